@@ -1,0 +1,15 @@
+"""The error for bad input."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. Each line of the message names the file, the place, the cause and the remedy."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest of `known`, or else lists them all."""
+    options = list(known)
+    nearest = get_close_matches(word.lower(), options, n=1)
+    return f"Did you mean `{nearest[0]}`?" if nearest else f"Use one of: {', '.join(options)}."

@@ -1,0 +1,1 @@
+"""TOML and tables, checked and turned into one description in SI units."""

@@ -1,0 +1,80 @@
+"""The experiment that users hold, from a file or from code."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from jaxheat._errors import InputError
+from jaxheat._experiment.description import Description
+from jaxheat._experiment.parse import parse
+from jaxheat._files import read_text
+
+Keys = Mapping[str, Any]
+
+
+class Experiment:
+    """A checked experiment. The arguments are the sections of an experiment file, with the same keys.
+
+    A run's `log` may also be a mapping from headings to arrays: `{"time [s]": t, "centre [°C]": T}`.
+    Raises `InputError` with every fault that it finds.
+    """
+
+    def __init__(
+        self,
+        *,
+        sample: Keys,
+        surface: Keys,
+        sensor: Sequence[Keys],
+        run: Sequence[Keys],
+        conductivity: Keys | None = None,
+        numerics: Keys | None = None,
+    ) -> None:
+        document = {"sample": sample, "surface": surface, "sensor": sensor, "run": run}
+        optional = {"conductivity": conductivity or {}, "numerics": numerics or {}}
+        self._description = parse(document | optional, "experiment", Path())
+
+    def __repr__(self) -> str:
+        d = self._description
+        return (
+            f"<jaxheat.Experiment: {d.sample.shape}, {len(d.sensors)} sensor(s), {len(d.runs)} run(s), "
+            f"{d.conductivity.prior} prior>"
+        )
+
+
+def load(path: str | PathLike[str], *, data: str | PathLike[str] | Keys | None = None) -> Experiment:
+    """Read an experiment file and its logs.
+
+    `data` gives a one-run experiment its log, in place of `log` or `duration`.
+    """
+    file = Path(path)
+    try:
+        document = tomllib.loads(read_text(file))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file}: this is not valid TOML: {error}. Correct that line. "
+            "Quantities go in straight quotes, and paths take forward slashes."
+        ) from None
+    if data is not None:
+        runs = document.get("run", [])
+        runs = runs if isinstance(runs, list) else [runs]
+        if len(runs) != 1 or not isinstance(runs[0], dict):
+            raise InputError(f"{file}: run: `--data` needs exactly one [[run]]. Give each run its own `log`.")
+        kept = {key: value for key, value in runs[0].items() if key not in ("duration", "interval")}
+        document["run"] = [kept | {"log": Path(data).absolute() if isinstance(data, str | PathLike) else data}]
+    return from_document(document, str(file), file.parent)
+
+
+def from_document(document: Keys, source: str, folder: Path = Path()) -> Experiment:
+    experiment = Experiment.__new__(Experiment)
+    experiment._description = parse(document, source, folder)
+    return experiment
+
+
+def describe(experiment: Experiment) -> Description:
+    if not isinstance(experiment, Experiment):
+        raise TypeError(
+            f"Expected a jaxheat.Experiment, not {type(experiment).__name__}. Read one with jaxheat.load(path)."
+        )
+    return experiment._description

@@ -1,0 +1,72 @@
+"""What each quantity may be, and what `"unknown"` means for it. These belong to format 1."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from jaxheat import _units as units
+from jaxheat._errors import InputError
+from jaxheat._experiment.description import TRANSDUCER_NOISE
+from jaxheat._experiment.quantity import Family, Quantity, parse_quantity, stated, wide
+
+
+class Rule(NamedTuple):
+    kind: units.Kind
+    family: Family
+    median: float  # of the wide prior
+    scale: float  # of the wide prior: of the logarithm for a lognormal
+    lowest: float | None = None  # allowed as an exact value; None means anything above zero
+
+    def read(self, raw: Any, name: str) -> Quantity:
+        if isinstance(raw, str) and raw.strip().lower() == "unknown":
+            return self.unknown(name)
+        value, sd = self._parse(raw)
+        if self.lowest is None and value <= 0:
+            limit = "above absolute zero" if self.kind == units.TEMPERATURE else "positive"
+            raise InputError(f'"{raw}" is impossible: it must be {limit}. Check the sign and the unit.')
+        if self.lowest is not None and value < self.lowest:
+            raise InputError(f'"{raw}" is impossible: it must not be negative. Check the sign and the unit.')
+        if sd and value <= 0 and self.family == "lognormal":
+            raise InputError(f'"{raw}" cannot be uncertain about zero. Give a positive value, or "unknown".')
+        return stated(name, self.kind, value, sd, self.family)
+
+    def exact(self, raw: Any) -> float:
+        quantity = self.read(raw, "")
+        if quantity.inferred:
+            raise InputError(f'"{raw}" must be exact here. Write it like "{self.kind.example}".')
+        return quantity.value
+
+    def unknown(self, name: str) -> Quantity:
+        family = "uniform" if self.family == "truncated-normal" else self.family
+        return wide(name, self.kind, self.median, self.scale, family)
+
+    def default(self, text: str, name: str) -> Quantity:
+        return replace(self.read(text, name), defaulted=True)
+
+    def _parse(self, raw: Any) -> tuple[float, float]:
+        if self is CORRELATION and str(raw).strip() in ("0", "0.0"):
+            return 0.0, 0.0
+        if isinstance(raw, bool) or not isinstance(raw, str | int | float):
+            raise InputError(f'this must be a {self.kind.name} in quotes, like "{self.kind.example}".')
+        return parse_quantity(str(raw), self.kind)
+
+
+_ANY = float("-inf")
+
+SIZE = Rule(units.LENGTH, "lognormal", 0.02, 1.0)
+DENSITY = Rule(units.DENSITY, "lognormal", 1000.0, 0.5)
+SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, "lognormal", 3000.0, 0.5)
+EXPANSION = Rule(units.EXPANSION, "lognormal", 4e-4, 1.0, lowest=0.0)
+HEAT_TRANSFER = Rule(units.HEAT_TRANSFER, "lognormal", 200.0, 2.0, lowest=0.0)
+CONDUCTIVITY = Rule(units.CONDUCTIVITY, "lognormal", 0.5, 1.5)
+POSITION = Rule(units.LENGTH, "truncated-normal", 0.0, 0.0, lowest=0.0)
+NOISE = Rule(units.TEMPERATURE_DIFFERENCE, "lognormal", 0.1, 2.0)
+OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, "normal", 0.0, 5.0, lowest=_ANY)
+CORRELATION = Rule(units.TIME, "lognormal", 10.0, 2.5, lowest=0.0)
+TEMPERATURE = Rule(units.TEMPERATURE, "normal", 300.0, 50.0)
+PRESSURE = Rule(units.PRESSURE, "normal", 300e6, 300e6, lowest=-TRANSDUCER_NOISE)
+PRESSURE_OFFSET = Rule(units.PRESSURE._replace(absolute=False), "normal", 0.0, 10e6, lowest=_ANY)
+TIME = Rule(units.TIME, "normal", 0.0, 1.0, lowest=0.0)
+DURATION = Rule(units.TIME, "normal", 1.0, 1.0)
+
+DEFAULT_OFFSET = "0 ± 0.5 K"  # a type T thermocouple's tolerance
+INITIAL_TEMPERATURE_SD = 5.0  # K, about the first readings

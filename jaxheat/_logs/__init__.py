@@ -1,0 +1,1 @@
+"""A logger's file, read as a table with units."""

@@ -1,0 +1,133 @@
+"""Units as engineers type them, converted to SI.
+
+The caller always knows which kind of quantity it wants. That settles `mK` (metre kelvin or millikelvin)
+and makes letter case harmless.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+Dimension = tuple[int, int, int, int]  # powers of metre, kilogram, second, kelvin
+
+ATMOSPHERE = 101_325.0
+
+
+class Kind(NamedTuple):
+    """A kind of quantity. An `absolute` one has a scale whose zero depends on the unit."""
+
+    name: str
+    dimension: Dimension
+    si: str
+    example: str
+    absolute: bool = False
+
+
+LENGTH = Kind("length", (1, 0, 0, 0), "m", "45 mm")
+TIME = Kind("time", (0, 0, 1, 0), "s", "90 s")
+TEMPERATURE = Kind("temperature", (0, 0, 0, 1), "K", "20 °C", absolute=True)
+TEMPERATURE_DIFFERENCE = Kind("temperature difference", (0, 0, 0, 1), "K", "0.1 K")
+PRESSURE = Kind("pressure", (-1, 1, -2, 0), "Pa", "400 MPa", absolute=True)
+DENSITY = Kind("density", (-3, 1, 0, 0), "kg/m3", "1050 kg/m3")
+SPECIFIC_HEAT = Kind("specific heat", (2, 0, -2, -1), "J/(kg K)", "3800 J/(kg K)")
+EXPANSION = Kind("thermal expansion", (0, 0, 0, -1), "1/K", "4e-4 1/K")
+CONDUCTIVITY = Kind("conductivity", (1, 1, -3, -1), "W/(m K)", "0.5 W/(m K)")
+HEAT_TRANSFER = Kind("heat transfer coefficient", (0, 1, -3, -1), "W/(m2 K)", "200 W/(m2 K)")
+
+
+class Unit(NamedTuple):
+    """A value in this unit is `value * factor + zero` in SI. A difference takes `factor` alone."""
+
+    factor: float
+    zero: float = 0.0
+
+
+_PSI = 6894.757293168361
+_SPELLINGS: dict[Dimension, dict[str, float]] = {
+    LENGTH.dimension: {
+        "m metre metres meter meters": 1,
+        "dm": 0.1,
+        "cm": 1e-2,
+        "mm": 1e-3,
+        "um μm": 1e-6,
+        "in inch inches": 0.0254,
+        "ft": 0.3048,
+    },
+    (3, 0, 0, 0): {"l": 1e-3, "ml": 1e-6},
+    (0, 1, 0, 0): {"kg": 1, "g": 1e-3, "lb lbm": 0.45359237},
+    TIME.dimension: {
+        "s sec secs second seconds": 1,
+        "ms msec": 1e-3,
+        "min mins minute minutes": 60,
+        "h hr hrs hour hours": 3600,
+    },
+    TEMPERATURE.dimension: {"k kelvin °c c celsius": 1, "mk": 1e-3, "°f f fahrenheit": 5 / 9},
+    PRESSURE.dimension: {
+        "pa": 1,
+        "hpa mbar": 1e2,
+        "kpa kpag": 1e3,
+        "mpa mpag": 1e6,
+        "gpa": 1e9,
+        "bar bara barg": 1e5,
+        "kbar": 1e8,
+        "atm": ATMOSPHERE,
+        "psi psia psig": _PSI,
+        "ksi kpsi": 1e3 * _PSI,
+    },
+    (2, 1, -2, 0): {"j": 1, "kj": 1e3, "cal": 4.1868, "kcal": 4186.8, "btu": 1055.05585262},
+    (2, 1, -3, 0): {"w": 1, "mw": 1e-3, "kw": 1e3},
+}
+_SYMBOLS = {
+    symbol: (factor, dimension)
+    for dimension, units in _SPELLINGS.items()
+    for spellings, factor in units.items()
+    for symbol in spellings.split()
+}
+_ZEROS = {
+    **dict.fromkeys(("°c", "c", "celsius"), 273.15),
+    **dict.fromkeys(("°f", "f", "fahrenheit"), 459.67 * 5 / 9),
+    **dict.fromkeys(("barg", "psig", "kpag", "mpag"), ATMOSPHERE),
+}
+_LONGEST = 40
+
+
+def find_unit(text: str, kind: Kind) -> Unit | None:
+    """The unit of `kind` that `text` spells, if it spells one."""
+    spelling = _normalise(text)
+    if len(spelling) > _LONGEST:
+        return None
+    if kind.absolute:
+        factor, dimension = _SYMBOLS.get(spelling, (0.0, None))
+        return Unit(factor, _ZEROS.get(spelling, 0.0)) if dimension == kind.dimension else None
+    # Everything after the first slash divides, as in `W/m K` and `W/m2/K`.
+    above, _, below = spelling.partition("/")
+    for top, top_dimension in _products("" if above.strip() == "1" else above):
+        for bottom, bottom_dimension in _products(below):
+            if tuple(a - b for a, b in zip(top_dimension, bottom_dimension, strict=True)) == kind.dimension:
+                return Unit(top / bottom)
+    return None
+
+
+def _normalise(text: str) -> str:
+    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).lower().replace("−", "-")
+    text = re.sub(r"(deg(rees?)?\.?|°)[\s_]*(?=[cf])", "°", text)
+    text = re.sub(r"(deg(rees?)?\.?|°)[\s_]*(?=k)|°(?=celsius|fahrenheit)|\^|\*\*", "", text)
+    return re.sub(r"(?<=bar|psi|kpa|mpa)\s*\(?([ag])\)?$", r"\1", text.strip())
+
+
+def _products(text: str, room: int = 4) -> Iterator[tuple[float, tuple[int, ...]]]:
+    """Every way to read `text` as a product of up to `room` symbols with powers, longest symbols first."""
+    text = text.lstrip(" ()/*·⋅.-")
+    if not text:
+        yield 1.0, (0, 0, 0, 0)
+    for length in range(len(text) if room else 0, 0, -1):
+        if text[:length] in _SYMBOLS:
+            factor, dimension = _SYMBOLS[text[:length]]
+            exponent = re.match(r"-?[1-3]", text[length:])
+            power = int(exponent[0]) if exponent else 1
+            for rest, rest_dimension in _products(text[length + (exponent.end() if exponent else 0) :], room - 1):
+                yield (
+                    factor**power * rest,
+                    tuple(power * a + b for a, b in zip(dimension, rest_dimension, strict=True)),
+                )
