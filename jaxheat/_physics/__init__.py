@@ -1,0 +1,1 @@
+"""Arrays to temperatures, written for one sample."""

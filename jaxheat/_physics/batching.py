@@ -1,0 +1,57 @@
+"""Keeps a `vmap`'s axis last inside `scan`, where each step is then a few long vector operations."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap
+
+Solver = Callable[[Any, Any], jax.Array]
+
+
+def batch_last(solver: Solver) -> Solver:
+    """Turn `solver(shared, own)`, whose `own` arrays and result end in a batch axis, into one for one sample."""
+
+    def single(shared: Any, own: Any) -> jax.Array:
+        return solver(shared, jax.tree.map(lambda array: jnp.asarray(array)[..., None], own))[..., 0]
+
+    batchable = custom_vmap(single)
+
+    @batchable.def_vmap
+    def batched(size: int, mapped: list[Any], shared: Any, own: Any) -> tuple[jax.Array, bool]:
+        if any(jax.tree.leaves(mapped[0])):
+            axes = tuple(jax.tree.map(lambda is_mapped: 0 if is_mapped else None, mapped))
+            return jax.vmap(single, axes)(shared, own), True
+        last = jax.tree.map(
+            lambda array, is_mapped: jnp.moveaxis(array, 0, -1) if is_mapped else array[..., None],
+            own,
+            mapped[1],
+        )
+        return jnp.moveaxis(solver(shared, last), -1, 0), True
+
+    # Reverse mode cannot pass through `custom_vmap`, so derivatives take the plain route.
+    differentiable = jax.custom_jvp(lambda shared, own: batchable(shared, own))
+
+    def derivative(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+        leaves, structure = jax.tree.flatten(primals)
+        moving = {
+            i: tangent
+            for i, tangent in enumerate(structure.flatten_up_to(tangents))
+            if not isinstance(tangent, jax.custom_derivatives.SymbolicZero)
+        }
+
+        def of_moving(moved: dict[int, Any]) -> jax.Array:
+            return single(*structure.unflatten([moved.get(i, leaf) for i, leaf in enumerate(leaves)]))
+
+        return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
+
+    differentiable.defjvp(derivative, symbolic_zeros=True)
+    return differentiable
+
+
+def sum_rows(array: jax.Array) -> jax.Array:
+    """The sum over the first axis. Written out for a batch, where XLA fuses that and not a reduction."""
+    if array.shape[-1] == 1:
+        return array.sum(axis=0)
+    return sum(array[1:], array[0])

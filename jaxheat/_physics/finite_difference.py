@@ -1,0 +1,52 @@
+"""The paper's scheme: central differences on evenly spaced radii, in conservative form."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+class Points(NamedTuple):
+    """States are [point, batch], from the centre to the surface."""
+
+    volumes: np.ndarray
+    conductances: np.ndarray  # between neighbours
+
+    def rest(self, batch: int) -> jax.Array:
+        return jnp.zeros((len(self.volumes), batch))
+
+    def probe_weights(self, positions: jax.Array) -> jax.Array:
+        """[point, probe, batch]. Cubic, so that a probe between points keeps the scheme's order."""
+        count = len(self.volumes)
+        place = positions * (count - 1)
+        first = jnp.clip(jnp.floor(place) - 1, 0, count - 4)
+        x = place - first
+        lagrange = (
+            -(x - 1) * (x - 2) * (x - 3) / 6,
+            x * (x - 2) * (x - 3) / 2,
+            -x * (x - 1) * (x - 3) / 2,
+            x * (x - 1) * (x - 2) / 6,
+        )
+        offsets = jnp.arange(count, dtype=float)[:, None, None] - first[None]
+        return jnp.select([offsets == tap for tap in range(4)], [weight[None] for weight in lagrange])
+
+    def read(self, weights: jax.Array, state: jax.Array) -> jax.Array:
+        return jnp.sum(weights * state[:, None], axis=0)
+
+    def implicit_step(
+        self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: jax.Array
+    ) -> jax.Array:
+        volumes = self.volumes[:, None]
+        links = jnp.broadcast_to(fourier * self.conductances[:, None], state[1:].shape)
+        inward, outward = jnp.pad(links, ((1, 0), (0, 0))), jnp.pad(links, ((0, 1), (0, 0)))
+        lower = -inward.at[-1].multiply(slack)
+        diagonal = (volumes + inward + outward).at[-1].multiply(slack).at[-1].add(coupling)
+        load = (volumes * state).at[-1].multiply(slack).at[-1].add(coupling * outside)
+        return jax.lax.linalg.tridiagonal_solve(lower.T, diagonal.T, -outward.T, load.T[..., None])[..., 0].T
+
+
+def points(curved_directions: int, count: int) -> Points:
+    faces = (np.arange(count - 1) + 0.5) / (count - 1)
+    volumes = np.diff(np.concatenate([[0], faces, [1]]) ** (curved_directions + 1))
+    return Points(volumes, (curved_directions + 1) * faces**curved_directions * (count - 1))

@@ -1,0 +1,58 @@
+"""Interpolation whose weights are worked out once, in NumPy."""
+
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+class Stencil(NamedTuple):
+    """Output `i` is the sum over taps of `weight[tap, i] * values[index[tap, i]]`."""
+
+    indices: np.ndarray
+    weights: np.ndarray
+
+    def __call__(self, values: jax.Array) -> jax.Array:
+        values = jnp.asarray(values)
+        spread = (slice(None), *[None] * (values.ndim - 1))
+        taps = [
+            weight[spread] * values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            for index, weight in zip(self.indices, self.weights, strict=True)
+        ]
+        return sum(taps[1:], taps[0])
+
+    def padded(self, outputs: int, taps: int = 0) -> "Stencil":
+        """With the last output repeated up to `outputs`, and idle taps up to `taps`."""
+        more_outputs = ((0, 0), (0, outputs - self.indices.shape[1]))
+        more_taps = ((0, max(taps - len(self.indices), 0)), (0, 0))
+        return Stencil(*(np.pad(np.pad(array, more_outputs, mode="edge"), more_taps) for array in self))
+
+
+def linear(knots: np.ndarray, times: np.ndarray, side: Literal["left", "right"] = "left") -> Stencil:
+    """Linear between `knots` and held beyond them. At a repeated knot, the limit from `side`."""
+    if len(knots) == 1:
+        return Stencil(np.zeros((1, len(times)), np.int32), np.ones((1, len(times))))
+    after = np.searchsorted(knots, times, side)
+    low, high = (after - 1).clip(0, len(knots) - 1), after.clip(0, len(knots) - 1)
+    share = (times - knots[low]) / np.where(high > low, knots[high] - knots[low], np.inf)
+    return Stencil(np.stack([low, high]).astype(np.int32), np.stack([1 - share, share]))
+
+
+def cubic(nodes: np.ndarray, breaks: np.ndarray, times: np.ndarray) -> Stencil:
+    """Cubic through four nodes, never reaching across one of `breaks`, where the curve may have a corner."""
+    after = np.searchsorted(nodes, times).clip(0, len(nodes) - 1)
+    if np.array_equal(nodes[after], times):
+        return Stencil(after[None].astype(np.int32), np.ones((1, len(times))))
+    break_nodes = np.searchsorted(nodes, breaks)
+    segment = np.searchsorted(breaks, times).clip(1, len(breaks) - 1)
+    lowest, highest = break_nodes[segment - 1], break_nodes[segment]
+    indices = (after - 2).clip(lowest, np.maximum(highest - 3, lowest)) + np.arange(4)[:, None]
+    usable = indices <= highest
+    indices = np.minimum(indices, highest)
+    weights = usable.astype(float)
+    for tap, other in zip(*np.nonzero(~np.eye(4, dtype=bool)), strict=True):
+        both = usable[tap] & usable[other]
+        here, there = nodes[indices[tap, both]], nodes[indices[other, both]]
+        weights[tap, both] *= (times[both] - there) / (here - there)
+    return Stencil(indices.astype(np.int32), weights)
