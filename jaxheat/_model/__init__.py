@@ -1,0 +1,1 @@
+"""An experiment as a NumPyro model: the only statement of the posterior."""

@@ -1,0 +1,83 @@
+"""Everything that the paper's prior needs for one setting, built once: the sampler and its normaliser."""
+
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxheat._experiment.priors import PaperSetting
+from jaxheat._model.gmrf.curve import Curve
+from jaxheat._model.gmrf.region import region
+from jaxheat._model.gmrf.sampler import MOST_PROPOSALS, Sampler, log_masses, sampler, weigh
+
+_LOG_S = np.linspace(np.log(1e-4), np.log(60.0), 28)
+_BLOCK, _MOST_BLOCKS = 4096, 48
+_STANDARD_ERROR = 0.01
+_ROUGH_BELOW = 0.01  # for smaller s, where the hyperprior has little weight, three times that error will do
+
+
+class Field(NamedTuple):
+    sampler: Sampler
+    log_integral: Curve  # of ln s: ln ∫ exp(−excess energy / s²) dv over Q
+    log_acceptance: np.ndarray  # at the curve's nodes
+    errors: np.ndarray  # the standard error of each node
+
+    def log_z0(self, sigma2: jax.Array) -> jax.Array:
+        """The log of the chance that the untruncated field falls in Q."""
+        q = self.sampler.region
+        s, n = sigma2 * q.tau, q.pieces
+        untruncated = n / 2 * jnp.log(2 * jnp.pi * s**2) - jnp.log(n + 1.0) / 2
+        return self.log_integral(jnp.log(s)) - self.sampler.near_mode.lowest_energy / s**2 - untruncated
+
+    def chance_of_inexact_draw(self, sigma2: np.ndarray) -> float:
+        """How often, at these values of σ2, a draw runs out of proposals."""
+        log_acceptance = np.interp(np.log(sigma2 * self.sampler.region.tau), _LOG_S, self.log_acceptance)
+        return float(np.mean(np.exp(-MOST_PROPOSALS * np.exp(log_acceptance))))
+
+    def error_of_log_z0(self, sigma2: np.ndarray) -> float:
+        """The table's standard error, averaged over these values of σ2."""
+        return float(np.mean(np.interp(np.log(sigma2 * self.sampler.region.tau), _LOG_S, self.errors)))
+
+
+@lru_cache(maxsize=4)
+def field(setting: PaperSetting) -> Field:
+    with jax.core.eval_context():  # a user's model may ask for it while it is being traced
+        built = jax.device_put(sampler(region(setting)))
+
+        # Every node sees the same numbers, so the errors that remain vary smoothly with s.
+        @cache
+        def uniforms(block: int) -> jax.Array:
+            return jnp.asarray(np.random.default_rng(block).random((setting.pieces, _BLOCK)))
+
+        values, slopes, log_acceptance, errors = np.array([_node(built, s, uniforms) for s in np.exp(_LOG_S)]).T
+    slopes[-1] = 0.0  # the field is uniform on Q from here on
+    return Field(built, Curve(_LOG_S[0], _LOG_S[1] - _LOG_S[0], values, slopes), log_acceptance, errors)
+
+
+def _node(built: Sampler, s: float, uniforms: Callable[[int], jax.Array]) -> tuple[float, float, float, float]:
+    """The log integral as that of the proposals' mean weight, its slope, the log acceptance, and the error."""
+    near_mode, over_cells = map(float, _log_masses(built, s))
+    log_mass = min(near_mode, over_cells)
+    total, squares, moment, count, error = 1e-150, 1e-300, 0.0, 0, 1.0
+    while count < _MOST_BLOCKS * _BLOCK and error > _STANDARD_ERROR * (1 if s > _ROUGH_BELOW else 3):
+        log_weights, energies = _weights_and_energies(built, s, uniforms(count // _BLOCK), over_cells < near_mode)
+        chances = np.exp(np.asarray(log_weights) - log_mass)
+        total, squares = total + chances.sum(), squares + np.sum(chances**2)
+        moment, count = moment + np.sum(chances * np.asarray(energies)), count + _BLOCK
+        error = np.sqrt(max(squares / total**2 - 1 / count, 0))
+    log_acceptance = np.log(total / count)
+    return log_mass + log_acceptance, 2 * moment / total / s**2, log_acceptance, error
+
+
+_log_masses = jax.jit(log_masses)
+
+
+@jax.jit(static_argnames="over_cells")
+def _weights_and_energies(
+    built: Sampler, s: jax.Array, uniforms: jax.Array, over_cells: bool
+) -> tuple[jax.Array, jax.Array]:
+    v, log_weights = weigh(built, s, uniforms, over_cells)
+    return log_weights, jnp.where(jnp.isfinite(log_weights), built.excess_energy(v), 0.0)

@@ -1,0 +1,153 @@
+"""The NumPyro model. It is a module-level function of a pytree, so new data do not recompile it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+
+from jaxheat._experiment.description import Description, Run
+from jaxheat._experiment.priors import conductivity_entries, paper_setting
+from jaxheat._experiment.quantity import Family, Quantity
+from jaxheat._model.discretise import Resolution, RunInputs, bucket, discretise, static, step_middles
+from jaxheat._model.gmrf.curve import Curve
+from jaxheat._model.gmrf.distributions import Exponentiated, IntegratedGMRF, TruncatedGMRF
+from jaxheat._model.gmrf.field import Field, field
+from jaxheat._model.gmrf.marginal import SIGMA2_RATE, marginal
+from jaxheat._model.noise import Readings, Timing, timing
+from jaxheat._physics.stencil import Stencil, linear
+
+FIELD_SITE, FIELD_SITE_IN_K = "log_k", "k"
+
+
+class Form(NamedTuple):
+    """How the paper's prior is put to a kernel. Every form is the same posterior."""
+
+    integrated: bool = False  # σ2 is integrated out, and drawn afterwards
+    in_k: bool = False  # the latent site is k under Q's mask, not ln k through a bijection onto Q
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Probe:
+    when: Timing
+    readings: np.ndarray | None
+    site: str = static()
+    noise: str = static()
+    correlation: str | None = static()
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ObservedRun:
+    inputs: RunInputs
+    knots: Stencil | None  # from the entries of ln k to the steps; None when there is one entry
+    probes: tuple[Probe, ...]
+
+    def predict(self, values: Mapping[str, Any], conductivity: jax.Array) -> jax.Array:
+        per_step = conductivity if self.knots is None else jnp.exp(self.knots(jnp.log(conductivity)))
+        return self.inputs.predict(values, per_step)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)  # NumPyro hashes its models
+class Model:
+    """Call it to run the model. Its arrays are traced, and the rest is structure."""
+
+    exact: dict[str, float]
+    priors: dict[str, tuple[float, float]]
+    field: Field | None
+    integrated_density: Curve | None
+    runs: tuple[ObservedRun, ...]
+    families: tuple[tuple[str, Family], ...] = static()
+    form: Form = static()
+
+    def __call__(self) -> None:
+        values: dict[str, Any] = dict(self.exact)
+        for name, family in self.families:
+            values[name] = numpyro.sample(name, self._prior(family, *self.priors[name], values))
+        entries = jnp.reshape(values["k"], 1)
+        if self.field is not None:
+            entries = jnp.concatenate([entries, self._sample_knots(self.field)])
+        conductivity = numpyro.deterministic("conductivity", entries)
+        for run in self.runs:
+            curves = run.predict(values, conductivity)
+            for column, probe in enumerate(run.probes):
+                correlation = values[probe.correlation] if probe.correlation else None
+                readings = Readings(curves[probe.when.rows, column], values[probe.noise], correlation, probe.when)
+                numpyro.sample(probe.site, readings, obs=probe.readings)
+
+    def in_form(self, *, integrated: bool, in_k: bool) -> "Model":
+        return self if self.field is None else replace(self, form=Form(integrated, in_k))
+
+    def _prior(self, family: Family, loc: float, scale: float, values: Mapping[str, Any]) -> dist.Distribution:
+        if family == "normal":
+            return dist.Normal(loc, scale)
+        if family == "lognormal":
+            return dist.LogNormal(loc, scale)
+        names = self.runs[0].inputs.names
+        radius = values[names.size] * names.radius_per_size
+        if family == "uniform":
+            return dist.Uniform(0.0, radius)
+        return dist.TruncatedNormal(loc, scale, low=0.0, high=radius)
+
+    def _sample_knots(self, built: Field) -> jax.Array:
+        prior: dist.Distribution
+        if self.form.integrated:
+            assert self.integrated_density is not None
+            prior = IntegratedGMRF(built, self.integrated_density)
+        else:
+            prior = TruncatedGMRF(numpyro.sample("sigma2", dist.Gamma(1.0, SIGMA2_RATE)), built)
+        if self.form.in_k:
+            return numpyro.sample(FIELD_SITE_IN_K, Exponentiated(prior))
+        return jnp.exp(numpyro.sample(FIELD_SITE, prior))
+
+
+def scalars(description: Description) -> dict[str, Quantity]:
+    """Every scalar of the model by name, in the order sampled. `k` is a constant k, or k at knot 0."""
+    return description.quantities() | {"k": description.conductivity.atmospheric}
+
+
+def build_model(description: Description, resolutions: Sequence[Resolution]) -> Model:
+    quantities = scalars(description)
+    setting = paper_setting(description) if description.conductivity.prior == "paper" else None
+    numbered = enumerate(zip(description.runs, resolutions, strict=True), 1)
+    model = Model(
+        {name: each.value for name, each in quantities.items() if not each.inferred},
+        {name: (each.loc, each.scale) for name, each in quantities.items() if each.inferred},
+        field(setting) if setting else None,
+        marginal(setting).log_density if setting else None,
+        tuple(observe(description, run, resolution, number) for number, (run, resolution) in numbered),
+        tuple((name, each.family) for name, each in quantities.items() if each.inferred),
+        Form(),
+    )
+    return jax.device_put(model)
+
+
+def observe(description: Description, run: Run, resolution: Resolution, number: int) -> ObservedRun:
+    inputs, steps = discretise(description, run, resolution)
+    knot_times = conductivity_entries(description).times
+    knots = None if knot_times is None else linear(knot_times, step_middles(inputs, steps))
+    return ObservedRun(inputs, knots, probes(description, run, number))
+
+
+def probes(description: Description, run: Run, number: int) -> tuple[Probe, ...]:
+    found = []
+    for column, sensor in enumerate(description.sensors):
+        present = np.full(len(run.times), True) if run.readings is None else ~np.isnan(run.readings[:, column])
+        when = timing(run.times, present, bucket(int(present.sum())))
+        correlated = sensor.correlation.inferred or sensor.correlation.value > 0
+        found.append(
+            Probe(
+                when,
+                None if run.readings is None else run.readings[when.rows, column],
+                f"run.{number}.readings.{sensor.name}",
+                sensor.noise.name,
+                sensor.correlation.name if correlated else None,
+            )
+        )
+    return tuple(found)

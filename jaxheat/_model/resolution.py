@@ -1,0 +1,140 @@
+"""Choosing the modes or points and the time steps, by refining until the temperatures stop moving."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxheat._experiment.description import Description, Run
+from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, step_middles
+from jaxheat._physics.steps import damped, even_nodes, graded_nodes, halved
+
+ACCURACY = 1e-4  # of the run's temperature span, at every reading
+_SHARE = 0.3  # of that for space, and the same for time; the rest covers the estimates' own error
+_EARLY_READINGS, _EARLY_ALLOWANCE = 5, 30.0  # just after a jump, the boundary layer is too thin to afford
+_BIAS = 0.03  # in posterior standard deviations, for space and again for time
+_FINEST = 1e-6  # of the span: noise-free data must not ask for endless refinement
+_SIZES = {
+    "modal": (4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128),
+    "finite-difference": (27, 52, 102, 202, 402, 802, 1602),
+}
+_FOODS = (0.1, 3.0)  # W/(m K), from fats to ice
+_FIRST_LEVEL, _MOST_STEPS, _MOST_REFINEMENTS = 4.0, 200_000, 30
+
+_predict = jax.jit(RunInputs.predict)
+
+
+class Scenario(NamedTuple):
+    """Values that the resolution must suit. `whiten` scales errors [reading, sensor] by the noise."""
+
+    values: Mapping[str, float]
+    conductivity: Callable[[np.ndarray], np.ndarray]  # of time
+    whiten: Callable[[np.ndarray], np.ndarray] | None = None
+
+
+class Choice(NamedTuple):
+    resolution: Resolution
+    error: float  # estimated, as a share of the span, leaving out the first readings after a jump
+
+
+class _Verdict(NamedTuple):
+    excess: float  # the error over its tolerance
+    error: float
+
+
+def typical_scenarios(description: Description) -> list[Scenario]:
+    """For when k is not known yet: the range of foods, and any k that the experiment states."""
+    conductivity, values = description.conductivity, description.central_values()
+    stated = [] if conductivity.assumed is None else list(conductivity.assumed[1])
+    stated += [] if conductivity.atmospheric.unknown else [conductivity.atmospheric.value]
+    lowest = min([_FOODS[0], *(k / 2 for k in stated)])
+    highest = max([_FOODS[1], *(k * 2 for k in stated)])
+    curves = [partial(np.full_like, fill_value=k) for k in np.geomspace(lowest, highest, 4)]
+    if conductivity.pieces:  # the roughest curves that the prior makes likely
+        knots = np.linspace(0, description.runs[0].duration, conductivity.pieces + 1)
+        zigzag = conductivity.atmospheric.value * 3.0 ** (np.arange(len(knots)) % 2)
+        curves.append(over_time(knots, zigzag))
+    return [Scenario(values, curve) for curve in curves]
+
+
+def over_time(knots: np.ndarray | None, conductivity: np.ndarray) -> Any:
+    """k as a function of time, from its entries."""
+    return lambda times: np.exp(np.interp(times, [0.0] if knots is None else knots, np.log(conductivity)))
+
+
+def choose_resolution(description: Description, run: Run, scenarios: Sequence[Scenario]) -> Choice:
+    """The coarsest resolution that is accurate in every scenario. What `[numerics]` states is kept."""
+    trials, numerics = _Trials(description, run, scenarios), description.numerics
+    level = _FIRST_LEVEL
+    nodes = even_nodes(trials.pull, numerics.steps) if numerics.steps else graded_nodes(trials.pull, run.times, level)
+    size, in_space = trials.choose_size(nodes)
+    in_time = trials.judge_steps(Resolution(size, nodes))
+    for _ in range(0 if numerics.steps else _MOST_REFINEMENTS):
+        if in_time.excess <= 1:
+            break
+        level *= float(np.clip(1.05 * np.sqrt(in_time.excess), 1.15, 4.0))
+        finer = graded_nodes(trials.pull, run.times, level)
+        if len(finer) > max(_MOST_STEPS, 4 * len(trials.pull.breaks)):
+            break
+        nodes = finer
+        in_time = trials.judge_steps(Resolution(size, nodes))
+    if level > _FIRST_LEVEL:  # coarse steps ring, which can hide an error in space or fake one
+        earlier_size, (size, in_space) = size, trials.choose_size(nodes)
+        if size != earlier_size:
+            in_time = trials.judge_steps(Resolution(size, nodes))
+    return Choice(Resolution(size, nodes), in_space.error + in_time.error)
+
+
+def solve_scenario(description: Description, run: Run, resolution: Resolution, scenario: Scenario) -> np.ndarray:
+    return _Trials(description, run, [scenario]).solve(resolution)[0]
+
+
+class _Trials:
+    def __init__(self, description: Description, run: Run, scenarios: Sequence[Scenario]) -> None:
+        self.description, self.run, self.scenarios = description, run, scenarios
+        self.pull = forcing(description, run)
+
+    def solve(self, resolution: Resolution) -> np.ndarray:
+        """[scenario, reading, sensor]. Generous padding lets most trials share one compiled solver."""
+        count = len(damped(resolution.nodes, self.pull).implicit)
+        steps_room = 4096
+        while steps_room < count:
+            steps_room *= 4
+        modal = self.description.numerics.method == "modal"
+        room = (32 if resolution.size <= 32 else 192, steps_room if modal else 1 << count.bit_length())
+        inputs, steps = discretise(self.description, self.run, resolution, room)
+        middles, inputs = step_middles(inputs, steps), jax.device_put(inputs)
+        solved = [_predict(inputs, dict(each.values), each.conductivity(middles)) for each in self.scenarios]
+        return np.array(solved)[:, : len(self.run.times)]
+
+    def choose_size(self, nodes: np.ndarray) -> tuple[int, _Verdict]:
+        numerics = self.description.numerics
+        for size in [numerics.size] if numerics.size else _SIZES[numerics.method]:
+            # Modes converge far faster than any power, and points as the square of their spacing.
+            finer, factor = (size + max(size // 3, 4), 1.1) if numerics.method == "modal" else (2 * size - 2, 4 / 3)
+            verdict = self._judge(Resolution(size, nodes), Resolution(finer, nodes), factor)
+            if verdict.excess <= 1:
+                break
+        return size, verdict
+
+    def judge_steps(self, resolution: Resolution) -> _Verdict:
+        return self._judge(resolution, Resolution(resolution.size, halved(resolution.nodes)), 4 / 3)
+
+    def _judge(self, coarse: Resolution, fine: Resolution, factor: float) -> _Verdict:
+        times = self.run.times
+        first = np.searchsorted(times, damped(coarse.nodes, self.pull).jumps, "right")
+        early = np.isin(np.arange(len(times)), first[:, None] + np.arange(_EARLY_READINGS))[:, None]
+        excess = largest = 0.0
+        for scenario, rough, exact in zip(self.scenarios, self.solve(coarse), self.solve(fine), strict=True):
+            span = max(np.ptp(exact, axis=0).max(), 0.1 * self.pull.span, 1e-3)
+            error = factor * (rough - exact)
+            relative = np.abs(error) / span
+            largest = max(largest, np.where(early, 0.0, relative).max())
+            excess = max(excess, np.where(early, relative / _EARLY_ALLOWANCE, relative).max() / (_SHARE * ACCURACY))
+            if scenario.whiten:
+                # The whitened error's length bounds the shift of any posterior mean, in its own sd.
+                bias = np.linalg.norm(scenario.whiten(error)) / _BIAS
+                excess = max(excess, min(bias, np.sqrt(np.mean(relative**2)) / _FINEST))
+        return _Verdict(float(excess), float(largest))
