@@ -1,0 +1,1 @@
+"""Samplers for any NumPyro model."""

@@ -1,0 +1,127 @@
+"""The default kernel: independence Metropolis, with a proposal that is adapted and then frozen.
+
+Proposals do not depend on the chains, so they are solved in batches. Those outside the prior's support
+are dropped unsolved. That restricts the proposal to the support, and its new normaliser cancels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxheat._kernels.proposal import Proposal, effective_count, fit_proposal, log_sum
+from jaxheat._kernels.target import Target
+
+_CHAINS = 4
+_MOST_ROUNDS = 30
+_POOLED_ROUNDS = 3
+_MOST_PARTS = 8
+_GOOD, _FAIR = 0.6, 0.3  # effective points per solve: enough to stop at once, or to add no more parts
+_LEAST_SURVIVAL = 2e-3  # of proposals, past the prior's mask
+_BLOCK = 65_536
+
+
+class StuckError(RuntimeError):
+    """Too few proposals have any posterior density."""
+
+
+class Batch(NamedTuple):
+    proposal: Proposal
+    points: np.ndarray
+    log_densities: np.ndarray
+    log_weights: np.ndarray
+    drawn: float  # with those that the mask dropped
+
+    @property
+    def efficiency(self) -> float:
+        return effective_count(np.exp(self.log_weights - self.log_weights.max())) / len(self.points)
+
+
+def solve_batch(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> Batch:
+    kept, drawn, alive = [], 0, 0
+    while alive < count:
+        if drawn >= _BLOCK and alive < _LEAST_SURVIVAL * drawn:
+            raise StuckError
+        size = min(int((count - alive) * (drawn + 1) / (alive + 1) * 1.05) + 64, _BLOCK)
+        points = proposal.draw(rng, size)
+        kept.append(points[np.isfinite(target.log_prior(points))])
+        drawn, alive = drawn + size, alive + len(kept[-1])
+    points = np.concatenate(kept)[:count]
+    log_densities = target.log_density(points)
+    if not np.isfinite(log_densities).any():
+        raise StuckError
+    return Batch(proposal, points, log_densities, log_densities - proposal.log_density(points), drawn * count / alive)
+
+
+def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: int = 1) -> Batch:
+    """Refit the proposal to its own tempered importance weights while that pays. Returns the best batch."""
+    size = target.layout.size
+    batches: list[Batch] = []
+    best, parts, stalls = None, len(proposal.parts) - 1, 0
+    for _ in range(_MOST_ROUNDS):
+        count = 256 * effort * max(4, size * (parts + 1) // 3)
+        batch = solve_batch(target, proposal, min(count, 32_768), rng)
+        batches = [*batches, batch][-_POOLED_ROUNDS:]
+        points, weights, power = _pool(batches, 20 * size * parts)
+        gained = best is None or batch.efficiency > 1.15 * best.efficiency
+        if best is None or batch.efficiency > best.efficiency:
+            best = batch
+        stalls = 0 if gained else stalls + (1 if power == 1 else 0.5)
+        if best.efficiency >= _GOOD or (stalls >= 1 and best.efficiency >= _FAIR):
+            break
+        if stalls >= 2:
+            if parts >= _MOST_PARTS:
+                break
+            parts, stalls = min(2 * parts, _MOST_PARTS), 0
+        proposal = fit_proposal(points, weights, proposal, parts)
+    assert best is not None
+    return best
+
+
+def _pool(batches: list[Batch], least_count: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """All points, weighed against all their proposals and tempered until enough of them count."""
+    points, log_densities = (np.concatenate(each) for each in zip(*(b[1:3] for b in batches), strict=True))
+    points, log_densities = points[np.isfinite(log_densities)], log_densities[np.isfinite(log_densities)]
+    log_weights = log_densities - log_sum(np.array([b.proposal.log_density(points) + np.log(b.drawn) for b in batches]))
+    log_weights -= log_weights.max()
+    power = 1.0
+    while effective_count(np.exp(power * log_weights)) < min(least_count, len(points) / 4):
+        power *= 0.8
+    return points, np.exp(power * log_weights), power
+
+
+class IndependenceChains:
+    """Chains with a frozen proposal. They start from an adapted batch, resampled by weight."""
+
+    count = _CHAINS
+    thinning = 1
+
+    def __init__(self, target: Target, adapted: Batch, rng: np.random.Generator) -> None:
+        self.target, self.proposal, self._rng = target, adapted.proposal, rng
+        starts = np.argsort(-(adapted.log_weights + rng.gumbel(size=len(adapted.points))))[:_CHAINS]
+        self._state = tuple(each[starts] for each in adapted[1:4])
+        self._log_weights = np.empty(0)
+
+    @property
+    def effective_weights(self) -> float:
+        """How many proposals share the weight. Few means tails that the chains may not have felt yet."""
+        return effective_count(np.exp(self._log_weights - self._log_weights.max()))
+
+    def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """That many more points [chain, draw, coordinate], and their log densities."""
+        batch = solve_batch(self.target, self.proposal, _CHAINS * draws, self._rng)
+        self._log_weights = np.append(self._log_weights, batch.log_weights)
+        points, log_densities, log_weights = (
+            np.concatenate(pair) for pair in zip(self._state, batch[1:4], strict=True)
+        )
+        # A proposal is accepted when its log weight, plus an exponential variate, beats the chain's.
+        bids, weights = (log_weights + self._rng.exponential(size=len(points))).tolist(), log_weights.tolist()
+        visited = []
+        for chain in range(_CHAINS):
+            current = chain
+            for proposed in range(_CHAINS + chain, len(points), _CHAINS):
+                if bids[proposed] > weights[current]:
+                    current = proposed
+                visited.append(current)
+        rows = np.reshape(visited, (_CHAINS, draws))
+        self._state = tuple(each[rows[:, -1]] for each in (points, log_densities, log_weights))
+        return points[rows], log_densities[rows]

@@ -1,0 +1,68 @@
+"""A model evaluated at many points, in batches of a fixed size so that each function compiles once."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxheat._kernels import traces
+from jaxheat._kernels.threads import map_in_threads
+from jaxheat._kernels.traces import AnyModel, Layout
+
+_PRIOR_BATCH = 2048
+_RESIDUALS_BATCH = 32
+
+
+class Target:
+    """`model` is a pytree, such as `jax.tree_util.Partial(function, arrays)`. Points are [point, coordinate]."""
+
+    def __init__(self, model: AnyModel, batch: int = 256) -> None:
+        self.model, self.batch = model, batch
+        self.layout = traces.layout(model)
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        return self._map(_log_prior, points, _PRIOR_BATCH)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return self._map(traces.log_density, points, self.batch)
+
+    def residuals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._map(traces.residuals, points, min(self.batch, _RESIDUALS_BATCH))
+
+    def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        return self._map(traces.constrain, points, _PRIOR_BATCH)
+
+    def unconstrain(self, values: dict[str, np.ndarray]) -> np.ndarray:
+        latent = {name: values[name] for name, _ in self.layout.shapes}
+        return self.layout.flatten(in_batches(partial(_unconstrain, self.model), latent, _PRIOR_BATCH))
+
+    def _map(self, function: Callable, points: np.ndarray, batch: int) -> Any:
+        return in_batches(partial(_vectorised, function, self.layout, self.model), points, batch)
+
+
+def in_batches(function: Callable[[Any], Any], inputs: Any, batch: int) -> Any:
+    """`function` over the leading axis of `inputs`, always called with exactly `batch` rows."""
+    count = len(jax.tree.leaves(inputs)[0])
+
+    def call(start: int) -> Any:
+        rows = np.minimum(np.arange(start, start + batch), count - 1)
+        return function(jax.tree.map(lambda array: array[rows], inputs))
+
+    parts = map_in_threads(call, range(0, count, batch))
+    return jax.tree.map(lambda *each: np.concatenate(each)[:count], *parts)
+
+
+def _log_prior(model: AnyModel, z: traces.Point) -> jax.Array:
+    return traces.log_terms(model, z).log_prior
+
+
+@jax.jit(static_argnums=(0, 1))
+def _vectorised(function: Callable, layout: Layout, model: AnyModel, points: jax.Array) -> Any:
+    return jax.vmap(lambda flat: function(model, layout.unflatten(flat)))(points)
+
+
+@jax.jit
+def _unconstrain(model: AnyModel, values: dict[str, jax.Array]) -> dict[str, jax.Array]:
+    return jax.vmap(lambda each: traces.unconstrain(model, lambda site: each[site["name"]]))(values)

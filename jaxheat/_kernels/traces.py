@@ -1,0 +1,144 @@
+"""The one place that reads NumPyro traces.
+
+A point `z` maps each latent site to its unconstrained value. Whatever a caller leaves unused, such as
+the solver when only the prior is wanted, is compiled away.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro import handlers
+from numpyro.distributions.transforms import biject_to
+
+AnyModel = Callable[[], Any]
+Point = Mapping[str, Any]
+Site = dict[str, Any]
+
+
+class Layout(NamedTuple):
+    """Where each latent site lies in a flat vector. It is hashable, so it can be static under `jit`."""
+
+    shapes: tuple[tuple[str, tuple[int, ...]], ...]
+
+    @property
+    def size(self) -> int:
+        return sum(math.prod(shape) for _, shape in self.shapes)
+
+    def unflatten(self, flat: Any) -> dict[str, Any]:
+        point, start = {}, 0
+        for name, shape in self.shapes:
+            point[name] = flat[..., start : start + math.prod(shape)].reshape((*flat.shape[:-1], *shape))
+            start += math.prod(shape)
+        return point
+
+    def flatten(self, points: Point) -> np.ndarray:
+        """[point, coordinate] from sites that each start with a batch axis."""
+        return np.concatenate([np.reshape(points[name], (len(points[name]), -1)) for name, _ in self.shapes], axis=1)
+
+    def labels(self) -> list[str]:
+        """A name per coordinate. Those of an array count from 1."""
+        return [
+            name + (f"[{','.join(str(i + 1) for i in index)}]" if shape else "")
+            for name, shape in self.shapes
+            for index in np.ndindex(*shape)
+        ]
+
+
+class Terms(NamedTuple):
+    log_prior: jax.Array  # of z, so with the Jacobian
+    log_likelihood: jax.Array
+
+
+def is_latent(site: Site) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+def layout(model: AnyModel) -> Layout:
+    shapes = []
+
+    def zeros(site: Site) -> jax.Array | None:
+        if not is_latent(site):
+            return None
+        shape = _transform(site).inverse_shape(site["fn"].shape(site["kwargs"]["sample_shape"]))
+        shapes.append((site["name"], tuple(shape)))
+        return _transform(site)(jnp.zeros(shape))
+
+    jax.eval_shape(lambda: handlers.substitute(model, substitute_fn=zeros)() and None)
+    return Layout(tuple(shapes))
+
+
+def trace_at(model: AnyModel, z: Point) -> tuple[dict[str, Site], jax.Array]:
+    """The model's sites at `z`, and the log Jacobian of the map from `z` to their values."""
+    log_jacobians = []
+
+    def constrained(site: Site) -> jax.Array | None:
+        if not is_latent(site):
+            return None
+        transform = _transform(site)
+        value, intermediates = transform.call_with_intermediates(z[site["name"]])
+        log_jacobians.append(jnp.sum(transform.log_abs_det_jacobian(z[site["name"]], value, intermediates)))
+        return value
+
+    sites = handlers.trace(handlers.substitute(model, substitute_fn=constrained)).get_trace()
+    return sites, sum(log_jacobians, jnp.zeros(()))
+
+
+def log_terms(model: AnyModel, z: Point) -> Terms:
+    return _terms(*trace_at(model, z))
+
+
+def log_density(model: AnyModel, z: Point) -> jax.Array:
+    """−∞ wherever it is undefined, as it may be outside a mask."""
+    return _total(log_terms(model, z))
+
+
+def residuals(model: AnyModel, z: Point) -> tuple[jax.Array, jax.Array]:
+    """The log density, and the observations as standard normals, from sites that can `whiten` or are Normal."""
+    sites, log_jacobian = trace_at(model, z)
+    found = [jnp.zeros(0)]
+    for site in sites.values():
+        if site["type"] == "sample" and site["is_observed"]:
+            fn, value = site["fn"], site["value"]
+            if hasattr(fn, "whiten"):
+                found.append(fn.whiten(value).ravel())
+            elif hasattr(fn, "loc") and hasattr(fn, "scale"):
+                found.append(((value - fn.loc) / fn.scale).ravel())
+    return _total(_terms(sites, log_jacobian)), jnp.concatenate(found)
+
+
+def constrain(model: AnyModel, z: Point) -> dict[str, jax.Array]:
+    """The values of the latent and deterministic sites."""
+    sites, _ = trace_at(model, z)
+    return {name: site["value"] for name, site in sites.items() if is_latent(site) or site["type"] == "deterministic"}
+
+
+def unconstrain(model: AnyModel, choose: Callable[[Site], Any], key: jax.Array | None = None) -> dict[str, jax.Array]:
+    """The point at which each latent site has the value `choose(site)`. With `key`, sites can be sampled."""
+    seeded = model if key is None else handlers.seed(model, key)
+    substituted = handlers.substitute(seeded, substitute_fn=lambda site: choose(site) if is_latent(site) else None)
+    sites = handlers.trace(substituted).get_trace()
+    return {name: _transform(site).inv(site["value"]) for name, site in sites.items() if is_latent(site)}
+
+
+def _transform(site: Site) -> Any:
+    if site["fn"].support.is_discrete:
+        raise ValueError(f'The latent site "{site["name"]}" is discrete. Sum it out, or observe it.')
+    return biject_to(site["fn"].support)
+
+
+def _terms(sites: dict[str, Site], log_jacobian: jax.Array) -> Terms:
+    totals = [log_jacobian, jnp.zeros(())]
+    for site in sites.values():
+        if site["type"] == "sample":
+            log_prob = site["fn"].log_prob(site["value"])
+            totals[site["is_observed"]] += jnp.sum(log_prob if site["scale"] is None else site["scale"] * log_prob)
+    return Terms(*totals)
+
+
+def _total(terms: Terms) -> jax.Array:
+    total = terms.log_prior + terms.log_likelihood
+    return jnp.where(jnp.isfinite(total), total, -jnp.inf)
