@@ -1,0 +1,3 @@
+from jaxheat._cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,186 @@
+"""The command line: arguments, then one library call, then text."""
+
+import argparse
+import io
+import json
+import logging
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jaxheat
+from jaxheat._errors import InputError
+from jaxheat._files import prepare_folder, replacing
+
+DONE, CHECK_FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 0, 1, 2, 70, 130
+
+log = logging.getLogger("jaxheat")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a sensor's name must not crash a narrow console
+    handler, level = logging.StreamHandler(sys.stderr), log.level
+    handler.setFormatter(_Formatter())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        status = arguments.command(arguments)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        print("\n".join(f"error: {line}" for line in str(error).splitlines()), file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader has left, as `head` does; files are written before any printing
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CHECK_FAILED
+    except Exception:
+        traceback.print_exc()
+        print("This is a fault in jaxheat. Please report it, with the lines above.", file=sys.stderr)
+        return OUR_FAULT
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="jaxheat", description=jaxheat.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"jaxheat {jaxheat.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, summary: str, experiment: bool = True) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(command=run)
+        if experiment:
+            sub.add_argument("experiment", type=Path, metavar="EXPERIMENT", help="the experiment's TOML file")
+        return sub.add_argument
+
+    folder: dict[str, Any] = {"type": Path, "metavar": "DIR", "help": "where to write (default: %(default)s)"}
+    seed: dict[str, Any] = {"type": int, "default": 0, "metavar": "N", "help": "the random seed (default: 0)"}
+
+    add = command("demo", _demo, "Simulate one of the paper's examples, and fit it.", experiment=False)
+    add("--example", type=int, choices=(1, 2), default=1, help="which example (default: 1)")
+    add("--out", default="jaxheat-demo", **folder)
+
+    add = command("fit", _fit, "Infer the thermal conductivity from an experiment's logs.")
+    add("--out", default="jaxheat-result", **folder)
+    add("--kernel", choices=("auto", "twalk", "nuts"), default="auto", help="the sampler (default: auto)")
+    add("--seed", **seed)
+    add(
+        "--ess",
+        type=int,
+        default=1000,
+        metavar="N",
+        help="the effective sample size to reach (default: 1000)",
+    )
+    add("--max-steps", type=int, metavar="N", help="stop after this many steps, of all chains together")
+    add(
+        "--data",
+        type=Path,
+        metavar="LOG",
+        help="the log of a one-run experiment, in place of `log` or `duration`",
+    )
+    add("--check-gradients", action="store_true", help="run the gradient check too")
+    add(
+        "--no-report",
+        action="store_true",
+        help="write only the data files, which is all that this version does",
+    )
+    add("--resume", action="store_true", help=argparse.SUPPRESS)
+
+    add = command("simulate", _simulate, "Write a synthetic log for the experiment's `assumed` k.")
+    add("--out", type=Path, required=True, metavar="FILE.csv", help="the log to write")
+    add("--run", type=int, default=1, metavar="N", help="which run, counted from 1 (default: 1)")
+    add("--noise", action="store_true", help="add each sensor's noise")
+    add("--seed", **seed)
+
+    add = command("gradcheck", _gradcheck, "Compare autodiff with central differences.")
+    add("--json", action="store_true", help="print JSON")
+    return parser
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from jaxheat._workflows.examples import write_example
+
+    log.info(f"Simulating the paper's example {arguments.example}")
+    experiment = jaxheat.load(write_example(arguments.example, arguments.out))
+    return _finish(jaxheat.fit(experiment), arguments.out)
+
+
+def _fit(arguments: argparse.Namespace) -> int:
+    if arguments.resume:
+        raise InputError("--resume: this version of jaxheat does not support it yet. Run the fit without it.")
+    experiment = jaxheat.load(arguments.experiment, data=arguments.data)
+    from jaxheat._workflows.fit import check_fit
+
+    options = {key: getattr(arguments, key) for key in ("kernel", "seed", "ess", "max_steps")}
+    check_fit(experiment, **options)
+    _spare_inputs(experiment, arguments, [arguments.out / "conductivity.csv"])
+    prepare_folder(arguments.out)
+    gradients = jaxheat.gradcheck(experiment) if arguments.check_gradients else None
+    status = _finish(jaxheat.fit(experiment, **options), arguments.out)
+    if gradients:
+        print("\n" + _gradient_table(gradients))
+    return CHECK_FAILED if gradients and not gradients["passed"] else status
+
+
+def _finish(result: "jaxheat.Result", folder: Path) -> int:
+    result.save(folder)
+    log.info(f"Wrote summary.json, conductivity.csv and result.nc in {folder}")
+    print(result)
+    return DONE if result.summary["converged"] else CHECK_FAILED
+
+
+def _simulate(arguments: argparse.Namespace) -> int:
+    from jaxheat._logs.delimited import write_delimited
+
+    experiment = jaxheat.load(arguments.experiment)
+    _spare_inputs(experiment, arguments, [arguments.out])
+    with replacing([arguments.out]) as (draft,):
+        write_delimited(
+            jaxheat.simulate(experiment, run=arguments.run, noise=arguments.noise, seed=arguments.seed), draft
+        )
+    log.info(f"Wrote {arguments.out}")
+    return DONE
+
+
+def _spare_inputs(experiment: "jaxheat.Experiment", arguments: argparse.Namespace, outputs: list[Path]) -> None:
+    from jaxheat._experiment.experiment import describe
+
+    inputs = [arguments.experiment, *(run.log for run in describe(experiment).runs if run.log)]
+    for output in outputs:
+        if output.is_file() and any(output.samefile(each) for each in inputs):
+            raise InputError(
+                f"{output}: this is one of the experiment's inputs, and would be lost. Choose another --out."
+            )
+
+
+def _gradcheck(arguments: argparse.Namespace) -> int:
+    experiment = jaxheat.load(arguments.experiment)
+    check = jaxheat.gradcheck(experiment)
+    print(json.dumps(check, indent=1) if arguments.json else _gradient_table(check))
+    return DONE if check["passed"] else CHECK_FAILED
+
+
+def _gradient_table(check: dict[str, Any]) -> str:
+    width = max(len("unknown"), *(len(each["name"]) for each in check["unknowns"]))
+    lines = [f"{'unknown':{width}}  {'autodiff':>17}  {'finite difference':>17}  {'error':>7}"]
+    for each in check["unknowns"]:
+        auto, finite, error = (
+            float("nan") if each[key] is None else each[key] for key in ("autodiff", "finite_difference", "error")
+        )
+        lines.append(f"{each['name']:{width}}  {auto:17.9e}  {finite:17.9e}  {error:7.0e}")
+    verdict = "passed" if check["passed"] else "FAILED"
+    return "\n".join([*lines, "", f"The gradient check {verdict}, at a relative tolerance of {check['tolerance']:g}."])

@@ -1,0 +1,1 @@
+"""Draws and fitted curves as a summary, warnings and files."""

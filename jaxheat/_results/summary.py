@@ -1,0 +1,57 @@
+"""The dictionary in summary.json."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxheat._experiment.description import Description
+from jaxheat._experiment.priors import conductivity_entries
+from jaxheat._results.sampled import Sampled
+from jaxheat._results.warnings import Caution
+
+FORMAT = 1
+SIGMA2_UNIT = "1/s"  # A is in 1/s², so the paper's σ₂ is a scale per second and not a variance
+
+
+def summarise(description: Description, sampled: Sampled, cautions: Iterable[Caution]) -> dict[str, Any]:
+    entries, convergence = conductivity_entries(description), sampled.convergence
+    places = [{"pressure_MPa": float(pressure) / 1e6} for pressure in entries.pressures]
+    for place, time in zip(places, [] if entries.times is None else entries.times, strict=False):
+        place["time_s"] = float(time)
+    sample, quantities = description.sample, description.quantities()
+    density, specific_heat = (
+        np.asarray(sampled.parameters.get(each.name, each.value))[..., None]
+        for each in (sample.density, sample.specific_heat)
+    )
+
+    def at_entries(draws: np.ndarray) -> list[dict[str, float | None]]:
+        return [place | _stat(draws[..., i]) for i, place in enumerate(places)]
+
+    return {
+        "format": FORMAT,
+        "kernel": convergence.kernel,
+        "converged": bool(convergence.converged),
+        "min_ess": _finite(convergence.min_ess),
+        "max_rhat": _finite(convergence.max_rhat),
+        "at_temperature_K": description.conductivity.at_temperature,
+        "units": {"conductivity": "W/(m K)", "diffusivity": "m2/s"}
+        | {name: SIGMA2_UNIT if name == "sigma2" else quantities[name].kind.si for name in sampled.parameters},
+        "conductivity": at_entries(sampled.conductivity),
+        "diffusivity": at_entries(sampled.conductivity / (density * specific_heat)),
+        "parameters": {name: _stat(draws) for name, draws in sampled.parameters.items()},
+        "warnings": [caution._asdict() for caution in cautions],
+    }
+
+
+def _stat(draws: np.ndarray) -> dict[str, float | None]:
+    ordered = np.sort(draws, axis=None)
+    offsets = ordered - ordered[0]  # so that a constant has exactly its own mean, and an sd of 0
+    q025, q975 = np.interp(np.array([0.025, 0.975]) * (len(ordered) - 1), np.arange(len(ordered)), ordered)
+    found = {"mean": ordered[0] + offsets.mean(), "sd": offsets.std(ddof=1), "q025": q025, "q975": q975}
+    return {key: _finite(value) for key, value in found.items()}
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,66 @@
+"""A summary as conductivity.csv, and as a table for people."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+_STAT = ("mean", "sd", "q025", "q975")
+_PLACES = {"pressure_MPa": "pressure [MPa]", "time_s": "time [s]"}
+
+
+def conductivity_csv(summary: dict[str, Any]) -> str:
+    entries = summary["conductivity"]
+    places = [key for key in _PLACES if key in entries[0]]
+    header = [_PLACES[key] for key in places] + [f"{key} [{summary['units']['conductivity']}]" for key in _STAT]
+    rows = [["" if entry[key] is None else repr(entry[key]) for key in (*places, *_STAT)] for entry in entries]
+    return "".join(",".join(row) + "\n" for row in [header, *rows])
+
+
+def table(summary: dict[str, Any]) -> str:
+    entries, parameters, units = summary["conductivity"], summary["parameters"], summary["units"]
+    places = [key for key in _PLACES if key in entries[0]]
+    heading = [*(_PLACES[key] for key in places), "k", "sd", "95 % interval", "diffusivity [mm2/s]"]
+    rows = [
+        [*(f"{entry[key]:.1f}" for key in places), *_cells(entry), " +- ".join(_cells(diffusivity, 1e6)[:2])]
+        for entry, diffusivity in zip(entries, summary["diffusivity"], strict=True)
+    ]
+    celsius = summary["at_temperature_K"] - 273.15
+    lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *_align([heading, *rows], 0)]
+    exact = [name.replace("_", " ") for name in ("density", "specific_heat") if name not in parameters]
+    if exact:
+        lines += [
+            "",
+            f"k's interval treats the {' and '.join(exact)} as exact. Any error there passes into k.",
+        ]
+    if parameters:
+        rows = [
+            ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, units[name], *_cells(stat)]
+            for name, stat in parameters.items()
+        ]
+        lines += ["", *_align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
+    verdict = "Converged" if summary["converged"] else "NOT CONVERGED"
+    ess, rhat = (math.nan if summary[key] is None else summary[key] for key in ("min_ess", "max_rhat"))
+    lines += ["", f"{verdict}: least ESS {ess:.0f}, largest R-hat {rhat:.3f}, kernel {summary['kernel']}."]
+    if summary["warnings"]:
+        lines.append("Warnings: " + ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"])) + ".")
+    return "\n".join(lines)
+
+
+def _cells(stat: dict[str, float | None], factor: float = 1.0) -> list[str]:
+    """The mean, the sd and the interval, rounded to two figures of the sd."""
+    mean, sd, low, high = (math.nan if (value := stat[key]) is None else value * factor for key in _STAT)
+    if not sd > 0:
+        return [f"{mean:.4g}", "0", "exact"]
+    decimals = max(1 - math.floor(math.log10(sd)), 0)
+    return [f"{mean:.{decimals}f}", f"{sd:.{decimals}f}", f"{low:.{decimals}f} to {high:.{decimals}f}"]
+
+
+def _align(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(w) if i < text_columns else cell.rjust(w)
+            for i, (cell, w) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    ]

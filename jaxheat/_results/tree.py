@@ -1,0 +1,77 @@
+"""The layout of result.nc: ArviZ's groups, and all that is needed to rebuild the experiment."""
+
+import json
+import platform
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxheat._experiment.description import Description
+from jaxheat._experiment.document import log_columns, to_document
+from jaxheat._experiment.experiment import Experiment, from_document
+from jaxheat._results.sampled import Sampled
+from jaxheat._version import __version__
+
+FORMAT = 1
+
+
+def build_tree(description: Description, sampled: Sampled, summary: dict[str, Any]) -> xr.DataTree:
+    chains, draws = sampled.log_density.shape
+    by_draw, units = {"chain": np.arange(chains), "draw": np.arange(draws)}, summary["units"]
+    entries = summary["conductivity"]
+    by_entry = {"entry": np.arange(len(entries))} | {
+        key: ("entry", [entry[key] for entry in entries]) for key in ("pressure_MPa", "time_s") if key in entries[0]
+    }
+    posterior = {"conductivity": (("chain", "draw", "entry"), sampled.conductivity, {"units": units["conductivity"]})}
+    posterior |= {name: (("chain", "draw"), each, {"units": units[name]}) for name, each in sampled.parameters.items()}
+
+    observed, fitted, logs = {}, {}, {}
+    for number, (run, curves) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
+        dims = (f"run.{number}.time", "sensor")
+        coords = {dims[0]: run.times, "sensor": [sensor.name for sensor in description.sensors]}
+        observed[f"run.{number}.readings"] = xr.DataArray(run.readings, coords, dims, attrs={"units": "K"})
+        for key, curve in curves._asdict().items():
+            fitted[f"run.{number}.{key}"] = xr.DataArray(curve, coords, dims, attrs={"units": "K"})
+        columns = log_columns(run)
+        logs[f"run.{number}.log"] = xr.DataArray(
+            np.column_stack(list(columns.values())),
+            {dims[0]: run.times, f"run.{number}.column": list(columns)},
+            (dims[0], f"run.{number}.column"),
+        )
+
+    attrs = {
+        "jaxheat_format": FORMAT,
+        "seed": sampled.seed,
+        "steps": sampled.convergence.steps,
+        "device": sampled.device,
+        "versions": _versions(),
+        "experiment": json.dumps(to_document(description)),
+        "summary": json.dumps(summary, allow_nan=False),
+    }
+    return xr.DataTree.from_dict(
+        {
+            "/": xr.Dataset(attrs=attrs),
+            "posterior": xr.Dataset(posterior, by_draw | by_entry),
+            "sample_stats": xr.Dataset({"lp": (("chain", "draw"), sampled.log_density)}, by_draw),
+            "observed_data": xr.Dataset(observed),
+            "constant_data": xr.Dataset(logs),
+            "fitted": xr.Dataset(fitted),
+        }
+    )
+
+
+def stored_experiment(tree: xr.DataTree) -> Experiment:
+    document = json.loads(tree.attrs["experiment"])
+    for number, run in enumerate(document["run"], 1):
+        log = tree["constant_data"][f"run.{number}.log"]
+        run["log"] = dict(zip(log[f"run.{number}.column"].values, log.values.T, strict=True))
+    return from_document(document, "result.nc")
+
+
+@cache
+def _versions() -> str:
+    libraries = {name: version(name) for name in ("jax", "jaxlib", "numpyro", "numpy", "scipy", "xarray")}
+    return json.dumps({"jaxheat": __version__, "python": platform.python_version()} | libraries)

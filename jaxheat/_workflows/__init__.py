@@ -1,0 +1,1 @@
+"""The jobs that users ask for: fit, simulate and the gradient check."""

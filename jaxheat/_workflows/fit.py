@@ -1,0 +1,101 @@
+"""The main job: from an experiment to a result."""
+
+from functools import partial
+
+import jax
+import numpy as np
+
+from jaxheat._errors import InputError, did_you_mean
+from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._kernels.target import in_batches
+from jaxheat._model.posterior import ObservedRun
+from jaxheat._model.resolution import ACCURACY
+from jaxheat._results import warnings
+from jaxheat._results.result import Result, make_result
+from jaxheat._results.sampled import Fitted, Sampled
+from jaxheat._workflows.checks import check_fittable, check_seed, check_whole, log
+from jaxheat._workflows.prepare import Prepared, batch_size, prepare
+from jaxheat._workflows.stopping import STEPS_PER_ESS, Draws, sample
+
+_CURVES, _CURVE_BATCH, _CURVE_VALUES = 256, 32, 20_000_000
+_MOST_ESS = 1_000_000
+
+
+@jax.enable_x64(True)
+def fit(
+    experiment: Experiment,
+    *,
+    kernel: str = "auto",
+    seed: int = 0,
+    ess: int = 1000,
+    max_steps: int | None = None,
+) -> Result:
+    """Sample the posterior until R-hat ≤ 1.01 and bulk ESS ≥ `ess` for every sampled quantity.
+
+    `kernel` is "auto", "twalk" or "nuts". `max_steps` bounds the steps of all chains together, warm-up
+    aside; a result that stops there has `summary["converged"]` false. Progress and warnings go to the
+    "jaxheat" logger.
+    """
+    check_fit(experiment, kernel, seed, ess, max_steps)
+    description = describe(experiment)
+    prepared = prepare(description)
+    draws = sample(prepared, kernel, ess, max_steps, np.random.default_rng(seed))
+    names = [name for name, each in description.quantities().items() if each.inferred]
+    names += ["sigma2"] if prepared.model.field else []
+    sampled = Sampled(
+        draws.values["conductivity"],
+        {name: draws.values[name] for name in names},
+        draws.log_density,
+        _fitted_curves(prepared, draws),
+        draws.convergence,
+        int(seed),
+        jax.devices()[0].device_kind,
+    )
+    result = make_result(description, sampled, _numerical_warnings(prepared, draws))
+    for warning in result.summary["warnings"]:
+        log.warning(f"{warning['code']}: {warning['message']}")
+    return result
+
+
+def check_fit(experiment: Experiment, kernel: str, seed: int, ess: int, max_steps: int | None) -> None:
+    check_fittable(describe(experiment))
+    if kernel not in STEPS_PER_ESS:
+        raise InputError(f"kernel: {kernel!r} is not a kernel. {did_you_mean(str(kernel), STEPS_PER_ESS)}")
+    check_seed(seed)
+    check_whole("ess", ess, 1, _MOST_ESS)
+    if max_steps is not None:
+        check_whole("max_steps", max_steps, 1, 10**12)
+
+
+@jax.jit
+def _curves(run: ObservedRun, exact: dict[str, float], draws: dict[str, jax.Array]) -> jax.Array:
+    return jax.vmap(lambda each: run.predict(exact | each, each["conductivity"]))(draws)
+
+
+def _fitted_curves(prepared: Prepared, draws: Draws) -> tuple[Fitted, ...]:
+    model, fitted = prepared.model, []
+    names = ["conductivity", *model.priors]
+    for described, run in zip(prepared.description.runs, model.runs, strict=True):
+        assert described.readings is not None
+        count = int(np.clip(_CURVE_VALUES // described.readings.size, _CURVE_BATCH, _CURVES))
+        picked = np.unravel_index(
+            np.linspace(0, draws.log_density.size - 1, count).astype(int), draws.log_density.shape
+        )
+        some = {name: draws.values[name][picked] for name in names}
+        batch = min(_CURVE_BATCH, batch_size(model))
+        curves = in_batches(partial(_curves, run, model.exact), some, batch)[:, : len(described.times)]
+        fitted.append(Fitted(curves.mean(axis=0), *np.quantile(curves, [0.025, 0.975], axis=0)))
+    return tuple(fitted)
+
+
+def _numerical_warnings(prepared: Prepared, draws: Draws) -> list[warnings.Caution]:
+    found = [warnings.coarse_resolution(prepared.numerical_error)] if prepared.numerical_error > ACCURACY else []
+    field = prepared.model.field
+    if field is not None:
+        sigma2 = draws.values["sigma2"].ravel()[:: max(draws.log_density.size // 2000, 1)]
+        if draws.convergence.kernel == "twalk":
+            if (chance := field.chance_of_inexact_draw(sigma2)) > 1e-4:
+                found.append(warnings.inexact_auxiliary_draw(chance))
+        elif (error := field.error_of_log_z0(sigma2)) > 0.05:
+            found.append(warnings.inexact_normaliser(error))
+    return found

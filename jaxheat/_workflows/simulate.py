@@ -1,0 +1,108 @@
+"""Temperatures for a given k."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxheat._errors import InputError
+from jaxheat._experiment.description import Description, Run
+from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.priors import conductivity_entries
+from jaxheat._model.noise import Readings, timing
+from jaxheat._model.posterior import ObservedRun, observe
+from jaxheat._model.precision import require_float64
+from jaxheat._model.resolution import Scenario, choose_resolution, solve_scenario, typical_scenarios
+from jaxheat._workflows.checks import check_seed, warn_if_coarse
+
+_predict = jax.jit(ObservedRun.predict)
+
+
+def forward(experiment: Experiment, *, run: int = 1) -> Callable[[jax.typing.ArrayLike], jax.Array]:
+    """The map from k, at the entries of `conductivity`, to T[time, sensor] in kelvin from t = 0.
+
+    It takes `jit`, `vmap` and `grad`, and needs float64. Every other quantity has its central value.
+    Automatic resolution suits k from 0.1 to 3 W/(m K), and within a factor of 2 of a stated k.
+    """
+    require_float64("jaxheat.forward")
+    description = describe(experiment)
+    chosen, entries = _run(description, run), len(conductivity_entries(description).pressures)
+    _require_values(description, chosen, ())
+    choice = choose_resolution(description, chosen, typical_scenarios(description))
+    observed, values = observe(description, chosen, choice.resolution, run), description.central_values()
+
+    def temperatures(conductivity: jax.typing.ArrayLike) -> jax.Array:
+        require_float64("jaxheat.forward")
+        k = jnp.atleast_1d(jnp.asarray(conductivity, dtype=float))
+        if k.shape != (entries,):
+            raise ValueError(
+                f"This experiment has k at {entries} entries, but got shape {k.shape}. For many, use vmap."
+            )
+        return _predict(observed, values, k)[: len(chosen.times)]
+
+    return temperatures
+
+
+@jax.enable_x64(True)
+def simulate(experiment: Experiment, *, run: int = 1, noise: bool = False, seed: int = 0) -> dict[str, np.ndarray]:
+    """A synthetic log for the `assumed` k, as columns `time [s]` and `<sensor> [K]`.
+
+    Every quantity has its central value. With `noise`, a sensor that states no `correlation` gets none.
+    """
+    description = describe(experiment)
+    chosen, conductivity = _run(description, run), description.conductivity
+    check_seed(seed)
+    table = conductivity.assumed
+    if table is None:
+        raise InputError(
+            f'{description.source}: conductivity.assumed: a simulation needs a k. Add it, like assumed = "0.5 W/(m K)".'
+        )
+    return simulate_log(
+        description, chosen, lambda t: np.interp(chosen.pressure.at(t), *table), seed if noise else None
+    )
+
+
+def simulate_log(
+    description: Description, run: Run, conductivity: Callable[[np.ndarray], np.ndarray], seed: int | None
+) -> dict[str, np.ndarray]:
+    """The log for k as a function of time, with noise if there is a seed."""
+    sensors = description.sensors
+    stated = [s.noise.name for s in sensors] + [s.correlation.name for s in sensors if not s.correlation.defaulted]
+    _require_values(description, run, () if seed is None else stated)
+    # Synthetic data should be finer than any fit to them, so ask for what the finest fit would.
+    scenario = Scenario(description.central_values(), conductivity, partial(np.multiply, 1e9))
+    choice = choose_resolution(description, run, [scenario])
+    warn_if_coarse(choice.error)
+    columns = {"time [s]": run.times}
+    curves = solve_scenario(description, run, choice.resolution, scenario).T
+    when = timing(run.times, np.full(len(run.times), True), len(run.times))
+    for number, (sensor, curve) in enumerate(zip(sensors, curves, strict=True)):
+        if seed is not None:
+            correlation = None if sensor.correlation.unknown else sensor.correlation.value or None
+            readings = Readings(curve, sensor.noise.value, correlation, when)
+            curve = np.asarray(readings.sample(jax.random.fold_in(jax.random.key(seed), number)))
+        columns[f"{sensor.name} [K]"] = curve
+    return columns
+
+
+def _run(description: Description, number: int) -> Run:
+    if not 1 <= number <= len(description.runs):
+        raise InputError(f"{description.source}: there is no run {number}. Choose from 1 to {len(description.runs)}.")
+    return description.runs[number - 1]
+
+
+def _require_values(description: Description, run: Run, noise_names: Collection[str]) -> None:
+    """Refuse `"unknown"` wherever a value is needed. A log's first readings may stand for the start."""
+    idle = {each.name for sensor in description.sensors for each in (sensor.noise, sensor.correlation)}
+    idle = (idle - set(noise_names)) | ({run.initial_temperature.name} if run.initial_temperature.defaulted else set())
+    faults = [
+        f"{description.source}: {name}: this is {'not stated' if each.defaulted else 'unknown'}, and a simulation "
+        f'needs a value. Write it like "{each.kind.example}".'
+        for name, each in replace(description, runs=(run,)).quantities().items()
+        if each.unknown and name not in idle
+    ]
+    if faults:
+        raise InputError("\n".join(faults))
