@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._kernels.proposal import Proposal, effective_count, fit_proposal, log_sum
+from jaxheat._kernels.proposal import Proposal, fit_proposal, log_sum
 from jaxheat._kernels.target import Target
+from jaxheat._kernels.warp import effective_count
 
 _CHAINS = 4
 _MOST_ROUNDS = 30
@@ -56,7 +57,7 @@ def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: 
     """Refit the proposal to its own tempered importance weights while that pays. Returns the best batch."""
     size = target.layout.size
     batches: list[Batch] = []
-    best, parts, stalls = None, len(proposal.parts) - 1, 0
+    best, parts, stalls = None, len(proposal.parts), 0
     for _ in range(_MOST_ROUNDS):
         count = 256 * effort * max(4, size * (parts + 1) // 3)
         batch = solve_batch(target, proposal, min(count, 32_768), rng)

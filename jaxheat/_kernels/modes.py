@@ -19,6 +19,7 @@ class Mode(NamedTuple):
     point: np.ndarray
     factor: np.ndarray  # the Laplace covariance is factor @ factor.T
     log_mass: float
+    influence: np.ndarray  # [direction, residual]: the mode moves by this many sd when a residual moves by 1
 
     def draw(self, rng: np.random.Generator, count: int, scale: float = 1.0) -> np.ndarray:
         return self.point + scale * rng.standard_normal((count, len(self.point))) @ self.factor.T
@@ -55,7 +56,8 @@ def _climb(target: Target, point: np.ndarray, spread: np.ndarray) -> Mode | None
         curvatures, axes = np.linalg.eigh(jacobian @ jacobian.T)
         curvatures = curvatures.clip(0) + 1
         widths = spread / np.sqrt((jacobian**2).sum(axis=1) + 1)
-        mode = Mode(point, spread[:, None] * axes / np.sqrt(curvatures), heights[0] - np.log(curvatures).sum() / 2)
+        white = axes / np.sqrt(curvatures)
+        mode = Mode(point, spread[:, None] * white, heights[0] - np.log(curvatures).sum() / 2, white.T @ jacobian)
 
         steps = (gradient @ axes / (curvatures + _DAMPINGS[:, None])) @ axes.T
         steps = (steps * _STRIDES[:, None, None]).reshape(-1, size)

@@ -1,4 +1,4 @@
-"""A mixture of Student-t distributions, fitted to weighted points."""
+"""A mixture of Student-t distributions in warped coordinates, fitted to weighted points."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-_DEGREES = 12.0
-_SCALE = 1.0
-# A wide, heavy-tailed share keeps the weights bounded where the fit is too narrow.
-_GUARD_SHARE, _GUARD_DEGREES, _GUARD_SCALE = 0.08, 4.0, 1.4
-_EM_ITERATIONS = 12
+from jaxheat._kernels.warp import Warp, fit_warp, linear_warp, moments
+
+_DEGREES = 20.0
+# Two guards keep the weights bounded where the fit is too narrow: a wide Student-t, and a Gaussian that
+# leaps along one coordinate. A long, thin tail in many dimensions is out of the first one's reach.
+_WIDE_SHARE, _WIDE_DEGREES, _WIDE_SCALE = 0.06, 4.0, 1.25
+_LEAP_SHARE, _LEAP_SCALE = 0.08, 4.0
+_EM_ITERATIONS = 10
+_LEAST_SHARE = 1e-3
 
 
 class StudentT(NamedTuple):
@@ -18,6 +22,10 @@ class StudentT(NamedTuple):
     centre: np.ndarray
     factor: np.ndarray  # the scale matrix is factor @ factor.T
     degrees: float = _DEGREES
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        stretch = np.sqrt(self.degrees / rng.chisquare(self.degrees, (count, 1)))
+        return self.centre + (stretch * rng.standard_normal((count, len(self.centre)))) @ self.factor.T
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """Of this component, times its share."""
@@ -28,26 +36,70 @@ class StudentT(NamedTuple):
         return normaliser - (nu + size) / 2 * np.log1p(np.einsum("ij,ij->i", white, white) / nu)
 
 
-class Proposal:
-    def __init__(self, parts: Sequence[StudentT]) -> None:
-        total = sum(part.share for part in parts)
-        self.parts = [part._replace(share=part.share / total * (1 - _GUARD_SHARE)) for part in parts]
-        centre = sum(part.share / total * part.centre for part in parts)
-        columns = [np.sqrt(part.share / total) * np.column_stack([part.factor, part.centre - centre]) for part in parts]
-        factor = np.linalg.qr(np.hstack(columns).T, mode="r").T
-        self.parts.append(StudentT(_GUARD_SHARE, np.asarray(centre), _GUARD_SCALE * factor, _GUARD_DEGREES))
+class Leap(NamedTuple):
+    """Standard normal, but Cauchy in one coordinate chosen at random."""
+
+    share: float
+    size: int
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        chosen = rng.choice(len(self.parts), count, p=[part.share for part in self.parts])
-        points = rng.standard_normal((count, len(self.parts[0].centre)))
-        for index, part in enumerate(self.parts):
-            rows = np.flatnonzero(chosen == index)
-            stretch = np.sqrt(part.degrees / rng.chisquare(part.degrees, (len(rows), 1)))
-            points[rows] = part.centre + (stretch * points[rows]) @ part.factor.T
+        points = rng.standard_normal((count, self.size))
+        points[np.arange(count), rng.integers(self.size, size=count)] = _LEAP_SCALE * rng.standard_cauchy(count)
         return points
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        return log_sum(np.array([part.log_density(points) for part in self.parts]))
+        squares = np.ascontiguousarray(points.T) ** 2
+        peak = squares.max(axis=0)
+        cauchy_over_normal = np.exp(np.maximum(squares - peak, -1000) / 2) / (1 + squares / _LEAP_SCALE**2)
+        normaliser = np.log(self.share / (np.pi * _LEAP_SCALE)) - (self.size - 1) / 2 * np.log(2 * np.pi)
+        return normaliser - (squares.sum(axis=0) - peak) / 2 + np.log(cauchy_over_normal.mean(axis=0))
+
+
+class Proposal:
+    """`parts` are in the scores of `warp`."""
+
+    def __init__(self, warp: Warp, parts: Sequence[StudentT]) -> None:
+        total, size = sum(part.share for part in parts), len(warp.centre)
+        self.warp = warp
+        self.parts = [part._replace(share=part.share / total * (1 - _WIDE_SHARE - _LEAP_SHARE)) for part in parts]
+        wide = StudentT(_WIDE_SHARE, np.zeros(size), _WIDE_SCALE * np.eye(size), _WIDE_DEGREES)
+        self._all: list[StudentT | Leap] = [*self.parts, wide, Leap(_LEAP_SHARE, size)]
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        counts = rng.multinomial(count, [part.share for part in self._all])
+        scores = np.vstack([part.draw(rng, each) for part, each in zip(self._all, counts, strict=True)])
+        return self.warp.to_points(scores[rng.permutation(count)])
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        scores, log_jacobian = self.warp.to_scores(points)
+        return log_sum(np.array([part.log_density(scores) for part in self._all])) + log_jacobian
+
+
+def first_proposal(parts: Sequence[StudentT]) -> Proposal:
+    """From parts in the points' own coordinates."""
+    shares = np.array([part.share for part in parts]) / sum(part.share for part in parts)
+    centre = shares @ np.array([part.centre for part in parts])
+    spreads = [np.sqrt(s) * np.column_stack([p.factor, p.centre - centre]) for s, p in zip(shares, parts, strict=True)]
+    warp = linear_warp(centre, np.hstack(spreads))
+    inverse = np.linalg.inv(warp.factor)
+    return Proposal(warp, [p._replace(centre=inverse @ (p.centre - centre), factor=inverse @ p.factor) for p in parts])
+
+
+def fit_proposal(points: np.ndarray, weights: np.ndarray, previous: Proposal, count: int) -> Proposal:
+    """A new warp, and then weighted EM from the parts of `previous`, split until there are `count`."""
+    weights, warp = weights / weights.sum(), fit_warp(points, weights, previous.warp)
+    scores, identity = warp.to_scores(points)[0], np.eye(points.shape[1])
+
+    def maximise(memberships: np.ndarray) -> list[StudentT]:
+        kept = [each for each in memberships * weights if each.sum() > _LEAST_SHARE]
+        return [StudentT(each.sum(), *moments(scores, each, identity)) for each in kept]
+
+    parts = maximise(_memberships(previous.parts, previous.warp.to_scores(points)[0]))
+    while len(parts) < count:
+        parts = _split(parts, scores, weights)
+    for _ in range(_EM_ITERATIONS if len(parts) > 1 else 0):
+        parts = maximise(_memberships(parts, scores))
+    return Proposal(warp, parts)
 
 
 def log_sum(terms: np.ndarray) -> np.ndarray:
@@ -55,41 +107,16 @@ def log_sum(terms: np.ndarray) -> np.ndarray:
     return peak + np.log(np.exp(terms - peak).sum(axis=0))
 
 
-def effective_count(weights: np.ndarray) -> float:
-    return float(weights.sum() ** 2 / np.sum(weights**2))
+def _memberships(parts: Sequence[StudentT], scores: np.ndarray) -> np.ndarray:
+    terms = np.array([part.log_density(scores) for part in parts])
+    return np.exp(terms - log_sum(terms))
 
 
-def fit_proposal(points: np.ndarray, weights: np.ndarray, previous: Proposal, parts: int) -> Proposal:
-    """Weighted EM from `previous`, whose broadest parts are first split until there are `parts`."""
-    weights, current = weights / weights.sum(), previous.parts[:-1]
-    while len(current) < parts:
-        current = _split(current, points, weights)
-    for _ in range(_EM_ITERATIONS if len(current) > 1 else 1):
-        terms = np.array([part.log_density(points) for part in current])
-        memberships = np.exp(terms - log_sum(terms)) * weights
-        current = [
-            _moments(points, each, part) for each, part in zip(memberships, current, strict=True) if each.sum() > 1e-4
-        ]
-    return Proposal([part._replace(factor=_SCALE * part.factor) for part in current])
-
-
-def _moments(points: np.ndarray, weights: np.ndarray, previous: StudentT) -> StudentT:
-    """The weighted mean and covariance, leaning on `previous` when few points carry the weight."""
-    share, size = weights.sum(), points.shape[1]
-    centre = weights @ points / share
-    white = (points - centre) @ np.linalg.inv(previous.factor).T
-    trust = 1 / (1 + size / effective_count(weights))
-    covariance = trust * (white.T * weights) @ white / share + (1 - trust) * np.eye(size)
-    return StudentT(share, centre, previous.factor @ np.linalg.cholesky(covariance))
-
-
-def _split(parts: list[StudentT], points: np.ndarray, weights: np.ndarray) -> list[StudentT]:
-    """Halve the largest part along the direction on which its points' spread depends most."""
+def _split(parts: list[StudentT], scores: np.ndarray, weights: np.ndarray) -> list[StudentT]:
+    """Halve the largest part along the axis of a bend or a funnel, which its third moments show."""
     index = int(np.argmax([part.share for part in parts]))
-    part, terms = parts[index], np.array([each.log_density(points) for each in parts])
-    own = weights * np.exp(terms[index] - log_sum(terms))
-    white = (points - part.centre) @ np.linalg.inv(part.factor).T
-    # Third moments find the axis of a bend or a funnel, which the covariance cannot see.
+    part, own = parts[index], weights * _memberships(parts, scores)[index]
+    white = (scores - part.centre) @ np.linalg.inv(part.factor).T
     third = np.stack([(white.T * (own * column)) @ white for column in white.T]).reshape(len(part.centre), -1)
     shift = 0.6 * part.factor @ np.linalg.svd(third, full_matrices=False)[0][:, 0]
     halves = [part._replace(share=part.share / 2, centre=part.centre + sign * shift) for sign in (-1, 1)]

@@ -5,6 +5,7 @@ the solver when only the prior is wanted, is compiled away.
 """
 
 import math
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -58,17 +59,24 @@ def is_latent(site: Site) -> bool:
 
 
 def layout(model: AnyModel) -> Layout:
-    shapes = []
+    """Of a model that is a pytree."""
+    return Layout(tuple((name, each.shape) for name, each in _origin.eval_shape(model).items()))
 
-    def zeros(site: Site) -> jax.Array | None:
+
+@jax.jit
+def _origin(model: AnyModel) -> OrderedDict[str, jax.Array]:
+    origin = OrderedDict()
+
+    def at_zero(site: Site) -> jax.Array | None:
         if not is_latent(site):
             return None
-        shape = _transform(site).inverse_shape(site["fn"].shape(site["kwargs"]["sample_shape"]))
-        shapes.append((site["name"], tuple(shape)))
-        return _transform(site)(jnp.zeros(shape))
+        origin[site["name"]] = jnp.zeros(
+            _transform(site).inverse_shape(site["fn"].shape(site["kwargs"]["sample_shape"]))
+        )
+        return _transform(site)(origin[site["name"]])
 
-    jax.eval_shape(lambda: handlers.substitute(model, substitute_fn=zeros)() and None)
-    return Layout(tuple(shapes))
+    handlers.substitute(model, substitute_fn=at_zero)()
+    return origin
 
 
 def trace_at(model: AnyModel, z: Point) -> tuple[dict[str, Site], jax.Array]:

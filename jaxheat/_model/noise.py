@@ -36,47 +36,52 @@ def timing(times: np.ndarray, present: np.ndarray, size: int) -> Timing:
     )
 
 
-def memory(when: Timing, correlation: Any, xp: ModuleType = jnp) -> tuple[Any, Any]:
-    """Per distinct gap: how much of a residual carries over, and the share of the sd that is new."""
-    return xp.exp(-when.gaps / correlation), xp.sqrt(-xp.expm1(-2 * when.gaps / correlation))
+class Noise(NamedTuple):
+    """`correlation` is None for independent readings. No reading's new part has an sd below `floor`."""
 
+    level: Any
+    correlation: Any
+    floor: Any
+    when: Timing
 
-def whiten(residuals: Any, when: Timing, noise: Any, correlation: Any, xp: ModuleType = jnp) -> Any:
-    """Residuals as independent standard normals. A `correlation` of None means that there is none."""
-    if correlation is None:
-        return residuals * (when.real / noise)
-    carried, fresh = memory(when, correlation, xp)
-    innovations = residuals - carried[when.gap_index] * xp.roll(residuals, 1, axis=-1)
-    return innovations * (1 / (noise * fresh))[when.gap_index] * when.real
+    def memory(self, xp: ModuleType = jnp) -> tuple[Any, Any]:
+        """Per distinct gap: the share of a residual that carries over, and the sd of the new part."""
+        decay = xp.full(self.when.gaps.shape, xp.inf) if self.correlation is None else self.when.gaps / self.correlation
+        return xp.exp(-decay), xp.sqrt(self.floor**2 - self.level**2 * xp.expm1(-2 * decay))
+
+    def whiten(self, residuals: Any, xp: ModuleType = jnp) -> Any:
+        """Residuals as independent standard normals."""
+        (carried, fresh), when = self.memory(xp), self.when
+        if self.correlation is None:
+            return residuals * (when.real / fresh[0])
+        innovations = residuals - carried[when.gap_index] * xp.roll(residuals, 1, axis=-1)
+        return innovations * (1 / fresh)[when.gap_index] * when.real
 
 
 class Readings(Distribution):
     """One probe's readings in one run, about the curve `loc`."""
 
     support = constraints.real_vector
-    pytree_data_fields = ("loc", "noise", "correlation", "when")
+    pytree_data_fields = ("loc", "noise")
 
-    def __init__(self, loc: jax.Array, noise: jax.Array, correlation: jax.Array | None, when: Timing) -> None:
-        self.loc, self.noise, self.correlation, self.when = loc, noise, correlation, when
+    def __init__(self, loc: jax.Array, noise: Noise) -> None:
+        self.loc, self.noise = loc, noise
         super().__init__((), jnp.shape(loc))
 
     def whiten(self, value: jax.Array) -> jax.Array:
-        return whiten(value - self.loc, self.when, self.noise, self.correlation)
+        return self.noise.whiten(value - self.loc)
 
     def log_prob(self, value: jax.Array) -> jax.Array:
-        log_scale = self.when.gap_counts.sum() * jnp.log(self.noise * np.sqrt(2 * np.pi))
-        if self.correlation is not None:
-            log_scale += jnp.sum(self.when.gap_counts * jnp.log(memory(self.when, self.correlation)[1]))
+        log_scale = jnp.sum(self.noise.when.gap_counts * jnp.log(np.sqrt(2 * np.pi) * self.noise.memory()[1]))
         return -jnp.sum(self.whiten(value) ** 2, axis=-1) / 2 - log_scale
 
     def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        def step(previous: jax.Array, inputs: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+            carried, fresh, normal = inputs
+            current = carried * previous + fresh * normal
+            return current, current
+
         normals = jax.random.normal(key, (*self.event_shape, *sample_shape))
-        if self.correlation is not None:
-            carried, fresh = (each[self.when.gap_index] for each in memory(self.when, self.correlation))
-
-            def step(previous: jax.Array, inputs: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-                current = inputs[0] * previous + inputs[1] * inputs[2]
-                return current, current
-
-            _, normals = jax.lax.scan(step, jnp.zeros(sample_shape), (carried, fresh, normals))
-        return self.loc + self.noise * jnp.moveaxis(normals, 0, -1)
+        carried, fresh = (each[self.noise.when.gap_index] for each in self.noise.memory())
+        _, residuals = jax.lax.scan(step, jnp.zeros(sample_shape), (carried, fresh, normals))
+        return self.loc + jnp.moveaxis(residuals, 0, -1)

@@ -13,12 +13,13 @@ import numpyro.distributions as dist
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.priors import conductivity_entries, paper_setting
 from jaxheat._experiment.quantity import Family, Quantity
+from jaxheat._experiment.rules import NOISE_FLOOR
 from jaxheat._model.discretise import Resolution, RunInputs, bucket, discretise, static, step_middles
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.distributions import Exponentiated, IntegratedGMRF, TruncatedGMRF
 from jaxheat._model.gmrf.field import Field, field
 from jaxheat._model.gmrf.marginal import SIGMA2_RATE, marginal
-from jaxheat._model.noise import Readings, Timing, timing
+from jaxheat._model.noise import Noise, Readings, Timing, timing
 from jaxheat._physics.stencil import Stencil, linear
 
 FIELD_SITE, FIELD_SITE_IN_K = "log_k", "k"
@@ -36,9 +37,13 @@ class Form(NamedTuple):
 class Probe:
     when: Timing
     readings: np.ndarray | None
+    floor: float
     site: str = static()
-    noise: str = static()
+    level: str = static()
     correlation: str | None = static()
+
+    def noise(self, values: Mapping[str, Any]) -> Noise:
+        return Noise(values[self.level], values[self.correlation] if self.correlation else None, self.floor, self.when)
 
 
 @jax.tree_util.register_dataclass
@@ -77,8 +82,7 @@ class Model:
         for run in self.runs:
             curves = run.predict(values, conductivity)
             for column, probe in enumerate(run.probes):
-                correlation = values[probe.correlation] if probe.correlation else None
-                readings = Readings(curves[probe.when.rows, column], values[probe.noise], correlation, probe.when)
+                readings = Readings(curves[probe.when.rows, column], probe.noise(values))
                 numpyro.sample(probe.site, readings, obs=probe.readings)
 
     def in_form(self, *, integrated: bool, in_k: bool) -> "Model":
@@ -145,6 +149,7 @@ def probes(description: Description, run: Run, number: int) -> tuple[Probe, ...]
             Probe(
                 when,
                 None if run.readings is None else run.readings[when.rows, column],
+                NOISE_FLOOR if sensor.noise.unknown else 0.0,
                 f"run.{number}.readings.{sensor.name}",
                 sensor.noise.name,
                 sensor.correlation.name if correlated else None,

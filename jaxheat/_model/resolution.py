@@ -17,21 +17,22 @@ _EARLY_READINGS, _EARLY_ALLOWANCE = 5, 30.0  # just after a jump, the boundary l
 _BIAS = 0.03  # in posterior standard deviations, for space and again for time
 _FINEST = 1e-6  # of the span: noise-free data must not ask for endless refinement
 _SIZES = {
-    "modal": (4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128),
+    "modal": (6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128),
     "finite-difference": (27, 52, 102, 202, 402, 802, 1602),
 }
+_ROUGH_LEVEL, _ROUGH_SIZE = 8.0, {"modal": 16, "finite-difference": 52}
 _FOODS = (0.1, 3.0)  # W/(m K), from fats to ice
-_FIRST_LEVEL, _MOST_STEPS, _MOST_REFINEMENTS = 4.0, 200_000, 30
+_MOST_STEPS, _MOST_REFINEMENTS = 200_000, 30
 
 _predict = jax.jit(RunInputs.predict)
 
 
 class Scenario(NamedTuple):
-    """Values that the resolution must suit. `whiten` scales errors [reading, sensor] by the noise."""
+    """Values that the resolution must suit. `bias` is how far errors [reading, sensor] move a fit, in its sd."""
 
     values: Mapping[str, float]
     conductivity: Callable[[np.ndarray], np.ndarray]  # of time
-    whiten: Callable[[np.ndarray], np.ndarray] | None = None
+    bias: Callable[[np.ndarray], float] | None = None
 
 
 class Choice(NamedTuple):
@@ -64,11 +65,17 @@ def over_time(knots: np.ndarray | None, conductivity: np.ndarray) -> Any:
     return lambda times: np.exp(np.interp(times, [0.0] if knots is None else knots, np.log(conductivity)))
 
 
+def rough_resolution(description: Description, run: Run) -> Resolution:
+    """Unchecked, and good enough to find where the posterior lies."""
+    numerics, pull = description.numerics, forcing(description, run)
+    nodes = even_nodes(pull, numerics.steps) if numerics.steps else graded_nodes(pull, run.times, _ROUGH_LEVEL)
+    return Resolution(numerics.size or _ROUGH_SIZE[numerics.method], nodes)
+
+
 def choose_resolution(description: Description, run: Run, scenarios: Sequence[Scenario]) -> Choice:
     """The coarsest resolution that is accurate in every scenario. What `[numerics]` states is kept."""
     trials, numerics = _Trials(description, run, scenarios), description.numerics
-    level = _FIRST_LEVEL
-    nodes = even_nodes(trials.pull, numerics.steps) if numerics.steps else graded_nodes(trials.pull, run.times, level)
+    level, nodes = _ROUGH_LEVEL, rough_resolution(description, run).nodes
     size, in_space = trials.choose_size(nodes)
     in_time = trials.judge_steps(Resolution(size, nodes))
     for _ in range(0 if numerics.steps else _MOST_REFINEMENTS):
@@ -80,7 +87,7 @@ def choose_resolution(description: Description, run: Run, scenarios: Sequence[Sc
             break
         nodes = finer
         in_time = trials.judge_steps(Resolution(size, nodes))
-    if level > _FIRST_LEVEL:  # coarse steps ring, which can hide an error in space or fake one
+    if level > _ROUGH_LEVEL:  # coarse steps ring, which can hide an error in space or fake one
         earlier_size, (size, in_space) = size, trials.choose_size(nodes)
         if size != earlier_size:
             in_time = trials.judge_steps(Resolution(size, nodes))
@@ -95,15 +102,23 @@ class _Trials:
     def __init__(self, description: Description, run: Run, scenarios: Sequence[Scenario]) -> None:
         self.description, self.run, self.scenarios = description, run, scenarios
         self.pull = forcing(description, run)
+        self._solved: dict[tuple[int, bytes], np.ndarray] = {}
 
     def solve(self, resolution: Resolution) -> np.ndarray:
-        """[scenario, reading, sensor]. Generous padding lets most trials share one compiled solver."""
+        """[scenario, reading, sensor]."""
+        key = (resolution.size, resolution.nodes.tobytes())
+        if key not in self._solved:
+            self._solved[key] = self._solve(resolution)
+        return self._solved[key]
+
+    def _solve(self, resolution: Resolution) -> np.ndarray:
+        """Generous padding lets most trials share one compiled solver."""
         count = len(damped(resolution.nodes, self.pull).implicit)
-        steps_room = 4096
+        steps_room = 1024
         while steps_room < count:
             steps_room *= 4
         modal = self.description.numerics.method == "modal"
-        room = (32 if resolution.size <= 32 else 192, steps_room if modal else 1 << count.bit_length())
+        room = (64 if resolution.size <= 64 else 192, steps_room if modal else 1 << count.bit_length())
         inputs, steps = discretise(self.description, self.run, resolution, room)
         middles, inputs = step_middles(inputs, steps), jax.device_put(inputs)
         solved = [_predict(inputs, dict(each.values), each.conductivity(middles)) for each in self.scenarios]
@@ -133,8 +148,6 @@ class _Trials:
             relative = np.abs(error) / span
             largest = max(largest, np.where(early, 0.0, relative).max())
             excess = max(excess, np.where(early, relative / _EARLY_ALLOWANCE, relative).max() / (_SHARE * ACCURACY))
-            if scenario.whiten:
-                # The whitened error's length bounds the shift of any posterior mean, in its own sd.
-                bias = np.linalg.norm(scenario.whiten(error)) / _BIAS
-                excess = max(excess, min(bias, np.sqrt(np.mean(relative**2)) / _FINEST))
+            if scenario.bias:
+                excess = max(excess, min(scenario.bias(error) / _BIAS, np.sqrt(np.mean(relative**2)) / _FINEST))
         return _Verdict(float(excess), float(largest))

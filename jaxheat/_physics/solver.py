@@ -37,7 +37,7 @@ class Plan(NamedTuple):
     curved_directions: float
     lengths: np.ndarray  # per step
     implicitness: np.ndarray  # per step: 1/2 for Crank–Nicolson, 1 for implicit Euler
-    readings: Stencil  # from nodes to readings
+    readings: Stencil  # from the steps' ends to the readings
     outside: Sampling
     pressure: Sampling
 
@@ -79,12 +79,15 @@ def make_plan(
         )
         for knots in drive_knots
     )
+    # The first node holds no rise, so it needs no place among the steps' outputs.
+    indices, weights = stencil.cubic(nodes, breaks, times)
+    readings = Stencil(np.maximum(indices - 1, 0), weights * (indices > 0))
     return Plan(
         space,
         float(curved_directions),
         np.pad(np.diff(nodes), more_steps, mode="edge"),
         np.pad(np.where(steps.implicit, 1.0, 0.5), more_steps, mode="edge"),
-        stencil.cubic(nodes, breaks, times).padded(reading_count, taps),
+        readings.padded(reading_count, taps),
         outside,
         pressure,
     )
@@ -122,7 +125,7 @@ def _solve(plan: Plan, c: Conditions) -> jax.Array:
 
     batch = max(array.shape[-1] for array in jax.tree.leaves(c))
     _, rises = jax.lax.scan(step, space.rest(batch), (fourier, outside, reach[:, 0], plan.implicitness))
-    theta = plan.readings(jnp.pad(rises, ((1, 0), (0, 0), (0, 0)))) + c.initial[None, None]
+    theta = plan.readings(rises) + c.initial[None, None]
     return theta * warming(plan.pressure.readings)[:, None]
 
 

@@ -24,9 +24,10 @@ class Stencil(NamedTuple):
 
     def padded(self, outputs: int, taps: int = 0) -> "Stencil":
         """With the last output repeated up to `outputs`, and idle taps up to `taps`."""
-        more_outputs = ((0, 0), (0, outputs - self.indices.shape[1]))
-        more_taps = ((0, max(taps - len(self.indices), 0)), (0, 0))
-        return Stencil(*(np.pad(np.pad(array, more_outputs, mode="edge"), more_taps) for array in self))
+        kept = np.minimum(np.arange(outputs), self.indices.shape[1] - 1)
+        idle = (max(taps - len(self.indices), 0), outputs)
+        indices, weights = (np.vstack([array.take(kept, axis=1), np.zeros(idle, array.dtype)]) for array in self)
+        return Stencil(indices, weights)
 
 
 def linear(knots: np.ndarray, times: np.ndarray, side: Literal["left", "right"] = "left") -> Stencil:

@@ -11,13 +11,13 @@ from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._kernels.modes import Mode, find_modes
 from jaxheat._kernels.target import Target
-from jaxheat._model.noise import whiten
 from jaxheat._model.posterior import Model, Probe, build_model, probes, scalars
 from jaxheat._model.precision import require_float64
 from jaxheat._model.resolution import (
     Scenario,
     choose_resolution,
     over_time,
+    rough_resolution,
     solve_scenario,
     typical_scenarios,
 )
@@ -25,6 +25,7 @@ from jaxheat._workflows.checks import check_fittable, log
 
 _CLOUD = 128
 _SCENARIOS = 4
+_TOLERABLE_SHIFT = 2.0  # posterior standard deviations
 _LARGEST_BATCH, _BATCH_VALUES = 256, 2_000_000
 
 
@@ -46,7 +47,10 @@ def numpyro_model(experiment: Experiment) -> Model:
     description = describe(experiment)
     conductivity_entries(description)
     if any(run.readings is None for run in description.runs):
-        return _typical_model(description)[0]
+        scenarios = typical_scenarios(description)
+        return build_model(
+            description, [choose_resolution(description, run, scenarios).resolution for run in description.runs]
+        )
     check_fittable(description)
     return prepare(description).model
 
@@ -55,7 +59,8 @@ def prepare(description: Description) -> Prepared:
     """The same for every seed and kernel, so that they all sample one posterior."""
     log.info("Finding the best fit")
     rng = np.random.default_rng(0)
-    model, first_resolutions = _typical_model(description)
+    rough = [rough_resolution(description, run) for run in description.runs]
+    model = build_model(description, rough)
     searched = make_target(model.in_form(integrated=True, in_k=False))
     cloud = _cloud(description, searched, rng)
     modes = find_modes(searched, cloud)
@@ -67,13 +72,15 @@ def prepare(description: Description) -> Prepared:
 
     points = np.vstack([[mode.point for mode in modes], modes[0].draw(rng, _SCENARIOS)])
     draws, choices, shift = searched.constrain(points), [], 0.0
-    for number, (run, first) in enumerate(zip(description.runs, first_resolutions, strict=True), 1):
-        scenarios = [_scenario(description, probes(description, run, number), draws, i) for i in range(len(points))]
+    widths = [sum(len(probe.when.rows) for probe in run.probes) for run in model.runs]
+    influences = np.split(modes[0].influence, np.cumsum(widths)[:-1], axis=1)
+    for number, (run, first, influence) in enumerate(zip(description.runs, rough, influences, strict=True), 1):
+        scenarios = _scenarios(description, probes(description, run, number), draws, influence)
         choices.append(choose_resolution(description, run, scenarios))
         before, after = (solve_scenario(description, run, r, scenarios[0]) for r in (first, choices[-1].resolution))
-        shift += float(np.sum(scenarios[0].whiten(after - before) ** 2))
+        shift += scenarios[0].bias(after - before) if scenarios[0].bias else 0
     model = build_model(description, [choice.resolution for choice in choices])
-    if shift > 4:  # the first resolution was poor enough to have moved the modes
+    if shift > _TOLERABLE_SHIFT:  # the first resolution was poor enough to have moved the modes
         searched = make_target(model.in_form(integrated=True, in_k=False))
         modes = find_modes(searched, cloud, points[: len(modes)]) or modes
     return Prepared(description, model, searched, modes, max(choice.error for choice in choices))
@@ -88,12 +95,6 @@ def batch_size(model: Model) -> int:
     plans = [(run.inputs.plan, len(run.probes)) for run in model.runs]
     values = sum((len(plan.lengths) + plan.readings.indices.shape[1]) * sensors for plan, sensors in plans)
     return min(_LARGEST_BATCH, 1 << (max(_BATCH_VALUES // values, 4).bit_length() - 1))
-
-
-def _typical_model(description: Description) -> tuple[Model, list]:
-    scenarios = typical_scenarios(description)
-    resolutions = [choose_resolution(description, run, scenarios).resolution for run in description.runs]
-    return build_model(description, resolutions), resolutions
 
 
 def _cloud(description: Description, target: Target, rng: np.random.Generator) -> np.ndarray:
@@ -112,23 +113,20 @@ def _cloud(description: Description, target: Target, rng: np.random.Generator) -
     return target.layout.flatten(sites)
 
 
-def _scenario(
-    description: Description, run_probes: Sequence[Probe], draws: dict[str, np.ndarray], row: int
-) -> Scenario:
-    values = {name: float(draws[name][row]) if name in draws else v for name, v in description.central_values().items()}
+def _scenarios(
+    description: Description, run_probes: Sequence[Probe], draws: dict[str, np.ndarray], influence: np.ndarray
+) -> list[Scenario]:
+    """One for each of `draws`, the first of which is the best fit."""
+    central, knots = description.central_values(), conductivity_entries(description).times
+    rows = [
+        {name: float(draws[name][row]) if name in draws else value for name, value in central.items()}
+        for row in range(len(draws["conductivity"]))
+    ]
 
-    def whitened(errors: np.ndarray) -> np.ndarray:
-        return np.concatenate(
-            [
-                whiten(
-                    column[probe.when.rows],
-                    probe.when,
-                    values[probe.noise],
-                    values.get(probe.correlation or ""),
-                    np,
-                )
-                for column, probe in zip(errors.T, run_probes, strict=True)
-            ]
-        )
+    def bias(errors: np.ndarray) -> float:
+        pairs = zip(run_probes, errors.T, strict=True)
+        white = np.concatenate([probe.noise(rows[0]).whiten(column[probe.when.rows], np) for probe, column in pairs])
+        # Errors move the mode, and what is left of them inflates the noise level.
+        return float(max(np.linalg.norm(influence @ white), white @ white / np.sqrt(2 * len(white))))
 
-    return Scenario(values, over_time(conductivity_entries(description).times, draws["conductivity"][row]), whitened)
+    return [Scenario(values, over_time(knots, k), bias) for values, k in zip(rows, draws["conductivity"], strict=True)]

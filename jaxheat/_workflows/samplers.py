@@ -7,7 +7,7 @@ import numpy as np
 from jaxheat._experiment.priors import paper_setting
 from jaxheat._kernels.chains import nuts_chains, twalk_chains
 from jaxheat._kernels.independence import IndependenceChains, adapt
-from jaxheat._kernels.proposal import Proposal, StudentT
+from jaxheat._kernels.proposal import StudentT, first_proposal
 from jaxheat._kernels.target import Target
 from jaxheat._model.gmrf.marginal import draw_sigma2
 from jaxheat._model.posterior import FIELD_SITE_IN_K
@@ -36,7 +36,7 @@ def start_independence(prepared: Prepared, rng: np.random.Generator, effort: int
         centre, *moved = carry(prepared, target, nearby, rng)
         share = max(np.exp(mode.log_mass - prepared.modes[0].log_mass), 0.05)
         parts.append(StudentT(share, centre, (np.array(moved) - centre).T / 1e-4))
-    return target, IndependenceChains(target, adapt(target, Proposal(parts), rng, effort), rng)
+    return target, IndependenceChains(target, adapt(target, first_proposal(parts), rng, effort), rng)
 
 
 def start_twalk(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains]:

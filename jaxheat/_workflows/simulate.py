@@ -1,8 +1,8 @@
 """Temperatures for a given k."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors import conductivity_entries
-from jaxheat._model.noise import Readings, timing
+from jaxheat._model.noise import Noise, Readings, timing
 from jaxheat._model.posterior import ObservedRun, observe
 from jaxheat._model.precision import require_float64
 from jaxheat._model.resolution import Scenario, choose_resolution, solve_scenario, typical_scenarios
@@ -73,7 +73,7 @@ def simulate_log(
     stated = [s.noise.name for s in sensors] + [s.correlation.name for s in sensors if not s.correlation.defaulted]
     _require_values(description, run, () if seed is None else stated)
     # Synthetic data should be finer than any fit to them, so ask for what the finest fit would.
-    scenario = Scenario(description.central_values(), conductivity, partial(np.multiply, 1e9))
+    scenario = Scenario(description.central_values(), conductivity, lambda errors: math.inf)
     choice = choose_resolution(description, run, [scenario])
     warn_if_coarse(choice.error)
     columns = {"time [s]": run.times}
@@ -82,7 +82,7 @@ def simulate_log(
     for number, (sensor, curve) in enumerate(zip(sensors, curves, strict=True)):
         if seed is not None:
             correlation = None if sensor.correlation.unknown else sensor.correlation.value or None
-            readings = Readings(curve, sensor.noise.value, correlation, when)
+            readings = Readings(curve, Noise(sensor.noise.value, correlation, 0.0, when))
             curve = np.asarray(readings.sample(jax.random.fold_in(jax.random.key(seed), number)))
         columns[f"{sensor.name} [K]"] = curve
     return columns

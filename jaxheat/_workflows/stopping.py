@@ -13,7 +13,7 @@ from jaxheat._workflows import samplers
 from jaxheat._workflows.checks import log
 from jaxheat._workflows.prepare import Prepared
 
-STEPS_PER_ESS = {"auto": 400, "twalk": 20_000, "nuts": 100}  # the default budget
+STEPS_PER_ESS = {"auto": 400, "twalk": 20_000, "nuts": 20}  # the default budget
 _FIRST_DRAWS = {"auto": 1024, "twalk": 128, "nuts": 250}  # per chain
 _LEAST_DRAWS = 4
 _POOR_MIXING, _PATIENCE = 0.01, 30_000  # effective draws per step, and the steps before judging that
