@@ -1,20 +1,20 @@
 """The t-walk and NUTS, run in chunks. `MCMC.run` would compile again for every chunk."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.flatten_util import ravel_pytree
 from numpyro.infer import NUTS
 
-from jaxheat._kernels import traces, twalk_step
-from jaxheat._kernels.target import Target
+from jaxheat._kernels import exchange, traces, twalk_step
+from jaxheat._kernels.moves import WEIGHTS
 from jaxheat._kernels.threads import map_in_threads
 from jaxheat._kernels.traces import AnyModel, Layout
-from jaxheat._kernels.twalk import TWalk
 
 _CHUNK = 32  # the most draws per compiled call, so that Ctrl-C is heard
 
@@ -36,25 +36,46 @@ class SteppedChains:
         return kept[..., :-1], kept[..., -1]
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Whitened:
+    """A model in the coordinates w of the points centre + factor @ w, which undo its correlations."""
+
+    model: AnyModel
+    centre: np.ndarray
+    factor: np.ndarray
+    layout: Layout = field(metadata={"static": True})
+
+    def whiten(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.centre) @ np.linalg.inv(self.factor).T
+
+    def point(self, w: jax.Array) -> jax.Array:
+        return self.centre + jnp.dot(self.factor, w)
+
+    def sites(self, w: jax.Array) -> traces.Point:
+        return self.layout.unflatten(self.point(w))
+
+    def potential(self, w: jax.Array) -> jax.Array:
+        return -traces.log_density(self.model, self.sites(w))
+
+    def record(self, state: Any) -> jax.Array:
+        return jnp.append(self.point(state.z), -state.potential_energy)
+
+
 def twalk_chains(
-    target: Target, pairs: np.ndarray, exchange: tuple[str, ...], thinning: int, rng: np.random.Generator
+    frame: Whitened, pairs: np.ndarray, exchanged: tuple[str, ...], thinning: int, rng: np.random.Generator
 ) -> SteppedChains:
     """Chains from starting points [group, chain, 2, coordinate]."""
     seeds = rng.integers(2**32, size=(*pairs.shape[:2], 2), dtype=np.uint32)
-    states = [_start_twalk(target.layout, target.model, *group) for group in zip(pairs, seeds, strict=True)]
-    run = partial(_run_twalk, target.layout, exchange, target.model, thinning)
-    return SteppedChains(run, states, pairs.shape[0] * pairs.shape[1], thinning)
+    states = [_start_twalk(frame, *group) for group in zip(frame.whiten(pairs), seeds, strict=True)]
+    return SteppedChains(partial(_run_twalk, exchanged, frame, thinning), states, math.prod(pairs.shape[:2]), thinning)
 
 
-def nuts_chains(
-    target: Target, starts: np.ndarray, factor: np.ndarray, warmup: int, rng: np.random.Generator
-) -> SteppedChains:
-    """Chains that move in coordinates whitened by `factor`, and adapt for their first `warmup` draws."""
-    run = partial(_run_nuts, target.layout, warmup, target.model, starts.mean(axis=0), factor)
-    white = np.linalg.solve(factor, (starts - starts.mean(axis=0)).T).T
+def nuts_chains(frame: Whitened, starts: np.ndarray, warmup: int, rng: np.random.Generator) -> SteppedChains:
+    """Chains that adapt for their first `warmup` draws."""
     seeds = rng.integers(2**32, size=(len(starts), 2), dtype=np.uint32)
-    states = [_start_nuts(*run.args, *chain) for chain in zip(white, seeds, strict=True)]
-    return SteppedChains(run, states, len(starts), 1)
+    states = [_start_nuts(warmup, frame, *chain) for chain in zip(frame.whiten(starts), seeds, strict=True)]
+    return SteppedChains(partial(_run_nuts, warmup, frame), states, len(starts), 1)
 
 
 def _collect(step: Callable, record: Callable, state: Any, draws: jax.Array) -> tuple[Any, jax.Array]:
@@ -65,57 +86,32 @@ def _collect(step: Callable, record: Callable, state: Any, draws: jax.Array) -> 
     return jax.lax.fori_loop(0, draws, one, (state, jnp.zeros((_CHUNK, *record(state).shape))))
 
 
+@jax.jit
+def _start_twalk(frame: Whitened, pairs: jax.Array, seeds: jax.Array) -> Any:
+    return jax.vmap(lambda pair, seed: twalk_step.start(frame.potential, pair[0], pair[1], seed, 0))(pairs, seeds)
+
+
 @jax.jit(static_argnums=0)
-def _start_twalk(layout: Layout, model: AnyModel, pairs: jax.Array, seeds: jax.Array) -> Any:
-    def start(pair: jax.Array, seed: jax.Array) -> Any:
-        return twalk_step.start(lambda z: -traces.log_density(model, z), *map(layout.unflatten, pair), seed, 0)
+def _run_twalk(exchanged: tuple[str, ...], frame: Whitened, thinning: int, state: Any, draws: jax.Array) -> Any:
+    def factor(key: jax.Array, current: jax.Array, proposed: jax.Array, viable: jax.Array) -> jax.Array:
+        return exchange.log_factor(frame.model, exchanged, key, frame.sites(current), frame.sites(proposed), viable)
 
-    return jax.vmap(start)(pairs, seeds)
-
-
-@jax.jit(static_argnums=(0, 1))
-def _run_twalk(
-    layout: Layout, exchange: tuple[str, ...], model: AnyModel, thinning: int, state: Any, draws: int
-) -> Any:
-    kernel = TWalk(model, exchange=exchange)
-
-    def step(state: Any) -> Any:
-        return jax.lax.fori_loop(0, thinning, lambda _, each: kernel.sample(each, (), {}), state)
-
-    def record(state: Any) -> jax.Array:
-        return ravel_pytree([*(state.z[name] for name, _ in layout.shapes), -state.potential_energy])[0]
-
-    return _collect(step, jax.vmap(record), state, jnp.asarray(draws))
+    step = jax.vmap(partial(twalk_step.step, frame.potential, WEIGHTS, factor if exchanged else None))
+    thinned = partial(jax.lax.fori_loop, 0, thinning, lambda _, each: step(each))
+    return _collect(thinned, jax.vmap(frame.record), state, draws)
 
 
-def _nuts(layout: Layout, model: AnyModel, centre: jax.Array, factor: jax.Array) -> NUTS:
-    def potential(white: jax.Array) -> jax.Array:
-        return -traces.log_density(model, layout.unflatten(centre + factor @ white))
-
-    return NUTS(potential_fn=potential, dense_mass=True, step_size=0.2, target_accept_prob=0.85, max_tree_depth=8)
+def _nuts(frame: Whitened) -> NUTS:
+    return NUTS(potential_fn=frame.potential, dense_mass=True, step_size=0.2, target_accept_prob=0.85, max_tree_depth=8)
 
 
-@jax.jit(static_argnums=(0, 1))
-def _start_nuts(
-    layout: Layout,
-    warmup: int,
-    model: AnyModel,
-    centre: jax.Array,
-    factor: jax.Array,
-    white: jax.Array,
-    seed: jax.Array,
-) -> Any:
-    return _nuts(layout, model, centre, factor).init(seed, warmup, white)
+@jax.jit(static_argnums=0)
+def _start_nuts(warmup: int, frame: Whitened, w: jax.Array, seed: jax.Array) -> Any:
+    return _nuts(frame).init(seed, warmup, w)
 
 
-@jax.jit(static_argnums=(0, 1))
-def _run_nuts(
-    layout: Layout, warmup: int, model: AnyModel, centre: jax.Array, factor: jax.Array, state: Any, draws: int
-) -> Any:
-    kernel = _nuts(layout, model, centre, factor)
+@jax.jit(static_argnums=0)
+def _run_nuts(warmup: int, frame: Whitened, state: Any, draws: jax.Array) -> Any:
+    kernel = _nuts(frame)
     kernel.init(state.rng_key, warmup, state.z)  # only this makes its step function; the state is compiled away
-
-    def record(state: Any) -> jax.Array:
-        return jnp.append(centre + factor @ state.z, -state.potential_energy)[None]
-
-    return _collect(lambda each: kernel.sample(each, (), {}), record, state, jnp.asarray(draws))
+    return _collect(lambda each: kernel.sample(each, (), {}), lambda each: frame.record(each)[None], state, draws)

@@ -63,7 +63,9 @@ def moments(points: np.ndarray, weights: np.ndarray, previous_factor: np.ndarray
     centre = weights @ points
     white = (points - centre) @ np.linalg.inv(previous_factor).T
     trust = 1 / (1 + size / effective_count(weights))
-    return centre, previous_factor @ np.linalg.cholesky(trust * (white.T * weights) @ white + (1 - trust) * np.eye(size))
+    return centre, previous_factor @ np.linalg.cholesky(
+        trust * (white.T * weights) @ white + (1 - trust) * np.eye(size)
+    )
 
 
 def effective_count(weights: np.ndarray) -> float:

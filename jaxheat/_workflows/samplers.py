@@ -5,18 +5,21 @@ from typing import Protocol
 import numpy as np
 
 from jaxheat._experiment.priors import paper_setting
-from jaxheat._kernels.chains import nuts_chains, twalk_chains
+from jaxheat._kernels.chains import Whitened, nuts_chains, twalk_chains
 from jaxheat._kernels.independence import IndependenceChains, adapt
+from jaxheat._kernels.modes import Mode
 from jaxheat._kernels.proposal import StudentT, first_proposal
 from jaxheat._kernels.target import Target
+from jaxheat._kernels.warp import linear_warp
 from jaxheat._model.gmrf.marginal import draw_sigma2
 from jaxheat._model.posterior import FIELD_SITE_IN_K
 from jaxheat._workflows.checks import log
 from jaxheat._workflows.prepare import Prepared, make_target
 
+_RETRY_EFFORT = 3
 _NUTS_CHAINS, _NUTS_WARMUP = 4, 400
 _TWALK_GROUPS, _TWALK_CHAINS_PER_GROUP = 2, 8
-_TWALK_THINNING, _TWALK_WARMUP = 8, 60  # steps per draw and coordinate, and draws
+_TWALK_THINNING, _TWALK_WARMUP = 5, 60  # steps per draw and coordinate, and draws
 
 
 class Chains(Protocol):
@@ -26,38 +29,54 @@ class Chains(Protocol):
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]: ...
 
 
-def start_independence(prepared: Prepared, rng: np.random.Generator, effort: int) -> tuple[Target, Chains]:
-    log.info("Tuning the proposal")
-    target = make_target(prepared.model.in_form(integrated=True, in_k=True))
-    size, parts = target.layout.size, []
-    for mode in prepared.modes:
-        # The Laplace approximation, carried to the target's coordinates by the map's tangent.
-        nearby = mode.point + np.vstack([np.zeros(size), 1e-4 * mode.factor.T])
-        centre, *moved = carry(prepared, target, nearby, rng)
-        share = max(np.exp(mode.log_mass - prepared.modes[0].log_mass), 0.05)
-        parts.append(StudentT(share, centre, (np.array(moved) - centre).T / 1e-4))
-    return target, IndependenceChains(target, adapt(target, first_proposal(parts), rng, effort), rng)
+def start_independence(prepared: Prepared, rng: np.random.Generator, retry: bool) -> tuple[Target, Chains]:
+    """First in k, where most posteriors are nearly Gaussian. A retry suits those that hug the edge of Q."""
+    log.info("Tuning the proposal again" if retry else "Tuning the proposal")
+    target = make_target(prepared.model.in_form(integrated=True, in_k=not retry))
+    shares = [max(np.exp(mode.log_mass - prepared.modes[0].log_mass), 0.05) for mode in prepared.modes]
+    parts = [
+        StudentT(share, *_laplace(prepared, target, mode, rng))
+        for share, mode in zip(shares, prepared.modes, strict=True)
+    ]
+    adapted = adapt(target, first_proposal(parts), rng, _RETRY_EFFORT if retry else 1)
+    return target, IndependenceChains(target, adapted, rng)
 
 
 def start_twalk(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains]:
     log.info("Warming up the t-walk")
     target = make_target(prepared.model.in_form(integrated=False, in_k=True))
-    count = _TWALK_GROUPS * _TWALK_CHAINS_PER_GROUP
+    count, size = _TWALK_GROUPS * _TWALK_CHAINS_PER_GROUP, target.layout.size
     starts = carry(prepared, target, _starts(prepared, rng, count, 2).reshape(2 * count, -1), rng)
-    pairs = starts.reshape(_TWALK_GROUPS, _TWALK_CHAINS_PER_GROUP, 2, -1)
-    thinning = max(min(_TWALK_THINNING * target.layout.size, budget // (count * _TWALK_WARMUP)), 1)
-    chains = twalk_chains(target, pairs, () if prepared.model.field is None else (FIELD_SITE_IN_K,), thinning, rng)
+    # σ2 keeps an axis of its own, since only steps that move it need an auxiliary draw.
+    centre, spread = _laplace(prepared, target, prepared.modes[0], rng)
+    others, factor = np.flatnonzero(np.array(target.layout.labels()) != "sigma2"), np.eye(size)
+    factor[np.ix_(others, others)] = linear_warp(centre[others], spread[others]).factor
+    chains = twalk_chains(
+        Whitened(target.model, centre, factor, target.layout),
+        starts.reshape(_TWALK_GROUPS, _TWALK_CHAINS_PER_GROUP, 2, size),
+        () if prepared.model.field is None else (FIELD_SITE_IN_K,),
+        max(min(_TWALK_THINNING * size, budget // (count * _TWALK_WARMUP)), 1),
+        rng,
+    )
     chains.advance(_TWALK_WARMUP)
     return target, chains
 
 
 def start_nuts(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains]:
     log.info("Warming up NUTS")
-    target = make_target(prepared.model.in_form(integrated=True, in_k=False))
+    target, mode = make_target(prepared.model.in_form(integrated=True, in_k=False)), prepared.modes[0]
     warmup = min(_NUTS_WARMUP, max(budget // _NUTS_CHAINS, 20))
-    chains = nuts_chains(target, _starts(prepared, rng, _NUTS_CHAINS, 1)[:, 0], prepared.modes[0].factor, warmup, rng)
+    frame = Whitened(target.model, mode.point, mode.factor, target.layout)
+    chains = nuts_chains(frame, _starts(prepared, rng, _NUTS_CHAINS, 1)[:, 0], warmup, rng)
     chains.advance(warmup)
     return target, chains
+
+
+def _laplace(prepared: Prepared, target: Target, mode: Mode, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A mode's centre and factor, carried to the target's coordinates along the map's tangent."""
+    nearby = mode.point + np.vstack([np.zeros(len(mode.point)), 1e-4 * mode.factor.T])
+    centre, *moved = carry(prepared, target, nearby, rng)
+    return centre, (np.array(moved) - centre).T / 1e-4
 
 
 def complete(prepared: Prepared, values: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -75,7 +94,7 @@ def _starts(prepared: Prepared, rng: np.random.Generator, chains: int, each: int
 
 def carry(prepared: Prepared, target: Target, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Points in the modes' coordinates, in those of `target`."""
-    if prepared.model.field is None:
+    if target.layout == prepared.searched.layout:
         return points
     values = complete(prepared, prepared.searched.constrain(points), rng)
     return target.unconstrain(values | {FIELD_SITE_IN_K: values["conductivity"][:, 1:]})

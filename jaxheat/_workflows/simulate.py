@@ -72,8 +72,9 @@ def simulate_log(
     sensors = description.sensors
     stated = [s.noise.name for s in sensors] + [s.correlation.name for s in sensors if not s.correlation.defaulted]
     _require_values(description, run, () if seed is None else stated)
-    # Synthetic data should be finer than any fit to them, so ask for what the finest fit would.
-    scenario = Scenario(description.central_values(), conductivity, lambda errors: math.inf)
+    # Synthetic data should be as fine as any fit to them. Finite differences cannot afford that.
+    finest = (lambda errors: math.inf) if description.numerics.method == "modal" else None
+    scenario = Scenario(description.central_values(), conductivity, finest)
     choice = choose_resolution(description, run, [scenario])
     warn_if_coarse(choice.error)
     columns = {"time [s]": run.times}

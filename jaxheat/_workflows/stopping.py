@@ -17,7 +17,6 @@ STEPS_PER_ESS = {"auto": 400, "twalk": 20_000, "nuts": 20}  # the default budget
 _FIRST_DRAWS = {"auto": 1024, "twalk": 128, "nuts": 250}  # per chain
 _LEAST_DRAWS = 4
 _POOR_MIXING, _PATIENCE = 0.01, 30_000  # effective draws per step, and the steps before judging that
-_RETRY_EFFORT = 3
 
 
 class Draws(NamedTuple):
@@ -34,12 +33,12 @@ def sample(prepared: Prepared, kernel: str, ess: int, max_steps: int | None, rng
 
     left = budget(kernel)
     if kernel == "auto":
-        for effort in (1, _RETRY_EFFORT):
+        for retry in (False, True):
             try:
-                started = samplers.start_independence(prepared, rng, effort)
+                started = samplers.start_independence(prepared, rng, retry)
                 draws = _until_converged(prepared, kernel, *started, ess, left, rng)
             except StuckError:
-                break
+                continue
             left -= draws.convergence.steps
             if draws.convergence.converged or left < _PATIENCE:
                 return draws

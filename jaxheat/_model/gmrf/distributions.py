@@ -11,7 +11,7 @@ from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors import paper_setting
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.field import Field, field
-from jaxheat._model.gmrf.marginal import SIGMA2_RATE
+from jaxheat._model.gmrf.marginal import LEAST_ENERGY, SIGMA2_RATE
 from jaxheat._model.gmrf.region import contains
 from jaxheat._model.gmrf.sampler import draw
 from jaxheat._model.gmrf.support import Admissible
@@ -35,7 +35,8 @@ class _OnQ(Distribution):
     def log_prob(self, value: jax.Array) -> jax.Array:
         sampler = self._field.sampler
         v = jnp.asarray(value) - sampler.region.u0
-        return jnp.where(contains(sampler.region, v), self._inside(sampler.excess_energy(v)), -jnp.inf)
+        excess_energy = jnp.maximum(sampler.excess_energy(v), LEAST_ENERGY)
+        return jnp.where(contains(sampler.region, v), self._inside(excess_energy), -jnp.inf)
 
     def _inside(self, excess_energy: jax.Array) -> jax.Array:
         raise NotImplementedError
@@ -102,7 +103,7 @@ class IntegratedGMRF(_OnQ):
         return self._draw(field_key, jax.random.exponential(sigma2_key, sample_shape) / SIGMA2_RATE)
 
     def _inside(self, excess_energy: jax.Array) -> jax.Array:
-        return self._log_density(jnp.log(jnp.maximum(excess_energy, 1e-300)))
+        return self._log_density(jnp.log(excess_energy))
 
 
 class Exponentiated(Distribution):

@@ -15,8 +15,10 @@ from jaxheat._model.gmrf.field import field
 from jaxheat._model.gmrf.region import energy
 
 SIGMA2_RATE = 1.0  # σ2 ~ Gamma(shape 1, scale 1), which is this exponential distribution
+# The density is infinite at the mode. Below this excess, rounding would turn that point into a trap.
+LEAST_ENERGY = 1e-13
 
-_LOG_ENERGY = np.linspace(np.log(1e-13), np.log(1e3), 1024)
+_LOG_ENERGY = np.linspace(np.log(LEAST_ENERGY), np.log(1e3), 1024)
 _LOG_S_STEP = 0.025
 _MOST_ROUNDS = 200
 
