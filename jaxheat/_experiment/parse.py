@@ -1,5 +1,6 @@
 """An experiment's sections, checked one by one and then against each other."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -72,7 +73,7 @@ def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description
 def _sample(section: Section) -> Sample:
     shape = section.word("shape", ("cylinder", *(s for s in CURVED_DIRECTIONS if s != "cylinder")), required=True)
     key, other = ("thickness", "radius") if shape == "slab" else ("radius", "thickness")
-    if other in section:
+    if other in section and str(section.raw.get("shape")).strip().lower() == shape:
         section.fault(other, f"a {shape} has no {other}. Give its `{key}`.")
     for name in ("density", "specific_heat", "expansion"):
         if is_list(section.raw.get(name)):
@@ -116,7 +117,7 @@ def _sensors(sections: list[Section], sample: Sample) -> tuple[Sensor, ...]:
 
 def _sensor_name(raw: Any) -> str:
     # Sensors name variables in result.nc, where a slash separates groups.
-    if not isinstance(raw, str) or not raw.strip() or "/" in raw or not raw.isprintable():
+    if not isinstance(raw, str) or not raw.strip() or re.search(r"[/\x00-\x1f\x7f]", raw):
         raise InputError(
             f"{raw!r} cannot name a sensor. Give text without a slash, and put the log's heading in `column`."
         )

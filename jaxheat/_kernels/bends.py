@@ -1,13 +1,12 @@
 """Straightening curved ridges, such as that of two resistances in series, in a weighted sample."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
-_KNOTS = 8
-_TAIL = 0.002
+_PIECES = 8
+_DEPTH = 5.0  # points whose log density is further below the typical one are off the ridge
+_ENOUGH_POINTS = 8
 _MOST_BENDS = 3
 _LEAST_EXPLAINED = 0.1  # of the variance along some direction
 
@@ -25,56 +24,57 @@ class Bend(NamedTuple):
         return np.outer(_basis(points[:, self.lead], self.low, self.high) @ self.values, self.direction)
 
 
-def find_bends(points: np.ndarray, weights: np.ndarray, factor: np.ndarray) -> tuple[tuple[Bend, ...], np.ndarray]:
+def find_bends(
+    points: np.ndarray, weights: np.ndarray, log_densities: np.ndarray, factor: np.ndarray
+) -> tuple[tuple[Bend, ...], np.ndarray]:
     """The clearest bends, and the points with them taken out. `factor` whitens the points roughly."""
     weights, size = weights / weights.sum(), points.shape[1]
-    by_chance = 3 * (_KNOTS + size) * np.sum(weights**2)
+    by_chance = 3 * (_PIECES + size) * np.sum(weights**2)
+    on_ridge = (log_densities > weights @ log_densities - _DEPTH) & (weights > 0)
     bends: list[Bend] = []
     for _ in range(_MOST_BENDS):
-        centred = points - weights @ points
-        white = np.linalg.qr(np.sqrt(weights)[:, None] * centred @ np.linalg.inv(factor).T)[0]
-        candidates = [_bend_along(lead, points, centred, white, weights) for lead in range(size)]
-        explained, bend = max(candidates, key=lambda candidate: candidate[0])
-        if explained < max(_LEAST_EXPLAINED, by_chance):
+        white = _white(points, weights, factor)
+        explained = [_bend(lead, points, white, weights, on_ridge)[0] for lead in range(size)]
+        if max(explained) < max(_LEAST_EXPLAINED, by_chance):
             break
-        bends.append(bend)
-        points = points - bend.shift(points)
+        # The ends of a ridge hold little weight, yet only a good fit there lets the next round go further.
+        lead = int(np.argmax(explained))
+        even = _even_along(points[:, lead], weights, on_ridge)
+        bends.append(_bend(lead, points, _white(points, even, factor), even, on_ridge)[1])
+        points = points - bends[-1].shift(points)
     return tuple(bends), points
 
 
-def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    order = np.argsort(values)
-    return np.interp(levels, np.cumsum(weights[order]) / weights.sum(), values[order])
+def _white(points: np.ndarray, weights: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    return np.linalg.qr(np.sqrt(weights)[:, None] * (points - weights @ points) @ np.linalg.inv(factor).T)[0]
 
 
-def _bend_along(
-    lead: int, points: np.ndarray, centred: np.ndarray, white: np.ndarray, weights: np.ndarray
+def _even_along(x: np.ndarray, weights: np.ndarray, on_ridge: np.ndarray) -> np.ndarray:
+    """The weights of the points on the ridge, rescaled so that each stretch of `x` has about the same say."""
+    stretch = np.digitize(x[on_ridge], np.linspace(x[on_ridge].min(), x[on_ridge].max(), 2 * _PIECES + 1)[1:-1])
+    totals, counts = np.bincount(stretch, weights[on_ridge]), np.bincount(stretch)
+    even = np.zeros(len(x))
+    even[on_ridge] = weights[on_ridge] / totals[stretch] * np.minimum(counts, _ENOUGH_POINTS)[stretch]
+    return even / even.sum()
+
+
+def _bend(
+    lead: int, points: np.ndarray, white: np.ndarray, weights: np.ndarray, on_ridge: np.ndarray
 ) -> tuple[float, Bend]:
     """The top canonical correlation, squared, between the points and the curved functions of one coordinate."""
-    low, high = weighted_quantiles(points[:, lead], weights, np.array([_TAIL, 1 - _TAIL]))
-    roots = np.sqrt(weights)[:, None]
-    basis = roots * _basis(points[:, lead], low, high)
-    # In this change of basis the first two splines are the constant and the straight line.
-    change = np.column_stack([np.ones(_KNOTS), np.linspace(0, 1, _KNOTS), np.eye(_KNOTS)[:, 1:-1]])
-    gram = change.T @ (basis.T @ basis) @ change + 1e-9 * np.eye(_KNOTS)
-    curved = (change @ np.linalg.inv(np.linalg.cholesky(gram)).T)[:, 2:]
+    x, roots = points[:, lead], np.sqrt(weights)[:, None]
+    low, high = x[on_ridge].min(), x[on_ridge].max()
+    basis = roots * _basis(x, low, high)
+    gram = basis.T @ basis
+    curved = np.linalg.inv(np.linalg.cholesky(gram + 1e-9 * np.diag(1 + np.diag(gram)))).T[:, 2:]
     left, correlations, _ = np.linalg.svd(curved.T @ (basis.T @ white), full_matrices=False)
     values = curved @ left[:, 0]
-    direction = (basis @ values) @ (roots * centred)
+    direction = (basis @ values) @ (roots * (points - weights @ points))
     direction[lead] = 0
     return float(correlations[0] ** 2), Bend(lead, low, high, values, direction)
 
 
 def _basis(x: np.ndarray, low: float, high: float) -> np.ndarray:
-    """[point, knot]: natural cubic splines on even knots, straight beyond them."""
-    place = (x - low) / (high - low)
-    inside, spline = place.clip(0, 1), _cardinal_splines()
-    values = spline(inside)
-    beyond = np.flatnonzero(place != inside)
-    values[beyond] += (place - inside)[beyond, None] * spline(inside[beyond], 1)
-    return values
-
-
-@cache
-def _cardinal_splines() -> CubicSpline:
-    return CubicSpline(np.linspace(0, 1, _KNOTS), np.eye(_KNOTS), bc_type="natural")
+    """[point, function]: 1, x, and quadratic splines. They keep curving beyond the sample, as ridges do."""
+    place = ((x - low) / (high - low))[:, None]
+    return np.hstack([place ** np.arange(3), np.maximum(place - np.arange(1, _PIECES) / _PIECES, 0) ** 2])

@@ -30,8 +30,9 @@ class SteppedChains:
         chunks = []
         for start in range(0, draws, _CHUNK):
             wanted = min(_CHUNK, draws - start)
-            self._states, kept = zip(*map_in_threads(partial(self._run, draws=wanted), self._states), strict=True)
-            chunks.append(np.concatenate(kept, axis=1)[:wanted])
+            advanced = map_in_threads(partial(self._run, draws=wanted), self._states)
+            self._states = [state for state, _ in advanced]
+            chunks.append(np.concatenate([records for _, records in advanced], axis=1)[:wanted])
         kept = np.concatenate(chunks).swapaxes(0, 1)
         return kept[..., :-1], kept[..., -1]
 

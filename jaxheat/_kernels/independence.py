@@ -13,11 +13,12 @@ from jaxheat._kernels.target import Target
 from jaxheat._kernels.warp import effective_count
 
 _CHAINS = 4
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 40
 _POOLED_ROUNDS = 3
 _MOST_PARTS = 8
 _GOOD, _FAIR = 0.6, 0.3  # effective points per solve: enough to stop at once, or to add no more parts
 _LEAST_SURVIVAL = 2e-3  # of proposals, past the prior's mask
+_SETTLED, _QUIET_ROUNDS = 1.03, 5  # a ridge has ended when it grows by less than this for this long
 _BLOCK = 65_536
 
 
@@ -57,28 +58,33 @@ def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: 
     """Refit the proposal to its own tempered importance weights while that pays. Returns the best batch."""
     size = target.layout.size
     batches: list[Batch] = []
-    best, parts, stalls = None, len(proposal.parts), 0
+    best, parts, stalls, exploring = None, len(proposal.parts), 0.0, 0
+    longest = np.zeros(size)
     for _ in range(_MOST_ROUNDS):
         count = 256 * effort * max(4, size * (parts + 1) // 3)
         batch = solve_batch(target, proposal, min(count, 32_768), rng)
         batches = [*batches, batch][-_POOLED_ROUNDS:]
-        points, weights, power = _pool(batches, 20 * size * parts)
+        points, weights, log_densities, power = _pool(batches, 20 * size * parts)
         gained = best is None or batch.efficiency > 1.15 * best.efficiency
-        if best is None or batch.efficiency > best.efficiency:
-            best = batch
         stalls = 0 if gained else stalls + (1 if power == 1 else 0.5)
-        if best.efficiency >= _GOOD or (stalls >= 1 and best.efficiency >= _FAIR):
-            break
-        if stalls >= 2:
-            if parts >= _MOST_PARTS:
-                break
+        if best is None or exploring or batch.efficiency > best.efficiency:
+            best = batch
+        if stalls >= 2 and parts < _MOST_PARTS and best.efficiency < _FAIR:
             parts, stalls = min(2 * parts, _MOST_PARTS), 0
-        proposal = fit_proposal(points, weights, proposal, parts)
+        proposal = fit_proposal(points, weights, log_densities, proposal, parts)
+
+        # A proposal can be efficient on part of a curved ridge, so go on while more of it turns up.
+        exploring = max(exploring - 1, 0)
+        for bend in proposal.warp.bends:
+            if bend.high - bend.low > _SETTLED * longest[bend.lead]:
+                exploring, longest[bend.lead] = _QUIET_ROUNDS, bend.high - bend.low
+        if not exploring and (best.efficiency >= _GOOD or stalls >= (1 if best.efficiency >= _FAIR else 2)):
+            break
     assert best is not None
     return best
 
 
-def _pool(batches: list[Batch], least_count: float) -> tuple[np.ndarray, np.ndarray, float]:
+def _pool(batches: list[Batch], least_count: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """All points, weighed against all their proposals and tempered until enough of them count."""
     points, log_densities = (np.concatenate(each) for each in zip(*(b[1:3] for b in batches), strict=True))
     points, log_densities = points[np.isfinite(log_densities)], log_densities[np.isfinite(log_densities)]
@@ -87,7 +93,7 @@ def _pool(batches: list[Batch], least_count: float) -> tuple[np.ndarray, np.ndar
     power = 1.0
     while effective_count(np.exp(power * log_weights)) < min(least_count, len(points) / 4):
         power *= 0.8
-    return points, np.exp(power * log_weights), power
+    return points, np.exp(power * log_weights), log_densities, power
 
 
 class IndependenceChains:

@@ -85,9 +85,11 @@ def first_proposal(parts: Sequence[StudentT]) -> Proposal:
     return Proposal(warp, [p._replace(centre=inverse @ (p.centre - centre), factor=inverse @ p.factor) for p in parts])
 
 
-def fit_proposal(points: np.ndarray, weights: np.ndarray, previous: Proposal, count: int) -> Proposal:
+def fit_proposal(
+    points: np.ndarray, weights: np.ndarray, log_densities: np.ndarray, previous: Proposal, count: int
+) -> Proposal:
     """A new warp, and then weighted EM from the parts of `previous`, split until there are `count`."""
-    weights, warp = weights / weights.sum(), fit_warp(points, weights, previous.warp)
+    weights, warp = weights / weights.sum(), fit_warp(points, weights, log_densities, previous.warp)
     scores, identity = warp.to_scores(points)[0], np.eye(points.shape[1])
 
     def maximise(memberships: np.ndarray) -> list[StudentT]:

@@ -17,7 +17,7 @@ def map_in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """`function` of each item, with JAX arrays in the results fetched as NumPy arrays."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = min(len(items), cores, _MOST_THREADS)
-    float64 = jax.config.jax_enable_x64
+    float64 = jax.enable_x64.value
 
     def run(item: T) -> R:
         with jax.enable_x64(float64):  # the setting belongs to a thread

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from jaxheat._kernels.bends import Bend, find_bends, weighted_quantiles
+from jaxheat._kernels.bends import Bend, find_bends
 
-_SCORES = np.linspace(-2.4, 2.4, 9)
+_SCORES = np.array([-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0])
+_LEAST_TAIL_SLOPE = 1.5
 _COUNT_FOR_HALF_TRUST = 100.0
 
 
@@ -49,12 +50,16 @@ def linear_warp(centre: np.ndarray, factor: np.ndarray) -> Warp:
     return Warp(centre, sds * (axes * lengths) @ axes.T, np.tile(_SCORES, (len(centre), 1)))
 
 
-def fit_warp(points: np.ndarray, weights: np.ndarray, previous: Warp) -> Warp:
-    bends, straight = find_bends(points, weights, previous.factor)
+def fit_warp(points: np.ndarray, weights: np.ndarray, log_densities: np.ndarray, previous: Warp) -> Warp:
+    bends, straight = find_bends(points, weights, log_densities, previous.factor)
     warp = linear_warp(*moments(straight, weights, previous.factor))
-    quantiles = [weighted_quantiles(column, weights, ndtr(_SCORES)) for column in warp.to_scores(straight)[0].T]
+    quantiles = [_quantiles(column, weights, ndtr(_SCORES)) for column in warp.to_scores(straight)[0].T]
     trust = 1 / (1 + _COUNT_FOR_HALF_TRUST / effective_count(weights))
-    return warp._replace(knots=trust * np.array(quantiles) + (1 - trust) * _SCORES, bends=bends)
+    knots = trust * np.array(quantiles) + (1 - trust) * _SCORES
+    # A tail that looks short may only be unexplored, and squeezing it would keep it so.
+    knots[:, 0] = np.minimum(knots[:, 0], knots[:, 1] - _LEAST_TAIL_SLOPE)
+    knots[:, -1] = np.maximum(knots[:, -1], knots[:, -2] + _LEAST_TAIL_SLOPE)
+    return warp._replace(knots=knots, bends=bends)
 
 
 def moments(points: np.ndarray, weights: np.ndarray, previous_factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +75,11 @@ def moments(points: np.ndarray, weights: np.ndarray, previous_factor: np.ndarray
 
 def effective_count(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / np.sum(weights**2))
+
+
+def _quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    order = np.argsort(values)
+    return np.interp(levels, np.cumsum(weights[order]) / weights.sum(), values[order])
 
 
 def _through(values: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -21,19 +21,23 @@ Row = tuple[int, list[str]]
 
 def read_delimited(path: Path) -> Table:
     """Read one optional header and then rows of readings. Blank rows and `#` comments are skipped."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(re.split(r"\r\n|\n|\r", read_text(path)), 1)
-        if line.strip(' \t,;"\x1a') and not line.lstrip().startswith("#")
-    ]
+    lines, comments = [], []
+    for number, line in enumerate(re.split(r"\r\n|\n|\r", read_text(path)), 1):
+        if line.lstrip().startswith("#"):
+            comments.append((number, line.lstrip()[1:]))
+        elif line.strip(' \t,;"\x1a'):
+            lines.append((number, line))
     if not lines:
         raise InputError(f"{path}: the file holds no readings. Export the log again.")
     delimiter = _delimiter([line for _, line in lines[-_SAMPLE:]], path)
     rows = [(number, _cells(line, delimiter, f"{path}, line {number}")) for number, line in lines]
-    first = next((i for i, (_, cells) in enumerate(rows) if _holds_readings(cells)), None)
+    first = next((i for i, (_, cells) in enumerate(rows) if _holds_readings(cells, i == 0)), None)
     if first is None:
         raise InputError(f"{path}: no line holds numbers. Save the log as CSV, with a column per probe.")
-    headings = _headings(rows[:first], rows[first], path)
+    # NumPy writes its header as a comment, on the line above the first row.
+    commented = [(n, _cells(line, delimiter, f"{path}, line {n}")) for n, line in comments if n == rows[0][0] - 1]
+    above = rows[:first] or [row for row in commented if len(row[1]) == len(rows[0][1])]
+    headings = _headings(above, rows[first], path)
     body = [(number, _fit_width(cells, len(headings), f"{path}, line {number}")) for number, cells in rows[first:]]
     columns = tuple(
         Column(*split_heading(heading), [cells[i] for _, cells in body]) for i, heading in enumerate(headings)
@@ -58,10 +62,10 @@ def _cells(line: str, delimiter: str, place: str) -> list[str]:
     return [cell.strip().replace("−", "-") for cell in cells]
 
 
-def _holds_readings(cells: list[str]) -> bool:
+def _holds_readings(cells: list[str], may_be_header: bool) -> bool:
     """Whether a row is data. A header may name probes by number, but its first name is a word."""
     filled = [cell for cell in cells if not is_missing(cell)]
-    return bool(filled) and filled[0][0] in "0123456789+-.," and any(map(is_number, filled))
+    return any(map(is_number, filled)) and (not may_be_header or filled[0][0] in "0123456789+-.,")
 
 
 def _headings(above: list[Row], first: Row, path: Path) -> list[str]:

@@ -51,7 +51,8 @@ class Table:
             found = [column - 1] if 1 <= column <= len(self.columns) else []
         else:
             names = [each.name.casefold() for each in self.columns]
-            wanted = column.strip() if column.strip().casefold() in names else split_heading(column)[0]
+            plain = " ".join(column.split())
+            wanted = plain if plain.casefold() in names else split_heading(plain)[0]
             found = [i for i, name in enumerate(names) if name and name == wanted.casefold()]
         if len(found) == 1:
             return found[0]
@@ -112,7 +113,7 @@ def split_heading(heading: str) -> tuple[str, str]:
         (r"(.*) ?\(([^()]+)\)", (TIME, TEMPERATURE, PRESSURE)),
         # A bare C, F or K may be a probe's letter, so without brackets it needs its degree sign.
         (r"(.*?)[ ,/_]*((?:[°º]|deg) ?[CFK]|[℃℉])", (TEMPERATURE,)),
-        (r"(.*?)(?:^|[ ,/_]+)(\w+)", (TIME, PRESSURE)),
+        (r"(.*?)(?:^|[ ,/_]+)([A-Za-z]+)", (TIME, PRESSURE)),
     ):
         match = re.fullmatch(pattern, heading)
         if match and any(find_unit(match[2], kind) for kind in kinds):

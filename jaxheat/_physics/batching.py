@@ -34,6 +34,7 @@ def batch_last(solver: Solver) -> Solver:
     differentiable = jax.custom_jvp(lambda shared, own: batchable(shared, own))
 
     def derivative(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+        structure: Any
         leaves, structure = jax.tree.flatten(primals)
         moving = {
             i: tangent

@@ -6,7 +6,7 @@ With T = θ exp(α (P − P0) / ρCp), θ obeys the plain heat equation. So comp
 a noisy pressure is never differentiated.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -117,7 +117,7 @@ def _solve(plan: Plan, c: Conditions) -> jax.Array:
         )
     weights = space.probe_weights(c.positions)
 
-    def step(state: jax.Array, inputs: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+    def step(state: jax.Array, inputs: tuple[Any, ...]) -> tuple[jax.Array, jax.Array]:
         fourier, outside, reach, implicitness = inputs
         ahead = space.implicit_step(state, fourier[None], reach * coupling_rate, slack, outside)
         state = state + (ahead - state) * (1 / implicitness)

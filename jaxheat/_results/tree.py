@@ -25,7 +25,9 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
     by_entry = {"entry": np.arange(len(entries))} | {
         key: ("entry", [entry[key] for entry in entries]) for key in ("pressure_MPa", "time_s") if key in entries[0]
     }
-    posterior = {"conductivity": (("chain", "draw", "entry"), sampled.conductivity, {"units": units["conductivity"]})}
+    posterior: dict[str, Any] = {
+        "conductivity": (("chain", "draw", "entry"), sampled.conductivity, {"units": units["conductivity"]})
+    }
     posterior |= {name: (("chain", "draw"), each, {"units": units[name]}) for name, each in sampled.parameters.items()}
 
     observed, fitted, logs = {}, {}, {}
@@ -66,7 +68,7 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
 def stored_experiment(tree: xr.DataTree) -> Experiment:
     document = json.loads(tree.attrs["experiment"])
     for number, run in enumerate(document["run"], 1):
-        log = tree["constant_data"][f"run.{number}.log"]
+        log = tree["constant_data"].to_dataset()[f"run.{number}.log"]
         run["log"] = dict(zip(log[f"run.{number}.column"].values, log.values.T, strict=True))
     return from_document(document, "result.nc")
 

@@ -13,7 +13,7 @@ from jaxheat._workflows.prepare import make_target, prepare
 from jaxheat._workflows.samplers import carry
 
 TOLERANCE = 1e-5
-_POINTS = 64
+_POINTS = 512
 
 
 @jax.enable_x64(True)
@@ -29,7 +29,7 @@ def gradcheck(experiment: Experiment) -> dict[str, Any]:
     target = make_target(prepared.model)
     # Near the mode but off it, since every derivative is zero at the mode itself.
     points = carry(prepared, target, prepared.modes[0].draw(rng, _POINTS), rng)
-    widths = np.diag(np.linalg.pinv(np.atleast_2d(np.cov(points.T)), hermitian=True)) ** -0.5
+    widths = points.std(axis=0) / np.sqrt(np.diag(np.linalg.inv(np.atleast_2d(np.corrcoef(points.T)))))
     gradients = compare_gradients(target, points[0], widths)
     keys = ("autodiff", "finite_difference", "error")
     unknowns = [

@@ -7,7 +7,7 @@ a second-order Markov chain, so one backward cumulative sum per knot lets us sam
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -34,7 +34,9 @@ def cell_envelope(q: Region, mode: np.ndarray, rival: Callable[[float], float]) 
     chain = _Chain(q, mode)
     # Between rungs the mass falls by this much, which is the most that thinning from a rung can cost.
     drop = max(1.2, q.pieces / 10)
-    rungs, masses, tables = [], [], []
+    rungs: list[float] = []
+    masses: list[float] = []
+    tables = []
     s, step, tilt = np.inf, 0.5, chain.flat_tilt * 0.7
     while len(rungs) < _MOST_RUNGS:
         tilt = chain.best_tilt(s, tilt)
@@ -64,7 +66,7 @@ def propose(e: CellEnvelope, q: Region, rung: jax.Array, uniforms: jax.Array) ->
     """
     edges, guide, table = jnp.asarray(e.edges), jnp.asarray(e.guide), jnp.ravel(e.cumulative)
 
-    def step(carry: tuple[jax.Array, ...], inputs: tuple[jax.Array, ...]) -> tuple[tuple[jax.Array, ...], tuple]:
+    def step(carry: Any, inputs: Any) -> tuple[Any, tuple[jax.Array, jax.Array]]:
         (two_back, one_back, previous_cell), (knot, rise, uniform) = carry, inputs
         row = ((rung.astype(jnp.int32) * q.pieces + knot) * _CELLS + previous_cell) * (_CELLS + 1)
 
