@@ -1,0 +1,116 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+from builders import DATA, changed, paper, plunge, to_toml
+
+import jaxheat
+from jaxheat._cli import main
+from jaxheat._workflows.examples import TRUTH
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def to_file(document):
+        (tmp_path / "e.toml").write_text(to_toml(document))
+        return "e.toml"
+
+    return to_file
+
+
+def test_demo(tmp_path, capsys):
+    assert main(["demo", "--out", str(tmp_path)]) == 0
+    printed = capsys.readouterr()
+    assert "95 % interval" in printed.out
+    assert "steps: ESS" in printed.err and "steps" not in printed.out
+    names = {"experiment.toml", "log.csv", "summary.json", "conductivity.csv", "result.nc"}
+    assert {path.name for path in tmp_path.iterdir()} == names
+    entries = json.loads((tmp_path / "summary.json").read_text())["conductivity"]
+    assert all(abs(each["mean"] - TRUTH[1](each["time_s"])) <= 4 * each["sd"] + 1e-9 for each in entries)
+    header, *rows = csv.reader((tmp_path / "conductivity.csv").read_text().splitlines())
+    assert header[:3] == ["pressure [MPa]", "time [s]", "mean [W/(m K)]"]
+    assert [[float(cell) for cell in row] for row in rows] == [list(each.values()) for each in entries]
+    assert jaxheat.fit(jaxheat.example(1)).summary["conductivity"] == entries
+
+
+def test_demo_spares_a_users_own_files(tmp_path, capsys):
+    (tmp_path / "log.csv").write_text("mine")
+    assert main(["demo", "--out", str(tmp_path)]) == 2
+    assert (tmp_path / "log.csv").read_text() == "mine"
+
+
+def test_simulate_and_then_fit(write, tmp_path):
+    experiment = write(plunge())
+    assert main(["simulate", experiment, "--out", "clean.csv"]) == 0
+    assert main(["simulate", experiment, "--out", "noisy.csv", "--noise", "--seed", "3"]) == 0
+    assert (tmp_path / "clean.csv").read_text().startswith("time [s],centre [K]\n0.0,290.0\n")
+    clean, noisy = (np.loadtxt(name, delimiter=",", skiprows=1)[:, 1] for name in ("clean.csv", "noisy.csv"))
+    assert np.std(noisy - clean) == pytest.approx(0.1, rel=4 / np.sqrt(2 * len(clean)))
+
+    assert main(["fit", experiment, "--data", "noisy.csv", "--no-report"]) == 0
+    (k,) = jaxheat.open_result("jaxheat-result").summary["conductivity"]
+    assert abs(k["mean"] - 0.5) < 4 * k["sd"] < 0.01
+
+    assert main(["fit", experiment, "--data", "noisy.csv", "--max-steps", "40"]) == 1
+    assert not json.loads((tmp_path / "jaxheat-result" / "summary.json").read_text())["converged"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "arguments", "message"),
+    [
+        ({"surface.heat_transfer": "unknown"}, ["simulate", "--out", "x.csv"], "heat_transfer: this is unknown"),
+        ({"sensor.0.noise": None}, ["simulate", "--out", "x.csv", "--noise"], "noise: this is not stated"),
+        ({"conductivity.assumed": None}, ["simulate", "--out", "x.csv"], "conductivity.assumed"),
+        ({}, ["simulate", "--out", "x.csv", "--run", "2"], "no run 2"),
+        ({}, ["simulate", "--out", "e.toml"], "would be lost"),
+        ({}, ["simulate", "--out", "."], "not an ordinary file"),
+        ({}, ["fit"], "has no readings"),
+        ({}, ["gradcheck"], "has no readings"),
+        ({}, ["fit", "--resume"], "does not support"),
+        ({}, ["fit", "--data", str(DATA / "paper-1" / "log.csv"), "--ess", "0"], "ess: 0"),
+        ({}, ["fit", "--data", str(DATA / "paper-1" / "log.csv"), "--seed", "-1"], "seed: -1"),
+        ({}, ["fit", "--data", str(DATA / "paper-1" / "log.csv"), "--out", "e.toml/out"], "cannot write here"),
+    ],
+)
+def test_bad_requests_exit_2_and_write_nothing(write, tmp_path, capsys, changes, arguments, message):
+    assert main([arguments[0], write(plunge(changes)), *arguments[1:]]) == 2
+    assert message in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["e.toml"]
+
+
+def test_bad_files_and_help_never_load_jax(write, run_python, tmp_path):
+    faults = [
+        {"sample.raduis": "1 mm"},
+        {"sample.radius": "45"},
+        {"sample.radius": "45 kg"},
+        {"sample.density": "-1 kg/m3"},
+        {"sample.density": "nan kg/m3"},
+        {"sensor.1.position": "46 mm"},
+        {"run.0.log": "absent.csv"},
+        {"sensor.1.column": "edge"},
+        {"conductivity.atmospheric": "2 W/(m K)"},
+        {"run.0.pressure": None},
+    ]
+    for number, fault in enumerate(faults):
+        shutil.move(write(changed(paper(), fault)), f"{number}.toml")
+    run_python(f"""
+        import sys, pytest
+        from jaxheat._cli import main
+        assert [main(["fit", f"{{number}}.toml"]) for number in range({len(faults) + 1})] == [2] * {len(faults) + 1}
+        with pytest.raises(SystemExit):
+            main(["--help"])
+        assert "jax" not in sys.modules
+    """)
+
+
+@pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, 130), (ZeroDivisionError, 70)])
+def test_other_exits(monkeypatch, error, status):
+    def fail(*args, **kwargs):
+        raise error
+
+    monkeypatch.setattr("jaxheat._experiment.experiment.load", fail)
+    assert main(["fit", "e.toml"]) == status

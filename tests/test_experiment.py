@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from builders import DATA, build, paper, plunge, to_toml, with_log
+
+import jaxheat
+from jaxheat._experiment.experiment import describe
+
+LOG = {"time [s]": np.arange(5.0), "centre [°C]": np.arange(20.0, 25), "fluid [°C]": np.full(5, 60.0)}
+RAMP = [["0 s", "0.1 MPa"], ["100 s", "600 MPa"]]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"sample.raduis": "1 mm"}, "sample.raduis: unknown key. Did you mean `radius`"),
+        ({"sample.radius": None}, "sample.radius: this key is missing"),
+        ({"sample.radius": 20}, "sample.radius: .* no unit"),
+        ({"sample.radius": float("nan")}, "sample.radius: .* not a finite number"),
+        ({"sample.radius": True}, "sample.radius: this must be a length"),
+        ({"sample.radius": "-20 mm"}, "sample.radius: .* must be positive"),
+        ({"sample.density": "1000 kg"}, "sample.density: .* not a unit of density"),
+        ({"sample.shape": "cilinder"}, "sample.shape: .*Did you mean `cylinder`"),
+        ({"sample.shape": "slab"}, "a slab has no radius"),
+        ({"sample.length": "40 mm"}, "sample.length: .* not support this key yet"),
+        ({"sample.density": [["0.1 MPa", "1000 kg/m3"]]}, "not support a table"),
+        ({"surface.heat_transfer": "-5 W/(m2 K)"}, "surface.heat_transfer: .* negative"),
+        ({"sensor.0.position": "21 mm"}, "sensor.centre.position: 21 mm is outside the sample"),
+        ({"sensor.0.noise": "0 K"}, "sensor.centre.noise: .* positive"),
+        ({"sensor.0.lag": "1 s"}, "not support this key yet"),
+        ({"sensor.0.name": "a/b"}, "cannot name a sensor"),
+        ({"sensor": [{"name": "a", "position": "0 mm"}] * 2}, 'another sensor is called "a"'),
+        ({"sensor": []}, "at least one sensor"),
+        ({"run.0.outside": "-300 °C"}, "run.1.outside: .* absolute zero"),
+        ({"run.0.outside": [["9 s", "300 K"], ["1 s", "300 K"]]}, "times must rise"),
+        ({"run.0.outside": {"column": "fluid"}}, "without a log has no columns"),
+        ({"run.0.interval": "1 h"}, "run.1.interval"),
+        ({"run.0.pressure": RAMP}, "sample.expansion: the pressure changes"),
+        ({"run.0.pressure": RAMP, "sample.expansion": "4.2 1/K"}, "more than double"),
+        (with_log("absent.csv"), "run.1.log: absent.csv: there is no such file"),
+        (with_log(LOG) | {"run.0.outside": {"column": 2}}, "is both sensor"),
+        (with_log(LOG | {"short [K]": np.ones(2)}), "differ in shape"),
+        ({"run.0.log": LOG}, "run.1.duration: .* takes its times from the log"),
+        ({"numerics.points": 50}, "the modal method has no points"),
+        ({"numerics.steps": 2.5}, "whole number"),
+        ({"conductivity.pieces": 5}, "only the paper's prior"),
+    ],
+)
+def test_bad_input_names_its_place_and_cause(changes, message):
+    with pytest.raises(jaxheat.InputError, match=message):
+        build(plunge(changes))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"conductivity.atmospheric": "2 W/(m K)"}, "empty admissible set"),
+        ({"sensor.0.position": "45 mm"}, "empty admissible set"),
+        ({"conductivity.atmospheric": None}, "needs the exact k"),
+        ({"conductivity.atmospheric": "0.45 ± 0.01 W/(m K)"}, "needs the exact k"),
+        ({"run.0.pressure": None}, "rises throughout"),
+        ({"run.0.pressure": RAMP}, "rises throughout"),
+        ({"run.0.pressure": [["0 s", "200 MPa"], ["1000 s", "600 MPa"]]}, "from atmospheric"),
+        ({"sample.shape": "sphere"}, "derived for a cylinder"),
+        ({"sample.density": "unknown"}, "takes its admissible set from"),
+        ({"run": paper()["run"] * 2}, "describes one run"),
+    ],
+)
+def test_the_papers_prior_refuses_what_it_cannot_describe(changes, message):
+    with pytest.raises(jaxheat.InputError, match=message):
+        build(paper(1, changes))
+
+
+def test_faults_come_together():
+    with pytest.raises(jaxheat.InputError) as caught:
+        build(plunge({"sample.radius": "5", "surface.heat_transfer": "lots", "run.0.outside": None}))
+    assert len(str(caught.value).splitlines()) == 3
+
+
+def test_the_default_sensor_model():
+    changes = {"sensor.0.noise": None, "run.0.initial_temperature": None, "run.0.outside": {"column": "Fluid"}}
+    quantities = describe(build(plunge(with_log(LOG) | changes))).quantities()
+    inferred = {name: (each.value, each.scale) for name, each in quantities.items() if each.inferred}
+    assert inferred == {
+        "sensor.centre.offset": (0, 0.5),
+        "sensor.centre.noise": (0.1, 2),
+        "sensor.centre.correlation": (10, 2.5),
+        "run.1.initial_temperature": (293.15, 5),
+        "outside.fluid.offset": (0, 0.5),
+    }
+
+
+def test_data_replaces_the_duration(tmp_path):
+    (tmp_path / "e.toml").write_text(to_toml(plunge()))
+    experiment = jaxheat.load(tmp_path / "e.toml", data=DATA / "paper-1" / "log.csv")
+    assert describe(experiment).runs[0].readings.shape == (351, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("[sample]\nradius = 4 mm\n", "not valid TOML.*line 2"), ("format = 2", "upgrade"), ("sample = 3", "a table")],
+)
+def test_bad_files(tmp_path, text, message):
+    (tmp_path / "e.toml").write_text(text)
+    with pytest.raises(jaxheat.InputError, match=f"e.toml.*{message}"):
+        jaxheat.load(tmp_path / "e.toml")

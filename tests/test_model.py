@@ -1,0 +1,109 @@
+import jax
+import numpy as np
+import pytest
+from builders import build, paper, plunge, with_log
+from numpyro import handlers
+from numpyro.infer import MCMC, NUTS, Predictive
+from numpyro.infer.util import log_density
+from scipy import special, stats
+
+import jaxheat
+from jaxheat._kernels.traces import log_terms
+from jaxheat._model.noise import Noise, Readings, timing
+
+pytestmark = pytest.mark.usefixtures("float64")
+
+K = np.array([1.4, 1.8, 1.9, 1.9, 2.0, 1.95, 1.97, 2.0, 1.95, 1.9])
+
+
+@pytest.fixture(scope="module")
+def model():
+    with jax.enable_x64(True):
+        return jaxheat.numpyro_model(build(paper()))
+
+
+def test_every_form_is_the_same_posterior(model):
+    def density(integrated, in_k, **values):
+        return log_density(model.in_form(integrated=integrated, in_k=in_k), (), {}, values)[0]
+
+    log_sigma2, step = np.linspace(-12, 4, 801, retstep=True)
+    for k in (K, np.exp(np.log(0.45) * (1 - np.arange(1, 11) / 11) + 0.01 * np.sin(np.arange(10)))):
+        joint = jax.vmap(lambda s, k=k: density(False, False, sigma2=s, log_k=np.log(k)))(np.exp(log_sigma2))
+        integral = special.logsumexp(joint + log_sigma2) + np.log(step)
+        assert density(True, False, log_k=np.log(k)) == pytest.approx(integral, abs=1e-4)
+        assert density(True, True, k=k) == pytest.approx(integral - np.log(k).sum(), abs=1e-4)
+        assert density(False, True, k=k, sigma2=np.exp(log_sigma2[400])) == pytest.approx(joint[400] - np.log(k).sum())
+
+
+def test_the_corner_of_q_is_no_trap():
+    """With k0 above 1 the prior's mode is a corner, which rounding reaches from a whole region of z."""
+    model = jaxheat.numpyro_model(
+        build(paper(2, {"run.0.log": None, "run.0.duration": "1000 s", "run.0.interval": "1000 s"}))
+    )
+
+    def prior(integrated, **z):
+        readings = {f"run.1.readings.{name}": np.zeros(2) for name in ("centre", "surface")}
+        return log_terms(handlers.condition(model.in_form(integrated=integrated, in_k=False), readings), z).log_prior
+
+    assert prior(True, log_k=np.full(10, -45.0)) < prior(True, log_k=np.full(10, -5.0))
+    assert prior(False, log_k=np.full(10, -45.0), sigma2=-60.0) < prior(False, log_k=np.full(10, -5.0), sigma2=-8.0)
+
+
+def test_predictive_stays_in_q_and_simulates_readings(model):
+    draws = Predictive(handlers.uncondition(model), num_samples=200)(jax.random.key(0))
+    assert draws["conductivity"].shape == (200, 11)
+    assert np.isfinite(jaxheat.TruncatedGMRF(draws["sigma2"], build(paper())).log_prob(draws["log_k"])).all()
+    assert stats.kstest(draws["run.1.readings.centre"][:, 0], stats.norm(295, 0.3261).cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    "kernel", [lambda m: NUTS(m, max_tree_depth=4), lambda m: jaxheat.TWalk(m, exchange=("log_k",))]
+)
+def test_kernels_start_inside_q_unaided(model, kernel):
+    mcmc = MCMC(kernel(model), num_warmup=60, num_samples=100, progress_bar=False)
+    mcmc.run(jax.random.key(0), extra_fields=("potential_energy",))
+    assert np.isfinite(mcmc.get_extra_fields()["potential_energy"]).all()
+    assert len(np.unique(mcmc.get_samples()["conductivity"])) > 11
+
+
+def test_correlated_readings_are_the_full_gaussian():
+    rng = np.random.default_rng(0)
+    times, present = np.cumsum(rng.choice([1, 2.5, 40], 30)), rng.random(30) < 0.8
+    when, count = timing(times, present, 32), present.sum()
+    covariance = 0.3**2 * np.exp(-np.abs(times[present, None] - times[present]) / 7)
+    readings, values = Readings(np.zeros(32), Noise(0.3, 7.0, 0.0, when)), rng.normal(size=32)
+    assert readings.log_prob(values) == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(values[:count]))
+    drawn = readings.sample(jax.random.key(0), (40_000,))[:, :count]
+    np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=5 * 0.3**2 * np.sqrt(2 / 40_000))
+
+
+def test_uncertain_positions_stay_inside_an_uncertain_sample():
+    changes = {"sample.radius": "20 ± 1 mm", "sensor.0.position": "19.5 ± 2 mm"}
+    draws = Predictive(jaxheat.numpyro_model(build(plunge(changes))), num_samples=500)(jax.random.key(0))
+    assert (draws["sensor.centre.position"] <= draws["radius"]).all()
+
+
+def test_the_default_prior_is_refused_when_pressure_changes():
+    with pytest.raises(jaxheat.InputError, match=r'conductivity.prior: .*"constant"'):
+        jaxheat.numpyro_model(build(paper(1, {"conductivity": {}})))
+
+
+def test_nothing_to_infer_is_refused():
+    log = {"time [s]": [0, 1], "centre [K]": [290, 290]}
+    exact = {"sensor.0.offset": "0 K", "sensor.0.correlation": 0, "conductivity.atmospheric": "0.5 W/(m K)"}
+    with pytest.raises(jaxheat.InputError, match="nothing to infer"):
+        jaxheat.fit(build(plunge(with_log(log) | exact)))
+
+
+def test_float64_is_asked_for_and_never_imposed(run_python):
+    run_python("""
+        import jax, pytest
+        before = dict(jax.config.values)
+        import jaxheat
+        experiment = jaxheat.example(2)
+        assert all(getattr(jaxheat, name) for name in jaxheat.__all__)
+        assert all(jax.config.values[name] == value for name, value in before.items())
+        for function in (jaxheat.forward, jaxheat.numpyro_model):
+            with pytest.raises(RuntimeError, match="jax_enable_x64"):
+                function(experiment)
+    """)

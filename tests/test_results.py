@@ -1,0 +1,88 @@
+import errno
+import json
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pytest
+import xarray as xr
+from builders import DATA, build, paper
+
+import jaxheat
+from jaxheat._experiment.document import log_columns, to_document
+from jaxheat._experiment.experiment import describe, from_document
+
+STORED = DATA / "format-1"
+
+
+def assert_same_experiment(first, second):
+    first, second = describe(first), describe(second)
+    assert first.quantities().keys() == second.quantities().keys()
+    for a, b in zip(first.quantities().values(), second.quantities().values(), strict=True):
+        assert (a.family, a.value, a.loc, a.scale) == (b.family, b.value, b.loc, b.scale)
+    assert to_document(first) == to_document(second)
+    for a, b in zip(first.runs, second.runs, strict=True):
+        np.testing.assert_equal(log_columns(a), log_columns(b))
+
+
+def test_format_1_opens_whole():
+    result = jaxheat.open_result(STORED)
+    assert result.summary == json.loads((STORED / "summary.json").read_text())
+    assert set(result.posterior) == {"conductivity", *result.summary["parameters"]}
+    assert float(result.posterior["conductivity"].mean()) == pytest.approx(result.summary["conductivity"][0]["mean"])
+    assert_same_experiment(result.experiment, jaxheat.load(STORED / "experiment.toml"))
+
+
+def test_the_papers_experiment_survives_being_written_back():
+    experiment = build(paper())
+    document = json.loads(json.dumps(to_document(describe(experiment))))
+    document["run"][0]["log"] = log_columns(describe(experiment).runs[0])
+    assert_same_experiment(experiment, from_document(document, "result.nc"))
+
+
+def test_a_fresh_result_saves_reopens_and_suits_arviz(tmp_path):
+    experiment = jaxheat.load(STORED / "experiment.toml")
+    result = jaxheat.fit(experiment, seed=7)
+    result.save(tmp_path)
+    opened = jaxheat.open_result(tmp_path)
+    opened.save(tmp_path)
+    assert opened.summary == result.summary == json.loads((tmp_path / "summary.json").read_text())
+    assert opened.posterior.identical(result.posterior)
+    assert_same_experiment(opened.experiment, experiment)
+    assert "heat_transfer" in az.summary(result.posterior).index
+    assert az.from_netcdf(tmp_path / "result.nc").posterior["conductivity"].dims == ("chain", "draw", "entry")
+
+    tree, stored = (xr.load_datatree(folder / "result.nc", engine="h5netcdf") for folder in (tmp_path, STORED))
+    assert tree.attrs["seed"] == 7
+    assert all(set(stored[group].variables) <= set(tree[group].variables) for group in stored.children)
+    residuals = tree["observed_data"]["run.1.readings"] - tree["fitted"]["run.1.mean"]
+    assert float(residuals.std()) == pytest.approx(0.1, rel=0.3)
+
+
+def test_a_failed_save_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
+    for name in ("result.nc", "summary.json", "conductivity.csv"):
+        (tmp_path / name).write_bytes(b"earlier")
+
+    def full_disk(*args, **kwargs):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_text", full_disk)
+    with pytest.raises(jaxheat.InputError, match="No space left"):
+        jaxheat.open_result(STORED).save(tmp_path)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"] * 3
+
+
+def test_files_that_cannot_be_opened_say_why(tmp_path):
+    def refusal():
+        with pytest.raises(jaxheat.InputError) as caught:
+            jaxheat.open_result(tmp_path)
+        return str(caught.value)
+
+    file = tmp_path / "result.nc"
+    assert "no such result" in refusal()
+    file.write_bytes((STORED / "result.nc").read_bytes()[:3000])
+    assert "damaged" in refusal()
+    xr.Dataset({"x": 1}).to_netcdf(file, engine="h5netcdf")
+    assert "did not write" in refusal()
+    xr.Dataset(attrs={"jaxheat_format": 2}).to_netcdf(file, engine="h5netcdf")
+    assert "newer" in refusal()

@@ -1,0 +1,151 @@
+import pickle
+
+import arviz as az
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+import xarray as xr
+from numpyro.infer import MCMC
+from scipy import stats
+
+from jaxheat import TWalk
+from jaxheat._kernels import moves
+
+CHAINS, SIZE = 20_000, 8
+SCALES = {
+    "even": np.ones(SIZE),
+    "badly scaled": np.geomspace(0.2, 5, SIZE),
+    "very badly": np.geomspace(1e-3, 1e3, SIZE),
+}
+LIMIT = 4.5  # standard errors
+
+
+def drift(move, scales, steps=60):
+    """After one kind of move from exact draws: the largest z score of a moment, and the share that moved."""
+    start = np.random.default_rng(0).normal(size=(2, CHAINS, SIZE)) * scales
+    kernel = TWalk(potential_fn=lambda x: jnp.sum((x / scales) ** 2) / 2, weights={move: 1})
+    state = kernel.init(jax.random.split(jax.random.key(0), CHAINS), 0, tuple(start), (), {})
+    state = jax.lax.fori_loop(0, steps, lambda _, each: kernel.sample(each, (), {}), state)
+    x, y = np.asarray(state.z) / scales, np.asarray(state.partner) / scales
+    both = np.hstack([x, y])
+    moments = np.column_stack([both, both**2 - 1, x * y, (both**2 - 1).sum(axis=1), (x * y).sum(axis=1)])
+    scores = moments.mean(axis=0) / moments.std(axis=0) * np.sqrt(CHAINS)
+    return np.abs(scores).max(), np.mean((np.asarray(state.z) != start[0]).any(axis=1))
+
+
+@pytest.mark.parametrize("scales", SCALES.values(), ids=SCALES)
+@pytest.mark.parametrize("move", moves.MOVES)
+def test_each_move_alone_keeps_the_distribution(float64, move, scales):
+    score, moved = drift(move, scales)
+    assert score < LIMIT
+    assert moved > 0.1
+
+
+@pytest.mark.parametrize("move", moves.MOVES)
+def test_that_check_fails_with_a_wrong_factor(float64, monkeypatch, move):
+    right = moves.MOVES[move]
+
+    def wrong(x, y, picked, uniforms):
+        if move == "walk":  # its factor is 1 only because of how its stretch is distributed
+            return x + (x - y) * (2.1 * uniforms - 0.6), 0.0
+        return right(x, y, picked, uniforms)[0], 0.0
+
+    monkeypatch.setitem(moves.MOVES, move, wrong)
+    assert drift(move, SCALES["even"])[0] > 2 * LIMIT
+
+
+def counts_model(counts):
+    rate = numpyro.sample("rate", dist.Gamma(2.0, 1.0))
+    numpyro.sample("shares", dist.Dirichlet(jnp.array([2.0, 3.0, 5.0])))
+    numpyro.deterministic("doubled", 2 * rate)
+    with numpyro.plate("data", len(counts)):
+        numpyro.sample("counts", dist.Poisson(rate), obs=counts)
+
+
+def assert_mean(draws, truth):
+    error = float(az.mcse(xr.Dataset({"x": (("chain", "draw"), np.asarray(draws, float))}))["x"])
+    assert abs(float(draws.mean()) - truth) < LIMIT * error < 0.15 * abs(truth)
+
+
+@pytest.mark.parametrize("chain_method", ["sequential", "vectorized"])
+def test_a_constrained_model_in_float32(chain_method):
+    mcmc = MCMC(
+        TWalk(counts_model),
+        num_warmup=1000,
+        num_samples=20_000,
+        num_chains=2,
+        chain_method=chain_method,
+        progress_bar=False,
+    )
+    mcmc.run(jax.random.key(0), np.array([3, 5, 4, 6]), extra_fields=("accept_prob", "potential_energy"))
+    draws = mcmc.get_samples(group_by_chain=True)
+    assert_mean(draws["doubled"], 2 * stats.gamma(20, scale=1 / 5).mean())
+    assert_mean(draws["shares"][..., 0], 0.2)
+    assert int(mcmc.last_state.proposed.sum()) == 40_000
+    assert all(0 < rate < 1 for rate in TWalk.acceptance(mcmc.last_state).values())
+    assert "rate" in az.from_numpyro(mcmc).posterior
+    assert pickle.loads(pickle.dumps(mcmc.sampler)).model is counts_model
+
+
+def test_parallel_chains_equal_vectorized_ones(run_python):
+    run_python("""
+        import jax, numpy as np, numpyro, jaxheat
+        jax.config.update("jax_num_cpu_devices", 2)
+        jax.config.update("jax_enable_x64", True)
+
+        def model():
+            scale = numpyro.sample("scale", numpyro.distributions.Exponential())
+            numpyro.sample("x", numpyro.distributions.Normal(0, scale).expand([3]))
+
+        def draws(method):
+            kernel = jaxheat.TWalk(model, exchange=("x",))
+            mcmc = numpyro.infer.MCMC(
+                kernel, num_warmup=10, num_samples=400, num_chains=2, chain_method=method, progress_bar=False
+            )
+            mcmc.run(jax.random.key(0))
+            assert mcmc.chain_method == method
+            return mcmc.get_samples()["x"]
+
+        parallel = draws("parallel")
+        assert len(np.unique(parallel)) > 30
+        np.testing.assert_allclose(parallel, draws("vectorized"), rtol=1e-6)
+    """)
+
+
+def test_a_black_box_with_a_progress_bar_and_a_resumed_run(monkeypatch, capsys):
+    monkeypatch.delenv("CI", raising=False)
+    monkeypatch.delenv("PYTEST_XDIST_WORKER", raising=False)
+
+    def potential(point):  # JAX cannot differentiate a callback
+        shape = jax.ShapeDtypeStruct((), point["x"].dtype)
+        return jax.pure_callback(lambda x: np.sum(np.asarray(x) ** 2) / 2, shape, point["x"], vmap_method="sequential")
+
+    def run(count):
+        mcmc = MCMC(TWalk(potential_fn=potential), num_warmup=0, num_samples=count)
+        mcmc.run(jax.random.key(0), init_params=({"x": np.zeros(3)}, {"x": np.ones(3)}))
+        return mcmc
+
+    whole, half = run(200), run(100)
+    half.post_warmup_state = half.last_state
+    half.run(half.last_state.rng_key, init_params={"x": np.zeros(3)})
+    np.testing.assert_array_equal(half.get_samples()["x"], whole.get_samples()["x"][100:])
+    assert "accepted: walk" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "start", "message"),
+    [
+        ({"weights": {"jump": 1}}, None, "`weights`"),
+        ({"weights": {"walk": 0}}, None, "`weights`"),
+        ({"exchange": ("x",)}, None, "needs a model"),
+        ({}, None, "two starting points"),
+        ({}, (np.ones(2), np.array([1.0, 2.0])), "differ in every coordinate"),
+        ({}, (np.ones(2), -np.ones(2)), "positive density"),
+    ],
+)
+def test_misuse_is_explained(options, start, message):
+    with pytest.raises(ValueError, match=message):
+        TWalk(potential_fn=lambda x: -jnp.log(x).sum(), **options).init(jax.random.key(0), 0, start, (), {})
