@@ -66,7 +66,7 @@ def propose(e: CellEnvelope, q: Region, rung: jax.Array, uniforms: jax.Array) ->
     """
     edges, guide, table = jnp.asarray(e.edges), jnp.asarray(e.guide), jnp.ravel(e.cumulative)
 
-    def step(carry: Any, inputs: Any) -> tuple[Any, tuple[jax.Array, jax.Array]]:
+    def step(carry: Any, inputs: Any) -> tuple[Any, Any]:
         (two_back, one_back, previous_cell), (knot, rise, uniform) = carry, inputs
         row = ((rung.astype(jnp.int32) * q.pieces + knot) * _CELLS + previous_cell) * (_CELLS + 1)
 
@@ -88,8 +88,8 @@ def propose(e: CellEnvelope, q: Region, rung: jax.Array, uniforms: jax.Array) ->
         return (one_back, v, cell), (v, density / allowed)
 
     zeros = jnp.zeros(uniforms.shape[1])
-    knots = jnp.arange(q.pieces, dtype=jnp.int32)
-    _, (v, densities) = jax.lax.scan(step, (zeros, zeros, zeros.astype(jnp.int32)), (knots, q.rises, uniforms))
+    inputs = (jnp.arange(q.pieces, dtype=jnp.int32), q.rises, uniforms)
+    v, densities = jax.lax.scan(step, (zeros, zeros, zeros.astype(jnp.int32)), inputs)[1]
     return v.T, jnp.log(densities).sum(axis=0)
 
 
