@@ -40,7 +40,7 @@ def standard(size, centre=0.0):
 def assert_uniform(levels):
     """[chain, draw, quantity], judged by the Monte Carlo error of the shares below three quantiles."""
     below = xr.Dataset({str(p): (("chain", "draw", "quantity"), (levels < p) - p) for p in (0.03, 0.5, 0.97)})
-    assert float((abs(below.mean(("chain", "draw"))) / az.mcse(below)).to_array().max()) < 4.5
+    assert float((abs(below.mean(("chain", "draw"))) / az.mcse(below)).to_dataarray().max()) < 4.5
 
 
 @pytest.mark.parametrize("curve", [jnp.square, jnp.exp])

@@ -74,7 +74,7 @@ def worst_score(model, truth, exchange):
     moments = xr.Dataset(
         {"mean": (("chain", "draw"), levels - 1 / 2), "spread": (("chain", "draw"), (levels - 1 / 2) ** 2 - 1 / 12)}
     )
-    return float((abs(moments.mean()) / az.mcse(moments)).to_array().max())
+    return float((abs(moments.mean()) / az.mcse(moments)).to_dataarray().max())
 
 
 @pytest.mark.parametrize(("model", "truth"), CASES)

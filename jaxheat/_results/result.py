@@ -1,5 +1,6 @@
 """The result that users hold, save and open."""
 
+import io
 import json
 from collections.abc import Iterable
 from functools import cached_property
@@ -66,7 +67,8 @@ def open_result(path: str | PathLike[str]) -> Result:
     if not file.is_file():
         raise InputError(f"{file}: there is no such result. Name a folder that `jaxheat fit` wrote.")
     try:
-        tree = xr.load_datatree(file, engine="h5netcdf")
+        # Through memory, since a failed open would leave the file locked.
+        tree = xr.load_datatree(io.BytesIO(file.read_bytes()), engine="h5netcdf")
     except Exception as error:  # HDF5 has many ways to fail
         raise InputError(f"{file}: this file is damaged or is not NetCDF ({error}). Run the fit again.") from None
     found = tree.attrs.get("jaxheat_format")

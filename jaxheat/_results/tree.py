@@ -22,8 +22,10 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
     chains, draws = sampled.log_density.shape
     by_draw, units = {"chain": np.arange(chains), "draw": np.arange(draws)}, summary["units"]
     entries = summary["conductivity"]
-    by_entry = {"entry": np.arange(len(entries))} | {
-        key: ("entry", [entry[key] for entry in entries]) for key in ("pressure_MPa", "time_s") if key in entries[0]
+    by_entry = {"entry": np.arange(len(entries))}
+    # These are no coordinates of the posterior, since `az.summary` in ArviZ 1 fails on such coordinates.
+    places = {
+        key: ("entry", [each[key] for each in entries]) for key in ("pressure_MPa", "time_s") if key in entries[0]
     }
     posterior: dict[str, Any] = {
         "conductivity": (("chain", "draw", "entry"), sampled.conductivity, {"units": units["conductivity"]})
@@ -59,7 +61,7 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
             "posterior": xr.Dataset(posterior, by_draw | by_entry),
             "sample_stats": xr.Dataset({"lp": (("chain", "draw"), sampled.log_density)}, by_draw),
             "observed_data": xr.Dataset(observed),
-            "constant_data": xr.Dataset(logs),
+            "constant_data": xr.Dataset(logs, by_entry).assign(places),
             "fitted": xr.Dataset(fitted),
         }
     )
