@@ -4,6 +4,7 @@ from builders import DATA, build, paper, plunge, to_toml, with_log
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.priors import paper_setting
 
 LOG = {"time [s]": np.arange(5.0), "centre [°C]": np.arange(20.0, 25), "fluid [°C]": np.full(5, 60.0)}
 RAMP = [["0 s", "0.1 MPa"], ["100 s", "600 MPa"]]
@@ -35,6 +36,8 @@ RAMP = [["0 s", "0.1 MPa"], ["100 s", "600 MPa"]]
         ({"run.0.outside": {"column": "fluid"}}, "without a log has no columns"),
         ({"run.0.interval": "1 h"}, "run.1.interval"),
         ({"run.0.pressure": RAMP}, "sample.expansion: the pressure changes"),
+        ({"run.0.pressure": [*RAMP, ["100 s", "0.1 MPa"]]}, "sample.expansion: the pressure changes"),
+        ({"run.0.pressure": [["0 s", "0.1 MPa"], ["0 s", "400 MPa"]]}, "sample.expansion: the pressure changes"),
         ({"run.0.pressure": RAMP, "sample.expansion": "4.2 1/K"}, "more than double"),
         (with_log("absent.csv"), "run.1.log: absent.csv: there is no such file"),
         (with_log(LOG) | {"run.0.outside": {"column": 2}}, "is both sensor"),
@@ -68,6 +71,11 @@ def test_bad_input_names_its_place_and_cause(changes, message):
 def test_the_papers_prior_refuses_what_it_cannot_describe(changes, message):
     with pytest.raises(jaxheat.InputError, match=message):
         build(paper(1, changes))
+
+
+def test_the_papers_ramp_may_be_released_at_the_last_reading():
+    released = paper(1, {"run.0.pressure": [*paper()["run"][0]["pressure"], ["1000 s", "0.1 MPa"]]})
+    assert paper_setting(describe(build(released))) == paper_setting(describe(build(paper())))
 
 
 def test_faults_come_together():

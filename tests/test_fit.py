@@ -23,6 +23,7 @@ from jaxheat._kernels.independence import IndependenceChains
 from jaxheat._workflows import samplers
 
 TIMES = np.arange(0, 1201, 8.0)
+DEAD_FLUID_PROBE = {"run.0.outside": {"column": "fluid"}, "run.0.log.fluid [K]": np.where(TIMES < 500, 350, np.nan)}
 KNOWN_SENSOR = {"sensor.0.offset": "0 K", "sensor.0.correlation": 0}
 
 
@@ -147,6 +148,17 @@ def test_the_default_sensor_model_recovers_what_was_planted():
     assert (result.summary["kernel"], codes(result)) == ("auto", set())
 
 
+def test_a_perfect_surface_may_already_be_hot_in_the_first_row():
+    readings = series(K, np.inf, (0, 1))
+    readings[0, 1] = 350
+    log = dict(zip(("time [s]", "p0 [K]", "p1 [K]"), (TIMES, *noisy(readings).T), strict=True))
+    changes = {"surface.heat_transfer": "perfect", "run.0.initial_temperature": None}
+    result = jaxheat.fit(build(plunge(with_log(log) | probes(0, 1) | changes)))
+    assert_covers(result.summary["parameters"]["run.1.initial_temperature"], 290)
+    assert_covers(result.summary["conductivity"][0], K)
+    assert codes(result) == set()
+
+
 def test_two_runs_share_k():
     document = simple()
     document["run"] += simple(seed=1)["run"]
@@ -184,6 +196,7 @@ def test_a_spent_budget_is_reported(kernel, steps, caplog):
         (plunge(with_log({"time [s]": TIMES / 200, "centre [K]": noisy(290 + 0 * TIMES)})), "not_identified"),
         (simple(changes={"numerics": {"steps": 12}}), "resolution"),
         (changed(simple(), {"run.0.log.time [s]": None, "run.0.log.time": TIMES}), "assumed_unit"),
+        (changed(simple(), DEAD_FLUID_PROBE), "suspect_readings"),
         (paper(1, {"run.0.outside": "296 K"}), "hypothesis"),
     ],
 )

@@ -53,6 +53,7 @@ def test_predictive_stays_in_q_and_simulates_readings(model):
     draws = Predictive(handlers.uncondition(model), num_samples=200)(jax.random.key(0))
     assert draws["conductivity"].shape == (200, 11)
     assert np.isfinite(jaxheat.TruncatedGMRF(draws["sigma2"], build(paper())).log_prob(draws["log_k"])).all()
+    assert draws["run.1.readings.centre"].shape == (200, 351)
     assert stats.kstest(draws["run.1.readings.centre"][:, 0], stats.norm(295, 0.3261).cdf).pvalue > 1e-4
 
 

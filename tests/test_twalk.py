@@ -8,6 +8,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 import xarray as xr
+from numpyro.contrib.control_flow import scan
 from numpyro.infer import MCMC
 from scipy import stats
 
@@ -88,6 +89,41 @@ def test_a_constrained_model_in_float32(chain_method):
     assert all(0 < rate < 1 for rate in TWalk.acceptance(mcmc.last_state).values())
     assert "rate" in az.from_numpyro(mcmc).posterior
     assert pickle.loads(pickle.dumps(mcmc.sampler)).model is counts_model
+
+
+def partly_observed():
+    mean = numpyro.sample("mean", dist.Normal())
+    with numpyro.plate("data", 10):
+        numpyro.sample("y", dist.Normal(mean), obs=jnp.ones(10), obs_mask=jnp.arange(10) > 0)
+    numpyro.deterministic("checked", (mean - 0.9) ** 2)  # its mean is the posterior variance
+
+
+def time_series():
+    def step(level, _):
+        return (level + numpyro.sample("rise", dist.Uniform(0, 0.1)),) * 2
+
+    numpyro.deterministic("checked", scan(step, 0.0, None, length=2)[0])
+
+
+@pytest.mark.parametrize("model", [partly_observed, time_series])
+def test_numpyros_masks_and_control_flow(model):
+    mcmc = MCMC(
+        TWalk(model),
+        num_warmup=2000,
+        num_samples=100_000,
+        thinning=20,
+        num_chains=16,
+        chain_method="vectorized",
+        progress_bar=False,
+    )
+    mcmc.run(jax.random.key(0))
+    assert all(np.isfinite(each).all() for each in mcmc.get_samples().values())
+    assert_mean(mcmc.get_samples(group_by_chain=True)["checked"], 0.1)
+
+
+def test_a_start_of_the_wrong_shape_is_refused():
+    with pytest.raises(ValueError, match=r"'shares': \(2,\)"):
+        TWalk(counts_model).init(jax.random.key(0), 0, {"rate": 0.0, "shares": 0.0}, (np.ones(3, int),), {})
 
 
 def test_parallel_chains_equal_vectorized_ones(run_python):

@@ -65,6 +65,12 @@ class Drive:
         """Central values. At a jump, the value after it."""
         return np.interp(times, self.times, self.values) - (self.offset.value if self.offset else 0.0)
 
+    def before(self, times: np.ndarray | float) -> np.ndarray:
+        """Likewise, but at a jump the value before it, which is what a reading at that moment sees."""
+        after = np.searchsorted(self.times, times).clip(max=len(self.times) - 1)
+        on_knot = self.values[after] - (self.offset.value if self.offset else 0.0)
+        return np.where(self.times[after] == times, on_knot, self.at(times))
+
 
 @dataclass(frozen=True)
 class Run:
@@ -82,8 +88,10 @@ class Run:
 
     @property
     def pressure_changes(self) -> bool:
-        during = np.append(self.pressure.times.clip(0, self.duration), [0, self.duration])
-        return bool(np.ptp(self.pressure.at(during)) > (0 if self.pressure.entries else TRANSDUCER_NOISE))
+        drive = self.pressure
+        corners = np.append(drive.times[drive.times < self.duration], self.duration)
+        during = np.append(drive.before(corners), drive.at(corners[:-1]))
+        return bool(np.ptp(during) > (0 if drive.entries else TRANSDUCER_NOISE))
 
 
 @dataclass(frozen=True)
@@ -106,6 +114,17 @@ class Description:
     def quantities(self) -> dict[str, Quantity]:
         """Every quantity but k, by name. The sample's size comes before the positions that it bounds."""
         return {each.name: each for each in self._quantities() if each is not None}
+
+    def on_surface(self, sensor: Sensor) -> bool:
+        position, sample = sensor.position, self.sample
+        return position.value == sample.radius and not (position.inferred or sample.size.unknown)
+
+    def fitted_rows(self, run: Run) -> np.ndarray:
+        """[time, sensor]. A perfect surface jumps at t = 0, so its reading then could be of either side."""
+        rows = np.full((len(run.times), len(self.sensors)), True) if run.readings is None else ~np.isnan(run.readings)
+        if self.heat_transfer is None:
+            rows[0] &= ~(np.array([self.on_surface(sensor) for sensor in self.sensors]) & rows[1:].any(axis=0))
+        return rows
 
     def central_values(self) -> dict[str, float]:
         return {name: each.value for name, each in self.quantities().items()}

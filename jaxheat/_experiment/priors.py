@@ -32,7 +32,7 @@ def paper_setting(description: Description) -> PaperSetting:
     assert sample.expansion is not None and conductivity.pieces is not None
     heat_capacity = sample.density.value * sample.specific_heat.value
     innermost = min(sensor.position.value for sensor in description.sensors)
-    ramp = float(run.pressure.at(run.duration) - run.pressure.at(0.0)) / run.duration
+    ramp = float(run.pressure.before(run.duration) - run.pressure.before(0.0)) / run.duration
     return PaperSetting(
         conductivity.atmospheric.value,
         conductivity.pieces,
@@ -47,8 +47,8 @@ def conductivity_entries(description: Description) -> Entries:
     runs, conductivity = description.runs, description.conductivity
     if conductivity.pieces:
         times = np.linspace(0, runs[0].duration, conductivity.pieces + 1)
-        return Entries(runs[0].pressure.at(times), times)
-    means = [run.pressure.at(run.times).mean() for run in runs]
+        return Entries(runs[0].pressure.before(times), times)
+    means = [run.pressure.before(run.times).mean() for run in runs]
     if conductivity.prior == "smooth":
         place = f"{description.source}: conductivity"
         if any(run.pressure_changes for run in runs) or np.ptp(means) > TRANSDUCER_NOISE:
@@ -78,7 +78,7 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
         refuse("sample.shape", f"is derived for a cylinder, not a {sample.shape}", "Check the shape")
     if conductivity.atmospheric.inferred:
         refuse("conductivity.atmospheric", "needs the exact k at atmospheric pressure", "State it without ±")
-    pressures = run.pressure.at(np.linspace(0, run.duration, (conductivity.pieces or 1) + 1))
+    pressures = run.pressure.before(np.linspace(0, run.duration, (conductivity.pieces or 1) + 1))
     if not run.pressure_changes or (np.diff(pressures) <= 0).any():
         refuse("run.1.pressure", "needs a pressure that rises throughout the run", "Give one ramp")
     elif pressures[0] > ATMOSPHERE + max(TRANSDUCER_NOISE, 0.02 * pressures[-1]):

@@ -69,5 +69,5 @@ TIME = Rule(units.TIME, "normal", 0.0, 1.0, lowest=0.0)
 DURATION = Rule(units.TIME, "normal", 1.0, 1.0)
 
 DEFAULT_OFFSET = "0 ± 0.5 K"  # a type T thermocouple's tolerance
-INITIAL_TEMPERATURE_SD = 5.0  # K, about the first readings
+INITIAL_TEMPERATURE_SD = 5.0  # K, about the innermost probe's first reading
 NOISE_FLOOR = 1e-4  # K; below it an unknown noise level would only measure the solver's own error

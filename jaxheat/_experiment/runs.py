@@ -43,7 +43,7 @@ def read_run(section: Section, sensors: Sequence[Sensor], folder: Path) -> Run |
     drive = partial(_read_drive, section, columns=columns, times=times)
     outside = section.get("outside", partial(drive, "outside"), required='"20 °C"')
     pressure = section.get("pressure", partial(drive, "pressure")) or drive("pressure", f"{units.ATMOSPHERE} Pa")
-    initial = _initial_temperature(section, readings)
+    initial = _initial_temperature(section, readings, sensors)
     if len(section.faults.lines) > earlier_faults or times is None or outside is None or pressure is None:
         return None
     if columns is None:
@@ -140,9 +140,10 @@ def _read_drive(
     return Drive(knots, np.array([entry.value for entry in entries]), entries)
 
 
-def _initial_temperature(section: Section, readings: np.ndarray | None) -> Quantity:
+def _initial_temperature(section: Section, readings: np.ndarray | None, sensors: Sequence[Sensor]) -> Quantity:
     rule, name = rules.TEMPERATURE, section.path("initial_temperature")
     if readings is not None:
-        first = [column[~np.isnan(column)][0] for column in readings.T]
-        rule = rule._replace(median=float(np.median(first)), scale=rules.INITIAL_TEMPERATURE_SD)
+        # Outer probes may have felt the bath by their first reading.
+        innermost = readings[:, np.argmin([sensor.position.value for sensor in sensors])]
+        rule = rule._replace(median=float(innermost[~np.isnan(innermost)][0]), scale=rules.INITIAL_TEMPERATURE_SD)
     return section.quantity("initial_temperature", rule, name, default="unknown" if "log" in section else "")

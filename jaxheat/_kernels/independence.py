@@ -4,6 +4,7 @@ Proposals do not depend on the chains, so they are solved in batches. Those outs
 are dropped unsolved. That restricts the proposal to the support, and its new normaliser cancels.
 """
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -60,9 +61,11 @@ def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: 
     batches: list[Batch] = []
     best, parts, stalls, exploring = None, len(proposal.parts), 0.0, 0
     longest = np.zeros(size)
-    for _ in range(_MOST_ROUNDS):
+    for number in range(1, _MOST_ROUNDS + 1):
         count = 256 * effort * max(4, size * (parts + 1) // 3)
         batch = solve_batch(target, proposal, min(count, 32_768), rng)
+        if number % 5 == 0:
+            logging.getLogger("jaxheat").info(f"Round {number}: {batch.efficiency:.0%} of the solves are effective")
         batches = [*batches, batch][-_POOLED_ROUNDS:]
         points, weights, log_densities, power = _pool(batches, 20 * size * parts)
         gained = best is None or batch.efficiency > 1.15 * best.efficiency

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
+from numpyro.distributions import ExpandedDistribution, MaskedDistribution
 from numpyro.distributions.transforms import biject_to
 
 AnyModel = Callable[[], Any]
@@ -81,17 +82,17 @@ def _origin(model: AnyModel) -> OrderedDict[str, jax.Array]:
 
 def trace_at(model: AnyModel, z: Point) -> tuple[dict[str, Site], jax.Array]:
     """The model's sites at `z`, and the log Jacobian of the map from `z` to their values."""
-    log_jacobians = []
 
     def constrained(site: Site) -> jax.Array | None:
-        if not is_latent(site):
-            return None
-        transform = _transform(site)
-        value, intermediates = transform.call_with_intermediates(z[site["name"]])
-        log_jacobians.append(jnp.sum(transform.log_abs_det_jacobian(z[site["name"]], value, intermediates)))
-        return value
+        return _transform(site)(z[site["name"]]) if is_latent(site) else None
 
     sites = handlers.trace(handlers.substitute(model, substitute_fn=constrained)).get_trace()
+    # From the finished trace, since nothing may leak out of sites inside NumPyro's `scan` or `cond`.
+    log_jacobians = [
+        jnp.sum(_transform(site).log_abs_det_jacobian(z[name], site["value"]))
+        for name, site in sites.items()
+        if is_latent(site)
+    ]
     return sites, sum(log_jacobians, jnp.zeros(()))
 
 
@@ -138,11 +139,19 @@ def _transform(site: Site) -> Any:
     return biject_to(site["fn"].support)
 
 
+def _density(site: Site) -> Any:
+    """`obs_mask` leaves flat, unused stand-ins for what is observed. Unmasked, they cannot run off to infinity."""
+    fn = site["fn"]
+    while site["name"].endswith("_unobserved") and isinstance(fn, MaskedDistribution | ExpandedDistribution):
+        fn = fn.base_dist
+    return fn
+
+
 def _terms(sites: dict[str, Site], log_jacobian: jax.Array) -> Terms:
     totals = [log_jacobian, jnp.zeros(())]
     for site in sites.values():
         if site["type"] == "sample":
-            log_prob = site["fn"].log_prob(site["value"])
+            log_prob = _density(site).log_prob(site["value"])
             totals[site["is_observed"]] += jnp.sum(log_prob if site["scale"] is None else site["scale"] * log_prob)
     return Terms(*totals)
 

@@ -116,12 +116,17 @@ class TWalk(MCMCKernel):
         potential = self._potential(model)
         key, search_key = jax.random.split(key)
         given = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), given)
+        is_pair = isinstance(given, tuple | list) and len(given) == 2 and not hasattr(given, "_fields")
+        if model is not None and given is not None:
+            wanted = jax.tree.map(jnp.shape, jax.eval_shape(partial(_from_prior, model), key))
+            if any(jax.tree.map(jnp.shape, point) != wanted for point in (given if is_pair else [given])):
+                raise ValueError(f"A starting point needs these sites and unconstrained shapes: {wanted}.")
         if given is None:
             assert model is not None
             search = partial(_first_viable, potential, partial(_from_prior, model))
             both = jax.vmap(search)(jax.random.split(search_key))
             pair = [jax.tree.map(lambda leaf, i=i: leaf[i], both) for i in (0, 1)]
-        elif isinstance(given, tuple | list) and len(given) == 2 and not hasattr(given, "_fields"):
+        elif is_pair:
             pair = list(given)
         else:
             pair = [given, _first_viable(potential, partial(_near, given), search_key)]

@@ -55,7 +55,7 @@ def step(
 
     new_energy = potential(unravel(new))
     # Two points that meet in a coordinate could never part again by walking or traversing.
-    viable = jnp.any(picked) & jnp.isfinite(new_energy) & jnp.all((new != y) | ~picked)
+    viable = jnp.any(picked) & jnp.isfinite(new_energy) & jnp.all(jnp.isfinite(new) & ((new != y) | ~picked))
     log_ratio = energy - new_energy + log_factor
     if extra_factor is not None:
         log_ratio += extra_factor(extra_key, unravel(x), unravel(new), viable)

@@ -111,12 +111,7 @@ def discretise(
     names = Names(
         sample.size.name,
         sample.radius_per_size,
-        tuple(
-            None
-            if each.position.value == sample.radius and not (each.position.inferred or sample.size.unknown)
-            else each.position.name
-            for each in description.sensors
-        ),
+        tuple(None if description.on_surface(each) else each.position.name for each in description.sensors),
         tuple(sensor.offset.name for sensor in description.sensors),
         run.initial_temperature.name,
     )

@@ -1,6 +1,6 @@
 """The NumPyro model. It is a module-level function of a pytree, so new data do not recompile it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -139,11 +139,16 @@ def observe(description: Description, run: Run, resolution: Resolution, number: 
     return ObservedRun(inputs, knots, probes(description, run, number))
 
 
-def probes(description: Description, run: Run, number: int) -> tuple[Probe, ...]:
+def without_padding(model: Model, description: Description) -> Model:
+    """For users, whose sites should line up with their logs."""
+    runs = enumerate(zip(model.runs, description.runs, strict=True), 1)
+    return replace(model, runs=tuple(replace(each, probes=probes(description, run, n, int)) for n, (each, run) in runs))
+
+
+def probes(description: Description, run: Run, number: int, size: Callable[[int], int] = bucket) -> tuple[Probe, ...]:
     found = []
-    for column, sensor in enumerate(description.sensors):
-        present = np.full(len(run.times), True) if run.readings is None else ~np.isnan(run.readings[:, column])
-        when = timing(run.times, present, bucket(int(present.sum())))
+    for column, (sensor, present) in enumerate(zip(description.sensors, description.fitted_rows(run).T, strict=True)):
+        when = timing(run.times, present, size(int(present.sum())))
         correlated = sensor.correlation.inferred or sensor.correlation.value > 0
         found.append(
             Probe(

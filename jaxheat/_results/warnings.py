@@ -11,6 +11,7 @@ from jaxheat._results.sampled import MAX_RHAT, Sampled
 _IDENTIFIED = 0.5  # posterior over prior sd of ln k
 _EXCESS_NOISE = 1.5  # residuals over the stated noise
 _LARGE_RESIDUALS, _SMOOTH_RESIDUALS = 0.02, 3.0  # over the probe's range, and over its scatter
+_DROPOUT_ROWS, _DROPOUT_SHARE = 5, 0.01  # of the run; a dropout exceeds both
 _H1_TOLERANCE, _H2_TOLERANCE = 0.5, 0.02  # K, and a share of the ramp
 
 
@@ -23,6 +24,7 @@ def from_draws(description: Description, sampled: Sampled) -> Iterator[Caution]:
     yield from _not_converged(sampled)
     yield from _not_identified(description, sampled)
     yield from _misfit(description, sampled)
+    yield from _dropouts(description)
     yield from _broken_hypotheses(description)
     for run in description.runs:
         if run.time_unit_assumed:
@@ -89,8 +91,10 @@ def _misfit(description: Description, sampled: Sampled) -> Iterator[Caution]:
     """Judged on the residuals themselves, since a correlated noise model can absorb a wrong curve."""
     for number, (run, fitted) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
         assert run.readings is not None
-        for sensor, readings, curve in zip(description.sensors, run.readings.T, fitted.mean.T, strict=True):
-            residuals = (readings - curve)[~np.isnan(readings)]
+        rows = description.fitted_rows(run)
+        for column, sensor in enumerate(description.sensors):
+            readings = run.readings[rows[:, column], column]
+            residuals = readings - fitted.mean[rows[:, column], column]
             if len(residuals) < 10:
                 continue
             size, noise = np.sqrt(np.mean(residuals**2)), sensor.noise
@@ -98,7 +102,7 @@ def _misfit(description: Description, sampled: Sampled) -> Iterator[Caution]:
             # Few independent readings can exceed their sd by chance.
             count = min(len(residuals), 1 + run.duration / max(sensor.correlation.value, 1e-9))
             if noise.unknown:
-                poor = size > max(_LARGE_RESIDUALS * np.ptp(readings[~np.isnan(readings)]), _SMOOTH_RESIDUALS * scatter)
+                poor = size > max(_LARGE_RESIDUALS * np.ptp(readings), _SMOOTH_RESIDUALS * scatter)
                 against = f"far beyond their own scatter of {scatter:.2g} K"
             else:
                 poor = size > (noise.value + 2 * noise.sd) * max(_EXCESS_NOISE, 1 + 3 / np.sqrt(2 * count))
@@ -112,6 +116,24 @@ def _misfit(description: Description, sampled: Sampled) -> Iterator[Caution]:
                 )
 
 
+def _dropouts(description: Description) -> Iterator[Caution]:
+    """A probe's missing readings are only left out, but a driving column's have to be made up."""
+    for number, run in enumerate(description.runs, 1):
+        for key, drive in (("outside", run.outside), ("pressure", run.pressure)):
+            if drive.offset is None:
+                continue
+            present = np.r_[-1, np.searchsorted(run.times, drive.times), len(run.times)]
+            longest = int(np.diff(present).argmax())
+            missing = run.times[present[longest] + 1 : present[longest + 1]]
+            if len(missing) > _DROPOUT_ROWS and np.ptp(missing) > _DROPOUT_SHARE * run.duration:
+                yield Caution(
+                    "suspect_readings",
+                    f"The `{key}` column of run {number} has no readings from {missing[0]:g} s to {missing[-1]:g} s, "
+                    "and was bridged with a straight line. If it did anything else there, k is wrong. "
+                    "Fill the gap, or end the log before it.",
+                )
+
+
 def _broken_hypotheses(description: Description) -> Iterator[Caution]:
     if description.conductivity.prior != "paper":
         return
@@ -119,7 +141,7 @@ def _broken_hypotheses(description: Description) -> Iterator[Caution]:
     remedy = "The paper's proof that the readings fix k does not hold, so check k against another prior."
     if (gap := abs(np.mean(np.abs(run.outside.at(run.times) - run.initial_temperature.value)))) > _H1_TOLERANCE:
         yield Caution("hypothesis", f"H1 is broken: the outside is {gap:.2g} K from the initial temperature. {remedy}")
-    pressures = run.pressure.at(run.times)
+    pressures = run.pressure.before(run.times)
     line = np.interp(run.times, run.times[[0, -1]], pressures[[0, -1]])
     if (bend := np.abs(pressures - line).max()) > _H2_TOLERANCE * np.ptp(pressures):
         yield Caution(

@@ -11,7 +11,7 @@ from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._kernels.modes import Mode, find_modes
 from jaxheat._kernels.target import Target
-from jaxheat._model.posterior import Model, Probe, build_model, probes, scalars
+from jaxheat._model.posterior import Model, Probe, build_model, probes, scalars, without_padding
 from jaxheat._model.precision import require_float64
 from jaxheat._model.resolution import (
     Scenario,
@@ -48,11 +48,10 @@ def numpyro_model(experiment: Experiment) -> Model:
     conductivity_entries(description)
     if any(run.readings is None for run in description.runs):
         scenarios = typical_scenarios(description)
-        return build_model(
-            description, [choose_resolution(description, run, scenarios).resolution for run in description.runs]
-        )
+        resolutions = [choose_resolution(description, run, scenarios).resolution for run in description.runs]
+        return without_padding(build_model(description, resolutions), description)
     check_fittable(description)
-    return prepare(description).model
+    return without_padding(prepare(description).model, description)
 
 
 def prepare(description: Description) -> Prepared:

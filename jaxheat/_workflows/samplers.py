@@ -17,7 +17,7 @@ from jaxheat._workflows.checks import log
 from jaxheat._workflows.prepare import Prepared, make_target
 
 _RETRY_EFFORT = 3
-_NUTS_CHAINS, _NUTS_WARMUP = 4, 400
+_NUTS_CHAINS, _NUTS_WARMUP, _NUTS_REPORT_EVERY = 4, 400, 100
 _TWALK_GROUPS, _TWALK_CHAINS_PER_GROUP = 2, 8
 _TWALK_THINNING, _TWALK_WARMUP = 5, 60  # steps per draw and coordinate, and draws
 
@@ -68,7 +68,9 @@ def start_nuts(prepared: Prepared, rng: np.random.Generator, budget: int) -> tup
     warmup = min(_NUTS_WARMUP, max(budget // _NUTS_CHAINS, 20))
     frame = Whitened(target.model, mode.point, mode.factor, target.layout)
     chains = nuts_chains(frame, _starts(prepared, rng, _NUTS_CHAINS, 1)[:, 0], warmup, rng)
-    chains.advance(warmup)
+    for done in range(0, warmup, _NUTS_REPORT_EVERY):
+        chains.advance(min(_NUTS_REPORT_EVERY, warmup - done))
+        log.info(f"{min(done + _NUTS_REPORT_EVERY, warmup)} of {warmup} warm-up draws")
     return target, chains
 
 

@@ -41,19 +41,14 @@ class OntoAdmissible(Transform):
         return Admissible(self.region)
 
     def __call__(self, z: jax.Array) -> jax.Array:
-        return self.call_with_intermediates(z)[0]
-
-    def call_with_intermediates(self, z: jax.Array) -> tuple[jax.Array, jax.Array]:
-        v, ceilings = self._sweep(jax.nn.sigmoid(z), are_shares=True)
-        return v + self.region.u0, ceilings
+        return self._sweep(jax.nn.sigmoid(z), are_shares=True)[0] + self.region.u0
 
     def _inverse(self, u: jax.Array) -> jax.Array:
         v, ceilings = self._sweep(u - self.region.u0, are_shares=False)
         return jnp.log(v) - jnp.log(ceilings - v)
 
     def log_abs_det_jacobian(self, z: jax.Array, u: jax.Array, intermediates: jax.Array | None = None) -> jax.Array:
-        ceilings = self.call_with_intermediates(z)[1] if intermediates is None else intermediates
-        return (jnp.log(ceilings) + jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z)).sum(axis=-1)
+        return (jnp.log(u - self.region.u0) + jax.nn.log_sigmoid(-z)).sum(axis=-1)
 
     def tree_flatten(self) -> tuple[Any, Any]:
         return (self.region,), (("region",), {})
