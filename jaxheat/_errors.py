@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -13,3 +14,11 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     options = list(known)
     nearest = get_close_matches(word.lower(), options, n=1)
     return f"Did you mean `{nearest[0]}`?" if nearest else f"Use one of: {', '.join(options)}."
+
+
+def whole_number(value: object, lowest: int, highest: int, *, name: str = "") -> int:
+    """`value`, if it is a whole number in the range. `name` leads the message if it is not."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
+        place = f"{name}: " if name else ""
+        raise InputError(f"{place}{value!r} is not allowed. Give a whole number from {lowest} to {highest}.")
+    return int(value)

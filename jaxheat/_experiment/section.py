@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, TypeVar
 
-from jaxheat._errors import InputError, did_you_mean
+from jaxheat._errors import InputError, did_you_mean, whole_number
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.rules import Rule
 
@@ -84,12 +84,7 @@ class Section:
         return self.get(key, read, required=f'"{words[0]}"' if required else "") or words[0]
 
     def count(self, key: str, lowest: int, highest: int) -> int | None:
-        def read(raw: Any) -> int:
-            if isinstance(raw, bool) or not isinstance(raw, Integral) or not lowest <= int(raw) <= highest:
-                raise InputError(f"{raw!r} is not allowed. Give a whole number from {lowest} to {highest}.")
-            return int(raw)
-
-        return self.get(key, read)
+        return self.get(key, lambda raw: whole_number(raw, lowest, highest))
 
     def sections(self, key: str, keys: str, planned: str) -> list["Section"]:
         """The one or more tables written as `[[key]]`."""

@@ -35,6 +35,10 @@ class Batch(NamedTuple):
     drawn: float  # with those that the mask dropped
 
     @property
+    def per_point(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.points, self.log_densities, self.log_weights
+
+    @property
     def efficiency(self) -> float:
         return effective_count(np.exp(self.log_weights - self.log_weights.max())) / len(self.points)
 
@@ -89,7 +93,8 @@ def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: 
 
 def _pool(batches: list[Batch], least_count: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """All points, weighed against all their proposals and tempered until enough of them count."""
-    points, log_densities = (np.concatenate(each) for each in zip(*(b[1:3] for b in batches), strict=True))
+    points = np.concatenate([batch.points for batch in batches])
+    log_densities = np.concatenate([batch.log_densities for batch in batches])
     points, log_densities = points[np.isfinite(log_densities)], log_densities[np.isfinite(log_densities)]
     log_weights = log_densities - log_sum(np.array([b.proposal.log_density(points) + np.log(b.drawn) for b in batches]))
     log_weights -= log_weights.max()
@@ -108,7 +113,7 @@ class IndependenceChains:
     def __init__(self, target: Target, adapted: Batch, rng: np.random.Generator) -> None:
         self.target, self.proposal, self._rng = target, adapted.proposal, rng
         starts = np.argsort(-(adapted.log_weights + rng.gumbel(size=len(adapted.points))))[:_CHAINS]
-        self._state = tuple(each[starts] for each in adapted[1:4])
+        self._state = tuple(each[starts] for each in adapted.per_point)
         self._log_weights = np.empty(0)
 
     @property
@@ -121,7 +126,7 @@ class IndependenceChains:
         batch = solve_batch(self.target, self.proposal, _CHAINS * draws, self._rng)
         self._log_weights = np.append(self._log_weights, batch.log_weights)
         points, log_densities, log_weights = (
-            np.concatenate(pair) for pair in zip(self._state, batch[1:4], strict=True)
+            np.concatenate(pair) for pair in zip(self._state, batch.per_point, strict=True)
         )
         # A proposal is accepted when its log weight, plus an exponential variate, beats the chain's.
         bids, weights = (log_weights + self._rng.exponential(size=len(points))).tolist(), log_weights.tolist()

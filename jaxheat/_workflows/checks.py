@@ -1,9 +1,8 @@
 """Checks of arguments that several workflows share."""
 
 import logging
-from numbers import Integral
 
-from jaxheat._errors import InputError
+from jaxheat._errors import InputError, whole_number
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._model.posterior import scalars
@@ -13,13 +12,8 @@ from jaxheat._results.warnings import coarse_resolution
 log = logging.getLogger("jaxheat")
 
 
-def check_whole(name: str, value: object, lowest: int, highest: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
-        raise InputError(f"{name}: {value!r} is not allowed. Give a whole number from {lowest} to {highest}.")
-
-
 def check_seed(seed: object) -> None:
-    check_whole("seed", seed, 0, 2**63 - 1)
+    whole_number(seed, 0, 2**63 - 1, name="seed")
 
 
 def check_fittable(description: Description) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from jaxheat._errors import InputError, did_you_mean
+from jaxheat._errors import InputError, did_you_mean, whole_number
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.posterior import ObservedRun
@@ -13,7 +13,7 @@ from jaxheat._model.resolution import ACCURACY
 from jaxheat._results import warnings
 from jaxheat._results.result import Result, make_result
 from jaxheat._results.sampled import Fitted, Sampled
-from jaxheat._workflows.checks import check_fittable, check_seed, check_whole, log
+from jaxheat._workflows.checks import check_fittable, check_seed, log
 from jaxheat._workflows.prepare import Prepared, batch_size, prepare
 from jaxheat._workflows.stopping import STEPS_PER_ESS, Draws, sample
 
@@ -62,9 +62,9 @@ def check_fit(experiment: Experiment, kernel: str, seed: int, ess: int, max_step
     if kernel not in STEPS_PER_ESS:
         raise InputError(f"kernel: {kernel!r} is not a kernel. {did_you_mean(str(kernel), STEPS_PER_ESS)}")
     check_seed(seed)
-    check_whole("ess", ess, 1, _MOST_ESS)
+    whole_number(ess, 1, _MOST_ESS, name="ess")
     if max_steps is not None:
-        check_whole("max_steps", max_steps, 1, 10**12)
+        whole_number(max_steps, 1, 10**12, name="max_steps")
 
 
 @jax.jit
