@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from jaxheat._experiment.experiment import Experiment, load
     from jaxheat._kernels.twalk import TWalk
     from jaxheat._model.gmrf.distributions import TruncatedGMRF
-    from jaxheat._results.result import Result, open_result
+    from jaxheat._result import Result, open_result
     from jaxheat._workflows.examples import example
     from jaxheat._workflows.fit import fit
     from jaxheat._workflows.gradcheck import gradcheck
@@ -40,7 +40,7 @@ __all__ = [
 _HOMES = {
     "Experiment": "_experiment.experiment",
     "InputError": "_errors",
-    "Result": "_results.result",
+    "Result": "_result",
     "TWalk": "_kernels.twalk",
     "TruncatedGMRF": "_model.gmrf.distributions",
     "example": "_workflows.examples",
@@ -49,7 +49,7 @@ _HOMES = {
     "gradcheck": "_workflows.gradcheck",
     "load": "_experiment.experiment",
     "numpyro_model": "_workflows.prepare",
-    "open_result": "_results.result",
+    "open_result": "_result",
     "simulate": "_workflows.simulate",
 }
 

@@ -10,8 +10,8 @@ from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.posterior import ObservedRun
 from jaxheat._model.resolution import ACCURACY
+from jaxheat._result import Result, make_result
 from jaxheat._results import warnings
-from jaxheat._results.result import Result, make_result
 from jaxheat._results.sampled import Fitted, Sampled
 from jaxheat._workflows.checks import check_fittable, check_seed, log
 from jaxheat._workflows.prepare import Prepared, batch_size, prepare

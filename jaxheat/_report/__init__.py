@@ -1,0 +1,1 @@
+"""A result as figures and a page. Nothing else draws."""
