@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxheat._workflows.gradcheck import gradcheck
     from jaxheat._workflows.prepare import numpyro_model
     from jaxheat._workflows.simulate import forward, simulate
+    from jaxheat._workflows.to_arviz import to_arviz
 
 del TYPE_CHECKING
 
@@ -34,6 +35,7 @@ __all__ = [
     "numpyro_model",
     "open_result",
     "simulate",
+    "to_arviz",
 ]
 
 # Each name is imported on first use, so that `--help` and bad input never wait for JAX.
@@ -51,6 +53,7 @@ _HOMES = {
     "numpyro_model": "_workflows.prepare",
     "open_result": "_result",
     "simulate": "_workflows.simulate",
+    "to_arviz": "_workflows.to_arviz",
 }
 
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.distributions import Distribution, constraints
+from scipy.linalg import solve_banded
 
 
 class Timing(NamedTuple):
@@ -56,6 +57,24 @@ class Noise(NamedTuple):
             return residuals * (when.real / fresh[0])
         innovations = residuals - carried[when.gap_index] * xp.roll(residuals, 1, axis=-1)
         return innovations * (1 / fresh)[when.gap_index] * when.real
+
+    def colour(self, normals: np.ndarray) -> np.ndarray:
+        """The inverse of `whiten`, in NumPy and without padding."""
+        carried, fresh = self._per_reading()
+        return solve_banded((1, 0), np.array([np.ones(len(fresh)), -np.roll(carried, -1)]), fresh * normals)
+
+    def given_the_rest(self, residuals: np.ndarray) -> np.ndarray:
+        """The log density of each residual given all the others, in NumPy and without padding."""
+        carried, fresh = self._per_reading()
+        white, onward = self.whiten(residuals, np)[: len(fresh)], np.append(carried[1:] / fresh[1:], 0)
+        precision = 1 / fresh**2 + onward**2
+        pull = white / fresh - onward * np.roll(white, -1)
+        return (np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2
+
+    def _per_reading(self) -> tuple[np.ndarray, np.ndarray]:
+        index = self.when.gap_index[self.when.real > 0]
+        carried, fresh = self.memory(np)
+        return carried[index], fresh[index]
 
 
 class Readings(Distribution):

@@ -30,6 +30,8 @@ class Sampled(NamedTuple):
     parameters: dict[str, np.ndarray]  # each [chain, draw]
     log_density: np.ndarray
     fitted: tuple[Fitted, ...]
+    replicates: tuple[np.ndarray, ...]  # per run: readings with noise as [draw, time, sensor], NaN where not fitted
+    prior_conductivity: np.ndarray  # [draw, entry]
     convergence: Convergence
     seed: int
     device: str

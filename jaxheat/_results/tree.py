@@ -32,13 +32,14 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
     }
     posterior |= {name: (("chain", "draw"), each, {"units": units[name]}) for name, each in sampled.parameters.items()}
 
-    observed, fitted, logs = {}, {}, {}
+    observed, fitted, replicated, logs = {}, {}, {}, {}
     for number, (run, curves) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
         dims = (f"run.{number}.time", "sensor")
         coords = {dims[0]: run.times, "sensor": [sensor.name for sensor in description.sensors]}
         observed[f"run.{number}.readings"] = xr.DataArray(run.readings, coords, dims, attrs={"units": "K"})
         for key, curve in curves._asdict().items():
             fitted[f"run.{number}.{key}"] = xr.DataArray(curve, coords, dims, attrs={"units": "K"})
+        replicated[f"run.{number}.readings"] = _one_chain(sampled.replicates[number - 1], dims, coords, "K")
         columns = log_columns(run)
         logs[f"run.{number}.log"] = xr.DataArray(
             np.column_stack(list(columns.values())),
@@ -60,11 +61,20 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
             "/": xr.Dataset(attrs=attrs),
             "posterior": xr.Dataset(posterior, by_draw | by_entry),
             "sample_stats": xr.Dataset({"lp": (("chain", "draw"), sampled.log_density)}, by_draw),
+            "prior": xr.Dataset(
+                {"conductivity": _one_chain(sampled.prior_conductivity, ("entry",), by_entry, units["conductivity"])}
+            ),
+            "posterior_predictive": xr.Dataset(replicated),
             "observed_data": xr.Dataset(observed),
             "constant_data": xr.Dataset(logs, by_entry).assign(places),
             "fitted": xr.Dataset(fitted),
         }
     )
+
+
+def _one_chain(draws: np.ndarray, dims: tuple[str, ...], coords: dict[str, Any], unit: str) -> xr.DataArray:
+    by_draw = {"chain": [0], "draw": np.arange(len(draws))}
+    return xr.DataArray(draws[None], by_draw | coords, ("chain", "draw", *dims), attrs={"units": unit})
 
 
 def stored_experiment(tree: xr.DataTree) -> Experiment:

@@ -1,23 +1,20 @@
 """The main job: from an experiment to a result."""
 
-from functools import partial
-
 import jax
 import numpy as np
 
 from jaxheat._errors import InputError, did_you_mean, whole_number
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._kernels.target import in_batches
-from jaxheat._model.posterior import ObservedRun
+from jaxheat._model.prior_draws import prior_conductivity
 from jaxheat._model.resolution import ACCURACY
 from jaxheat._result import Result, make_result
 from jaxheat._results import warnings
-from jaxheat._results.sampled import Fitted, Sampled
+from jaxheat._results.sampled import Sampled
 from jaxheat._workflows.checks import check_fittable, check_seed, log
-from jaxheat._workflows.prepare import Prepared, batch_size, prepare
+from jaxheat._workflows.predictive import fitted_runs
+from jaxheat._workflows.prepare import Prepared, prepare
 from jaxheat._workflows.stopping import STEPS_PER_ESS, Draws, sample
 
-_CURVES, _CURVE_BATCH, _CURVE_VALUES = 256, 32, 20_000_000
 _MOST_ESS = 1_000_000
 
 
@@ -39,14 +36,18 @@ def fit(
     check_fit(experiment, kernel, seed, ess, max_steps)
     description = describe(experiment)
     prepared = prepare(description)
-    draws = sample(prepared, kernel, ess, max_steps, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    draws = sample(prepared, kernel, ess, max_steps, rng)
+    fitted, replicates = zip(*fitted_runs(prepared, draws.values, rng), strict=True)
     names = [name for name, each in description.quantities().items() if each.inferred]
     names += ["sigma2"] if prepared.model.field else []
     sampled = Sampled(
         draws.values["conductivity"],
         {name: draws.values[name] for name in names},
         draws.log_density,
-        _fitted_curves(prepared, draws),
+        fitted,
+        replicates,
+        prior_conductivity(description, rng),
         draws.convergence,
         int(seed),
         jax.devices()[0].device_kind,
@@ -65,27 +66,6 @@ def check_fit(experiment: Experiment, kernel: str, seed: int, ess: int, max_step
     whole_number(ess, 1, _MOST_ESS, name="ess")
     if max_steps is not None:
         whole_number(max_steps, 1, 10**12, name="max_steps")
-
-
-@jax.jit
-def _curves(run: ObservedRun, exact: dict[str, float], draws: dict[str, jax.Array]) -> jax.Array:
-    return jax.vmap(lambda each: run.predict(exact | each, each["conductivity"]))(draws)
-
-
-def _fitted_curves(prepared: Prepared, draws: Draws) -> tuple[Fitted, ...]:
-    model, fitted = prepared.model, []
-    names = ["conductivity", *model.priors]
-    for described, run in zip(prepared.description.runs, model.runs, strict=True):
-        assert described.readings is not None
-        count = int(np.clip(_CURVE_VALUES // described.readings.size, _CURVE_BATCH, _CURVES))
-        picked = np.unravel_index(
-            np.linspace(0, draws.log_density.size - 1, count).astype(int), draws.log_density.shape
-        )
-        some = {name: draws.values[name][picked] for name in names}
-        batch = min(_CURVE_BATCH, batch_size(model))
-        curves = in_batches(partial(_curves, run, model.exact), some, batch)[:, : len(described.times)]
-        fitted.append(Fitted(curves.mean(axis=0), *np.quantile(curves, [0.025, 0.975], axis=0)))
-    return tuple(fitted)
 
 
 def _numerical_warnings(prepared: Prepared, draws: Draws) -> list[warnings.Caution]:

@@ -32,6 +32,15 @@ class Field(NamedTuple):
         untruncated = n / 2 * jnp.log(2 * jnp.pi * s**2) - jnp.log(n + 1.0) / 2
         return self.log_integral(jnp.log(s)) - self.sampler.near_mode.lowest_energy / s**2 - untruncated
 
+    def few_draws(self, sigma2: float, count: int, rng: np.random.Generator) -> np.ndarray:
+        """v, from one block of the table's compiled proposals. Like `draw`, it resamples if too few are accepted."""
+        s = np.float64(sigma2 * float(self.sampler.region.tau))
+        masses = [float(each) for each in _log_masses(self.sampler, s)]
+        uniforms = jnp.asarray(rng.random((self.sampler.region.pieces, _BLOCK)))
+        v, log_weights, _ = map(np.asarray, _propose(self.sampler, s, uniforms, masses[1] < masses[0]))
+        scores = np.minimum(log_weights - min(masses) + rng.exponential(size=_BLOCK), 0)
+        return v[np.argsort(-scores, kind="stable")[:count]]
+
     def chance_of_inexact_draw(self, sigma2: np.ndarray) -> float:
         """How often, at these values of σ2, a draw runs out of proposals."""
         log_acceptance = np.interp(np.log(sigma2 * self.sampler.region.tau), _LOG_S, self.log_acceptance)
@@ -63,7 +72,7 @@ def _node(built: Sampler, s: float, uniforms: Callable[[int], jax.Array]) -> tup
     log_mass = min(near_mode, over_cells)
     total, squares, moment, count, error = 1e-150, 1e-300, 0.0, 0, 1.0
     while count < _MOST_BLOCKS * _BLOCK and error > _STANDARD_ERROR * (1 if s > _ROUGH_BELOW else 3):
-        log_weights, energies = _weights_and_energies(built, s, uniforms(count // _BLOCK), over_cells < near_mode)
+        _, log_weights, energies = _propose(built, s, uniforms(count // _BLOCK), over_cells < near_mode)
         chances = np.exp(np.asarray(log_weights) - log_mass)
         total, squares = total + chances.sum(), squares + np.sum(chances**2)
         moment, count = moment + np.sum(chances * np.asarray(energies)), count + _BLOCK
@@ -76,8 +85,6 @@ _log_masses = jax.jit(log_masses)
 
 
 @jax.jit(static_argnames="over_cells")
-def _weights_and_energies(
-    built: Sampler, s: jax.Array, uniforms: jax.Array, over_cells: bool
-) -> tuple[jax.Array, jax.Array]:
+def _propose(built: Sampler, s: jax.Array, uniforms: jax.Array, over_cells: bool) -> tuple[jax.Array, ...]:
     v, log_weights = weigh(built, s, uniforms, over_cells)
-    return log_weights, jnp.where(jnp.isfinite(log_weights), built.excess_energy(v), 0.0)
+    return v, log_weights, jnp.where(jnp.isfinite(log_weights), built.excess_energy(v), 0.0)

@@ -21,6 +21,7 @@ LEAST_ENERGY = 1e-13
 _LOG_ENERGY = np.linspace(np.log(LEAST_ENERGY), np.log(1e3), 1024)
 _LOG_S_STEP = 0.025
 _MOST_ROUNDS = 200
+_STRATA = 64
 
 
 class Marginal(NamedTuple):
@@ -44,6 +45,14 @@ def marginal(setting: PaperSetting) -> Marginal:
     slopes = -(joint * exponents).sum(axis=1) / totals
     curve = Curve(_LOG_ENERGY[0], _LOG_ENERGY[1] - _LOG_ENERGY[0], peaks + np.log(totals), slopes)
     return Marginal(curve, log_s, joint.cumsum(axis=1) / totals[:, None])
+
+
+@lru_cache(maxsize=4)
+def prior_curves(setting: PaperSetting, count: int) -> np.ndarray:
+    """k as [draw, knot], with σ2 at evenly spaced quantiles of its hyperprior."""
+    rng, levels = np.random.default_rng(0), (np.arange(_STRATA) + 0.5) / _STRATA
+    v = np.vstack([field(setting).few_draws(each, count // _STRATA, rng) for each in -np.log(levels) / SIGMA2_RATE])
+    return setting.atmospheric * np.exp(np.pad(rng.permutation(v), ((0, 0), (1, 0))))
 
 
 def draw_sigma2(setting: PaperSetting, conductivity: np.ndarray, rng: np.random.Generator) -> np.ndarray:

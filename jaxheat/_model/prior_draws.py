@@ -1,0 +1,17 @@
+"""Draws of k from its prior, to be shown beside the posterior. They need no further compilation."""
+
+import numpy as np
+
+from jaxheat._experiment.description import Description
+from jaxheat._experiment.priors import paper_setting
+from jaxheat._model.gmrf.marginal import prior_curves
+
+_DRAWS = 1024
+
+
+def prior_conductivity(description: Description, rng: np.random.Generator) -> np.ndarray:
+    """[draw, entry]."""
+    if description.conductivity.prior == "paper":
+        return prior_curves(paper_setting(description), _DRAWS)
+    k = description.conductivity.atmospheric
+    return np.exp(rng.normal(k.loc, k.scale, (_DRAWS, 1))) if k.inferred else np.full((_DRAWS, 1), k.value)
