@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -14,10 +14,15 @@ from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.experiment import Experiment
 from jaxheat._files import replacing
-from jaxheat._results import text, warnings
+from jaxheat._results import tables, text, warnings
+from jaxheat._results.doubts import from_stored_draws
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.summary import summarise
-from jaxheat._results.tree import FORMAT, build_tree, stored_experiment
+from jaxheat._results.tree import FORMAT, build_tree
+from jaxheat._results.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _FILE = "result.nc"
 
@@ -27,6 +32,7 @@ class Result:
 
     def __init__(self, _tree: xr.DataTree, /) -> None:
         self._tree = _tree
+        self._view = View(_tree)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -38,10 +44,10 @@ class Result:
         """`conductivity` (chain, draw, entry) and each of the summary's `parameters`, in SI units."""
         return self._tree["posterior"].to_dataset()
 
-    @cached_property
+    @property
     def experiment(self) -> Experiment:
         """The experiment that was fitted, with its readings."""
-        return stored_experiment(self._tree)
+        return self._view.experiment
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write result.nc, summary.json and conductivity.csv. Earlier ones stay until all three are complete."""
@@ -52,8 +58,44 @@ class Result:
             drafts[1].write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")
             drafts[2].write_text(text.conductivity_csv(summary), encoding="utf-8")
 
+    def plot_conductivity(self, *, ax: "Axes | None" = None) -> "Axes":
+        """k and its 95 % band, over pressure in MPa."""
+        from jaxheat._report import notebook
+
+        return notebook.conductivity(self._view, ax)
+
+    def plot_temperatures(self, *, run: int = 1, ax: "Axes | None" = None) -> "Axes":
+        """A run's readings and fitted curves, in °C over seconds."""
+        from jaxheat._report import notebook
+
+        return notebook.temperatures(self._view, run, ax)
+
+    def plot_residuals(self, *, run: int = 1, ax: "Axes | None" = None) -> "Axes":
+        """A run's readings less its fitted curves, in kelvin over seconds."""
+        from jaxheat._report import notebook
+
+        return notebook.residuals(self._view, run, ax)
+
+    def plot_parameter(self, name: str, *, ax: "Axes | None" = None) -> "Axes":
+        """Prior against posterior, for one of the summary's `parameters`, `conductivity` or `conductivity[i]`."""
+        from jaxheat._report import notebook
+
+        return notebook.parameter(self._view, name, ax)
+
+    def plot_trace(self, name: str = "lp", *, ax: "Axes | None" = None) -> "Axes":
+        """The chains of `lp`, a parameter or `conductivity[i]`. `conductivity` alone is its last entry."""
+        from jaxheat._report import notebook
+
+        return notebook.trace(self._view, name, ax)
+
     def __repr__(self) -> str:
-        return text.table(self.summary)
+        return "\n".join([text.table(self._view.summary), *self._doubts()])
+
+    def _repr_html_(self) -> str:
+        return tables.notebook_html(self._view, self._doubts())
+
+    def _doubts(self) -> list[str]:
+        return [each.message for each in from_stored_draws(self._view)]
 
 
 def make_result(description: Description, sampled: Sampled, numerical: Iterable[warnings.Caution]) -> Result:

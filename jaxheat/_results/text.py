@@ -21,36 +21,44 @@ def table(summary: dict[str, Any]) -> str:
     places = [key for key in _PLACES if key in entries[0]]
     heading = [*(_PLACES[key] for key in places), "k", "sd", "95 % interval", "diffusivity [mm2/s]"]
     rows = [
-        [*(f"{entry[key]:.1f}" for key in places), *_cells(entry), " +- ".join(_cells(diffusivity, 1e6)[:2])]
+        [*(f"{entry[key]:.1f}" for key in places), *cells(entry), " +- ".join(cells(diffusivity, 1e6)[:2])]
         for entry, diffusivity in zip(entries, summary["diffusivity"], strict=True)
     ]
     celsius = summary["at_temperature_K"] - 273.15
     lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *_align([heading, *rows], 0)]
-    exact = [name.replace("_", " ") for name in ("density", "specific_heat") if name not in parameters]
-    if exact:
-        lines += [
-            "",
-            f"k's interval treats the {' and '.join(exact)} as exact. Any error there passes into k.",
-        ]
+    if note := exactness(summary):
+        lines += ["", note]
     if parameters:
         rows = [
-            ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, units[name], *_cells(stat)]
+            ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, units[name], *cells(stat)]
             for name, stat in parameters.items()
         ]
         lines += ["", *_align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
-    verdict = "Converged" if summary["converged"] else "NOT CONVERGED"
-    ess, rhat = (math.nan if summary[key] is None else summary[key] for key in ("min_ess", "max_rhat"))
-    lines += ["", f"{verdict}: least ESS {ess:.0f}, largest R-hat {rhat:.3f}, kernel {summary['kernel']}."]
+    lines += ["", convergence(summary)]
     if summary["warnings"]:
         lines.append("Warnings: " + ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"])) + ".")
     return "\n".join(lines)
 
 
-def _cells(stat: dict[str, float | None], factor: float = 1.0) -> list[str]:
+def exactness(summary: dict[str, Any]) -> str:
+    """What k's interval leaves out, or nothing."""
+    inferred = {name.split(".")[0] for name in summary["parameters"]}
+    exact = " and ".join(name.replace("_", " ") for name in ("density", "specific_heat") if name not in inferred)
+    return f"k's interval treats the {exact} as exact. Any error there passes into k." if exact else ""
+
+
+def convergence(summary: dict[str, Any]) -> str:
+    verdict = "Converged" if summary["converged"] else "NOT CONVERGED"
+    ess, rhat = (math.nan if summary[key] is None else summary[key] for key in ("min_ess", "max_rhat"))
+    return f"{verdict}: least ESS {ess:.0f}, largest R-hat {rhat:.3f}, kernel {summary['kernel']}."
+
+
+def cells(stat: dict[str, float | None], factor: float = 1.0, zero: float = 0.0) -> list[str]:
     """The mean, the sd and the interval, rounded to two figures of the sd."""
     mean, sd, low, high = (math.nan if (value := stat[key]) is None else value * factor for key in _STAT)
-    if not sd > 0:
-        return [f"{mean:.4g}", "0", "exact"]
+    mean, low, high = mean + zero, low + zero, high + zero
+    if not 0 < sd < math.inf:
+        return [f"{mean:.4g}", "0", "exact"] if sd == 0 else [f"{mean:.4g}", "undefined", "undefined"]
     decimals = max(1 - math.floor(math.log10(sd)), 0)
     return [f"{mean:.{decimals}f}", f"{sd:.{decimals}f}", f"{low:.{decimals}f} to {high:.{decimals}f}"]
 

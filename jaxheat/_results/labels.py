@@ -1,0 +1,59 @@
+"""The names and units of results, as an engineer reads them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from jaxheat._experiment.quantity import Quantity
+from jaxheat._units import TEMPERATURE
+
+
+class DisplayUnit(NamedTuple):
+    """A value in SI is shown as `value * factor + zero`."""
+
+    symbol: str
+    factor: float = 1.0
+    zero: float = 0.0
+
+    def show(self, value: Any) -> Any:
+        return value * self.factor + self.zero
+
+
+CELSIUS = DisplayUnit("°C", 1.0, -273.15)
+_FOR_SI = {
+    "m": DisplayUnit("mm", 1e3),
+    "Pa": DisplayUnit("MPa", 1e-6),
+    "1/K": DisplayUnit("10⁻⁴/K", 1e4),
+    "m2/s": DisplayUnit("mm²/s", 1e6),
+    "kg/m3": DisplayUnit("kg/m³"),
+    "W/(m2 K)": DisplayUnit("W/(m² K)"),
+}
+_LABELS = {
+    "sigma2": "σ₂ (a scale, not a variance)",
+    "lp": "Log density",
+    "heat_transfer": "Heat transfer coefficient",
+    "expansion": "Thermal expansion",
+}
+
+
+def display_unit(si: str, quantity: Quantity | None = None) -> DisplayUnit:
+    """Kelvin stays kelvin unless `quantity` says that it is a temperature and not a difference."""
+    if quantity is not None and quantity.kind == TEMPERATURE:
+        return CELSIUS
+    return _FOR_SI.get(si, DisplayUnit(si))
+
+
+def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
+    """A parameter's name in words. Users' own names within it stay as they are, unless `aliases` has them."""
+    if name in _LABELS:
+        return _LABELS[name]
+    if match := re.fullmatch(r"run\.(\d+)\.(.+)", name, re.S):
+        inner = label(match[2], aliases)
+        return f"Run {match[1]}: {inner[0].lower()}{inner[1:]}"
+    if match := re.fullmatch(r"(sensor|outside|pressure)\.(.+)\.([a-z_]+)", name, re.S):
+        key = "noise correlation time" if match[3] == "correlation" else match[3].replace("_", " ")
+        if match[1] == "sensor":
+            return f"{key.capitalize()} of {(aliases or {}).get(match[2], match[2])}"
+        return f"{key.capitalize()} of {match[1]} column {match[2]}"
+    words = re.sub(r"\.(\d+)$", r", point \1", name).replace("_", " ").replace(".", " ")
+    return words[:1].upper() + words[1:]

@@ -1,0 +1,55 @@
+"""A result's tables, for the report and for notebooks."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import NamedTuple
+
+from jaxheat._results import text
+from jaxheat._results.labels import CELSIUS
+from jaxheat._results.view import View
+
+
+class Table(NamedTuple):
+    """Plain text throughout. The first `text_columns` hold words, and the others numbers."""
+
+    caption: str
+    heading: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+
+
+def conductivity_table(view: View) -> Table:
+    summary = view.summary
+    rows = []
+    for entry, diffusivity in zip(summary["conductivity"], summary["diffusivity"], strict=True):
+        mean, sd, _ = text.cells(diffusivity, 1e6)
+        rows.append([f"{entry['pressure_MPa']:.1f}", *text.cells(entry), mean if sd == "0" else f"{mean} ± {sd}"])
+    caption = f"Thermal conductivity k in W/(m K), at {CELSIUS.show(summary['at_temperature_K']):.1f} °C"
+    return Table(caption, ["Pressure [MPa]", "k", "sd", "95 % interval", "Diffusivity [mm²/s]"], rows, 0)
+
+
+def parameter_table(view: View) -> Table:
+    stats = view.summary["parameters"]
+    rows = [
+        [each.label, each.unit.symbol, *text.cells(stats[each.name], each.unit.factor, each.unit.zero)]
+        for each in view.parameters
+    ]
+    return Table("Also inferred", ["Quantity", "Unit", "Mean", "sd", "95 % interval"], rows, 2)
+
+
+def notebook_html(view: View, doubts: Sequence[str]) -> str:
+    """`doubts` come before the numbers, with the summary's own warnings."""
+    summary = view.summary
+    warnings = [*doubts, *(each["message"] for each in summary["warnings"])]
+    parts = [f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in warnings]
+    parts += [_html(table) for table in (conductivity_table(view), parameter_table(view)) if table.rows]
+    parts += [f"<p>{escape(line)}</p>" for line in (text.exactness(summary), text.convergence(summary)) if line]
+    return f"<div>{''.join(parts)}</div>"
+
+
+def _html(table: Table) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    head, body = row("th", table.heading), "".join(row("td", cells) for cells in table.rows)
+    return f"<table><caption>{escape(table.caption)}</caption><thead>{head}</thead><tbody>{body}</tbody></table>"

@@ -1,0 +1,143 @@
+"""A stored result as the things that people look at: unknowns and probes, in display units."""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from jaxheat._errors import InputError, did_you_mean, whole_number
+from jaxheat._experiment.description import Description
+from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.quantity import Quantity
+from jaxheat._results.labels import DisplayUnit, display_unit, label
+from jaxheat._results.tree import stored_experiment
+
+
+class Unknown(NamedTuple):
+    """One scalar that was sampled."""
+
+    name: str  # as in summary.json; an entry of k is `conductivity[i]`
+    label: str
+    unit: DisplayUnit
+    draws: np.ndarray  # [chain, draw], in `unit`
+    quantity: Quantity | None = None  # whose prior it has
+    prior_draws: np.ndarray | None = None  # in `unit`
+
+
+class Probe(NamedTuple):
+    """One sensor in one run. Temperatures are in kelvin."""
+
+    run: int  # from 1
+    column: int
+    name: str
+    times: np.ndarray
+    readings: np.ndarray  # NaN where not fitted
+    mean: np.ndarray
+    q025: np.ndarray
+    q975: np.ndarray
+
+    @property
+    def residuals(self) -> np.ndarray:
+        return self.readings - self.mean
+
+
+class View:
+    def __init__(self, tree: xr.DataTree) -> None:
+        self.tree = tree
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return json.loads(self.tree.attrs["summary"])
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        return stored_experiment(self.tree)
+
+    @property
+    def description(self) -> Description:
+        return describe(self.experiment)
+
+    @property
+    def pressures(self) -> np.ndarray:
+        """Of k's entries, in MPa."""
+        return np.array([entry["pressure_MPa"] for entry in self.summary["conductivity"]])
+
+    def stored(self, group: str, name: str) -> np.ndarray | None:
+        """A variable that not every result has."""
+        present = group in self.tree.children and name in self.tree[group].data_vars
+        return self.tree[group].data_vars[name].values if present else None
+
+    @cached_property
+    def entries(self) -> list[Unknown]:
+        """Every entry of k, including one that the experiment fixes."""
+        draws, prior = self.tree["posterior"]["conductivity"].values, self.stored("prior", "conductivity")
+        unit, atmospheric = (
+            display_unit(self.summary["units"]["conductivity"]),
+            self.description.conductivity.atmospheric,
+        )
+        single = len(self.pressures) == 1
+        return [
+            Unknown(
+                f"conductivity[{i}]",
+                "k" if single else f"k at {pressure:.4g} MPa",
+                unit,
+                draws[..., i],
+                atmospheric if single else None,
+                None if prior is None else prior[..., i].ravel(),
+            )
+            for i, pressure in enumerate(self.pressures)
+        ]
+
+    @cached_property
+    def free_entries(self) -> list[Unknown]:
+        """Only a stated k is left out. Any other entry that never varies shows a stuck sampler."""
+        stated = not self.description.conductivity.atmospheric.inferred and np.ptp(self.entries[0].draws) == 0
+        return self.entries[int(stated) :]
+
+    @cached_property
+    def parameters(self) -> list[Unknown]:
+        quantities, found = self.description.quantities(), []
+        for name in self.summary["parameters"]:
+            unit, prior = display_unit(self.summary["units"][name], quantities.get(name)), self.stored("prior", name)
+            draws = unit.show(self.tree["posterior"].data_vars[name].values)
+            prior = None if prior is None else unit.show(prior.ravel())
+            found.append(Unknown(name, label(name), unit, draws, quantities.get(name), prior))
+        return found
+
+    @property
+    def unknowns(self) -> list[Unknown]:
+        return [*self.free_entries, *self.parameters]
+
+    @property
+    def log_density(self) -> Unknown:
+        return Unknown("lp", label("lp"), DisplayUnit(""), self.tree["sample_stats"]["lp"].values)
+
+    def unknown(self, name: str) -> Unknown:
+        """By name. `conductivity` alone is its last entry."""
+        known = {"conductivity": self.entries[-1], "lp": self.log_density}
+        known |= {each.name: each for each in (*self.parameters, *self.entries)}
+        if name not in known:
+            raise InputError(f"name: this result has no {name!r}. {did_you_mean(str(name), known)}")
+        return known[name]
+
+    def probes(self, run: int) -> list[Probe]:
+        """The sensors that have fitted readings in `run`."""
+        description = self.description
+        number = whole_number(run, 1, len(description.runs), name="run")
+        readings = self.tree["observed_data"].data_vars[f"run.{number}.readings"].values
+        curves = [self.tree["fitted"].data_vars[f"run.{number}.{key}"].values for key in ("mean", "q025", "q975")]
+        times, rows = description.runs[number - 1].times, description.fitted_rows(description.runs[number - 1])
+        return [
+            Probe(
+                number, i, sensor.name, times, np.where(rows[:, i], readings[:, i], np.nan), *(c[:, i] for c in curves)
+            )
+            for i, sensor in enumerate(description.sensors)
+            if rows[:, i].any()
+        ]
+
+    def all_probes(self) -> Iterator[Probe]:
+        for run in range(1, len(self.description.runs) + 1):
+            yield from self.probes(run)
