@@ -69,10 +69,12 @@ def _parser() -> argparse.ArgumentParser:
 
     folder: dict[str, Any] = {"type": Path, "metavar": "DIR", "help": "where to write (default: %(default)s)"}
     seed: dict[str, Any] = {"type": int, "default": 0, "metavar": "N", "help": "the random seed (default: 0)"}
+    no_report: dict[str, Any] = {"action": "store_true", "help": "write only the data files"}
 
     add = command("demo", _demo, "Simulate one of the paper's examples, and fit it.", experiment=False)
     add("--example", type=int, choices=(1, 2), default=1, help="which example (default: 1)")
     add("--out", default="jaxheat-demo", **folder)
+    add("--no-report", **no_report)
 
     add = command("fit", _fit, "Infer the thermal conductivity from an experiment's logs.")
     add("--out", default="jaxheat-result", **folder)
@@ -93,12 +95,11 @@ def _parser() -> argparse.ArgumentParser:
         help="the log of a one-run experiment, in place of `log` or `duration`",
     )
     add("--check-gradients", action="store_true", help="run the gradient check too")
-    add(
-        "--no-report",
-        action="store_true",
-        help="write only the data files, which is all that this version does",
-    )
+    add("--no-report", **no_report)
     add("--resume", action="store_true", help=argparse.SUPPRESS)
+
+    add = command("report", _report, "Draw a result's report again, from its result.nc alone.", experiment=False)
+    add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
 
     add = command("simulate", _simulate, "Write a synthetic log for the experiment's `assumed` k.")
     add("--out", type=Path, required=True, metavar="FILE.csv", help="the log to write")
@@ -116,7 +117,7 @@ def _demo(arguments: argparse.Namespace) -> int:
 
     log.info(f"Simulating the paper's example {arguments.example}")
     experiment = jaxheat.load(write_example(arguments.example, arguments.out))
-    return _finish(jaxheat.fit(experiment), arguments.out)
+    return _finish(jaxheat.fit(experiment), arguments)
 
 
 def _fit(arguments: argparse.Namespace) -> int:
@@ -130,17 +131,27 @@ def _fit(arguments: argparse.Namespace) -> int:
     _spare_inputs(experiment, arguments, [arguments.out / "conductivity.csv"])
     prepare_folder(arguments.out)
     gradients = jaxheat.gradcheck(experiment) if arguments.check_gradients else None
-    status = _finish(jaxheat.fit(experiment, **options), arguments.out)
+    status = _finish(jaxheat.fit(experiment, **options), arguments)
     if gradients:
         print("\n" + _gradient_table(gradients))
     return CHECK_FAILED if gradients and not gradients["passed"] else status
 
 
-def _finish(result: "jaxheat.Result", folder: Path) -> int:
-    result.save(folder)
-    log.info(f"Wrote summary.json, conductivity.csv and result.nc in {folder}")
+def _finish(result: "jaxheat.Result", arguments: argparse.Namespace) -> int:
+    if not arguments.no_report:
+        log.info("Drawing the report")
+    result.save(arguments.out, report=not arguments.no_report)
+    drawn = "" if arguments.no_report else "report.html, figures/, "
+    log.info(f"Wrote {drawn}summary.json, conductivity.csv and result.nc in {arguments.out}")
     print(result)
     return DONE if result.summary["converged"] else CHECK_FAILED
+
+
+def _report(arguments: argparse.Namespace) -> int:
+    from jaxheat._result import rebuild_report
+
+    log.info(f"Wrote {rebuild_report(arguments.folder)} and its figures")
+    return DONE
 
 
 def _simulate(arguments: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ import codecs
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -39,8 +39,8 @@ def prepare_folder(folder: Path) -> None:
 
 
 @contextmanager
-def replacing(paths: Sequence[Path]) -> Iterator[list[Path]]:
-    """Yield a draft path for each of `paths`. The drafts replace them once all are complete."""
+def replacing(paths: Sequence[Path], *, before: Callable[[], None] | None = None) -> Iterator[list[Path]]:
+    """Yield a draft path for each of `paths`. Once all are complete, `before` runs and the drafts replace them."""
     for path in paths:
         prepare_folder(path.parent)
         if path.exists() and not path.is_file():
@@ -52,6 +52,8 @@ def replacing(paths: Sequence[Path]) -> Iterator[list[Path]]:
             for draft in drafts:
                 with draft.open("r+b") as file:
                     os.fsync(file.fileno())
+            if before:
+                before()
             for draft, path in zip(drafts, paths, strict=True):
                 draft.replace(path)
     finally:

@@ -1,9 +1,9 @@
 """The result that users hold, save and open."""
 
-import io
 import json
+import logging
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,12 +13,14 @@ import xarray as xr
 from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.experiment import Experiment
-from jaxheat._files import replacing
+from jaxheat._files import prepare_folder
+from jaxheat._report import folder as report_folder
 from jaxheat._results import tables, text, warnings
 from jaxheat._results.doubts import from_stored_draws
+from jaxheat._results.reading import read_result
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.summary import summarise
-from jaxheat._results.tree import FORMAT, build_tree
+from jaxheat._results.tree import build_tree
 from jaxheat._results.view import View
 
 if TYPE_CHECKING:
@@ -26,13 +28,14 @@ if TYPE_CHECKING:
 
 _FILE = "result.nc"
 
+log = logging.getLogger("jaxheat")
+
 
 class Result:
     """A fit's outcome. Get one from `jaxheat.fit` or `jaxheat.open_result`."""
 
-    def __init__(self, _tree: xr.DataTree, /) -> None:
-        self._tree = _tree
-        self._view = View(_tree)
+    def __init__(self, _view: View, /) -> None:
+        self._view, self._tree = _view, _view.tree
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -49,14 +52,27 @@ class Result:
         """The experiment that was fitted, with its readings."""
         return self._view.experiment
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write result.nc, summary.json and conductivity.csv. Earlier ones stay until all three are complete."""
-        summary = json.loads(self._tree.attrs["summary"])
-        with replacing([Path(folder, name) for name in (_FILE, "summary.json", "conductivity.csv")]) as drafts:
-            # Through memory, since HDF5 does not survive a full disk.
-            drafts[0].write_bytes(self._tree.to_netcdf(engine="h5netcdf"))
-            drafts[1].write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")
-            drafts[2].write_text(text.conductivity_csv(summary), encoding="utf-8")
+    def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
+        """Write result.nc, summary.json and conductivity.csv, and with `report` also report.html and figures/.
+
+        Earlier ones stay until all are complete. The report of an earlier, different result is removed.
+        """
+        summary = self._view.summary
+        data = {
+            _FILE: bytes(self._tree.to_netcdf(engine="h5netcdf")),  # through memory: HDF5 does not survive a full disk
+            "summary.json": (json.dumps(summary, indent=1) + "\n").encode(),
+            "conductivity.csv": text.conductivity_csv(summary).encode(),
+        }
+        write = partial(report_folder.write, Path(folder), self._view.fingerprint, data=data)
+        if not report:
+            write(report={})
+            return
+        try:
+            write(report=_report_files(self._view))
+        except Exception:
+            write(report={})  # a fit may have taken hours, and its report can be drawn again
+            log.warning(f"The report failed, but the result is saved in {folder}. `jaxheat report` tries again.")
+            raise
 
     def plot_conductivity(self, *, ax: "Axes | None" = None) -> "Axes":
         """k and its 95 % band, over pressure in MPa."""
@@ -100,24 +116,32 @@ class Result:
 
 def make_result(description: Description, sampled: Sampled, numerical: Iterable[warnings.Caution]) -> Result:
     cautions = [*warnings.from_draws(description, sampled), *numerical]
-    return Result(build_tree(description, sampled, summarise(description, sampled, cautions)))
+    return Result(View(build_tree(description, sampled, summarise(description, sampled, cautions))))
 
 
 def open_result(path: str | PathLike[str]) -> Result:
     """Open a saved result, given its folder or its result.nc."""
-    file = Path(path, _FILE) if Path(path).is_dir() else Path(path)
-    if not file.is_file():
-        raise InputError(f"{file}: there is no such result. Name a folder that `jaxheat fit` wrote.")
-    try:
-        # Through memory, since a failed open would leave the file locked.
-        tree = xr.load_datatree(io.BytesIO(file.read_bytes()), engine="h5netcdf")
-    except Exception as error:  # HDF5 has many ways to fail
-        raise InputError(f"{file}: this file is damaged or is not NetCDF ({error}). Run the fit again.") from None
-    found = tree.attrs.get("jaxheat_format")
-    if found is None:
-        raise InputError(f"{file}: jaxheat did not write this file. Name a folder that `jaxheat fit` wrote.")
-    if found != FORMAT:
-        raise InputError(f"{file}: format {found} is newer than this jaxheat, which reads {FORMAT}. Upgrade jaxheat.")
-    if not {"summary", "experiment"} <= set(tree.attrs) or not {"posterior", "constant_data"} <= set(tree.children):
-        raise InputError(f"{file}: this file is damaged: parts of the result are missing. Run the fit again.")
-    return Result(tree)
+    return Result(read_result(_result_file(path)))
+
+
+def rebuild_report(path: str | PathLike[str]) -> Path:
+    """Draw a saved result's report again, beside it and without touching it. Returns the page."""
+    file = _result_file(path)
+    if file.name != _FILE and file.is_file():
+        raise InputError(
+            f"{file}: a report describes the {_FILE} beside it. Give this file that name, in its own folder."
+        )
+    view = read_result(file)
+    prepare_folder(file.parent)
+    report_folder.write(file.parent, view.fingerprint, data={}, report=_report_files(view))
+    return file.parent / report_folder.PAGE
+
+
+def _result_file(path: str | PathLike[str]) -> Path:
+    return Path(path, _FILE) if Path(path).is_dir() else Path(path)
+
+
+def _report_files(view: View) -> dict[str, bytes]:
+    from jaxheat._report.fit_report import fit_report  # matplotlib and ArviZ take seconds to import
+
+    return fit_report(view)

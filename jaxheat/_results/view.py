@@ -1,5 +1,6 @@
 """A stored result as the things that people look at: unknowns and probes, in display units."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from functools import cached_property
@@ -51,6 +52,13 @@ class View:
     @cached_property
     def summary(self) -> dict[str, Any]:
         return json.loads(self.tree.attrs["summary"])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for a result and its saved copy, and different for any other."""
+        digest = hashlib.sha256((self.tree.attrs["summary"] + self.tree.attrs["experiment"]).encode())
+        digest.update(self.tree["posterior"]["conductivity"].values.tobytes())
+        return digest.hexdigest()[:16]
 
     @cached_property
     def experiment(self) -> Experiment:

@@ -1,0 +1,74 @@
+"""The section that says what was fitted, and by what."""
+
+import json
+
+from jaxheat._experiment.quantity import Quantity
+from jaxheat._report.diagnostics import arviz
+from jaxheat._report.page import Block, Section
+from jaxheat._results.labels import display_unit, label
+from jaxheat._results.tables import Table
+from jaxheat._results.view import View
+from jaxheat._version import __version__
+
+_MOST_QUANTITIES = 200  # a typed table can have thousands of points
+
+
+def inputs(view: View) -> Section:
+    description = view.description
+    named = {"k at atmospheric pressure": description.conductivity.atmospheric}
+    named |= {label(name): each for name, each in description.quantities().items()}
+    stated = [[name, _stated(each)] for name, each in named.items()]
+    blocks: list[Block] = [
+        _model(view),
+        _runs(view),
+        Table("Quantities, as stated or by default", ["Quantity", "Value (± is one sd)"], stated[:_MOST_QUANTITIES], 2),
+    ]
+    if len(stated) > _MOST_QUANTITIES:
+        blocks.append(f"result.nc holds the other {len(stated) - _MOST_QUANTITIES}.")
+    return Section("Inputs and versions", [*blocks, _provenance(view)])
+
+
+def _model(view: View) -> Table:
+    description = view.description
+    conductivity, numerics = description.conductivity, description.numerics
+    sizes = {"modes" if numerics.method == "modal" else "points": numerics.size, "steps": numerics.steps}
+    rows = [
+        ["Shape", description.sample.shape],
+        ["Surface", "perfect contact" if description.heat_transfer is None else "heat transfer coefficient"],
+        ["Prior on k", conductivity.prior + (f", {conductivity.pieces} pieces" if conductivity.pieces else "")],
+        ["Solver", ", ".join([numerics.method, *(f"{count} {words}" for words, count in sizes.items() if count)])],
+        *([f"Probe #{number}", sensor.name] for number, sensor in enumerate(description.sensors, 1)),
+    ]
+    return Table("Model", ["Item", "Setting"], rows, 2)
+
+
+def _runs(view: View) -> Table:
+    rows = []
+    for number, run in enumerate(view.description.runs, 1):
+        pressures, outside = run.pressure.before(run.times) / 1e6, run.outside.at(run.times) - 273.15
+        spans = (dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) for each in (pressures, outside))
+        rows.append([str(number), f"{len(run.times):,}", f"{run.duration:.6g}", *(" to ".join(s) for s in spans)])
+    return Table("Runs", ["Run", "Rows", "Duration [s]", "Pressure [MPa]", "Outside [°C]"], rows, 0)
+
+
+def _provenance(view: View) -> Table:
+    attrs = view.tree.attrs
+    chains, draws, _ = view.tree["posterior"]["conductivity"].shape
+    rows = [
+        ["Kernel", view.summary["kernel"]],
+        *([key.capitalize(), str(attrs[key])] for key in ("seed", "steps", "device")),
+        ["Stored draws", f"{draws:,} in each of {chains} chains" if chains > 1 else f"{draws:,} in one chain"],
+        ["Fitted by", ", ".join(f"{name} {number}" for name, number in json.loads(attrs["versions"]).items())],
+        ["Report by", f"jaxheat {__version__}, arviz {arviz().__version__}"],
+    ]
+    return Table("Sampling and software", ["Item", "Value"], rows, 2)
+
+
+def _stated(quantity: Quantity) -> str:
+    if quantity.unknown:
+        return "unknown (a wide prior)"
+    unit = display_unit(quantity.kind.si, quantity)
+    value = f"{round(unit.show(quantity.value), 9):.6g}"
+    return (
+        f"{value} ± {quantity.sd * unit.factor:.3g} {unit.symbol}" if quantity.sd else f"{value} {unit.symbol}, exact"
+    )

@@ -1,0 +1,78 @@
+"""Sections as one self-contained HTML page and its figures. This knows nothing of what they say."""
+
+import base64
+import io
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import NamedTuple
+
+import jinja2
+from PIL import Image, PngImagePlugin
+
+from jaxheat._report import panels
+from jaxheat._report.folder import FIGURES, PAGE, mark
+from jaxheat._report.panels import Panel
+from jaxheat._results.tables import Table
+
+MOST_BYTES = 2_900_000
+_QUALITIES = ((96, 1), (24, 1), (24, 2))  # colours, and the factor to shrink by
+
+
+class Notice(NamedTuple):
+    level: str  # good, caution or bad
+    heading: str
+    lines: Sequence[str]
+
+
+class Gallery(NamedTuple):
+    """Panels that are also saved together, as figures/<name>.png."""
+
+    name: str
+    caption: str
+    panels: Sequence[Panel]
+
+
+Block = str | Notice | Table | Gallery
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: Sequence[Block]
+
+
+def render(title: str, sections: Sequence[Section], subject: str) -> dict[str, bytes]:
+    """The report's files, by their paths within its folder. `subject` identifies the result that they describe."""
+    galleries = [block for section in sections for block in section.blocks if isinstance(block, Gallery)]
+    images = {each.name: [panels.draw(panel) for panel in each.panels] for each in galleries if each.panels}
+    figures = {f"{FIGURES}/{name}.png": _figure(name, each, subject) for name, each in images.items()}
+    return {PAGE: _page(title, sections, images, subject)} | figures
+
+
+def _page(title: str, sections: Sequence[Section], images: dict[str, list[Image.Image]], subject: str) -> bytes:
+    """A page that is too heavy loses colours first, then sharpness, and last the ends of its longest galleries."""
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["kind"] = lambda block: type(block).__name__
+    template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8"))
+
+    def fill(shown: dict[str, list[str]]) -> bytes:
+        html = template.render(title=title, sections=sections, images=shown, mark=mark(PAGE, subject))
+        return html.encode("utf-8", "replace")
+
+    for quality in _QUALITIES:
+        shown = {
+            name: [base64.b64encode(panels.compact_png(image, *quality)).decode() for image in each]
+            for name, each in images.items()
+        }
+        if len(page := fill(shown)) <= MOST_BYTES:
+            return page
+    while len(page) > MOST_BYTES and len(longest := max(shown.values(), key=len, default=[])) > 1:
+        del longest[len(longest) * 3 // 4 :]
+        page = fill(shown)
+    return page
+
+
+def _figure(name: str, images: list[Image.Image], subject: str) -> bytes:
+    notes = PngImagePlugin.PngInfo()
+    notes.add_text("Software", mark(f"{name}.png", subject))
+    panels.sheet(images).save(buffer := io.BytesIO(), "PNG", pnginfo=notes, compress_level=3)
+    return buffer.getvalue()
