@@ -1,4 +1,4 @@
-"""The t-walk and NUTS, run in chunks. `MCMC.run` would compile again for every chunk."""
+"""The t-walk and NumPyro's kernels, run in chunks. `MCMC.run` would compile again for every chunk."""
 
 import math
 from collections.abc import Callable
@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
+from numpyro.infer.mcmc import MCMCKernel
 
 from jaxheat._kernels import exchange, traces, twalk_step
 from jaxheat._kernels.moves import WEIGHTS
@@ -18,12 +19,15 @@ from jaxheat._kernels.traces import AnyModel, Layout
 
 _CHUNK = 32  # the most draws per compiled call, so that Ctrl-C is heard
 
+MakeKernel = Callable[[twalk_step.Potential], MCMCKernel]
+
 
 class SteppedChains:
     """Groups of chains, each advanced by `run(state, draws)` on a thread of its own."""
 
     def __init__(self, run: Callable, states: list[Any], count: int, thinning: int) -> None:
         self._run, self._states, self.count, self.thinning = run, states, count, thinning
+        self.solves = 0  # evaluations of the density, with its gradient if the kernel takes one
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
         """That many more points [chain, draw, coordinate], and their log densities."""
@@ -34,7 +38,12 @@ class SteppedChains:
             self._states = [state for state, _ in advanced]
             chunks.append(np.concatenate([records for _, records in advanced], axis=1)[:wanted])
         kept = np.concatenate(chunks).swapaxes(0, 1)
-        return kept[..., :-1], kept[..., -1]
+        self.solves += int(kept[..., -1].sum()) * self.thinning
+        return kept[..., :-2], kept[..., -2]
+
+    def end_warmup(self, warmup: int) -> None:
+        """Freeze a NumPyro kernel that would adapt until its step `warmup`."""
+        self._states = [state._replace(i=np.maximum(state.i, warmup)) for state in self._states]
 
 
 @jax.tree_util.register_dataclass
@@ -60,7 +69,8 @@ class Whitened:
         return -traces.log_density(self.model, self.sites(w))
 
     def record(self, state: Any) -> jax.Array:
-        return jnp.append(self.point(state.z), -state.potential_energy)
+        solves = getattr(state, "num_steps", 1)
+        return jnp.append(self.point(state.z), jnp.array([-state.potential_energy, solves], float))
 
 
 def twalk_chains(
@@ -72,11 +82,18 @@ def twalk_chains(
     return SteppedChains(partial(_run_twalk, exchanged, frame, thinning), states, math.prod(pairs.shape[:2]), thinning)
 
 
-def nuts_chains(frame: Whitened, starts: np.ndarray, warmup: int, rng: np.random.Generator) -> SteppedChains:
-    """Chains that adapt for their first `warmup` draws."""
-    seeds = rng.integers(2**32, size=(len(starts), 2), dtype=np.uint32)
-    states = [_start_nuts(warmup, frame, *chain) for chain in zip(frame.whiten(starts), seeds, strict=True)]
-    return SteppedChains(partial(_run_nuts, warmup, frame), states, len(starts), 1)
+def nuts(potential: twalk_step.Potential) -> NUTS:
+    return NUTS(potential_fn=potential, dense_mass=True, step_size=0.2, target_accept_prob=0.85, max_tree_depth=8)
+
+
+def kernel_chains(
+    make: MakeKernel, frame: Whitened, starts: np.ndarray, warmup: int, thinning: int, rng: np.random.Generator
+) -> SteppedChains:
+    """Chains of any NumPyro kernel from points [group, chain, coordinate]. They adapt for `warmup` steps."""
+    seeds = rng.integers(2**32, size=(*starts.shape[:2], 2), dtype=np.uint32)
+    states = [_start_kernel(make, warmup, frame, *group) for group in zip(frame.whiten(starts), seeds, strict=True)]
+    run = partial(_run_kernel, make, warmup, frame, thinning)
+    return SteppedChains(run, states, math.prod(starts.shape[:2]), thinning)
 
 
 def _collect(step: Callable, record: Callable, state: Any, draws: jax.Array) -> tuple[Any, jax.Array]:
@@ -102,17 +119,23 @@ def _run_twalk(exchanged: tuple[str, ...], frame: Whitened, thinning: int, state
     return _collect(thinned, jax.vmap(frame.record), state, draws)
 
 
-def _nuts(frame: Whitened) -> NUTS:
-    return NUTS(potential_fn=frame.potential, dense_mass=True, step_size=0.2, target_accept_prob=0.85, max_tree_depth=8)
+def _over_chains(function: Callable, *batched: Any) -> Any:
+    """`vmap`, except that a lone chain keeps its loops and branches lazy."""
+    if len(jax.tree.leaves(batched)[0]) > 1:
+        return jax.vmap(function)(*batched)
+    return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], batched)))
 
 
-@jax.jit(static_argnums=0)
-def _start_nuts(warmup: int, frame: Whitened, w: jax.Array, seed: jax.Array) -> Any:
-    return _nuts(frame).init(seed, warmup, w)
+@jax.jit(static_argnums=(0, 1))
+def _start_kernel(make: MakeKernel, warmup: int, frame: Whitened, ws: jax.Array, seeds: jax.Array) -> Any:
+    return _over_chains(lambda w, seed: make(frame.potential).init(seed, warmup, w, (), {}), ws, seeds)
 
 
-@jax.jit(static_argnums=0)
-def _run_nuts(warmup: int, frame: Whitened, state: Any, draws: jax.Array) -> Any:
-    kernel = _nuts(frame)
-    kernel.init(state.rng_key, warmup, state.z)  # only this makes its step function; the state is compiled away
-    return _collect(lambda each: kernel.sample(each, (), {}), lambda each: frame.record(each)[None], state, draws)
+@jax.jit(static_argnums=(0, 1))
+def _run_kernel(make: MakeKernel, warmup: int, frame: Whitened, thinning: int, state: Any, draws: jax.Array) -> Any:
+    kernel = make(frame.potential)
+    # Only `init` makes a kernel's step function. The state that it returns is compiled away.
+    kernel.init(state.rng_key[0], warmup, state.z[0], (), {})
+    step = partial(_over_chains, lambda each: kernel.sample(each, (), {}))
+    thinned = partial(jax.lax.fori_loop, 0, thinning, lambda _, each: step(each))
+    return _collect(thinned, jax.vmap(frame.record), state, draws)

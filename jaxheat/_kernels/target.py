@@ -21,11 +21,13 @@ class Target:
     def __init__(self, model: AnyModel, batch: int = 256) -> None:
         self.model, self.batch = model, batch
         self.layout = traces.layout(model)
+        self.solves = 0  # points given to `log_density`
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         return self._map(_log_prior, points, _PRIOR_BATCH)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
+        self.solves += len(points)
         return self._map(traces.log_density, points, self.batch)
 
     def residuals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

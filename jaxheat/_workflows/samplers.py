@@ -1,11 +1,12 @@
 """Starting each kernel on a prepared model, in the form of the model that suits it."""
 
+import math
 from typing import Protocol
 
 import numpy as np
 
 from jaxheat._experiment.priors import paper_setting
-from jaxheat._kernels.chains import Whitened, nuts_chains, twalk_chains
+from jaxheat._kernels.chains import Whitened, kernel_chains, nuts, twalk_chains
 from jaxheat._kernels.independence import IndependenceChains, adapt
 from jaxheat._kernels.modes import Mode
 from jaxheat._kernels.proposal import StudentT, first_proposal
@@ -17,8 +18,8 @@ from jaxheat._workflows.checks import log
 from jaxheat._workflows.prepare import Prepared, make_target
 
 _RETRY_EFFORT = 3
-_NUTS_CHAINS, _NUTS_WARMUP, _NUTS_REPORT_EVERY = 4, 400, 100
-_TWALK_GROUPS, _TWALK_CHAINS_PER_GROUP = 2, 8
+NUTS_CHAINS, WALKERS = (4, 1), (2, 8)  # groups, each on a thread, and the chains batched in a group
+NUTS_WARMUP, _NUTS_REPORT_EVERY = 400, 100
 _TWALK_THINNING, _TWALK_WARMUP = 5, 60  # steps per draw and coordinate, and draws
 
 
@@ -45,33 +46,35 @@ def start_independence(prepared: Prepared, rng: np.random.Generator, retry: bool
 def start_twalk(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains]:
     log.info("Warming up the t-walk")
     target = make_target(prepared.model.in_form(integrated=False, in_k=True))
-    count, size = _TWALK_GROUPS * _TWALK_CHAINS_PER_GROUP, target.layout.size
-    starts = carry(prepared, target, _starts(prepared, rng, count, 2).reshape(2 * count, -1), rng)
-    # σ2 keeps an axis of its own, since only steps that move it need an auxiliary draw.
-    centre, spread = _laplace(prepared, target, prepared.modes[0], rng)
-    others, factor = np.flatnonzero(np.array(target.layout.labels()) != "sigma2"), np.eye(size)
-    factor[np.ix_(others, others)] = linear_warp(centre[others], spread[others]).factor
-    chains = twalk_chains(
-        Whitened(target.model, centre, factor, target.layout),
-        starts.reshape(_TWALK_GROUPS, _TWALK_CHAINS_PER_GROUP, 2, size),
-        () if prepared.model.field is None else (FIELD_SITE_IN_K,),
-        max(min(_TWALK_THINNING * size, budget // (count * _TWALK_WARMUP)), 1),
-        rng,
-    )
+    frame, count = whitened(prepared, target, rng), math.prod(WALKERS)
+    thinning = max(min(_TWALK_THINNING * target.layout.size, budget // (count * _TWALK_WARMUP)), 1)
+    chains = twalk_chains(frame, starts(prepared, target, rng, (*WALKERS, 2)), exchanged(prepared), thinning, rng)
     chains.advance(_TWALK_WARMUP)
     return target, chains
 
 
 def start_nuts(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains]:
     log.info("Warming up NUTS")
-    target, mode = make_target(prepared.model.in_form(integrated=True, in_k=False)), prepared.modes[0]
-    warmup = min(_NUTS_WARMUP, max(budget // _NUTS_CHAINS, 20))
-    frame = Whitened(target.model, mode.point, mode.factor, target.layout)
-    chains = nuts_chains(frame, _starts(prepared, rng, _NUTS_CHAINS, 1)[:, 0], warmup, rng)
+    target = make_target(prepared.model.in_form(integrated=True, in_k=False))
+    warmup = min(NUTS_WARMUP, max(budget // math.prod(NUTS_CHAINS), 20))
+    points = starts(prepared, target, rng, NUTS_CHAINS)
+    chains = kernel_chains(nuts, whitened(prepared, target, rng), points, warmup, 1, rng)
     for done in range(0, warmup, _NUTS_REPORT_EVERY):
         chains.advance(min(_NUTS_REPORT_EVERY, warmup - done))
         log.info(f"{min(done + _NUTS_REPORT_EVERY, warmup)} of {warmup} warm-up draws")
     return target, chains
+
+
+def exchanged(prepared: Prepared) -> tuple[str, ...]:
+    return () if prepared.model.field is None else (FIELD_SITE_IN_K,)
+
+
+def whitened(prepared: Prepared, target: Target, rng: np.random.Generator) -> Whitened:
+    """By the best mode. σ2 keeps an axis of its own, since only steps that move it need an auxiliary draw."""
+    centre, spread = _laplace(prepared, target, prepared.modes[0], rng)
+    others, factor = np.flatnonzero(np.array(target.layout.labels()) != "sigma2"), np.eye(len(centre))
+    factor[np.ix_(others, others)] = linear_warp(centre[others], spread[others]).factor
+    return Whitened(target.model, centre, factor, target.layout)
 
 
 def _laplace(prepared: Prepared, target: Target, mode: Mode, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -88,10 +91,11 @@ def complete(prepared: Prepared, values: dict[str, np.ndarray], rng: np.random.G
     return values | {"sigma2": draw_sigma2(paper_setting(prepared.description), values["conductivity"], rng)}
 
 
-def _starts(prepared: Prepared, rng: np.random.Generator, chains: int, each: int) -> np.ndarray:
-    """[chain, point, coordinate]. Every mode with real mass gets a chain, so that R-hat can see it."""
+def starts(prepared: Prepared, target: Target, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Points as [group, chain, ..., coordinate]. Every mode with real mass gets a chain, so that R-hat can see it."""
     modes = [mode for mode in prepared.modes if mode.log_mass > prepared.modes[0].log_mass - 5]
-    return np.array([modes[chain % len(modes)].draw(rng, each, 0.5) for chain in range(chains)])
+    near = [modes[chain % len(modes)].draw(rng, math.prod(shape[2:]), 0.5) for chain in range(math.prod(shape[:2]))]
+    return carry(prepared, target, np.vstack(near), rng).reshape(*shape, -1)
 
 
 def carry(prepared: Prepared, target: Target, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
