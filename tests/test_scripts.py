@@ -1,0 +1,22 @@
+"""The judges in scripts/ must be able to fail. The studies themselves are too long for tests, and run in .ci/run."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
+from rank_plots import RANKS, Study
+
+
+@pytest.mark.parametrize(
+    ("shift", "width", "passes"), [(0, 1, True), (0.3, 1, False), (0, 0.7, False), (0, 1.5, False)]
+)
+def test_calibration_catches_a_biased_narrow_or_wide_posterior(shift, width, passes):
+    rng = np.random.default_rng(0)
+    truths, draws = rng.normal(size=(500, 1)), rng.normal(shift, width, (500, RANKS - 1))
+    covered = np.abs(truths[:, 0] - shift) < 1.96 * width
+    verdict = Study({"x": list((draws < truths).sum(axis=1))}, {"x": list(covered)}).verdicts()["x"]
+    assert verdict.passed == passes
+    assert (verdict.p_value > 0.005) == passes
