@@ -27,8 +27,11 @@ def test_demo(tmp_path, capsys):
     printed = capsys.readouterr()
     assert "95 % interval" in printed.out
     assert "steps: ESS" in printed.err and "steps" not in printed.out
-    names = {"experiment.toml", "log.csv", "summary.json", "conductivity.csv", "result.nc"}
+    names = {"experiment.toml", "log.csv", "summary.json", "conductivity.csv", "result.nc", "report.html", "figures"}
     assert {path.name for path in tmp_path.iterdir()} == names
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "no check raised a warning" in page and "as expected" in page
+    assert "σ₂ (a scale, not a variance)" in page and "is stated, so it has no diagnostics" in page
     entries = json.loads((tmp_path / "summary.json").read_text())["conductivity"]
     assert all(abs(each["mean"] - TRUTH[1](each["time_s"])) <= 4 * each["sd"] + 1e-9 for each in entries)
     header, *rows = csv.reader((tmp_path / "conductivity.csv").read_text().splitlines())
@@ -55,8 +58,9 @@ def test_simulate_and_then_fit(write, tmp_path):
     (k,) = jaxheat.open_result("jaxheat-result").summary["conductivity"]
     assert abs(k["mean"] - 0.5) < 4 * k["sd"] < 0.01
 
-    assert main(["fit", experiment, "--data", "noisy.csv", "--max-steps", "40"]) == 1
+    assert main(["fit", experiment, "--data", "noisy.csv", "--max-steps", "40", "--no-report"]) == 1
     assert not json.loads((tmp_path / "jaxheat-result" / "summary.json").read_text())["converged"]
+    assert not (tmp_path / "jaxheat-result" / "report.html").exists()
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import xarray as xr
 from builders import DATA, build, paper
 
 import jaxheat
+from jaxheat._cli import main
 from jaxheat._experiment.document import log_columns, to_document
 from jaxheat._experiment.experiment import describe, from_document
 
@@ -63,10 +64,12 @@ def test_a_failed_save_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
     for name in ("result.nc", "summary.json", "conductivity.csv"):
         (tmp_path / name).write_bytes(b"earlier")
 
-    def full_disk(*args, **kwargs):
-        raise OSError(errno.ENOSPC, "No space left on device")
+    def full_disk(path, content, write=Path.write_bytes):
+        if "conductivity.csv" in path.name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(path, content)
 
-    monkeypatch.setattr(Path, "write_text", full_disk)
+    monkeypatch.setattr(Path, "write_bytes", full_disk)
     with pytest.raises(jaxheat.InputError, match="No space left"):
         jaxheat.open_result(STORED).save(tmp_path)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"] * 3
@@ -86,3 +89,49 @@ def test_files_that_cannot_be_opened_say_why(tmp_path):
     assert "did not write" in refusal()
     xr.Dataset(attrs={"jaxheat_format": 2}).to_netcdf(file, engine="h5netcdf")
     assert "newer" in refusal()
+    xr.Dataset({"x": 1}).to_netcdf(file, engine="scipy")
+    assert "did not write" in refusal()
+
+
+def attribute(key, value):
+    return lambda tree: tree.attrs.update({key: value})
+
+
+def summary_with(**changes):
+    return lambda tree: tree.attrs.update(summary=json.dumps(json.loads(tree.attrs["summary"]) | changes))
+
+
+def group(name, change):
+    return lambda tree: setattr(tree[name], "dataset", change(tree[name].to_dataset()))
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (attribute("jaxheat_format", "one"), "format number"),
+        (attribute("jaxheat_format", 0), "format number"),
+        (attribute("jaxheat_format", 1.5), "format number"),
+        (attribute("jaxheat_format", [1, 2]), "format number"),
+        (attribute("summary", "{"), "`summary` attribute is not valid JSON"),
+        (attribute("versions", 3), "`versions` attribute is not valid JSON"),
+        (attribute("experiment", "{}"), "experiment or its logs"),
+        (lambda tree: tree.attrs.pop("seed"), "`seed` attribute is missing"),
+        (summary_with(converged="no"), "incomplete"),
+        (summary_with(conductivity=[]), "incomplete"),
+        (summary_with(warnings=["oops"]), "incomplete"),
+        (lambda tree: tree.__delitem__("fitted"), "`fitted` group is missing"),
+        (group("posterior", lambda data: data.drop_vars("thickness")), "`thickness` is missing"),
+        (group("posterior", lambda data: data.isel(draw=slice(0))), "wrong shape"),
+        (group("posterior", lambda data: data.where(data.draw > 0)), "missing values"),
+        (group("observed_data", lambda data: data.isel({"run.1.time": slice(5)})), "wrong shape"),
+        (group("constant_data", lambda data: data.drop_vars("run.1.log")), "experiment or its logs"),
+    ],
+)
+def test_damage_inside_valid_netcdf_exits_2_and_is_named(tmp_path, capsys, damage, cause):
+    tree = xr.load_datatree(STORED / "result.nc", engine="h5netcdf")
+    damage(tree)
+    tree.to_netcdf(tmp_path / "result.nc", engine="h5netcdf")
+    assert main(["report", str(tmp_path)]) == 2
+    message = capsys.readouterr().err
+    assert "result.nc: this file is damaged" in message and cause in message
+    assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]

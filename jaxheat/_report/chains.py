@@ -15,6 +15,7 @@ from jaxheat._results.view import Unknown, View
 
 MOST_CHAINS = 6
 _MOST_POINTS = 1000
+_NOTABLE = 0.2  # a correlation
 
 
 def plot_trace(view: View, unknown: Unknown, ax: Axes) -> None:
@@ -85,7 +86,7 @@ def strongest_pairs(entries: Sequence[Unknown], others: Sequence[Unknown], count
     is_k = [any(each is entry for entry in entries) for each in varying]
     with_k: dict[int, tuple[int, int]] = {}
     for i, j in pairs:
-        if is_k[j] and not is_k[i]:
+        if is_k[j] and not is_k[i] and strength[i, j] > _NOTABLE:
             with_k.setdefault(i, (i, j))
     chosen = list(dict.fromkeys([*list(with_k.values())[: count // 2], *pairs]))[:count]
     return [(varying[i], varying[j]) for i, j in chosen]

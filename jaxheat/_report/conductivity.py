@@ -23,7 +23,8 @@ def plot_conductivity(view: View, ax: Axes) -> None:
             label="assumed (not used by the fit)",
         )
     title = f"Thermal conductivity at {CELSIUS.show(view.summary['at_temperature_K']):.1f} °C"
-    label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", title)
+    # The figure may be pasted elsewhere, without the page's verdict.
+    label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", title if view.summary["converged"] else f"{title} (NOT CONVERGED)")
 
 
 def plot_prior_band(view: View, ax: Axes) -> None:

@@ -40,6 +40,9 @@ def _answer(view: View, warnings: Sequence[Notice]) -> Section:
     spread = "as stated" if interval == "exact" and not view.free_entries else f"with a 95 % interval of {interval}"
     judged = verdict.verdict(warnings)
     panel = Panel(partial(plot_conductivity, view), "k over pressure, with its 95 % band", 2.1, 4.2, zoom=1.8)
+    caption = "The posterior mean of k, with its 95 % interval" + (
+        " at each pressure." if len(entries) > 1 else ". One k was fitted, and is listed at the mean pressure."
+    )
     caveat = (
         "The interval holds only if the experiment is described rightly, and the absence of a warning does not prove "
         "that it is. A wrong size or probe position can fit the readings well and still give a wrong k."
@@ -48,7 +51,7 @@ def _answer(view: View, warnings: Sequence[Notice]) -> Section:
         "Answer",
         [
             judged._replace(lines=[*judged.lines, f"k is {mean} W/(m K){place}, {spread}."]),
-            Gallery("conductivity", "The posterior mean of k, and its 95 % interval at each pressure.", [panel]),
+            Gallery("conductivity", caption, [panel]),
             conductivity_table(view),
             *warnings,
             *filter(None, [text.exactness(view.summary), caveat]),
@@ -135,16 +138,17 @@ def _unknowns(view: View) -> Section:
         rows.append([_named(each), f"{mean} ± {sd}", interval, "not stored" if prior is None else _interval(*prior)])
     caption = (
         "Where a posterior is as wide as its prior, the readings say nothing of that quantity, and k rests on what "
-        "was stated. A posterior far out in its prior's tail contradicts what was stated. A panel without a prior "
-        "is one whose prior this result does not hold."
+        "was stated. If a posterior lies far from a value that you stated, check that value."
     )
+    if any(priors.prior_interval(view, each) is None for each in (*view.free_entries[:1], *view.parameters)):
+        caption += " Where no prior is drawn, this result does not hold it."
     table = Table("Also inferred", ["Quantity", "Mean ± sd", "95 % interval", "Prior's 95 %"], rows)
     return Section("Prior and posterior", [table, Gallery("parameters", caption, panels)])
 
 
 def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> Section:
     rows = [
-        [_named(d.unknown), *map(_number, (d.rhat, d.bulk_ess, d.tail_ess, d.mcse), (".3f", ",.0f", ",.0f", ".2g"))]
+        [_named(d.unknown), *map(_number, (d.rhat, d.bulk_ess, d.tail_ess, d.mcse), (".3f", ",.0f", ",.0f", "#.2g"))]
         for d in diagnostics
     ]
     slowest = [d.unknown for d in sorted(diagnostics, key=lambda d: np.nan_to_num(d.bulk_ess))]
@@ -159,7 +163,7 @@ def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> Section:
         Panel(partial(chains.plot_autocorrelation, view, slowest), "Autocorrelation over lag"),
     ]
     blocks: list[Block] = [
-        f"The fit's own verdict on its draws: {text.convergence(view.summary)}",
+        f"The fit's own verdict was this. {text.convergence(view.summary)}",
         "R-hat should be at most 1.01. ESS is the number of independent draws that the chains are worth, in the bulk "
         "of the posterior and in its tails. MCSE is the error of a mean that comes from having only so many.",
         *["k at the first pressure is stated, so it has no diagnostics."]
@@ -203,7 +207,7 @@ def _number(value: float, form: str) -> str:
 
 
 def _interval(low: float, high: float) -> str:
-    """To three figures of its width, but with two of a small positive end."""
-    places = 2 - int(np.floor(np.log10(high - low))) if high > low else 3
+    """To two figures of its width, and of a small positive end."""
+    places = 1 - int(np.floor(np.log10(high - low))) if high > low else 3
     ends = [(low, max(places, 1 - int(np.floor(np.log10(low)))) if low > 0 else places), (high, places)]
     return " to ".join(f"{end:.{max(decimals, 0)}f}" for end, decimals in ends)

@@ -79,7 +79,7 @@ def _lay_out(figure: Figure, ax: Axes, panel: Panel) -> None:
     handles, names = ax.get_legend_handles_labels()
     legend_height = 0.0
     if names:
-        widths = sorted((0.3 + 0.85 * _LETTER * _longest_line(name) for name in names), reverse=True)
+        widths = sorted((0.3 + 0.92 * _LETTER * _longest_line(name) for name in names), reverse=True)
         columns = max([1, *(n for n in range(1, len(names) + 1) if sum(widths[:n]) < panel.width - 0.1)])
         rows = math.ceil(len(names) / columns)
         columns = math.ceil(len(names) / rows)

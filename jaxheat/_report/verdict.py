@@ -82,5 +82,5 @@ def _from_checks(checks: Sequence[Check]) -> Iterator[Caution]:
             "residuals",
             f"The posterior predictive check fails for {', '.join(named[:_MOST_NAMED])}{more}, so k's interval may be "
             "too narrow. Look at the residuals below. Remove spikes from the log. Where they are too large or too "
-            "smooth, check the description, or leave out the sensor's `noise` and `correlation` so that they are inferred.",
+            "smooth, check the description, or leave out the sensor's `noise` and `correlation`, to infer them.",
         )

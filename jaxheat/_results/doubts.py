@@ -29,7 +29,7 @@ def from_stored_draws(view: View) -> Iterator[Caution]:
     if not np.allclose(draws.mean(axis=(0, 1)), stated, rtol=1e-9, atol=0, equal_nan=True):
         yield Caution(
             "edited",
-            "The draws in this result were cut or changed after the fit. The stated values, intervals and fitted curves "
+            "The draws in this result were cut or changed after the fit. The values, intervals and fitted curves "
             "are those of the original draws, and the diagnostics those of the present ones. "
             "Use the result.nc that the fit wrote.",
         )
