@@ -269,6 +269,7 @@ def test_a_long_log_is_thinned_but_keeps_its_spike(ax):
 def test_a_sensor_that_a_run_lacks_is_left_out_of_that_run(tmp_path, blank_panels):
     tree = synthetic(names=("a", "b"), runs=2)
     tree["observed_data"]["run.2.readings"].values[:, 0] = np.nan
+    assert [probe.name for probe in View(tree).probes(2)] == ["b"]
     assert re.findall(r"\d: [ab](?=as expected)", report(tree, tmp_path).text) == ["1: a", "1: b", "2: b"]
 
 

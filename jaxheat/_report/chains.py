@@ -73,7 +73,8 @@ def plot_pair(view: View, x: Unknown, y: Unknown, ax: Axes) -> None:
     ax.plot(x.draws.ravel()[shown], y.draws.ravel()[shown], ".", color=BLUE, alpha=0.4, markersize=4, markeredgewidth=0)
     ax.xaxis.set_major_locator(MaxNLocator(4))
     r = np.corrcoef(x.draws.ravel(), y.draws.ravel())[0, 1]
-    label_axes(ax, *(with_unit(unknown_name(view, each), each) for each in (x, y)), title=f"Correlation {r:+.2f}")
+    across, up = (with_unit(unknown_name(view, each), each) for each in (x, y))
+    label_axes(ax, across, up, f"Correlation {r:+.2f}")
 
 
 def strongest_pairs(entries: Sequence[Unknown], others: Sequence[Unknown], count: int) -> list[tuple[Unknown, Unknown]]:

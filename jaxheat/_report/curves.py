@@ -32,6 +32,9 @@ def plot_residuals(run: int, probes: Sequence[Probe], ax: Axes) -> None:
         trend, width = binned(probe.times, residuals), 0.9 if is_long(probe.times) else 0.5
         name = _name(probe) if len(probes) > 1 else None
         ax.plot(trend.x, trend.mean, color=shade, linewidth=width, linestyle=dashes(probe.column), label=name)
+        if is_long(probe.times) and np.isfinite(residuals).any():
+            worst = np.nanargmax(np.abs(residuals))  # one pale dot among many would be missed
+            ax.plot(probe.times[worst], residuals[worst], "o", color=shade, fillstyle="none", markersize=7)
     title = f"Run {run}: {probe_name(probes[0].name, probes[0].column)}" if len(probes) == 1 else f"Run {run}"
     label_axes(ax, "Time [s]", "Reading − model [K]", title)
 

@@ -52,8 +52,8 @@ def _answer(view: View, warnings: Sequence[Notice]) -> Section:
         [
             judged._replace(lines=[*judged.lines, f"k is {mean} W/(m K){place}, {spread}."]),
             Gallery("conductivity", caption, [panel]),
+            *warnings,  # before the table, which may have fifty rows
             conductivity_table(view),
-            *warnings,
             *filter(None, [text.exactness(view.summary), caveat]),
         ],
     )
@@ -84,7 +84,8 @@ def _fit(view: View) -> Section:
             Gallery(
                 "residuals",
                 "Residuals should scatter evenly about zero. A slow wave means that the model misses something, or "
-                "that the noise is correlated. For a long log, the line is the mean in each short stretch.",
+                "that the noise is correlated. For a long log, the line is the mean in each short stretch, and a ring "
+                "marks the largest residual.",
                 residuals,
             ),
         ],

@@ -86,7 +86,7 @@ def _lay_out(figure: Figure, ax: Axes, panel: Panel) -> None:
         legend_height = 0.08 + _LINE * (rows + min(rows, sum("\n" in name for name in names)))
         legend = figure.legend(handles, names, loc="lower center", ncols=columns, borderaxespad=0.1)
         for line in legend.get_lines():
-            line.set_linewidth(1.5)
+            line.set_linewidth(max(line.get_linewidth(), 1.5))
     top, bottom = 0.16 + _LINE * _lines(ax.get_title()), 0.36 + _LINE * _lines(ax.get_xlabel()) + legend_height
     height = top + panel.height + bottom
     figure.set_size_inches(panel.width, height)

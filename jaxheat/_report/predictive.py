@@ -59,7 +59,7 @@ class Check(NamedTuple):
 def checks(view: View) -> Iterator[Check]:
     for probe in view.all_probes():
         rows = np.isfinite(residuals := probe.residuals)
-        if not rows.any():
+        if not rows.any():  # the fitted curve is not finite
             continue
         stored = view.stored("posterior_predictive", f"run.{probe.run}.readings")
         replicated = None

@@ -43,7 +43,7 @@ def plot_parameter(view: View, unknown: Unknown, ax: Axes) -> None:
         limits = limits + np.array([-0.1, 0.1]) * np.ptp(limits)
         name = "prior (mostly off the plot)" if zoomed else "prior"
         if (prior := _analytic(view, unknown)) is not None:
-            x = back(np.linspace(*limits, 200))
+            x = back(np.linspace(limits[0], limits[1], 200))
             ax.plot(x, prior.pdf(x) * (x if logarithmic else 1), color=GREY, linestyle="--", label=name, zorder=3)
         elif (sample := unknown.prior_draws) is not None:
             counts, edges = np.histogram(forward(sample[sample > 0] if logarithmic else sample), 25, tuple(limits))

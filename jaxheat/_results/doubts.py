@@ -11,7 +11,7 @@ _FEWEST_PER_CHAIN = 25
 
 
 def from_stored_draws(view: View) -> Iterator[Caution]:
-    draws = view.tree["posterior"]["conductivity"].values
+    draws = view.tree["posterior"].data_vars["conductivity"].values
     chains, length, _ = draws.shape
     if chains == 1:
         yield Caution(

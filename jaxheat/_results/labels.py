@@ -21,6 +21,7 @@ class DisplayUnit(NamedTuple):
 
 CELSIUS = DisplayUnit("°C", 1.0, -273.15)
 _FOR_SI = {
+    "1": DisplayUnit(""),
     "m": DisplayUnit("mm", 1e3),
     "Pa": DisplayUnit("MPa", 1e-6),
     "1/K": DisplayUnit("10⁻⁴/K", 1e4),

@@ -57,7 +57,7 @@ class View:
     def fingerprint(self) -> str:
         """The same for a result and its saved copy, and different for any other."""
         digest = hashlib.sha256((self.tree.attrs["summary"] + self.tree.attrs["experiment"]).encode())
-        digest.update(self.tree["posterior"]["conductivity"].values.tobytes())
+        digest.update(self.tree["posterior"].data_vars["conductivity"].values.tobytes())
         return digest.hexdigest()[:16]
 
     @cached_property
@@ -81,7 +81,7 @@ class View:
     @cached_property
     def entries(self) -> list[Unknown]:
         """Every entry of k, including one that the experiment fixes."""
-        draws, prior = self.tree["posterior"]["conductivity"].values, self.stored("prior", "conductivity")
+        draws, prior = self.tree["posterior"].data_vars["conductivity"].values, self.stored("prior", "conductivity")
         unit, atmospheric = (
             display_unit(self.summary["units"]["conductivity"]),
             self.description.conductivity.atmospheric,
@@ -121,7 +121,7 @@ class View:
 
     @property
     def log_density(self) -> Unknown:
-        return Unknown("lp", label("lp"), DisplayUnit(""), self.tree["sample_stats"]["lp"].values)
+        return Unknown("lp", label("lp"), DisplayUnit(""), self.tree["sample_stats"].data_vars["lp"].values)
 
     def unknown(self, name: str) -> Unknown:
         """By name. `conductivity` alone is its last entry."""
@@ -138,6 +138,7 @@ class View:
         readings = self.tree["observed_data"].data_vars[f"run.{number}.readings"].values
         curves = [self.tree["fitted"].data_vars[f"run.{number}.{key}"].values for key in ("mean", "q025", "q975")]
         times, rows = description.runs[number - 1].times, description.fitted_rows(description.runs[number - 1])
+        rows = rows & np.isfinite(readings)
         return [
             Probe(
                 number, i, sensor.name, times, np.where(rows[:, i], readings[:, i], np.nan), *(c[:, i] for c in curves)
