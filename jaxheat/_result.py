@@ -59,7 +59,7 @@ class Result:
         """
         summary = self._view.summary
         data = {
-            _FILE: bytes(self._tree.to_netcdf(engine="h5netcdf")),  # through memory: HDF5 does not survive a full disk
+            _FILE: _netcdf(self._tree),
             "summary.json": (json.dumps(summary, indent=1) + "\n").encode(),
             "conductivity.csv": text.conductivity_csv(summary).encode(),
         }
@@ -135,6 +135,12 @@ def rebuild_report(path: str | PathLike[str]) -> Path:
     prepare_folder(file.parent)
     report_folder.write(file.parent, view.fingerprint, data={}, report=_report_files(view))
     return file.parent / report_folder.PAGE
+
+
+def _netcdf(tree: xr.DataTree) -> bytes:
+    """In memory, since HDF5 does not survive a full disk. With checksums, or damaged numbers would pass for real."""
+    checked = {group.path: {name: {"fletcher32": True} for name in group.data_vars} for group in tree.children.values()}
+    return bytes(tree.to_netcdf(engine="h5netcdf", encoding=checked))
 
 
 def _result_file(path: str | PathLike[str]) -> Path:

@@ -129,6 +129,7 @@ def test_format_1_gets_a_whole_report_without_jax_or_a_cache_folder(tmp_path, ru
         assert main(["report", {str(tmp_path)!r}]) == 0
         assert "jaxlib" not in sys.modules  # ArviZ 1 leaves an unloaded stub called jax
         assert dict(dict.items(matplotlib.rcParams)) == before and os.environ["XDG_CACHE_HOME"] == unwritable
+        import jax.numpy  # and can still be loaded
     """)
     shown = read(tmp_path)
     assert "Do not rely" in shown.top and "did not converge" in shown.top and "0.473 to 0.617" in shown.top

@@ -93,6 +93,16 @@ def test_files_that_cannot_be_opened_say_why(tmp_path):
     assert "did not write" in refusal()
 
 
+def test_one_changed_byte_among_the_draws_is_noticed(tmp_path):
+    result, file = jaxheat.open_result(STORED), tmp_path / "result.nc"
+    result.save(tmp_path)
+    content = bytearray(file.read_bytes())
+    content[content.index(result.posterior["thickness"].values[0, 0].tobytes())] ^= 1
+    file.write_bytes(content)
+    with pytest.raises(jaxheat.InputError, match="damaged"):
+        jaxheat.open_result(tmp_path)
+
+
 def attribute(key, value):
     return lambda tree: tree.attrs.update({key: value})
 

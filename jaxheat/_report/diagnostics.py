@@ -1,9 +1,11 @@
 """ESS, R-hat and MCSE, from ArviZ."""
 
 import os
+import sys
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -58,6 +60,18 @@ def arviz() -> Any:
             return import_module("arviz")
         except OSError:  # it also notes the date in the user's cache folder, which may be read-only
             return _import_with_spare_cache()
+
+
+@contextmanager
+def jax_left_unloaded() -> Iterator[None]:
+    """ArviZ 1 leaves a stub that loads JAX at a touch, and matplotlib touches it to recognise JAX's arrays."""
+    arviz()
+    stub = None if "jaxlib" in sys.modules else sys.modules.pop("jax", None)
+    try:
+        yield
+    finally:
+        if stub is not None:
+            sys.modules.setdefault("jax", stub)
 
 
 def _import_with_spare_cache() -> Any:

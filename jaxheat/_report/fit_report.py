@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxheat._report import chains, curves, predictive, priors, verdict
 from jaxheat._report.conductivity import plot_conductivity, plot_prior_band
-from jaxheat._report.diagnostics import Diagnostic, diagnose, ess_growth
+from jaxheat._report.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
 from jaxheat._report.inputs import inputs
 from jaxheat._report.page import Block, Gallery, Notice, Section, render
 from jaxheat._report.panels import Panel
@@ -18,6 +18,7 @@ from jaxheat._results.view import Unknown, View
 _TRACED, _SLOWEST, _PAIRS = 6, 3, 6
 
 
+@jax_left_unloaded()
 def fit_report(view: View) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the result's folder."""
     diagnostics, checks = diagnose(view.unknowns), list(predictive.checks(view))
