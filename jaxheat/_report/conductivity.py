@@ -22,9 +22,10 @@ def plot_conductivity(view: View, ax: Axes) -> None:
             marker="x" if len(pressures) == 1 else "",
             label="assumed (not used by the fit)",
         )
-    title = f"Thermal conductivity at {CELSIUS.show(view.summary['at_temperature_K']):.1f} °C"
     # The figure may be pasted elsewhere, without the page's verdict.
-    label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", title if view.summary["converged"] else f"{title} (NOT CONVERGED)")
+    subject = "Thermal conductivity" if view.summary["converged"] else "NOT CONVERGED: k"
+    celsius = CELSIUS.show(view.summary["at_temperature_K"])
+    label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", f"{subject} at {celsius:.1f} °C")
 
 
 def plot_prior_band(view: View, ax: Axes) -> None:

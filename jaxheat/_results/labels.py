@@ -24,7 +24,7 @@ _FOR_SI = {
     "1": DisplayUnit(""),
     "m": DisplayUnit("mm", 1e3),
     "Pa": DisplayUnit("MPa", 1e-6),
-    "1/K": DisplayUnit("10⁻⁴/K", 1e4),
+    "1/K": DisplayUnit("×10⁻⁴/K", 1e4),
     "m2/s": DisplayUnit("mm²/s", 1e6),
     "kg/m3": DisplayUnit("kg/m³"),
     "W/(m2 K)": DisplayUnit("W/(m² K)"),
