@@ -9,6 +9,8 @@ from jaxheat._experiment.description import TRANSDUCER_NOISE, Description
 from jaxheat._experiment.section import Faults
 from jaxheat._units import ATMOSPHERE
 
+SIGMA2_RATE = 1.0  # σ2 ~ Gamma(shape 1, scale 1), which is this exponential distribution
+
 
 class PaperSetting(NamedTuple):
     """The numbers that fix the paper's prior and its admissible set Q, from central values."""

@@ -11,14 +11,14 @@ import numpyro
 import numpyro.distributions as dist
 
 from jaxheat._experiment.description import Description, Run
-from jaxheat._experiment.priors import conductivity_entries, paper_setting
+from jaxheat._experiment.priors import SIGMA2_RATE, conductivity_entries, paper_setting
 from jaxheat._experiment.quantity import Family, Quantity
 from jaxheat._experiment.rules import NOISE_FLOOR
 from jaxheat._model.discretise import Resolution, RunInputs, bucket, discretise, static, step_middles
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.distributions import Exponentiated, IntegratedGMRF, TruncatedGMRF
 from jaxheat._model.gmrf.field import Field, field
-from jaxheat._model.gmrf.marginal import SIGMA2_RATE, marginal
+from jaxheat._model.gmrf.marginal import marginal
 from jaxheat._model.noise import Noise, Readings, Timing, timing
 from jaxheat._physics.stencil import Stencil, linear
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 from scipy import stats
 
+from jaxheat._experiment.priors import SIGMA2_RATE
 from jaxheat._report.names import unknown_name
 from jaxheat._report.style import BLUE, GREY, label_axes
 from jaxheat._results.view import Unknown, View
@@ -61,7 +62,7 @@ def _analytic(view: View, unknown: Unknown) -> Any:
     """The prior as a SciPy distribution in display units, or None."""
     quantity, unit = unknown.quantity, unknown.unit
     if quantity is None:
-        return None
+        return stats.expon(scale=1 / SIGMA2_RATE) if unknown.name == "sigma2" else None
     loc, scale = unit.show(quantity.loc), quantity.scale * unit.factor
     if quantity.family == "normal":
         return stats.norm(loc, scale)

@@ -8,10 +8,10 @@ from numpyro.distributions import Distribution, constraints
 
 from jaxheat._errors import InputError
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.priors import paper_setting
+from jaxheat._experiment.priors import SIGMA2_RATE, paper_setting
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.field import Field, field
-from jaxheat._model.gmrf.marginal import LEAST_ENERGY, SIGMA2_RATE
+from jaxheat._model.gmrf.marginal import LEAST_ENERGY
 from jaxheat._model.gmrf.region import contains
 from jaxheat._model.gmrf.sampler import draw
 from jaxheat._model.gmrf.support import Admissible

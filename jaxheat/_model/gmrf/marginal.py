@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.priors import PaperSetting
+from jaxheat._experiment.priors import SIGMA2_RATE, PaperSetting
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.field import field
 from jaxheat._model.gmrf.region import energy
 
-SIGMA2_RATE = 1.0  # σ2 ~ Gamma(shape 1, scale 1), which is this exponential distribution
 # The density is infinite at the mode. Below this excess, rounding would turn that point into a trap.
 LEAST_ENERGY = 1e-13
 
