@@ -43,12 +43,12 @@ class Field(NamedTuple):
 
     def chance_of_inexact_draw(self, sigma2: np.ndarray) -> float:
         """How often, at these values of σ2, a draw runs out of proposals."""
-        log_acceptance = np.interp(np.log(sigma2 * self.sampler.region.tau), _LOG_S, self.log_acceptance)
+        log_acceptance = np.interp(np.log(sigma2 * float(self.sampler.region.tau)), _LOG_S, self.log_acceptance)
         return float(np.mean(np.exp(-MOST_PROPOSALS * np.exp(log_acceptance))))
 
     def error_of_log_z0(self, sigma2: np.ndarray) -> float:
         """The table's standard error, averaged over these values of σ2."""
-        return float(np.mean(np.interp(np.log(sigma2 * self.sampler.region.tau), _LOG_S, self.errors)))
+        return float(np.mean(np.interp(np.log(sigma2 * float(self.sampler.region.tau)), _LOG_S, self.errors)))
 
 
 @lru_cache(maxsize=4)
