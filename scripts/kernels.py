@@ -37,7 +37,7 @@ Start = Callable[[Prepared, np.random.Generator], Started]
 
 
 def default(prepared: Prepared, rng: np.random.Generator) -> Started:
-    return Started(*samplers.start_independence(prepared, rng, retry=False))
+    return Started(*samplers.start_independence(prepared, rng, retry=False, ess=np.inf))
 
 
 def twalk(prepared: Prepared, rng: np.random.Generator, exchange: bool = True, truncated: bool = True) -> Started:

@@ -71,7 +71,11 @@ def _bend(
     values = curved @ left[:, 0]
     direction = (basis @ values) @ (roots * (points - weights @ points))
     direction[lead] = 0
-    return float(correlations[0] ** 2), Bend(lead, low, high, values, direction)
+    # A few heavy points in a tail correlate with anything, the more so in many dimensions.
+    by_chance = 2 * (points.shape[1] - 1) * weights @ (basis @ values) ** 2
+    return float(correlations[0] ** 2 if correlations[0] ** 2 > by_chance else 0), Bend(
+        lead, low, high, values, direction
+    )
 
 
 def _basis(x: np.ndarray, low: float, high: float) -> np.ndarray:

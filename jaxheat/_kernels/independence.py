@@ -59,8 +59,8 @@ def solve_batch(target: Target, proposal: Proposal, count: int, rng: np.random.G
     return Batch(proposal, points, log_densities, log_densities - proposal.log_density(points), drawn * count / alive)
 
 
-def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: int = 1) -> Batch:
-    """Refit the proposal to its own tempered importance weights while that pays. Returns the best batch."""
+def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: int = 1, ess: float = np.inf) -> Batch:
+    """Refit the proposal to its own tempered weights while that pays, on the way to `ess`. Returns the best batch."""
     size = target.layout.size
     batches: list[Batch] = []
     best, parts, stalls, exploring = None, len(proposal.parts), 0.0, 0
@@ -85,7 +85,10 @@ def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: 
         for bend in proposal.warp.bends:
             if bend.high - bend.low > _SETTLED * longest[bend.lead]:
                 exploring, longest[bend.lead] = _QUIET_ROUNDS, bend.high - bend.low
-        if not exploring and (best.efficiency >= _GOOD or stalls >= (1 if best.efficiency >= _FAIR else 2)):
+        affordable = power == 1 and best.efficiency >= max(_FAIR / 2, ess / count)
+        if not exploring and (
+            affordable or best.efficiency >= _GOOD or stalls >= (1 if best.efficiency >= _FAIR else 2)
+        ):
             break
     assert best is not None
     return best

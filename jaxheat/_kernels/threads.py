@@ -1,16 +1,25 @@
 """Spreading compiled calls over cores. Results never depend on how many there are."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 import jax
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _MOST_THREADS = 8
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are small, and BLAS's idle threads would spin on the cores that the solver needs."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def map_in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:

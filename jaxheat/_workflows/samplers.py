@@ -30,7 +30,7 @@ class Chains(Protocol):
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]: ...
 
 
-def start_independence(prepared: Prepared, rng: np.random.Generator, retry: bool) -> tuple[Target, Chains]:
+def start_independence(prepared: Prepared, rng: np.random.Generator, retry: bool, ess: float) -> tuple[Target, Chains]:
     """First in k, where most posteriors are nearly Gaussian. A retry suits those that hug the edge of Q."""
     log.info("Tuning the proposal again" if retry else "Tuning the proposal")
     target = make_target(prepared.model.in_form(integrated=True, in_k=not retry))
@@ -39,7 +39,7 @@ def start_independence(prepared: Prepared, rng: np.random.Generator, retry: bool
         StudentT(share, *_laplace(prepared, target, mode, rng))
         for share, mode in zip(shares, prepared.modes, strict=True)
     ]
-    adapted = adapt(target, first_proposal(parts), rng, _RETRY_EFFORT if retry else 1)
+    adapted = adapt(target, first_proposal(parts), rng, _RETRY_EFFORT if retry else 1, math.inf if retry else ess)
     return target, IndependenceChains(target, adapted, rng)
 
 

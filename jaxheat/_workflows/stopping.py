@@ -35,7 +35,7 @@ def sample(prepared: Prepared, kernel: str, ess: int, max_steps: int | None, rng
     if kernel == "auto":
         for retry in (False, True):
             try:
-                started = samplers.start_independence(prepared, rng, retry)
+                started = samplers.start_independence(prepared, rng, retry, ess)
                 draws = _until_converged(prepared, kernel, *started, ess, left, rng)
             except StuckError:
                 continue
