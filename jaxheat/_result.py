@@ -16,6 +16,7 @@ from jaxheat._experiment.experiment import Experiment
 from jaxheat._files import prepare_folder
 from jaxheat._report import folder as report_folder
 from jaxheat._results import tables, text, warnings
+from jaxheat._results.caution import Caution
 from jaxheat._results.doubts import from_stored_draws
 from jaxheat._results.reading import read_result
 from jaxheat._results.sampled import Sampled
@@ -114,7 +115,7 @@ class Result:
         return [each.message for each in from_stored_draws(self._view)]
 
 
-def make_result(description: Description, sampled: Sampled, numerical: Iterable[warnings.Caution]) -> Result:
+def make_result(description: Description, sampled: Sampled, numerical: Iterable[Caution]) -> Result:
     cautions = [*warnings.from_draws(description, sampled), *numerical]
     return Result(View(build_tree(description, sampled, summarise(description, sampled, cautions))))
 

@@ -32,6 +32,9 @@ PRESSURE = Kind("pressure", (-1, 1, -2, 0), "Pa", "400 MPa", absolute=True)
 DENSITY = Kind("density", (-3, 1, 0, 0), "kg/m3", "1050 kg/m3")
 SPECIFIC_HEAT = Kind("specific heat", (2, 0, -2, -1), "J/(kg K)", "3800 J/(kg K)")
 EXPANSION = Kind("thermal expansion", (0, 0, 0, -1), "1/K", "4e-4 1/K")
+COMPRESSION_HEATING = Kind("compression heating", (1, -1, 2, 1), "K/Pa", "3.2 K/(100 MPa)")
+TEMPERATURE_SLOPE = Kind("relative change per degree", (0, 0, 0, -1), "1/K", "0.002 1/K")
+CURVATURE = Kind("curvature", (0, 0, 0, -2), "1/K2", "-1e-5 1/K2")
 CONDUCTIVITY = Kind("conductivity", (1, 1, -3, -1), "W/(m K)", "0.5 W/(m K)")
 HEAT_TRANSFER = Kind("heat transfer coefficient", (0, 1, -3, -1), "W/(m2 K)", "200 W/(m2 K)")
 
@@ -102,10 +105,12 @@ def find_unit(text: str, kind: Kind) -> Unit | None:
         return Unit(factor, _ZEROS.get(spelling, 0.0)) if dimension == kind.dimension else None
     # Everything after the first slash divides, as in `W/m K` and `W/m2/K`.
     above, _, below = spelling.partition("/")
+    hundreds = re.match(r"[ (]*(10{1,3}) ?(?=[a-z])", below)  # as in `K/(100 MPa)`
+    per, below = (int(hundreds[1]), below[hundreds.end() :]) if hundreds else (1, below)
     for top, top_dimension in _products("" if above.strip() == "1" else above):
         for bottom, bottom_dimension in _products(below):
             if tuple(a - b for a, b in zip(top_dimension, bottom_dimension, strict=True)) == kind.dimension:
-                return Unit(top / bottom)
+                return Unit(top / bottom / per)
     return None
 
 
@@ -113,6 +118,7 @@ def _normalise(text: str) -> str:
     text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).lower().replace("−", "-")
     text = re.sub(r"(deg(rees?)?\.?|°)[\s_]*(?=[cf])", "°", text)
     text = re.sub(r"(deg(rees?)?\.?|°)[\s_]*(?=k)|°(?=celsius|fahrenheit)|\^|\*\*", "", text)
+    text = text.replace(" per ", "/")
     return re.sub(r"(?<=bar|psi|kpa|mpa)\s*\(?([ag])\)?$", r"\1", text.strip())
 
 

@@ -8,6 +8,9 @@ from jaxheat._experiment.priors import paper_setting
 
 LOG = {"time [s]": np.arange(5.0), "centre [°C]": np.arange(20.0, 25), "fluid [°C]": np.full(5, 60.0)}
 RAMP = [["0 s", "0.1 MPa"], ["100 s", "600 MPa"]]
+LATER = LOG | {"time [s]": np.arange(100.0, 105)}
+WATER = {"sample.material": "water", "sample.density": None, "sample.specific_heat": None}
+COMPRESSIBLE = {"sample.density": [["0.1 MPa", "1000 kg/m3"], ["600 MPa", "1170 kg/m3"]]}
 
 
 @pytest.mark.parametrize(
@@ -23,11 +26,26 @@ RAMP = [["0 s", "0.1 MPa"], ["100 s", "600 MPa"]]
         ({"sample.shape": "cilinder"}, "sample.shape: .*Did you mean `cylinder`"),
         ({"sample.shape": "slab"}, "a slab has no radius"),
         ({"sample.length": "40 mm"}, "sample.length: .* not support this key yet"),
-        ({"sample.density": [["0.1 MPa", "1000 kg/m3"]]}, "not support a table"),
+        ({"sample.density": [["9 MPa", "1000 kg/m3"], ["1 MPa", "990 kg/m3"]]}, "sample.density: .* must rise"),
+        ({"sample.material": "water"}, 'sample.density: material = "water" supplies this'),
+        ({"sample.expansion": "4e-4 1/K", "sample.compression_heating": "3 K/(100 MPa)"}, "takes the place of"),
+        (WATER | {"run.0.pressure": RAMP}, r'sample.shrinks: .*"evenly" for .*pouch.*"lengthwise" for a rigid'),
+        (COMPRESSIBLE | {"run.0.pressure": "400 MPa"}, "sample.shrinks: the density rises"),
+        (WATER | {"run.0.outside": "350 °C"}, "run.1: this run reaches 350 °C, and water's table covers"),
+        (WATER | {"run.0.pressure": "2 GPa", "sample.shrinks": "evenly"}, "run.1: this run reaches 2000 MPa"),
+        (with_log(LOG) | {"run.0.ignore_before": "1 min"}, "run.1.ignore_before: the window .* no readings"),
+        (with_log(LOG) | {"run.0.ignore_before": "3 s", "run.0.ignore_after": "2 s"}, "from 3 s to 2 s holds no"),
+        ({"run.0.sensors": ["center"]}, 'run.1.sensors: no .* is called "center". Did you mean `centre`'),
+        ({"run.0.positions": {"edge": "1 mm"}}, 'run.1.positions: no .* is called "edge"'),
+        ({"run.0.radius": "5 mm", "sensor.0.position": "6 mm"}, "6 mm is outside the sample, whose surface is 5"),
+        ({"run.0.thickness": "5 mm"}, "run.1.thickness: a cylinder has no thickness"),
+        ({"sensor.0.position": None}, "sensor.centre.position: this key is missing"),
+        (with_log(LOG) | {"run.0.outside": {"column": "fluid", "shift": "1 s"}}, "belongs to a second logger"),
+        (with_log(LOG) | {"run.0.outside": {"column": "fluid", "log": LATER}}, "two logs do not overlap.*100 s to 104"),
         ({"surface.heat_transfer": "-5 W/(m2 K)"}, "surface.heat_transfer: .* negative"),
         ({"sensor.0.position": "21 mm"}, "sensor.centre.position: 21 mm is outside the sample"),
         ({"sensor.0.noise": "0 K"}, "sensor.centre.noise: .* positive"),
-        ({"sensor.0.lag": "1 s"}, "not support this key yet"),
+        ({"sensor.0.lag": "-1 s"}, "sensor.centre.lag: .* negative"),
         ({"sensor.0.name": "a/b"}, "cannot name a sensor"),
         ({"sensor": [{"name": "a", "position": "0 mm"}] * 2}, 'another sensor is called "a"'),
         ({"sensor": []}, "at least one sensor"),
@@ -45,7 +63,7 @@ RAMP = [["0 s", "0.1 MPa"], ["100 s", "600 MPa"]]
         ({"run.0.log": LOG}, "run.1.duration: .* takes its times from the log"),
         ({"numerics.points": 50}, "the modal method has no points"),
         ({"numerics.steps": 2.5}, "whole number"),
-        ({"conductivity.pieces": 5}, "only the paper's prior"),
+        ({"conductivity.pieces": 5, "conductivity.prior": "constant"}, "a constant k has no pieces"),
     ],
 )
 def test_bad_input_names_its_place_and_cause(changes, message):

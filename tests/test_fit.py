@@ -188,6 +188,42 @@ def test_a_spent_budget_is_reported(kernel, steps, caplog):
     assert "NOT CONVERGED" in repr(result)
 
 
+def test_a_bound_of_the_papers_prior_that_holds_k_back_is_named():
+    """With the inner probe at 13 mm, H4 keeps k's mean below 0.97 W/(m K). The truth's is 1.9."""
+    planned = {"run.0.log": None, "run.0.duration": "1000 s", "run.0.interval": f"{1000 / 350} s"}
+    moved = {"sensor.0.position": "13 mm", "conductivity.assumed": [["0.1 MPa", "0.45 W/mK"], ["197 MPa", "1.9 W/mK"]]}
+    log = jaxheat.simulate(build(paper(1, moved | planned)), noise=True)
+    warnings = jaxheat.fit(build(paper(1, moved | {"run.0.log": log}))).summary["warnings"]
+    assert any(each["code"] == "hypothesis" and "H4" in each["message"] for each in warnings)
+
+
+def test_spikes_are_flagged_and_do_not_drag_the_fit():
+    clean, spiked = simple(), simple()
+    spiked["run"][0]["log"]["centre [K]"][[40, 90, 91]] += [25, -8, -8]
+    clean["run"][0]["log"]["centre [K]"][[40, 90, 91]] = np.nan
+    first, second = (jaxheat.fit(build(each)) for each in (clean, spiked))
+    assert first.posterior.identical(second.posterior)
+    assert (codes(first), codes(second)) == (set(), {"suspect_readings"})
+
+
+def test_a_log_that_starts_mid_run_gives_what_the_whole_log_gives():
+    times = np.arange(0, 2401, 4.0)
+    readings = noisy(series(K, 200, (0, 0.7), times))
+
+    def fitted(rows, changes):
+        log = dict(zip(("time [s]", "p0 [K]", "p1 [K]"), (times[rows], *readings[rows].T), strict=True))
+        return jaxheat.fit(
+            build(plunge(with_log(log) | probes(0, 0.7) | {"run.0.initial_temperature": None} | changes))
+        )
+
+    whole, late = fitted(times >= 0, {}), fitted(times >= 300, {"run.0.ignore_before": "40 s"})
+    assert codes(late) == set()
+    assert late.summary["conductivity"][0]["sd"] < 0.01 * K
+    assert_covers(late.summary["conductivity"][0], whole.summary["conductivity"][0]["mean"])
+    for name in ("sensor.p0.noise", "sensor.p1.noise"):
+        assert_covers(late.summary["parameters"][name], whole.summary["parameters"][name]["mean"])
+
+
 @pytest.mark.parametrize(
     ("document", "code"),
     [
@@ -198,6 +234,9 @@ def test_a_spent_budget_is_reported(kernel, steps, caplog):
         (changed(simple(), {"run.0.log.time [s]": None, "run.0.log.time": TIMES}), "assumed_unit"),
         (changed(simple(), DEAD_FLUID_PROBE), "suspect_readings"),
         (paper(1, {"run.0.outside": "296 K"}), "hypothesis"),
+        (paper(1, {"surface.heat_transfer": "60 W/(m2 K)"}), "misfit"),
+        (simple(changes={"run.0.outside": "349.5 K"}), "misfit"),
+        (simple(changes={"conductivity.at_temperature": "120 °C"}), "extrapolation"),
     ],
 )
 def test_warnings(document, code):

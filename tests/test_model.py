@@ -9,6 +9,7 @@ from scipy import special, stats
 
 import jaxheat
 from jaxheat._kernels.traces import log_terms
+from jaxheat._model import smooth
 from jaxheat._model.noise import Noise, Readings, timing
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -84,9 +85,29 @@ def test_uncertain_positions_stay_inside_an_uncertain_sample():
     assert (draws["sensor.centre.position"] <= draws["radius"]).all()
 
 
-def test_the_default_prior_is_refused_when_pressure_changes():
-    with pytest.raises(jaxheat.InputError, match=r'conductivity.prior: .*"constant"'):
-        jaxheat.numpyro_model(build(paper(1, {"conductivity": {}})))
+def test_the_smooth_prior_is_an_integrated_random_walk_whatever_the_pieces_and_the_holds():
+    """Given its scale, a walk pinned at both ends has a variance in proportion to x²(1 − x)². The scale is t with 4."""
+    x, rng = np.linspace(0, 1, 25), np.random.default_rng(0)
+    for pieces, visited in ((12, np.array([0, 0.3, 1])), (24, rng.random(50))):
+        curves = smooth.draw_log_ratios(smooth.basis(25, pieces, visited), 20_000, rng)
+        assert stats.kstest(curves[:, -1], stats.norm(0, 0.5).cdf).pvalue > 1e-4
+        for entry in (4, 12):
+            scale = 0.06 * np.pi**2 * x[entry] * (1 - x[entry]) / np.sqrt(6)
+            assert stats.kstest(curves[:, entry] - x[entry] * curves[:, -1], stats.t(4, 0, scale).cdf).pvalue > 1e-4
+
+
+def test_the_smooth_prior_is_the_same_in_the_model_and_in_any_unit():
+    def curves(peak, end):
+        ramp = {"sample.expansion": "4e-4 1/K", "run.0.pressure": [["0 s", "1 atm"], [end, peak]]}
+        model = jaxheat.numpyro_model(build(plunge(ramp | {"numerics": {"modes": 4, "steps": 8}})))
+        return np.log(
+            Predictive(model, num_samples=4000, return_sites=["conductivity"])(jax.random.key(0))["conductivity"]
+        )
+
+    first, second = curves("600 MPa", "1200 s"), curves("6 kbar", "20 min")
+    np.testing.assert_allclose(first, second)
+    bows = first[:, 12] - (first[:, 0] + first[:, -1]) / 2
+    assert stats.kstest(bows, stats.t(4, 0, 0.06 * np.pi**2 / 4 / np.sqrt(6)).cdf).pvalue > 1e-4
 
 
 def test_nothing_to_infer_is_refused():

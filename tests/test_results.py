@@ -10,7 +10,7 @@ from builders import DATA, build, paper
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._experiment.document import log_columns, to_document
+from jaxheat._experiment.document import logs, to_document, with_logs
 from jaxheat._experiment.experiment import describe, from_document
 
 STORED = DATA / "format-1"
@@ -23,7 +23,7 @@ def assert_same_experiment(first, second):
         assert (a.family, a.value, a.loc, a.scale) == (b.family, b.value, b.loc, b.scale)
     assert to_document(first) == to_document(second)
     for a, b in zip(first.runs, second.runs, strict=True):
-        np.testing.assert_equal(log_columns(a), log_columns(b))
+        np.testing.assert_equal(logs(a), logs(b))
 
 
 def test_format_1_opens_whole():
@@ -37,7 +37,7 @@ def test_format_1_opens_whole():
 def test_the_papers_experiment_survives_being_written_back():
     experiment = build(paper())
     document = json.loads(json.dumps(to_document(describe(experiment))))
-    document["run"][0]["log"] = log_columns(describe(experiment).runs[0])
+    document = with_logs(document, [logs(run) for run in describe(experiment).runs])
     assert_same_experiment(experiment, from_document(document, "result.nc"))
 
 

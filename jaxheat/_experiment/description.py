@@ -1,33 +1,28 @@
 """The checked description of an experiment, in SI units with every default resolved."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxheat._experiment.drive import TRANSDUCER_NOISE, Drive
 from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.sample import Sample
+from jaxheat._units import ATMOSPHERE
 
 FORMAT = 1
-CURVED_DIRECTIONS = {"slab": 0, "cylinder": 1, "sphere": 2}
-TRANSDUCER_NOISE = 2e6  # Pa; a logged pressure that stays within this range counts as constant
 
 
 @dataclass(frozen=True)
-class Sample:
-    shape: str
-    size: Quantity  # the radius, or a slab's whole thickness
-    density: Quantity
-    specific_heat: Quantity
-    expansion: Quantity | None
+class Slope:
+    """ln k gains γ x + curvature x², where x = T − T_ref and γ grows by `change` per `SLOPE_PRESSURE`."""
 
-    @property
-    def radius_per_size(self) -> float:
-        return 0.5 if self.shape == "slab" else 1.0
+    gamma: Quantity
+    change: Quantity | None = None
+    curvature: Quantity | None = None
 
-    @property
-    def radius(self) -> float:
-        """From the centre to the surface, at the central value."""
-        return self.size.value * self.radius_per_size
+
+SLOPE_PRESSURE = 500e6
 
 
 @dataclass(frozen=True)
@@ -36,6 +31,7 @@ class Conductivity:
     atmospheric: Quantity
     pieces: int | None
     at_temperature: float
+    slope: Slope | None
     assumed: tuple[np.ndarray, np.ndarray] | None  # pressures, and k at each
 
 
@@ -43,42 +39,28 @@ class Conductivity:
 class Sensor:
     name: str
     column: str | int
-    position: Quantity
+    position: Quantity | None  # None if every run states its own
     noise: Quantity
     offset: Quantity
     correlation: Quantity
-
-
-@dataclass(frozen=True)
-class Drive:
-    """The outside temperature or the pressure: linear between `times`, and held beyond them.
-
-    A repeated time is a jump. A typed drive has a quantity per time, and a logged one has an `offset`.
-    """
-
-    times: np.ndarray
-    values: np.ndarray
-    entries: tuple[Quantity, ...] = ()
-    offset: Quantity | None = None
-
-    def at(self, times: np.ndarray | float) -> np.ndarray:
-        """Central values. At a jump, the value after it."""
-        return np.interp(times, self.times, self.values) - (self.offset.value if self.offset else 0.0)
-
-    def before(self, times: np.ndarray | float) -> np.ndarray:
-        """Likewise, but at a jump the value before it, which is what a reading at that moment sees."""
-        after = np.searchsorted(self.times, times).clip(max=len(self.times) - 1)
-        on_knot = self.values[after] - (self.offset.value if self.offset else 0.0)
-        return np.where(self.times[after] == times, on_knot, self.at(times))
+    lag: Quantity | None
 
 
 @dataclass(frozen=True)
 class Run:
+    """Its size, surface and positions are the shared quantities themselves, unless it states its own."""
+
     times: np.ndarray  # from 0
     readings: np.ndarray | None  # [time, sensor], NaN where missing; None for a run without a log
+    size: Quantity  # the radius, or a slab's whole thickness
+    heat_transfer: Quantity | None  # None for a perfect surface
+    positions: Mapping[int, Quantity]  # of the sensors that it uses, by their index
     initial_temperature: Quantity
     outside: Drive
     pressure: Drive
+    initial_profile: tuple[Quantity, ...] = ()  # the coefficients of (r/R)² and (r/R)⁴
+    ignore_before: float = 0.0
+    spikes: np.ndarray | None = None  # [time, sensor]
     log: str | None = None
     time_unit_assumed: bool = False
 
@@ -87,11 +69,16 @@ class Run:
         return float(self.times[-1])
 
     @property
+    def drives(self) -> dict[str, Drive]:
+        return {"outside": self.outside, "pressure": self.pressure}
+
+    @property
     def pressure_changes(self) -> bool:
-        drive = self.pressure
-        corners = np.append(drive.times[drive.times < self.duration], self.duration)
-        during = np.append(drive.before(corners), drive.at(corners[:-1]))
-        return bool(np.ptp(during) > (0 if drive.entries else TRANSDUCER_NOISE))
+        return bool(np.ptp(self.pressure.during(self.duration)) > (0 if self.pressure.entries else TRANSDUCER_NOISE))
+
+    def with_clocks(self, values: Mapping[str, float]) -> "Run":
+        """With each second logger's shift at its value in `values`."""
+        return replace(self, outside=self.outside.with_clock(values), pressure=self.pressure.with_clock(values))
 
 
 @dataclass(frozen=True)
@@ -101,40 +88,77 @@ class Numerics:
     steps: int | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # hashed by identity, so that what is built from it can be cached
 class Description:
     source: str
     sample: Sample
-    heat_transfer: Quantity | None  # None for a perfect surface
     conductivity: Conductivity
     sensors: tuple[Sensor, ...]
     runs: tuple[Run, ...]
     numerics: Numerics
 
     def quantities(self) -> dict[str, Quantity]:
-        """Every quantity but k, by name. The sample's size comes before the positions that it bounds."""
+        """Every quantity but k that some run uses, by name. Sizes come before the positions that they bound."""
         return {each.name: each for each in self._quantities() if each is not None}
-
-    def on_surface(self, sensor: Sensor) -> bool:
-        position, sample = sensor.position, self.sample
-        return position.value == sample.radius and not (position.inferred or sample.size.unknown)
-
-    def fitted_rows(self, run: Run) -> np.ndarray:
-        """[time, sensor]. A perfect surface jumps at t = 0, so its reading then could be of either side."""
-        rows = np.full((len(run.times), len(self.sensors)), True) if run.readings is None else ~np.isnan(run.readings)
-        if self.heat_transfer is None:
-            rows[0] &= ~(np.array([self.on_surface(sensor) for sensor in self.sensors]) & rows[1:].any(axis=0))
-        return rows
 
     def central_values(self) -> dict[str, float]:
         return {name: each.value for name, each in self.quantities().items()}
 
+    def radius(self, run: Run) -> float:
+        """From the centre to the surface, at the central value."""
+        return run.size.value * self.sample.radius_per_size
+
+    def sizes_around(self, position: str) -> tuple[str, ...]:
+        """The names of the sizes of the runs that have a probe at this position."""
+        runs = [run for run in self.runs if any(each.name == position for each in run.positions.values())]
+        return tuple(dict.fromkeys(run.size.name for run in runs))
+
+    def on_surface(self, run: Run, position: Quantity) -> bool:
+        return position.value > self.radius(run) * (1 - 1e-9) and not (position.inferred or run.size.unknown)
+
+    def fitted_rows(self, run: Run) -> np.ndarray:
+        """[time, sensor]. A perfect surface jumps at t = 0, so its reading then could be of either side."""
+        rows = np.zeros((len(run.times), len(self.sensors)), bool)
+        rows[:, list(run.positions)] = (run.times >= run.ignore_before)[:, None]
+        if run.readings is not None:
+            rows &= ~np.isnan(run.readings)
+        if run.spikes is not None:
+            rows &= ~run.spikes
+        for column, position in run.positions.items():
+            if run.heat_transfer is None and self.on_surface(run, position) and rows[1:, column].any():
+                rows[0, column] = False
+        return rows
+
+    @property
+    def pressure_range(self) -> tuple[float, float]:
+        reached = np.concatenate([run.pressure.during(run.duration) for run in self.runs])
+        return float(reached.min()), float(reached.max())
+
+    @property
+    def pressure_varies(self) -> bool:
+        """Within a run, or from one to another."""
+        means = [run.pressure.before(run.times).mean() for run in self.runs]
+        return any(run.pressure_changes for run in self.runs) or bool(np.ptp(means) > TRANSDUCER_NOISE)
+
+    @property
+    def pressurised(self) -> bool:
+        return self.pressure_range[1] > ATMOSPHERE + TRANSDUCER_NOISE
+
+    @property
+    def mean_initial_temperature(self) -> float:
+        return sum(run.initial_temperature.value for run in self.runs) / len(self.runs)
+
     def _quantities(self) -> Iterator[Quantity | None]:
-        sample = self.sample
-        yield from (sample.size, sample.density, sample.specific_heat, sample.expansion, self.heat_transfer)
-        for sensor in self.sensors:
-            yield from (sensor.position, sensor.offset, sensor.noise, sensor.correlation)
+        yield from (run.size for run in self.runs)
+        for each in self.sample.properties:
+            yield from each.entries
+        yield from (run.heat_transfer for run in self.runs)
+        if slope := self.conductivity.slope:
+            yield from (slope.gamma, slope.change, slope.curvature)
+        for column, sensor in enumerate(self.sensors):
+            if positions := [run.positions[column] for run in self.runs if column in run.positions]:
+                yield from (*positions, sensor.offset, sensor.noise, sensor.correlation, sensor.lag)
         for run in self.runs:
-            yield run.initial_temperature
-            for drive in (run.outside, run.pressure):
-                yield from (*drive.entries, drive.offset)
+            yield from (run.initial_temperature, *run.initial_profile)
+            for drive in run.drives.values():
+                yield from drive.quantities

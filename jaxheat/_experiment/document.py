@@ -7,34 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._experiment.description import FORMAT, Description, Drive, Run
+from jaxheat._experiment.description import FORMAT, Description, Run, Sensor
+from jaxheat._experiment.drive import Drive
 from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.sample import Property
+
+Log = dict[str, np.ndarray]
 
 
 def to_document(description: Description) -> dict[str, Any]:
-    """Plain data that JSON can hold. Each run's `log` is left to `log_columns`."""
+    """Plain data that JSON can hold. Each `log` is the key of its arrays in `logs`."""
     sample, conductivity, numerics = description.sample, description.conductivity, description.numerics
-    properties = (sample.size, sample.density, sample.specific_heat, sample.expansion)
     assumed = conductivity.assumed and [
         [f"{pressure} Pa", f"{k} W/(m K)"] for pressure, k in zip(*conductivity.assumed, strict=True)
     ]
+    runs = description.runs
     return {
         "format": FORMAT,
-        "sample": {"shape": sample.shape} | {each.name: _text(each) for each in properties if each},
-        "surface": {"heat_transfer": _text(h) if (h := description.heat_transfer) else "perfect"},
+        "sample": _present(shape=sample.shape, material=sample.material, shrinks=sample.shrinks)
+        | {run.size.name: _text(run.size) for run in runs if not _is_own(run.size)}
+        | {each.name: _property(each) for each in sample.properties},
+        "surface": {"heat_transfer": _text(h) if (h := _shared_surface(description)) else "perfect"},
         "conductivity": _present(
             prior=conductivity.prior,
             atmospheric=_text(conductivity.atmospheric),
             pieces=conductivity.pieces,
             at_temperature=f"{conductivity.at_temperature} K",
+            temperature_slope=conductivity.slope and _text(conductivity.slope.gamma),
             assumed=assumed,
         ),
-        "sensor": [
-            {"name": sensor.name, "column": number}
-            | {key: _text(getattr(sensor, key)) for key in ("position", "noise", "offset", "correlation")}
-            for number, sensor in enumerate(description.sensors, 2)
-        ],
-        "run": [_run(run) for run in description.runs],
+        "sensor": [_sensor(sensor, number) for number, sensor in enumerate(description.sensors, 2)],
+        "run": [_run(description, run) for run in runs],
         "numerics": _present(
             method=numerics.method,
             steps=numerics.steps,
@@ -43,39 +46,85 @@ def to_document(description: Description) -> dict[str, Any]:
     }
 
 
-def log_columns(run: Run) -> dict[str, np.ndarray]:
-    """The headings and arrays that serve as the `log` of a run in `to_document`."""
+def logs(run: Run) -> dict[str, Log]:
+    """The headings and arrays of the run's own `log`, and of any second logger's."""
     assert run.readings is not None
-    columns = {"time [s]": run.times}
-    columns |= {f"sensor.{number} [K]": column for number, column in enumerate(run.readings.T, 1)}
-    for drive in (run.outside, run.pressure):
-        if drive.offset:
-            values = np.full(len(run.times), np.nan)
-            values[np.searchsorted(run.times, drive.times)] = drive.values
-            columns[f"{_heading(drive.offset)} [{drive.offset.kind.si}]"] = values
-    return columns
+    found = {"log": {"time [s]": run.times}}
+    found["log"] |= {f"sensor.{number} [K]": column for number, column in enumerate(run.readings.T, 1)}
+    for drive in run.drives.values():
+        if logged := drive.logged:
+            columns = found.setdefault(_log_key(drive), {"time [s]": logged.times})
+            columns[f"{logged.name} [{logged.offset.kind.si}]"] = logged.readings
+    return found
 
 
-def _run(run: Run) -> dict[str, Any]:
-    drives, number = {}, 1 + (0 if run.readings is None else run.readings.shape[1])
-    for key, drive in (("outside", run.outside), ("pressure", run.pressure)):
-        number += drive.offset is not None
-        drives[key] = _drive(drive, number)
-    return {"time": 1, "initial_temperature": _text(run.initial_temperature), **drives}
+def with_logs(document: dict[str, Any], stored: list[dict[str, Log]]) -> dict[str, Any]:
+    """The document with each run's `logs` put back."""
+    for run, arrays in zip(document["run"], stored, strict=True):
+        run["log"] = arrays["log"]
+        for drive in (run["outside"], run["pressure"]):
+            if isinstance(drive, dict) and "log" in drive:
+                drive["log"] = arrays[drive["log"]]
+    return document
 
 
-def _drive(drive: Drive, column: int) -> Any:
-    if drive.offset:
-        # Stating a default offset would make it this run's own, where it is shared.
-        return _present(column=column, offset=None if drive.offset.defaulted else _text(drive.offset))
+def _log_key(drive: Drive) -> str:
+    """`log` for the run's own. A second logger's follows its shift, which two columns of one file share."""
+    assert drive.logged is not None
+    shift = drive.logged.shift
+    return "log" if shift is None else shift.name.split(".", 2)[2].replace("shift", "second_log")
+
+
+def _sensor(sensor: Sensor, column: int) -> dict[str, Any]:
+    stated = {key: getattr(sensor, key) for key in ("position", "noise", "offset", "correlation", "lag")}
+    return {"name": sensor.name, "column": column} | {key: _text(each) for key, each in stated.items() if each}
+
+
+def _shared_surface(description: Description) -> Quantity | None:
+    return next((h for run in description.runs if (h := run.heat_transfer) and not _is_own(h)), None)
+
+
+def _run(description: Description, run: Run) -> dict[str, Any]:
+    names = {column: description.sensors[column].name for column in run.positions}
+    surface = _text(run.heat_transfer) if run.heat_transfer else "perfect"
+    widths = {"log": 1 + len(description.sensors)}
+    return _present(
+        time=1,
+        # Stating an unknown start would say that it is uniform.
+        initial_temperature=None if run.initial_profile else _text(run.initial_temperature),
+        **{key: _drive(drive, widths) for key, drive in run.drives.items()},
+        ignore_before=f"{run.ignore_before} s" if run.ignore_before else None,
+        sensors=list(names.values()) if len(names) < len(description.sensors) else None,
+        positions={names[column]: _text(each) for column, each in run.positions.items() if _is_own(each)} or None,
+        heat_transfer=None if run.heat_transfer == _shared_surface(description) else surface,
+        **{description.sample.size_key: _text(run.size) if _is_own(run.size) else None},
+    )
+
+
+def _drive(drive: Drive, widths: dict[str, int]) -> Any:
+    """`widths` counts the columns that each log has so far."""
+    if logged := drive.logged:
+        key = _log_key(drive)
+        widths[key] = widths.get(key, 1) + 1
+        return _present(
+            column=widths[key],
+            # Stating a default offset would make it this run's own, where it is shared.
+            offset=None if logged.offset.defaulted else _text(logged.offset),
+            lag=logged.lag and _text(logged.lag),
+            **({"log": key, "time": 1, "shift": _text(logged.shift)} if logged.shift else {}),
+        )
     if len(drive.entries) == 1 and not drive.entries[0].name.endswith(".1"):
         return _text(drive.entries[0])
     return [[f"{time} s", _text(entry)] for time, entry in zip(drive.times, drive.entries, strict=True)]
 
 
-def _heading(offset: Quantity) -> str:
-    """The column's name, which a shared offset carries between its first dot and its last."""
-    return offset.name.removesuffix(".offset").split(".", 1)[1]
+def _property(table: Property) -> Any:
+    rows = [[f"{pressure} Pa", _text(each)] for pressure, each in zip(table.pressures, table.entries, strict=True)]
+    return rows if len(rows) > 1 else rows[0][1]
+
+
+def _is_own(quantity: Quantity) -> bool:
+    return quantity.name.startswith("run.")
 
 
 def _text(quantity: Quantity) -> str:

@@ -25,13 +25,13 @@ class Experiment:
         self,
         *,
         sample: Keys,
-        surface: Keys,
         sensor: Sequence[Keys],
         run: Sequence[Keys],
+        surface: Keys | None = None,
         conductivity: Keys | None = None,
         numerics: Keys | None = None,
     ) -> None:
-        document = {"sample": sample, "surface": surface, "sensor": sensor, "run": run}
+        document = {"sample": sample, "surface": surface or {}, "sensor": sensor, "run": run}
         optional = {"conductivity": conductivity or {}, "numerics": numerics or {}}
         self._description = parse(document | optional, "experiment", Path())
 

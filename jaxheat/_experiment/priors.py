@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._errors import InputError
-from jaxheat._experiment.description import TRANSDUCER_NOISE, Description
+from jaxheat._experiment.description import Description
+from jaxheat._experiment.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.section import Faults
 from jaxheat._units import ATMOSPHERE
 
 SIGMA2_RATE = 1.0  # σ2 ~ Gamma(shape 1, scale 1), which is this exponential distribution
+SMOOTH_PIECES, _SMOOTH_INTERVALS = 12, 24
 
 
 class PaperSetting(NamedTuple):
@@ -23,7 +24,7 @@ class PaperSetting(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """Where k is reported. Under the paper's prior ln k is linear in time between `times`."""
+    """Where k is reported. Between them ln k is linear: in time if there are `times`, and else in pressure."""
 
     pressures: np.ndarray
     times: np.ndarray | None
@@ -32,38 +33,29 @@ class Entries(NamedTuple):
 def paper_setting(description: Description) -> PaperSetting:
     sample, (run,), conductivity = description.sample, description.runs, description.conductivity
     assert sample.expansion is not None and conductivity.pieces is not None
-    heat_capacity = sample.density.value * sample.specific_heat.value
-    innermost = min(sensor.position.value for sensor in description.sensors)
+    heat_capacity = float(sample.heat_capacity(ATMOSPHERE, conductivity.at_temperature))
+    innermost = min(position.value for position in run.positions.values())
     ramp = float(run.pressure.before(run.duration) - run.pressure.before(0.0)) / run.duration
     return PaperSetting(
         conductivity.atmospheric.value,
         conductivity.pieces,
         run.duration,
-        heat_capacity * (sample.radius - innermost) ** 2 / 4,
-        sample.expansion.value * ramp / heat_capacity,
+        heat_capacity * (description.radius(run) - innermost) ** 2 / 4,
+        sample.expansion.entries[0].value * ramp / heat_capacity,
     )
 
 
 def conductivity_entries(description: Description) -> Entries:
-    """The entries of `conductivity`. A simulation needs none, so only now is `smooth` held to account."""
     runs, conductivity = description.runs, description.conductivity
-    if conductivity.pieces:
-        times = np.linspace(0, runs[0].duration, conductivity.pieces + 1)
+    if conductivity.prior == "paper":
+        times = np.linspace(0, runs[0].duration, (conductivity.pieces or 0) + 1)
         return Entries(runs[0].pressure.before(times), times)
-    means = [run.pressure.before(run.times).mean() for run in runs]
-    if conductivity.prior == "smooth":
-        place = f"{description.source}: conductivity"
-        if any(run.pressure_changes for run in runs) or np.ptp(means) > TRANSDUCER_NOISE:
-            raise InputError(
-                f'{place}.prior: the pressure changes, and this version of jaxheat does not support "smooth", '
-                'the default, for that yet. Set prior = "constant" for one k, or "paper" for one linear ramp.'
-            )
-        if not conductivity.atmospheric.unknown and abs(means[0] - ATMOSPHERE) > TRANSDUCER_NOISE:
-            raise InputError(
-                f"{place}.atmospheric: the sample is never at atmospheric pressure. Remove this key, or set "
-                'prior = "constant" to use it at every pressure.'
-            )
-    return Entries(np.array([np.mean(means)]), None)
+    # A stated k at atmospheric pressure says little of k at another, even if that one never changes.
+    curve = description.pressure_varies or not conductivity.atmospheric.unknown
+    if conductivity.prior == "smooth" and curve and description.pressurised:
+        count = _SMOOTH_INTERVALS * -(-(conductivity.pieces or 0) // _SMOOTH_INTERVALS) + 1
+        return Entries(np.linspace(ATMOSPHERE, description.pressure_range[1], count), None)
+    return Entries(np.array([np.mean([run.pressure.before(run.times).mean() for run in runs])]), None)
 
 
 def check_paper_prior(description: Description, faults: Faults) -> None:
@@ -72,7 +64,7 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
     earlier_faults = len(faults.lines)
 
     def refuse(place: str, cause: str, remedy: str) -> None:
-        faults.add(place, f'prior = "paper" {cause}. {remedy}, or set prior = "constant".')
+        faults.add(place, f'prior = "paper" {cause}. {remedy}, or set prior = "smooth" or "constant".')
 
     if len(description.runs) > 1:
         refuse("run", f"describes one run, and there are {len(description.runs)}", "Keep one")
@@ -85,11 +77,12 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
         refuse("run.1.pressure", "needs a pressure that rises throughout the run", "Give one ramp")
     elif pressures[0] > ATMOSPHERE + max(TRANSDUCER_NOISE, 0.02 * pressures[-1]):
         refuse("run.1.pressure", "needs a ramp from atmospheric pressure", "Start the run there")
-    elif sample.expansion is not None and sample.expansion.value == 0:
+    elif sample.expansion is None or not sample.is_constant:
+        refuse("sample", "is derived for constant properties", "Give one `density`, `specific_heat` and `expansion`")
+    elif sample.expansion.entries[0].value == 0:
         refuse("sample.expansion", "needs compression heating", "Give a positive value")
-    positions = [sensor.position for sensor in description.sensors]
-    for each in (sample.size, sample.density, sample.specific_heat, sample.expansion, *positions):
-        if each is not None and each.unknown:
+    for each in (run.size, *(table.entries[0] for table in sample.properties), *run.positions.values()):
+        if each.unknown:
             refuse(each.name, "takes its admissible set from this quantity", "State it, with ± if need be")
     if len(faults.lines) == earlier_faults:
         setting = paper_setting(description)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxheat import _units as units
 from jaxheat._errors import InputError
-from jaxheat._experiment.description import TRANSDUCER_NOISE
+from jaxheat._experiment.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.quantity import Family, Quantity, parse_quantity, stated, wide
 
 
@@ -43,7 +43,7 @@ class Rule(NamedTuple):
         return replace(self.read(text, name), defaulted=True)
 
     def _parse(self, raw: Any) -> tuple[float, float]:
-        if self is CORRELATION and str(raw).strip() in ("0", "0.0"):
+        if self in (CORRELATION, LAG, SHIFT, TEMPERATURE_SLOPE) and str(raw).strip() in ("0", "0.0"):
             return 0.0, 0.0
         if isinstance(raw, bool) or not isinstance(raw, str | int | float):
             raise InputError(f'this must be a {self.kind.name} in quotes, like "{self.kind.example}".')
@@ -56,12 +56,18 @@ SIZE = Rule(units.LENGTH, "lognormal", 0.02, 1.0)
 DENSITY = Rule(units.DENSITY, "lognormal", 1000.0, 0.5)
 SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, "lognormal", 3000.0, 0.5)
 EXPANSION = Rule(units.EXPANSION, "lognormal", 4e-4, 1.0, lowest=0.0)
+COMPRESSION_HEATING = Rule(units.COMPRESSION_HEATING, "lognormal", 3.5e-8, 0.7, lowest=0.0)
 HEAT_TRANSFER = Rule(units.HEAT_TRANSFER, "lognormal", 200.0, 2.0, lowest=0.0)
 CONDUCTIVITY = Rule(units.CONDUCTIVITY, "lognormal", 0.5, 1.5)
+TEMPERATURE_SLOPE = Rule(units.TEMPERATURE_SLOPE, "normal", 0.0, 4e-3, lowest=_ANY)
+SLOPE_CHANGE = Rule(units.TEMPERATURE_SLOPE, "normal", 0.0, 1e-3, lowest=_ANY)
+SLOPE_CURVATURE = Rule(units.CURVATURE, "normal", 0.0, 2e-5, lowest=_ANY)
 POSITION = Rule(units.LENGTH, "truncated-normal", 0.0, 0.0, lowest=0.0)
 NOISE = Rule(units.TEMPERATURE_DIFFERENCE, "lognormal", 0.1, 2.0)
 OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, "normal", 0.0, 5.0, lowest=_ANY)
 CORRELATION = Rule(units.TIME, "lognormal", 10.0, 2.5, lowest=0.0)
+LAG = Rule(units.TIME, "lognormal", 2.0, 1.0, lowest=0.0)
+SHIFT = Rule(units.TIME, "normal", 0.0, 30.0, lowest=_ANY)
 TEMPERATURE = Rule(units.TEMPERATURE, "normal", 300.0, 50.0)
 PRESSURE = Rule(units.PRESSURE, "normal", 300e6, 300e6, lowest=-TRANSDUCER_NOISE)
 PRESSURE_OFFSET = Rule(units.PRESSURE._replace(absolute=False), "normal", 0.0, 10e6, lowest=_ANY)

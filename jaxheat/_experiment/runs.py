@@ -1,85 +1,129 @@
-"""One `[[run]]`: its times, its readings, and what drives it."""
+"""One `[[run]]`: its times, its readings, and what it states for itself."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxheat import _units as units
-from jaxheat._errors import InputError
-from jaxheat._experiment import rules
-from jaxheat._experiment.columns import Columns
-from jaxheat._experiment.description import Drive, Run, Sensor
-from jaxheat._experiment.quantity import Quantity
-from jaxheat._experiment.section import Section, column_reference, is_list, pairs
-from jaxheat._logs.delimited import read_delimited
-from jaxheat._logs.table import Table, from_arrays
+from jaxheat._errors import InputError, did_you_mean
+from jaxheat._experiment import rules, spikes
+from jaxheat._experiment.columns import Columns, open_log
+from jaxheat._experiment.description import Run, Sensor
+from jaxheat._experiment.drives import read_drives
+from jaxheat._experiment.quantity import Quantity, stated
+from jaxheat._experiment.sample import Sample, read_size, refuse_other_size
+from jaxheat._experiment.section import Section, is_list
 
-KEYS = "log time units initial_temperature outside pressure duration interval"
-PLANNED = "ignore_before ignore_after sensors positions heat_transfer radius thickness length size"
+KEYS = (
+    "log time units initial_temperature outside pressure duration interval ignore_before ignore_after "
+    "sensors positions heat_transfer radius thickness"
+)
+PLANNED = "length size"
 _MOST_PLANNED_READINGS = 1_000_000
 
 
-def read_run(section: Section, sensors: Sequence[Sensor], folder: Path) -> Run | None:
+class Shared(NamedTuple):
+    """What a run has unless it states its own."""
+
+    sample: Sample
+    size: Quantity
+    heat_transfer: Quantity | None
+    sensors: Sequence[Sensor]
+
+
+def read_run(section: Section, shared: Shared, folder: Path) -> Run | None:
     """The run, or None if it has a fault."""
     earlier_faults = len(section.faults.lines)
+    refuse_other_size(section, shared.sample)
+    size = read_size(section, shared.sample) if shared.sample.size_key in section else shared.size
+    heat_transfer = read_heat_transfer(section) if "heat_transfer" in section else shared.heat_transfer
+    positions = _positions(section, shared, size)
+    first, last = (section.get(key, rules.TIME.exact) for key in ("ignore_before", "ignore_after"))
     columns = readings = None
     if "log" in section:
         for key in ("duration", "interval"):
             if key in section:
                 section.fault(key, "a run with a log takes its times from the log. Remove one of the two.")
-        table = section.get("log", partial(_read_log, folder=folder))
-        stated_units = _read_units(section)
-        columns = Columns(table, stated_units) if table and stated_units is not None else None
-        times = _logged_times(section, columns) if columns else None
-        if columns and times is not None:
-            readings = _read_sensors(section, columns, sensors)
-    else:
-        times = _planned_times(section)
-    drive = partial(_read_drive, section, columns=columns, times=times)
-    outside = section.get("outside", partial(drive, "outside"), required='"20 °C"')
-    pressure = section.get("pressure", partial(drive, "pressure")) or drive("pressure", f"{units.ATMOSPHERE} Pa")
-    initial = _initial_temperature(section, readings, sensors)
-    if len(section.faults.lines) > earlier_faults or times is None or outside is None or pressure is None:
+        columns = open_log(section, folder)
+    times = columns.times if columns else None if "log" in section else _planned_times(section)
+    if times is not None and _holds_readings(section, times, first, last):
+        times = times if last is None else times[times <= last]
+        if columns:
+            columns.times = times
+            readings = _read_sensors(section, columns, shared.sensors, positions, first)
+    drives = read_drives(section, columns, readings, folder)
+    initial = section.quantity(
+        "initial_temperature",
+        rules.TEMPERATURE,
+        section.path("initial_temperature"),
+        default="unknown" * ("log" in section),
+    )
+    if len(section.faults.lines) > earlier_faults or times is None or drives is None:
         return None
-    if columns is None:
-        return Run(times, None, initial, outside, pressure)
-    return Run(times, readings, initial, outside, pressure, columns.table.source, columns.time_unit_assumed)
+    run = Run(times, readings, size, heat_transfer, positions, initial, *drives, ignore_before=first or 0.0)
+    if columns is None or readings is None:
+        return run
+    found = np.zeros(readings.shape, bool)
+    for column, position in positions.items():
+        depth = 0.0 if position.unknown or size.unknown else size.value * shared.sample.radius_per_size - position.value
+        found[:, column] = spikes.in_probe(times, readings[:, column], depth, *drives) & (times >= run.ignore_before)
+    run = replace(run, spikes=found, log=columns.table.source, time_unit_assumed=columns.time_unit_assumed)
+    return _with_start_from_readings(run, readings, found) if initial.unknown else run
 
 
-def _read_log(raw: Any, folder: Path) -> Table:
-    if isinstance(raw, str | PathLike):
-        return read_delimited(folder / raw)
-    if hasattr(raw, "items"):
-        return from_arrays(raw, "the log")
-    raise InputError('this must be a file\'s name in quotes, like "log.csv", or a mapping of arrays.')
+def read_heat_transfer(section: Section) -> Quantity | None:
+    if str(section.raw.get("heat_transfer")).strip().lower() == "perfect":
+        return None
+    name = "heat_transfer" if section.place == "surface" else section.path("heat_transfer")
+    return section.quantity("heat_transfer", rules.HEAT_TRANSFER, name)
 
 
-def _read_units(section: Section) -> dict[str, units.Unit] | None:
-    kinds = {kind.name: kind for kind in (units.TIME, units.TEMPERATURE, units.PRESSURE)}
-    table = Section(section.raw.get("units", {}), section.path("units"), section.faults, " ".join(kinds))
-    found = {}
-    for name, kind in kinds.items():
-        if name in table:
-            unit = units.find_unit(str(table.raw[name]), kind)
-            if unit is None:
-                example = kind.example.split()[-1]
-                table.fault(name, f'"{table.raw[name]}" is not a unit of {name}. Write it like "{example}".')
-                return None
-            found[name] = unit
+def _positions(section: Section, shared: Shared, size: Quantity) -> dict[int, Quantity]:
+    sensors, radius = shared.sensors, size.value * shared.sample.radius_per_size
+
+    def index(name: Any) -> int:
+        for column, sensor in enumerate(sensors):
+            if sensor.name.casefold() == str(name).strip().casefold():
+                return column
+        known = did_you_mean(str(name), [sensor.name for sensor in sensors])
+        raise InputError(f'no [[sensor]] is called "{name}". {known} Or add a [[sensor]] of that name.')
+
+    def listed(raw: Any) -> list[int]:
+        if not raw or not (isinstance(raw, str) or is_list(raw)):
+            raise InputError('this must list at least one sensor by name, like ["centre"].')
+        return list(dict.fromkeys(map(index, [raw] if isinstance(raw, str) else raw)))
+
+    used = section.get("sensors", listed) or list(range(len(sensors)))
+
+    def own(raw: Any) -> dict[int, Quantity]:
+        if not isinstance(raw, Mapping):
+            raise InputError('this must give positions by name, like { centre = "0.5 ± 0.3 mm" }.')
+        if unused := [name for name in raw if index(name) not in used]:
+            raise InputError(f'"{unused[0]}" is not among this run\'s `sensors`. Add it there, or remove it here.')
+        prefix = f"{section.place}.sensor"
+        return {index(n): rules.POSITION.read(raw[n], f"{prefix}.{sensors[index(n)].name}.position") for n in raw}
+
+    stated_here, found = section.get("positions", own) or {}, {}
+    for column in sorted(used):
+        sensor = sensors[column]
+        place = section.path("positions") if column in stated_here else f"sensor.{sensor.name}.position"
+        position = stated_here.get(column, sensor.position)
+        if position is None:
+            section.faults.add(place, f'this key is missing. Add it, like position = "{units.LENGTH.example}".')
+            continue
+        if position.unknown:
+            position = replace(position, value=min(radius, shared.size.value * shared.sample.radius_per_size) / 2)
+        elif position.value > radius * (1 + 1e-9) and not size.unknown:
+            section.faults.add(
+                place,
+                f"{position.value * 1e3:g} mm is outside the sample, whose surface is {radius * 1e3:g} mm from its "
+                "centre. Measure the position from the centre.",
+            )
+        found[column] = position
     return found
-
-
-def _logged_times(section: Section, columns: Columns) -> np.ndarray | None:
-    try:
-        return columns.times(column_reference(section.raw["time"]) if "time" in section else None)
-    except InputError as error:
-        section.fault("time" if "time" in section else "log", str(error))
-        return None
 
 
 def _planned_times(section: Section) -> np.ndarray | None:
@@ -98,52 +142,47 @@ def _planned_times(section: Section) -> np.ndarray | None:
     return np.minimum(interval * np.arange(int(count) + 1), duration)
 
 
-def _read_sensors(section: Section, columns: Columns, sensors: Sequence[Sensor]) -> np.ndarray | None:
-    found = []
-    for sensor in sensors:
+def _holds_readings(section: Section, times: np.ndarray, first: float | None, last: float | None) -> bool:
+    if ((times > 0) & (times >= (first or 0)) & (times <= (np.inf if last is None else last))).any():
+        return True
+    section.fault(
+        "ignore_before" if first else "ignore_after",
+        f"the window from {first or 0:g} s to {'the end' if last is None else f'{last:g} s'} holds no readings to fit: "
+        f"the run's times go from 0 to {times[-1]:g} s. Widen it, counting from the log's first row.",
+    )
+    return False
+
+
+def _read_sensors(
+    section: Section, columns: Columns, sensors: Sequence[Sensor], used: Mapping[int, Quantity], first: float | None
+) -> np.ndarray | None:
+    readings, earlier_faults = np.full((len(columns.times), len(sensors)), np.nan), len(section.faults.lines)
+    for column in used:
+        sensor = sensors[column]
         try:
-            found.append(columns.readings(sensor.column, units.TEMPERATURE, f'sensor "{sensor.name}"'))
+            readings[:, column] = columns.readings(sensor.column, units.TEMPERATURE, f'sensor "{sensor.name}"')
         except InputError as error:
-            section.faults.add(f"sensor.{sensor.name}.column", str(error))
-    return np.stack(found, axis=1) if found and len(found) == len(sensors) else None
+            hint = " If this run lacks the sensor, list the others in its `sensors`." * (len(used) > 1)
+            section.faults.add(f"sensor.{sensor.name}.column", f"{error}{hint}")
+            continue
+        if first and np.isnan(readings[columns.times >= first, column]).all():
+            cause = f'the window holds no readings of "{sensor.name}".'
+            section.fault("ignore_before", f"{cause} Widen it, or leave that sensor out of this run's `sensors`.")
+    return readings if used and len(section.faults.lines) == earlier_faults else None
 
 
-def _read_drive(
-    section: Section, key: str, raw: Any, *, columns: Columns | None, times: np.ndarray | None
-) -> Drive | None:
-    rule = rules.TEMPERATURE if key == "outside" else rules.PRESSURE
-    name = section.path(key)
-    if isinstance(raw, Mapping):
-        table = Section(raw, name, section.faults, "column offset", "lag log shift")
-        column = table.get("column", column_reference, required='"Fluid"')
-        offset_rule, default = (rules.OFFSET, rules.DEFAULT_OFFSET)
-        if key == "pressure":
-            offset_rule, default = (rules.PRESSURE_OFFSET, "0 Pa")
-        offset = table.quantity("offset", offset_rule, f"{name}.offset", default=default)
-        if "log" not in section:
-            raise InputError("a run without a log has no columns. Give a value, or a table over time.")
-        if columns is None or times is None or column is None:
-            return None
-        if offset.defaulted:  # one probe serves every run that reads this column
-            probe = columns.table.columns[columns.table.find(column)].name or str(column)
-            offset = replace(offset, name=f"{key}.{probe.replace('/', '_')}.offset")
-        values = columns.readings(column, rule.kind, f"`{key}`")
-        return Drive(times[~np.isnan(values)], values[~np.isnan(values)], offset=offset)
-    if not is_list(raw):
-        entry = rule.read(raw, name)
-        return Drive(np.zeros(1), np.array([entry.value]), (entry,))
-    rows = pairs(raw, f'[["0 s", "{rule.kind.example}"], ["90 s", "{rule.kind.example}"]]')
-    knots = np.array([rules.TIME.exact(time) for time, _ in rows])
-    if (np.diff(knots) < 0).any() or (knots[2:] == knots[:-2]).any():
-        raise InputError("the table's times must rise. Put them in order, and give a time twice for a jump.")
-    entries = tuple(rule.read(value, f"{name}.{i}") for i, (_, value) in enumerate(rows, 1))
-    return Drive(knots, np.array([entry.value for entry in entries]), entries)
-
-
-def _initial_temperature(section: Section, readings: np.ndarray | None, sensors: Sequence[Sensor]) -> Quantity:
-    rule, name = rules.TEMPERATURE, section.path("initial_temperature")
-    if readings is not None:
-        # Outer probes may have felt the bath by their first reading.
-        innermost = readings[:, np.argmin([sensor.position.value for sensor in sensors])]
-        rule = rule._replace(median=float(innermost[~np.isnan(innermost)][0]), scale=rules.INITIAL_TEMPERATURE_SD)
-    return section.quantity("initial_temperature", rule, name, default="unknown" if "log" in section else "")
+def _with_start_from_readings(run: Run, readings: np.ndarray, suspect: np.ndarray) -> Run:
+    """The prior of an unknown start. A log that may begin mid-run gets a wider one, and a profile."""
+    kept = np.where(suspect, np.nan, readings)[run.times >= run.ignore_before]
+    # Outer probes may have felt the bath by their first reading.
+    innermost = kept[:, min(run.positions, key=lambda column: run.positions[column].value)]
+    first, initial, scale = float(innermost[np.isnan(innermost).argmin()]), run.initial_temperature, 0.0
+    if run.ignore_before:
+        scale = float(np.nanmax(np.abs(np.append(kept, run.outside.during(run.duration)) - first)))
+    scale = max(scale, rules.INITIAL_TEMPERATURE_SD)
+    profile = [
+        replace(stated(f"{initial.name}.r{power}", units.TEMPERATURE_DIFFERENCE, 0.0, scale), unknown=True)
+        for power in ((2, 4) if run.ignore_before and initial.defaulted else ())
+    ]
+    initial = replace(initial, value=first, loc=first, scale=scale)
+    return replace(run, initial_temperature=initial, initial_profile=tuple(profile))

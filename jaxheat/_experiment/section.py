@@ -72,6 +72,9 @@ class Section:
         found = self.get(key, lambda raw: rule.read(raw, name), required=example)
         return found or rule.default(default or "unknown", name)
 
+    def optional(self, key: str, rule: Rule, name: str) -> Quantity | None:
+        return self.quantity(key, rule, name) if key in self else None
+
     def word(self, key: str, words: Sequence[str], *, required: bool = False) -> str:
         """One of `words`, the first by default."""
 

@@ -1,40 +1,49 @@
 """From a described run and the values of its quantities to the solver's inputs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._experiment.description import CURVED_DIRECTIONS, Description, Drive, Run
+from jaxheat._experiment.description import Description, Run
+from jaxheat._experiment.drive import Drive
+from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.sample import CURVED_DIRECTIONS
+from jaxheat._model.inputs import Entries, bucket, entries, static
+from jaxheat._model.material import Material, material
 from jaxheat._physics import finite_difference, modal, solver
+from jaxheat._physics.plan import Knots, Plan, Sizes, make_plan, observed_moments
+from jaxheat._physics.stepping import Space
 from jaxheat._physics.steps import Forcing, Steps, damped
+from jaxheat._units import ATMOSPHERE
 
-
-def static() -> Any:
-    """A dataclass field that is part of a pytree's structure, so that changing it recompiles."""
-    return field(metadata={"static": True})
+_MOST_PADDING = 1.7
 
 
 class Resolution(NamedTuple):
     size: int  # modes or points
     nodes: np.ndarray
+    pull: Forcing  # what the nodes were placed for
+    correction: np.ndarray | None = None  # [reading, probe]: added to the solution, to cancel its error at the best fit
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class DriveInputs:
-    values: np.ndarray
-    inferred: tuple[tuple[int, str], ...] = static()
+    entries: Entries
+    slopes: np.ndarray | None
     offset: str | None = static()
+    lag: str | None = static()
+    shift: str | None = static()
 
-    def resolve(self, values: Mapping[str, Any]) -> jax.Array:
-        knots = jnp.asarray(self.values)
-        for index, name in self.inferred:
-            knots = knots.at[index].set(values[name])
-        return knots - values[self.offset] if self.offset else knots
+    def resolve(self, values: Mapping[str, Any], zero: float = 0.0) -> solver.Driving:
+        knots = self.entries.resolve(values) - (values[self.offset] + zero if self.offset else zero)
+        if self.lag:
+            knots += values[self.lag] * self.slopes
+        return solver.Driving(knots, values[self.shift] if self.shift else None)
 
 
 class Names(NamedTuple):
@@ -42,81 +51,107 @@ class Names(NamedTuple):
 
     size: str
     radius_per_size: float
+    curved_directions: int
+    heat_transfer: str | None
     positions: tuple[str | None, ...]  # None for a probe on the surface, wherever that turns out to be
     offsets: tuple[str, ...]
+    lags: tuple[str | None, ...]
     initial: str
+    profile: tuple[str, ...]
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class RunInputs:
-    plan: solver.Plan
+    plan: Plan
+    correction: np.ndarray
     outside: DriveInputs
     pressure: DriveInputs
     names: Names = static()
 
-    def predict(self, values: Mapping[str, Any], conductivity: jax.Array) -> jax.Array:
-        """What the probes read without noise, as [reading, sensor]. `conductivity` is per step, or one."""
+    def conditions(self, material: Material, values: Mapping[str, Any], conductivity: jax.Array) -> solver.Conditions:
+        """`conductivity` is as the plan takes it."""
         names = self.names
         radius = values[names.size] * names.radius_per_size
         positions = [1.0 if name is None else jnp.minimum(values[name] / radius, 1.0) for name in names.positions]
-        conditions = solver.Conditions(
+        medium, variation = material.resolve(values)
+        return solver.Conditions(
             radius,
-            values["density"] * values["specific_heat"],
-            values.get("expansion", 0.0),
-            values.get("heat_transfer"),
+            medium,
+            values[names.heat_transfer] * (names.curved_directions + 1) / radius if names.heat_transfer else None,
             conductivity,
+            variation,
             jnp.array(positions),
+            jnp.array([values[name] if name else 0.0 for name in names.lags]) if any(names.lags) else None,
             values[names.initial],
+            jnp.array([values[name] for name in names.profile]) if names.profile else None,
             self.outside.resolve(values),
-            self.pressure.resolve(values),
+            self.pressure.resolve(values, ATMOSPHERE),
         )
-        offsets = jnp.array([values[name] for name in names.offsets])
-        return solver.temperatures(self.plan, conditions) + offsets[None]
 
-
-def bucket(size: int) -> int:
-    """`size` rounded up by at most an eighth, so that similar experiments share compiled code."""
-    unit = 1 << max(size.bit_length() - 4, 0)
-    return -(-size // unit) * unit
+    def readings(self, values: Mapping[str, Any], temperatures: jax.Array) -> jax.Array:
+        """What the run's probes read without noise, as [reading, probe]."""
+        return temperatures + self.correction + jnp.array([values[name] for name in self.names.offsets])[None]
 
 
 def forcing(description: Description, run: Run) -> Forcing:
-    sample = description.sample
-    heating = sample.expansion.value / (sample.density.value * sample.specific_heat.value) if sample.expansion else 0
+    """Roughly, which is enough to place the steps."""
+    initial, reached = run.initial_temperature.value, run.pressure.during(run.duration)
+    heating = description.sample.heating(np.linspace(reached.min(), reached.max(), 16), initial).mean() / initial
 
     def at(times: np.ndarray) -> np.ndarray:
-        compression = run.pressure.at(times) - run.pressure.at(-1.0)
-        pull = run.outside.at(times) * np.exp(-heating * compression) - run.initial_temperature.value
-        return np.where(times < 0, 0.0, pull)
+        compression = run.pressure.at(times) - run.pressure.before(0.0)
+        return np.where(times < 0, 0.0, run.outside.at(times) * np.exp(-heating * compression) - initial)
 
-    knots = np.concatenate([[0, run.duration], run.outside.times, run.pressure.times if heating else []])
+    pressure_matters = heating or not description.sample.is_constant or description.conductivity.prior == "smooth"
+    knots = np.concatenate([[0, run.duration], run.outside.knots[0], run.pressure.knots[0] if pressure_matters else []])
     return Forcing(at, np.unique(knots.clip(0, run.duration)))
 
 
-def discretise(
-    description: Description, run: Run, resolution: Resolution, room: tuple[int, int] | None = None
-) -> tuple[RunInputs, Steps]:
-    """The solver's inputs. `room` pads them to that many modes and steps, for trying out resolutions."""
-    sample, pull = description.sample, forcing(description, run)
-    steps = damped(resolution.nodes, pull)
-    directions = CURVED_DIRECTIONS[sample.shape]
-    space: solver.Space
+def needed_sizes(description: Description, run: Run, resolution: Resolution) -> Sizes:
+    steps = damped(resolution.nodes, resolution.pull)
+    lagging = any(_name_unless_zero(description.sensors[column].lag) for column in run.positions)
+    moments = observed_moments(steps, run.times, lagging)
+    taps = 1 if np.isin(moments, steps.nodes).all() else 4
+    return Sizes(resolution.size, bucket(len(steps.nodes)), bucket(len(run.times)), bucket(len(moments)), taps)
+
+
+def common_sizes(description: Description, resolutions: Sequence[Resolution]) -> list[Sizes]:
+    """Each run's sizes. Runs that are alike are padded to the same ones, so the solver compiles once for them."""
+    needs = np.array([needed_sizes(description, *each) for each in zip(description.runs, resolutions, strict=True)])
+    found, waiting = needs.copy(), np.ones(len(needs), bool)
+    while waiting.any():
+        largest = needs[np.argmax(waiting * needs[:, 1:4].sum(axis=1))]
+        alike = waiting & (np.abs(np.log(needs / largest))[:, :4] < np.log(_MOST_PADDING)).all(axis=1)
+        found[alike], waiting[alike] = needs[alike].max(axis=0), False
+    return [Sizes(*map(int, each)) for each in found]
+
+
+def discretise(description: Description, run: Run, resolution: Resolution, sizes: Sizes) -> tuple[RunInputs, Steps]:
+    sample, steps = description.sample, damped(resolution.nodes, resolution.pull)
+    directions, sensors = CURVED_DIRECTIONS[sample.shape], [description.sensors[column] for column in run.positions]
+    space: Space
     if description.numerics.method == "modal":
-        space = modal.modes(directions, resolution.size).padded(room[0] if room else resolution.size)
+        space = modal.modes(directions, resolution.size).padded(sizes.modes)
     else:
         space = finite_difference.points(directions, resolution.size)
-    sizes = (room[1] if room else bucket(len(steps.implicit)), bucket(len(run.times)), 4 if room else 1)
-    knots = (run.outside.times, run.pressure.times)
     names = Names(
-        sample.size.name,
+        run.size.name,
         sample.radius_per_size,
-        tuple(None if description.on_surface(each) else each.position.name for each in description.sensors),
-        tuple(sensor.offset.name for sensor in description.sensors),
+        directions,
+        run.heat_transfer.name if run.heat_transfer else None,
+        tuple(None if description.on_surface(run, each) else each.name for each in run.positions.values()),
+        tuple(sensor.offset.name for sensor in sensors),
+        tuple(_name_unless_zero(sensor.lag) for sensor in sensors),
         run.initial_temperature.name,
+        tuple(each.name for each in run.initial_profile),
     )
-    plan = solver.make_plan(space, directions, steps, pull.breaks, run.times, knots, sizes)
-    return RunInputs(plan, _drive_inputs(run.outside), _drive_inputs(run.pressure), names), steps
+    drives, knots = zip(*map(_drive_inputs, run.drives.values()), strict=True)
+    plan = make_plan(space, steps, resolution.pull.breaks, run.times, knots, any(names.lags), sizes)
+    correction = np.zeros((sizes.readings, len(sensors)))
+    correction[: len(run.times)] = 0.0 if resolution.correction is None else resolution.correction
+    plan = plan._replace(medium_pressures=material(description).pressures)
+    return RunInputs(plan, correction, drives[0], drives[1], names), steps
 
 
 def step_middles(inputs: RunInputs, steps: Steps) -> np.ndarray:
@@ -125,9 +160,22 @@ def step_middles(inputs: RunInputs, steps: Steps) -> np.ndarray:
     return np.pad(middles, (0, len(inputs.plan.lengths) - len(middles)), mode="edge")
 
 
-def _drive_inputs(drive: Drive) -> DriveInputs:
-    return DriveInputs(
-        np.pad(drive.values, (0, bucket(len(drive.values)) - len(drive.values)), mode="edge"),
-        tuple((i, entry.name) for i, entry in enumerate(drive.entries) if entry.inferred),
-        drive.offset.name if drive.offset else None,
+def _name_unless_zero(quantity: Quantity | None) -> str | None:
+    return quantity.name if quantity and (quantity.inferred or quantity.value) else None
+
+
+def _drive_inputs(drive: Drive) -> tuple[DriveInputs, Knots]:
+    logged, count = drive.logged, len(drive.values)
+    # The corners of a logged path differ in number from run to run, and cost nothing.
+    more = (0, (max(1 << count.bit_length(), 256) if logged else bucket(count)) - count)
+    shift = logged.shift.name if logged and logged.shift and logged.shift.inferred else None
+    inputs = DriveInputs(
+        entries(drive.entries, np.pad(drive.values, more, mode="edge")),
+        None if drive.slopes is None else np.pad(drive.slopes, more, mode="edge"),
+        logged.offset.name if logged else None,
+        logged.lag.name if logged and logged.lag and drive.slopes is not None else None,
+        shift,
     )
+    if shift:
+        return inputs, Knots(np.append(drive.times, drive.times[-1] + np.arange(1, more[1] + 1)), True)
+    return inputs, Knots(drive.knots[0], False)

@@ -14,13 +14,19 @@ from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.priors import SIGMA2_RATE, conductivity_entries, paper_setting
 from jaxheat._experiment.quantity import Family, Quantity
 from jaxheat._experiment.rules import NOISE_FLOOR
-from jaxheat._model.discretise import Resolution, RunInputs, bucket, discretise, static, step_middles
+from jaxheat._model import smooth
+from jaxheat._model.discretise import Resolution, RunInputs, common_sizes, discretise, step_middles
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.distributions import Exponentiated, IntegratedGMRF, TruncatedGMRF
 from jaxheat._model.gmrf.field import Field, field
 from jaxheat._model.gmrf.marginal import marginal
+from jaxheat._model.inputs import bucket, static
+from jaxheat._model.material import Material, material
 from jaxheat._model.noise import Noise, Readings, Timing, timing
+from jaxheat._physics.plan import Plan, Sizes
+from jaxheat._physics.solver import Conditions, temperatures_of_runs
 from jaxheat._physics.stencil import Stencil, linear
+from jaxheat._units import ATMOSPHERE
 
 FIELD_SITE, FIELD_SITE_IN_K = "log_k", "k"
 
@@ -50,12 +56,22 @@ class Probe:
 @dataclass(frozen=True)
 class ObservedRun:
     inputs: RunInputs
-    knots: Stencil | None  # from the entries of ln k to the steps; None when there is one entry
+    knots: Stencil | None  # from the entries of ln k to the steps; None unless they lie in time
     probes: tuple[Probe, ...]
 
-    def predict(self, values: Mapping[str, Any], conductivity: jax.Array) -> jax.Array:
+    def solvable(
+        self, material: Material, values: Mapping[str, Any], conductivity: jax.Array
+    ) -> tuple[Plan, Conditions]:
         per_step = conductivity if self.knots is None else jnp.exp(self.knots(jnp.log(conductivity)))
-        return self.inputs.predict(values, per_step)
+        return self.inputs.plan, self.inputs.conditions(material, values, per_step)
+
+
+def predict(
+    runs: Sequence[ObservedRun], material: Material, values: Mapping[str, Any], conductivity: jax.Array
+) -> list[jax.Array]:
+    """What each run's probes read without noise, as [reading, probe]."""
+    solved = temperatures_of_runs([run.solvable(material, values, conductivity) for run in runs])
+    return [run.inputs.readings(values, each) for run, each in zip(runs, solved, strict=True)]
 
 
 @jax.tree_util.register_dataclass
@@ -67,20 +83,24 @@ class Model:
     priors: dict[str, tuple[float, float]]
     field: Field | None
     integrated_density: Curve | None
+    smooth_terms: np.ndarray | None
+    material: Material
     runs: tuple[ObservedRun, ...]
     families: tuple[tuple[str, Family], ...] = static()
+    bounds: tuple[tuple[str, tuple[str, ...]], ...] = static()  # for each inferred position, the sizes around it
     form: Form = static()
 
     def __call__(self) -> None:
         values: dict[str, Any] = dict(self.exact)
         for name, family in self.families:
-            values[name] = numpyro.sample(name, self._prior(family, *self.priors[name], values))
+            values[name] = numpyro.sample(name, self._prior(name, family, *self.priors[name], values))
         entries = jnp.reshape(values["k"], 1)
         if self.field is not None:
             entries = jnp.concatenate([entries, self._sample_knots(self.field)])
+        elif self.smooth_terms is not None:
+            entries = entries * jnp.exp(smooth.sample_log_ratios(self.smooth_terms))
         conductivity = numpyro.deterministic("conductivity", entries)
-        for run in self.runs:
-            curves = run.predict(values, conductivity)
+        for run, curves in zip(self.runs, predict(self.runs, self.material, values, conductivity), strict=True):
             for column, probe in enumerate(run.probes):
                 readings = Readings(curves[probe.when.rows, column], probe.noise(values))
                 numpyro.sample(probe.site, readings, obs=probe.readings)
@@ -88,13 +108,15 @@ class Model:
     def in_form(self, *, integrated: bool, in_k: bool) -> "Model":
         return self if self.field is None else replace(self, form=Form(integrated, in_k))
 
-    def _prior(self, family: Family, loc: float, scale: float, values: Mapping[str, Any]) -> dist.Distribution:
+    def _prior(
+        self, name: str, family: Family, loc: float, scale: float, values: Mapping[str, Any]
+    ) -> dist.Distribution:
         if family == "normal":
             return dist.Normal(loc, scale)
         if family == "lognormal":
             return dist.LogNormal(loc, scale)
-        names = self.runs[0].inputs.names
-        radius = values[names.size] * names.radius_per_size
+        sizes = jnp.array([values[size] for size in dict(self.bounds)[name]])
+        radius = sizes.min() * self.runs[0].inputs.names.radius_per_size
         if family == "uniform":
             return dist.Uniform(0.0, radius)
         return dist.TruncatedNormal(loc, scale, low=0.0, high=radius)
@@ -119,23 +141,38 @@ def scalars(description: Description) -> dict[str, Quantity]:
 def build_model(description: Description, resolutions: Sequence[Resolution]) -> Model:
     quantities = scalars(description)
     setting = paper_setting(description) if description.conductivity.prior == "paper" else None
-    numbered = enumerate(zip(description.runs, resolutions, strict=True), 1)
+    numbered = enumerate(zip(description.runs, resolutions, common_sizes(description, resolutions), strict=True), 1)
     model = Model(
         {name: each.value for name, each in quantities.items() if not each.inferred},
         {name: (each.loc, each.scale) for name, each in quantities.items() if each.inferred},
         field(setting) if setting else None,
         marginal(setting).log_density if setting else None,
-        tuple(observe(description, run, resolution, number) for number, (run, resolution) in numbered),
+        smooth_terms(description),
+        material(description),
+        tuple(observe(description, *each, number) for number, each in numbered),
         tuple((name, each.family) for name, each in quantities.items() if each.inferred),
+        tuple((name, sizes) for name in quantities if (sizes := description.sizes_around(name))),
         Form(),
     )
     return jax.device_put(model)
 
 
-def observe(description: Description, run: Run, resolution: Resolution, number: int) -> ObservedRun:
-    inputs, steps = discretise(description, run, resolution)
-    knot_times = conductivity_entries(description).times
-    knots = None if knot_times is None else linear(knot_times, step_middles(inputs, steps))
+def smooth_terms(description: Description) -> np.ndarray | None:
+    pressures, times = conductivity_entries(description)
+    if times is not None or len(pressures) == 1:
+        return None
+    visited = [run.pressure.at(np.linspace(run.ignore_before, run.duration, 256)) for run in description.runs]
+    shares = (np.concatenate(visited) - pressures[0]) / np.ptp(pressures)
+    return smooth.basis(len(pressures), description.conductivity.pieces or 1, shares)
+
+
+def observe(description: Description, run: Run, resolution: Resolution, sizes: Sizes, number: int) -> ObservedRun:
+    inputs, steps = discretise(description, run, resolution, sizes)
+    entries, knots = conductivity_entries(description), None
+    if entries.times is not None:
+        knots = linear(entries.times, step_middles(inputs, steps))
+    elif len(entries.pressures) > 1:
+        inputs = replace(inputs, plan=inputs.plan._replace(conductivity_pressures=entries.pressures - ATMOSPHERE))
     return ObservedRun(inputs, knots, probes(description, run, number))
 
 
@@ -146,8 +183,9 @@ def without_padding(model: Model, description: Description) -> Model:
 
 
 def probes(description: Description, run: Run, number: int, size: Callable[[int], int] = bucket) -> tuple[Probe, ...]:
-    found = []
-    for column, (sensor, present) in enumerate(zip(description.sensors, description.fitted_rows(run).T, strict=True)):
+    found, fitted = [], description.fitted_rows(run)
+    for column in run.positions:
+        sensor, present = description.sensors[column], fitted[:, column]
         when = timing(run.times, present, size(int(present.sum())))
         correlated = sensor.correlation.inferred or sensor.correlation.value > 0
         found.append(

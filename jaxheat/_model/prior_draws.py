@@ -5,6 +5,8 @@ import numpy as np
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.priors import paper_setting
 from jaxheat._model.gmrf.marginal import prior_curves
+from jaxheat._model.posterior import smooth_terms
+from jaxheat._model.smooth import draw_log_ratios
 
 _DRAWS = 1024
 
@@ -14,4 +16,6 @@ def prior_conductivity(description: Description, rng: np.random.Generator) -> np
     if description.conductivity.prior == "paper":
         return prior_curves(paper_setting(description), _DRAWS)
     k = description.conductivity.atmospheric
-    return np.exp(rng.normal(k.loc, k.scale, (_DRAWS, 1))) if k.inferred else np.full((_DRAWS, 1), k.value)
+    first = np.exp(rng.normal(k.loc, k.scale, (_DRAWS, 1))) if k.inferred else np.full((_DRAWS, 1), k.value)
+    terms = smooth_terms(description)
+    return first if terms is None else first * np.exp(draw_log_ratios(terms, _DRAWS, rng))

@@ -1,6 +1,7 @@
 """Choosing the modes or points and the time steps, by refining until the temperatures stop moving."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,13 +9,18 @@ import jax
 import numpy as np
 
 from jaxheat._experiment.description import Description, Run
-from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, step_middles
-from jaxheat._physics.steps import damped, even_nodes, graded_nodes, halved
+from jaxheat._experiment.priors import Entries
+from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, needed_sizes, step_middles
+from jaxheat._model.material import material
+from jaxheat._physics.plan import Sizes
+from jaxheat._physics.solver import Conditions, temperatures
+from jaxheat._physics.steps import Forcing, damped, even_nodes, graded_nodes, halved
 
 ACCURACY = 1e-4  # of the run's temperature span, at every reading
 _SHARE = 0.3  # of that for space, and the same for time; the rest covers the estimates' own error
 _EARLY_READINGS, _EARLY_ALLOWANCE = 5, 30.0  # just after a jump, the boundary layer is too thin to afford
 _BIAS = 0.03  # in posterior standard deviations, for space and again for time
+_UNCANCELLED = 0.1  # of an error, after its estimate is taken off
 _FINEST = 1e-6  # of the span: noise-free data must not ask for endless refinement
 _SIZES = {
     "modal": (6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128),
@@ -24,7 +30,7 @@ _ROUGH_LEVEL, _ROUGH_SIZE = 8.0, {"modal": 16, "finite-difference": 52}
 _FOODS = (0.1, 3.0)  # W/(m K), from fats to ice
 _MOST_STEPS, _MOST_REFINEMENTS = 200_000, 30
 
-_predict = jax.jit(RunInputs.predict)
+_conditions, _temperatures = jax.jit(RunInputs.conditions), jax.jit(temperatures)
 
 
 class Scenario(NamedTuple):
@@ -33,6 +39,7 @@ class Scenario(NamedTuple):
     values: Mapping[str, float]
     conductivity: Callable[[np.ndarray], np.ndarray]  # of time
     bias: Callable[[np.ndarray], float] | None = None
+    fitted: bool = False  # it is of the posterior, and the first such is the best fit
 
 
 class Choice(NamedTuple):
@@ -43,6 +50,7 @@ class Choice(NamedTuple):
 class _Verdict(NamedTuple):
     excess: float  # the error over its tolerance
     error: float
+    at_first: np.ndarray  # the estimated errors in the first scenario
 
 
 def typical_scenarios(description: Description) -> list[Scenario]:
@@ -53,31 +61,34 @@ def typical_scenarios(description: Description) -> list[Scenario]:
     lowest = min([_FOODS[0], *(k / 2 for k in stated)])
     highest = max([_FOODS[1], *(k * 2 for k in stated)])
     curves = [partial(np.full_like, fill_value=k) for k in np.geomspace(lowest, highest, 4)]
-    if conductivity.pieces:  # the roughest curves that the prior makes likely
+    if conductivity.prior == "paper" and conductivity.pieces:  # the roughest curves that the prior makes likely
         knots = np.linspace(0, description.runs[0].duration, conductivity.pieces + 1)
         zigzag = conductivity.atmospheric.value * 3.0 ** (np.arange(len(knots)) % 2)
-        curves.append(over_time(knots, zigzag))
+        curves.append(over_time(description.runs[0], Entries(knots, knots), zigzag))
     return [Scenario(values, curve) for curve in curves]
 
 
-def over_time(knots: np.ndarray | None, conductivity: np.ndarray) -> Any:
+def over_time(run: Run, entries: Entries, conductivity: np.ndarray) -> Any:
     """k as a function of time, from its entries."""
-    return lambda times: np.exp(np.interp(times, [0.0] if knots is None else knots, np.log(conductivity)))
+    if entries.times is None:
+        return lambda times: np.exp(np.interp(run.pressure.at(times), entries.pressures, np.log(conductivity)))
+    return lambda times: np.exp(np.interp(times, entries.times, np.log(conductivity)))
 
 
 def rough_resolution(description: Description, run: Run) -> Resolution:
     """Unchecked, and good enough to find where the posterior lies."""
     numerics, pull = description.numerics, forcing(description, run)
     nodes = even_nodes(pull, numerics.steps) if numerics.steps else graded_nodes(pull, run.times, _ROUGH_LEVEL)
-    return Resolution(numerics.size or _ROUGH_SIZE[numerics.method], nodes)
+    return Resolution(numerics.size or _ROUGH_SIZE[numerics.method], nodes, pull)
 
 
 def choose_resolution(description: Description, run: Run, scenarios: Sequence[Scenario]) -> Choice:
     """The coarsest resolution that is accurate in every scenario. What `[numerics]` states is kept."""
-    trials, numerics = _Trials(description, run, scenarios), description.numerics
-    level, nodes = _ROUGH_LEVEL, rough_resolution(description, run).nodes
+    rough = rough_resolution(description, run.with_clocks(scenarios[0].values))
+    trials, numerics = _Trials(description, run, scenarios, rough.pull), description.numerics
+    level, nodes = _ROUGH_LEVEL, rough.nodes
     size, in_space = trials.choose_size(nodes)
-    in_time = trials.judge_steps(Resolution(size, nodes))
+    in_time = trials.judge_steps(size, nodes)
     for _ in range(0 if numerics.steps else _MOST_REFINEMENTS):
         if in_time.excess <= 1:
             break
@@ -86,22 +97,27 @@ def choose_resolution(description: Description, run: Run, scenarios: Sequence[Sc
         if len(finer) > max(_MOST_STEPS, 4 * len(trials.pull.breaks)):
             break
         nodes = finer
-        in_time = trials.judge_steps(Resolution(size, nodes))
+        in_time = trials.judge_steps(size, nodes)
     if level > _ROUGH_LEVEL:  # coarse steps ring, which can hide an error in space or fake one
         earlier_size, (size, in_space) = size, trials.choose_size(nodes)
         if size != earlier_size:
-            in_time = trials.judge_steps(Resolution(size, nodes))
-    return Choice(Resolution(size, nodes), in_space.error + in_time.error)
+            in_time = trials.judge_steps(size, nodes)
+    correction = -(in_space.at_first + in_time.at_first) if trials.correcting else None
+    return Choice(Resolution(size, nodes, rough.pull, correction), in_space.error + in_time.error)
 
 
 def solve_scenario(description: Description, run: Run, resolution: Resolution, scenario: Scenario) -> np.ndarray:
-    return _Trials(description, run, [scenario]).solve(resolution)[0]
+    """[reading, probe], without the probes' offsets."""
+    solved = _Trials(description, run, [scenario], resolution.pull).solve(resolution)[0]
+    return solved if resolution.correction is None else solved + resolution.correction
 
 
 class _Trials:
-    def __init__(self, description: Description, run: Run, scenarios: Sequence[Scenario]) -> None:
-        self.description, self.run, self.scenarios = description, run, scenarios
-        self.pull = forcing(description, run)
+    def __init__(self, description: Description, run: Run, scenarios: Sequence[Scenario], pull: Forcing) -> None:
+        self.description, self.run, self.scenarios, self.pull = description, run, scenarios, pull
+        self._conditions: list[Conditions] = []
+        numerics = description.numerics
+        self.correcting = scenarios[0].fitted and numerics.size is None and numerics.steps is None
         self._solved: dict[tuple[int, bytes], np.ndarray] = {}
 
     def solve(self, resolution: Resolution) -> np.ndarray:
@@ -112,16 +128,26 @@ class _Trials:
         return self._solved[key]
 
     def _solve(self, resolution: Resolution) -> np.ndarray:
-        """Generous padding lets most trials share one compiled solver."""
-        count = len(damped(resolution.nodes, self.pull).implicit)
-        steps_room = 1024
-        while steps_room < count:
-            steps_room *= 4
-        modal = self.description.numerics.method == "modal"
-        room = (64 if resolution.size <= 64 else 192, steps_room if modal else 1 << count.bit_length())
-        inputs, steps = discretise(self.description, self.run, resolution, room)
-        middles, inputs = step_middles(inputs, steps), jax.device_put(inputs)
-        solved = [_predict(inputs, dict(each.values), each.conductivity(middles)) for each in self.scenarios]
+        """Generous padding lets most trials, of most runs, share one compiled solver."""
+        description, needed = self.description, needed_sizes(self.description, self.run, resolution)
+        modes, steps = 32 if resolution.size <= 32 else 64 if resolution.size <= 64 else 192, 1024
+        while steps < needed.steps:
+            steps *= 4
+        if description.numerics.method != "modal":
+            steps = 1 << needed.steps.bit_length()
+        readings = 1 << (needed.readings - 1).bit_length()
+        moments = readings if needed.moments == needed.readings else readings + 2 * steps
+        inputs, placed = discretise(description, self.run, resolution, Sizes(modes, steps, readings, moments, 4))
+        middles, plan = step_middles(inputs, placed), jax.device_put(inputs.plan)
+        if not self._conditions:
+            unplanned = replace(inputs, plan=None, correction=None)  # type: ignore[arg-type]
+            self._conditions = [
+                _conditions(unplanned, material(description), dict(s.values), None) for s in self.scenarios
+            ]
+        solved = [
+            _temperatures(plan, conditions._replace(conductivity=scenario.conductivity(middles)))
+            for conditions, scenario in zip(self._conditions, self.scenarios, strict=True)
+        ]
         return np.array(solved)[:, : len(self.run.times)]
 
     def choose_size(self, nodes: np.ndarray) -> tuple[int, _Verdict]:
@@ -129,25 +155,27 @@ class _Trials:
         for size in [numerics.size] if numerics.size else _SIZES[numerics.method]:
             # Modes converge far faster than any power, and points as the square of their spacing.
             finer, factor = (size + max(size // 3, 4), 1.1) if numerics.method == "modal" else (2 * size - 2, 4 / 3)
-            verdict = self._judge(Resolution(size, nodes), Resolution(finer, nodes), factor)
+            verdict = self._judge(Resolution(size, nodes, self.pull), Resolution(finer, nodes, self.pull), factor)
             if verdict.excess <= 1:
                 break
         return size, verdict
 
-    def judge_steps(self, resolution: Resolution) -> _Verdict:
-        return self._judge(resolution, Resolution(resolution.size, halved(resolution.nodes)), 4 / 3)
+    def judge_steps(self, size: int, nodes: np.ndarray) -> _Verdict:
+        return self._judge(Resolution(size, nodes, self.pull), Resolution(size, halved(nodes), self.pull), 4 / 3)
 
     def _judge(self, coarse: Resolution, fine: Resolution, factor: float) -> _Verdict:
         times = self.run.times
         first = np.searchsorted(times, damped(coarse.nodes, self.pull).jumps, "right")
         early = np.isin(np.arange(len(times)), first[:, None] + np.arange(_EARLY_READINGS))[:, None]
+        used = (times >= self.run.ignore_before)[:, None]
         excess = largest = 0.0
-        for scenario, rough, exact in zip(self.scenarios, self.solve(coarse), self.solve(fine), strict=True):
+        errors = factor * (self.solve(coarse) - self.solve(fine)) * used
+        for scenario, error, exact in zip(self.scenarios, errors, self.solve(fine), strict=True):
             span = max(np.ptp(exact, axis=0).max(), 0.1 * self.pull.span, 1e-3)
-            error = factor * (rough - exact)
             relative = np.abs(error) / span
             largest = max(largest, np.where(early, 0.0, relative).max())
             excess = max(excess, np.where(early, relative / _EARLY_ALLOWANCE, relative).max() / (_SHARE * ACCURACY))
             if scenario.bias:
-                excess = max(excess, min(scenario.bias(error) / _BIAS, np.sqrt(np.mean(relative**2)) / _FINEST))
-        return _Verdict(float(excess), float(largest))
+                left = error - (1 - _UNCANCELLED) * errors[0] * self.correcting
+                excess = max(excess, min(scenario.bias(left) / _BIAS, np.sqrt(np.mean(left**2)) / span / _FINEST))
+        return _Verdict(float(excess), float(largest), errors[0])

@@ -34,6 +34,26 @@ class Points(NamedTuple):
     def read(self, weights: jax.Array, state: jax.Array) -> jax.Array:
         return jnp.sum(weights * state[:, None], axis=0)
 
+    @property
+    def squared_radii(self) -> np.ndarray:
+        return np.linspace(0, 1, len(self.volumes)) ** 2
+
+    def at_nodes(self, state: jax.Array) -> jax.Array:
+        return state
+
+    def from_nodes(self, values: jax.Array) -> jax.Array:
+        return values
+
+    def stiffness(self, values: jax.Array) -> jax.Array:
+        inward = jnp.pad(self.conductances[:, None] * jnp.diff(values, axis=0), ((1, 1), (0, 0)))
+        return -jnp.diff(inward, axis=0) / self.volumes[:, None]
+
+    def mean(self, state: jax.Array) -> jax.Array:
+        return self.volumes @ state
+
+    def outermost(self, values: jax.Array) -> jax.Array:
+        return values[-1:]
+
     def implicit_step(
         self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: jax.Array
     ) -> jax.Array:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
+from scipy.special import roots_jacobi
 
 from jaxheat._physics.batching import sum_rows
 
@@ -17,6 +18,11 @@ class Modes(NamedTuple):
     eigenvalues: np.ndarray
     surface: np.ndarray  # each mode's value at r = R
     coefficients: np.ndarray  # [mode, j]: of the Chebyshev polynomial T_j(2 (r/R)² − 1)
+    # Gauss–Radau nodes, the first of which is the surface. As many as there are modes give the mass matrix exactly.
+    squared_radii: np.ndarray
+    to_nodes: np.ndarray  # [node, mode]
+    to_modes: np.ndarray  # [mode, node]
+    nodal_stiffness: np.ndarray
 
     def rest(self, batch: int) -> jax.Array:
         return jnp.zeros((len(self.eigenvalues), batch))
@@ -33,6 +39,22 @@ class Modes(NamedTuple):
 
     def read(self, weights: jax.Array, state: jax.Array) -> jax.Array:
         return sum_rows(weights * state[:, None])
+
+    def at_nodes(self, state: jax.Array) -> jax.Array:
+        return self.to_nodes @ state
+
+    def from_nodes(self, values: jax.Array) -> jax.Array:
+        return self.to_modes @ values
+
+    def stiffness(self, values: jax.Array) -> jax.Array:
+        """Minus the Laplacian with an insulated surface, from nodes to nodes."""
+        return self.nodal_stiffness @ values
+
+    def mean(self, state: jax.Array) -> jax.Array:
+        return self.surface[0] * state[0]  # the first mode is uniform
+
+    def outermost(self, values: jax.Array) -> jax.Array:
+        return values[:1]
 
     def implicit_step(
         self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: jax.Array
@@ -61,4 +83,9 @@ def modes(curved_directions: int, count: int) -> Modes:
     orthonormal = np.linalg.inv(np.linalg.qr(np.sqrt(volumes)[:, None] * values, mode="r"))
     _, roots, rotation = np.linalg.svd(np.sqrt(volumes)[:, None] * slopes @ orthonormal)
     coefficients = rotation[::-1] @ orthonormal.T
-    return Modes(roots[::-1] ** 2, coefficients.sum(axis=1), coefficients)
+    eigenvalues = np.append(0, roots[-2::-1] ** 2)
+    nodes = np.append(1, roots_jacobi(count - 1, 1, (curved_directions - 1) / 2)[0])
+    to_nodes = chebyshev.chebvander(nodes, count - 1) @ coefficients.T
+    to_modes = np.linalg.inv(to_nodes)
+    nodal = ((nodes + 1) / 2, to_nodes, to_modes, to_nodes * eigenvalues @ to_modes)
+    return Modes(eigenvalues, coefficients.sum(axis=1), coefficients, *nodal)

@@ -1,133 +1,122 @@
-"""Crank–Nicolson for heat flow with compression heating:
+"""Heat flow with compression heating, by Crank–Nicolson in the potential temperature (see `medium`):
 
     ρCp ∂T/∂t = r^-d ∂/∂r (r^d k ∂T/∂r) + α T dP/dt,        k ∂T/∂r = h (T_out − T) at r = R.
 
-With T = θ exp(α (P − P0) / ρCp), θ obeys the plain heat equation. So compression heating is exact, and
-a noisy pressure is never differentiated.
+A sample that shrinks keeps its grid. With lengths scaled by s, k acts as k/s² and h as h/s.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from jaxheat._physics import stencil
+from jaxheat._physics import stepping
 from jaxheat._physics.batching import batch_last
-from jaxheat._physics.finite_difference import Points
-from jaxheat._physics.modal import Modes
-from jaxheat._physics.stencil import Stencil
-from jaxheat._physics.steps import Steps
-
-Space = Modes | Points
+from jaxheat._physics.medium import Medium, evaluate
+from jaxheat._physics.plan import Lagging, Plan
+from jaxheat._physics.stencil import look_up
 
 
-class Sampling(NamedTuple):
-    """A drive's values at the moments that the solver needs."""
-
-    starts: Stencil
-    ends: Stencil
-    readings: Stencil
+class Driving(NamedTuple):
+    values: jax.Array  # at its knots
+    shift: jax.Array | None
 
 
-class Plan(NamedTuple):
-    """One run, discretised. Nothing here depends on an unknown."""
+class Variation(NamedTuple):
+    """How k follows the temperature, with γ = gamma + change · P; and the extremes of θ."""
 
-    space: Space
-    curved_directions: float
-    lengths: np.ndarray  # per step
-    implicitness: np.ndarray  # per step: 1/2 for Crank–Nicolson, 1 for implicit Euler
-    readings: Stencil  # from the steps' ends to the readings
-    outside: Sampling
-    pressure: Sampling
+    reference: jax.Array
+    gamma: jax.Array
+    change: jax.Array
+    curvature: jax.Array
+    extremes: jax.Array
 
 
 class Conditions(NamedTuple):
-    """What one sample is and undergoes, in SI units."""
+    """What one sample is and undergoes, in SI units. Pressures are above atmospheric."""
 
     radius: jax.Array
-    heat_capacity: jax.Array  # ρCp
-    expansion: jax.Array
-    heat_transfer: jax.Array | None  # None for a perfect surface
-    conductivity: jax.Array  # per step, or one for all
+    medium: Medium
+    transfer: jax.Array | None  # h times the area per volume; None for a perfect surface
+    conductivity: Any  # per step, or one for all, or at the plan's pressures
+    variation: Variation | None  # None if nothing follows the temperature
     positions: jax.Array  # r/R per probe
-    initial: jax.Array
-    outside: jax.Array  # at its knots
-    pressure: jax.Array  # at its knots
-
-
-def make_plan(
-    space: Space,
-    curved_directions: int,
-    steps: Steps,
-    breaks: np.ndarray,
-    times: np.ndarray,
-    drive_knots: tuple[np.ndarray, np.ndarray],
-    sizes: tuple[int, int, int],
-) -> Plan:
-    """The plan for readings at `times`, padded to `sizes`: steps, readings and interpolation taps.
-
-    Padding repeats the last step or reading, and changes nothing before it.
-    """
-    step_count, reading_count, taps = sizes
-    nodes, more_steps = steps.nodes, (0, step_count - len(steps.implicit))
-    outside, pressure = (
-        Sampling(
-            stencil.linear(knots, nodes[:-1], "right").padded(step_count),
-            stencil.linear(knots, nodes[1:]).padded(step_count),
-            stencil.linear(knots, times).padded(reading_count),
-        )
-        for knots in drive_knots
-    )
-    # The first node holds no rise, so it needs no place among the steps' outputs.
-    indices, weights = stencil.cubic(nodes, breaks, times)
-    readings = Stencil(np.maximum(indices - 1, 0), weights * (indices > 0))
-    return Plan(
-        space,
-        float(curved_directions),
-        np.pad(np.diff(nodes), more_steps, mode="edge"),
-        np.pad(np.where(steps.implicit, 1.0, 0.5), more_steps, mode="edge"),
-        readings.padded(reading_count, taps),
-        outside,
-        pressure,
-    )
+    lags: jax.Array | None
+    initial: jax.Array  # at the centre
+    profile: jax.Array | None  # the initial θ's coefficients of (r/R)², (r/R)⁴ and so on
+    outside: Driving
+    pressure: Driving
 
 
 def _solve(plan: Plan, c: Conditions) -> jax.Array:
-    """Every array of `c`, and the result, ends in a batch axis. A step is an implicit one, extrapolated."""
-    space, implicitness = plan.space, plan.implicitness[:, None]
-    initial_pressure = plan.pressure.readings(c.pressure)[:1]
+    """Every array of `c`, and the result, ends in a batch axis."""
+    space, late = plan.space, plan.implicitness[:, None]
+    pressures, outsides = plan.pressure(*c.pressure), plan.outside(*c.outside)
+    at_starts, at_ends, at_readings = (c.medium.at(plan.medium_pressures, each) for each in pressures)
+    start = c.medium.at(plan.medium_pressures, pressures[2][:1]).potential(c.initial[None])[0]
 
-    def warming(sample: Stencil) -> jax.Array:
-        return jnp.exp((c.expansion / c.heat_capacity)[None] * (sample(c.pressure) - initial_pressure))
-
-    at_starts = plan.outside.starts(c.outside) / warming(plan.pressure.starts)
-    at_ends = plan.outside.ends(c.outside) / warming(plan.pressure.ends)
-    outside = (1 - implicitness) * at_starts + implicitness * at_ends - c.initial[None]
-
-    reach = implicitness * plan.lengths[:, None]
-    fourier = reach * c.conductivity / (c.heat_capacity * c.radius**2)[None]
-    # The surface takes in heat Q, with slack · Q = coupling · (outside − surface).
-    if c.heat_transfer is None:
-        slack, coupling_rate = 0.0, 1 / c.radius
+    pressure, conductivity = (1 - late) * pressures[0] + late * pressures[1], c.conductivity
+    if plan.conductivity_pressures is not None:
+        conductivity = jnp.exp(look_up(plan.conductivity_pressures, jnp.log(conductivity), pressure))
+    middles = stepping.Middles(
+        late * plan.lengths[:, None],
+        c.medium.at(plan.medium_pressures, pressure),
+        conductivity / c.radius[None] ** 2,
+        None if c.transfer is None else c.transfer[None],
+        (1 - late) * at_starts.potential(outsides[0]) + late * at_ends.potential(outsides[1]),
+    )
+    if (v := c.variation) is None:
+        advance, inputs = stepping.uniform(space, middles, start)
     else:
-        slack, coupling_rate = (
-            1.0,
-            (plan.curved_directions + 1) * c.heat_transfer / (c.heat_capacity * c.radius),
-        )
+        slope = stepping.Slope(v.reference, v.gamma[None] + v.change[None] * pressure, v.curvature)
+        advance, inputs = stepping.varying(space, middles, start, slope, plan.lead[:, None], v.extremes)
+    inputs = jax.tree.map(lambda each: jnp.broadcast_to(each, (len(late), each.shape[-1])), inputs)
     weights = space.probe_weights(c.positions)
 
-    def step(state: jax.Array, inputs: tuple[Any, ...]) -> tuple[jax.Array, jax.Array]:
-        fourier, outside, reach, implicitness = inputs
-        ahead = space.implicit_step(state, fourier[None], reach * coupling_rate, slack, outside)
-        state = state + (ahead - state) * (1 / implicitness)
-        return state, space.read(weights, state)
+    def step(states: Any, each: Any) -> tuple[Any, jax.Array]:
+        state = states[0]
+        after = state + (advance(state, states[-1], each[0]) - state) * (1 / each[1])
+        return (after, state)[: len(states)], space.read(weights, state)
 
-    batch = max(array.shape[-1] for array in jax.tree.leaves(c))
-    _, rises = jax.lax.scan(step, space.rest(batch), (fourier, outside, reach[:, 0], plan.implicitness))
-    theta = plan.readings(rises) + c.initial[None, None]
-    return theta * warming(plan.pressure.readings)[:, None]
+    state = space.rest(max(array.shape[-1] for array in jax.tree.leaves(c)))
+    if c.profile is not None:
+        state += space.from_nodes(evaluate([0.0, *c.profile[:, None]], space.squared_radii[:, None]))
+    _, rises = jax.lax.scan(step, (state,) if v is None else (state, state), (inputs, plan.implicitness))
+    found = evaluate([each[:, None] for each in at_readings.temperature], plan.readings(rises) + start[None, None])
+    return found if plan.lagging is None or c.lags is None else _lagged(plan.lagging, c.lags, found)
+
+
+def _lagged(lagging: Lagging, lags: jax.Array, temperatures: jax.Array) -> jax.Array:
+    """What first-order probes read, exactly, of temperatures that are linear between their moments."""
+
+    def follow(behind: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
+        gap, rise = inputs
+        ratio = (gap + 1e-12) / (lags + 1e-30)
+        lost = jnp.expm1(-ratio)
+        behind = behind * (1 + lost) - rise * lost / ratio
+        return behind, behind
+
+    rises = jnp.diff(temperatures, axis=0, prepend=temperatures[:1])
+    _, behind = jax.lax.scan(follow, jnp.zeros_like(temperatures[0] + lags), (lagging.gaps, rises))
+    return (temperatures - behind)[lagging.rows]
 
 
 temperatures = batch_last(_solve)
 """`temperatures(plan, conditions)` is T[reading, probe] in kelvin. It takes `jit`, `vmap` and `grad`."""
+
+
+def temperatures_of_runs(runs: Sequence[tuple[Plan, Conditions]]) -> list[jax.Array]:
+    """Runs of the same shapes go through one loop, so that the solver is compiled once for them all."""
+    groups: dict[Any, list[int]] = {}
+    for number, run in enumerate(runs):
+        leaves, structure = jax.tree.flatten(run)
+        groups.setdefault((structure, *map(jnp.shape, leaves)), []).append(number)
+    solved = {}
+    for numbers in groups.values():
+        if len(numbers) == 1:
+            solved[numbers[0]] = temperatures(*runs[numbers[0]])
+        else:
+            stacked = jax.tree.map(lambda *each: jnp.stack(each), *(runs[number] for number in numbers))
+            solved |= dict(zip(numbers, jax.lax.map(lambda run: temperatures(*run), stacked), strict=True))
+    return [solved[number] for number in range(len(runs))]

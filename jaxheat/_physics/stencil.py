@@ -1,4 +1,4 @@
-"""Interpolation whose weights are worked out once, in NumPy."""
+"""Interpolation. Its weights are worked out once, in NumPy, wherever the places are known."""
 
 from typing import Literal, NamedTuple
 
@@ -28,6 +28,19 @@ class Stencil(NamedTuple):
         idle = (max(taps - len(self.indices), 0), outputs)
         indices, weights = (np.vstack([array.take(kept, axis=1), np.zeros(idle, array.dtype)]) for array in self)
         return Stencil(indices, weights)
+
+
+def look_up(grid: jax.Array | np.ndarray, table: jax.Array, places: jax.Array) -> jax.Array:
+    """`table` [grid, ..., batch] at `places` [place, batch]. It is linear, and goes straight on beyond its ends."""
+    grid = jnp.asarray(grid)
+    low = jnp.clip(jnp.searchsorted(grid, places, method="scan_unrolled") - 1, 0, len(grid) - 2)
+    spread = (slice(None), *[None] * (table.ndim - 2), slice(None))
+    share = ((places - grid[low]) / (grid[low + 1] - grid[low]))[spread]
+    if places.shape[-1] == 1:  # whole rows, which is far quicker
+        below, above = table[low[:, 0]], table[low[:, 0] + 1]
+    else:
+        below, above = (jnp.take_along_axis(table, low[spread] + up, 0, mode="promise_in_bounds") for up in (0, 1))
+    return below + share * (above - below)
 
 
 def linear(knots: np.ndarray, times: np.ndarray, side: Literal["left", "right"] = "left") -> Stencil:

@@ -54,7 +54,9 @@ def graded_nodes(forcing: Forcing, readings: np.ndarray, level: float) -> np.nda
         s = lengths * 2.0**doubling
         bend = np.abs(now - 2 * forcing.before(ends - s) + forcing.before(ends - 2 * s))
         density = np.maximum(density, np.sqrt(bend / span) / s)
-    return _spread(mesh, level * np.append(0, np.cumsum(density * lengths)), breaks)
+    # Readings between steps are interpolated, and a cubic needs three steps between breaks.
+    inside = np.searchsorted(readings, breaks[1:]) - np.searchsorted(readings, breaks[:-1], "right")
+    return _spread(mesh, level * np.append(0, np.cumsum(density * lengths)), breaks, np.minimum(inside + 1, 3))
 
 
 def halved(nodes: np.ndarray) -> np.ndarray:
@@ -79,10 +81,10 @@ def damped(nodes: np.ndarray, forcing: Forcing) -> Steps:
     return Steps(all_nodes, implicit[parents], breaks[:-1][sudden])
 
 
-def _spread(mesh: np.ndarray, cumulative: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+def _spread(mesh: np.ndarray, cumulative: np.ndarray, breaks: np.ndarray, fewest: np.ndarray | int = 1) -> np.ndarray:
     """Nodes on every break, and between breaks about one unit of `cumulative` apart."""
     at_breaks = np.interp(breaks, mesh, cumulative)
-    counts = np.ceil(np.diff(at_breaks) - 1e-4).clip(1).astype(int)
+    counts = np.ceil(np.diff(at_breaks) - 1e-4).clip(fewest).astype(int)
     break_nodes = np.append(0, np.cumsum(counts))
     nodes = np.interp(np.interp(np.arange(break_nodes[-1] + 1), break_nodes, at_breaks), cumulative, mesh)
     nodes[break_nodes] = breaks

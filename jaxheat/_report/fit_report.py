@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from jaxheat._report import chains, curves, predictive, priors, verdict
+from jaxheat._report.budget import budget
 from jaxheat._report.conductivity import plot_conductivity, plot_prior_band
 from jaxheat._report.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
 from jaxheat._report.inputs import inputs
@@ -24,6 +25,7 @@ def fit_report(view: View) -> dict[str, bytes]:
     diagnostics, checks = diagnose(view.unknowns), list(predictive.checks(view))
     sections = [
         _answer(view, verdict.warnings(view, diagnostics, checks)),
+        budget(view),
         _fit(view),
         _predictive(checks),
         _unknowns(view),

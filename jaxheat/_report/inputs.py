@@ -3,6 +3,7 @@
 import json
 
 from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.sample import Sample
 from jaxheat._report.diagnostics import arviz
 from jaxheat._report.page import Block, Section
 from jaxheat._results.labels import display_unit, label
@@ -32,14 +33,24 @@ def _model(view: View) -> Table:
     description = view.description
     conductivity, numerics = description.conductivity, description.numerics
     sizes = {"modes" if numerics.method == "modal" else "points": numerics.size, "steps": numerics.steps}
+    surfaces = ["heat transfer coefficient" if run.heat_transfer else "perfect contact" for run in description.runs]
     rows = [
         ["Shape", description.sample.shape],
-        ["Surface", "perfect contact" if description.heat_transfer is None else "heat transfer coefficient"],
-        ["Prior on k", conductivity.prior + (f", {conductivity.pieces} pieces" if conductivity.pieces else "")],
+        ["Properties", _properties(description.sample)],
+        ["Shrinks under pressure", description.sample.shrinks or "no"],
+        ["Surface", " or ".join(dict.fromkeys(surfaces))],
+        ["k varies with temperature", "yes" if conductivity.slope else "no"],
+        ["Prior on k", conductivity.prior + f", {conductivity.pieces} pieces" * (len(view.entries) > 1)],
         ["Solver", ", ".join([numerics.method, *(f"{count} {words}" for words, count in sizes.items() if count)])],
         *([f"Probe #{number}", sensor.name] for number, sensor in enumerate(description.sensors, 1)),
     ]
     return Table("Model", ["Item", "Setting"], rows, 2)
+
+
+def _properties(sample: Sample) -> str:
+    if sample.material:
+        return f"{sample.material}, from IAPWS at the local temperature"
+    return "constant" if sample.is_constant else "tables over pressure"
 
 
 def _runs(view: View) -> Table:
@@ -47,8 +58,9 @@ def _runs(view: View) -> Table:
     for number, run in enumerate(view.description.runs, 1):
         pressures, outside = run.pressure.before(run.times) / 1e6, run.outside.at(run.times) - 273.15
         spans = (dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) for each in (pressures, outside))
-        rows.append([str(number), f"{len(run.times):,}", f"{run.duration:.6g}", *(" to ".join(s) for s in spans)])
-    return Table("Runs", ["Run", "Rows", "Duration [s]", "Pressure [MPa]", "Outside [°C]"], rows, 0)
+        window = f"{run.ignore_before:.6g} to {run.duration:.6g}"
+        rows.append([str(number), f"{len(run.times):,}", window, *(" to ".join(s) for s in spans)])
+    return Table("Runs", ["Run", "Rows", "Fitted [s]", "Pressure [MPa]", "Outside [°C]"], rows, 0)
 
 
 def _provenance(view: View) -> Table:

@@ -69,9 +69,10 @@ def _analytic(view: View, unknown: Unknown) -> Any:
     if quantity.family == "lognormal":
         return stats.lognorm(quantity.scale, unit.zero, np.exp(quantity.loc) * unit.factor)
     # A position's bound moves with an inferred size, so it is drawn at that size's posterior mean.
-    sample = view.description.sample
-    size = view.summary["parameters"].get(sample.size.name, {}).get("mean") or sample.size.value
-    surface = unit.show(size * sample.radius_per_size)
+    description, inferred = view.description, view.summary["parameters"]
+    central = description.central_values()
+    size = min(inferred.get(name, {}).get("mean") or central[name] for name in description.sizes_around(quantity.name))
+    surface = unit.show(size * description.sample.radius_per_size)
     if quantity.family == "uniform":
         return stats.uniform(0, surface)
     if quantity.family == "truncated-normal":

@@ -7,9 +7,9 @@ import numpy as np
 from jaxheat._report.diagnostics import Diagnostic
 from jaxheat._report.page import Notice
 from jaxheat._report.predictive import Check
+from jaxheat._results.caution import Caution
 from jaxheat._results.doubts import from_stored_draws
 from jaxheat._results.view import View
-from jaxheat._results.warnings import Caution
 
 # The fit's own rule is stricter. These catch draws that no longer bear its verdict out, and a very low --ess.
 _PLAINLY_UNMIXED, _FEWEST_EFFECTIVE = 1.05, 100

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxheat._results.caution import Caution
 from jaxheat._results.view import View
-from jaxheat._results.warnings import Caution
 
 _FEWEST_PER_CHAIN = 25
 

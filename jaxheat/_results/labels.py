@@ -25,6 +25,8 @@ _FOR_SI = {
     "m": DisplayUnit("mm", 1e3),
     "Pa": DisplayUnit("MPa", 1e-6),
     "1/K": DisplayUnit("×10⁻⁴/K", 1e4),
+    "1/K2": DisplayUnit("10⁻⁶/K²", 1e6),
+    "K/Pa": DisplayUnit("K/(100 MPa)", 1e8),
     "m2/s": DisplayUnit("mm²/s", 1e6),
     "kg/m3": DisplayUnit("kg/m³"),
     "W/(m2 K)": DisplayUnit("W/(m² K)"),
@@ -34,6 +36,12 @@ _LABELS = {
     "lp": "Log density",
     "heat_transfer": "Heat transfer coefficient",
     "expansion": "Thermal expansion",
+    "temperature_slope": "Temperature slope γ",
+    "temperature_slope.change": "Change of γ per 500 MPa",
+    "temperature_slope.curvature": "Curvature of ln k in T",
+    "initial_temperature.r2": "Initial profile, r² term",
+    "initial_temperature.r4": "Initial profile, r⁴ term",
+    "shift": "Clock shift",
 }
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.priors import conductivity_entries
+from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
-from jaxheat._results.warnings import Caution
 
 FORMAT = 1
 SIGMA2_UNIT = "1/s"  # A is in 1/s², so the paper's σ₂ is a scale per second and not a variance
@@ -20,11 +20,8 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
     places = [{"pressure_MPa": float(pressure) / 1e6} for pressure in entries.pressures]
     for place, time in zip(places, [] if entries.times is None else entries.times, strict=False):
         place["time_s"] = float(time)
-    sample, quantities = description.sample, description.quantities()
-    density, specific_heat = (
-        np.asarray(sampled.parameters.get(each.name, each.value))[..., None]
-        for each in (sample.density, sample.specific_heat)
-    )
+    quantities, temperature = description.quantities(), description.conductivity.at_temperature
+    heat_capacity = description.sample.heat_capacity(entries.pressures, temperature, sampled.parameters)
 
     def at_entries(draws: np.ndarray) -> list[dict[str, float | None]]:
         return [place | _stat(draws[..., i]) for i, place in enumerate(places)]
@@ -35,11 +32,11 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "converged": bool(convergence.converged),
         "min_ess": _finite(convergence.min_ess),
         "max_rhat": _finite(convergence.max_rhat),
-        "at_temperature_K": description.conductivity.at_temperature,
+        "at_temperature_K": temperature,
         "units": {"conductivity": "W/(m K)", "diffusivity": "m2/s"}
         | {name: SIGMA2_UNIT if name == "sigma2" else quantities[name].kind.si for name in sampled.parameters},
         "conductivity": at_entries(sampled.conductivity),
-        "diffusivity": at_entries(sampled.conductivity / (density * specific_heat)),
+        "diffusivity": at_entries(sampled.conductivity / heat_capacity),
         "parameters": {name: _stat(draws) for name, draws in sampled.parameters.items()},
         "warnings": [caution._asdict() for caution in cautions],
     }

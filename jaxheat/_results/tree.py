@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from jaxheat._experiment.description import Description
-from jaxheat._experiment.document import log_columns, to_document
+from jaxheat._experiment.document import logs, to_document, with_logs
 from jaxheat._experiment.experiment import Experiment, from_document
 from jaxheat._results.sampled import Sampled
 from jaxheat._version import __version__
@@ -32,7 +32,7 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
     }
     posterior |= {name: (("chain", "draw"), each, {"units": units[name]}) for name, each in sampled.parameters.items()}
 
-    observed, fitted, replicated, logs = {}, {}, {}, {}
+    observed, fitted, replicated, stored_logs = {}, {}, {}, {}
     for number, (run, curves) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
         dims = (f"run.{number}.time", "sensor")
         coords = {dims[0]: run.times, "sensor": [sensor.name for sensor in description.sensors]}
@@ -40,12 +40,10 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
         for key, curve in curves._asdict().items():
             fitted[f"run.{number}.{key}"] = xr.DataArray(curve, coords, dims, attrs={"units": "K"})
         replicated[f"run.{number}.readings"] = _one_chain(sampled.replicates[number - 1], dims, coords, "K")
-        columns = log_columns(run)
-        logs[f"run.{number}.log"] = xr.DataArray(
-            np.column_stack(list(columns.values())),
-            {dims[0]: run.times, f"run.{number}.column": list(columns)},
-            (dims[0], f"run.{number}.column"),
-        )
+        for key, columns in logs(run).items():
+            prefix = f"run.{number}" if key == "log" else f"run.{number}.{key}"
+            axes = {f"{prefix}.time": columns["time [s]"], f"{prefix}.column": list(columns)}
+            stored_logs[f"run.{number}.{key}"] = xr.DataArray(np.column_stack(list(columns.values())), axes, list(axes))
 
     attrs = {
         "jaxheat_format": FORMAT,
@@ -66,7 +64,7 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
             ),
             "posterior_predictive": xr.Dataset(replicated),
             "observed_data": xr.Dataset(observed),
-            "constant_data": xr.Dataset(logs, by_entry).assign(places),
+            "constant_data": xr.Dataset(stored_logs, by_entry).assign(places),
             "fitted": xr.Dataset(fitted),
         }
     )
@@ -79,10 +77,12 @@ def _one_chain(draws: np.ndarray, dims: tuple[str, ...], coords: dict[str, Any],
 
 def stored_experiment(tree: xr.DataTree) -> Experiment:
     document = json.loads(tree.attrs["experiment"])
-    for number, run in enumerate(document["run"], 1):
-        log = tree["constant_data"].to_dataset()[f"run.{number}.log"]
-        run["log"] = dict(zip(log[f"run.{number}.column"].values, log.values.T, strict=True))
-    return from_document(document, "result.nc")
+    stored: list[dict[str, Any]] = [{} for _ in document["run"]]
+    for name, log in tree["constant_data"].data_vars.items():
+        if str(name).startswith("run."):
+            _, number, key = str(name).split(".", 2)
+            stored[int(number) - 1][key] = dict(zip(log[log.dims[1]].values, log.values.T, strict=True))
+    return from_document(with_logs(document, stored), "result.nc")
 
 
 @cache

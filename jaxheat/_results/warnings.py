@@ -1,38 +1,25 @@
-"""Reasons not to trust a result, each with its cause and its remedy."""
+"""All of a fit's warnings, and those about its sampling."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxheat._experiment.description import Description
+from jaxheat._results import model_warnings, reading_warnings
+from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import MAX_RHAT, Sampled
 
 _IDENTIFIED = 0.5  # posterior over prior sd of ln k
-_EXCESS_NOISE = 1.5  # residuals over the stated noise
-_LARGE_RESIDUALS, _SMOOTH_RESIDUALS = 0.02, 3.0  # over the probe's range, and over its scatter
-_DROPOUT_ROWS, _DROPOUT_SHARE = 5, 0.01  # of the run; a dropout exceeds both
-_H1_TOLERANCE, _H2_TOLERANCE = 0.5, 0.02  # K, and a share of the ramp
-
-
-class Caution(NamedTuple):
-    code: str
-    message: str
 
 
 def from_draws(description: Description, sampled: Sampled) -> Iterator[Caution]:
     yield from _not_converged(sampled)
     yield from _not_identified(description, sampled)
-    yield from _misfit(description, sampled)
-    yield from _dropouts(description)
-    yield from _broken_hypotheses(description)
-    for run in description.runs:
-        if run.time_unit_assumed:
-            yield Caution(
-                "assumed_unit",
-                f"The time in {run.log} has no unit and was read as seconds. Any other unit would make k wrong "
-                'in proportion. State it in the run, like units = { time = "s" }.',
-            )
+    yield from reading_warnings.misfit(description, sampled)
+    yield from reading_warnings.suspect_readings(description)
+    yield from model_warnings.broken_hypotheses(description)
+    yield from model_warnings.extrapolation(description)
+    yield from model_warnings.phase_change(description)
 
 
 def coarse_resolution(error: float) -> Caution:
@@ -77,74 +64,17 @@ def _not_converged(sampled: Sampled) -> Iterator[Caution]:
 
 
 def _not_identified(description: Description, sampled: Sampled) -> Iterator[Caution]:
-    prior = description.conductivity.atmospheric
-    if prior.inferred and (share := np.log(sampled.conductivity).std() / prior.scale) > _IDENTIFIED:
+    spreads = np.log(sampled.conductivity).std(axis=(0, 1))
+    if len(spreads) == 1:
+        priors = np.array([description.conductivity.atmospheric.scale])
+    else:
+        priors = np.log(sampled.prior_conductivity).std(axis=0)
+    free = priors > 1e-9
+    if free.any() and (share := (spreads[free] / priors[free]).min()) > _IDENTIFIED:
         yield Caution(
             "not_identified",
-            f"The readings barely narrow k: its spread is still {100 * share:.0f} % of the prior's. Heat must have "
-            "time to reach the probes, and the size and heat capacity must be known. Use a longer run or a "
-            "thinner sample, or state more of what is unknown.",
-        )
-
-
-def _misfit(description: Description, sampled: Sampled) -> Iterator[Caution]:
-    """Judged on the residuals themselves, since a correlated noise model can absorb a wrong curve."""
-    for number, (run, fitted) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
-        assert run.readings is not None
-        rows = description.fitted_rows(run)
-        for column, sensor in enumerate(description.sensors):
-            readings = run.readings[rows[:, column], column]
-            residuals = readings - fitted.mean[rows[:, column], column]
-            if len(residuals) < 10:
-                continue
-            size, noise = np.sqrt(np.mean(residuals**2)), sensor.noise
-            scatter = np.diff(residuals).std() / np.sqrt(2)
-            # Few independent readings can exceed their sd by chance.
-            count = min(len(residuals), 1 + run.duration / max(sensor.correlation.value, 1e-9))
-            if noise.unknown:
-                poor = size > max(_LARGE_RESIDUALS * np.ptp(readings), _SMOOTH_RESIDUALS * scatter)
-                against = f"far beyond their own scatter of {scatter:.2g} K"
-            else:
-                poor = size > (noise.value + 2 * noise.sd) * max(_EXCESS_NOISE, 1 + 3 / np.sqrt(2 * count))
-                against = f"where the stated noise is {noise.value:.2g} K"
-            if poor:
-                yield Caution(
-                    "misfit",
-                    f'The model misses the readings of "{sensor.name}" in run {number} by {size:.2g} K (rms), '
-                    f"{against}. k may be wrong by more than its interval. Check the size, the probe's position, "
-                    "`heat_transfer` and `outside`, and give a ± to whatever is not known exactly.",
-                )
-
-
-def _dropouts(description: Description) -> Iterator[Caution]:
-    """A probe's missing readings are only left out, but a driving column's have to be made up."""
-    for number, run in enumerate(description.runs, 1):
-        for key, drive in (("outside", run.outside), ("pressure", run.pressure)):
-            if drive.offset is None:
-                continue
-            present = np.r_[-1, np.searchsorted(run.times, drive.times), len(run.times)]
-            longest = int(np.diff(present).argmax())
-            missing = run.times[present[longest] + 1 : present[longest + 1]]
-            if len(missing) > _DROPOUT_ROWS and np.ptp(missing) > _DROPOUT_SHARE * run.duration:
-                yield Caution(
-                    "suspect_readings",
-                    f"The `{key}` column of run {number} has no readings from {missing[0]:g} s to {missing[-1]:g} s, "
-                    "and was bridged with a straight line. If it did anything else there, k is wrong. "
-                    "Fill the gap, or end the log before it.",
-                )
-
-
-def _broken_hypotheses(description: Description) -> Iterator[Caution]:
-    if description.conductivity.prior != "paper":
-        return
-    run = description.runs[0]
-    remedy = "The paper's proof that the readings fix k does not hold, so check k against another prior."
-    if (gap := abs(np.mean(np.abs(run.outside.at(run.times) - run.initial_temperature.value)))) > _H1_TOLERANCE:
-        yield Caution("hypothesis", f"H1 is broken: the outside is {gap:.2g} K from the initial temperature. {remedy}")
-    pressures = run.pressure.before(run.times)
-    line = np.interp(run.times, run.times[[0, -1]], pressures[[0, -1]])
-    if (bend := np.abs(pressures - line).max()) > _H2_TOLERANCE * np.ptp(pressures):
-        yield Caution(
-            "hypothesis",
-            f"H2 is broken: the pressure is up to {bend / 1e6:.3g} MPa from a linear ramp. {remedy}",
+            f"The readings barely narrow k: its spread is still {100 * share:.0f} % of the prior's"
+            f"{', or more, at every pressure' * (len(spreads) > 1)}. Heat must have time to reach the probes, and the "
+            "size and heat capacity must be known. Use a longer run, a thinner sample or a probe nearer the surface, "
+            "or state more of what is unknown.",
         )

@@ -24,7 +24,7 @@ def check_fittable(description: Description) -> None:
             raise InputError(
                 f"{description.source}: run.{number}.log: this run has no readings. Add its `log`, or pass --data."
             )
-    if entries.times is None and not any(each.inferred for each in scalars(description).values()):
+    if len(entries.pressures) == 1 and not any(each.inferred for each in scalars(description).values()):
         raise InputError(
             f"{description.source}: conductivity.atmospheric: every quantity is exact, so there is nothing to "
             "infer. Remove this key, or give it a ±."

@@ -5,11 +5,14 @@ import numpy as np
 
 from jaxheat._errors import InputError, did_you_mean, whole_number
 from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._kernels.threads import one_blas_thread
 from jaxheat._model.prior_draws import prior_conductivity
 from jaxheat._model.resolution import ACCURACY
 from jaxheat._result import Result, make_result
 from jaxheat._results import warnings
+from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
+from jaxheat._workflows.binding import binding_bounds
 from jaxheat._workflows.checks import check_fittable, check_seed, log
 from jaxheat._workflows.predictive import fitted_runs
 from jaxheat._workflows.prepare import Prepared, prepare
@@ -19,6 +22,7 @@ _MOST_ESS = 1_000_000
 
 
 @jax.enable_x64(True)
+@one_blas_thread()
 def fit(
     experiment: Experiment,
     *,
@@ -52,7 +56,8 @@ def fit(
         int(seed),
         jax.devices()[0].device_kind,
     )
-    result = make_result(description, sampled, _numerical_warnings(prepared, draws))
+    cautions = [*binding_bounds(prepared, draws.values), *_numerical_warnings(prepared, draws)]
+    result = make_result(description, sampled, cautions)
     for warning in result.summary["warnings"]:
         log.warning(f"{warning['code']}: {warning['message']}")
     return result
@@ -68,7 +73,7 @@ def check_fit(experiment: Experiment, kernel: str, seed: int, ess: int, max_step
         whole_number(max_steps, 1, 10**12, name="max_steps")
 
 
-def _numerical_warnings(prepared: Prepared, draws: Draws) -> list[warnings.Caution]:
+def _numerical_warnings(prepared: Prepared, draws: Draws) -> list[Caution]:
     found = [warnings.coarse_resolution(prepared.numerical_error)] if prepared.numerical_error > ACCURACY else []
     field = prepared.model.field
     if field is not None:

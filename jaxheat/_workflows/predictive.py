@@ -1,6 +1,6 @@
 """What posterior draws say of the readings: fitted curves, replicates and the pointwise likelihood."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 import jax
@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.noise import Noise
-from jaxheat._model.posterior import Model, ObservedRun, Probe
+from jaxheat._model.posterior import Model, Probe, predict
 from jaxheat._results.sampled import Fitted
 from jaxheat._workflows.prepare import Prepared, batch_size
 
@@ -27,26 +27,42 @@ def fitted_runs(prepared: Prepared, values: Values, rng: np.random.Generator) ->
     replicated = np.linspace(
         0, count - 1, np.clip(_REPLICATE_VALUES // readings, 2, min(_REPLICATES, count)), dtype=int
     )
-    for described, run in zip(description.runs, model.runs, strict=True):
-        curves = _curves(model, run, some)[:, : len(described.times)]
+    for described, run, padded in zip(description.runs, model.runs, _curves(model, some), strict=True):
+        curves = padded[:, : len(described.times)]
         replicates = np.full((len(replicated), *curves.shape[1:]), np.nan)
         for column, probe in enumerate(jax.device_get(run.probes)):
             rows = probe.when.rows[probe.when.real > 0]
             for replicate, draw in zip(replicates, replicated, strict=True):
                 noise = _noise(model, probe, some, draw).colour(rng.standard_normal(len(rows)))
                 replicate[rows, column] = curves[draw, rows, column] + noise
-        yield Fitted(curves.mean(axis=0), *np.quantile(curves, [0.025, 0.975], axis=0)), replicates
+        bands = (curves.mean(axis=0), *np.quantile(curves, [0.025, 0.975], axis=0))
+        widen = partial(_among_all_sensors, list(described.positions), len(description.sensors))
+        yield Fitted(*map(widen, bands)), widen(replicates)
 
 
 def pointwise_log_likelihood(prepared: Prepared, values: Values) -> np.ndarray:
     """[draw, reading], by run, then sensor, then time: the log density of each reading given all the others."""
-    model, found = prepared.model, []
-    for run in model.runs:
-        curves = _curves(model, run, values)
+    return _of_residuals(prepared.model, values, Noise.given_the_rest)
+
+
+def white_residuals(prepared: Prepared, values: Values) -> np.ndarray:
+    """[draw, reading], as independent standard normals."""
+    return _of_residuals(prepared.model, values, partial(Noise.whiten, xp=np))
+
+
+def _of_residuals(model: Model, values: Values, function: Callable[[Noise, np.ndarray], np.ndarray]) -> np.ndarray:
+    found = []
+    for run, curves in zip(model.runs, _curves(model, values), strict=True):
         for column, probe in enumerate(jax.device_get(run.probes)):
             residuals = probe.readings - curves[:, probe.when.rows, column]
-            found.append([_noise(model, probe, values, i).given_the_rest(each) for i, each in enumerate(residuals)])
+            found.append([function(_noise(model, probe, values, i), each) for i, each in enumerate(residuals)])
     return np.hstack(found)
+
+
+def _among_all_sensors(columns: list[int], count: int, array: np.ndarray) -> np.ndarray:
+    wide = np.full((*array.shape[:-1], count), np.nan)
+    wide[..., columns] = array
+    return wide
 
 
 def _spread_over(values: Values, count: int) -> dict[str, np.ndarray]:
@@ -60,11 +76,11 @@ def _noise(model: Model, probe: Probe, values: Values, draw: int) -> Noise:
     return probe.noise({name: values[name][draw] if name in values else float(model.exact[name]) for name in names})
 
 
-def _curves(model: Model, run: ObservedRun, values: Values) -> np.ndarray:
+def _curves(model: Model, values: Values) -> list[np.ndarray]:
     needed = {name: values[name] for name in ("conductivity", *model.priors) if name != "k"}
-    return in_batches(partial(_predict, run, model.exact), needed, min(_CURVE_BATCH, batch_size(model)))
+    return in_batches(partial(_predict, model), needed, min(_CURVE_BATCH, batch_size(model)))
 
 
 @jax.jit
-def _predict(run: ObservedRun, exact: dict[str, float], draws: dict[str, jax.Array]) -> jax.Array:
-    return jax.vmap(lambda each: run.predict(exact | each, each["conductivity"]))(draws)
+def _predict(model: Model, draws: dict[str, jax.Array]) -> list[jax.Array]:
+    return jax.vmap(lambda each: predict(model.runs, model.material, model.exact | each, each["conductivity"]))(draws)

@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._errors import InputError
-from jaxheat._experiment.description import Description
+from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._kernels.modes import Mode, find_modes
 from jaxheat._kernels.target import Target
+from jaxheat._model import smooth
+from jaxheat._model.discretise import Resolution
 from jaxheat._model.posterior import Model, Probe, build_model, probes, scalars, without_padding
 from jaxheat._model.precision import require_float64
 from jaxheat._model.resolution import (
+    Choice,
     Scenario,
     choose_resolution,
     over_time,
@@ -25,7 +28,7 @@ from jaxheat._workflows.checks import check_fittable, log
 
 _CLOUD = 128
 _SCENARIOS = 4
-_TOLERABLE_SHIFT = 2.0  # posterior standard deviations
+_TOLERABLE_SHIFT, _MOST_PASSES = 2.0, 3  # in posterior standard deviations
 _LARGEST_BATCH, _BATCH_VALUES = 256, 2_000_000
 
 
@@ -45,7 +48,6 @@ def numpyro_model(experiment: Experiment) -> Model:
     """
     require_float64("jaxheat.numpyro_model")
     description = describe(experiment)
-    conductivity_entries(description)
     if any(run.readings is None for run in description.runs):
         scenarios = typical_scenarios(description)
         resolutions = [choose_resolution(description, run, scenarios).resolution for run in description.runs]
@@ -69,20 +71,36 @@ def prepare(description: Description) -> Prepared:
             "Check the size and the unit of each quantity."
         )
 
-    points = np.vstack([[mode.point for mode in modes], modes[0].draw(rng, _SCENARIOS)])
-    draws, choices, shift = searched.constrain(points), [], 0.0
-    widths = [sum(len(probe.when.rows) for probe in run.probes) for run in model.runs]
+    for _ in range(_MOST_PASSES):
+        choices, corrected, shift = _choose_resolutions(description, rough, searched, modes, rng)
+        if shift < _TOLERABLE_SHIFT:
+            break
+        # The rough model was poor enough to have moved the modes. Corrected, it needs no new compilation.
+        rough = corrected
+        searched = make_target(build_model(description, rough).in_form(integrated=True, in_k=False))
+        modes = find_modes(searched, cloud, np.array([mode.point for mode in modes])) or modes
+    model = build_model(description, [choice.resolution for choice in choices])
+    return Prepared(description, model, searched, modes, max(choice.error for choice in choices))
+
+
+def _choose_resolutions(
+    description: Description, rough: list[Resolution], searched: Target, modes: list[Mode], rng: np.random.Generator
+) -> tuple[list[Choice], list[Resolution], float]:
+    """Each run's choice; the rough ones corrected to match it at the best fit; and how far that moves the fit."""
+    draws = searched.constrain(np.vstack([[mode.point for mode in modes], modes[0].draw(rng, _SCENARIOS)]))
+    run_probes = [probes(description, run, number) for number, run in enumerate(description.runs, 1)]
+    widths = [sum(len(probe.when.rows) for probe in each) for each in run_probes]
     influences = np.split(modes[0].influence, np.cumsum(widths)[:-1], axis=1)
-    for number, (run, first, influence) in enumerate(zip(description.runs, rough, influences, strict=True), 1):
-        scenarios = _scenarios(description, probes(description, run, number), draws, influence)
+    choices, corrected, shift = [], [], 0.0
+    for run, first, each, influence in zip(description.runs, rough, run_probes, influences, strict=True):
+        scenarios = _scenarios(description, run, each, draws, influence)
         choices.append(choose_resolution(description, run, scenarios))
         before, after = (solve_scenario(description, run, r, scenarios[0]) for r in (first, choices[-1].resolution))
+        corrected.append(
+            first._replace(correction=after - before + (0 if first.correction is None else first.correction))
+        )
         shift += scenarios[0].bias(after - before) if scenarios[0].bias else 0
-    model = build_model(description, [choice.resolution for choice in choices])
-    if shift > _TOLERABLE_SHIFT:  # the first resolution was poor enough to have moved the modes
-        searched = make_target(model.in_form(integrated=True, in_k=False))
-        modes = find_modes(searched, cloud, points[: len(modes)]) or modes
-    return Prepared(description, model, searched, modes, max(choice.error for choice in choices))
+    return choices, corrected, shift
 
 
 def make_target(model: Model) -> Target:
@@ -101,10 +119,14 @@ def _cloud(description: Description, target: Target, rng: np.random.Generator) -
     quantities, sites = scalars(description), {}
     for name, shape in target.layout.shapes:
         each = quantities.get(name)
-        if each is None or each.family == "uniform":  # a share of an interval, as a logit
+        if name in smooth.SITES:
+            sites[name] = rng.standard_normal((_CLOUD, *shape))
+        elif each is None or each.family == "uniform":  # a share of an interval, as a logit
             sites[name] = rng.logistic(size=(_CLOUD, *shape))
         elif each.family == "truncated-normal":
-            shares = np.abs(rng.normal(each.loc, each.scale, _CLOUD)) / description.sample.radius
+            radius = min(quantities[size].value for size in description.sizes_around(name))
+            radius *= description.sample.radius_per_size
+            shares = np.abs(rng.normal(each.loc, each.scale, _CLOUD)) / radius
             shares = np.abs(1 - np.abs(1 - shares % 2)).clip(1e-9, 1 - 1e-9)
             sites[name] = np.log(shares / (1 - shares))
         else:
@@ -113,10 +135,10 @@ def _cloud(description: Description, target: Target, rng: np.random.Generator) -
 
 
 def _scenarios(
-    description: Description, run_probes: Sequence[Probe], draws: dict[str, np.ndarray], influence: np.ndarray
+    description: Description, run: Run, run_probes: Sequence[Probe], draws: dict[str, np.ndarray], influence: np.ndarray
 ) -> list[Scenario]:
     """One for each of `draws`, the first of which is the best fit."""
-    central, knots = description.central_values(), conductivity_entries(description).times
+    central, entries = description.central_values(), conductivity_entries(description)
     rows = [
         {name: float(draws[name][row]) if name in draws else value for name, value in central.items()}
         for row in range(len(draws["conductivity"]))
@@ -128,4 +150,7 @@ def _scenarios(
         # Errors move the mode, and what is left of them inflates the noise level.
         return float(max(np.linalg.norm(influence @ white), white @ white / np.sqrt(2 * len(white))))
 
-    return [Scenario(values, over_time(knots, k), bias) for values, k in zip(rows, draws["conductivity"], strict=True)]
+    return [
+        Scenario(values, over_time(run.with_clocks(values), entries, k), bias, True)
+        for values, k in zip(rows, draws["conductivity"], strict=True)
+    ]

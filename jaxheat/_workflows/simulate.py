@@ -12,13 +12,15 @@ from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors import conductivity_entries
+from jaxheat._model.discretise import needed_sizes
+from jaxheat._model.material import material
 from jaxheat._model.noise import Noise, Readings, timing
-from jaxheat._model.posterior import ObservedRun, observe
+from jaxheat._model.posterior import observe, predict
 from jaxheat._model.precision import require_float64
 from jaxheat._model.resolution import Scenario, choose_resolution, solve_scenario, typical_scenarios
 from jaxheat._workflows.checks import check_seed, warn_if_coarse
 
-_predict = jax.jit(ObservedRun.predict)
+_predict = jax.jit(predict)
 
 
 def forward(experiment: Experiment, *, run: int = 1) -> Callable[[jax.typing.ArrayLike], jax.Array]:
@@ -32,7 +34,10 @@ def forward(experiment: Experiment, *, run: int = 1) -> Callable[[jax.typing.Arr
     chosen, entries = _run(description, run), len(conductivity_entries(description).pressures)
     _require_values(description, chosen, ())
     choice = choose_resolution(description, chosen, typical_scenarios(description))
-    observed, values = observe(description, chosen, choice.resolution, run), description.central_values()
+    observed = observe(
+        description, chosen, choice.resolution, needed_sizes(description, chosen, choice.resolution), run
+    )
+    inputs = ((observed,), material(description), description.central_values())
 
     def temperatures(conductivity: jax.typing.ArrayLike) -> jax.Array:
         require_float64("jaxheat.forward")
@@ -41,7 +46,7 @@ def forward(experiment: Experiment, *, run: int = 1) -> Callable[[jax.typing.Arr
             raise ValueError(
                 f"This experiment has k at {entries} entries, but got shape {k.shape}. For many, use vmap."
             )
-        return _predict(observed, values, k)[: len(chosen.times)]
+        return _predict(*inputs, k)[0][: len(chosen.times)]
 
     return temperatures
 
@@ -69,7 +74,7 @@ def simulate_log(
     description: Description, run: Run, conductivity: Callable[[np.ndarray], np.ndarray], seed: int | None
 ) -> dict[str, np.ndarray]:
     """The log for k as a function of time, with noise if there is a seed."""
-    sensors = description.sensors
+    sensors = [description.sensors[column] for column in run.positions]
     stated = [s.noise.name for s in sensors] + [s.correlation.name for s in sensors if not s.correlation.defaulted]
     _require_values(description, run, () if seed is None else stated)
     # Synthetic data should be as fine as any fit to them. Finite differences cannot afford that.
@@ -81,6 +86,7 @@ def simulate_log(
     curves = solve_scenario(description, run, choice.resolution, scenario).T
     when = timing(run.times, np.full(len(run.times), True), len(run.times))
     for number, (sensor, curve) in enumerate(zip(sensors, curves, strict=True)):
+        curve = curve + sensor.offset.value
         if seed is not None:
             correlation = None if sensor.correlation.unknown else sensor.correlation.value or None
             readings = Readings(curve, Noise(sensor.noise.value, correlation, 0.0, when))
@@ -98,7 +104,12 @@ def _run(description: Description, number: int) -> Run:
 def _require_values(description: Description, run: Run, noise_names: Collection[str]) -> None:
     """Refuse `"unknown"` wherever a value is needed. A log's first readings may stand for the start."""
     idle = {each.name for sensor in description.sensors for each in (sensor.noise, sensor.correlation)}
-    idle = (idle - set(noise_names)) | ({run.initial_temperature.name} if run.initial_temperature.defaulted else set())
+    idle -= set(noise_names)
+    idle |= {each.name for each in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.defaulted}
+    if (slope := description.conductivity.slope) and slope.gamma.defaulted:  # `assumed` then holds at any temperature
+        idle |= {each.name for each in (slope.gamma, slope.change, slope.curvature) if each}
+    elif slope:
+        idle |= {each.name for each in (slope.change, slope.curvature) if each}
     faults = [
         f"{description.source}: {name}: this is {'not stated' if each.defaulted else 'unknown'}, and a simulation "
         f'needs a value. Write it like "{each.kind.example}".'

@@ -1,0 +1,91 @@
+"""The path under a noisy column: a least-squares broken line, with as few corners as the noise allows.
+
+The solver steps from corner to corner, not from row to row. A lag or a clock shift then acts on the path, and not on
+its noise.
+"""
+
+import numpy as np
+
+_FEWEST_ROWS = 64
+_MOST_CORNERS = 20_000
+_BEND, _WAVE = 3.2, 4.2  # in standard errors: the evidence that earns a stretch another corner
+_EXACT = 1e-7  # of the span; without noise, only readings in a straight line are dropped
+_COARSEST_DIGIT = 2e-3  # of the span; a coarser gap between values is the signal's, and not the logger's
+
+
+def underlying_path(times: np.ndarray, values: np.ndarray, most_noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """The corners' times and values. A short or lively column is kept as it is."""
+    if len(times) < _FEWEST_ROWS:
+        return times, values
+    digit = min(resolution(values), _COARSEST_DIGIT * np.ptp(values))
+    noise = max(min(noise_level(times, values), most_noise), digit / np.sqrt(12), _EXACT * np.ptp(values), 1e-9)
+    corners, waiting = [0, len(times) - 1], [(0, len(times) - 1)]
+    while waiting:
+        first, last = waiting.pop()
+        if corner := _next_corner(times[first : last + 1], (values[first : last + 1] - values[first]) / noise):
+            corners.append(first + corner)
+            waiting += [(first, first + corner), (first + corner, last)]
+        if len(corners) > min(len(times) // 2, _MOST_CORNERS):
+            return times, values
+    knots = times[np.sort(corners)]
+    return knots, values[0] + _least_squares(times, values - values[0], knots)
+
+
+def noise_level(times: np.ndarray, values: np.ndarray) -> float:
+    """From fourth differences, which a smooth signal and a few corners barely touch."""
+    near, heights = (np.lib.stride_tricks.sliding_window_view(each, 5) for each in (times, values))
+    near = (near - near[:, :1]) / (near[:, 4:] - near[:, :1])
+    weights = np.stack([1 / np.prod(np.delete(near[:, [i]] - near, i, axis=1), axis=1) for i in range(5)], axis=1)
+    return robust_sd((weights * (heights - heights[:, :1])).sum(axis=1) / np.linalg.norm(weights, axis=1))
+
+
+def robust_sd(deviations: np.ndarray) -> float:
+    return float(np.quantile(np.abs(deviations), 0.75) / 1.1503)
+
+
+def resolution(values: np.ndarray) -> float:
+    """The logger's last digit, if values repeat often enough to show one."""
+    distinct = np.unique(values)
+    return float(np.diff(distinct).min()) if 2 < len(distinct) < 0.7 * len(values) else 0.0
+
+
+def _next_corner(times: np.ndarray, values: np.ndarray) -> int:
+    """The row that most needs a corner, or 0 if one line will do. `values` are in units of their noise."""
+    count = len(times)
+    if count < 3:
+        return 0
+    x = (times - times[0]) / (times[-1] - times[0])
+    centred = x - x.mean()
+    spread = centred @ centred
+    residuals = values - values.mean() - centred * (centred @ values) / spread
+
+    def with_hinge(series: np.ndarray) -> np.ndarray:
+        """Its products with max(x − x_j, 0), for every j."""
+        return np.cumsum((series * x)[::-1])[::-1] - x * np.cumsum(series[::-1])[::-1]
+
+    sums = with_hinge(np.ones(count))
+    norms = with_hinge(x) - x * sums - sums**2 / count - with_hinge(centred) ** 2 / spread
+    bends = (np.abs(with_hinge(residuals)) / np.sqrt(np.maximum(norms, 1e-13 * count)))[1:-1]
+    if bends.max() > _BEND:
+        return int(bends.argmax()) + 1
+    # No single bend explains a quick wave, but it shows in the sums over short windows.
+    running = np.append(0, np.cumsum(residuals))
+    for width in 2 ** np.arange(int(np.log2(count))):
+        windows = np.abs(running[width:] - running[:-width]) / np.sqrt(width)
+        if windows.max() > _WAVE:
+            return int(np.clip(windows.argmax() + width // 2, 1, count - 2))
+    return 0
+
+
+def _least_squares(times: np.ndarray, values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    from scipy.linalg import solveh_banded
+
+    piece = (np.searchsorted(knots, times, "right") - 1).clip(max=len(knots) - 2)
+    right = (times - knots[piece]) / np.diff(knots)[piece]
+    left = 1 - right
+
+    def totals(on_left: np.ndarray, on_right: np.ndarray) -> np.ndarray:
+        return np.bincount(piece, on_left, len(knots)) + np.bincount(piece + 1, on_right, len(knots))
+
+    bands = np.array([totals(0 * left, left * right), totals(left**2, right**2)])
+    return solveh_banded(bands, totals(left * values, right * values))

@@ -1,0 +1,42 @@
+"""Pieces of the pytrees that the model is made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxheat._experiment.quantity import Quantity
+
+
+def static() -> Any:
+    """A dataclass field that is part of a pytree's structure, so that changing it recompiles."""
+    return field(metadata={"static": True})
+
+
+def bucket(size: int) -> int:
+    """`size` rounded up by at most an eighth, so that similar experiments share compiled code."""
+    unit = 1 << max(size.bit_length() - 4, 0)
+    return -(-size // unit) * unit
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Entries:
+    """A table's values, some of which may be inferred."""
+
+    values: np.ndarray
+    inferred: tuple[tuple[int, str], ...] = static()
+
+    def resolve(self, values: Mapping[str, Any]) -> jax.Array:
+        found = jnp.asarray(self.values)
+        for index, name in self.inferred:
+            found = found.at[index].set(values[name])
+        return found
+
+
+def entries(quantities: Sequence[Quantity], values: np.ndarray | None = None) -> Entries:
+    central = np.array([each.value for each in quantities]) if values is None else values
+    return Entries(central, tuple((i, each.name) for i, each in enumerate(quantities) if each.inferred))
