@@ -1,6 +1,6 @@
-"""Speed and memory on the paper's problem, side by side in one run. Needs the `benchmark` extra.
+"""Speed and memory, side by side with a peer in one run. Needs the `benchmark` extra.
 
-python scripts/benchmark.py [--case paper-1] [--repeats 5]
+python scripts/benchmark.py [--cases paper-1 gel-cycles] [--repeats 5]
 """
 
 import argparse
@@ -17,12 +17,18 @@ import emcee_peer
 import jax
 import numpy as np
 import xarray as xr
+from kernels import numpyro_kernel
 
 import jaxheat
+from jaxheat._experiment.experiment import describe
+from jaxheat._kernels.chains import nuts
+from jaxheat._workflows.prepare import prepare
 
 CASES = Path(__file__).parent.parent / "tests" / "data"
+GEL = Path(__file__).parent.parent / "examples" / "gel-cycles" / "experiment.toml"
 ESS, EMCEE_STEPS = 20_000, 3000
 LEAST_RATIO, MOST_MEMORY = 25, 1.5e9
+GEL_ESS, NUTS_WARMUP, NUTS_SECONDS, GEL_LEAST_RATIO, GEL_MOST_MEMORY = 10_000, 150, 60, 20, 2e9
 
 
 def worst_ess(knots: np.ndarray) -> float:
@@ -53,31 +59,64 @@ def compare(experiment: jaxheat.Experiment, repeats: int) -> float:
     return float(medians[-1])
 
 
-def demo_memory() -> float:
-    # A child's peak includes its parent's at the fork, so a small process launches the demo.
+def compare_with_nuts(experiment: jaxheat.Experiment, repeats: int) -> float:
+    """jaxheat's whole fit, against NUTS's sampling alone."""
+    jaxheat.fit(experiment, seed=repeats)
+    speeds = []
+    for seed in range(repeats):
+        began = time.perf_counter()
+        result = jaxheat.fit(experiment, ess=GEL_ESS, seed=seed)
+        seconds = time.perf_counter() - began
+        speeds.append(worst_ess(result.posterior["conductivity"].values) / seconds)
+        print(f"fit, seed {seed}: {seconds:.1f} s, {speeds[-1]:.0f} ESS/s", flush=True)
+    with jax.enable_x64(True):
+        target, chains, *_ = numpyro_kernel(nuts, NUTS_WARMUP)(prepare(describe(experiment)), np.random.default_rng(0))
+        chains.advance(NUTS_WARMUP)
+        began, parts = time.perf_counter(), []
+        while (seconds := time.perf_counter() - began) < NUTS_SECONDS:
+            parts.append(chains.advance(16)[0])
+        points = np.concatenate(parts, axis=1)
+        k = target.constrain(points.reshape(-1, points.shape[-1]))["conductivity"]
+    theirs = worst_ess(k.reshape(*points.shape[:2], -1)) / seconds
+    ratio = float(np.median(speeds) / theirs)
+    print(f"NUTS: {len(k)} draws, {theirs:.1f} ESS/s. Ratio: {ratio:.0f} (target: at least {GEL_LEAST_RATIO})")
+    return ratio
+
+
+def peak_memory(arguments: list[str], most: float) -> float:
+    # A child's peak includes its parent's at the fork, so a small process launches the command.
     launcher = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        command = [sys.executable, "-c", launcher, sys.executable, "-m", "jaxheat", "demo", "--out", folder]
+        command = [sys.executable, "-c", launcher, sys.executable, "-m", "jaxheat", *arguments, "--out", folder]
         peak = int(subprocess.check_output(command)) * (1 if sys.platform == "darwin" else 1024)
     seconds = time.perf_counter() - began
-    print(f"demo as a whole process: {seconds:.1f} s, {peak / 1e9:.2f} GB (target: under {MOST_MEMORY / 1e9} GB)")
+    print(f"{arguments[0]} as a whole process: {seconds:.1f} s, {peak / 1e9:.2f} GB (target: under {most / 1e9} GB)")
     return peak
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--case", choices=("paper-1", "paper-2"), default="paper-1")
+    parser.add_argument(
+        "--cases", "--case", nargs="+", choices=("paper-1", "paper-2", "gel-cycles"), default=["paper-1", "gel-cycles"]
+    )
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     hardware = f"{platform.machine()}, {os.cpu_count()} cores, {jax.devices()[0].device_kind}"
     print(f"{hardware}, Python {platform.python_version()}, jax {jax.__version__}")
-    peak = demo_memory()
-    ratio = compare(jaxheat.load(CASES / arguments.case / "experiment.toml"), arguments.repeats)
-    return 0 if ratio >= LEAST_RATIO and peak < MOST_MEMORY else 1
+    met = []
+    for case in arguments.cases:
+        print(f"\n{case}")
+        if case == "gel-cycles":
+            met.append(peak_memory(["fit", str(GEL)], GEL_MOST_MEMORY) < GEL_MOST_MEMORY)
+            met.append(compare_with_nuts(jaxheat.load(GEL), min(arguments.repeats, 3)) >= GEL_LEAST_RATIO)
+        else:
+            met.append(peak_memory(["demo"], MOST_MEMORY) < MOST_MEMORY)
+            met.append(compare(jaxheat.load(CASES / case / "experiment.toml"), arguments.repeats) >= LEAST_RATIO)
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
