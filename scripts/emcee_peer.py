@@ -59,9 +59,9 @@ def run(experiment: Experiment, starts: np.ndarray, steps: int, seed: int) -> tu
     to_steps = np.array([np.interp(middles, knots, row) for row in np.eye(len(knots))[1:]])
     constants = (
         setting.duration / len(middles),
-        sample.radius,
-        sample.density.value * sample.specific_heat.value,
-        description.heat_transfer.value,
+        description.radius(log),
+        float(sample.heat_capacity(0.0, log.initial_temperature.value)),
+        log.heat_transfer.value,
         setting.heating_rate,
         log.initial_temperature.value,
     )

@@ -1,6 +1,7 @@
 """k(P) from synthetic pressure cycles."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,11 @@ def test_the_gel(tmp_path):
     # ρCp of IAPWS water at 25 °C, at 0.1 and 600 MPa.
     ratios = at(result, [0.1, 600])["mean"] / at(result, [0.1, 600], "diffusivity")["mean"]
     assert ratios == pytest.approx([4.169e6, 4.417e6], rel=1e-3)
+
+    page = (GEL.parents[1] / "docs" / "cycles.md").read_text(encoding="utf-8")
+    quoted = np.array(re.findall(r"^\| ([\d.]+) \| ([\d.]+) \| ([\d.]+) \|", page, re.M), float)
+    assert quoted[:, 1] == pytest.approx(at(result, quoted[:, 0])["mean"], abs=5e-4 + 4 * 0.003 / np.sqrt(1000))
+    assert page.split("```toml\n")[1].split("```")[0] in (GEL / "experiment.toml").read_text(encoding="utf-8")
 
     result.save(tmp_path, report=True)
     assert "Uncertainty budget" in (tmp_path / "report.html").read_text(encoding="utf-8")
