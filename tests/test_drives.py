@@ -174,3 +174,63 @@ def test_the_budget_finds_planted_shares():
     shares, together = variance_shares(k, {"a": np.exp(3 * a), "b": b, "idle": idle})
     # The sd of an R² is at most 0.8/√n for a Gaussian, and b²'s heavy tail about doubles it.
     assert [*shares.values(), together] == pytest.approx([0.6, 0.3, 0, 0.9], abs=4 * 1.6 / np.sqrt(20_000))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"sensor.0.lag": "3 s"}, {"run.0.pressure": {"column": "P", "log": "late", "shift": "0 ± 5 s"}}],
+)
+def test_a_short_hold_seen_late_is_no_dropout(changes):
+    times, noise = np.arange(0, 1800, 5.0), np.random.default_rng(0).normal(0, 0.05, 360)
+
+    def pulse(delay):
+        return np.interp(times - delay, [62, 66, 182, 184], [0.1, 400, 400, 0.1])
+
+    if "run.0.pressure" in changes:
+        changes = {"run.0.pressure": changes["run.0.pressure"] | {"log": {"t [s]": times, "P [MPa]": pulse(0)}}}
+    log = {"time [s]": times, "centre [K]": 298 + 0.03 * pulse(4) + noise, "fluid [K]": 298 + noise[::-1]}
+    assert messages(described(lambda _: log | {"P [MPa]": pulse(0)}, changes)) == ""
+
+
+def test_a_hold_of_two_sparse_rows_is_kept_though_no_probe_shows_it():
+    times, noise = np.arange(0, 1800, 60.0), np.random.default_rng(0).normal(0, 0.05, 30)
+    log = {
+        "time [s]": times,
+        "centre [K]": 298 + noise,
+        "fluid [K]": 298 - noise,
+        "P [MPa]": 600.0 * (abs(times - 150) < 40),
+    }
+    assert described(lambda _: log).pressure_range[1] == 600e6
+
+
+@pytest.mark.parametrize(
+    ("column", "rows", "value"),
+    [
+        ("P [MPa]", [0], 300),
+        ("P [MPa]", [599], 800),
+        ("P [MPa]", range(250, 262), 0),
+        ("fluid [K]", range(250, 262), 273),
+    ],
+)
+def test_a_driving_columns_bad_end_or_dropout_is_left_out(column, rows, value):
+    def edit(log):
+        log[column][list(rows)] = value
+
+    drive = described(edit).runs[0].drives["pressure" if column[0] == "P" else "outside"]
+    assert list(np.flatnonzero(drive.logged.spikes)) == list(rows)
+
+
+@pytest.mark.parametrize(("rows", "warns"), [(np.s_[399:403], True), (np.s_[60:64], False)])
+def test_a_short_gap_matters_only_across_a_corner(rows, warns):
+    assert ("has no readings between" in messages(described(adding("P [MPa]", rows, np.nan)))) == warns
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_noisy_transducer_at_rest_is_no_pressure_run(seed):
+    def at_rest(log):
+        return log | {
+            "P [MPa]": np.random.default_rng(seed).normal(0.1, 2.5, len(TIMES)).clip(-9),
+            "centre [K]": 290 + TIMES / 99,
+        }
+
+    assert not described(at_rest).pressure_varies

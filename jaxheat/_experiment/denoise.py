@@ -9,6 +9,7 @@ import numpy as np
 _FEWEST_ROWS = 64
 _MOST_CORNERS = 20_000
 _BEND, _WAVE = 3.2, 4.2  # in standard errors: the evidence that earns a stretch another corner
+_LEVEL = 2.2  # a Brownian bridge goes further once in 8000
 _EXACT = 1e-7  # of the span; without noise, only readings in a straight line are dropped
 _COARSEST_DIGIT = 2e-3  # of the span; a coarser gap between values is the signal's, and not the logger's
 
@@ -19,6 +20,8 @@ def underlying_path(times: np.ndarray, values: np.ndarray, most_noise: float) ->
         return times, values
     digit = min(resolution(values), _COARSEST_DIGIT * np.ptp(values))
     noise = max(min(noise_level(times, values), most_noise), digit / np.sqrt(12), _EXACT * np.ptp(values), 1e-9)
+    if np.std(values) < noise * (1 + 3 / np.sqrt(len(values))) and _is_level(values / noise):
+        return times[:1], np.array([values.mean()])
     corners, waiting = [0, len(times) - 1], [(0, len(times) - 1)]
     while waiting:
         first, last = waiting.pop()
@@ -47,6 +50,12 @@ def resolution(values: np.ndarray) -> float:
     """The logger's last digit, if values repeat often enough to show one."""
     distinct = np.unique(values)
     return float(np.diff(distinct).min()) if 2 < len(distinct) < 0.7 * len(values) else 0.0
+
+
+def _is_level(values: np.ndarray) -> bool:
+    """Whether no stretch of a column, in units of its noise, stands apart from the rest."""
+    drift = np.cumsum(values - values.mean())
+    return bool(np.abs(drift).max() < _LEVEL * np.sqrt(len(values)) and np.abs(values - values.mean()).max() < 6)
 
 
 def _next_corner(times: np.ndarray, values: np.ndarray) -> int:

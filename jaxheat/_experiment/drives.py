@@ -12,18 +12,18 @@ from jaxheat._errors import InputError
 from jaxheat._experiment import rules, spikes
 from jaxheat._experiment.columns import Columns, open_log
 from jaxheat._experiment.denoise import underlying_path
-from jaxheat._experiment.drive import TRANSDUCER_NOISE, Drive, Logged
+from jaxheat._experiment.drive import Drive, Logged
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.section import Section, column_reference, is_list, pairs
 from jaxheat._units import ATMOSPHERE
 
 _RULES = {"outside": rules.TEMPERATURE, "pressure": rules.PRESSURE}
 _OFFSETS = {"outside": (rules.OFFSET, rules.DEFAULT_OFFSET), "pressure": (rules.PRESSURE_OFFSET, "0 Pa")}
-_MOST_NOISE = {"outside": 0.3, "pressure": TRANSDUCER_NOISE}  # any more is taken for signal
+_MOST_NOISE = {"outside": 0.3, "pressure": 5e6}  # any more is taken for signal
 
 
 def read_drives(
-    section: Section, columns: Columns | None, readings: np.ndarray | None, folder: Path
+    section: Section, columns: Columns | None, readings: np.ndarray | None, probe_delay: float, folder: Path
 ) -> tuple[Drive, Drive] | None:
     """The outside and the pressure, or None after a fault. `columns` is the run's own log."""
     read = partial(_read, section, columns, folder)
@@ -38,10 +38,11 @@ def read_drives(
     if isinstance(pressure, Logged):
         if columns is None or readings is None:
             return None
-        found = partial(spikes.in_pressure, probe_times=columns.times, probes=readings)
+        slack = probe_delay + spikes.delay(pressure.lag, pressure.shift)
+        found = partial(spikes.in_pressure, slack=slack, probe_times=columns.times, probes=readings)
         pressure = _path(pressure, found, _MOST_NOISE["pressure"])
     if isinstance(outside, Logged):
-        outside = _path(outside, partial(spikes.in_outside, pressure=pressure), _MOST_NOISE["outside"])
+        outside = _path(outside, partial(spikes.in_outside, lag=outside.lag, pressure=pressure), _MOST_NOISE["outside"])
     return outside, pressure
 
 
@@ -117,7 +118,7 @@ def _path(logged: Logged, find_spikes: Callable[[np.ndarray, np.ndarray], np.nda
     good = ~np.isnan(logged.readings) & ~logged.spikes
     rows = logged.times[good]
     times, values = underlying_path(rows, logged.readings[good], most_noise)
-    if logged.lag is None or len(rows) < 2:
+    if logged.lag is None or len(times) < 2:
         return Drive(times, values, logged=logged)
     # A lag is undone by adding the slope, which turns each corner within a row on either side of it.
     near = np.unique((np.searchsorted(rows, times)[:, None] + np.arange(-1, 2)).clip(0, len(rows) - 1))

@@ -54,7 +54,8 @@ def read_run(section: Section, shared: Shared, folder: Path) -> Run | None:
         if columns:
             columns.times = times
             readings = _read_sensors(section, columns, shared.sensors, positions, first)
-    drives = read_drives(section, columns, readings, folder)
+    delay = max((spikes.delay(sensor.lag) for sensor in shared.sensors), default=0.0)
+    drives = read_drives(section, columns, readings, delay, folder)
     initial = section.quantity(
         "initial_temperature",
         rules.TEMPERATURE,
@@ -69,7 +70,8 @@ def read_run(section: Section, shared: Shared, folder: Path) -> Run | None:
     found = np.zeros(readings.shape, bool)
     for column, position in positions.items():
         depth = 0.0 if position.unknown or size.unknown else size.value * shared.sample.radius_per_size - position.value
-        found[:, column] = spikes.in_probe(times, readings[:, column], depth, *drives) & (times >= run.ignore_before)
+        found[:, column] = spikes.in_probe(times, readings[:, column], depth, shared.sensors[column].lag, *drives)
+    found &= (times >= run.ignore_before)[:, None]
     run = replace(run, spikes=found, log=columns.table.source, time_unit_assumed=columns.time_unit_assumed)
     return _with_start_from_readings(run, readings, found) if initial.unknown else run
 
@@ -92,7 +94,7 @@ def _positions(section: Section, shared: Shared, size: Quantity) -> dict[int, Qu
         raise InputError(f'no [[sensor]] is called "{name}". {known} Or add a [[sensor]] of that name.')
 
     def listed(raw: Any) -> list[int]:
-        if not raw or not (isinstance(raw, str) or is_list(raw)):
+        if not (isinstance(raw, str) or is_list(raw)) or not raw:
             raise InputError('this must list at least one sensor by name, like ["centre"].')
         return list(dict.fromkeys(map(index, [raw] if isinstance(raw, str) else raw)))
 
@@ -115,7 +117,7 @@ def _positions(section: Section, shared: Shared, size: Quantity) -> dict[int, Qu
             section.faults.add(place, f'this key is missing. Add it, like position = "{units.LENGTH.example}".')
             continue
         if position.unknown:
-            position = replace(position, value=min(radius, shared.size.value * shared.sample.radius_per_size) / 2)
+            position = replace(position, value=radius / 2)
         elif position.value > radius * (1 + 1e-9) and not size.unknown:
             section.faults.add(
                 place,

@@ -98,7 +98,12 @@ def _dropout(place: str, run: Run, drive: Drive) -> Iterator[Caution]:
     # Where the whole logger paused, a column that came back unchanged was most likely steady.
     paused = np.searchsorted(run.times, edges[1:]) == np.searchsorted(run.times, edges[:-1], "right")
     steady = np.abs(np.diff(drive.at(edges))) <= 0.02 * np.ptp(drive.values) + 0.3
-    if (doubtful := gaps * (long & ~(paused & steady))).any():
+    # Even a short gap hides when the column turned, if it does not go on as it went before and after.
+    row, changes = np.median(np.diff(rows)), np.diff(drive.at(edges))
+    beside = (drive.at(edges[:-1]) - drive.at(edges[:-1] - row), drive.at(edges[1:] + row) - drive.at(edges[1:]))
+    surprise = np.max([np.abs(changes - each * gaps / row) for each in beside], axis=0)
+    turned = (gaps > 2.5 * row) & (np.minimum(surprise, np.abs(changes)) > 0.2 * np.ptp(drive.values) + 0.5)
+    if (doubtful := gaps * (turned | (long & ~(paused & steady)))).any():
         first, last = edges[doubtful.argmax() :][:2]
         yield Caution(
             "suspect_readings",
