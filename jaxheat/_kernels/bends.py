@@ -21,7 +21,7 @@ class Bend(NamedTuple):
     direction: np.ndarray
 
     def shift(self, points: np.ndarray) -> np.ndarray:
-        return np.outer(_basis(points[:, self.lead], self.low, self.high) @ self.values, self.direction)
+        return np.outer(self.values @ _basis(points[:, self.lead], self.low, self.high), self.direction)
 
 
 def find_bends(
@@ -34,13 +34,16 @@ def find_bends(
     bends: list[Bend] = []
     for _ in range(_MOST_BENDS):
         white = _white(points, weights, factor)
-        explained = [_bend(lead, points, white, weights, on_ridge)[0] for lead in range(size)]
+        explained = [_curve(x, white, weights, on_ridge)[0] for x in np.ascontiguousarray(points.T)]
         if max(explained) < max(_LEAST_EXPLAINED, by_chance):
             break
         # The ends of a ridge hold little weight, yet only a good fit there lets the next round go further.
         lead = int(np.argmax(explained))
         even = _even_along(points[:, lead], weights, on_ridge)
-        bends.append(_bend(lead, points, _white(points, even, factor), even, on_ridge)[1])
+        x, centred = points[:, lead], np.sqrt(even)[:, None] * (points - even @ points)
+        _, values, curve = _curve(x, _white(points, even, factor), even, on_ridge)
+        direction = curve @ centred * (np.arange(size) != lead)
+        bends.append(Bend(lead, x[on_ridge].min(), x[on_ridge].max(), values, direction))
         points = points - bends[-1].shift(points)
     return tuple(bends), points
 
@@ -58,27 +61,25 @@ def _even_along(x: np.ndarray, weights: np.ndarray, on_ridge: np.ndarray) -> np.
     return even / even.sum()
 
 
-def _bend(
-    lead: int, points: np.ndarray, white: np.ndarray, weights: np.ndarray, on_ridge: np.ndarray
-) -> tuple[float, Bend]:
-    """The top canonical correlation, squared, between the points and the curved functions of one coordinate."""
-    x, roots = points[:, lead], np.sqrt(weights)[:, None]
-    low, high = x[on_ridge].min(), x[on_ridge].max()
-    basis = roots * _basis(x, low, high)
-    gram = basis.T @ basis
+def _curve(
+    x: np.ndarray, white: np.ndarray, weights: np.ndarray, on_ridge: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The curved function of `x` that best explains the points: its R², its coefficients, and its weighted values."""
+    basis = _basis(x, x[on_ridge].min(), x[on_ridge].max())
+    basis *= np.sqrt(weights)
+    gram = basis @ basis.T
     curved = np.linalg.inv(np.linalg.cholesky(gram + 1e-9 * np.diag(1 + np.diag(gram)))).T[:, 2:]
-    left, correlations, _ = np.linalg.svd(curved.T @ (basis.T @ white), full_matrices=False)
-    values = curved @ left[:, 0]
-    direction = (basis @ values) @ (roots * (points - weights @ points))
-    direction[lead] = 0
+    left, correlations, _ = np.linalg.svd(curved.T @ (basis @ white), full_matrices=False)
+    values, explained = curved @ left[:, 0], float(correlations[0] ** 2)
+    curve = values @ basis
     # A few heavy points in a tail correlate with anything, the more so in many dimensions.
-    by_chance = 2 * (points.shape[1] - 1) * weights @ (basis @ values) ** 2
-    return float(correlations[0] ** 2 if correlations[0] ** 2 > by_chance else 0), Bend(
-        lead, low, high, values, direction
-    )
+    return explained if explained > 2 * (white.shape[1] - 1) * weights @ curve**2 else 0.0, values, curve
 
 
 def _basis(x: np.ndarray, low: float, high: float) -> np.ndarray:
-    """[point, function]: 1, x, and quadratic splines. They keep curving beyond the sample, as ridges do."""
-    place = ((x - low) / (high - low))[:, None]
-    return np.hstack([place ** np.arange(3), np.maximum(place - np.arange(1, _PIECES) / _PIECES, 0) ** 2])
+    """[function, point]: 1, x, and quadratic splines. They keep curving beyond the sample, as ridges do."""
+    basis = (x - low) / (high - low) - (np.arange(-2, _PIECES).clip(0) / _PIECES)[:, None]
+    basis[0] = 1
+    np.maximum(basis[3:], 0, out=basis[3:])
+    basis[2:] *= basis[2:]
+    return basis
