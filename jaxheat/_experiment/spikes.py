@@ -143,7 +143,7 @@ def _spikes(
         if last is not None:
             if not causes.possible[[edge, last]].all():
                 found[rows[edge + 1 : last + 1]], done = True, last
-        elif not (may_change_freely or causes.possible[edge]) and _is_lone(changes, edge):
+        elif not (may_change_freely or causes.possible[edge]) and _is_lone(changes, edge, limit):
             # At either end of the log there is only one edge to see.
             found[rows[: edge + 1]] |= edge < _SHORT
             found[rows[edge + 1 :]] |= edge >= len(changes) - _SHORT
@@ -154,9 +154,9 @@ def _around(series: np.ndarray, reach: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(np.pad(series, reach, "reflect"), 2 * reach + 1)
 
 
-def _is_lone(changes: np.ndarray, edge: int) -> bool:
+def _is_lone(changes: np.ndarray, edge: int, limit: float) -> bool:
     beside = [abs(changes[i]) for i in (edge - 1, edge + 1) if 0 <= i < len(changes)]
-    return bool(abs(changes[edge]) > 3 * max(beside))
+    return bool(abs(changes[edge]) > max(3 * max(beside), limit))
 
 
 def _return(jumps: np.ndarray, edges: np.ndarray) -> int | None:

@@ -35,6 +35,11 @@ def plot_residuals(run: int, probes: Sequence[Probe], ax: Axes) -> None:
         if is_long(probe.times) and np.isfinite(residuals).any():
             worst = np.nanargmax(np.abs(residuals))  # one pale dot among many would be missed
             ax.plot(probe.times[worst], residuals[worst], "o", color=shade, fillstyle="none", markersize=7)
+    if len(spikes := np.concatenate([probe.spikes for probe in probes])):
+        # On the top edge, since a spike's own height could flatten everything else.
+        marked = spikes[:: len(spikes) // 200 + 1]
+        edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "label": "left out as faulty"}
+        ax.plot(marked, np.ones(len(marked)), "x", color="black", markersize=4, **edge)  # type: ignore[arg-type]
     title = f"Run {run}: {probe_name(probes[0].name, probes[0].column)}" if len(probes) == 1 else f"Run {run}"
     label_axes(ax, "Time [s]", "Reading − model [K]", title)
 

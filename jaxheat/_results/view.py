@@ -39,6 +39,7 @@ class Probe(NamedTuple):
     mean: np.ndarray
     q025: np.ndarray
     q975: np.ndarray
+    spikes: np.ndarray  # the times of readings that were left out as faulty
 
     @property
     def residuals(self) -> np.ndarray:
@@ -137,12 +138,14 @@ class View:
         number = whole_number(run, 1, len(description.runs), name="run")
         readings = self.tree["observed_data"].data_vars[f"run.{number}.readings"].values
         curves = [self.tree["fitted"].data_vars[f"run.{number}.{key}"].values for key in ("mean", "q025", "q975")]
-        times, rows = description.runs[number - 1].times, description.fitted_rows(description.runs[number - 1])
-        rows = rows & np.isfinite(readings)
+        chosen = description.runs[number - 1]
+        times, rows = chosen.times, description.fitted_rows(chosen) & np.isfinite(readings)
+        fitted, spikes = (
+            np.where(rows, readings, np.nan),
+            np.zeros_like(rows) if chosen.spikes is None else chosen.spikes,
+        )
         return [
-            Probe(
-                number, i, sensor.name, times, np.where(rows[:, i], readings[:, i], np.nan), *(c[:, i] for c in curves)
-            )
+            Probe(number, i, sensor.name, times, *(each[:, i] for each in (fitted, *curves)), times[spikes[:, i]])  # type: ignore
             for i, sensor in enumerate(description.sensors)
             if rows[:, i].any()
         ]
