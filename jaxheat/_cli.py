@@ -13,7 +13,7 @@ from typing import Any
 
 import jaxheat
 from jaxheat._errors import InputError
-from jaxheat._files import prepare_folder, replacing
+from jaxheat._files import locked, replacing
 
 DONE, CHECK_FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 0, 1, 2, 70, 130
 
@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("\n".join(f"error: {line}" for line in str(error).splitlines()), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+        print("Interrupted." + " Add --resume to go on." * (arguments.command is _fit), file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # the reader has left, as `head` does; files are written before any printing
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -78,12 +78,11 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("fit", _fit, "Infer the thermal conductivity from an experiment's logs.")
     add("--out", default="jaxheat-result", **folder)
-    add("--kernel", choices=("auto", "twalk", "nuts"), default="auto", help="the sampler (default: auto)")
-    add("--seed", **seed)
+    add("--kernel", choices=("auto", "twalk", "nuts"), help="the sampler (default: auto)")
+    add("--seed", **seed | {"default": None})
     add(
         "--ess",
         type=int,
-        default=1000,
         metavar="N",
         help="the effective sample size to reach (default: 1000)",
     )
@@ -96,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--check-gradients", action="store_true", help="run the gradient check too")
     add("--no-report", **no_report)
-    add("--resume", action="store_true", help=argparse.SUPPRESS)
+    add("--resume", action="store_true", help="go on from the checkpoint in DIR, or extend its fit")
 
     add = command("report", _report, "Draw a result's report again, from its result.nc alone.", experiment=False)
     add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
@@ -114,27 +113,30 @@ def _parser() -> argparse.ArgumentParser:
 
 def _demo(arguments: argparse.Namespace) -> int:
     from jaxheat._workflows.examples import write_example
+    from jaxheat._workflows.resume import fit_in
 
     log.info(f"Simulating the paper's example {arguments.example}")
-    experiment = jaxheat.load(write_example(arguments.example, arguments.out))
-    return _finish(jaxheat.fit(experiment), arguments)
+    with locked(arguments.out):
+        experiment = jaxheat.load(write_example(arguments.example, arguments.out))
+        return _finish(fit_in(arguments.out, experiment, {}, resume=False), arguments)
 
 
 def _fit(arguments: argparse.Namespace) -> int:
-    if arguments.resume:
-        raise InputError("--resume: this version of jaxheat does not support it yet. Run the fit without it.")
     experiment = jaxheat.load(arguments.experiment, data=arguments.data)
     from jaxheat._workflows.fit import check_fit
+    from jaxheat._workflows.resume import fit_in
+    from jaxheat._workflows.stopping import Request
 
-    options = {key: getattr(arguments, key) for key in ("kernel", "seed", "ess", "max_steps")}
-    check_fit(experiment, **options)
+    options = {key: value for key in Request._fields if (value := getattr(arguments, key)) is not None}
+    check_fit(experiment, Request(**options))
     _spare_inputs(experiment, arguments, [arguments.out / "conductivity.csv"])
-    prepare_folder(arguments.out)
-    gradients = jaxheat.gradcheck(experiment) if arguments.check_gradients else None
-    status = _finish(jaxheat.fit(experiment, **options), arguments)
-    if gradients:
+    with locked(arguments.out):
+        status = _finish(fit_in(arguments.out, experiment, options, arguments.resume), arguments)
+    if arguments.check_gradients:
+        gradients = jaxheat.gradcheck(experiment)
         print("\n" + _gradient_table(gradients))
-    return CHECK_FAILED if gradients and not gradients["passed"] else status
+        return status if gradients["passed"] else CHECK_FAILED
+    return status
 
 
 def _finish(result: "jaxheat.Result", arguments: argparse.Namespace) -> int:

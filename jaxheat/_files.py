@@ -1,6 +1,7 @@
 """Reading users' text, and writing outputs without damaging earlier ones."""
 
 import codecs
+import errno
 import os
 import tempfile
 import uuid
@@ -9,6 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from jaxheat._errors import InputError
+
+OWN_FOLDER = ".jaxheat"  # within a result's: its lock and its checkpoint
+_LOCK_SECONDS = 2.0
+_DRAFTS = ".*.jaxheat-part"
 
 
 def read_text(path: Path) -> str:
@@ -31,9 +36,9 @@ def read_text(path: Path) -> str:
     raise InputError(f"{path}: this is not a text file in a known encoding. Save it as UTF-8 text.")
 
 
-def prepare_folder(folder: Path) -> None:
+def prepare_folder(folder: Path, blame: Path | None = None) -> None:
     """Create `folder` and prove that it takes files, before any time goes into a result."""
-    with _blaming(folder):
+    with _blaming(blame or folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
 
@@ -45,7 +50,7 @@ def replacing(paths: Sequence[Path], *, before: Callable[[], None] | None = None
         prepare_folder(path.parent)
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not an ordinary file. Choose another place for the output.")
-    drafts = [path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part") for path in paths]
+    drafts = [path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.jaxheat-part") for path in paths]
     try:
         with _blaming(paths[0].parent):
             yield drafts
@@ -62,10 +67,40 @@ def replacing(paths: Sequence[Path], *, before: Callable[[], None] | None = None
 
 
 @contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other writers out of `folder`. The system lifts the lock when its holder dies, however it dies."""
+    from filelock import FileLock, Timeout
+
+    prepare_folder(folder / OWN_FOLDER, blame=folder)
+    lock = FileLock((folder / OWN_FOLDER / "lock").resolve(), is_singleton=True)
+    try:
+        with _blaming(folder):
+            try:
+                lock.acquire(_LOCK_SECONDS)
+            except Timeout:
+                raise InputError(
+                    f"{folder}: another jaxheat is writing in this folder. Wait for it to end, or choose another --out."
+                ) from None
+    except NotImplementedError:  # a file system without locks still gets whole files
+        yield
+        return
+    try:
+        for draft in (
+            *folder.glob(_DRAFTS),
+            *folder.glob(f"{OWN_FOLDER}/{_DRAFTS}"),
+            *folder.glob(f"figures/{_DRAFTS}"),
+        ):
+            draft.unlink(missing_ok=True)  # left by a killed process
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
 def _blaming(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot write here ({error.strerror or error}). Choose another folder for the output."
-        ) from None
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Make room; `fit --resume` then loses no work." if full else "Choose another folder for the output."
+        raise InputError(f"{folder}: cannot write here ({error.strerror or error}). {remedy}") from None

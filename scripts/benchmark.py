@@ -1,6 +1,6 @@
 """Speed and memory, side by side with a peer in one run. Needs the `benchmark` extra.
 
-python scripts/benchmark.py [--cases paper-1 gel-cycles] [--repeats 5]
+python scripts/benchmark.py [--cases paper-1 gel-cycles long-log] [--repeats 5]
 """
 
 import argparse
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 import arviz as az
@@ -29,6 +30,7 @@ GEL = Path(__file__).parent.parent / "examples" / "gel-cycles" / "experiment.tom
 ESS, EMCEE_STEPS = 20_000, 3000
 LEAST_RATIO, MOST_MEMORY = 25, 1.5e9
 GEL_ESS, NUTS_WARMUP, NUTS_SECONDS, GEL_LEAST_RATIO, GEL_MOST_MEMORY = 10_000, 150, 60, 20, 2e9
+MOST_GROWTH, MOST_TO_READ = 12, 1e9
 
 
 def worst_ess(knots: np.ndarray) -> float:
@@ -83,25 +85,60 @@ def compare_with_nuts(experiment: jaxheat.Experiment, repeats: int) -> float:
     return ratio
 
 
+def long_logs() -> bool:
+    """A synthetic plunge with a logged bath, at a hundred thousand rows and at a million."""
+    text, costs = (GEL.parents[1] / "water-bath" / "experiment.toml").read_text(encoding="utf-8"), []
+    planned = {key: value for key, value in tomllib.loads(text).items() if key != "format"}
+    planned["run"] = [{"duration": "1000 s", "interval": "0.1 s", "initial_temperature": "8 °C", "outside": "60 °C"}]
+    planned |= {"surface": {"heat_transfer": "250 W/(m2 K)"}, "conductivity": {"assumed": "0.48 W/(m K)"}}
+    coarse, curve = jaxheat.simulate(jaxheat.Experiment(**planned)).values()
+    with tempfile.TemporaryDirectory() as folder:
+        experiment, log = Path(folder, "experiment.toml"), Path(folder, "log.csv")
+        experiment.write_text(text.replace('"60 ± 0.1 °C"', '{ column = "Bath" }'), encoding="utf-8")
+        for rows in (100_000, 1_000_000):
+            times, noise = np.linspace(0, 1000, rows), np.random.default_rng(0).normal(0, 0.05, (2, rows))
+            columns = np.column_stack([times, np.interp(times, coarse, curve) + noise[0], 333.15 + noise[1]])
+            np.savetxt(log, columns, "%.4f", ",", header="Time (s),Core (K),Bath (K)", comments="")
+            print(f"{rows:,} rows")
+            fit = ["fit", str(experiment), "--out", f"{folder}/out"]
+            costs.append([*whole_process(["inspect", str(log)]), *whole_process(fit)])
+    ratios = np.divide(costs[1], costs[0])
+    print(
+        "Ten times the rows. inspect: {:.1f} times the time, {:.1f} the memory. fit: {:.1f} and {:.1f}".format(*ratios)
+    )
+    print(f"(targets: at most {MOST_GROWTH}, and a million rows read in under {MOST_TO_READ / 1e9} GB)")
+    return bool(ratios.max() <= MOST_GROWTH and costs[1][1] < MOST_TO_READ)
+
+
 def peak_memory(arguments: list[str], most: float) -> float:
+    print(f"(target: under {most / 1e9} GB)", end=" ")
+    with tempfile.TemporaryDirectory() as folder:
+        return whole_process([*arguments, "--out", folder])[1]
+
+
+def whole_process(arguments: list[str]) -> tuple[float, float]:
+    """A command's seconds and peak bytes."""
     # A child's peak includes its parent's at the fork, so a small process launches the command.
     launcher = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        command = [sys.executable, "-c", launcher, sys.executable, "-m", "jaxheat", *arguments, "--out", folder]
-        peak = int(subprocess.check_output(command)) * (1 if sys.platform == "darwin" else 1024)
+    began = time.perf_counter()
+    command = [sys.executable, "-c", launcher, sys.executable, "-m", "jaxheat", *arguments]
+    peak = int(subprocess.check_output(command)) * (1 if sys.platform == "darwin" else 1024)
     seconds = time.perf_counter() - began
-    print(f"{arguments[0]} as a whole process: {seconds:.1f} s, {peak / 1e9:.2f} GB (target: under {most / 1e9} GB)")
-    return peak
+    print(f"{arguments[0]} as a whole process: {seconds:.1f} s, {peak / 1e9:.2f} GB", flush=True)
+    return seconds, peak
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--cases", "--case", nargs="+", choices=("paper-1", "paper-2", "gel-cycles"), default=["paper-1", "gel-cycles"]
+        "--cases",
+        "--case",
+        nargs="+",
+        choices=("paper-1", "paper-2", "gel-cycles", "long-log"),
+        default=["paper-1", "gel-cycles", "long-log"],
     )
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
@@ -110,7 +147,9 @@ def main() -> int:
     met = []
     for case in arguments.cases:
         print(f"\n{case}")
-        if case == "gel-cycles":
+        if case == "long-log":
+            met.append(long_logs())
+        elif case == "gel-cycles":
             met.append(peak_memory(["fit", str(GEL)], GEL_MOST_MEMORY) < GEL_MOST_MEMORY)
             met.append(compare_with_nuts(jaxheat.load(GEL), min(arguments.repeats, 3)) >= GEL_LEAST_RATIO)
         else:

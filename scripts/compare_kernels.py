@@ -25,6 +25,7 @@ import jaxheat
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._files import prepare_folder, replacing
+from jaxheat._model.averaging import averaged
 from jaxheat._workflows import samplers
 from jaxheat._workflows.checks import check_fittable
 from jaxheat._workflows.prepare import Prepared, prepare
@@ -131,7 +132,7 @@ def compare(arguments: argparse.Namespace) -> bool:
     description = describe(jaxheat.load(arguments.experiment))
     check_fittable(description)
     prepare_folder(arguments.out)
-    prepared, names = prepare(description), list(dict.fromkeys(["auto", *arguments.kernels]))
+    prepared, names = prepare(averaged(description)), list(dict.fromkeys(["auto", *arguments.kernels]))
     if prepared.model.field is None:
         print('Only prior = "paper" has a normaliser to exchange or tabulate, so here the t-walks are one kernel.')
     print(f"{'kernel':18} {'ESS/s':>9} {'ESS/solve':>10} {'R-hat':>7} {'compile s':>10} {'worst z':>8}")

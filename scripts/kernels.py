@@ -17,6 +17,7 @@ from numpyro import handlers
 from numpyro.infer.mcmc import MCMCKernel
 
 from jaxheat._kernels.chains import MakeKernel, kernel_chains, nuts, twalk_chains
+from jaxheat._kernels.independence import IndependenceChains, adapt
 from jaxheat._kernels.target import Target
 from jaxheat._model.posterior import Model
 from jaxheat._workflows import samplers
@@ -37,7 +38,8 @@ Start = Callable[[Prepared, np.random.Generator], Started]
 
 
 def default(prepared: Prepared, rng: np.random.Generator) -> Started:
-    return Started(*samplers.start_independence(prepared, rng, retry=False, ess=np.inf))
+    target, adaptation = samplers.start_independence(prepared, rng, retry=False)
+    return Started(target, IndependenceChains(target, adapt(target, adaptation, rng), rng, rng))
 
 
 def twalk(prepared: Prepared, rng: np.random.Generator, exchange: bool = True, truncated: bool = True) -> Started:

@@ -28,7 +28,7 @@ def test_demo(tmp_path, capsys):
     assert "95 % interval" in printed.out
     assert "steps: ESS" in printed.err and "steps" not in printed.out
     names = {"experiment.toml", "log.csv", "summary.json", "conductivity.csv", "result.nc", "report.html", "figures"}
-    assert {path.name for path in tmp_path.iterdir()} == names
+    assert {path.name for path in tmp_path.iterdir()} == names | {".jaxheat"}
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "no check raised a warning" in page and "as expected" in page
     assert "σ₂ (a scale, not a variance)" in page and "is stated, so it has no diagnostics" in page
@@ -74,7 +74,6 @@ def test_simulate_and_then_fit(write, tmp_path):
         ({}, ["simulate", "--out", "."], "not an ordinary file"),
         ({}, ["fit"], "has no readings"),
         ({}, ["gradcheck"], "has no readings"),
-        ({}, ["fit", "--resume"], "does not support"),
         ({}, ["fit", "--data", str(DATA / "paper-1" / "log.csv"), "--ess", "0"], "ess: 0"),
         ({}, ["fit", "--data", str(DATA / "paper-1" / "log.csv"), "--seed", "-1"], "seed: -1"),
         ({}, ["fit", "--data", str(DATA / "paper-1" / "log.csv"), "--out", "e.toml/out"], "cannot write here"),

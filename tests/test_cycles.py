@@ -70,6 +70,7 @@ def test_the_gel(tmp_path):
     assert_same_experiment(jaxheat.open_result(tmp_path).experiment, jaxheat.load(GEL / "experiment.toml"))
 
 
+@pytest.mark.slow
 def test_a_sample_that_is_too_thick():
     assert "not_identified" in codes(jaxheat.fit(jaxheat.load(DATA / "too-thick" / "experiment.toml")))
 

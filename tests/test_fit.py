@@ -20,7 +20,6 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._kernels.independence import IndependenceChains
-from jaxheat._workflows import samplers
 
 TIMES = np.arange(0, 1201, 8.0)
 DEAD_FLUID_PROBE = {"run.0.outside": {"column": "fluid"}, "run.0.log.fluid [K]": np.where(TIMES < 500, 350, np.nan)}
@@ -168,12 +167,13 @@ def test_two_runs_share_k():
 
 
 def test_nuts_takes_over_from_a_proposal_that_mixes_badly(monkeypatch):
-    def with_a_narrow_proposal(target, adapted, rng):
+    def with_a_narrow_proposal(chains, target, adapted, *rngs):
         warp = adapted.proposal.warp
-        adapted.proposal.warp = warp._replace(factor=warp.factor / 1000)
-        return IndependenceChains(target, adapted, rng)
+        narrow = adapted.proposal._replace(warp=warp._replace(factor=warp.factor / 1000))
+        start(chains, target, adapted._replace(proposal=narrow), *rngs)
 
-    monkeypatch.setattr(samplers, "IndependenceChains", with_a_narrow_proposal)
+    start = IndependenceChains.__init__
+    monkeypatch.setattr(IndependenceChains, "__init__", with_a_narrow_proposal)
     summary = jaxheat.fit(build(simple())).summary
     assert (summary["kernel"], summary["converged"]) == ("nuts", True)
     assert_covers(summary["conductivity"][0], K)
@@ -188,6 +188,7 @@ def test_a_spent_budget_is_reported(kernel, steps, caplog):
     assert "NOT CONVERGED" in repr(result)
 
 
+@pytest.mark.slow
 def test_a_bound_of_the_papers_prior_that_holds_k_back_is_named():
     """With the inner probe at 13 mm, H4 keeps k's mean below 0.97 W/(m K). The truth's is 1.9."""
     planned = {"run.0.log": None, "run.0.duration": "1000 s", "run.0.interval": f"{1000 / 350} s"}
@@ -206,6 +207,7 @@ def test_spikes_are_flagged_and_do_not_drag_the_fit():
     assert (codes(first), codes(second)) == (set(), {"suspect_readings"})
 
 
+@pytest.mark.slow
 def test_a_log_that_starts_mid_run_gives_what_the_whole_log_gives():
     times = np.arange(0, 2401, 4.0)
     readings = noisy(series(K, 200, (0, 0.7), times))

@@ -97,6 +97,7 @@ def test_slow_probes_match_a_separate_solver():
     assert_matches(cycle, 0, changes)
 
 
+@pytest.mark.slow
 def test_a_perfect_surface_matches_a_separate_solver_by_both_methods():
     cycle = Cycle(SCHEDULE, conductivity(0.003), heat_transfer=0)
     for numerics in ({}, {"method": "finite-difference"}):

@@ -58,6 +58,7 @@ def test_predictive_stays_in_q_and_simulates_readings(model):
     assert stats.kstest(draws["run.1.readings.centre"][:, 0], stats.norm(295, 0.3261).cdf).pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kernel", [lambda m: NUTS(m, max_tree_depth=4), lambda m: jaxheat.TWalk(m, exchange=("log_k",))]
 )

@@ -104,7 +104,11 @@ def report(tree, folder):
 
 
 def contents(folder):
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and path.name != "lock"
+    }
 
 
 @pytest.fixture
@@ -260,11 +264,15 @@ def test_pyplot_gets_a_figure_only_when_one_is_needed(ax):
     pyplot.close(figure)
 
 
-def test_a_long_log_is_thinned_but_keeps_its_spike(ax):
-    flaw = -5.0 * (np.arange(50_000) == 31_337)
-    result_of(synthetic(rows=50_000, replicates=2, flaw=flaw)).plot_residuals(ax=ax)
+def test_a_long_log_is_thinned_but_keeps_its_deepest_dip_and_marks_its_spike(ax):
+    rows = np.arange(50_000)
+    result = result_of(
+        synthetic(rows=50_000, replicates=2, flaw=-5 * np.exp(-(((rows - 31_337) / 15) ** 2)) + 9 * (rows == 99))
+    )
+    result.plot_residuals(ax=ax)
     drawn = np.concatenate([line.get_ydata() for line in ax.lines])
     assert len(drawn) < 2000 and drawn.min() == pytest.approx(-5, abs=0.4)
+    assert list(ax.lines[-1].get_xdata()) == [result._view.probes(1)[0].times[99]]
 
 
 def test_a_sensor_that_a_run_lacks_is_left_out_of_that_run(tmp_path, blank_panels):
@@ -316,5 +324,10 @@ def test_a_fault_while_drawing_keeps_the_fit_and_an_interrupt_the_earlier_one(
     if fault is KeyboardInterrupt:
         assert contents(tmp_path) == earlier
     else:
-        assert {path.name for path in tmp_path.iterdir()} == {"result.nc", "summary.json", "conductivity.csv"}
+        assert {path.name for path in tmp_path.iterdir()} == {
+            ".jaxheat",
+            "result.nc",
+            "summary.json",
+            "conductivity.csv",
+        }
         assert xr.load_datatree(tmp_path / "result.nc", engine="h5netcdf").attrs["seed"] == 1

@@ -72,7 +72,7 @@ def test_a_failed_save_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", full_disk)
     with pytest.raises(jaxheat.InputError, match="No space left"):
         jaxheat.open_result(STORED).save(tmp_path)
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"] * 3
+    assert [path.read_bytes() for path in tmp_path.iterdir() if path.is_file()] == [b"earlier"] * 3
 
 
 def test_files_that_cannot_be_opened_say_why(tmp_path):

@@ -126,6 +126,7 @@ def test_a_start_of_the_wrong_shape_is_refused():
         TWalk(counts_model).init(jax.random.key(0), 0, {"rate": 0.0, "shares": 0.0}, (np.ones(3, int),), {})
 
 
+@pytest.mark.slow
 def test_parallel_chains_equal_vectorized_ones(run_python):
     run_python("""
         import jax, numpy as np, numpyro, jaxheat

@@ -7,7 +7,7 @@ its noise.
 import numpy as np
 
 _FEWEST_ROWS = 64
-_MOST_CORNERS = 20_000
+_MOST_CORNERS = 2000
 _BEND, _WAVE = 3.2, 4.2  # in standard errors: the evidence that earns a stretch another corner
 _LEVEL = 2.2  # a Brownian bridge goes further once in 8000
 _EXACT = 1e-7  # of the span; without noise, only readings in a straight line are dropped
@@ -22,6 +22,16 @@ def underlying_path(times: np.ndarray, values: np.ndarray, most_noise: float) ->
     noise = max(min(noise_level(times, values), most_noise), digit / np.sqrt(12), _EXACT * np.ptp(values), 1e-9)
     if np.std(values) < noise * (1 + 3 / np.sqrt(len(values))) and _is_level(values / noise):
         return times[:1], np.array([values.mean()])
+    while (corners := _corners(times, values, noise)) is None:
+        # A long log cannot have a step per row, so its line may stray a little, even from readings without noise.
+        if len(times) <= 2 * _MOST_CORNERS or noise > _COARSEST_DIGIT * np.ptp(values):
+            return times, values
+        noise *= 4
+    return times[corners], values[0] + _least_squares(times, values - values[0], times[corners])
+
+
+def _corners(times: np.ndarray, values: np.ndarray, noise: float) -> np.ndarray | None:
+    """Their rows, or None if there would be too many."""
     corners, waiting = [0, len(times) - 1], [(0, len(times) - 1)]
     while waiting:
         first, last = waiting.pop()
@@ -29,9 +39,8 @@ def underlying_path(times: np.ndarray, values: np.ndarray, most_noise: float) ->
             corners.append(first + corner)
             waiting += [(first, first + corner), (first + corner, last)]
         if len(corners) > min(len(times) // 2, _MOST_CORNERS):
-            return times, values
-    knots = times[np.sort(corners)]
-    return knots, values[0] + _least_squares(times, values - values[0], knots)
+            return None
+    return np.sort(corners)
 
 
 def noise_level(times: np.ndarray, values: np.ndarray) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,17 @@ class Sensor:
     lag: Quantity | None
 
 
+class Blocks(NamedTuple):
+    """One probe's readings as means over blocks of a long log. The run keeps only three rows of each block."""
+
+    rows: np.ndarray  # [3, block]
+    weights: np.ndarray  # of those rows' temperatures, in the block's mean
+    means: np.ndarray
+    counts: np.ndarray
+    first: np.ndarray  # the times of a block's first and last readings
+    last: np.ndarray
+
+
 @dataclass(frozen=True)
 class Run:
     """Its size, surface and positions are the shared quantities themselves, unless it states its own."""
@@ -63,6 +75,8 @@ class Run:
     spikes: np.ndarray | None = None  # [time, sensor]
     log: str | None = None
     time_unit_assumed: bool = False
+    block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
+    blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
 
     @property
     def duration(self) -> float:

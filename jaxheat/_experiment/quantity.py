@@ -28,6 +28,7 @@ class Quantity:
     scale: float = 0.0
     unknown: bool = False  # the prior is a wide default, so `value` is nobody's claim
     defaulted: bool = False  # the file leaves it out
+    least: float = 0.0  # a lognormal prior is of the excess over this
 
     @property
     def inferred(self) -> bool:

@@ -41,6 +41,12 @@ class SteppedChains:
         self.solves += int(kept[..., -1].sum()) * self.thinning
         return kept[..., :-2], kept[..., -2]
 
+    def snapshot(self) -> Any:
+        return [np.asarray(leaf) for leaf in jax.tree.leaves(self._states)]
+
+    def restore(self, snapshot: Any) -> None:
+        self._states = jax.tree.unflatten(jax.tree.structure(self._states), snapshot)
+
     def end_warmup(self, warmup: int) -> None:
         """Freeze a NumPyro kernel that would adapt until its step `warmup`."""
         self._states = [state._replace(i=np.maximum(state.i, warmup)) for state in self._states]

@@ -5,7 +5,7 @@ are dropped unsolved. That restricts the proposal to the support, and its new no
 """
 
 import logging
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,42 +59,59 @@ def solve_batch(target: Target, proposal: Proposal, count: int, rng: np.random.G
     return Batch(proposal, points, log_densities, log_densities - proposal.log_density(points), drawn * count / alive)
 
 
-def adapt(target: Target, proposal: Proposal, rng: np.random.Generator, effort: int = 1, ess: float = np.inf) -> Batch:
-    """Refit the proposal to its own tempered weights while that pays, on the way to `ess`. Returns the best batch."""
-    size = target.layout.size
-    batches: list[Batch] = []
-    best, parts, stalls, exploring = None, len(proposal.parts), 0.0, 0
-    longest = np.zeros(size)
-    for number in range(1, _MOST_ROUNDS + 1):
-        count = 256 * effort * max(4, size * (parts + 1) // 3)
-        batch = solve_batch(target, proposal, min(count, 32_768), rng)
-        if number % 5 == 0:
-            logging.getLogger("jaxheat").info(f"Round {number}: {batch.efficiency:.0%} of the solves are effective")
-        batches = [*batches, batch][-_POOLED_ROUNDS:]
-        points, weights, log_densities, power = _pool(batches, 20 * size * parts)
-        gained = best is None or batch.efficiency > 1.15 * best.efficiency
-        stalls = 0 if gained else stalls + (1 if power == 1 else 0.5)
-        if best is None or exploring or batch.efficiency > best.efficiency:
-            best = batch
-        if stalls >= 2 and parts < _MOST_PARTS and best.efficiency < _FAIR:
-            parts, stalls = min(2 * parts, _MOST_PARTS), 0
-        proposal = fit_proposal(points, weights, log_densities, proposal, parts)
-
-        # A proposal can be efficient on part of a curved ridge, so go on while more of it turns up.
-        exploring = max(exploring - 1, 0)
-        for bend in proposal.warp.bends:
-            if bend.high - bend.low > _SETTLED * longest[bend.lead]:
-                exploring, longest[bend.lead] = _QUIET_ROUNDS, bend.high - bend.low
-        affordable = power == 1 and best.efficiency >= max(_FAIR / 2, ess / count)
-        if not exploring and (
-            affordable or best.efficiency >= _GOOD or stalls >= (1 if best.efficiency >= _FAIR else 2)
-        ):
-            break
-    assert best is not None
-    return best
+class Adaptation(NamedTuple):
+    proposal: Proposal  # the next to try
+    parts: int
+    longest: np.ndarray  # per coordinate, the longest ridge that it has led
+    best: Batch | None = None
+    batches: tuple[Batch, ...] = ()
+    rounds: int = 0
+    stalls: float = 0.0
+    exploring: int = 0
+    done: bool = False
 
 
-def _pool(batches: list[Batch], least_count: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+def start_adaptation(proposal: Proposal) -> Adaptation:
+    return Adaptation(proposal, len(proposal.parts), np.zeros(len(proposal.warp.centre)))
+
+
+def adapt_once(target: Target, state: Adaptation, rng: np.random.Generator, effort: int, ess: float) -> Adaptation:
+    """Refit the proposal to its own tempered weights. It is `done` when more would not pay, on the way to `ess`."""
+    size, best, parts, rounds = target.layout.size, state.best, state.parts, state.rounds + 1
+    count = 256 * effort * max(4, size * (parts + 1) // 3)
+    batch = solve_batch(target, state.proposal, min(count, 32_768), rng)
+    if rounds % 5 == 0:
+        logging.getLogger("jaxheat").info(f"Round {rounds}: {batch.efficiency:.0%} of the solves are effective")
+    batches = (*state.batches, batch)[-_POOLED_ROUNDS:]
+    points, weights, log_densities, power = _pool(batches, 20 * size * parts)
+    gained = best is None or batch.efficiency > 1.15 * best.efficiency
+    stalls = 0.0 if gained else state.stalls + (1 if power == 1 else 0.5)
+    if best is None or state.exploring or batch.efficiency > best.efficiency:
+        best = batch
+    if stalls >= 2 and parts < _MOST_PARTS and best.efficiency < _FAIR:
+        parts, stalls = min(2 * parts, _MOST_PARTS), 0.0
+    proposal = fit_proposal(points, weights, log_densities, state.proposal, parts)
+
+    # A proposal can be efficient on part of a curved ridge, so go on while more of it turns up.
+    exploring, longest = max(state.exploring - 1, 0), state.longest.copy()
+    for bend in proposal.warp.bends:
+        if bend.high - bend.low > _SETTLED * longest[bend.lead]:
+            exploring, longest[bend.lead] = _QUIET_ROUNDS, bend.high - bend.low
+    affordable = power == 1 and best.efficiency >= max(_FAIR / 2, ess / count)
+    settled = affordable or best.efficiency >= _GOOD or stalls >= (1 if best.efficiency >= _FAIR else 2)
+    done = rounds == _MOST_ROUNDS or (settled and not exploring)
+    return Adaptation(proposal, parts, longest, best, () if done else batches, rounds, stalls, exploring, done)
+
+
+def adapt(target: Target, state: Adaptation, rng: np.random.Generator) -> Batch:
+    """To the end, in one go. Returns the best batch."""
+    while not state.done:
+        state = adapt_once(target, state, rng, 1, np.inf)
+    assert state.best is not None
+    return state.best
+
+
+def _pool(batches: tuple[Batch, ...], least_count: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """All points, weighed against all their proposals and tempered until enough of them count."""
     points = np.concatenate([batch.points for batch in batches])
     log_densities = np.concatenate([batch.log_densities for batch in batches])
@@ -113,9 +130,9 @@ class IndependenceChains:
     count = _CHAINS
     thinning = 1
 
-    def __init__(self, target: Target, adapted: Batch, rng: np.random.Generator) -> None:
+    def __init__(self, target: Target, adapted: Batch, starting: np.random.Generator, rng: np.random.Generator) -> None:
         self.target, self.proposal, self._rng = target, adapted.proposal, rng
-        starts = np.argsort(-(adapted.log_weights + rng.gumbel(size=len(adapted.points))))[:_CHAINS]
+        starts = np.argsort(-(adapted.log_weights + starting.gumbel(size=len(adapted.points))))[:_CHAINS]
         self._state = tuple(each[starts] for each in adapted.per_point)
         self._log_weights = np.empty(0)
 
@@ -123,6 +140,12 @@ class IndependenceChains:
     def effective_weights(self) -> float:
         """How many proposals share the weight. Few means tails that the chains may not have felt yet."""
         return effective_count(np.exp(self._log_weights - self._log_weights.max()))
+
+    def snapshot(self) -> Any:
+        return self._state, self._log_weights
+
+    def restore(self, snapshot: Any) -> None:
+        self._state, self._log_weights = snapshot
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
         """That many more points [chain, draw, coordinate], and their log densities."""

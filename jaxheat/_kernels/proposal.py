@@ -55,15 +55,16 @@ class Leap(NamedTuple):
         return normaliser - (squares.sum(axis=0) - peak) / 2 + np.log(cauchy_over_normal.mean(axis=0))
 
 
-class Proposal:
-    """`parts` are in the scores of `warp`."""
+class Proposal(NamedTuple):
+    warp: Warp
+    parts: Sequence[StudentT]  # in the scores of `warp`
 
-    def __init__(self, warp: Warp, parts: Sequence[StudentT]) -> None:
-        total, size = sum(part.share for part in parts), len(warp.centre)
-        self.warp = warp
-        self.parts = [part._replace(share=part.share / total * (1 - _WIDE_SHARE - _LEAP_SHARE)) for part in parts]
+    @property
+    def _all(self) -> list[StudentT | Leap]:
+        total, size = sum(part.share for part in self.parts), len(self.warp.centre)
+        parts = [part._replace(share=part.share / total * (1 - _WIDE_SHARE - _LEAP_SHARE)) for part in self.parts]
         wide = StudentT(_WIDE_SHARE, np.zeros(size), _WIDE_SCALE * np.eye(size), _WIDE_DEGREES)
-        self._all: list[StudentT | Leap] = [*self.parts, wide, Leap(_LEAP_SHARE, size)]
+        return [*parts, wide, Leap(_LEAP_SHARE, size)]
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         counts = rng.multinomial(count, [part.share for part in self._all])

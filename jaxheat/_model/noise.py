@@ -58,6 +58,10 @@ class Noise(NamedTuple):
         innovations = residuals - carried[when.gap_index] * xp.roll(residuals, 1, axis=-1)
         return innovations * (1 / fresh)[when.gap_index] * when.real
 
+    def standardise(self, residuals: Any) -> tuple[Any, Any]:
+        """`whiten`'s result, and the sum of the logs of the sds."""
+        return self.whiten(residuals), jnp.sum(self.when.gap_counts * jnp.log(self.memory()[1]))
+
     def colour(self, normals: np.ndarray) -> np.ndarray:
         """The inverse of `whiten`, in NumPy and without padding."""
         carried, fresh = self._per_reading()
@@ -78,12 +82,12 @@ class Noise(NamedTuple):
 
 
 class Readings(Distribution):
-    """One probe's readings in one run, about the curve `loc`."""
+    """One probe's readings in one run, about the curve `loc`. Means of blocks cannot be sampled."""
 
     support = constraints.real_vector
     pytree_data_fields = ("loc", "noise")
 
-    def __init__(self, loc: jax.Array, noise: Noise) -> None:
+    def __init__(self, loc: jax.Array, noise: Any) -> None:
         self.loc, self.noise = loc, noise
         super().__init__((), jnp.shape(loc))
 
@@ -91,8 +95,8 @@ class Readings(Distribution):
         return self.noise.whiten(value - self.loc)
 
     def log_prob(self, value: jax.Array) -> jax.Array:
-        log_scale = jnp.sum(self.noise.when.gap_counts * jnp.log(np.sqrt(2 * np.pi) * self.noise.memory()[1]))
-        return -jnp.sum(self.whiten(value) ** 2, axis=-1) / 2 - log_scale
+        white, log_scale = self.noise.standardise(value - self.loc)
+        return -(jnp.sum(white**2, axis=-1) + jnp.sum(self.noise.when.real) * np.log(2 * np.pi)) / 2 - log_scale
 
     def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
         def step(previous: jax.Array, inputs: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:

@@ -15,6 +15,7 @@ from jaxheat._experiment.priors import SIGMA2_RATE, conductivity_entries, paper_
 from jaxheat._experiment.quantity import Family, Quantity
 from jaxheat._experiment.rules import NOISE_FLOOR
 from jaxheat._model import smooth
+from jaxheat._model.block_noise import BlockNoise, BlockTiming, block_timing
 from jaxheat._model.discretise import Resolution, RunInputs, common_sizes, discretise, step_middles
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.distributions import Exponentiated, IntegratedGMRF, TruncatedGMRF
@@ -41,15 +42,22 @@ class Form(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Probe:
-    when: Timing
+    when: Timing | BlockTiming
+    means: Stencil | None  # from the run's rows to the blocks, if it has any
     readings: np.ndarray | None
     floor: float
+    fast: float
     site: str = static()
     level: str = static()
     correlation: str | None = static()
 
-    def noise(self, values: Mapping[str, Any]) -> Noise:
-        return Noise(values[self.level], values[self.correlation] if self.correlation else None, self.floor, self.when)
+    def noise(self, values: Mapping[str, Any]) -> Any:
+        common = (values[self.level], values[self.correlation] if self.correlation else None, self.floor)
+        return Noise(*common, self.when) if isinstance(self.when, Timing) else BlockNoise(*common, self.when, self.fast)
+
+    def expected(self, curve: Any) -> Any:
+        """What is observed of a curve over the run's rows."""
+        return curve[self.when.rows] if self.means is None else self.means(curve)
 
 
 @jax.tree_util.register_dataclass
@@ -80,7 +88,7 @@ class Model:
     """Call it to run the model. Its arrays are traced, and the rest is structure."""
 
     exact: dict[str, float]
-    priors: dict[str, tuple[float, float]]
+    priors: dict[str, tuple[float, float, float | None]]  # loc, scale and least
     field: Field | None
     integrated_density: Curve | None
     smooth_terms: np.ndarray | None
@@ -93,7 +101,7 @@ class Model:
     def __call__(self) -> None:
         values: dict[str, Any] = dict(self.exact)
         for name, family in self.families:
-            values[name] = numpyro.sample(name, self._prior(name, family, *self.priors[name], values))
+            values[name] = numpyro.sample(name, self._prior(name, family, values))
         entries = jnp.reshape(values["k"], 1)
         if self.field is not None:
             entries = jnp.concatenate([entries, self._sample_knots(self.field)])
@@ -102,17 +110,19 @@ class Model:
         conductivity = numpyro.deterministic("conductivity", entries)
         for run, curves in zip(self.runs, predict(self.runs, self.material, values, conductivity), strict=True):
             for column, probe in enumerate(run.probes):
-                readings = Readings(curves[probe.when.rows, column], probe.noise(values))
+                readings = Readings(probe.expected(curves[:, column]), probe.noise(values))
                 numpyro.sample(probe.site, readings, obs=probe.readings)
 
     def in_form(self, *, integrated: bool, in_k: bool) -> "Model":
         return self if self.field is None else replace(self, form=Form(integrated, in_k))
 
-    def _prior(
-        self, name: str, family: Family, loc: float, scale: float, values: Mapping[str, Any]
-    ) -> dist.Distribution:
+    def _prior(self, name: str, family: Family, values: Mapping[str, Any]) -> dist.Distribution:
+        loc, scale, least = self.priors[name]
         if family == "normal":
             return dist.Normal(loc, scale)
+        if family == "lognormal" and least is not None:
+            shift = dist.transforms.AffineTransform(least, 1.0, domain=dist.constraints.positive)
+            return dist.TransformedDistribution(dist.LogNormal(loc, scale), shift)
         if family == "lognormal":
             return dist.LogNormal(loc, scale)
         sizes = jnp.array([values[size] for size in dict(self.bounds)[name]])
@@ -144,7 +154,7 @@ def build_model(description: Description, resolutions: Sequence[Resolution]) -> 
     numbered = enumerate(zip(description.runs, resolutions, common_sizes(description, resolutions), strict=True), 1)
     model = Model(
         {name: each.value for name, each in quantities.items() if not each.inferred},
-        {name: (each.loc, each.scale) for name, each in quantities.items() if each.inferred},
+        {name: (each.loc, each.scale, each.least or None) for name, each in quantities.items() if each.inferred},
         field(setting) if setting else None,
         marginal(setting).log_density if setting else None,
         smooth_terms(description),
@@ -186,16 +196,23 @@ def probes(description: Description, run: Run, number: int, size: Callable[[int]
     found, fitted = [], description.fitted_rows(run)
     for column in run.positions:
         sensor, present = description.sensors[column], fitted[:, column]
-        when = timing(run.times, present, size(int(present.sum())))
-        correlated = sensor.correlation.inferred or sensor.correlation.value > 0
-        found.append(
-            Probe(
-                when,
-                None if run.readings is None else run.readings[when.rows, column],
-                NOISE_FLOOR if sensor.noise.unknown else 0.0,
-                f"run.{number}.readings.{sensor.name}",
-                sensor.noise.name,
-                sensor.correlation.name if correlated else None,
-            )
+        when: Timing | BlockTiming
+        if run.blocks is None:
+            when, means = timing(run.times, present, size(int(present.sum()))), None
+            readings = None if run.readings is None else run.readings[when.rows, column]
+        else:
+            blocks = run.blocks[column]
+            when = block_timing(blocks, count := size(len(blocks.means)))
+            means = Stencil(blocks.rows.astype(np.int32), blocks.weights).padded(count)
+            readings = np.pad(blocks.means, (0, count - len(blocks.means)), mode="edge")
+        correlated, floor = (
+            sensor.correlation.inferred or sensor.correlation.value > 0,
+            NOISE_FLOOR * sensor.noise.unknown,
         )
+        names = (
+            f"run.{number}.readings.{sensor.name}",
+            sensor.noise.name,
+            sensor.correlation.name if correlated else None,
+        )
+        found.append(Probe(when, means, readings, floor, sensor.noise.least, *names))
     return tuple(found)

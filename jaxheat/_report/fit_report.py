@@ -57,7 +57,7 @@ def _answer(view: View, warnings: Sequence[Notice]) -> Section:
             Gallery("conductivity", caption, [panel]),
             *warnings,  # before the table, which may have fifty rows
             conductivity_table(view),
-            *filter(None, [text.exactness(view.summary), caveat]),
+            *filter(None, [text.exactness(view.summary), text.averaging(view.summary), caveat]),
         ],
     )
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from jaxheat._files import replacing
+from jaxheat._files import locked, replacing
 
 PAGE, FIGURES = "report.html", "figures"
 
@@ -36,7 +36,7 @@ def write(folder: Path, subject: str, *, data: Mapping[str, bytes], report: Mapp
             elif found not in (None, subject):
                 path.unlink()
 
-    with replacing(list(contents), before=make_room) as drafts:
+    with locked(folder), replacing(list(contents), before=make_room) as drafts:
         for draft, content in zip(drafts, contents.values(), strict=True):
             draft.write_bytes(content)
     if not report and had_figures:

@@ -92,6 +92,7 @@ def _is_whole(summary: dict[str, Any]) -> bool:
         summary["max_rhat"],
         *(s[key] for s in stats for key in ("mean", "sd", "q025", "q975")),
     ]
+    numbers += [each[key] for each in summary.get("block_averages", []) for key in ("run", "rows", "blocks")]
     texts = [summary["kernel"], *(summary["units"][name] for name in ("conductivity", *parameters))]
     texts += [each[key] for each in summary["warnings"] for key in ("code", "message")]
     return (

@@ -32,6 +32,7 @@ class Sampled(NamedTuple):
     fitted: tuple[Fitted, ...]
     replicates: tuple[np.ndarray, ...]  # per run: readings with noise as [draw, time, sensor], NaN where not fitted
     prior_conductivity: np.ndarray  # [draw, entry]
+    blocks: tuple[int | None, ...]  # per run, how many its rows were averaged into
     convergence: Convergence
     seed: int
     device: str

@@ -38,6 +38,11 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
         "parameters": {name: _stat(draws) for name, draws in sampled.parameters.items()},
+        "block_averages": [
+            {"run": number, "rows": len(run.times), "blocks": blocks}
+            for number, (run, blocks) in enumerate(zip(description.runs, sampled.blocks, strict=True), 1)
+            if blocks and blocks < len(run.times)
+        ],
         "warnings": [caution._asdict() for caution in cautions],
     }
 

@@ -43,7 +43,11 @@ def notebook_html(view: View, doubts: Sequence[str]) -> str:
     warnings = [*doubts, *(each["message"] for each in summary["warnings"])]
     parts = [f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in warnings]
     parts += [_html(table) for table in (conductivity_table(view), parameter_table(view)) if table.rows]
-    parts += [f"<p>{escape(line)}</p>" for line in (text.exactness(summary), text.convergence(summary)) if line]
+    parts += [
+        f"<p>{escape(line)}</p>"
+        for line in (text.exactness(summary), text.averaging(summary), text.convergence(summary))
+        if line
+    ]
     return f"<div>{''.join(parts)}</div>"
 
 

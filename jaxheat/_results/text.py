@@ -26,7 +26,7 @@ def table(summary: dict[str, Any]) -> str:
     ]
     celsius = summary["at_temperature_K"] - 273.15
     lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *_align([heading, *rows], 0)]
-    if note := exactness(summary):
+    for note in filter(None, (exactness(summary), averaging(summary))):
         lines += ["", note]
     if parameters:
         rows = [
@@ -45,6 +45,13 @@ def exactness(summary: dict[str, Any]) -> str:
     inferred = {name.split(".")[0] for name in summary["parameters"]}
     exact = " and ".join(name.replace("_", " ") for name in ("density", "specific_heat") if name not in inferred)
     return f"k's interval treats the {exact} as exact. Any error there passes into k." if exact else ""
+
+
+def averaging(summary: dict[str, Any]) -> str:
+    return " ".join(
+        f"The {each['rows']:,} rows of run {each['run']} were fitted as {each['blocks']:,} block averages."
+        for each in summary.get("block_averages", [])
+    )
 
 
 def convergence(summary: dict[str, Any]) -> str:

@@ -1,11 +1,15 @@
 """The main job: from an experiment to a result."""
 
+from collections.abc import Callable
+
 import jax
 import numpy as np
 
 from jaxheat._errors import InputError, did_you_mean, whole_number
+from jaxheat._experiment.description import Description
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._kernels.threads import one_blas_thread
+from jaxheat._model.averaging import averaged
 from jaxheat._model.prior_draws import prior_conductivity
 from jaxheat._model.resolution import ACCURACY
 from jaxheat._result import Result, make_result
@@ -15,14 +19,12 @@ from jaxheat._results.sampled import Sampled
 from jaxheat._workflows.binding import binding_bounds
 from jaxheat._workflows.checks import check_fittable, check_seed, log
 from jaxheat._workflows.predictive import fitted_runs
-from jaxheat._workflows.prepare import Prepared, prepare
-from jaxheat._workflows.stopping import STEPS_PER_ESS, Draws, sample
+from jaxheat._workflows.prepare import Found, Prepared, prepare
+from jaxheat._workflows.stopping import STEPS_PER_ESS, Draws, Progress, Request, sample
 
 _MOST_ESS = 1_000_000
 
 
-@jax.enable_x64(True)
-@one_blas_thread()
 def fit(
     experiment: Experiment,
     *,
@@ -37,12 +39,26 @@ def fit(
     aside; a result that stops there has `summary["converged"]` false. Progress and warnings go to the
     "jaxheat" logger.
     """
-    check_fit(experiment, kernel, seed, ess, max_steps)
-    description = describe(experiment)
-    prepared = prepare(description)
-    rng = np.random.default_rng(seed)
-    draws = sample(prepared, kernel, ess, max_steps, rng)
-    fitted, replicates = zip(*fitted_runs(prepared, draws.values, rng), strict=True)
+    request = Request(kernel, seed, ess, max_steps)
+    check_fit(experiment, request)
+    return run_fit(describe(experiment), request._replace(seed=int(seed)), None, None, lambda *_: None)
+
+
+@jax.enable_x64(True)
+@one_blas_thread()
+def run_fit(
+    description: Description,
+    request: Request,
+    found: Found | None,
+    progress: Progress | None,
+    report: Callable[[Found, Progress | None], None],
+) -> Result:
+    """`report` hears after each unit of work what a later call would need to go on from there."""
+    prepared = prepare(averaged(description), found)
+    report(prepared.found, progress)
+    draws = sample(prepared, request, progress, lambda each: report(prepared.found, each))
+    rng = np.random.default_rng(request.seed)
+    fitted, replicates = zip(*fitted_runs(description, prepared, draws.values, rng), strict=True)
     names = [name for name, each in description.quantities().items() if each.inferred]
     names += ["sigma2"] if prepared.model.field else []
     sampled = Sampled(
@@ -52,8 +68,9 @@ def fit(
         fitted,
         replicates,
         prior_conductivity(description, rng),
+        tuple(None if run.block_ends is None else len(run.block_ends) for run in prepared.description.runs),
         draws.convergence,
-        int(seed),
+        request.seed,
         jax.devices()[0].device_kind,
     )
     cautions = [*binding_bounds(prepared, draws.values), *_numerical_warnings(prepared, draws)]
@@ -63,7 +80,8 @@ def fit(
     return result
 
 
-def check_fit(experiment: Experiment, kernel: str, seed: int, ess: int, max_steps: int | None) -> None:
+def check_fit(experiment: Experiment, request: Request) -> None:
+    kernel, seed, ess, max_steps = request
     check_fittable(describe(experiment))
     if kernel not in STEPS_PER_ESS:
         raise InputError(f"kernel: {kernel!r} is not a kernel. {did_you_mean(str(kernel), STEPS_PER_ESS)}")
@@ -74,7 +92,11 @@ def check_fit(experiment: Experiment, kernel: str, seed: int, ess: int, max_step
 
 
 def _numerical_warnings(prepared: Prepared, draws: Draws) -> list[Caution]:
-    found = [warnings.coarse_resolution(prepared.numerical_error)] if prepared.numerical_error > ACCURACY else []
+    found = (
+        [warnings.coarse_resolution(prepared.found.numerical_error)]
+        if prepared.found.numerical_error > ACCURACY
+        else []
+    )
     field = prepared.model.field
     if field is not None:
         sigma2 = draws.values["sigma2"].ravel()[:: max(draws.log_density.size // 2000, 1)]

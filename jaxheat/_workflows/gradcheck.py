@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._kernels.gradients import compare_gradients
+from jaxheat._model.averaging import averaged
 from jaxheat._workflows.checks import check_fittable
 from jaxheat._workflows.prepare import make_target, prepare
 from jaxheat._workflows.samplers import carry
@@ -25,7 +26,7 @@ def gradcheck(experiment: Experiment) -> dict[str, Any]:
     """
     description = describe(experiment)
     check_fittable(description)
-    prepared, rng = prepare(description), np.random.default_rng(0)
+    prepared, rng = prepare(averaged(description)), np.random.default_rng(0)
     target = make_target(prepared.model)
     # Near the mode but off it, since every derivative is zero at the mode itself.
     points = carry(prepared, target, prepared.modes[0].draw(rng, _POINTS), rng)

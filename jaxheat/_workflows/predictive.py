@@ -6,8 +6,10 @@ from functools import partial
 import jax
 import numpy as np
 
+from jaxheat._experiment.description import Description
 from jaxheat._kernels.target import in_batches
-from jaxheat._model.noise import Noise
+from jaxheat._model.averaging import to_every_row
+from jaxheat._model.noise import Noise, timing
 from jaxheat._model.posterior import Model, Probe, predict
 from jaxheat._results.sampled import Fitted
 from jaxheat._workflows.prepare import Prepared, batch_size
@@ -18,26 +20,39 @@ _REPLICATES, _REPLICATE_VALUES = 100, 600_000
 Values = Mapping[str, np.ndarray]
 
 
-def fitted_runs(prepared: Prepared, values: Values, rng: np.random.Generator) -> Iterator[tuple[Fitted, np.ndarray]]:
-    """Each run's curves, and its readings replicated as [draw, time, sensor], from `values` [chain, draw, ...]."""
+def fitted_runs(
+    logged: Description, prepared: Prepared, values: Values, rng: np.random.Generator
+) -> Iterator[tuple[Fitted, np.ndarray]]:
+    """Each run's curves, and its readings replicated as [draw, time, sensor], from `values` [chain, draw, ...].
+
+    They are at every row of `logged`, also where the fit saw only means.
+    """
     description, model = prepared.description, prepared.model
-    readings = sum(len(run.times) for run in description.runs) * len(description.sensors)
-    some = _spread_over(values, int(np.clip(_CURVE_VALUES // readings, _CURVE_BATCH, _CURVES)))
+    solved, readings = (sum(len(run.times) for run in each.runs) * len(each.sensors) for each in (description, logged))
+    some = _spread_over(values, int(np.clip(_CURVE_VALUES // solved, _CURVE_BATCH, _CURVES)))
     count = len(some["conductivity"])
     replicated = np.linspace(
         0, count - 1, np.clip(_REPLICATE_VALUES // readings, 2, min(_REPLICATES, count)), dtype=int
     )
-    for described, run, padded in zip(description.runs, model.runs, _curves(model, some), strict=True):
-        curves = padded[:, : len(described.times)]
-        replicates = np.full((len(replicated), *curves.shape[1:]), np.nan)
-        for column, probe in enumerate(jax.device_get(run.probes)):
-            rows = probe.when.rows[probe.when.real > 0]
-            for replicate, draw in zip(replicates, replicated, strict=True):
-                noise = _noise(model, probe, some, draw).colour(rng.standard_normal(len(rows)))
-                replicate[rows, column] = curves[draw, rows, column] + noise
-        bands = (curves.mean(axis=0), *np.quantile(curves, [0.025, 0.975], axis=0))
-        widen = partial(_among_all_sensors, list(described.positions), len(description.sensors))
-        yield Fitted(*map(widen, bands)), widen(replicates)
+    for run, seen, observed, padded in zip(
+        logged.runs, description.runs, model.runs, _curves(model, some), strict=True
+    ):
+        curves = padded[:, : len(seen.times)]
+        wanted = [curves.mean(axis=0), *np.quantile(curves, [0.025, 0.975], axis=0), *curves[replicated]]
+        if seen.blocks:
+            indices, weights = to_every_row(seen, run.times)
+            wanted = [np.einsum("it,itp->tp", weights, each[indices]) for each in wanted]
+        found = np.full((len(wanted), len(run.times), len(logged.sensors)), np.nan)
+        found[..., list(run.positions)] = wanted
+        for column, probe in zip(run.positions, jax.device_get(observed.probes), strict=True):
+            rows = logged.fitted_rows(run)[:, column]
+            found[3:, ~rows, column], when = np.nan, timing(run.times, rows, int(rows.sum()))
+            for replicate, draw in zip(found[3:], replicated, strict=True):
+                level, correlation, floor, *_ = _noise(model, probe, some, draw)
+                slow = Noise(np.sqrt(max(level**2 - probe.fast**2, 0)), correlation, floor, when)
+                normals = rng.standard_normal((2, len(when.rows)))
+                replicate[rows, column] += slow.colour(normals[0]) + probe.fast * normals[1]
+        yield Fitted(*found[:3]), found[3:]
 
 
 def pointwise_log_likelihood(prepared: Prepared, values: Values) -> np.ndarray:
@@ -47,22 +62,16 @@ def pointwise_log_likelihood(prepared: Prepared, values: Values) -> np.ndarray:
 
 def white_residuals(prepared: Prepared, values: Values) -> np.ndarray:
     """[draw, reading], as independent standard normals."""
-    return _of_residuals(prepared.model, values, partial(Noise.whiten, xp=np))
+    return _of_residuals(prepared.model, values, lambda noise, residuals: noise.whiten(residuals, np))
 
 
 def _of_residuals(model: Model, values: Values, function: Callable[[Noise, np.ndarray], np.ndarray]) -> np.ndarray:
     found = []
     for run, curves in zip(model.runs, _curves(model, values), strict=True):
         for column, probe in enumerate(jax.device_get(run.probes)):
-            residuals = probe.readings - curves[:, probe.when.rows, column]
+            residuals = probe.readings - np.asarray(probe.expected(curves[..., column].T)).T
             found.append([function(_noise(model, probe, values, i), each) for i, each in enumerate(residuals)])
     return np.hstack(found)
-
-
-def _among_all_sensors(columns: list[int], count: int, array: np.ndarray) -> np.ndarray:
-    wide = np.full((*array.shape[:-1], count), np.nan)
-    wide[..., columns] = array
-    return wide
 
 
 def _spread_over(values: Values, count: int) -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """From an experiment to its model, with a resolution that suits the data and the posterior's modes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._kernels.modes import Mode, find_modes
 from jaxheat._kernels.target import Target
 from jaxheat._model import smooth
-from jaxheat._model.discretise import Resolution
+from jaxheat._model.discretise import Resolution, forcing
 from jaxheat._model.posterior import Model, Probe, build_model, probes, scalars, without_padding
 from jaxheat._model.precision import require_float64
 from jaxheat._model.resolution import (
@@ -32,12 +32,24 @@ _TOLERABLE_SHIFT, _MOST_PASSES = 2.0, 3  # in posterior standard deviations
 _LARGEST_BATCH, _BATCH_VALUES = 256, 2_000_000
 
 
+class Found(NamedTuple):
+    """What preparing finds out, as plain arrays. It is enough to build the same model again."""
+
+    resolutions: list[tuple[int, np.ndarray, np.ndarray | None]]  # per run: the size, the nodes and the correction
+    best: dict[str, float]  # the best fit's values, whose clock shifts placed the nodes
+    modes: list[Mode]
+    numerical_error: float
+
+
 class Prepared(NamedTuple):
     description: Description
     model: Model
     searched: Target  # the form of the model in whose coordinates the modes lie
-    modes: list[Mode]
-    numerical_error: float
+    found: Found
+
+    @property
+    def modes(self) -> list[Mode]:
+        return self.found.modes
 
 
 def numpyro_model(experiment: Experiment) -> Model:
@@ -56,8 +68,18 @@ def numpyro_model(experiment: Experiment) -> Model:
     return without_padding(prepare(description).model, description)
 
 
-def prepare(description: Description) -> Prepared:
+def prepare(description: Description, found: Found | None = None) -> Prepared:
     """The same for every seed and kernel, so that they all sample one posterior."""
+    found = found or _find(description)
+    resolutions = [
+        Resolution(size, nodes, forcing(description, run.with_clocks(found.best)), correction)
+        for run, (size, nodes, correction) in zip(description.runs, found.resolutions, strict=True)
+    ]
+    model = build_model(description, resolutions)
+    return Prepared(description, model, make_target(model.in_form(integrated=True, in_k=False)), found)
+
+
+def _find(description: Description) -> Found:
     log.info("Finding the best fit")
     rng = np.random.default_rng(0)
     rough = [rough_resolution(description, run) for run in description.runs]
@@ -72,21 +94,22 @@ def prepare(description: Description) -> Prepared:
         )
 
     for _ in range(_MOST_PASSES):
-        choices, corrected, shift = _choose_resolutions(description, rough, searched, modes, rng)
+        choices, corrected, shift, best = _choose_resolutions(description, rough, searched, modes, rng)
         if shift < _TOLERABLE_SHIFT:
             break
         # The rough model was poor enough to have moved the modes. Corrected, it needs no new compilation.
         rough = corrected
         searched = make_target(build_model(description, rough).in_form(integrated=True, in_k=False))
         modes = find_modes(searched, cloud, np.array([mode.point for mode in modes])) or modes
-    model = build_model(description, [choice.resolution for choice in choices])
-    return Prepared(description, model, searched, modes, max(choice.error for choice in choices))
+    resolutions = [(each.size, each.nodes, each.correction) for each, _ in choices]
+    modes = [mode._replace(influence=np.zeros(0)) for mode in modes]
+    return Found(resolutions, dict(best), modes, max(choice.error for choice in choices))
 
 
 def _choose_resolutions(
     description: Description, rough: list[Resolution], searched: Target, modes: list[Mode], rng: np.random.Generator
-) -> tuple[list[Choice], list[Resolution], float]:
-    """Each run's choice; the rough ones corrected to match it at the best fit; and how far that moves the fit."""
+) -> tuple[list[Choice], list[Resolution], float, Mapping[str, float]]:
+    """Each run's choice; the rough ones corrected to match it at the best fit; how far that moves it; its values."""
     draws = searched.constrain(np.vstack([[mode.point for mode in modes], modes[0].draw(rng, _SCENARIOS)]))
     run_probes = [probes(description, run, number) for number, run in enumerate(description.runs, 1)]
     widths = [sum(len(probe.when.rows) for probe in each) for each in run_probes]
@@ -100,7 +123,7 @@ def _choose_resolutions(
             first._replace(correction=after - before + (0 if first.correction is None else first.correction))
         )
         shift += scenarios[0].bias(after - before) if scenarios[0].bias else 0
-    return choices, corrected, shift
+    return choices, corrected, shift, scenarios[0].values
 
 
 def make_target(model: Model) -> Target:

@@ -1,25 +1,23 @@
 """Starting each kernel on a prepared model, in the form of the model that suits it."""
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from jaxheat._experiment.priors import paper_setting
 from jaxheat._kernels.chains import Whitened, kernel_chains, nuts, twalk_chains
-from jaxheat._kernels.independence import IndependenceChains, adapt
+from jaxheat._kernels.independence import Adaptation, start_adaptation
 from jaxheat._kernels.modes import Mode
 from jaxheat._kernels.proposal import StudentT, first_proposal
 from jaxheat._kernels.target import Target
 from jaxheat._kernels.warp import linear_warp
 from jaxheat._model.gmrf.marginal import draw_sigma2
 from jaxheat._model.posterior import FIELD_SITE_IN_K
-from jaxheat._workflows.checks import log
 from jaxheat._workflows.prepare import Prepared, make_target
 
-_RETRY_EFFORT = 3
 NUTS_CHAINS, WALKERS = (4, 1), (2, 8)  # groups, each on a thread, and the chains batched in a group
-NUTS_WARMUP, _NUTS_REPORT_EVERY = 400, 100
+NUTS_WARMUP = 400
 _TWALK_THINNING, _TWALK_WARMUP = 5, 60  # steps per draw and coordinate, and draws
 
 
@@ -29,40 +27,36 @@ class Chains(Protocol):
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]: ...
 
+    def snapshot(self) -> Any: ...
 
-def start_independence(prepared: Prepared, rng: np.random.Generator, retry: bool, ess: float) -> tuple[Target, Chains]:
+    def restore(self, snapshot: Any) -> None: ...
+
+
+def start_independence(prepared: Prepared, rng: np.random.Generator, retry: bool) -> tuple[Target, Adaptation]:
     """First in k, where most posteriors are nearly Gaussian. A retry suits those that hug the edge of Q."""
-    log.info("Tuning the proposal again" if retry else "Tuning the proposal")
     target = make_target(prepared.model.in_form(integrated=True, in_k=not retry))
     shares = [max(np.exp(mode.log_mass - prepared.modes[0].log_mass), 0.05) for mode in prepared.modes]
     parts = [
         StudentT(share, *_laplace(prepared, target, mode, rng))
         for share, mode in zip(shares, prepared.modes, strict=True)
     ]
-    adapted = adapt(target, first_proposal(parts), rng, _RETRY_EFFORT if retry else 1, math.inf if retry else ess)
-    return target, IndependenceChains(target, adapted, rng)
+    return target, start_adaptation(first_proposal(parts))
 
 
-def start_twalk(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains]:
-    log.info("Warming up the t-walk")
+def start_twalk(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains, int]:
+    """The last item is the number of draws to discard."""
     target = make_target(prepared.model.in_form(integrated=False, in_k=True))
     frame, count = whitened(prepared, target, rng), math.prod(WALKERS)
     thinning = max(min(_TWALK_THINNING * target.layout.size, budget // (count * _TWALK_WARMUP)), 1)
-    chains = twalk_chains(frame, starts(prepared, target, rng, (*WALKERS, 2)), exchanged(prepared), thinning, rng)
-    chains.advance(_TWALK_WARMUP)
-    return target, chains
+    pairs = starts(prepared, target, rng, (*WALKERS, 2))
+    return target, twalk_chains(frame, pairs, exchanged(prepared), thinning, rng), _TWALK_WARMUP
 
 
-def start_nuts(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains]:
-    log.info("Warming up NUTS")
+def start_nuts(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains, int]:
     target = make_target(prepared.model.in_form(integrated=True, in_k=False))
     warmup = min(NUTS_WARMUP, max(budget // math.prod(NUTS_CHAINS), 20))
     points = starts(prepared, target, rng, NUTS_CHAINS)
-    chains = kernel_chains(nuts, whitened(prepared, target, rng), points, warmup, 1, rng)
-    for done in range(0, warmup, _NUTS_REPORT_EVERY):
-        chains.advance(min(_NUTS_REPORT_EVERY, warmup - done))
-        log.info(f"{min(done + _NUTS_REPORT_EVERY, warmup)} of {warmup} warm-up draws")
-    return target, chains
+    return target, kernel_chains(nuts, whitened(prepared, target, rng), points, warmup, 1, rng), warmup
 
 
 def exchanged(prepared: Prepared) -> tuple[str, ...]:

@@ -1,12 +1,16 @@
-"""Sampling until converged. Budgets count steps and never seconds, so a seed fixes the result."""
+"""Sampling until converged. Budgets count steps and never seconds, so a seed fixes the result.
+
+The work goes in small units. After each, `Progress` holds all that is needed to go on to the same draws.
+"""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxheat._kernels.diagnostics import Diagnostic, diagnose
-from jaxheat._kernels.independence import IndependenceChains, StuckError
+from jaxheat._kernels.independence import Adaptation, IndependenceChains, StuckError, adapt_once
 from jaxheat._kernels.target import Target
 from jaxheat._results.sampled import MAX_RHAT, Convergence
 from jaxheat._workflows import samplers
@@ -14,9 +18,33 @@ from jaxheat._workflows.checks import log
 from jaxheat._workflows.prepare import Prepared
 
 STEPS_PER_ESS = {"auto": 400, "twalk": 20_000, "nuts": 20}  # the default budget
+_ATTEMPTS = {"auto": ("auto", "auto", "nuts"), "twalk": ("twalk",), "nuts": ("nuts",)}
 _FIRST_DRAWS = {"auto": 1024, "twalk": 128, "nuts": 250}  # per chain
-_LEAST_DRAWS = 4
+_UNIT_DRAWS = {"auto": 4096, "twalk": 32, "nuts": 32}
+_LEAST_DRAWS, _RETRY_EFFORT = 4, 3
 _POOR_MIXING, _PATIENCE = 0.01, 30_000  # effective draws per step, and the steps before judging that
+
+
+class Request(NamedTuple):
+    kernel: str = "auto"
+    seed: int = 0
+    ess: int = 1000
+    max_steps: int | None = None
+
+    def budget(self, kernel: str) -> int:
+        return self.max_steps or STEPS_PER_ESS[kernel] * max(self.ess, 1000)
+
+
+class Progress(NamedTuple):
+    attempt: int
+    spent: int  # steps, by earlier attempts
+    first_budget: int  # it sets this attempt's warm-up and thinning, which a larger one must not change
+    rng: dict[str, Any]
+    wanted: int  # draws per chain, at the next check
+    adaptation: Adaptation | None = None
+    chains: Any = None  # their snapshot
+    warmed: int = 0
+    parts: tuple[tuple[dict[str, np.ndarray], np.ndarray], ...] = ()  # each unit's values and log densities
 
 
 class Draws(NamedTuple):
@@ -25,70 +53,122 @@ class Draws(NamedTuple):
     convergence: Convergence
 
 
-def sample(prepared: Prepared, kernel: str, ess: int, max_steps: int | None, rng: np.random.Generator) -> Draws:
-    """Draws from `kernel`. If the default one mixes badly it is tuned again, and then NUTS takes over."""
-
-    def budget(name: str) -> int:
-        return max_steps or STEPS_PER_ESS[name] * max(ess, 1000)
-
-    left = budget(kernel)
-    if kernel == "auto":
-        for retry in (False, True):
-            try:
-                started = samplers.start_independence(prepared, rng, retry, ess)
-                draws = _until_converged(prepared, kernel, *started, ess, left, rng)
-            except StuckError:
-                continue
-            left -= draws.convergence.steps
-            if draws.convergence.converged or left < _PATIENCE:
-                return draws
-        log.info("The batched kernel mixes badly here, so NUTS takes over")
-        kernel, left = "nuts", min(left, budget("nuts"))
-    start = samplers.start_twalk if kernel == "twalk" else samplers.start_nuts
-    return _until_converged(prepared, kernel, *start(prepared, rng, left), ess, left, rng)
+Report = Callable[[Progress], None]
 
 
-def _until_converged(
-    prepared: Prepared,
-    kernel: str,
-    target: Target,
-    chains: samplers.Chains,
-    ess: int,
-    budget: int,
-    rng: np.random.Generator,
-) -> Draws:
-    steps_per_draw = chains.count * chains.thinning
-    most = max(budget // steps_per_draw, _LEAST_DRAWS)
-    values: dict[str, np.ndarray] = {}
-    log_density, wanted = np.empty((chains.count, 0)), _FIRST_DRAWS[kernel]
+def sample(prepared: Prepared, request: Request, progress: Progress | None, report: Report) -> Draws:
+    """Draws from the kernel. If the default one mixes badly it is tuned again, and then NUTS takes over."""
+    attempts = _ATTEMPTS[request.kernel]
+    progress = progress or _fresh(request, 0, 0)
     while True:
-        points, densities = chains.advance(min(wanted, most) - log_density.shape[1])
-        log_density = np.hstack([log_density, densities])
-        flat = samplers.complete(prepared, target.constrain(points.reshape(-1, points.shape[-1])), rng)
-        for name, each in flat.items():
-            each = each.reshape(*densities.shape, *each.shape[1:])
-            values[name] = np.concatenate([values[name], each], axis=1) if name in values else each
-        drawn = log_density.shape[1]
+        steps = 0
+        try:
+            draws = _Attempt(prepared, request, progress, report).run()
+            steps = draws.convergence.steps
+            spent = request.budget(request.kernel) - progress.spent - steps < _PATIENCE
+            if draws.convergence.converged or spent or progress.attempt == len(attempts) - 1:
+                return draws
+        except StuckError:
+            pass
+        progress = _fresh(request, progress.attempt + 1, progress.spent + steps)
+        log.info(
+            "Tuning the proposal again"
+            if progress.attempt == 1
+            else "The batched kernel mixes badly here, so NUTS takes over"
+        )
 
-        diagnostics = diagnose(_sampled(prepared, values))
+
+def _fresh(request: Request, attempt: int, spent: int) -> Progress:
+    rng, kernel = np.random.default_rng([request.seed, attempt + 1, 1]), _ATTEMPTS[request.kernel][attempt]
+    return Progress(attempt, spent, _left(request, kernel, spent), dict(rng.bit_generator.state), _FIRST_DRAWS[kernel])
+
+
+def _left(request: Request, kernel: str, spent: int) -> int:
+    return min(request.budget(request.kernel) - spent, request.budget(kernel))
+
+
+class _Attempt:
+    def __init__(self, prepared: Prepared, request: Request, progress: Progress, report: Report) -> None:
+        self.prepared, self.request, self.progress, self._report = prepared, request, progress, report
+        self.kernel, self.rng = _ATTEMPTS[request.kernel][progress.attempt], np.random.default_rng()
+        self.rng.bit_generator.state = progress.rng
+
+    def run(self) -> Draws:
+        target, chains = self._warmed_up()
+        steps_per_draw = chains.count * chains.thinning
+        most = max(_left(self.request, self.kernel, self.progress.spent) // steps_per_draw, _LEAST_DRAWS)
+        while True:
+            drawn = sum(densities.shape[1] for _, densities in self.progress.parts)
+            if (missing := min(self.progress.wanted, most) - drawn) > 0:
+                self._draw(target, chains, min(missing, _UNIT_DRAWS[self.kernel]))
+                continue
+            draws, trusted = self._judged(chains, drawn * steps_per_draw)
+            ess, rhat, steps = self.request.ess, draws.convergence.max_rhat, draws.convergence.steps
+            hopeless = self.kernel == "auto" and steps >= _PATIENCE and not trusted >= _POOR_MIXING * steps
+            if draws.convergence.converged or hopeless or drawn >= most:
+                return draws
+            shortfall = max(ess / trusted, (rhat - 1) / (MAX_RHAT - 1)) if math.isfinite(trusted + rhat) else math.inf
+            # A kernel that mixes well can be trusted to a long extrapolation.
+            furthest = 1.6 if self.kernel != "auto" else 32 if trusted > 0.1 * steps else 3
+            self._note(wanted=math.ceil(drawn * min(max(1.06 * shortfall, 1.1), furthest)))
+
+    def _warmed_up(self) -> tuple[Target, samplers.Chains]:
+        # Starting has a stream of its own, so that a resumed attempt can start again without disturbing the other.
+        starting, saved = np.random.default_rng([self.request.seed, self.progress.attempt + 1, 2]), self.progress.chains
+        chains: samplers.Chains
+        if self.kernel == "auto":
+            target, adaptation = self._adapted(starting)
+            assert adaptation.best is not None
+            chains, warmup = IndependenceChains(target, adaptation.best, starting, self.rng), 0
+        else:
+            start = samplers.start_twalk if self.kernel == "twalk" else samplers.start_nuts
+            target, chains, warmup = start(self.prepared, starting, self.progress.first_budget)
+        chains.restore(chains.snapshot() if saved is None else saved)
+        while (warmed := self.progress.warmed) < warmup:
+            chains.advance(draws := min(warmup - warmed, _UNIT_DRAWS[self.kernel]))
+            self._note(chains=chains.snapshot(), warmed=warmed + draws)
+            log.info(f"{warmed + draws} of {warmup} warm-up draws")
+        return target, chains
+
+    def _adapted(self, starting: np.random.Generator) -> tuple[Target, Adaptation]:
+        retry = self.progress.attempt > 0
+        target, first = samplers.start_independence(self.prepared, starting.spawn(1)[0], retry)
+        adaptation = self.progress.adaptation or first
+        if not (adaptation.done or retry):
+            log.info("Tuning the proposal")
+        while not adaptation.done:
+            effort, ess = (_RETRY_EFFORT, math.inf) if retry else (1, self.request.ess)
+            self._note(adaptation=(adaptation := adapt_once(target, adaptation, self.rng, effort, ess)))
+        return target, adaptation
+
+    def _draw(self, target: Target, chains: samplers.Chains, draws: int) -> None:
+        points, densities = chains.advance(draws)
+        flat = samplers.complete(self.prepared, target.constrain(points.reshape(-1, points.shape[-1])), self.rng)
+        values = {name: each.reshape(*densities.shape, *each.shape[1:]) for name, each in flat.items()}
+        self._note(chains=chains.snapshot(), parts=(*self.progress.parts, (values, densities)))
+
+    def _judged(self, chains: samplers.Chains, steps: int) -> tuple[Draws, float]:
+        """The draws so far, and the ESS that can be trusted."""
+        parts, densities = zip(*self.progress.parts, strict=True)
+        values = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
+        log_density, ess = np.hstack(densities), self.request.ess
+        self.progress = self.progress._replace(parts=((values, log_density),))
+        diagnostics = diagnose(_sampled(values))
         least = float(np.min([each.ess for each in diagnostics.values()]))
         rhat = float(np.max([each.rhat for each in diagnostics.values()]))
         # Few effective weights mean a heavy tail, which R-hat and ESS can miss when it is met late.
         trusted = min(least, 2 * chains.effective_weights) if isinstance(chains, IndependenceChains) else least
-        steps = drawn * steps_per_draw
         log.info(f"{steps:,} steps: ESS {least:,.0f} of {ess:,}, R-hat {rhat:.3f}")
-        converged = trusted >= ess and rhat <= MAX_RHAT
-        hopeless = kernel == "auto" and steps >= _PATIENCE and not trusted >= _POOR_MIXING * steps
-        if converged or hopeless or drawn >= most:
-            slowest = min(diagnostics, key=lambda name: _slowness(diagnostics[name]))
-            return Draws(values, log_density, Convergence(kernel, converged, least, rhat, slowest, ess, steps))
-        shortfall = max(ess / trusted, (rhat - 1) / (MAX_RHAT - 1)) if math.isfinite(trusted + rhat) else math.inf
-        # A kernel that mixes well can be trusted to a long extrapolation.
-        furthest = 32 if kernel == "auto" and trusted > 0.1 * steps else 3 if kernel == "auto" else 1.6
-        wanted = math.ceil(drawn * min(max(1.06 * shortfall, 1.1), furthest))
+        slowest = min(diagnostics, key=lambda name: _slowness(diagnostics[name]))
+        convergence = Convergence(self.kernel, trusted >= ess and rhat <= MAX_RHAT, least, rhat, slowest, ess, steps)
+        return Draws(values, log_density, convergence), trusted
+
+    def _note(self, **changes: Any) -> None:
+        self.progress = self.progress._replace(rng=dict(self.rng.bit_generator.state), **changes)
+        self._report(self.progress)
 
 
-def _sampled(prepared: Prepared, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _sampled(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Every quantity that varies, one scalar each."""
     found = {name: each for name, each in values.items() if each.ndim == 2}
     knots = values["conductivity"]

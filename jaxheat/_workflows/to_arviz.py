@@ -29,6 +29,11 @@ def to_arviz(result: Result, *, draws: int = 1000) -> Any:
     if not isinstance(result, Result):
         raise TypeError(f"Expected a jaxheat.Result, not {type(result).__name__}. Use jaxheat.open_result(folder).")
     description, sizes = describe(result.experiment), result.posterior.sizes
+    if result.summary.get("block_averages"):
+        raise InputError(
+            "This result was fitted to block averages of a long log, so single readings have no log-likelihood. "
+            "Use result.posterior for ArviZ's other functions."
+        )
     step = max(sizes["chain"] * sizes["draw"] // whole_number(draws, 1, 10**9, name="draws"), 1)
     groups = {
         name: result._tree[name].to_dataset().isel(draw=slice(None, None, step))

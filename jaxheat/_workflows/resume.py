@@ -1,0 +1,51 @@
+"""A fit that keeps a checkpoint in its folder, and can go on from one."""
+
+from pathlib import Path
+from typing import Any
+
+from jaxheat._errors import InputError
+from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._result import Result
+from jaxheat._workflows.checkpoint import Checkpoint, Saved
+from jaxheat._workflows.checks import log
+from jaxheat._workflows.fit import run_fit
+from jaxheat._workflows.prepare import Found
+from jaxheat._workflows.stopping import Progress, Request
+
+
+def fit_in(folder: Path, experiment: Experiment, options: dict[str, Any], resume: bool) -> Result:
+    """Call it with the folder locked. A resumed fit takes from its checkpoint whatever `options` leave out."""
+    checkpoint = Checkpoint(folder, describe(experiment))
+    saved = checkpoint.load() if resume else None
+    if saved is None:
+        if resume:
+            log.info(f"There is nothing to resume in {folder}, so the fit starts from the beginning")
+        saved = Saved(Request(**options))
+    else:
+        saved = saved._replace(request=_continuing(saved.request, options, folder))
+        log.info("Resuming from the checkpoint")
+    latest = saved
+
+    def report(found: Found, progress: Progress | None) -> None:
+        nonlocal latest
+        latest = Saved(saved.request, found, progress)
+        checkpoint.save(latest, urgent=progress is None)
+
+    checkpoint.save(latest, urgent=True)
+    try:
+        return run_fit(describe(experiment), saved.request, saved.found, saved.progress, report)
+    finally:  # also after Ctrl-C
+        checkpoint.save(latest, urgent=True)
+
+
+def _continuing(earlier: Request, options: dict[str, Any], folder: Path) -> Request:
+    for key in ("kernel", "seed"):
+        if options.get(key, getattr(earlier, key)) != getattr(earlier, key):
+            raise InputError(
+                f"{folder}: cannot resume with --{key} changed to {options[key]}, since this fit began with "
+                f"{getattr(earlier, key)}. Leave --{key} out, or run the fit without --resume to start again."
+            )
+    # A new aim is not held to the old budget.
+    if options.get("ess", earlier.ess) != earlier.ess:
+        earlier = earlier._replace(max_steps=None)
+    return earlier._replace(**options)

@@ -1,0 +1,167 @@
+"""Nothing is lost. scripts/kill_and_resume.py does the same to real processes, at random moments."""
+
+import errno
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+from builders import DATA, changed, to_toml
+from filelock import FileLock
+from test_fit import simple
+
+import jaxheat
+from jaxheat import _files
+from jaxheat._cli import main
+from jaxheat._kernels.target import Target
+from jaxheat._logs.delimited import write_delimited
+from jaxheat._workflows import checkpoint, stopping
+
+CHECKPOINT = "out/.jaxheat/checkpoint.npz"
+
+
+@pytest.fixture(autouse=True)
+def experiment(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_delimited(simple()["run"][0]["log"], tmp_path / "log.csv")
+    document = changed(simple(), {"run.0.log": "log.csv"})
+    (tmp_path / "e.toml").write_text(to_toml(document))
+    return document
+
+
+def fit(*options, out="out"):
+    return main(["fit", "e.toml", "--out", out, "--no-report", *options])
+
+
+def draws(folder="out"):
+    return jaxheat.open_result(folder).posterior
+
+
+@pytest.fixture
+def interrupt(monkeypatch):
+    """Makes Ctrl-C strike after every so many units of work, just before the last is noted."""
+    note = stopping._Attempt._note
+
+    def after(units):
+        left = [units]
+
+        def noting(attempt, **changes):
+            if not left[0]:
+                left[0] = units
+                raise KeyboardInterrupt
+            left[0] -= 1
+            note(attempt, **changes)
+
+        monkeypatch.setattr(stopping._Attempt, "_note", noting)
+
+    return after
+
+
+@pytest.mark.parametrize(
+    ("kernel", "units"), [("auto", 1), ("twalk", 2), pytest.param("nuts", 4, marks=pytest.mark.slow)]
+)
+def test_a_fit_that_is_interrupted_again_and_again_gives_the_same_draws(kernel, units, interrupt):
+    options = ["--kernel", kernel, "--seed", "3", "--ess", "20000" if kernel == "auto" else "1000"]
+    assert fit(*options, out="unbroken") == 0
+    interrupt(units)
+    statuses = [fit(*options)]
+    while statuses[-1] == 130 and len(statuses) < 30:
+        statuses.append(fit("--resume"))  # the options come from the checkpoint
+    assert statuses[-1] == 0 and len(statuses) > 2
+    assert draws().identical(draws("unbroken"))
+    assert jaxheat.open_result("out").summary == jaxheat.open_result("unbroken").summary
+
+
+@pytest.mark.slow
+def test_the_papers_prior_resumes_too(interrupt):
+    for name in ("experiment.toml", "log.csv"):
+        shutil.copyfile(DATA / "paper-1" / name, name.replace("experiment", "e"))
+    unbroken = jaxheat.fit(jaxheat.load("e.toml"), ess=9000).posterior
+    interrupt(1)
+    assert 0 in (fit("--resume", "--ess", "9000") for _ in range(40))
+    assert draws().identical(unbroken)
+
+
+def test_a_finished_fit_is_not_repeated_and_can_be_extended(monkeypatch):
+    assert fit() == 0
+    first, solved, solve = draws(), [], Target.log_density
+    monkeypatch.setattr(
+        Target, "log_density", lambda target, points: solved.append(len(points)) or solve(target, points)
+    )
+    monkeypatch.setattr(Target, "residuals", None)  # the search for the mode needs it
+    assert fit("--resume") == 0
+    assert draws().identical(first) and solved == []
+    assert fit("--resume", "--ess", "9000") == 0
+    assert jaxheat.open_result("out").summary["min_ess"] >= 9000
+    assert draws().isel(draw=slice(first.sizes["draw"])).identical(first)
+    assert sum(solved) == 4 * (draws().sizes["draw"] - first.sizes["draw"])
+
+
+def test_a_spent_budget_can_be_raised():
+    assert fit("--max-steps", "40") == 1
+    assert fit("--resume") == 1
+    assert fit("--resume", "--max-steps", "100000") == 0
+
+
+def test_changed_inputs_are_refused_and_the_result_stays(experiment, tmp_path, capsys):
+    def refusal(*options):
+        capsys.readouterr()
+        assert fit("--resume", *options) == 2
+        assert (tmp_path / "out" / "result.nc").read_bytes() == before
+        return capsys.readouterr().err
+
+    assert fit() == 0
+    before, log = (tmp_path / "out" / "result.nc").read_bytes(), (tmp_path / "log.csv").read_text()
+    assert "--seed changed" in refusal("--seed", "1")
+    assert "--kernel changed" in refusal("--kernel", "nuts")
+    (tmp_path / "log.csv").write_text(log.rstrip().rsplit(",", 1)[0] + ",320.0\n")
+    assert "a log's readings changed" in refusal()
+    (tmp_path / "log.csv").write_text(log)
+    (tmp_path / "e.toml").write_text(to_toml(changed(experiment, {"sample.radius": "21 mm"})))
+    assert "the experiment changed" in refusal()
+    (tmp_path / "e.toml").write_text("# Only reworded.\n" + to_toml(changed(experiment, {"sample.radius": "2 cm"})))
+    whole = (tmp_path / CHECKPOINT).read_bytes()
+    for damaged in (whole[: len(whole) // 2], whole[:5000] + b"?" * 99 + whole[5099:], pickle.dumps([1])):
+        (tmp_path / CHECKPOINT).write_bytes(damaged)
+        assert "damaged" in refusal()
+    (tmp_path / CHECKPOINT).unlink()
+    assert "has no checkpoint" in refusal()
+    (tmp_path / CHECKPOINT).write_bytes(whole)
+    assert fit("--resume") == 0
+
+
+def test_a_full_disk_loses_nothing(monkeypatch, tmp_path, capsys):
+    assert fit("--ess", "9000", out="unbroken") == 0
+    room, sync = [2], _files.os.fsync
+
+    def filling(descriptor):
+        room[0] -= 1
+        if room[0] < 0:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        sync(descriptor)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(_files.os, "fsync", filling)
+        patch.setattr(checkpoint, "_LEAST_SECONDS", 0)
+        assert fit("--ess", "9000") == 2
+    assert "Make room" in capsys.readouterr().err
+    assert {path.name for path in (tmp_path / "out").rglob("*")} <= {".jaxheat", "checkpoint.npz", "lock"}
+    assert fit("--resume") == 0
+    assert draws().identical(draws("unbroken"))
+
+
+def test_a_second_writer_is_turned_away_and_dead_drafts_are_cleared(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_files, "_LOCK_SECONDS", 0)
+    (tmp_path / "out" / ".jaxheat").mkdir(parents=True)
+    draft, mine = tmp_path / "out" / ".result.nc.0.jaxheat-part", tmp_path / "out" / ".mine.part"
+    draft.touch(), mine.touch()
+    with FileLock(tmp_path / "out" / ".jaxheat" / "lock"):
+        assert fit() == 2
+        with pytest.raises(jaxheat.InputError, match="another jaxheat"):
+            jaxheat.open_result(DATA / "format-1").save("out")
+    assert "another jaxheat is writing" in capsys.readouterr().err and draft.exists()
+    assert fit("--resume") == 0
+    assert mine.exists() and not draft.exists()
+    with np.load(CHECKPOINT, allow_pickle=False) as arrays:
+        assert json.loads(arrays["outline"].tobytes()) and all(arrays[key].dtype != object for key in arrays)
