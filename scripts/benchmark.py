@@ -18,18 +18,17 @@ import emcee_peer
 import jax
 import numpy as np
 import xarray as xr
-from kernels import numpyro_kernel
+from kernels import nuts_as_in_fit
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._kernels.chains import nuts
 from jaxheat._workflows.prepare import prepare
 
 CASES = Path(__file__).parent.parent / "tests" / "data"
 GEL = Path(__file__).parent.parent / "examples" / "gel-cycles" / "experiment.toml"
 ESS, EMCEE_STEPS = 20_000, 3000
 LEAST_RATIO, MOST_MEMORY = 25, 1.5e9
-GEL_ESS, NUTS_WARMUP, NUTS_SECONDS, GEL_LEAST_RATIO, GEL_MOST_MEMORY = 10_000, 150, 60, 20, 2e9
+GEL_ESS, NUTS_WARMUP, NUTS_SECONDS, GEL_LEAST_RATIO, GEL_MOST_MEMORY = 10_000, 80, 60, 20, 2e9
 MOST_GROWTH, MOST_TO_READ = 12, 1e9
 
 
@@ -72,11 +71,11 @@ def compare_with_nuts(experiment: jaxheat.Experiment, repeats: int) -> float:
         speeds.append(worst_ess(result.posterior["conductivity"].values) / seconds)
         print(f"fit, seed {seed}: {seconds:.1f} s, {speeds[-1]:.0f} ESS/s", flush=True)
     with jax.enable_x64(True):
-        target, chains, *_ = numpyro_kernel(nuts, NUTS_WARMUP)(prepare(describe(experiment)), np.random.default_rng(0))
+        target, chains, *_ = nuts_as_in_fit(prepare(describe(experiment)), np.random.default_rng(0), NUTS_WARMUP)
         chains.advance(NUTS_WARMUP)
         began, parts = time.perf_counter(), []
         while (seconds := time.perf_counter() - began) < NUTS_SECONDS:
-            parts.append(chains.advance(16)[0])
+            parts.append(chains.advance(8)[0])
         points = np.concatenate(parts, axis=1)
         k = target.constrain(points.reshape(-1, points.shape[-1]))["conductivity"]
     theirs = worst_ess(k.reshape(*points.shape[:2], -1)) / seconds

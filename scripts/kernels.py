@@ -76,6 +76,10 @@ def numpyro_kernel(make: MakeKernel, warmup: int, gradients: bool = True) -> Sta
     return start
 
 
+def nuts_as_in_fit(prepared: Prepared, rng: np.random.Generator, warmup: int = samplers.NUTS_WARMUP) -> Started:
+    return numpyro_kernel(nuts(prepared.searched.layout.size), warmup)(prepared, rng)
+
+
 class WalkState(NamedTuple):
     i: jax.Array
     z: jax.Array
@@ -111,7 +115,7 @@ KERNELS: dict[str, Start] = {
     "auto": default,
     "twalk": twalk,
     "twalk-tabulated": partial(twalk, exchange=False),
-    "nuts": numpyro_kernel(nuts, warmup=samplers.NUTS_WARMUP),
+    "nuts": nuts_as_in_fit,
     "random-walk": numpyro_kernel(RandomWalk, warmup=_WALK_WARMUP, gradients=False),
 }
 WRONG_ON_PURPOSE: dict[str, Start] = {"twalk-untruncated": partial(twalk, exchange=False, truncated=False)}

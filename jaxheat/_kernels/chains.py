@@ -21,6 +21,15 @@ _CHUNK = 32  # the most draws per compiled call, so that Ctrl-C is heard
 
 MakeKernel = Callable[[twalk_step.Potential], MCMCKernel]
 
+_MOST_DENSE = 12
+
+
+def _make_nuts(dense: bool, potential: twalk_step.Potential) -> NUTS:
+    return NUTS(potential_fn=potential, dense_mass=dense, step_size=0.2, target_accept_prob=0.85, max_tree_depth=8)
+
+
+_NUTS = {dense: partial(_make_nuts, dense) for dense in (False, True)}  # made once, since `jit` keys on them
+
 
 class SteppedChains:
     """Groups of chains, each advanced by `run(state, draws)` on a thread of its own."""
@@ -88,8 +97,9 @@ def twalk_chains(
     return SteppedChains(partial(_run_twalk, exchanged, frame, thinning), states, math.prod(pairs.shape[:2]), thinning)
 
 
-def nuts(potential: twalk_step.Potential) -> NUTS:
-    return NUTS(potential_fn=potential, dense_mass=True, step_size=0.2, target_accept_prob=0.85, max_tree_depth=8)
+def nuts(size: int) -> MakeKernel:
+    """The frame is whitened already. In many dimensions a dense mass from a short warm-up would only spoil that."""
+    return _NUTS[size <= _MOST_DENSE]
 
 
 def kernel_chains(

@@ -56,7 +56,11 @@ def start_nuts(prepared: Prepared, rng: np.random.Generator, budget: int) -> tup
     target = make_target(prepared.model.in_form(integrated=True, in_k=False))
     warmup = min(NUTS_WARMUP, max(budget // math.prod(NUTS_CHAINS), 20))
     points = starts(prepared, target, rng, NUTS_CHAINS)
-    return target, kernel_chains(nuts, whitened(prepared, target, rng), points, warmup, 1, rng), warmup
+    return (
+        target,
+        kernel_chains(nuts(target.layout.size), whitened(prepared, target, rng), points, warmup, 1, rng),
+        warmup,
+    )
 
 
 def exchanged(prepared: Prepared) -> tuple[str, ...]:
