@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import jaxheat
-from jaxheat._errors import InputError
+from jaxheat._errors import InputError, printable
 from jaxheat._files import locked, replacing
 
 DONE, CHECK_FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 0, 1, 2, 70, 130
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
-        print("\n".join(f"error: {line}" for line in str(error).splitlines()), file=sys.stderr)
+        print("\n".join(f"error: {printable(line)}" for line in str(error).splitlines()), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("Interrupted." + " Add --resume to go on." * (arguments.command is _fit), file=sys.stderr)
@@ -97,6 +97,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--no-report", **no_report)
     add("--resume", action="store_true", help="go on from the checkpoint in DIR, or extend its fit")
 
+    add = command("inspect", _inspect, "Show how a log is understood.", experiment=False)
+    add("log", type=Path, metavar="LOG", help="a logger's export: text, xlsx or xls")
+    add("--csv", action="store_true", help="print only a clean table")
+    _add_log_options(add)
+
+    add = command("init", _init, "Write a commented experiment file to fill in.", experiment=False)
+    add("folder", type=Path, metavar="DIR", help="where to write experiment.toml")
+    add("--from", dest="log", type=Path, metavar="LOG", help="the log whose columns are filled in")
+    _add_log_options(add)
+
     add = command("report", _report, "Draw a result's report again, from its result.nc alone.", experiment=False)
     add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
 
@@ -109,6 +119,41 @@ def _parser() -> argparse.ArgumentParser:
     add = command("gradcheck", _gradcheck, "Compare autodiff with central differences.")
     add("--json", action="store_true", help="print JSON")
     return parser
+
+
+def _add_log_options(add: Any) -> None:
+    def name_or_number(text: str) -> str | int:
+        return int(text) if text.isdecimal() else text
+
+    add("--time", type=name_or_number, metavar="COLUMN", help="the time column, by name or number")
+    add("--time-unit", metavar="UNIT", help="the unit of a time column that has none")
+    add("--sheet", metavar="SHEET", help="a workbook's sheet, by name or number")
+    add("--date-order", type=str.lower, choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+
+
+def _log_keys(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those options as the run's keys."""
+    keys = {key: getattr(arguments, key) for key in ("time", "sheet", "date_order", "decimal")}
+    keys["units"] = arguments.time_unit and {"time": arguments.time_unit}
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _inspect(arguments: argparse.Namespace) -> int:
+    from jaxheat._experiment.inspection import inspect_log
+
+    if arguments.csv and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # it is a file's content, whatever the console's code page
+    inspect_log(arguments.log, _log_keys(arguments), sys.stdout, as_csv=arguments.csv)
+    return DONE
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    from jaxheat._experiment.inspection import start_experiment
+
+    path = start_experiment(arguments.folder, arguments.log, _log_keys(arguments))
+    log.info(f"Wrote {path}. Fill it in, then run: jaxheat fit {path}")
+    return DONE
 
 
 def _demo(arguments: argparse.Namespace) -> int:

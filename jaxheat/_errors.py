@@ -1,5 +1,6 @@
 """The error for bad input."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
@@ -7,6 +8,11 @@ from numbers import Integral
 
 class InputError(ValueError):
     """Bad input. Each line of the message names the file, the place, the cause and the remedy."""
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a file's text could steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "?", text)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -51,28 +51,30 @@ _SPELLINGS: dict[Dimension, dict[str, float]] = {
     LENGTH.dimension: {
         "m metre metres meter meters": 1,
         "dm": 0.1,
-        "cm": 1e-2,
-        "mm": 1e-3,
-        "um μm": 1e-6,
+        "cm centimetre centimetres centimeter centimeters": 1e-2,
+        "mm millimetre millimetres millimeter millimeters": 1e-3,
+        "um μm micron microns": 1e-6,
         "in inch inches": 0.0254,
         "ft": 0.3048,
     },
     (3, 0, 0, 0): {"l": 1e-3, "ml": 1e-6},
     (0, 1, 0, 0): {"kg": 1, "g": 1e-3, "lb lbm": 0.45359237},
     TIME.dimension: {
-        "s sec secs second seconds": 1,
-        "ms msec": 1e-3,
-        "min mins minute minutes": 60,
-        "h hr hrs hour hours": 3600,
+        "s sec secs second seconds sek sekunde sekunden seconde secondes seg segundos secondi 秒 сек": 1,
+        "μs usec micros microseconds": 1e-6,
+        "ms msec millis millisecond milliseconds": 1e-3,
+        "min mins minute minutes minuten minutos minuti 分 мин": 60,
+        "h hr hrs hour hours stunden heures horas": 3600,
+        "day days": 86400,
     },
     TEMPERATURE.dimension: {"k kelvin °c c celsius": 1, "mk": 1e-3, "°f f fahrenheit": 5 / 9},
     PRESSURE.dimension: {
         "pa": 1,
         "hpa mbar": 1e2,
         "kpa kpag": 1e3,
-        "mpa mpag": 1e6,
+        "mpa mpag мпа": 1e6,
         "gpa": 1e9,
-        "bar bara barg": 1e5,
+        "bar bars bara barg бар": 1e5,
         "kbar": 1e8,
         "atm": ATMOSPHERE,
         "psi psia psig": _PSI,
@@ -115,7 +117,9 @@ def find_unit(text: str, kind: Kind) -> Unit | None:
 
 
 def _normalise(text: str) -> str:
-    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).lower().replace("−", "-")
+    # A degree sign rarely survives a wrong code page, and not every keyboard has one.
+    text = re.sub(r"Â?[°º˚]|^(?:[\ufffd?*^'¡øo]|ï¿½)(?=[CF]$)", "°", text.strip())
+    text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("°с", "°c")
     text = re.sub(r"(deg(rees?)?\.?|°)[\s_]*(?=[cf])", "°", text)
     text = re.sub(r"(deg(rees?)?\.?|°)[\s_]*(?=k)|°(?=celsius|fahrenheit)|\^|\*\*", "", text)
     text = text.replace(" per ", "/")

@@ -82,3 +82,16 @@ def test_a_lognormal_has_the_stated_mean_and_sd(value, share):
     quantity = rules.SIZE.read(f"{value} ± {value * share} m", "x")
     prior = lognorm(quantity.scale, scale=math.exp(quantity.loc))
     assert (prior.mean(), prior.std()) == pytest.approx((value, value * share), rel=1e-6)
+
+
+@given(
+    st.integers(1, 99_999),
+    st.integers(0, 999),
+    st.sampled_from([("mm", 1e-3), ("CM", 1e-2), ("in", 0.0254), ("µm", 1e-6)]),
+    st.sampled_from(["±", "+-", "+/-"]),
+    st.sampled_from(".,"),
+    st.sampled_from(["", " ", "\xa0"]),
+)
+def test_a_quantity_reads_back_the_same_however_it_is_typed(value, sd, unit, sign, mark, space):
+    text = space.join([f"{value / 100:.2f}", sign, f"{sd / 100:.2f}", unit[0]]).replace(".", mark)
+    assert parse_quantity(text, units.LENGTH) == pytest.approx((value / 100 * unit[1], sd / 100 * unit[1]))

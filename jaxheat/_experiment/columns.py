@@ -1,6 +1,6 @@
 """A log's columns as times, temperatures and pressures in SI units."""
 
-import re
+import os
 from collections.abc import Mapping
 from functools import partial
 from os import PathLike
@@ -12,17 +12,24 @@ import numpy as np
 from jaxheat._errors import InputError
 from jaxheat._experiment.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.section import Section, column_reference
-from jaxheat._logs.delimited import read_delimited
-from jaxheat._logs.table import Table, from_arrays
+from jaxheat._logs.arrays import from_arrays
+from jaxheat._logs.read import read_log
+from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS, Options, Table
+from jaxheat._logs.timeline import lead, read_timeline
 from jaxheat._units import PRESSURE, TEMPERATURE, TIME, Kind, Unit, find_unit
 
-_TIME_NAME = re.compile(r"t|(.*\W)?(time|elapsed|zeit|temps|tiempo)(\W.*)?", re.I)
+LOG_KEYS = "time units sheet date_order decimal"  # these say how to read a `log`
 _LOWEST = {TEMPERATURE: 0.0, PRESSURE: -5 * TRANSDUCER_NOISE}
 
 
 def open_log(section: Section, folder: Path, fallback: Mapping[str, Unit] | None = None) -> "Columns | None":
-    """The section's `log`, with its `time` and `units`, or None after a fault."""
-    table, units = section.get("log", partial(_read_table, folder=folder)), _read_units(section)
+    """The section's `log`, read as its `LOG_KEYS` say, or None after a fault."""
+    options = Options(
+        section.get("sheet", _sheet),
+        section.word("date_order", DATE_ORDERS) if "date_order" in section else None,
+        section.word("decimal", DECIMAL_MARKS) if "decimal" in section else None,
+    )
+    table, units = section.get("log", partial(_read_table, folder=folder, options=options)), _read_units(section)
     if table is None or units is None:
         return None
     try:
@@ -34,27 +41,34 @@ def open_log(section: Section, folder: Path, fallback: Mapping[str, Unit] | None
         return None
 
 
-def _read_table(raw: Any, folder: Path) -> Table:
+def _sheet(raw: Any) -> str | int:
+    if isinstance(raw, bool) or not isinstance(raw, str | int):
+        raise InputError(f"{raw!r} is not a sheet. Give its name in quotes, or its number counted from 1.")
+    return raw
+
+
+def _read_table(raw: Any, folder: Path, options: Options) -> Table:
     if isinstance(raw, str | PathLike):
-        return read_delimited(folder / raw)
-    if hasattr(raw, "items"):
-        return from_arrays(raw, "the log")
-    raise InputError('this must be a file\'s name in quotes, like "log.csv", or a mapping of arrays.')
+        # An experiment that was written on Windows works anywhere.
+        path = folder / raw
+        return read_log(path if os.path.lexists(path) else folder / str(raw).replace("\\", "/"), options)
+    if hasattr(raw, "items") or hasattr(raw, "__array__"):
+        return from_arrays(raw, "the log", options)
+    raise InputError('this must be a file\'s name in quotes, like "log.csv", a DataFrame, or a mapping of arrays.')
 
 
 def _read_units(section: Section) -> dict[str, Unit] | None:
     kinds = {kind.name: kind for kind in (TIME, TEMPERATURE, PRESSURE)}
     table = Section(section.raw.get("units", {}), section.path("units"), section.faults, " ".join(kinds))
-    found = {}
-    for name, kind in kinds.items():
-        if name in table:
-            unit = find_unit(str(table.raw[name]), kind)
-            if unit is None:
-                example = kind.example.split()[-1]
-                table.fault(name, f'"{table.raw[name]}" is not a unit of {name}. Write it like "{example}".')
-                return None
-            found[name] = unit
-    return found
+    found = {name: table.get(name, partial(read_unit, kind=kind)) for name, kind in kinds.items() if name in table}
+    return None if None in found.values() else {name: unit for name, unit in found.items() if unit}
+
+
+def read_unit(raw: Any, kind: Kind) -> Unit:
+    unit = find_unit(str(raw), kind)
+    if unit is None:
+        raise InputError(f'"{raw}" is not a unit of {kind.name}. Write it like "{kind.example.split()[-1]}".')
+    return unit
 
 
 class Columns:
@@ -64,34 +78,23 @@ class Columns:
         self, table: Table, time: str | int | None, units: Mapping[str, Unit], fallback: Mapping[str, Unit]
     ) -> None:
         self.table, self.units, self._fallback = table, units, fallback
-        self.time_unit_assumed = False
-        self._uses: dict[int, str] = {}
-        self.start, self.times = self._read_times(time)
+        self.timeline = read_timeline(table, time, units.get(TIME.name), fallback.get(TIME.name))
+        self.start, self.times = self.timeline.start, self.timeline.times
+        self.time_unit_assumed = self.timeline.axis.assumed
+        self._uses = dict.fromkeys(self.timeline.axis.columns, "the time")
 
-    def _read_times(self, column: str | int | None) -> tuple[float, np.ndarray]:
-        """The first row's time, and the seconds since it."""
-        table = self.table
-        index = self._time_column() if column is None else table.find(column)
-        self._uses[index] = "the time"
-        values = table.numbers(index)
-        unit = self._unit(index, TIME)
-        if unit is None and re.search(r"[\[(]", table.columns[index].name):
-            raise self._no_unit(index, TIME, "s")
-        self.time_unit_assumed = unit is None
-        if len(values) < 2:
-            raise InputError(f"{table.source} has fewer than two rows of readings. Give the whole log.")
-        if np.isnan(values).any():
-            row = int(np.isnan(values).argmax())
-            raise InputError(f"{table.place(row)}: the time is missing. Fill it in, or delete the row.")
-        if (np.diff(values) <= 0).any():
-            row = int((np.diff(values) <= 0).argmax()) + 1
-            cause = "repeats" if values[row] == values[row - 1] else "runs backwards"
+    def lead_over(self, main: "Columns", shifted: bool) -> float:
+        """The time of this second logger's first row, counted from the main log's."""
+        found = lead(self.timeline, main.timeline)
+        if found is not None:
+            return found
+        if not shifted:
             raise InputError(
-                f"{table.place(row)}: time {cause} in {table.label(index)}, from {values[row - 1]:g} to "
-                f"{values[row]:g}. Correct the row, or set `time` to the right column."
+                f"{self.table.source} has {self.timeline.axis.style} and {main.table.source} has "
+                f"{main.timeline.axis.style}, which cannot be compared. Set `shift` to how much earlier this logger "
+                'started, like shift = "0 s". Both then count from their first rows.'
             )
-        factor = unit.factor if unit else 1.0
-        return float(values[0]) * factor, (values - values[0]) * factor
+        return 0.0
 
     def readings(self, column: str | int, kind: Kind, use: str) -> np.ndarray:
         table = self.table
@@ -103,7 +106,9 @@ class Columns:
         unit = self._unit(index, kind)
         if unit is None:
             raise self._no_unit(index, kind, kind.example.split()[-1])
-        values = table.numbers(index)[: len(self.times)] * unit.factor + unit.zero
+        count = len(self.times)
+        every = table.numbers(index) * unit.factor + unit.zero
+        values = every[: self.timeline.rows_for(count)]
         if np.isnan(values).all():
             raise InputError(f"{table.source}: {table.label(index)} has no readings. Choose another column.")
         if (values <= _LOWEST[kind]).any():
@@ -112,22 +117,7 @@ class Columns:
                 f"{table.place(row)}: {table.label(index)} holds an impossible {kind.name}, "
                 f"{values[row]:g} {kind.si}. Check the unit, or empty the cell if the reading is missing."
             )
-        return values
-
-    def _time_column(self) -> int:
-        columns = self.table.columns
-        by_unit = [i for i, column in enumerate(columns) if find_unit(column.unit, TIME)]
-        by_name = [i for i, c in enumerate(columns) if _TIME_NAME.fullmatch(c.name) and not c.unit]
-        found = [i for i in by_unit if _TIME_NAME.fullmatch(columns[i].name)] or by_unit or by_name
-        if len(found) == 1:
-            return found[0]
-        if not any(column.name for column in columns):
-            return 0
-        raise InputError(
-            f"{self.table.source}: cannot tell which column is the time. Set `time` to one of "
-            + ", ".join(f'"{column.name}"' for column in columns)
-            + "."
-        )
+        return self.timeline.per_time(every)[:count]
 
     def _unit(self, index: int, kind: Kind) -> Unit | None:
         spelling, given = self.table.columns[index].unit, self.units.get(kind.name)

@@ -10,11 +10,12 @@ import numpy as np
 
 from jaxheat._errors import InputError
 from jaxheat._experiment import rules, spikes
-from jaxheat._experiment.columns import Columns, open_log
+from jaxheat._experiment.columns import LOG_KEYS, Columns, open_log
 from jaxheat._experiment.denoise import underlying_path
 from jaxheat._experiment.drive import Drive, Logged
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.section import Section, column_reference, is_list, pairs
+from jaxheat._logs.dates import ELAPSED
 from jaxheat._units import ATMOSPHERE
 
 _RULES = {"outside": rules.TEMPERATURE, "pressure": rules.PRESSURE}
@@ -49,13 +50,13 @@ def read_drives(
 def _read(section: Section, columns: Columns | None, folder: Path, key: str, raw: Any) -> Drive | Logged | None:
     if not isinstance(raw, Mapping):
         return _typed(key, section, raw)
-    table = Section(raw, section.path(key), section.faults, "column offset lag log shift time units")
+    table = Section(raw, section.path(key), section.faults, f"column offset lag log shift {LOG_KEYS}")
     column = table.get("column", column_reference, required='"Fluid"')
     offset = table.quantity("offset", _OFFSETS[key][0], table.path("offset"), default=_OFFSETS[key][1])
     lag = table.optional("lag", rules.LAG, table.path("lag"))
     if "log" not in section:
         raise InputError("a run without a log has no columns. Give a value, or a table over time.")
-    for stray in {"shift", "time", "units"} & raw.keys() if "log" not in table else ():
+    for stray in {"shift", *LOG_KEYS.split()} & raw.keys() if "log" not in table else ():
         table.fault(stray, "this belongs to a second logger's file. Name that file in `log`, or remove this key.")
     source = open_log(table, folder, columns.units) if columns and "log" in table else columns
     if columns is None or source is None or column is None:
@@ -69,7 +70,7 @@ def _read(section: Section, columns: Columns | None, folder: Path, key: str, raw
         return logged
     columns.time_unit_assumed |= source.time_unit_assumed
     shift = table.quantity("shift", rules.SHIFT, table.path("shift"), default="0 s")
-    logged = replace(logged, times=source.times + (source.start - columns.start), shift=shift)
+    logged = replace(logged, times=source.times + source.lead_over(columns, "shift" in table), shift=shift)
     _check_overlap(logged, source, columns)
     return logged
 
@@ -91,9 +92,10 @@ def _check_overlap(logged: Logged, source: Columns, own: Columns) -> None:
     assert logged.shift is not None
     first, last = logged.times[~np.isnan(logged.readings)][[0, -1]] - logged.shift.value
     if first >= own.times[-1] or last <= 0:
+        zero = own.start if own.timeline.axis.style == ELAPSED else 0.0
         raise InputError(
-            f"the times of the two logs do not overlap: {source.table.source} runs from {first + own.start:g} s to "
-            f"{last + own.start:g} s, and {own.table.source} from {own.start:g} s to {own.start + own.times[-1]:g} s. "
+            f"the times of the two logs do not overlap: {source.table.source} runs from {first + zero:g} s to "
+            f"{last + zero:g} s, and {own.table.source} from {zero:g} s to {zero + own.times[-1]:g} s. "
             "Check the files and their units of time, or set `shift` to how far this logger's clock is ahead."
         )
 

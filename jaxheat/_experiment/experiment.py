@@ -1,6 +1,5 @@
 """The experiment that users hold, from a file or from code."""
 
-import tomllib
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.parse import parse
-from jaxheat._files import read_text
+from jaxheat._experiment.toml_text import read_document
 
 Keys = Mapping[str, Any]
 
@@ -17,7 +16,8 @@ Keys = Mapping[str, Any]
 class Experiment:
     """A checked experiment. The arguments are the sections of an experiment file, with the same keys.
 
-    A run's `log` may also be a mapping from headings to arrays: `{"time [s]": t, "centre [°C]": T}`.
+    A run's `log` may also be a DataFrame, an array [row, column], or a mapping from headings to arrays:
+    `{"time [s]": t, "centre [°C]": T}`.
     Raises `InputError` with every fault that it finds.
     """
 
@@ -49,13 +49,7 @@ def load(path: str | PathLike[str], *, data: str | PathLike[str] | Keys | None =
     `data` gives a one-run experiment its log, in place of `log` or `duration`.
     """
     file = Path(path)
-    try:
-        document = tomllib.loads(read_text(file))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{file}: this is not valid TOML: {error}. Correct that line. "
-            "Quantities go in straight quotes, and paths take forward slashes."
-        ) from None
+    document = read_document(file)
     if data is not None:
         runs = document.get("run", [])
         runs = runs if isinstance(runs, list) else [runs]

@@ -10,7 +10,7 @@ import numpy as np
 from jaxheat import _units as units
 from jaxheat._errors import InputError, did_you_mean
 from jaxheat._experiment import rules, spikes
-from jaxheat._experiment.columns import Columns, open_log
+from jaxheat._experiment.columns import LOG_KEYS, Columns, open_log
 from jaxheat._experiment.description import Run, Sensor
 from jaxheat._experiment.drives import read_drives
 from jaxheat._experiment.quantity import Quantity, stated
@@ -18,7 +18,7 @@ from jaxheat._experiment.sample import Sample, read_size, refuse_other_size
 from jaxheat._experiment.section import Section, is_list
 
 KEYS = (
-    "log time units initial_temperature outside pressure duration interval ignore_before ignore_after "
+    f"log {LOG_KEYS} initial_temperature outside pressure duration interval ignore_before ignore_after "
     "sensors positions heat_transfer radius thickness"
 )
 PLANNED = "length size"

@@ -10,6 +10,8 @@ from jaxheat._experiment.rules import Rule
 
 T = TypeVar("T")
 
+PLACEHOLDER = "FILL IN"  # what `jaxheat init` writes where it cannot know
+
 
 class Faults:
     def __init__(self, source: str) -> None:
@@ -59,6 +61,9 @@ class Section:
         if key not in self.raw:
             if required:
                 self.fault(key, f"this key is missing. Add it, like {key} = {required}.")
+            return None
+        if isinstance(self.raw[key], str) and self.raw[key].strip().upper() == PLACEHOLDER:
+            self.fault(key, f'this is still to be filled in. Replace "{PLACEHOLDER}", as the comment beside it says.')
             return None
         try:
             return read(self.raw[key])

@@ -1,97 +1,140 @@
-"""Plain CSV, with or without a header."""
+"""Text with separated columns."""
 
 import csv
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from jaxheat._errors import InputError
 from jaxheat._files import read_text
-from jaxheat._logs.table import Column, Table, is_missing, is_number, split_heading
+from jaxheat._logs import limits
+from jaxheat._logs.body import gather
+from jaxheat._logs.headings import FORMULA_STARTS
+from jaxheat._logs.layout import Row, best_block, patterns_of
+from jaxheat._logs.table import Options, Table
 
 # A comma comes late, since between semicolons or tabs it is a decimal mark.
-_DELIMITERS = ("\t", ";", ",", " ")
-_SAMPLE = 50
-_FORMULA_STARTS = "=+-@"
-
-Row = tuple[int, list[str]]
-
-
-def read_delimited(path: Path) -> Table:
-    """Read one optional header and then rows of readings. Blank rows and `#` comments are skipped."""
-    lines, comments = [], []
-    for number, line in enumerate(re.split(r"\r\n|\n|\r", read_text(path)), 1):
-        if line.lstrip().startswith("#"):
-            comments.append((number, line.lstrip()[1:]))
-        elif line.strip(' \t,;"\x1a'):
-            lines.append((number, line))
-    if not lines:
-        raise InputError(f"{path}: the file holds no readings. Export the log again.")
-    delimiter = _delimiter([line for _, line in lines[-_SAMPLE:]], path)
-    rows = [(number, _cells(line, delimiter, f"{path}, line {number}")) for number, line in lines]
-    first = next((i for i, (_, cells) in enumerate(rows) if _holds_readings(cells, i == 0)), None)
-    if first is None:
-        raise InputError(f"{path}: no line holds numbers. Save the log as CSV, with a column per probe.")
-    # NumPy writes its header as a comment, on the line above the first row.
-    commented = [(n, _cells(line, delimiter, f"{path}, line {n}")) for n, line in comments if n == rows[0][0] - 1]
-    above = rows[:first] or [row for row in commented if len(row[1]) == len(rows[0][1])]
-    headings = _headings(above, rows[first], path)
-    body = [(number, _fit_width(cells, len(headings), f"{path}, line {number}")) for number, cells in rows[first:]]
-    columns = tuple(
-        Column(*split_heading(heading), [cells[i] for _, cells in body]) for i, heading in enumerate(headings)
-    )
-    return Table(str(path), columns, [number for number, _ in body])
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+# Between spaces, a bracketed unit or AM belongs to the word before it.
+_WORD = re.compile(r'"([^"]*)"|([\[(][^\])]*[\])]|\S+(?: (?:[\[(][^\])]*[\])]|[AP]M\b))?)')
+_MONITOR_STAMP = re.compile(r"^([0-9:.]{8,12}) -> ", re.M)
+_LONGEST_LINE = 100_000
+_MOST_LINES_IN_A_CELL = 10
 
 
-def _delimiter(lines: list[str], path: Path) -> str:
-    bare = [re.sub(r'"[^"]*"', "x", line).strip() for line in lines]
+def read_delimited(path: Path, options: Options | None = None) -> Table:
+    return from_text(read_text(path), str(path), options or Options())
+
+
+def from_text(text: str, source: str, options: Options) -> Table:
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    limits.check_size(source, text.count("\n") // 2, 1)  # every other line may be blank
+    if monitored := bool(_MONITOR_STAMP.search(text[:10_000])):
+        text = _MONITOR_STAMP.sub("\\1\0", text)
+    lines = text.split("\n")
+    del text
+    if not any(line.strip(' \t,;"') for line in lines):
+        raise InputError(f"{source}: the file holds no readings. Export the log again.")
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        raise InputError(
+            f"{source}, line {lines.index(longest) + 1}: this line has more than {_LONGEST_LINE:,} characters, "
+            "which is the limit. Export the log with a row per time."
+        )
+    delimiter = _delimiter(lines[: 2 * limits.HEAD], source)
+    rows = _rows([line.replace("\0", delimiter) for line in lines] if monitored else lines, delimiter)
+    form = f"text, separated by {_DELIMITERS[delimiter]}"
+    table = gather(rows, source, options, form, open_line=len(lines) * bool(lines[-1]), positional=delimiter != " ")
+    # Where commas separate the columns, one inside a number more likely groups its digits.
+    return replace(table, usual_mark=".") if delimiter == "," and not table.usual_mark else table
+
+
+def _delimiter(lines: list[str], source: str) -> str:
+    scores = {}
     for delimiter in _DELIMITERS:
-        if 2 * sum(delimiter in line for line in bare) > len(bare):
-            return delimiter
-    raise InputError(f"{path}: found only one column. Separate columns with commas, semicolons or tabs.")
+        if any(delimiter in line or "\0" in line for line in lines):
+            rows = list(islice(_rows([line.replace("\0", delimiter) for line in lines], delimiter), limits.HEAD))
+            limits.check_size(source, 1, int(np.median([len(cells) for _, cells in rows] or [0])) * (delimiter != " "))
+            scores[delimiter] = best_block(patterns_of(rows))[0]
+            if scores[delimiter] > len(rows) / 2:
+                return delimiter
+    if not scores:
+        raise InputError(f"{source}: found only one column. Separate columns with commas, semicolons or tabs.")
+    return max(scores, key=lambda each: scores[each] * (1 if each in ", " else 5))
 
 
-def _cells(line: str, delimiter: str, place: str) -> list[str]:
-    line = line.strip() if delimiter == " " else line
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"{place}: this is not CSV ({error}). Export the log again.") from None
-    return [cell.strip().replace("−", "-") for cell in cells]
+def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        yield from _spaced_rows(lines)
+        return
+    blank, joined_until = ' \t"' + delimiter, 0
+    for number, line in enumerate(lines, 1):
+        if number <= joined_until or not line.strip(blank):
+            continue
+        if '"' not in line:
+            yield number, line.split(delimiter)
+            continue
+        if line.count('"') % 2:
+            if number == len(lines) and line.rpartition(delimiter)[2].startswith('"'):  # cut off inside its quotes
+                yield number, [*_quoted(line, delimiter)[:-1], "cut off."]
+                continue
+            line, joined_until = _closed(lines, number, delimiter)
+        yield number, _quoted(line, delimiter)
 
 
-def _holds_readings(cells: list[str], may_be_header: bool) -> bool:
-    """Whether a row is data. A header may name probes by number, but its first name is a word."""
-    filled = [cell for cell in cells if not is_missing(cell)]
-    return any(map(is_number, filled)) and (not may_be_header or filled[0][0] in "0123456789+-.,")
+def _quoted(line: str, delimiter: str, strict: bool = False) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=strict))
 
 
-def _headings(above: list[Row], first: Row, path: Path) -> list[str]:
-    if len(above) > 1:
-        raise InputError(
-            f"{path}, line {above[0][0]}: there are {len(above)} lines of text above the readings, which start "
-            f"on line {first[0]}. Keep one header line, and delete the others or start them with #."
-        )
-    if not above:
-        return [""] * len(first[1])
-    return [re.sub(f"^'(?=[{re.escape(_FORMULA_STARTS)}])", "", heading) for heading in above[0][1]]
+def _closed(lines: Sequence[str], number: int, delimiter: str) -> tuple[str, int]:
+    """A line with the rest of a quoted cell that breaks it, and their last line. A stray quote swallows nothing."""
+    if re.search(f'(^|[{delimiter}])"[^"]*(""[^"]*)*$', lines[number - 1]):
+        for end in range(number + 1, min(number + _MOST_LINES_IN_A_CELL, len(lines)) + 1):
+            if lines[end - 1].count('"') % 2:
+                joined = " ".join(lines[number - 1 : end])
+                try:
+                    _quoted(joined, delimiter, strict=True)
+                except csv.Error:
+                    break
+                return joined, end
+    return lines[number - 1], number
 
 
-def _fit_width(cells: list[str], width: int, place: str) -> list[str]:
-    # A short row may have lost any of its cells, or end in a number that was cut off.
-    if len(cells) < width or any(cells[width:]):
-        raise InputError(
-            f"{place}: this line has {len(cells)} cells where the first has {width}. Correct or delete it. "
-            "If the numbers have decimal commas, separate the columns with semicolons."
-        )
-    return cells[:width]
+def _spaced_rows(lines: Sequence[str]) -> Iterator[Row]:
+    def words(line: str) -> list[str]:
+        return [quoted or bare for quoted, bare in _WORD.findall(re.sub(r"^\s*#\s*", "#", line))]
+
+    widths = Counter(len(words(line)) for line in lines[: limits.HEAD] if line.strip())
+    width = max(widths, key=lambda each: (widths[each], -each), default=0)
+    for number, line in enumerate(lines, 1):
+        cells = line.split()
+        if cells and (len(cells) != width or '"' in line or "#" in line):
+            cells = words(line)
+            # Aligned headings may hold single spaces.
+            if len(cells) > width and len(aligned := re.split(r"\s{2,}", line.strip())) == width:
+                cells = aligned
+            # Surplus words would put the names over the wrong columns.
+            elif len(cells) > width + 1 and not re.search(r"(^|\s)[+-]?[0-9]", line):
+                cells = [line]
+        if cells:
+            yield number, cells
+
+
+def write_columns(columns: Sequence[tuple[str, np.ndarray]], file: TextIO) -> None:
+    """Write CSV, with missing values empty. A heading that a spreadsheet would run is made text."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow("'" + heading if heading[0] in FORMULA_STARTS else heading for heading, _ in columns)
+    for start in range(0, len(columns[0][1]), 10_000):
+        parts = (values[start : start + 10_000] for _, values in columns)
+        writer.writerows(zip(*(np.where(np.isnan(part), np.array(None), part).tolist() for part in parts), strict=True))
 
 
 def write_delimited(columns: Mapping[str, np.ndarray], path: Path) -> None:
-    """Write a log that `read_delimited` reads back. A heading that a spreadsheet would run is made text."""
+    """Write a log that `read_delimited` reads back."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow("'" + heading if heading[0] in _FORMULA_STARTS else heading for heading in columns)
-        writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+        write_columns(list(columns.items()), file)

@@ -1,0 +1,67 @@
+"""A log opened without an experiment, for `inspect` and `init`."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from jaxheat._errors import InputError, printable
+from jaxheat._experiment.columns import Columns, read_unit
+from jaxheat._experiment.template import write_template
+from jaxheat._logs.delimited import write_columns
+from jaxheat._logs.overview import ASSUMED_UNIT, clean_columns, overview
+from jaxheat._logs.read import read_log
+from jaxheat._logs.table import Options, Table
+from jaxheat._units import TIME
+
+_FLAGS = {
+    "`time`": "--time",
+    "units = { time": "--time-unit",
+    "`sheet`": "--sheet",
+    "date_order": "--date-order",
+    "`decimal`": "--decimal",
+}
+
+log = logging.getLogger("jaxheat")
+
+
+def inspect_log(path: Path, keys: Mapping[str, Any], out: TextIO, *, as_csv: bool) -> None:
+    """`keys` are those of a run."""
+    with _naming_flags():
+        table = _table(path, keys)
+        timeline = None
+        try:
+            timeline = _columns(table, keys).timeline
+        finally:
+            if not as_csv:
+                print("\n".join(map(printable, overview(table, timeline).split("\n"))), file=out)
+        if as_csv:
+            for note in filter(None, (timeline.note, ASSUMED_UNIT * timeline.axis.assumed)):
+                log.warning(f"{table.source}: {note}.")
+            write_columns(clean_columns(table, timeline), out)
+
+
+def start_experiment(folder: Path, path: Path | None, keys: Mapping[str, Any]) -> Path:
+    if path is None and keys:
+        raise InputError("these options say how to read a log. Name it with --from, or leave them out.")
+    with _naming_flags():
+        return write_template(folder, path, _columns(_table(path, keys), keys) if path else None, keys)
+
+
+def _table(path: Path, keys: Mapping[str, Any]) -> Table:
+    return read_log(path, Options(*map(keys.get, Options._fields)))
+
+
+def _columns(table: Table, keys: Mapping[str, Any]) -> Columns:
+    units = {name: read_unit(raw, TIME) for name, raw in keys.get("units", {}).items()}
+    return Columns(table, keys.get("time"), units, {})
+
+
+@contextmanager
+def _naming_flags() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        flags = [flag for key, flag in _FLAGS.items() if key in str(error)]
+        raise InputError(f"{error} Here, that is the option {flags[0]}." if flags else str(error)) from None

@@ -1,0 +1,136 @@
+"""A commented experiment file to start from. What a log shows is filled in, and nothing physical is guessed."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxheat._errors import InputError
+from jaxheat._experiment.columns import Columns
+from jaxheat._experiment.section import PLACEHOLDER
+from jaxheat._files import replacing
+from jaxheat._logs.overview import reading_columns
+from jaxheat._units import PRESSURE, TEMPERATURE, find_unit
+
+_BLANK = f'"{PLACEHOLDER}"'
+_OUTSIDE = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort", re.I)
+_COUNTER = re.compile(r"\W*(|id|no|nr|number|index|record|scan|sample|alarm.*|status.*)\W*", re.I)
+_TEMPLATE = """\
+# Replace each {blank}, then run `jaxheat fit` on this file. It names any that are left.
+# A value is exact ("15 mm"), uncertain ("15 ± 0.2 mm", one standard deviation) or "unknown".
+format = 1
+
+[sample]
+shape = {blank}  # "cylinder", "sphere" or "slab"
+radius = {blank}  # like "15 ± 0.2 mm"; for a slab, rename this key to thickness and give the whole of it
+density = {blank}  # like "1050 kg/m3"
+specific_heat = {blank}  # like "3800 J/(kg K)"
+{unused}expansion = {blank}  # needed when the pressure changes, like "4e-4 1/K"
+
+[surface]
+heat_transfer = {blank}  # "unknown" to infer it, a value like "200 W/(m2 K)", or "perfect"
+
+# One [[sensor]] per probe inside the sample. Delete those that were not.
+{sensors}
+# One [[run]] per log.
+[[run]]
+{run}
+# ignore_before = "30 s"  # leaves earlier readings out of the fit
+"""
+_SENSOR = """\
+[[sensor]]
+name = {name}
+column = {column}
+position = {blank}  # from the centre, like "0 mm" or "8 ± 0.5 mm"
+"""
+
+
+def write_template(folder: Path, log: Path | None, columns: Columns | None, keys: Mapping[str, Any]) -> Path:
+    """Write `experiment.toml` for the `columns` of `log`. `keys` are the run's keys that it was read with."""
+    path = folder / "experiment.toml"
+    if os.path.lexists(path):
+        raise InputError(f"{path}: this file exists, and is left as it is. Choose another folder.")
+    if log is None or columns is None:
+        sensors, pressurised = [_sensor("centre", _BLANK + "  # its heading in the log, without the unit")], False
+        run = [f'log = {_BLANK}  # like "log.csv"', _outside('"Bath"'), '# pressure = { column = "Pressure" }']
+    else:
+        sensors, run, pressurised = _from_log(columns, keys)
+        run.insert(0, f"log = {_toml(_relative(log, folder))}")
+    text = _TEMPLATE.format(
+        blank=_BLANK, unused="" if pressurised else "# ", sensors="\n".join(sensors), run="\n".join(run)
+    )
+    with replacing([path]) as (draft,):
+        draft.write_text(text, encoding="utf-8", errors="replace")
+    return path
+
+
+def _from_log(columns: Columns, keys: Mapping[str, Any]) -> tuple[list[str], list[str], bool]:
+    table = columns.table
+    found = {i: table.columns[i] for i in reading_columns(table, columns.timeline)}
+    names = [column.name.casefold() for column in table.columns]
+
+    def reference(i: int) -> str:
+        return _toml(table.columns[i].name if names[i] and names.count(names[i]) == 1 else i + 1)
+
+    pressures = [i for i, column in found.items() if find_unit(column.unit, PRESSURE)]
+    probes = [i for i, column in found.items() if find_unit(column.unit, TEMPERATURE)]
+    units = dict(keys.get("units", {}))
+    if columns.time_unit_assumed:
+        units["time"] = PLACEHOLDER
+    if not probes:
+        units["temperature"] = PLACEHOLDER
+        probes = [i for i, each in found.items() if not each.unit and not (each.name and _COUNTER.fullmatch(each.name))]
+    probes = [i for i in probes if _has_readings(columns, i)]
+    # A name only suggests that a probe was outside the sample, so the user confirms it.
+    outside = [i for i in probes if _OUTSIDE.search(names[i])][:1] * (len(probes) > 1)
+    sensors: dict[str, str] = {}
+    for i in probes:
+        name = found[i].name.replace("/", " ").strip() or f"probe {i + 1}"
+        name = f"{name} (column {i + 1})" if name.casefold() in sensors else name
+        if i not in outside:
+            sensors[name.casefold()] = _sensor(name, reference(i))
+    run = [f"{key} = {_toml(value)}" for key, value in keys.items() if key not in ("units", "time")]
+    time = table.find(keys["time"]) if "time" in keys else columns.timeline.axis.columns[0]
+    run.append(f"time = {reference(time)}")
+    if units:
+        stated = ", ".join(f"{key} = {_toml(value)}" for key, value in units.items())
+        run.append(f'units = {{ {stated} }}  # which the log does not give, like "s" or "°C"')
+    run.append(_outside(reference(outside[0]) if outside else '"Bath"'))
+    choices = [f"{{ column = {reference(i)} }}" for i in pressures]
+    if len(choices) == 1:
+        run.append(f"pressure = {choices[0]}")
+    elif choices:
+        run.append(f"pressure = {_BLANK}  # one of {', '.join(choices)}")
+    else:
+        run.append('# pressure = "400 MPa"  # a value, a table over time or a column; atmospheric if left out')
+    return list(sensors.values()) or [_sensor("centre", _BLANK)], run, bool(pressures)
+
+
+def _has_readings(columns: Columns, index: int) -> bool:
+    try:
+        return not np.isnan(columns.table.numbers(index)).all()
+    except InputError:
+        return True  # `fit` will name the cell
+
+
+def _sensor(name: str, column: str) -> str:
+    return _SENSOR.format(name=_toml(name), column=column, blank=_BLANK)
+
+
+def _outside(column: str) -> str:
+    return f'outside = {_BLANK}  # the temperature around the sample, like "70 °C" or {{ column = {column} }}'
+
+
+def _relative(log: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(log.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return log.resolve().as_posix()
+
+
+def _toml(value: str | int) -> str:
+    return json.dumps(value, ensure_ascii=False)

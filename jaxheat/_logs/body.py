@@ -1,0 +1,185 @@
+"""Rows of cells, from text or a sheet, gathered into a table. Every row left out is accounted for."""
+
+import re
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice, pairwise
+
+import numpy as np
+
+from jaxheat._errors import InputError
+from jaxheat._logs import limits
+from jaxheat._logs.cells import LABELLED, MISSING, NUMBER, TEXT, VALUES, affixes, kind
+from jaxheat._logs.header import Heading, read_header
+from jaxheat._logs.headings import split_heading, tidy, unit_of, usual_spelling
+from jaxheat._logs.layout import Layout, Row, find_layout, is_comment
+from jaxheat._logs.numbers import usual_mark
+from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
+from jaxheat._units import TIME, find_unit
+
+_CHUNK = 100_000  # cells
+
+
+class NoReadings(InputError):
+    """Nothing here is a table of numbers, as on a workbook's cover sheet."""
+
+
+def gather(
+    rows: Iterator[Row], source: str, options: Options, form: str, *, open_line: int = 0, positional: bool = True
+) -> Table:
+    """`open_line` has no line ending. Cells are not `positional` when an empty one leaves no trace."""
+    head = list(islice(rows, limits.HEAD))
+    layout = find_layout(head)
+    if layout is None:
+        raise NoReadings(
+            f"{source}: no line holds numbers in columns, among the first {limits.HEAD:,}. "
+            "Export the log as CSV or xlsx, with a column for the time and one per probe."
+        )
+    above = head[: layout.start]
+    headings, header_lines = read_header(above, layout, head[layout.start], source)
+    limits.check_size(source, 1, len(headings))
+    skipped = [Skipped(line, "above the readings") for line, _ in above if line not in header_lines]
+    header = [cells for line, cells in above if line in header_lines]
+    body = _readings(chain(head[layout.start :], rows), layout, above, header, source, skipped)
+    body = _whole(body, layout, len(headings), source, skipped, open_line, positional)
+    lines = array("q")
+    parts: list[list[np.ndarray]] = [[] for _ in headings]
+    while chunk := list(islice(body, 1 + _CHUNK // len(headings))):
+        lines.extend(line for line, _ in chunk)
+        limits.check_size(source, len(lines), len(headings))
+        for part, cells in zip(parts, zip(*(cells for _, cells in chunk), strict=True), strict=True):
+            part.append(np.array([cell.strip() for cell in cells], TEXT_CELLS))
+    if not lines:
+        raise NoReadings(f"{source} has fewer than two rows of readings. Give the whole log.")
+    holds = layout.holds.ljust(len(headings), MISSING)
+    columns = [_column(each, np.concatenate(parts.pop(0)), held) for each, held in zip(headings, holds, strict=True)]
+    columns = [_with_unit_beside(*pair) for pair in pairwise(columns)] + columns[-1:]
+    mark = usual_mark(
+        cell for c in columns if c.holds == NUMBER for cell in c.cells[:200].tolist() if kind(cell) == NUMBER
+    )
+    return Table(source, tuple(columns), np.array(lines), options, mark, form, header_lines, sorted(skipped))
+
+
+def _readings(
+    rows: Iterator[Row],
+    layout: Layout,
+    above: Sequence[Row],
+    header: list[list[str]],
+    source: str,
+    skipped: list[Skipped],
+) -> Iterator[Row]:
+    """Without messages, repeated headers and the trailer. A damaged row stays in, to be refused by its line."""
+    anchor, wanted, columns = layout.anchor, layout.holds[layout.anchor], layout.value_columns
+    seen = {tuple(map(str.strip, cells)) for _, cells in above}
+    names = {cell.strip() for cells in header for cell in cells} - {""}
+    pending: list[Row] = []
+    changed = 0
+    for row in rows:
+        line, cells = row
+        if len(cells) > anchor and kind(cells[anchor]) == wanted and not ("#" in cells[0] and is_comment(cells)):
+            if changed:
+                raise InputError(
+                    f"{source}, line {changed}: another table starts here, under other headings. "
+                    "Export each table to its own file."
+                )
+            if pending:
+                yield from pending
+                pending = []
+            yield row
+            continue
+        own = [cells[i].strip() for i in columns if i < len(cells)]
+        time = cells[anchor].strip() if len(cells) > anchor else ""
+        numbers = not is_comment(cells) and any(kind(cell) in VALUES for cell in own)
+        if numbers and (kind(time) == MISSING or re.search("[0-9]", time)):
+            pending.append(row)
+            limits.check_size(source, len(pending), len(cells))
+            continue
+        if len(own) > 1 and all(kind(cell) == TEXT for cell in own) and tuple(map(str.strip, cells)) not in seen:
+            titled = any(cell in names or split_heading(tidy(cell))[1] for cell in own) and not is_comment(cells)
+            changed = changed or line * titled
+        skipped.append(Skipped(line, "not a row of readings"))
+    skipped.extend(Skipped(line, "numbers without a time, below the readings", True) for line, _ in pending)
+
+
+def _whole(
+    rows: Iterator[Row],
+    layout: Layout,
+    width: int,
+    source: str,
+    skipped: list[Skipped],
+    open_line: int,
+    positional: bool,
+) -> Iterator[Row]:
+    """Rows of one width. A lone short row may have lost any of its cells, or end in part of a number."""
+    recent: list[list[str]] = []
+    before = 0
+    for row, following in pairwise(chain(rows, [(0, [])])):
+        line, cells = row
+        count = len(cells)
+        lone = count < layout.needed and (not positional or count not in (before, len(following[1])))
+        # Without a row after it, even a lack of empty cells shows that writing stopped.
+        lone |= not following[1] and count < before and count <= layout.value_columns[-1] + 1 and line == open_line
+        if lone or (line == open_line and _cut_off(cells, recent)):
+            skipped.append(Skipped(line, "cut off, or short of cells", True))
+            continue
+        if count != width:
+            if any(kind(cell) in VALUES for cell in cells[width:]):
+                raise InputError(
+                    f"{source}, line {line}: this line has {count} cells where the others have {width}. Correct or "
+                    "delete it. If the numbers have decimal commas, separate the columns with semicolons."
+                )
+            row = line, (cells + [""] * width)[:width]
+        before = count
+        if line > open_line - 50 and open_line:
+            recent.append(cells)
+        yield row
+
+
+def _cut_off(cells: list[str], recent: list[list[str]]) -> bool:
+    """Whether the last cell of a line without an ending is only the start of what the rows above it hold."""
+    index, last = len(cells) - 1, cells[-1].strip()
+    earlier = [row[index].strip() for row in recent if len(row) > index and kind(row[index]) in VALUES]
+    if not earlier or kind(last) == MISSING:
+        return False
+    if kind(last) != kind(earlier[-1]) or last[-1] in ".,":
+        return True
+    # The tail is what follows the whole digits: decimals, an exponent or a unit.
+    *tails, tail = (len(re.sub(r"^(.*[:=])?\D*\d+", "", cell)) for cell in [*earlier, last])
+    if len(tails) >= 4 and tail < min(tails):
+        return True
+    before, now = (int((re.findall("[0-9]+", cell.split(":")[-1]) or ["0"])[0]) for cell in (earlier[-1], last))
+    return not tail and len(str(now)) < len(str(before)) and 2 * now < before
+
+
+def _column(heading: Heading, cells: np.ndarray, holds: str) -> Column:
+    """A label or unit that the cells repeat, as in `T1: 20.5 °C`, moves to the heading."""
+    name, unit, written = heading
+    if holds in (NUMBER, LABELLED):
+        label, suffix = affixes(next((cell for cell in cells[: limits.HEAD].tolist() if kind(cell) == holds), ""))
+        if (label or suffix) and (not unit or not suffix or _same_unit(unit, unit_of(suffix))):
+            cells = np.array(
+                [cell.removeprefix(label).removesuffix(suffix).strip() for cell in cells.tolist()], TEXT_CELLS
+            )
+            labelled = split_heading(tidy(label).rstrip(":= "))
+            name, unit = labelled[0] or name, unit or unit_of(suffix) or labelled[1]
+        holds = NUMBER
+    elif holds == MISSING and len(cells) > limits.HEAD // 2:  # a probe may be plugged in late
+        holds = next((each for each in map(kind, cells[cells != ""].tolist()) if each != MISSING), MISSING)
+    return Column(name, unit, cells, holds, written)
+
+
+def _same_unit(one: str, other: str) -> bool:
+    return usual_spelling(one).casefold() == usual_spelling(other).casefold()
+
+
+def _with_unit_beside(column: Column, beside: Column) -> Column:
+    """Handheld meters write the unit in the next column, on every row."""
+    if column.unit or column.holds != NUMBER or beside.holds != TEXT or not unit_of(max(beside.cells[:50].tolist())):
+        return column
+    units = {unit_of(cell) for cell in set(beside.cells.tolist()) if kind(cell) != MISSING}
+    unit = units.pop() if len(units) == 1 else ""
+    # A lone letter may be a thermocouple's type or a flag, unless its column is headed as a unit.
+    if len(unit) == 1 and not find_unit(unit, TIME) and not re.search("(?i)unit|einheit|unidad", beside.name):
+        return column
+    return replace(column, unit=unit)

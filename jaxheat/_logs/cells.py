@@ -1,0 +1,47 @@
+"""What one cell holds: a number, a stamp, a missing reading or text."""
+
+import re
+from functools import lru_cache
+
+from jaxheat._logs.headings import unit_of
+from jaxheat._logs.stamps import ZEROED, stamp_form
+
+NUMBER, LABELLED, STAMP, MISSING, TEXT = "nls-t"
+VALUES = NUMBER + LABELLED + STAMP
+LONGEST = 64
+
+_DIGITS = r"(?:[0-9]{1,3}(?:[.,'’ \xa0\u202f][0-9]{3})+(?:[.,][0-9]*)?|[0-9]+[.,]?[0-9]*|[.,][0-9]+)"
+_NUMBER = rf"(?:[+−-] *)?{_DIGITS}(?:[eE][+−-]?[0-9]+)?"
+_PLAIN = re.compile(_NUMBER)
+_DRESSED = re.compile(rf"((?:[^\W\d][^:=,;\t]*[:=]\s*)?){_NUMBER}(\s*[^\d\s.,][^\d]*|)")
+_OPEN_PROBE = re.compile(
+    r"|[+-]? *(nan|nat|inf(inity)?|over|under|ovf|ovld|o\.?l\.?|burn ?out|[01]\.#[a-z]+0*)|<?#?n[/.]?[acv]\.?>?"
+    r"|null|none|(over|under|out of)[ _-]?(load|range|flow)|[+-]overload|open([ _-]?(t/?c|circuit|probe|sensor|input))?|off"
+    r"|err(or)?|fault|invalid|missing|no[ _-]?(data|probe|sensor|value)|(dis|not |un)connected|break"
+    r"|#[^\W\d][\w/]*[!?]|[-+*?#<>_–—.,]+( [-+*_]+)*",
+    re.I,
+)
+
+
+def kind(cell: str) -> str:
+    # Digits do not change the kind, and a column of a million cells has a few shapes.
+    return _kind(cell.translate(ZEROED)) if len(cell) <= LONGEST else TEXT if cell.strip() else MISSING
+
+
+@lru_cache(maxsize=4096)
+def _kind(shape: str) -> str:
+    shape = shape.strip()
+    if _PLAIN.fullmatch(shape):
+        return NUMBER
+    if _OPEN_PROBE.fullmatch(shape):
+        return MISSING
+    if stamp_form(shape):
+        return STAMP
+    label, unit = affixes(shape)
+    return LABELLED if label else NUMBER if unit else TEXT
+
+
+def affixes(cell: str) -> tuple[str, str]:
+    """The label and the unit around a number, as in `T1: 20.5 °C`."""
+    match = _DRESSED.fullmatch(cell)
+    return (match[1], match[2]) if match and (not match[2] or unit_of(match[2])) else ("", "")

@@ -1,0 +1,174 @@
+"""A column of dates or clock times as seconds."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxheat._errors import InputError
+from jaxheat._logs.cells import MISSING, NUMBER, TEXT, kind
+from jaxheat._logs.headings import DATE_WORDS
+from jaxheat._logs.stamps import Fields, read_fields
+from jaxheat._logs.table import DATE_ORDERS, Table
+from jaxheat._logs.time_column import fraction_after, parts_of
+from jaxheat._units import Unit
+
+DAY = 86400.0
+ELAPSED, CLOCK, DATED = "elapsed time", "clock times", "dates and times"
+
+
+class Axis(NamedTuple):
+    """A time per row, as written."""
+
+    seconds: np.ndarray  # since the first row
+    starts: tuple[float, ...]  # of the first row; more than one if its date can be read in several orders
+    style: str
+    columns: tuple[int, ...]
+    zone: float | None = None  # how far the first stamp is ahead of UTC, if it says
+    assumed: bool = False  # the unit
+
+
+def read_stamps(table: Table, index: int, unit: Unit | None) -> Axis:
+    """With the date, AM or PM and milliseconds of neighbouring columns. `unit` is that of the 12 in `12:30`."""
+    cells = table.columns[index].cells
+    if cells.dtype.kind in "mM":
+        if np.isnat(cells).any():
+            table.refuse(int(np.isnat(cells).argmax()), index, "is no time. Fill it in, or drop the row")
+        second, dated = np.timedelta64(1, "s"), cells.dtype.kind == "M"
+        start = (cells[0] - np.datetime64(0, "s") if dated else cells[0]) / second
+        return Axis((cells - cells[0]) / second, (float(start),), DATED if dated else ELAPSED, (index,))
+    if parts_of(table.columns[index]) == {"date"}:
+        index = next(iter(_near(table, index, {"clock"})), index)
+    fields, used = _fields(table, index), [index]
+    clock = fields.clock
+    for i, column in enumerate(table.columns[index + 1 : index + 2], index + 1):
+        if column.holds == TEXT and {cell.upper() for cell in column.cells.tolist()} <= {"AM", "PM"}:
+            clock = clock % (DAY / 2) + DAY / 2 * (np.strings.find(np.strings.upper(column.cells), "P") == 0)
+            fields.traits.add("h:mm")
+            used.append(i)
+    extra = np.zeros(len(clock))
+    if (fraction := fraction_after(table, index)) is not None and not (clock % 1 > 0).any():
+        extra = table.as_written(fraction) / 1000
+        used.append(fraction)
+    zone = np.nan_to_num(fields.zone)
+    dates, date_index = fields, index
+    if np.isnan(fields.date).all():
+        dating = _near(table, index, {"date"}) if not fields.traits & {"days", "m:ss"} else []
+        if not dating:
+            return _undated(table, index, clock - zone + zone[0], extra, fields.traits, unit, used)
+        date_index = dating[0]
+        dates = _fields(table, date_index, sparse=True)
+        used.insert(0, date_index)
+    # Spreadsheets leave out the time at midnight. Elsewhere, a bare date shows as time running backwards.
+    clock = np.nan_to_num(clock) + extra - zone + zone[0]
+    if not fields.traits & {"h:mm", "two fields"} and not np.diff(dates.date).any(axis=0).all():
+        table.refuse(0, index, "has no time of day. Set `time` to a column that has one, or export the log with it")
+    days, starts = _days(table, date_index, dates, clock)
+    seconds = (days - days[0]) * DAY + (clock - clock[0])
+    if date_index != index and days[0] == days[-1]:  # some loggers repeat the day that the log began
+        seconds = _unwrapped(seconds, DAY)
+    first_zone = None if np.isnan(fields.zone[0]) else float(zone[0])
+    return Axis(seconds.round(9), tuple(day * DAY + float(clock[0]) for day in starts), DATED, tuple(used), first_zone)
+
+
+def _near(table: Table, index: int, parts: set[str]) -> list[int]:
+    found = [i for i, column in enumerate(table.columns) if parts_of(column) == parts]
+    return sorted(found, key=lambda i: abs(i - index))
+
+
+def _fields(table: Table, index: int, sparse: bool = False) -> Fields:
+    """A `sparse` column gives the date only when it changes."""
+    cells = table.columns[index].cells
+    fields = read_fields(cells)
+    if sparse:
+        latest = np.maximum.accumulate(np.where(cells == "", 0, np.arange(len(cells))))
+        fields = fields._replace(
+            date=fields.date[:, latest], year_first=fields.year_first[latest], valid=fields.valid[latest]
+        )
+    if not fields.valid.all():
+        row = int(fields.valid.argmin())
+        if kind(cells[row]) == MISSING:
+            raise InputError(f"{table.place(row)}: the time is missing. Fill it in, or delete the row.")
+        table.refuse(row, index, "is not a date or time. Correct it, or set `time` to another column")
+    return fields
+
+
+def _undated(
+    table: Table, index: int, clock: np.ndarray, extra: np.ndarray, traits: set[str], unit: Unit | None, used: list[int]
+) -> Axis:
+    in_minutes = "m:ss" in traits
+    if "two fields" in traits and "h:mm" not in traits:
+        heading, factor = table.columns[index].heading.lower(), unit.factor if unit else 0
+        minutes = in_minutes or factor == 60 or bool(re.search(r"(?<![:m])m(m|in)?:s", heading))
+        if not minutes and factor != 3600 and not re.search("h:m", heading):
+            table.refuse(
+                0,
+                index,
+                'is ambiguous. For hours and minutes add units = { time = "h" }, '
+                'and for minutes and seconds units = { time = "min" }',
+            )
+        if minutes:
+            whole = np.strings.str_len(np.strings.strip(table.columns[index].cells, "0123456789:")) == 0
+            clock, in_minutes = np.where(whole, clock / 60, clock), True
+    elif in_minutes and "two fields" in traits:
+        table.refuse(0, index, "starts a column that mixes forms of time. Export it in one form")
+    period = 3600 if in_minutes else DAY
+    seconds = clock - clock[0] + (extra - extra[0])
+    seconds = _unwrapped(seconds, period) if clock.max() < period else seconds
+    elapsed = in_minutes or "days" in traits or clock[0] == 0 or clock.max() > DAY
+    return Axis(seconds.round(9), (float(clock[0] + extra[0]),), ELAPSED if elapsed else CLOCK, tuple(used))
+
+
+def _unwrapped(seconds: np.ndarray, period: float) -> np.ndarray:
+    """Carried over midnight, where that leaves an ordinary step. Any other fall stays, to be refused."""
+    steps = np.diff(seconds, prepend=seconds[0])
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0
+    return seconds + period * np.cumsum((steps < -period / 2) & (steps + period <= max(period / 24, 3 * usual)))
+
+
+def _days(table: Table, index: int, dates: Fields, clock: np.ndarray) -> tuple[np.ndarray, list[float]]:
+    """Days since 1970, and the first row's in each order that gives the same elapsed times."""
+    stated = table.options.date_order
+    orders = [stated] if stated else [each for each in DATE_ORDERS if each != "mdy" or "dotted" not in dates.traits]
+    readings = {order: _in_order(dates, order) for order in (["ymd"] if dates.year_first.all() else orders)}
+    valid = {order: days for order, days in readings.items() if not np.isnan(days).any()}
+    if not valid:
+        row = max(int(np.isnan(days).argmax()) for days in readings.values())
+        table.refuse(row, index, "is not a date in the order of the rows above it. Correct it, or `date_order`")
+    # In the wrong order, midnight is a jump of a month or a year.
+    steady = {order: days for order, days in valid.items() if np.abs(np.diff(days * DAY + clock)).max() < DAY}
+    first, *others = (steady or valid).values()
+    for days in others:
+        if (differs := days - days[0] != first - first[0]).any():
+            choices = " or ".join(f'date_order = "{order}"' for order in steady or valid)
+            table.refuse(int(differs.argmax()), index, f"is ambiguous: is the day or the month first? Add {choices}")
+    return first, [float(days[0]) for days in (first, *others)]
+
+
+def _in_order(dates: Fields, order: str) -> np.ndarray:
+    """NaN where there is no such date."""
+    written = np.nan_to_num(dates.date).astype(int)
+    year, month, day = (
+        np.where(dates.year_first, written[i], written[order.index(key)]) for i, key in enumerate("ymd")
+    )
+    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    first, following = (each.astype("M8[D]").astype(int) for each in (months, months + np.timedelta64(1, "M")))
+    return np.where((month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first), first + day - 1, np.nan)
+
+
+def serial_dates(table: Table, index: int, values: np.ndarray) -> Axis | None:
+    """Numbers without a unit as a spreadsheet's days since 1899, or as Unix milliseconds, if they are those."""
+    column, steps = table.columns[index], np.diff(values)
+    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+    if values[0] > 1e12 and values[-1] < 4e12:
+        return Axis((values - values[0]) / 1000, (float(values[0]) / 1000,), ELAPSED, (index,))
+    serial = values[0] > 30_000 and values[-1] < 70_000 and column.holds == NUMBER
+    if serial and (step < 9e-4 or (step < 1 and re.search(DATE_WORDS, column.name, re.I))):
+        return Axis(((values - values[0]) * DAY).round(3), (round((values[0] - 25_569) * DAY, 3),), DATED, (index,))
+    # Steps of whole seconds make odd fractions of a day.
+    odd = abs(step * 1000 - round(step * 1000)) > 1e-3
+    if odd and (step < 0.05 if serial else step < 9e-4):
+        cause = 'may be in days or in seconds. Add units = { time = "day" } or units = { time = "s" }'
+        table.refuse(1, index, cause)
+    return None

@@ -1,0 +1,101 @@
+"""The columns' names and units, from the rows above the readings."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxheat._errors import InputError
+from jaxheat._logs.cells import NUMBER, STAMP, TEXT, kind
+from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of
+from jaxheat._logs.layout import Layout, Row, is_comment
+from jaxheat._units import TEMPERATURE, TIME, find_unit
+
+_REACH = 30  # rows above the readings
+_UNIT_LABEL = re.compile(r"(y.)?(units?|einheit(en)?|unités?|unidad(es)?|unità|eenheid|単位|单位)(.label)?\W*", re.I)
+_LETTER_BEFORE = {"C": "B", "F": "E", "K": "J", "H": "G", "S": "R"}
+
+
+class Heading(NamedTuple):
+    name: str = ""
+    unit: str = ""
+    written: str = ""
+
+
+def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -> tuple[list[Heading], list[int]]:
+    """A heading per column, and the lines that they came from."""
+    rows = [(line, _bare(cells)) for line, cells in above[-_REACH:]]
+    comments = {line for line, cells in above[-_REACH:] if is_comment(cells)}
+    columns = layout.value_columns
+    wide = [row for row in rows if _spans(row[1], columns) and (row[0] not in comments or len(row[1]) > columns[-1])]
+    if not wide:
+        return [Heading()] * len(layout.holds), []
+    merits = {
+        line: _merit(cells, columns) - 0.6 * distance - 2 * (line in comments)
+        for distance, (line, cells) in enumerate(reversed(wide))
+    }
+    line, names = max(wide, key=lambda row: merits[row[0]])
+    if len(names) < layout.needed:
+        raise InputError(
+            f"{source}, line {first[0]}: this line has {len(first[1])} cells where the header on line {line} has "
+            f"{len(names)}. Give each column a heading. If the numbers have decimal commas, separate the columns "
+            "with semicolons."
+        )
+    below = [row for row in rows if row[0] > line and (row[0] not in comments or line in comments)]
+    below = [row for row in below if row in wide or any(map(unit_of, row[1][1:]))]
+    labelled = [row for row in rows if row[0] < line and _UNIT_LABEL.fullmatch(row[1][0])][-1:]
+    headings, used = [], {line}
+    for i in range(max(len(names), len(layout.holds))):
+        written = _at(names, i)
+        name, unit = split_heading(written)
+        for other, cells in below + labelled:
+            cell = _at(cells, i)
+            stated = _unit_in(cells, i) or (split_heading(cell)[1] if other > line and not unit_of(cell) else "")
+            # Row labels shift a list of units against the columns unless the first column is the time.
+            if other < line and (i not in columns or (i == layout.anchor and not find_unit(stated, TIME))):
+                continue
+            # `Core min` above `°C` is a minimum.
+            if stated and (not unit or (find_unit(unit, TIME) and find_unit(stated, TEMPERATURE))):
+                name, unit = written if unit else name, stated
+                used.add(other)
+            elif (
+                stated and (mine := find_unit(unit, TEMPERATURE)) and find_unit(stated, TEMPERATURE) not in (None, mine)
+            ):
+                raise InputError(
+                    f'{source}, line {other}: column "{name}" is in {stated} here, but in {unit} on line {line}. '
+                    "Correct one of them."
+                )
+            if other > line and not name and cell and not unit_of(cell):
+                name, written = split_heading(cell)[0], cell
+                used.add(other)
+        headings.append(Heading(name, unit, written))
+    return headings, sorted(used)
+
+
+def _bare(cells: list[str]) -> list[str]:
+    cells = [tidy(cell) for cell in cells]
+    if is_comment(cells) and not cells[0].endswith("#"):
+        cells[0] = cells[0].lstrip("# ")
+    return cells
+
+
+def _at(cells: Sequence[str], i: int) -> str:
+    return cells[i] if i < len(cells) else ""
+
+
+def _spans(cells: Sequence[str], columns: Sequence[int]) -> bool:
+    """Whether a row reaches over the columns, as a title does not."""
+    return 2 * sum(bool(_at(cells, i)) for i in columns) >= len(columns) and any(cells[1:])
+
+
+def _merit(cells: Sequence[str], columns: Sequence[int]) -> float:
+    """Names differ from each other, are not units, and one of them says time."""
+    own = [cell for i in columns if (cell := _at(cells, i)) and not _unit_in(cells, i) and kind(cell) != STAMP]
+    split = [split_heading(cell) for cell in own if kind(cell) != NUMBER]
+    merit = sum(1 if kind(cell) == TEXT else 0.7 for cell in set(own))
+    return merit + 1.5 * any(is_time_name(name) for name, _ in split) + 0.5 * any(unit for _, unit in split)
+
+
+def _unit_in(cells: Sequence[str], i: int) -> str:
+    """The unit in a row of units. After probe B, a C is a probe."""
+    cell = _at(cells, i)
+    return "" if _LETTER_BEFORE.get(cell) in cells else unit_of(cell)

@@ -1,0 +1,71 @@
+"""One heading as a name and a unit."""
+
+import re
+from functools import lru_cache
+
+from jaxheat._errors import printable
+from jaxheat._units import PRESSURE, TEMPERATURE, TIME, find_unit
+
+FORMULA_STARTS = "=+-@"
+DATE_WORDS = "date|datum|fecha|дата|日付|日期|日時"
+_TIME_WORDS = (
+    f"{DATE_WORDS}|(date|elapsed|rel|abs|run|log)?time(stamp)?|stamp|elapsed|clock|duration|epoch|x.value"
+    "|(uhr|mess|lauf)?zeit(stempel|punkt)?|dauer|temps|heure|durée|horodatage|tiempo|hora|tempo|ora|tijd|tid|aika"
+    "|czas|čas|zaman|время|時間|時刻|経過時間|时间|시간"
+)
+_TIME_NAME = re.compile(rf"t|(.*[\W_])?({_TIME_WORDS})([\W_].*)?", re.I)
+_ALL = (TIME, TEMPERATURE, PRESSURE)
+_DEGREES = r"(?:[°º˚\ufffd]|Â°|deg(?:rees?|\.)?)[ _]?[CFKС]|[℃℉]|celsius|fahrenheit|kelvin"
+_AT_THE_END = (
+    (r"(.*?) ?[\[(]([^\[\]]+)[\])]", _ALL),
+    (r"(.*) ?\(([^()]+)\)", _ALL),
+    # A bare C, F or K may be a probe's letter, so without brackets it needs its degree sign.
+    (rf"(?i)(.*?)[ ,/_]*({_DEGREES})", (TEMPERATURE,)),
+    (r"(.*?)(?:^|[ ,/_]+)([A-Za-z]+)", (TIME, PRESSURE)),
+    (r"(.*?) ?/ ?(K)", (TEMPERATURE,)),
+)
+_INSIDE = re.compile(rf"[\[(]([^\[\]()]+)[\])]|({_DEGREES})(?![^\W_])|, ?(\w+) (?=\()", re.I)
+_OTHER_UNIT = re.compile(r"% ?(rh|rf)?|[mμµ]?v(dc)?|[mμµ]a|k?(ohms?|Ω|hz)|rpm", re.I)
+_LONGEST = 300
+
+
+def is_time_name(name: str) -> bool:
+    return _TIME_NAME.fullmatch(name) is not None
+
+
+@lru_cache(maxsize=4096)
+def unit_of(cell: str) -> str:
+    """The unit that a whole cell spells, with or without brackets, or else nothing."""
+    bare = cell.strip()
+    bare = bare[1:-1].strip() if bare[:1] in ("[", "(") and bare[-1] in "])" else bare
+    return bare if _OTHER_UNIT.fullmatch(bare) or any(find_unit(bare, kind) for kind in _ALL) else ""
+
+
+def usual_spelling(unit: str) -> str:
+    scales = (each for each in ("°C", "°F", "K") if find_unit(each, TEMPERATURE) == find_unit(unit, TEMPERATURE))
+    return next(scales, unit)
+
+
+def tidy(heading: str) -> str:
+    """Without line breaks, control characters, or the quote that keeps a spreadsheet from running it."""
+    heading = printable(" ".join(heading[:_LONGEST].split()))
+    return re.sub(f"^'(?=[{re.escape(FORMULA_STARTS)}])", "", heading)
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """`"Core (°C)"` as `("Core", "°C")`. A bracket that holds no known unit stays in the name."""
+    heading = " ".join(heading.split())
+    heading = re.sub(r"^# ?(.+?) ?#$", r"\1", heading)
+    plain = heading.replace("（", "(").replace("）", ")")
+    for pattern, kinds in _AT_THE_END:
+        match = re.fullmatch(pattern, plain)
+        if match and any(find_unit(match[2], kind) for kind in kinds):
+            unit = match[2].strip()
+            return (match[1].strip() or unit), unit
+    # What follows a unit is a serial number or the like.
+    inside = [(match, unit) for match in _INSIDE.finditer(plain) if (unit := unit_of(match[match.lastindex or 0]))]
+    inside = [(match, unit) for match, unit in inside if not _OTHER_UNIT.fullmatch(unit)]
+    if len(inside) == 1:
+        match, unit = inside[0]
+        return plain[: match.start()].strip(" ,/_([") or plain[match.end() :].strip(" ,/_)]") or unit, unit
+    return heading, ""

@@ -1,0 +1,115 @@
+"""Where the readings start among a file's first rows, judged by the kinds of their cells."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, VALUES, kind
+
+Row = tuple[int, list[str]]  # its line, and its cells
+
+
+class Layout(NamedTuple):
+    start: int  # among the rows
+    anchor: int  # the column that every row of readings fills, which is nearly always the time
+    holds: str  # each column's kind
+    needed: int  # a row with fewer cells lacks a reading that nearly all the others have
+
+    @property
+    def value_columns(self) -> list[int]:
+        return [i for i, each in enumerate(self.holds) if each in VALUES]
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return cells[0].lstrip().startswith("#") and (len(cells[0].strip()) == 1 or kind(cells[0]) != MISSING)
+
+
+def patterns_of(rows: Sequence[Row]) -> list[str]:
+    """Each row as the kinds of its cells."""
+    return [TEXT if is_comment(cells) else "".join(map(kind, cells)) for _, cells in rows]
+
+
+def best_block(patterns: Sequence[str]) -> tuple[float, range]:
+    """The run of similar rows that is most like readings, and its score. Settings tables are mostly text."""
+    best = (0.0, range(0))
+    for lead, group in groupby(range(len(patterns)), lambda i: _lead(patterns[i])):
+        rows = list(group)
+        score = sum(_weight(patterns[i]) for i in rows) if lead >= 0 else 0
+        if score and score >= best[0]:
+            best = (score, range(rows[0], rows[-1] + 1))
+    return best
+
+
+def _lead(pattern: str) -> int:
+    if STAMP in pattern:
+        return pattern.index(STAMP)
+    return next((i for i, each in enumerate(pattern) if each in VALUES), -1)
+
+
+def _weight(pattern: str) -> float:
+    values = sum(map(pattern.count, VALUES))
+    if len(pattern) < 2:
+        return 0.0
+    if values < 2 or values == pattern.count(STAMP):
+        return 0.01 * (TEXT not in pattern) + 1e-4
+    return (values / (values + pattern.count(TEXT))) ** 2 * (0.5 if pattern[0] == TEXT else 1)
+
+
+def find_layout(rows: Sequence[Row]) -> Layout | None:
+    patterns = patterns_of(rows)
+    score, block = best_block(patterns)
+    if not score:
+        return None
+    holds = _commonest([patterns[i] for i in block])
+    # Later rows count too, since a probe may be open throughout the block.
+    alike = sorted({*block, *(i for i in range(block.stop, len(rows)) if _agrees(patterns[i], holds))})
+    anchor = _anchor([rows[i][1] for i in alike], [patterns[i] for i in alike])
+    holds = _commonest([patterns[i] for i in alike])
+
+    def anchored(i: int) -> bool:
+        return patterns[i][anchor : anchor + 1] == holds[anchor]
+
+    filled = Counter(j for i in alike for j, each in enumerate(patterns[i]) if each in VALUES)
+    needed = 1 + max(j for j in filled if j == anchor or filled[j] >= min(0.9 * len(alike), len(alike) - 1))
+    like = [anchored(i) and len(each) >= needed and _agrees(each, holds) for i, each in enumerate(patterns)]
+    # A message may have interrupted the readings, but a stray row of numbers above the header is a setting.
+    start = next((i for i in range(block.start) if like[i : i + 3] == [True] * 3), None)
+    start = next((i for i in block if anchored(i)), block.start) if start is None else start
+    for i in reversed(range(start)):
+        others = patterns[i][:anchor] + patterns[i][anchor + 1 :]
+        if like[i] or (i == start - 1 and anchored(i) and _agrees(patterns[i][: anchor + 1], holds)):
+            start = i
+        elif TEXT in others or sum(each != MISSING for each in patterns[i]) > 1:
+            break
+    return Layout(start, anchor, holds, needed)
+
+
+def _commonest(patterns: Sequence[str]) -> str:
+    counts: list[Counter[str]] = [Counter() for _ in range(max(map(len, patterns)))]
+    for pattern, repeats in Counter(patterns).items():
+        for count, each in zip(counts, pattern, strict=False):
+            if each != MISSING:
+                count[each] += repeats
+    return "".join(max(count, key=lambda k: (count[k], k in VALUES), default=MISSING) for count in counts)
+
+
+def _agrees(pattern: str, holds: str) -> bool:
+    """Whether a row has values where the readings do, and no text there."""
+    pairs = [(each, usual) for each, usual in zip(pattern, holds, strict=False) if usual in VALUES and each != MISSING]
+    return bool(pairs) and all(each == usual for each, usual in pairs)
+
+
+def _anchor(rows: Sequence[Sequence[str]], patterns: Sequence[str]) -> int:
+    filled = Counter(j for pattern in patterns for j, each in enumerate(pattern) if each in VALUES)
+    most, holds = max(filled.values()), _commonest(patterns)
+
+    def merit(j: int) -> tuple[bool, bool, bool, int, int]:
+        cells = [row[j] for row, pattern in zip(rows[:50], patterns, strict=False) if pattern[j : j + 1] == NUMBER]
+        try:
+            rising = all(a < b for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells))
+        except ValueError:
+            rising = False
+        return holds[j] in VALUES and filled[j] >= 0.75 * most, holds[j] == STAMP, j == 0 or rising, filled[j], -j
+
+    return max(filled, key=merit)

@@ -1,0 +1,84 @@
+"""How a log was understood, for people and as clean CSV."""
+
+from datetime import datetime, timedelta
+from itertools import groupby
+
+import numpy as np
+
+from jaxheat._errors import InputError
+from jaxheat._logs.cells import MISSING, NUMBER, STAMP
+from jaxheat._logs.dates import CLOCK, DATED
+from jaxheat._logs.headings import usual_spelling
+from jaxheat._logs.table import Table
+from jaxheat._logs.timeline import Timeline
+
+_MOST_LISTED = 12
+ASSUMED_UNIT = 'the time has no unit and is read as seconds; state another like units = { time = "min" }'
+
+
+def reading_columns(table: Table, timeline: Timeline) -> list[int]:
+    """Those of numbers, and probes that stayed open."""
+    return [
+        i
+        for i, column in enumerate(table.columns)
+        if i not in timeline.axis.columns
+        and (column.holds == NUMBER or (column.holds == MISSING and (column.unit or (column.cells != "").any())))
+    ]
+
+
+def clean_columns(table: Table, timeline: Timeline) -> list[tuple[str, np.ndarray]]:
+    """`time [s]` from 0, then each numeric column in the file's own unit."""
+    columns = [("time [s]", timeline.times.round(9))]
+    for i in reading_columns(table, timeline):
+        name, unit = table.columns[i].name or f"column {i + 1}", usual_spelling(table.columns[i].unit)
+        columns.append((f"{name} [{unit}]" if unit else name, timeline.per_time(table.numbers(i))))
+    return columns
+
+
+def overview(table: Table, timeline: Timeline | None) -> str:
+    """Without a timeline the columns are still listed, so that the user can choose."""
+    assert table.lines is not None
+    facts = [("File", f"{table.source} ({table.form})")]
+    facts.append(("Header", _lines(list(table.header_lines)) if table.header_lines else "none"))
+    facts.append(("Readings", f"{len(table.lines):,} rows, on lines {table.lines[0]} to {table.lines[-1]}"))
+    if timeline is not None:
+        facts += [("Time", each) for each in _about_time(timeline)]
+    for reason in dict.fromkeys(each.reason for each in table.skipped):
+        facts.append(("Skipped", f"{_lines([each.line for each in table.skipped if each.reason == reason])}: {reason}"))
+    rows = [("Column", "Name", "Unit", "Holds")]
+    for i, column in enumerate(table.columns):
+        is_time = timeline is not None and i in timeline.axis.columns
+        rows.append((str(i + 1), column.name, usual_spelling(column.unit), "the time" if is_time else _holds(table, i)))
+    widths = [max(len(row[j]) for row in rows) for j in range(3)] + [0]
+    listed = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+    return "\n".join([*(f"{key:9} {text}" for key, text in facts), "", *listed])
+
+
+def _about_time(timeline: Timeline) -> list[str]:
+    axis, start = timeline.axis, ""
+    if axis.style == CLOCK or (axis.style == DATED and -6e10 < timeline.start < 2e11):
+        first = datetime(1970, 1, 1) + timedelta(seconds=round(timeline.start))
+        start = f" from {first if axis.style == DATED and len(set(axis.starts)) == 1 else first.time()}"
+    span = f"{axis.style}{start}, over {timeline.times[-1]:g} s, usually every {np.median(np.diff(timeline.times)):g} s"
+    return [each for each in (span, timeline.note, ASSUMED_UNIT * axis.assumed) if each]
+
+
+def _holds(table: Table, index: int) -> str:
+    holds = table.columns[index].holds
+    if holds not in (NUMBER, MISSING):
+        return "stamps, not used" if holds == STAMP else "text, not used"
+    try:
+        values = table.numbers(index)
+    except InputError as error:
+        return "unreadable: " + str(error).removeprefix(f"{table.source}, ")
+    missing = int(np.isnan(values).sum())
+    if missing == len(values):
+        return "no readings"
+    return f"{np.nanmin(values):g} to {np.nanmax(values):g}" + f", {missing:,} missing" * bool(missing)
+
+
+def _lines(numbers: list[int]) -> str:
+    runs = [[line for _, line in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    spans = [f"{run[0]}" if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs[:_MOST_LISTED]]
+    more = f" and others, {len(numbers):,} in all" * (len(runs) > _MOST_LISTED)
+    return f"line{'s' * (len(numbers) > 1)} {', '.join(spans)}{more}"

@@ -1,0 +1,31 @@
+"""Any log file, judged by its content and not by its name."""
+
+import logging
+from pathlib import Path
+
+from jaxheat._errors import InputError
+from jaxheat._files import decode, read_bytes
+from jaxheat._logs.delimited import from_text
+from jaxheat._logs.table import Options, Table
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+log = logging.getLogger("jaxheat")
+
+
+def read_log(path: Path, options: Options | None = None) -> Table:
+    raw, options = read_bytes(path), options or Options()
+    if raw.startswith(_WORKBOOKS):
+        from jaxheat._logs.workbook import from_workbook
+
+        table = from_workbook(raw, str(path), options)
+    elif options.sheet is not None:
+        raise InputError(f"{path}: this is text, which has no sheets. Remove `sheet`.")
+    else:
+        text = decode(raw, path)
+        del raw
+        table = from_text(text, str(path), options)
+    if doubtful := [each for each in table.skipped if each.doubtful]:
+        more = f", and so were {len(doubtful) - 1} more" * (len(doubtful) > 1)
+        log.warning(f"{table.source}, line {doubtful[0].line} was left out ({doubtful[0].reason}){more}.")
+    return table

@@ -1,0 +1,155 @@
+"""The fields of dates and clock times. Each shape of stamp is parsed once, and its digits are read as arrays."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+ZEROED = str.maketrans("123456789", "0" * 9)
+
+_MONTHS = [
+    "jan ene gen",
+    "feb fev",
+    "mar mrz maa mrt",
+    "apr avr abr",
+    "may mai mag mei maj",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez dic",
+]
+_HALF = r"[ap]\.? ?m\.?|上午|下午|午前|午後|오전|오후"
+_CLOCK = re.compile(
+    rf"(?:(?P<lead>{_HALF})\s*)?(?<![0:])(?P<hour>0{{1,4}}):(?P<minute>00?)(?::(?P<second>00?))?"
+    rf"(?:[.,:](?P<fraction>0+))?\s*(?P<half>{_HALF})?\s*(?P<utc>z|utc|gmt|[a-z]{{1,3}}t\b|uhr)?"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>00?):?(?P<zone_minute>00)?)?",
+    re.I,
+)
+# Without colons, a time of day is only told from a date or a number by the date before it.
+_AFTER_DATE = re.compile(
+    r"(?<=0[ T_])(?P<hour>00?)(?P<mark>[.-]?)(?P<minute>00)(?P=mark)(?P<second>00)(?:[.,](?P<fraction>0+))?$"
+)
+_WEEKDAY, _NAME = r"(?:[^\W\d]{2,10}\.?,? +)?", r"(?P<name>[^\W\d_]{3,10})\.?"
+_DATES = [
+    re.compile(pattern, re.I)
+    for pattern in (
+        _WEEKDAY + r"(?P<a>0000|00?) ?[-/.年년] ?(?P<b>00?) ?[-/.月월] ?(?P<c>0000|00?)[日일.]?",
+        _WEEKDAY + rf"(?P<c>00?)[-/. ]*{_NAME}[-/, ]*(?P<a>0000|00)",
+        _WEEKDAY + rf"{_NAME}[-/ ]*(?P<c>00?)[-/, ]+(?P<a>0000|00)",
+        rf"(?P<a>0000)[-/. ]{_NAME}[-/ ](?P<c>00?)",
+        r"(?P<a>0000)(?P<b>00)(?P<c>00)",
+        r"(?P<days>0{1,4}) ?(?:d|days?|\.)?",
+    )
+]
+_FIELDS = ("a", "b", "c", "days", "hour", "minute", "second", "fraction", "zone_hour", "zone_minute")
+_CHUNK = 50_000
+
+
+class Form(NamedTuple):
+    spans: dict[str, tuple[int, int]]
+    month: int  # if it is named
+    afternoon: bool | None
+    zone_sign: int | None
+    dotted: bool
+
+
+class Fields(NamedTuple):
+    """Arrays with an entry per row, NaN where a stamp lacks the field."""
+
+    date: np.ndarray  # [3, row], in the order written unless `year_first`
+    year_first: np.ndarray
+    clock: np.ndarray  # seconds; two fields are taken as hours and minutes unless they have a fraction
+    zone: np.ndarray
+    valid: np.ndarray
+    traits: set[str]
+
+
+@lru_cache(maxsize=4096)
+def stamp_form(shape: str) -> Form | None:
+    """Where the fields are in a stamp whose digits are all zeros, or None if it is no stamp."""
+    clock = _CLOCK.search(shape) or _AFTER_DATE.search(shape)
+    start, end = clock.span() if clock else (0, 0)
+    blanked = shape[:start] + " " * (end - start) + shape[end:]
+    rest = re.fullmatch(r"[\s'\[,]*(.*?)[\sT_,\]@-]*", blanked, re.S)
+    assert rest
+    found = {"": (0, 0)} if not rest[1] and clock and clock.re is _CLOCK else None
+    month = 0
+    for pattern in _DATES if clock and clock.re is _CLOCK else _DATES[:5] if clock else _DATES[:4]:
+        if date := pattern.fullmatch(blanked, *rest.span(1)):
+            month = _month(date["name"]) if "name" in pattern.groupindex else 0
+            if month or "name" not in pattern.groupindex:
+                found = _spans(date)
+                break
+    if found is None:
+        return None
+    words = clock.groupdict() if clock else {}
+    half, sign, utc = words.get("half") or words.get("lead"), words.get("sign"), (words.get("utc") or "").lower()
+    return Form(
+        {key: span for key, span in (found | (_spans(clock) if clock else {})).items() if key},
+        month,
+        half.lower().startswith(("p", "下", "午後", "오후")) if half else None,
+        -1 if sign == "-" else 1 if sign or utc in ("z", "utc", "gmt") else None,
+        "." in rest[1],
+    )
+
+
+def _spans(match: re.Match[str]) -> dict[str, tuple[int, int]]:
+    return {key: match.span(key) for key, text in match.groupdict().items() if text and key in _FIELDS}
+
+
+def _month(name: str) -> int:
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    return next((i for i, starts in enumerate(_MONTHS, 1) if plain.startswith(tuple(starts.split()))), 0)
+
+
+def read_fields(cells: np.ndarray) -> Fields:
+    count = len(cells)
+    clock, zone = np.full((2, count), np.nan)
+    fields = Fields(np.full((3, count), np.nan), np.zeros(count, bool), clock, zone, np.zeros(count, bool), set())
+    for start in range(0, count, _CHUNK):
+        chunk = cells[start : start + _CHUNK].tolist()
+        by_shape: dict[str, list[int]] = {}
+        for row, cell in enumerate(chunk):
+            by_shape.setdefault(cell.translate(ZEROED), []).append(row)
+        for shape, rows in by_shape.items():
+            if len(shape) <= 64 and (form := stamp_form(shape)):
+                digits = np.array([chunk[row] for row in rows]).view(np.int32).reshape(len(rows), -1) - ord("0")
+                _fill(fields, start + np.array(rows), form, digits)
+    return fields
+
+
+def _fill(fields: Fields, rows: np.ndarray, form: Form, digits: np.ndarray) -> None:
+    widths = {key: end - start for key, (start, end) in form.spans.items()}
+
+    def value(key: str) -> np.ndarray:
+        start, end = form.spans.get(key, (0, 0))
+        return digits[:, start:end] @ 10.0 ** np.arange(end - start)[::-1]
+
+    valid = (value("minute") < 60) & (value("second") <= 60)
+    if "a" in widths:
+        fields.date[:, rows] = value("a"), value("b") + form.month, value("c")
+        fields.year_first[rows] = bool(form.month) or widths["a"] == 4
+        fields.traits.update(["dotted"] * form.dotted)
+        valid &= value("hour") <= 24
+    if "hour" in widths:
+        hour, places = value("hour"), widths.get("fraction", 0)
+        if form.afternoon is not None:
+            valid &= (hour <= 12) | form.afternoon
+            hour = hour % 12 + 12 * form.afternoon
+        fraction = value("fraction") / 10.0**places
+        if "second" not in widths and places:
+            fields.traits.add("m:ss")
+            valid &= "a" not in widths
+            fields.clock[rows] = 60 * hour + value("minute") + fraction
+        else:
+            fields.traits.add("h:mm" if "second" in widths or form.afternoon is not None else "two fields")
+            fields.clock[rows] = 86400 * value("days") + 3600 * hour + 60 * value("minute") + value("second") + fraction
+        fields.traits.update(["days"] * ("days" in widths))
+    if form.zone_sign:
+        fields.zone[rows] = form.zone_sign * (3600 * value("zone_hour") + 60 * value("zone_minute"))
+    fields.valid[rows] = valid

@@ -1,0 +1,133 @@
+"""A log's rows in time: strictly rising seconds, whatever the file wrote."""
+
+import logging
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxheat._errors import InputError, printable
+from jaxheat._logs.cells import STAMP
+from jaxheat._logs.dates import DATED, DAY, ELAPSED, Axis, read_stamps, serial_dates
+from jaxheat._logs.table import Table
+from jaxheat._logs.time_column import time_candidates
+from jaxheat._units import TIME, Unit, find_unit
+
+_FEW_REPEATS = 0.1  # of the rows
+
+log = logging.getLogger("jaxheat")
+
+
+class Timeline(NamedTuple):
+    times: np.ndarray  # seconds since the first
+    axis: Axis
+    firsts: np.ndarray | None = None  # each time's first row, where rows are averaged
+    note: str = ""
+
+    @property
+    def start(self) -> float:
+        return self.axis.starts[0]
+
+    def rows_for(self, count: int) -> int:
+        """How many rows the first `count` times take."""
+        return count if self.firsts is None else int(np.append(self.firsts, len(self.axis.seconds))[count])
+
+    def per_time(self, values: np.ndarray) -> np.ndarray:
+        """A value per row as a value per time."""
+        if self.firsts is None:
+            return values
+        counts = np.add.reduceat(~np.isnan(values), self.firsts, dtype=int)
+        return np.add.reduceat(np.nan_to_num(values), self.firsts) / np.where(counts, counts, np.nan)
+
+
+def read_timeline(
+    table: Table, column: str | int | None = None, unit: Unit | None = None, fallback: Unit | None = None
+) -> Timeline:
+    """`unit` is the user's, and `fallback` one that yields to anything that the log shows."""
+    if len(table.columns[0].cells) < 2:
+        raise InputError(f"{table.source} has fewer than two rows of readings. Give the whole log.")
+    found = time_candidates(table) if column is None else [table.find(column)]
+    if not found:
+        raise _which(table, range(len(table.columns)))
+    axis = _axis(table, found[0], unit, fallback)
+    steps = np.diff(axis.seconds)
+    # Several time columns are harmless only if they tell the same time.
+    for other in found[1:]:
+        with suppress(InputError):
+            axis = axis._replace(columns=axis.columns + (also := _axis(table, other, unit, fallback)).columns)
+            if np.abs(also.seconds - axis.seconds).max() <= max(np.median(steps), 1.0 * (also.style != ELAPSED)):
+                continue
+        raise _which(table, found)
+    if (steps < 0).any() or not steps.any():
+        row, index = int((steps < 0).argmax()) + 1, axis.columns[0]
+        before, now = (
+            printable(" ".join(str(table.columns[i].cells[each]) for i in dict.fromkeys(axis.columns)))
+            for each in (row - 1, row)
+        )
+        raise InputError(
+            f"{table.place(row)}: time {'runs backwards' if steps.any() else 'repeats'} in {table.label(index)}, "
+            f"from {before} to {now}. Correct the row, or set `time` to the right column."
+        )
+    if axis.style != ELAPSED and axis.zone is None and (usual := np.median(steps)) < 600:
+        for row in np.flatnonzero(np.abs(steps - usual - 3600) <= 1)[:1]:
+            log.warning(f"{table.place(row + 1)}: the clock jumps by an hour. If summer time began, times are wrong.")
+    return Timeline(axis.seconds, axis) if steps.all() else _without_repeats(axis)
+
+
+def _which(table: Table, indices: range | list[int]) -> InputError:
+    listed = ", ".join(f'{i + 1} "{table.columns[i].name}"' for i in indices)
+    return InputError(f"{table.source}: cannot tell which column is the time. Set `time` to one of {listed}.")
+
+
+def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -> Axis:
+    column = table.columns[index]
+    if column.holds == STAMP:
+        return read_stamps(table, index, given)
+    place, unit = f"{table.source}: {table.label(index)}", find_unit(column.unit, TIME)
+    if column.unit and unit is None:
+        raise InputError(f"{place} is in {column.unit}, which is not a unit of time. Choose another column.")
+    if unit and given and unit != given:
+        raise InputError(f"{place} is in {column.unit}, but `units` gives another unit of time. Correct one of them.")
+    values = table.as_written(index)
+    if not (present := np.abs(values) < 1e30).all():
+        raise InputError(f"{table.place(int(present.argmin()))}: the time is missing. Fill it in, or delete the row.")
+    unit = unit or given
+    if unit is None and (serial := serial_dates(table, index, values)):
+        return serial
+    unit = unit or fallback
+    if unit is None and re.search(r"[\[(]", column.name):
+        raise InputError(f'{place} has no known unit, and none is guessed. Add it, like units = {{ time = "s" }}.')
+    factor = unit.factor if unit else 1.0
+    return Axis((values - values[0]) * factor, (float(values[0]) * factor,), ELAPSED, (index,), assumed=unit is None)
+
+
+def _without_repeats(axis: Axis) -> Timeline:
+    """A few repeats are rows written twice. Many mean that the stamps are coarser than the sampling."""
+    stamps, firsts, counts = np.unique(axis.seconds, return_index=True, return_counts=True)
+    repeats = len(axis.seconds) - len(stamps)
+    if repeats > max(1, _FEW_REPEATS * len(axis.seconds)):
+        tick = np.diff(stamps).min()
+        # The log starts and ends part of the way through a tick, at the pace of its neighbour.
+        slots = counts.copy()
+        slots[0], slots[-1] = counts[:2].max(), counts[-2:].max()
+        within = np.arange(len(axis.seconds)) - np.repeat(firsts, counts)
+        within[: counts[0]] += slots[0] - counts[0]
+        times = axis.seconds + tick * within / np.repeat(slots, counts)
+        moved = axis._replace(starts=tuple(start + float(times[0]) for start in axis.starts))
+        if np.diff(times := times - times[0]).all():
+            return Timeline(times, moved, None, f"rows that share a stamp are spread evenly over its {tick:g} s")
+    return Timeline(stamps, axis, firsts, f"rows that share a stamp are averaged ({repeats} fewer)")
+
+
+def lead(second: Timeline, main: Timeline) -> float | None:
+    """How long after `main` the `second` log starts, as written. None if only one of them tells the time of day."""
+    one, other = second.axis, main.axis
+    if (one.style == ELAPSED) != (other.style == ELAPSED):
+        return None
+    if one.style == ELAPSED:
+        return second.start - main.start
+    zones = one.zone - other.zone if one.zone is not None and other.zone is not None else 0.0
+    # The logs overlap, which settles the order of an ambiguous date, and the day of a bare clock time.
+    gap = min((a - b - zones for a in one.starts for b in other.starts), key=abs)
+    return gap if one.style == other.style == DATED else (gap + DAY / 2) % DAY - DAY / 2
