@@ -211,7 +211,8 @@ def test_inspect_accounts_for_every_line_without_jax(tmp_path, run_python):
         import contextlib, io, sys
         from jaxheat._cli import main
         with contextlib.redirect_stdout(io.StringIO()) as out:
-            assert main(["inspect", {str(tmp_path / "log")!r}]) == main(["inspect", {str(tmp_path / "log")!r}, "--csv"]) == 0
+            for flags in ([], ["--csv"]):
+                assert main(["inspect", {str(tmp_path / "log")!r}, *flags]) == 0
         for part in ("line 1: above", "line 4: not a row", "1 missing", "time [s],'=1+1 [K]\\n0.0,300.0\\n1.0,\\n"):
             assert part in out.getvalue(), part
         assert not {{"jax", "pandas"}} & sys.modules.keys()

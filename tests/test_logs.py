@@ -38,6 +38,12 @@ def read(path, content, changes=None):
         "time [s],centre [°C]\n0,20.5\n30,21\n60,22.25\n90,2",
         'time [s],centre [°C]\n0,"20.5"\n30,"21"\n60,"22.25"\n90,"22.',
         "time [s],centre [°C],x\n0,20.5,1\n15,2\n30,21,1\n60,22.25,1\n",
+        "Tag,,,centre\nUnit,,,°C\nDate,Time,sec\n1/1/24,1:00:00,0.5,20.5\n1/1/24,1:00:30,0.5,21\n"
+        "1/1/24,1:01:00,0.5,22.25\n",
+        "Hour,Minute,Second,centre (C)\n23,59,30,20.5\n0,0,0,21\n0,0,30,22.25\n",
+        "Stamp centre °C\n2024-01-01 10:00:00 20.5\n2024-01-01 10:00:30 21\n2024-01-01 10:01:00 22.25\n",
+        '"t (s),centre (C)"\n"0,20.5"\n"30,21"\n"60,22.25"\n',
+        "Ch,Gain\n1,1.0\n2,1.0\n3,1.0\nt (s),centre (C)\n0,20.5\n30,21\n60,22.25\n",
         "# a comment\nnote,centre [K],elapsed [ms],\nstart,293.65,0,\n,294.15,30000,\nend,295.4,6e4,\n",
     ],
 )
@@ -48,7 +54,7 @@ def test_ordinary_dialects(tmp_path, content):
     assert not run.time_unit_assumed
 
 
-@pytest.mark.parametrize("content", ["0,9,20\n1,9,21\n", "  0  9 20\n  1  9 21\n"])
+@pytest.mark.parametrize("content", ["0,9,20\n1,9,21\n", "  0  9 20\n  1  9 21\n", "0,1,2\n0,9,20\n1,9,21\n"])
 def test_no_header(tmp_path, content):
     changes = {"sensor.0.column": 3, "run.0.units": {"time": "min", "temperature": "°C"}}
     run = read(tmp_path / "log.csv", content, changes)

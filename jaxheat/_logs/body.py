@@ -13,7 +13,7 @@ from jaxheat._logs import limits
 from jaxheat._logs.cells import LABELLED, MISSING, NUMBER, TEXT, VALUES, affixes, kind
 from jaxheat._logs.header import Heading, read_header
 from jaxheat._logs.headings import split_heading, tidy, unit_of, usual_spelling
-from jaxheat._logs.layout import Layout, Row, find_layout, is_comment
+from jaxheat._logs.layout import Layout, Row, find_layout, is_comment, patterns_of
 from jaxheat._logs.numbers import usual_mark
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
 from jaxheat._units import TIME, find_unit
@@ -39,7 +39,13 @@ def gather(
     above = head[: layout.start]
     headings, header_lines = read_header(above, layout, head[layout.start], source)
     limits.check_size(source, 1, len(headings))
-    skipped = [Skipped(line, "above the readings") for line, _ in above if line not in header_lines]
+    skipped = [
+        Skipped(line, "numbers under the header that are not like the readings", True)
+        if header_lines and line > header_lines[-1] and NUMBER in patterns_of([(line, cells)])[0]
+        else Skipped(line, "above the readings")
+        for line, cells in above
+        if line not in header_lines
+    ]
     header = [cells for line, cells in above if line in header_lines]
     body = _readings(chain(head[layout.start :], rows), layout, above, header, source, skipped)
     body = _whole(body, layout, len(headings), source, skipped, open_line, positional)

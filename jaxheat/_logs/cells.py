@@ -16,7 +16,8 @@ _PLAIN = re.compile(_NUMBER)
 _DRESSED = re.compile(rf"((?:[^\W\d][^:=,;\t]*[:=]\s*)?){_NUMBER}(\s*[^\d\s.,][^\d]*|)")
 _OPEN_PROBE = re.compile(
     r"|[+-]? *(nan|nat|inf(inity)?|over|under|ovf|ovld|o\.?l\.?|burn ?out|[01]\.#[a-z]+0*)|<?#?n[/.]?[acv]\.?>?"
-    r"|null|none|(over|under|out of)[ _-]?(load|range|flow)|[+-]overload|open([ _-]?(t/?c|circuit|probe|sensor|input))?|off"
+    r"|null|none|(over|under|out of)[ _-]?(load|range|flow)|[+-]overload"
+    r"|open([ _-]?(t/?c|circuit|probe|sensor|input))?|off"
     r"|err(or)?|fault|invalid|missing|no[ _-]?(data|probe|sensor|value)|(dis|not |un)connected|break"
     r"|#[^\W\d][\w/]*[!?]|[-+*?#<>_–—.,]+( [-+*_]+)*",
     re.I,

@@ -10,7 +10,7 @@ from jaxheat._logs.cells import MISSING, NUMBER, TEXT, kind
 from jaxheat._logs.headings import DATE_WORDS
 from jaxheat._logs.stamps import Fields, read_fields
 from jaxheat._logs.table import DATE_ORDERS, Table
-from jaxheat._logs.time_column import fraction_after, parts_of
+from jaxheat._logs.time_column import fraction_after, parts_of, per_second
 from jaxheat._units import Unit
 
 DAY = 86400.0
@@ -48,7 +48,7 @@ def read_stamps(table: Table, index: int, unit: Unit | None) -> Axis:
             used.append(i)
     extra = np.zeros(len(clock))
     if (fraction := fraction_after(table, index)) is not None and not (clock % 1 > 0).any():
-        extra = table.as_written(fraction) / 1000
+        extra = table.as_written(fraction) / per_second(table.columns[fraction])
         used.append(fraction)
     zone = np.nan_to_num(fields.zone)
     dates, date_index = fields, index
@@ -66,7 +66,7 @@ def read_stamps(table: Table, index: int, unit: Unit | None) -> Axis:
     days, starts = _days(table, date_index, dates, clock)
     seconds = (days - days[0]) * DAY + (clock - clock[0])
     if date_index != index and days[0] == days[-1]:  # some loggers repeat the day that the log began
-        seconds = _unwrapped(seconds, DAY)
+        seconds = unwrapped(seconds, DAY)
     first_zone = None if np.isnan(fields.zone[0]) else float(zone[0])
     return Axis(seconds.round(9), tuple(day * DAY + float(clock[0]) for day in starts), DATED, tuple(used), first_zone)
 
@@ -114,12 +114,12 @@ def _undated(
         table.refuse(0, index, "starts a column that mixes forms of time. Export it in one form")
     period = 3600 if in_minutes else DAY
     seconds = clock - clock[0] + (extra - extra[0])
-    seconds = _unwrapped(seconds, period) if clock.max() < period else seconds
+    seconds = unwrapped(seconds, period) if clock.max() < period else seconds
     elapsed = in_minutes or "days" in traits or clock[0] == 0 or clock.max() > DAY
     return Axis(seconds.round(9), (float(clock[0] + extra[0]),), ELAPSED if elapsed else CLOCK, tuple(used))
 
 
-def _unwrapped(seconds: np.ndarray, period: float) -> np.ndarray:
+def unwrapped(seconds: np.ndarray, period: float) -> np.ndarray:
     """Carried over midnight, where that leaves an ordinary step. Any other fall stays, to be refused."""
     steps = np.diff(seconds, prepend=seconds[0])
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0
@@ -146,11 +146,12 @@ def _days(table: Table, index: int, dates: Fields, clock: np.ndarray) -> tuple[n
 
 
 def _in_order(dates: Fields, order: str) -> np.ndarray:
-    """NaN where there is no such date."""
     written = np.nan_to_num(dates.date).astype(int)
-    year, month, day = (
-        np.where(dates.year_first, written[i], written[order.index(key)]) for i, key in enumerate("ymd")
-    )
+    return day_numbers(*(np.where(dates.year_first, written[i], written[order.index(k)]) for i, k in enumerate("ymd")))
+
+
+def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Days since 1970, or NaN where there is no such date."""
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     first, following = (each.astype("M8[D]").astype(int) for each in (months, months + np.timedelta64(1, "M")))

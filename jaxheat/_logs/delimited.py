@@ -15,7 +15,7 @@ from jaxheat._errors import InputError
 from jaxheat._files import read_text
 from jaxheat._logs import limits
 from jaxheat._logs.body import gather
-from jaxheat._logs.headings import FORMULA_STARTS
+from jaxheat._logs.headings import FORMULA_STARTS, unit_of
 from jaxheat._logs.layout import Row, best_block, patterns_of
 from jaxheat._logs.table import Options, Table
 
@@ -24,6 +24,7 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 # Between spaces, a bracketed unit or AM belongs to the word before it.
 _WORD = re.compile(r'"([^"]*)"|([\[(][^\])]*[\])]|\S+(?: (?:[\[(][^\])]*[\])]|[AP]M\b))?)')
 _MONITOR_STAMP = re.compile(r"^([0-9:.]{8,12}) -> ", re.M)
+_ONE_CELL = re.compile(r'"(?:[^"]|"")*"')
 _LONGEST_LINE = 100_000
 _MOST_LINES_IN_A_CELL = 10
 
@@ -46,6 +47,9 @@ def from_text(text: str, source: str, options: Options) -> Table:
             f"{source}, line {lines.index(longest) + 1}: this line has more than {_LONGEST_LINE:,} characters, "
             "which is the limit. Export the log with a row per time."
         )
+    # A spreadsheet that opened the file with the wrong separator saves each line as one quoted cell.
+    if len(lines) > 2 and all(_ONE_CELL.fullmatch(line) for line in lines[-4:] if line) and lines[-2]:
+        lines = [line[1:-1].replace('""', '"') if _ONE_CELL.fullmatch(line) else line for line in lines]
     delimiter = _delimiter(lines[: 2 * limits.HEAD], source)
     rows = _rows([line.replace("\0", delimiter) for line in lines] if monitored else lines, delimiter)
     form = f"text, separated by {_DELIMITERS[delimiter]}"
@@ -113,16 +117,26 @@ def _spaced_rows(lines: Sequence[str]) -> Iterator[Row]:
     width = max(widths, key=lambda each: (widths[each], -each), default=0)
     for number, line in enumerate(lines, 1):
         cells = line.split()
-        if cells and (len(cells) != width or '"' in line or "#" in line):
+        if cells and (len(cells) != width or '"' in line or "#" in line or "°" in line):
             cells = words(line)
             # Aligned headings may hold single spaces.
             if len(cells) > width and len(aligned := re.split(r"\s{2,}", line.strip())) == width:
                 cells = aligned
+            elif (len(cells) > width or "°" in line) and len(joined := _with_units(cells)) <= width:
+                cells = joined
             # Surplus words would put the names over the wrong columns.
             elif len(cells) > width + 1 and not re.search(r"(^|\s)[+-]?[0-9]", line):
                 cells = [line]
         if cells:
             yield number, cells
+
+
+def _with_units(words: list[str]) -> list[str]:
+    """`Core °C` as one cell."""
+    cells = words[:1]
+    for word in words[1:]:
+        cells.append(f"{cells.pop()} {word}" if unit_of(word) and not any(map(unit_of, words[:1])) else word)
+    return cells
 
 
 def write_columns(columns: Sequence[tuple[str, np.ndarray]], file: TextIO) -> None:

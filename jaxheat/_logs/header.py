@@ -30,10 +30,11 @@ def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -
     if not wide:
         return [Heading()] * len(layout.holds), []
     merits = {
-        line: _merit(cells, columns) - 0.6 * distance - 2 * (line in comments)
+        line: _merit(cells, columns) - 0.4 * distance - 2 * (line in comments)
         for distance, (line, cells) in enumerate(reversed(wide))
     }
     line, names = max(wide, key=lambda row: merits[row[0]])
+    names = _completed(names, [cells for other, cells in wide if other < line], layout)
     if len(names) < layout.needed:
         raise InputError(
             f"{source}, line {first[0]}: this line has {len(first[1])} cells where the header on line {line} has "
@@ -68,7 +69,38 @@ def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -
                 name, written = split_heading(cell)[0], cell
                 used.add(other)
         headings.append(Heading(name, unit, written))
-    return headings, sorted(used)
+    over = next((cells for other, cells in rows if other == line - 1), [])
+    return _told_apart(headings, over), sorted(used)
+
+
+def _completed(names: list[str], higher: list[list[str]], layout: Layout) -> list[str]:
+    """A row of names that is too short, made whole if it is clear what it lacks."""
+    filled = names[: max(i for i, name in enumerate(names, 1) if name)]
+    # It heads only the time, and the channels are named higher up.
+    if len(filled) < layout.needed and all(is_time_name(name) or find_unit(name, TIME) for name in filled):
+        rest = range(len(filled), layout.needed)
+        full = [cells for cells in higher if len(cells) >= layout.needed]
+        return filled + max(reversed(full), key=lambda cells: _merit(cells, rest), default=names)[len(filled) :]
+    # Spaces have split each stamp in two, under one name.
+    split = layout.holds.find(STAMP * 2) + 1
+    if len(names) == layout.needed - 1 and split and not is_time_name(_at(names, split)):
+        return [*names[:split], "", *names[split:]]
+    return names
+
+
+def _told_apart(headings: list[Heading], over: Sequence[str]) -> list[Heading]:
+    """Columns of one name take on the heading above them, or else what follows their unit."""
+    groups: dict[str, list[int]] = {}
+    for i, heading in enumerate(headings):
+        groups.setdefault(heading.name, []).append(i)
+    for name, group in groups.items():
+        ends = [headings[i].written.partition(headings[i].unit or "\0")[2].strip(" ,)]").lstrip("(") for i in group]
+        for extras in ([_at(over, i) for i in group], ends):
+            if name and all(extras) and len(set(extras)) == len(group) > 1:
+                for i, extra in zip(group, extras, strict=True):
+                    headings[i] = headings[i]._replace(name=f"{name} {extra}")
+                break
+    return headings
 
 
 def _bare(cells: list[str]) -> list[str]:
@@ -84,14 +116,16 @@ def _at(cells: Sequence[str], i: int) -> str:
 
 def _spans(cells: Sequence[str], columns: Sequence[int]) -> bool:
     """Whether a row reaches over the columns, as a title does not."""
-    return 2 * sum(bool(_at(cells, i)) for i in columns) >= len(columns) and any(cells[1:])
+    return any(cells[1:]) and (
+        2 * sum(bool(_at(cells, i)) for i in columns) >= len(columns) or all(map(is_time_name, cells[:2]))
+    )
 
 
 def _merit(cells: Sequence[str], columns: Sequence[int]) -> float:
     """Names differ from each other, are not units, and one of them says time."""
     own = [cell for i in columns if (cell := _at(cells, i)) and not _unit_in(cells, i) and kind(cell) != STAMP]
     split = [split_heading(cell) for cell in own if kind(cell) != NUMBER]
-    merit = sum(1 if kind(cell) == TEXT else 0.7 for cell in set(own))
+    merit = sum(1 if kind(cell) == TEXT else 0.8 for cell in set(own))
     return merit + 1.5 * any(is_time_name(name) for name, _ in split) + 0.5 * any(unit for _, unit in split)
 
 

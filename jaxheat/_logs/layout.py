@@ -6,6 +6,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, VALUES, kind
+from jaxheat._logs.headings import is_time_name, split_heading, tidy
 
 Row = tuple[int, list[str]]  # its line, and its cells
 
@@ -74,15 +75,28 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     needed = 1 + max(j for j in filled if j == anchor or filled[j] >= min(0.9 * len(alike), len(alike) - 1))
     like = [anchored(i) and len(each) >= needed and _agrees(each, holds) for i, each in enumerate(patterns)]
     # A message may have interrupted the readings, but a stray row of numbers above the header is a setting.
-    start = next((i for i in range(block.start) if like[i : i + 3] == [True] * 3), None)
+    # A table above the only heading of time holds settings too.
+    timed = [i for i, (_, cells) in enumerate(rows[: block.start]) if _heads_time(cells, anchor)]
+    floor = timed[0] if timed else 0
+    start = next((i for i in range(floor, block.start) if like[i : i + 3] == [True] * 3), None)
     start = next((i for i in block if anchored(i)), block.start) if start is None else start
     for i in reversed(range(start)):
-        others = patterns[i][:anchor] + patterns[i][anchor + 1 :]
-        if like[i] or (i == start - 1 and anchored(i) and _agrees(patterns[i][: anchor + 1], holds)):
+        cells, pattern = rows[i][1], patterns[i]
+        if like[i] or (i == start - 1 and anchored(i) and _agrees(pattern[: anchor + 1], holds)):
             start = i
-        elif TEXT in others or sum(each != MISSING for each in patterns[i]) > 1:
-            break
+        # A header ends the search. A message, a damaged row and a header's repeat do not.
+        elif TEXT in pattern and len(pattern) - pattern.count(MISSING) > 1:
+            damaged = "".join(cells[anchor : anchor + 1]).strip()[:1].isdigit() and pattern.count(TEXT) == 1
+            if not damaged and all(cells != earlier for _, earlier in rows[:i]):
+                break
+    # pandas heads unnamed columns 0, 1, 2, which would pass for readings if the next row did not start at 0 too.
+    if start == 0 and len(rows) > 2 and rows[0][1] == list(map(str, range(len(holds)))):
+        start = int(rows[1][1][0] in ("0", "0.0"))
     return Layout(start, anchor, holds, needed)
+
+
+def _heads_time(cells: Sequence[str], anchor: int) -> bool:
+    return anchor < len(cells) and is_time_name(split_heading(tidy(cells[anchor]))[0])
 
 
 def _commonest(patterns: Sequence[str]) -> str:

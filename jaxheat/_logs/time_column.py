@@ -21,12 +21,17 @@ def parts_of(column: Column) -> set[str]:
     return {part for form in forms if form for part, key in (("date", "a"), ("clock", "hour")) if key in form.spans}
 
 
+def per_second(column: Column) -> int:
+    """How many of a column's units make a second, if its heading is only such a unit."""
+    return 1000 if _FRACTION.fullmatch(column.name) else int(column.name.lower() in ("s", "sec"))
+
+
 def fraction_after(table: Table, index: int) -> int | None:
-    """The column of milliseconds that completes the stamps before it."""
+    """The column of fractions of a second that completes the stamps before it."""
     for i, column in enumerate(table.columns[index + 1 : index + 3], index + 1):
-        if column.holds == NUMBER and _FRACTION.fullmatch(column.name):
+        if column.holds == NUMBER and per_second(column):
             values = table.as_written(i)
-            return i if ((values >= 0) & (values < 1000)).all() else None
+            return i if ((values >= 0) & (values < per_second(column))).all() else None
     return None
 
 
@@ -44,7 +49,7 @@ def time_candidates(table: Table) -> list[int]:
     named = [i for i in named if not clocks or _moves(columns[i])]
     clocks = [i for i in clocks if _moves(columns[i])] or clocks
     dates = [i for i, column in enumerate(columns) if column.holds == STAMP]
-    unnamed = [0] * (not any(column.name for column in columns))
+    unnamed = [0] * all(column.name in ("", str(i)) for i, column in enumerate(columns))
     return named or clocks or by_unit or by_name or dates or unnamed
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxheat._errors import InputError, printable
 from jaxheat._logs.cells import STAMP
 from jaxheat._logs.dates import DATED, DAY, ELAPSED, Axis, read_stamps, serial_dates
+from jaxheat._logs.split_time import read_split
 from jaxheat._logs.table import Table
 from jaxheat._logs.time_column import time_candidates
 from jaxheat._units import TIME, Unit, find_unit
@@ -48,9 +49,14 @@ def read_timeline(
     if len(table.columns[0].cells) < 2:
         raise InputError(f"{table.source} has fewer than two rows of readings. Give the whole log.")
     found = time_candidates(table) if column is None else [table.find(column)]
-    if not found:
+    # Any one part of a split time stands for all of it.
+    axis = read_split(table)
+    if axis is not None and found and found[0] in axis.columns:
+        found = []
+    elif not found:
         raise _which(table, range(len(table.columns)))
-    axis = _axis(table, found[0], unit, fallback)
+    else:
+        axis = _axis(table, found[0], unit, fallback)
     steps = np.diff(axis.seconds)
     # Several time columns are harmless only if they tell the same time.
     for other in found[1:]:

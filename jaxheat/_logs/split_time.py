@@ -1,0 +1,35 @@
+"""A time whose hours, minutes and seconds are numbers in columns of their own, as from a clock module."""
+
+import numpy as np
+
+from jaxheat._logs.cells import NUMBER
+from jaxheat._logs.dates import CLOCK, DATED, DAY, Axis, day_numbers, unwrapped
+from jaxheat._logs.table import Table
+
+_NAMES = {
+    "year": ("year", "yyyy", "jahr"),
+    "month": ("month", "monat"),
+    "day": ("day", "tag"),
+    "hour": ("hour", "hours", "hr", "hh", "stunde"),
+    "minute": ("minute", "minutes", "min", "mm"),
+    "second": ("second", "seconds", "sec", "ss", "sekunde"),
+}
+
+
+def read_split(table: Table) -> Axis | None:
+    names = {column.name.casefold(): i for i, column in enumerate(table.columns) if column.holds == NUMBER}
+    found = {part: names[name] for part, spellings in _NAMES.items() for name in spellings if name in names}
+    if not {"hour", "minute"} <= found.keys():
+        return None
+    parts = {part: table.as_written(i) for part, i in found.items()}
+    # One elapsed time given in several units has fractions of an hour.
+    if (parts["hour"] % 1 != 0).any() or (parts["minute"] >= 60).any():
+        return None
+    clock = 3600 * parts["hour"] + 60 * parts["minute"] + parts.get("second", 0)
+    dated = {"year", "month", "day"} <= found.keys()
+    days = day_numbers(*(np.nan_to_num(parts[key]).astype(int) for key in ("year", "month", "day"))) if dated else 0
+    seconds = (days if dated else parts.get("day", 0)) * DAY + clock
+    if not np.isfinite(seconds).all():
+        table.refuse(int(np.isfinite(seconds).argmin()), found["hour"], "is part of no date or time. Correct the row")
+    since = seconds - seconds[0] if "day" in found else unwrapped(seconds - seconds[0], DAY)
+    return Axis(since, (float(seconds[0]),), DATED if dated else CLOCK, tuple(found.values()))
