@@ -44,6 +44,7 @@ def read(path, content, changes=None):
         "Stamp centre °C\n2024-01-01 10:00:00 20.5\n2024-01-01 10:00:30 21\n2024-01-01 10:01:00 22.25\n",
         '"t (s),centre (C)"\n"0,20.5"\n"30,21"\n"60,22.25"\n',
         "Ch,Gain\n1,1.0\n2,1.0\n3,1.0\nt (s),centre (C)\n0,20.5\n30,21\n60,22.25\n",
+        "Time,Hold time (s),centre (C)\n10:00:00,0,20.5\n10:00:30,5,21\n10:01:00,0,22.25\n",
         "# a comment\nnote,centre [K],elapsed [ms],\nstart,293.65,0,\n,294.15,30000,\nend,295.4,6e4,\n",
     ],
 )
@@ -96,6 +97,7 @@ def test_open_probes_are_missing_values(tmp_path):
         ("time [s],x [K],time [s],centre [K]\n0,3,0,300\n1,3,9,301\n", "which column is the time"),
         ("time [s],centre [K]\n0,300\n1,301\n2,302\ntime [s],centre [°C]\n3,30\n", "line 5: another table"),
         ("time [s],centre [K]\n0,300\n1o,301\n20,302\n30,303\n40,304\n", 'line 3: "1o"'),
+        ("time,centre [K]\n0.41,300\n10:00:01,301\n10:00:02,302\n", 'line 2: "0.41"'),
         ("time [s],centre\n0,20 °C\n1,70 °F\n", 'line 3: "70 °F"'),
         ("Trial,one,two\ntime,B,C,centre\n0,1,2,3\n1,1,2,3\n", "no known unit"),
         ("time [s],centre [K]\n0,300\n1,\x1b[2J\n", 'line 3: "\\?\\[2J"'),

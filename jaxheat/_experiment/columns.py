@@ -107,7 +107,7 @@ class Columns:
         if unit is None:
             raise self._no_unit(index, kind, kind.example.split()[-1])
         count = len(self.times)
-        every = table.numbers(index) * unit.factor + unit.zero
+        every = table.numbers(index, thermal=kind == TEMPERATURE) * unit.factor + unit.zero
         values = every[: self.timeline.rows_for(count)]
         if np.isnan(values).all():
             raise InputError(f"{table.source}: {table.label(index)} has no readings. Choose another column.")

@@ -96,10 +96,10 @@ class Table:
 
         return to_numbers(column.cells, self.options.decimal or "", self.usual_mark, refuse)
 
-    def numbers(self, index: int) -> np.ndarray:
-        """A column in its own unit, with NaN where a reading is missing."""
+    def numbers(self, index: int, *, thermal: bool = False) -> np.ndarray:
+        """A column in its own unit, with NaN where a reading is missing. It is `thermal` if the user says so."""
         values = self.as_written(index)
-        thermal = find_unit(self.columns[index].unit, TEMPERATURE) is not None
+        thermal |= find_unit(self.columns[index].unit, TEMPERATURE) is not None
         values[np.isin(values, _SENTINELS + _TEMPERATURE_SENTINELS * thermal) | (np.abs(values) >= _OVERLOAD)] = np.nan
         return values
 

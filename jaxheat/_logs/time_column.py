@@ -2,6 +2,9 @@
 
 import re
 
+import numpy as np
+
+from jaxheat._errors import InputError
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, kind
 from jaxheat._logs.headings import is_time_name
 from jaxheat._logs.stamps import ZEROED, stamp_form
@@ -46,11 +49,19 @@ def time_candidates(table: Table) -> list[int]:
     by_name = [i for i in numeric if is_time_name(columns[i].name) and not columns[i].unit]
     by_name = [i for i in by_name if columns[i].name != "T"] or by_name  # a capital T is rather a temperature
     # A hold timer or a sampling interval has a unit of time too.
-    named = [i for i in named if not clocks or _moves(columns[i])]
+    named = [i for i in named if not clocks or _rises(table, i)]
+    by_unit = [i for i in by_unit if not by_name or _rises(table, i)]
     clocks = [i for i in clocks if _moves(columns[i])] or clocks
     dates = [i for i, column in enumerate(columns) if column.holds == STAMP]
     unnamed = [0] * all(column.name in ("", str(i)) for i, column in enumerate(columns))
     return named or clocks or by_unit or by_name or dates or unnamed
+
+
+def _rises(table: Table, index: int) -> bool:
+    try:
+        return bool((np.diff(table.as_written(index)) > 0).all())
+    except InputError:
+        return False
 
 
 def _moves(column: Column) -> bool:
