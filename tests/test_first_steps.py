@@ -53,7 +53,7 @@ def test_an_experiment_from_windows(tmp_path, path):
     (tmp_path / "new").mkdir()
     (tmp_path / "new" / "trial.csv").write_text("t [s],centre [K]\n0,300\n1,301\n")
     text = to_toml(plunge(with_log("PATH"))).replace('"PATH"', path).replace("shape", "Shape").replace("cyl", "CYL")
-    (tmp_path / "e.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
+    (tmp_path / "e.toml").write_bytes(text.replace("\n", "\r\n").replace(" = ", "\xa0=\xa0").encode("utf-8-sig"))
     assert describe(jaxheat.load(tmp_path / "e.toml")).runs[0].readings[:, 0].tolist() == [300, 301]
 
 

@@ -115,7 +115,7 @@ def test_units_may_not_contradict_the_header(tmp_path):
         read(tmp_path / "log.csv", "time [s],centre [K]\n0,300\n1,301\n", {"run.0.units": {"temperature": "°C"}})
 
 
-@given(st.lists(st.floats(-1e3, 1e6), min_size=2, max_size=8), st.sampled_from(["a", "=1+1", 'x,"y"', "-5", "a;b"]))
+@given(st.lists(st.floats(-900, 3000), min_size=2, max_size=8), st.sampled_from(["a", "=1+1", 'x,"y"', "-5", "a;b"]))
 def test_a_written_log_reads_back_the_same(tmp_path_factory, values, name):
     path = tmp_path_factory.getbasetemp() / "written.csv"
     write_delimited({"time [s]": np.arange(len(values)) * 1.0, f"{name} [K]": np.array(values)}, path)

@@ -16,6 +16,8 @@ _BY_NAME = "positions"  # its keys are the user's own names
 
 def read_document(file: Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", read_text(file, _LARGEST))
+    # Text pasted from a web page has no-break spaces around its keys.
+    text = re.sub(r"^\xa0[ \xa0]*|[ \xa0]*\xa0 *(?==)|(?<==) *\xa0[ \xa0]*", " ", text, flags=re.M)
     try:
         return _lower_keys(tomllib.loads(_PATH.sub(_as_typed, text)), file)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

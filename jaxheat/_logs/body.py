@@ -18,7 +18,7 @@ from jaxheat._logs.numbers import usual_mark
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
 from jaxheat._units import TIME, find_unit
 
-_CHUNK = 100_000  # cells
+_CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
 
 
 class NoReadings(InputError):
@@ -51,11 +51,11 @@ def gather(
     body = _whole(body, layout, len(headings), source, skipped, open_line, positional)
     lines = array("q")
     parts: list[list[np.ndarray]] = [[] for _ in headings]
-    while chunk := list(islice(body, 1 + _CHUNK // len(headings))):
+    while chunk := list(islice(body, max(200, _CHUNK // len(headings)))):
         lines.extend(line for line, _ in chunk)
         limits.check_size(source, len(lines), len(headings))
         for part, cells in zip(parts, zip(*(cells for _, cells in chunk), strict=True), strict=True):
-            part.append(np.array([cell.strip() for cell in cells], TEXT_CELLS))
+            part.append(np.strings.strip(np.array(cells, TEXT_CELLS)))
     if not lines:
         raise NoReadings(f"{source} has fewer than two rows of readings. Give the whole log.")
     holds = layout.holds.ljust(len(headings), MISSING)
@@ -119,13 +119,13 @@ def _whole(
 ) -> Iterator[Row]:
     """Rows of one width. A lone short row may have lost any of its cells, or end in part of a number."""
     recent: list[list[str]] = []
-    before = 0
+    before, needed = 0, layout.needed
     for row, following in pairwise(chain(rows, [(0, [])])):
         line, cells = row
         count = len(cells)
-        lone = count < layout.needed and (not positional or count not in (before, len(following[1])))
+        lone = count < needed and (not positional or count not in (before, len(following[1])))
         # Without a row after it, even a lack of empty cells shows that writing stopped.
-        lone |= not following[1] and count < before and count <= layout.value_columns[-1] + 1 and line == open_line
+        lone |= line == open_line and count < before and count <= layout.value_columns[-1] + 1
         if lone or (line == open_line and _cut_off(cells, recent)):
             skipped.append(Skipped(line, "cut off, or short of cells", True))
             continue

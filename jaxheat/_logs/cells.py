@@ -4,12 +4,13 @@ import re
 from functools import lru_cache
 
 from jaxheat._logs.headings import unit_of
-from jaxheat._logs.stamps import ZEROED, stamp_form
+from jaxheat._logs.stamps import stamp_form
 
 NUMBER, LABELLED, STAMP, MISSING, TEXT = "nls-t"
 VALUES = NUMBER + LABELLED + STAMP
 LONGEST = 64
 
+_ZEROED = bytes.maketrans(b"123456789", b"0" * 9)  # bytes translate several times faster than text
 _DIGITS = r"(?:[0-9]{1,3}(?:[.,'’ \xa0\u202f][0-9]{3})+(?:[.,][0-9]*)?|[0-9]+[.,]?[0-9]*|[.,][0-9]+)"
 _NUMBER = rf"(?:[+−-] *)?{_DIGITS}(?:[eE][+−-]?[0-9]+)?"
 _PLAIN = re.compile(_NUMBER)
@@ -26,12 +27,14 @@ _OPEN_PROBE = re.compile(
 
 def kind(cell: str) -> str:
     # Digits do not change the kind, and a column of a million cells has a few shapes.
-    return _kind(cell.translate(ZEROED)) if len(cell) <= LONGEST else TEXT if cell.strip() else MISSING
+    if len(cell) > LONGEST:
+        return TEXT if cell.strip() else MISSING
+    return _kind(cell.encode("utf-8", "replace").translate(_ZEROED))
 
 
 @lru_cache(maxsize=4096)
-def _kind(shape: str) -> str:
-    shape = shape.strip()
+def _kind(zeroed: bytes) -> str:
+    shape = zeroed.decode().strip()
     if _PLAIN.fullmatch(shape):
         return NUMBER
     if _OPEN_PROBE.fullmatch(shape):

@@ -82,15 +82,15 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     start = next((i for i in block if anchored(i)), block.start) if start is None else start
     for i in reversed(range(start)):
         cells, pattern = rows[i][1], patterns[i]
+        filling = len(pattern) - pattern.count(MISSING) > 1
         # A row whose time is damaged still belongs to the readings, so that it is refused and not dropped.
         damaged = "".join(cells[anchor : anchor + 1]).strip()[:1].isdigit() and not anchored(i)
         damaged &= len(pattern) >= needed and _agrees(pattern[:anchor] + MISSING + pattern[anchor + 1 :], holds)
         if like[i] or (i == start - 1 and (damaged or (anchored(i) and _agrees(pattern[: anchor + 1], holds)))):
             start = i
         # A header ends the search. A message and a header's repeat do not.
-        elif TEXT in pattern and len(pattern) - pattern.count(MISSING) > 1 and not damaged:
-            if all(cells != earlier for _, earlier in rows[:i]):
-                break
+        elif TEXT in pattern and filling and not damaged and all(cells != earlier for _, earlier in rows[:i]):
+            break
     # pandas heads unnamed columns 0, 1, 2, which would pass for readings if the next row did not start at 0 too.
     if start == 0 and len(rows) > 2 and rows[0][1] == list(map(str, range(len(holds)))):
         start = int(rows[1][1][0] in ("0", "0.0"))

@@ -22,6 +22,9 @@ def read_split(table: Table) -> Axis | None:
     if not {"hour", "minute"} <= found.keys():
         return None
     parts = {part: table.as_written(i) for part, i in found.items()}
+    for part, values in parts.items():
+        if not (usable := np.abs(values) < 1e9).all():
+            table.refuse(int(usable.argmin()), found[part], "is part of no date or time. Correct the row")
     # One elapsed time given in several units has fractions of an hour.
     if (parts["hour"] % 1 != 0).any() or (parts["minute"] >= 60).any():
         return None
