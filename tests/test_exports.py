@@ -90,6 +90,11 @@ def test_a_cut_off_line_is_left_out_with_a_warning(tmp_path, caplog):
     assert "line 7 was left out" in caplog.text
 
 
+def test_numbers_without_a_time_are_warned_of_only_among_the_readings(tmp_path, caplog):
+    timed("time [s],x\n0,1\n1,2\n2,3\n3,4\nlost,5\n5,6\nMean,3\n", tmp_path)
+    assert caplog.text.endswith("line 6 was left out (numbers without a time).\n")
+
+
 STAMPS = [
     "%Y-%m-%d %H:%M:%S",
     "%Y/%m/%d{0}%H:%M:%S",

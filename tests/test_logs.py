@@ -98,6 +98,8 @@ def test_open_probes_are_missing_values(tmp_path):
         ("time [s],centre [K]\n0,300\n1,301\n2,302\ntime [s],centre [°C]\n3,30\n", "line 5: another table"),
         ("time [s],centre [K]\n0,300\n1o,301\n20,302\n30,303\n40,304\n", 'line 3: "1o"'),
         ("time,centre [K]\n0.41,300\n10:00:01,301\n10:00:02,302\n", 'line 2: "0.41"'),
+        ("time [s],centre [K]\nNaN,300.5\n1,301\n2,302\n3,303\n4,304\n", "line 2: the time is missing"),
+        ("time [s],centre [K]\n０,300.5\n1,301\n2,302\n3,303\n4,304\n", "line 2: .*not a plain number"),
         ("time [s],centre\n0,20 °C\n1,70 °F\n", 'line 3: "70 °F"'),
         ("Trial,one,two\ntime,B,C,centre\n0,1,2,3\n1,1,2,3\n", "no known unit"),
         ("time [s],centre [K]\n0,300\n1,\x1b[2J\n", 'line 3: "\\?\\[2J"'),

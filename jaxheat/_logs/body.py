@@ -80,6 +80,7 @@ def _readings(
     seen = {tuple(map(str.strip, cells)) for _, cells in above}
     names = {cell.strip() for cells in header for cell in cells} - {""}
     pending: list[Row] = []
+    wordy: list[int] = []  # where in `skipped` are numbers with a word for a time
     changed = 0
     for row in rows:
         line, cells = row
@@ -89,21 +90,24 @@ def _readings(
                     f"{source}, line {changed}: another table starts here, under other headings. "
                     "Export each table to its own file."
                 )
-            if pending:
+            if pending or wordy:
+                for i in wordy:  # among the readings they are no summary
+                    skipped[i] = Skipped(skipped[i].line, "numbers without a time", True)
                 yield from pending
-                pending = []
+                pending, wordy = [], []
             yield row
             continue
         own = [cells[i].strip() for i in columns if i < len(cells)]
         time = cells[anchor].strip() if len(cells) > anchor else ""
         numbers = not is_comment(cells) and any(kind(cell) in VALUES for cell in own)
-        if numbers and (kind(time) == MISSING or re.search("[0-9]", time)):
+        if numbers and (kind(time) == MISSING or re.search(r"\d", time)):
             pending.append(row)
             limits.check_size(source, len(pending), len(cells))
             continue
         if len(own) > 1 and all(kind(cell) == TEXT for cell in own) and tuple(map(str.strip, cells)) not in seen:
             titled = any(cell in names or split_heading(tidy(cell))[1] for cell in own) and not is_comment(cells)
             changed = changed or line * titled
+        wordy += [len(skipped)] * (numbers and tuple(map(str.strip, cells)) not in seen)
         skipped.append(Skipped(line, "not a row of readings"))
     skipped.extend(Skipped(line, "numbers without a time, below the readings", True) for line, _ in pending)
 

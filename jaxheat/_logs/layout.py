@@ -84,7 +84,7 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
         cells, pattern = rows[i][1], patterns[i]
         filling = len(pattern) - pattern.count(MISSING) > 1
         # A row whose time is damaged still belongs to the readings, so that it is refused and not dropped.
-        damaged = "".join(cells[anchor : anchor + 1]).strip()[:1].isdigit() and not anchored(i)
+        damaged = not anchored(i) and _may_be_readings(cells, anchor)
         damaged &= len(pattern) >= needed and _agrees(pattern[:anchor] + MISSING + pattern[anchor + 1 :], holds)
         if like[i] or (i == start - 1 and (damaged or (anchored(i) and _agrees(pattern[: anchor + 1], holds)))):
             start = i
@@ -95,6 +95,13 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     if start == 0 and len(rows) > 2 and rows[0][1] == list(map(str, range(len(holds)))):
         start = int(rows[1][1][0] in ("0", "0.0"))
     return Layout(start, anchor, holds, needed)
+
+
+def _may_be_readings(cells: Sequence[str], anchor: int) -> bool:
+    """Whether a row of numbers with a bad time is more like readings than like a header that numbers its probes."""
+    time = "".join(cells[anchor : anchor + 1]).strip()
+    decimals = any(kind(cell) == NUMBER and not cell.strip().isdigit() for cell in cells)
+    return time[:1].isdigit() or (decimals and (kind(time) == MISSING or time[-1].isdigit()))
 
 
 def _heads_time(cells: Sequence[str], anchor: int) -> bool:
