@@ -53,6 +53,7 @@ def synthetic(*, names=("centre",), runs=1, rows=200, entries=1, extra=0, draws=
         fitted=(Fitted(curves, curves - 0.02, curves + 0.02),) * runs,
         replicates=tuple(curves + rng.normal(0, 0.1, (replicates, *curves.shape)) for _ in logs),
         prior_conductivity=rng.lognormal(-0.7, 0.5, (500, 1)),
+        blocks=(None,) * runs,
         convergence=Convergence("auto", True, 1100.0, 1.002, "conductivity", 1000, 4 * draws),
         seed=seed,
         device="cpu",

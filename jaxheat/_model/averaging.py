@@ -8,15 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description import Blocks, Description, Run
-from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.description import Blocks, Description, Run, Sensor
 from jaxheat._model.discretise import forcing
 from jaxheat._physics.stencil import Stencil
 from jaxheat._physics.steps import graded_nodes
 
 MOST_ROWS = 10_000
 _EVEN_BLOCKS, _LEVEL, _MOST_PAUSES = 512, 32.0, 2000
+_FEWEST_READINGS = 20
 _EXCESS_MEDIAN, _EXCESS_SCALE = 0.01, 4.0  # K; in quadrature with the fast noise, about the usual wide prior
+_SLOW_SCALE = 1.0  # of ln τ; with the usual 2.5, a slow part that is not there would hide as an offset
 
 
 def averaged(description: Description) -> Description:
@@ -28,7 +29,7 @@ def averaged(description: Description) -> Description:
     for column, sensor in enumerate(description.sensors):
         # Means cannot tell a level from a correlation time, so the rows' own scatter gives the fast part.
         if sensor.noise.unknown and sensor.correlation.unknown:
-            sensor = replace(sensor, noise=_above(sensor.noise, _fast_noise(description, column)))
+            sensor = _with_fast_part(sensor, _fast_noise(description, column))
         sensors.append(sensor)
     return replace(description, runs=runs, sensors=tuple(sensors))
 
@@ -68,7 +69,7 @@ def _edges(description: Description, run: Run) -> np.ndarray:
     times, pull = run.times, forcing(description, run)
     if len(times) <= MOST_ROWS:
         return np.arange(len(times))
-    even = np.linspace(0, len(times) - 1, _EVEN_BLOCKS + 1).astype(int)
+    even = np.linspace(np.searchsorted(times, run.ignore_before), len(times) - 1, _EVEN_BLOCKS + 1).astype(int)
     graded = np.searchsorted(times, graded_nodes(pull, times[:: len(times) // 4096], _LEVEL))
     gaps = np.diff(times)
     pauses = np.argsort(-gaps)[: min(int((gaps > 8 * np.median(gaps)).sum()), _MOST_PAUSES)]
@@ -88,20 +89,23 @@ def _parabola(nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def _fast_noise(description: Description, column: int) -> float:
-    """From second differences within the long runs, where the signal has next to none."""
-    bends = [
-        np.diff(run.readings[description.fitted_rows(run)[:, column], column], 2)
+    """From second differences, where a long log has next to no signal. All runs share it, so the quietest sets it."""
+    logs = [
+        run.readings[description.fitted_rows(run)[:, column], column]
         for run in description.runs
-        if run.readings is not None and len(run.times) > MOST_ROWS
+        if run.readings is not None
     ]
-    pooled = np.abs(np.concatenate(bends))
-    if not len(pooled):
+    if max(map(len, logs)) <= MOST_ROWS // 2:
         return 0.0
+    bends = [np.abs(np.diff(each, 2)) for each in logs if len(each) >= _FEWEST_READINGS]
     # The few largest are the signal's corners.
-    return float(np.sqrt(np.mean(np.minimum(pooled, np.quantile(pooled, 0.999)) ** 2) / 6))
+    return float(min(np.sqrt(np.mean(np.minimum(each, np.quantile(each, 0.999)) ** 2) / 6) for each in bends))
 
 
-def _above(noise: Quantity, fast: float) -> Quantity:
+def _with_fast_part(sensor: Sensor, fast: float) -> Sensor:
     if not fast:
-        return noise
-    return replace(noise, value=fast + _EXCESS_MEDIAN, loc=np.log(_EXCESS_MEDIAN), scale=_EXCESS_SCALE, least=fast)
+        return sensor
+    noise = replace(
+        sensor.noise, value=fast + _EXCESS_MEDIAN, loc=np.log(_EXCESS_MEDIAN), scale=_EXCESS_SCALE, least=fast
+    )
+    return replace(sensor, noise=noise, correlation=replace(sensor.correlation, scale=_SLOW_SCALE))
