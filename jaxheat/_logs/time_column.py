@@ -39,31 +39,41 @@ def fraction_after(table: Table, index: int) -> int | None:
 
 
 def time_candidates(table: Table) -> list[int]:
-    """The columns with the best claim. Elapsed time in a stated unit comes first, as it is the most exact."""
+    """The columns with a claim, which must agree. Elapsed time in a stated unit comes first, as the most exact."""
     columns = table.columns
     clocks = [i for i, column in enumerate(columns) if "clock" in parts_of(column)]
+    dates = [i for i, column in enumerate(columns) if column.holds == STAMP and i not in clocks]
     numeric = [i for i, column in enumerate(columns) if column.holds in (NUMBER, MISSING)]
     fractions = [fraction_after(table, i) for i in clocks]
     by_unit = [i for i in numeric if find_unit(columns[i].unit, TIME) and i not in fractions]
-    named = [i for i in by_unit if is_time_name(columns[i].name) or (clocks and columns[i].name == columns[i].unit)]
+    bare = [i for i in by_unit if columns[i].name == columns[i].unit]
+    named = [i for i in by_unit if is_time_name(columns[i].name) or (clocks and i in bare)]
     by_name = [i for i in numeric if is_time_name(columns[i].name) and not columns[i].unit]
-    by_name = [i for i in by_name if columns[i].name != "T"] or by_name  # a capital T is rather a temperature
-    # A hold timer or a sampling interval has a unit of time too.
+    sure = [i for i in by_name if columns[i].name != "T"]  # a capital T is rather a temperature
+    # A hold timer, a lethality or a sampling interval has a unit of time too, or looks like a clock.
+    timers = {i for i in named + clocks + sure if _waits(columns[i])}
+    rising = [i for i in named + sure if i not in timers and _rises(table, i, strictly=False)]
+    if rising or set(clocks) - timers:
+        named, clocks = ([i for i in each if i not in timers] for each in (named, clocks))
+    clocks = [i for i in clocks if i not in timers or not columns[i].name or is_time_name(columns[i].name)]
     named = [i for i in named if not clocks or _rises(table, i)]
-    by_unit = [i for i in by_unit if not by_name or _rises(table, i)]
-    clocks = [i for i in clocks if _moves(columns[i])] or clocks
-    dates = [i for i, column in enumerate(columns) if column.holds == STAMP]
+    by_unit = [i for i in by_unit if (i in bare and not sure) or _rises(table, i)]
+    if best := named or clocks or by_unit:
+        return best + [i for i in sure if i in rising]
     unnamed = [0] * all(column.name in ("", str(i)) for i, column in enumerate(columns))
-    return named or clocks or by_unit or by_name or dates or unnamed
+    return [i for i in sure if i not in timers] or sure or by_name or dates or unnamed
 
 
-def _rises(table: Table, index: int) -> bool:
+def _rises(table: Table, index: int, *, strictly: bool = True) -> bool:
     try:
-        return bool((np.diff(table.as_written(index)) > 0).all())
+        steps = np.diff(table.as_written(index))
     except InputError:
         return False
+    return bool((steps > 0).all() if strictly else (steps >= 0).all() and steps.any())
 
 
-def _moves(column: Column) -> bool:
+def _waits(column: Column) -> bool:
+    """Whether a column stands still at its start or its end for longer than coarse stamps would."""
     cells = column.cells
-    return len(cells) < 3 or bool(cells[0] != cells[len(cells) // 2] != cells[-1])
+    runs = np.diff(np.flatnonzero(np.r_[True, cells[1:] != cells[:-1], True]))
+    return len(runs) == 1 or bool(max(runs[0], runs[-1]) > 2 * (np.median(runs[1:-1]) if len(runs) > 2 else 1))

@@ -62,7 +62,7 @@ def read_timeline(
     for other in found[1:]:
         with suppress(InputError):
             axis = axis._replace(columns=axis.columns + (also := _axis(table, other, unit, fallback)).columns)
-            if np.abs(also.seconds - axis.seconds).max() <= max(np.median(steps), 1.0 * (also.style != ELAPSED)):
+            if _agree(table, axis, also):
                 continue
         raise _which(table, found)
     if (steps < 0).any() or not steps.any():
@@ -79,6 +79,20 @@ def read_timeline(
         for row in np.flatnonzero(np.abs(steps - usual - 3600) <= 1)[:1]:
             log.warning(f"{table.place(row + 1)}: the clock jumps by an hour. If summer time began, times are wrong.")
     return Timeline(axis.seconds, axis) if steps.all() else _without_repeats(axis)
+
+
+def _agree(table: Table, axis: Axis, other: Axis) -> bool:
+    """Beside a time whose unit is known, plain numbers may be in any unit."""
+
+    def plain(each: Axis) -> bool:
+        column = table.columns[each.columns[0]]
+        return each.style == ELAPSED and column.holds != STAMP and not column.unit
+
+    seconds = other.seconds
+    if plain(other) and not plain(axis) and seconds[-1] > 0:
+        seconds = seconds * (axis.seconds[-1] / seconds[-1])
+    slack = max(np.median(np.diff(axis.seconds)), 1.0 * (other.style != ELAPSED))
+    return bool(np.abs(seconds - axis.seconds).max() <= slack)
 
 
 def _which(table: Table, indices: range | list[int]) -> InputError:
