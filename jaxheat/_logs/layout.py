@@ -65,7 +65,8 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     holds = _commonest([patterns[i] for i in block])
     # Later rows count too, since a probe may be open throughout the block.
     alike = sorted({*block, *(i for i in range(block.stop, len(rows)) if _agrees(patterns[i], holds))})
-    anchor = _anchor([rows[i][1] for i in alike], [patterns[i] for i in alike])
+    headed = (_time_headings(cells) for _, cells in reversed(rows[: block.start]) if len(cells) >= len(holds))
+    anchor = _anchor([rows[i][1] for i in alike], [patterns[i] for i in alike], next(filter(None, headed), []))
     holds = _commonest([patterns[i] for i in alike])
 
     def anchored(i: int) -> bool:
@@ -86,7 +87,10 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
         # A row whose time is damaged still belongs to the readings, so that it is refused and not dropped.
         damaged = not anchored(i) and _may_be_readings(cells, anchor)
         damaged &= len(pattern) >= needed and _agrees(pattern[:anchor] + MISSING + pattern[anchor + 1 :], holds)
-        if like[i] or (i == start - 1 and (damaged or (anchored(i) and _agrees(pattern[: anchor + 1], holds)))):
+        # Under the header a valid time is enough, since the text may be in a column that is never used.
+        others = [each for j, each in enumerate(pattern[: len(holds)]) if j != anchor and holds[j] in VALUES]
+        kept = bool(timed) and i > floor and anchored(i) and len(pattern) >= needed and set(others) != {TEXT}
+        if like[i] or kept or (i == start - 1 and (damaged or (anchored(i) and _agrees(pattern[: anchor + 1], holds)))):
             start = i
         # A header ends the search. A message and a header's repeat do not.
         elif TEXT in pattern and filling and not damaged and all(cells != earlier for _, earlier in rows[:i]):
@@ -108,6 +112,10 @@ def _heads_time(cells: Sequence[str], anchor: int) -> bool:
     return anchor < len(cells) and is_time_name(split_heading(tidy(cells[anchor]))[0])
 
 
+def _time_headings(cells: Sequence[str]) -> list[int]:
+    return [j for j, cell in enumerate(cells) if _heads_time(cells, j) and split_heading(tidy(cell))[0] != "T"]
+
+
 def _commonest(patterns: Sequence[str]) -> str:
     counts: list[Counter[str]] = [Counter() for _ in range(max(map(len, patterns)))]
     for pattern, repeats in Counter(patterns).items():
@@ -123,16 +131,17 @@ def _agrees(pattern: str, holds: str) -> bool:
     return bool(pairs) and all(each == usual for each, usual in pairs)
 
 
-def _anchor(rows: Sequence[Sequence[str]], patterns: Sequence[str]) -> int:
+def _anchor(rows: Sequence[Sequence[str]], patterns: Sequence[str], headed: Sequence[int]) -> int:
     filled = Counter(j for pattern in patterns for j, each in enumerate(pattern) if each in VALUES)
     most, holds = max(filled.values()), _commonest(patterns)
 
-    def merit(j: int) -> tuple[bool, bool, bool, int, int]:
+    def merit(j: int) -> tuple[int, ...]:
         cells = [row[j] for row, pattern in zip(rows[:50], patterns, strict=False) if pattern[j : j + 1] == NUMBER]
         try:
             rising = all(a < b for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells))
         except ValueError:
             rising = False
-        return holds[j] in VALUES and filled[j] >= 0.75 * most, holds[j] == STAMP, j == 0 or rising, filled[j], -j
+        full, named = holds[j] in VALUES and filled[j] >= 0.75 * most, j in headed and (j == 0 or filled[j] == most)
+        return full, holds[j] == STAMP, named, j == 0 or rising, filled[j], -j
 
     return max(filled, key=merit)

@@ -1,19 +1,23 @@
 """How a log was understood, for people and as clean CSV."""
 
+import logging
 from datetime import datetime, timedelta
 from itertools import groupby
 
 import numpy as np
 
 from jaxheat._errors import InputError
-from jaxheat._logs.cells import MISSING, NUMBER, STAMP
+from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, kind
 from jaxheat._logs.dates import CLOCK, DATED
 from jaxheat._logs.headings import usual_spelling
 from jaxheat._logs.table import Table
 from jaxheat._logs.timeline import Timeline
+from jaxheat._units import TEMPERATURE, find_unit
 
 _MOST_LISTED = 12
 ASSUMED_UNIT = 'the time has no unit and is read as seconds; state another like units = { time = "min" }'
+
+log = logging.getLogger("jaxheat")
 
 
 def reading_columns(table: Table, timeline: Timeline) -> list[int]:
@@ -31,7 +35,16 @@ def clean_columns(table: Table, timeline: Timeline) -> list[tuple[str, np.ndarra
     columns = [("time [s]", timeline.times.round(9))]
     for i in reading_columns(table, timeline):
         name, unit = table.columns[i].name or f"column {i + 1}", usual_spelling(table.columns[i].unit)
-        columns.append((f"{name} [{unit}]" if unit else name, timeline.per_time(table.numbers(i))))
+        try:
+            values = table.numbers(i)
+        except InputError:
+            # Beside probes with units, a column of words and numbers without one is a step or a note.
+            probes = any(find_unit(each.unit, TEMPERATURE) for each in table.columns)
+            if unit or not probes or TEXT not in map(kind, table.columns[i].cells.tolist()):
+                raise
+            log.warning(f"{table.source}: {table.label(i)} holds text, and is left out.")
+            continue
+        columns.append((f"{name} [{unit}]" if unit else name, timeline.per_time(values)))
     return columns
 
 
