@@ -84,10 +84,10 @@ def test_decimal_settles_a_number(tmp_path, mark, value):
 
 
 def test_a_cut_off_line_is_left_out_with_a_warning(tmp_path, caplog):
-    whole = "time [s],x\n" + "".join(f"{i},{20.15 + i:.2f}\n" for i in range(6))
+    whole = "time [s],x\n" + "".join(f"{i},{20.15 + i:.2f}\n" for i in range(36))
     for end in range(len(whole) - 7, len(whole)):
-        assert set(timed(whole[:end], tmp_path)[0].numbers(1)[5:].round(2).astype(str)) <= {"25.15", "nan"}
-    assert "line 7 was left out" in caplog.text
+        assert set(timed(whole[:end], tmp_path)[0].numbers(1)[35:].round(2).astype(str)) <= {"55.15", "nan"}
+    assert "line 37 was left out" in caplog.text
 
 
 def test_numbers_without_a_time_are_warned_of_only_among_the_readings(tmp_path, caplog):

@@ -1,5 +1,6 @@
 """Rows of cells, from text or a sheet, gathered into a table. Every row left out is accounted for."""
 
+import logging
 import re
 from array import array
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,9 @@ from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
 from jaxheat._units import TIME, find_unit
 
 _CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
+_EVIDENCE = 30  # rows; fewer may well all have the same decimals from a writer that trims zeros
+
+log = logging.getLogger("jaxheat")
 
 
 class NoReadings(InputError):
@@ -130,7 +134,7 @@ def _whole(
         lone = count < needed and (not positional or count not in (before, len(following[1])))
         # Without a row after it, even a lack of empty cells shows that writing stopped.
         lone |= line == open_line and count < before and count <= layout.value_columns[-1] + 1
-        if lone or (line == open_line and _cut_off(cells, recent)):
+        if lone or (line == open_line and _cut_off(cells, recent, f"{source}, line {line}")):
             skipped.append(Skipped(line, "cut off, or short of cells", True))
             continue
         if count != width:
@@ -146,7 +150,7 @@ def _whole(
         yield row
 
 
-def _cut_off(cells: list[str], recent: list[list[str]]) -> bool:
+def _cut_off(cells: list[str], recent: list[list[str]], place: str) -> bool:
     """Whether the last cell of a line without an ending is only the start of what the rows above it hold."""
     index, last = len(cells) - 1, cells[-1].strip()
     earlier = [row[index].strip() for row in recent if len(row) > index and kind(row[index]) in VALUES]
@@ -156,10 +160,15 @@ def _cut_off(cells: list[str], recent: list[list[str]]) -> bool:
         return True
     # The tail is what follows the whole digits: decimals, an exponent or a unit.
     *tails, tail = (len(re.sub(r"^(.*[:=])?\D*\d+", "", cell)) for cell in [*earlier, last])
-    if len(tails) >= 4 and tail < min(tails):
+    shorter = len(set(tails)) == 1 and tail < tails[0]
+    if shorter and len(tails) >= _EVIDENCE:
         return True
     before, now = (int((re.findall("[0-9]+", cell.split(":")[-1]) or ["0"])[0]) for cell in (earlier[-1], last))
-    return not tail and len(str(now)) < len(str(before)) and 2 * now < before
+    if not tail and len(str(now)) < len(str(before)) and 2 * now < before:
+        return True
+    if shorter and len(tails) >= 4:
+        log.warning(f"{place} is kept, but its last number is shorter than those above. Delete it if it was cut off.")
+    return False
 
 
 def _column(heading: Heading, cells: np.ndarray, holds: str) -> Column:
