@@ -11,16 +11,18 @@ import numpy as np
 
 from jaxheat._errors import InputError
 from jaxheat._logs import limits
-from jaxheat._logs.cells import LABELLED, MISSING, NUMBER, TEXT, VALUES, affixes, kind
+from jaxheat._logs.cells import LABELLED, MISSING, NUMBER, STAMP, TEXT, VALUES, affixes, kind
 from jaxheat._logs.header import Heading, read_header
 from jaxheat._logs.headings import split_heading, tidy, unit_of, usual_spelling
 from jaxheat._logs.layout import Layout, Row, find_layout, is_comment, patterns_of
 from jaxheat._logs.numbers import usual_mark
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
+from jaxheat._logs.time_column import parts_of
 from jaxheat._units import TIME, find_unit
 
 _CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
 _EVIDENCE = 30  # rows; fewer may well all have the same decimals from a writer that trims zeros
+_DOTTED_CLOCK = re.compile(r"(?:[01]?[0-9]|2[0-3])\.([0-5][0-9])\.[0-5][0-9]")
 
 log = logging.getLogger("jaxheat")
 
@@ -64,6 +66,8 @@ def gather(
         raise NoReadings(f"{source} has fewer than two rows of readings. Give the whole log.")
     holds = layout.holds.ljust(len(headings), MISSING)
     columns = [_column(each, np.concatenate(parts.pop(0)), held) for each, held in zip(headings, holds, strict=True)]
+    columns[1:] = [_with_colons(*pair) for pair in pairwise(columns)]
+    columns[0] = _with_colons(None, columns[0])
     columns = [_with_unit_beside(*pair) for pair in pairwise(columns)] + columns[-1:]
     mark = usual_mark(
         cell for c in columns if c.holds == NUMBER for cell in c.cells[:200].tolist() if kind(cell) == NUMBER
@@ -186,6 +190,18 @@ def _column(heading: Heading, cells: np.ndarray, holds: str) -> Column:
     elif holds == MISSING and len(cells) > limits.HEAD // 2:  # a probe may be plugged in late
         holds = next((each for each in map(kind, cells[cells != ""].tolist()) if each != MISSING), MISSING)
     return Column(name, unit, cells, holds, written)
+
+
+def _with_colons(before: Column | None, column: Column) -> Column:
+    """`09.59.30` looks like a date, but is a clock if it follows the date or has no month in the middle."""
+    if column.holds != STAMP or not _DOTTED_CLOCK.fullmatch(column.cells[0]):
+        return column
+    clocks = [_DOTTED_CLOCK.fullmatch(cell) for cell in set(column.cells.tolist()) - {""}]
+    minutes = [int(each[1]) for each in clocks if each]
+    dated = before is not None and parts_of(before) == {"date"} and len(clocks) > 2
+    if len(minutes) < len(clocks) or not (dated or min(minutes) == 0 or max(minutes) > 31):
+        return column
+    return replace(column, cells=np.strings.replace(column.cells, ".", ":"))
 
 
 def _same_unit(one: str, other: str) -> bool:

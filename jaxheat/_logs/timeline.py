@@ -10,6 +10,7 @@ import numpy as np
 from jaxheat._errors import InputError, printable
 from jaxheat._logs.cells import STAMP
 from jaxheat._logs.dates import DATED, DAY, ELAPSED, Axis, read_stamps, serial_dates
+from jaxheat._logs.packed import read_packed
 from jaxheat._logs.split_time import read_split
 from jaxheat._logs.table import Table
 from jaxheat._logs.time_column import time_candidates
@@ -113,6 +114,8 @@ def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -
     if not (present := np.abs(values) < 1e30).all():
         raise InputError(f"{table.place(int(present.argmin()))}: the time is missing. Fill it in, or delete the row.")
     unit = unit or given
+    if packed := read_packed(table, index, values, unit is not None):
+        return packed
     if unit is None and (serial := serial_dates(table, index, values)):
         return serial
     unit = unit or fallback
