@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from jaxheat._logs.packed import read_packed
 from jaxheat._logs.split_time import read_split
 from jaxheat._logs.table import Table
 from jaxheat._logs.time_column import time_candidates
-from jaxheat._units import TIME, Unit, find_unit
+from jaxheat._units import TEMPERATURE, TIME, Unit, find_unit
 
 _FEW_REPEATS = 0.1  # of the rows
 
@@ -79,7 +80,30 @@ def read_timeline(
     if axis.style != ELAPSED and axis.zone is None and (usual := np.median(steps)) < 600:
         for row in np.flatnonzero(np.abs(steps - usual - 3600) <= 1)[:1]:
             log.warning(f"{table.place(row + 1)}: the clock jumps by an hour. If summer time began, times are wrong.")
-    return Timeline(axis.seconds, axis) if steps.all() else _without_repeats(axis)
+    if steps.all():
+        return Timeline(axis.seconds, axis)
+    _refuse_channel_per_row(table, axis)
+    return _without_repeats(axis)
+
+
+def _refuse_channel_per_row(table: Table, axis: Axis) -> None:
+    """A column that goes through the same values within each stamp names the probe that the row is from."""
+    _, firsts, counts = np.unique(axis.seconds, return_index=True, return_counts=True)
+    size = int(np.bincount(counts).argmax())
+    starts = firsts[counts == size][:200]
+    if size < 2 or len(starts) < 2:
+        return
+    for i, column in enumerate(table.columns):
+        if i in axis.columns or find_unit(column.unit, TEMPERATURE):
+            continue
+        groups = Counter(frozenset(column.cells[start : start + size].tolist()) for start in starts)
+        ((cycle, times),) = groups.most_common(1)
+        if len(cycle - {""}) > 1 and times >= 0.8 * len(starts) and (len(cycle) == size or times == len(starts) > 5):
+            raise InputError(
+                f"{table.place(int(starts[0]) + 1)}: {table.label(i)} goes through the same values at each time, so "
+                "the log seems to have a channel per row. Export it with a column per probe, or delete that column "
+                "if it only counts the rows."
+            )
 
 
 def _agree(table: Table, axis: Axis, other: Axis) -> bool:
