@@ -18,10 +18,11 @@ from jaxheat._logs.layout import Layout, Row, find_layout, is_comment, patterns_
 from jaxheat._logs.numbers import usual_mark
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
 from jaxheat._logs.time_column import parts_of
-from jaxheat._units import TIME, find_unit
+from jaxheat._units import PRESSURE, TEMPERATURE, TIME, find_unit
 
 _CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
 _EVIDENCE = 30  # rows; fewer may well all have the same decimals from a writer that trims zeros
+_METER_UNITS = {"CEL": "°C", "FAR": "°F", "FAH": "°F"}
 _DOTTED_CLOCK = re.compile(r"(?:[01]?[0-9]|2[0-3])\.([0-5][0-9])\.[0-5][0-9]")
 
 log = logging.getLogger("jaxheat")
@@ -210,11 +211,36 @@ def _same_unit(one: str, other: str) -> bool:
 
 def _with_unit_beside(column: Column, beside: Column) -> Column:
     """Handheld meters write the unit in the next column, on every row."""
-    if column.unit or column.holds != NUMBER or beside.holds != TEXT or not unit_of(max(beside.cells[:50].tolist())):
+    if column.holds != NUMBER or beside.holds != TEXT:
         return column
-    units = {unit_of(cell) for cell in set(beside.cells.tolist()) if kind(cell) != MISSING}
-    unit = units.pop() if len(units) == 1 else ""
+    headed = bool(re.search("(?i)unit|einheit|unidad", beside.name))
+    if not any(_unit_beside(cell, headed) for cell in beside.cells[:50].tolist()):
+        return column
+    units = {cell: _unit_beside(cell, headed) for cell in dict.fromkeys(beside.cells.tolist()) if kind(cell) != MISSING}
+    stated = [unit for unit in units.values() if unit]
     # A lone letter may be a thermocouple's type or a flag, unless its column is headed as a unit.
-    if len(unit) == 1 and not find_unit(unit, TIME) and not re.search("(?i)unit|einheit|unidad", beside.name):
+    letters = all(len(unit) == 1 and not find_unit(unit, TIME) for unit in stated)
+    if not stated or (letters and not headed and set(units.values()) != {"C", "F"}):
         return column
-    return replace(column, unit=unit)
+    unit = column.unit or stated[0]
+    for cell, other in units.items():
+        # Under a heading with a unit of another kind, the cells belong to the column after them.
+        if other and (_differ(unit, other) or (not column.unit and not _alike(unit, other))):
+            return replace(column, unit=unit, conflict=(int((beside.cells == cell).argmax()), other))
+    return replace(column, unit=unit) if all(units.values()) else column
+
+
+def _unit_beside(cell: str, headed: bool) -> str:
+    """Under a heading that says unit, it may follow the name of the channel."""
+    word = cell.rpartition(" ")[2] if headed and not unit_of(cell) else cell
+    return _METER_UNITS.get(word.upper()) or unit_of(word)
+
+
+def _differ(one: str, other: str) -> bool:
+    pairs = ((find_unit(one, each), find_unit(other, each)) for each in (TIME, TEMPERATURE, PRESSURE))
+    return any(a and b and a != b for a, b in pairs)
+
+
+def _alike(one: str, other: str) -> bool:
+    pairs = ((find_unit(one, each), find_unit(other, each)) for each in (TIME, TEMPERATURE, PRESSURE))
+    return one.casefold() == other.casefold() or any(a and a == b for a, b in pairs)

@@ -42,6 +42,7 @@ class Column:
     cells: np.ndarray  # of text, floats, datetime64 or timedelta64
     holds: str = NUMBER  # the kind of most of its cells
     heading: str = ""  # as written
+    conflict: tuple[int, str] | None = None  # the first row with another unit beside it, and that unit
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,9 @@ class Table:
     def as_written(self, index: int) -> np.ndarray:
         """A column's numbers, sentinels and all."""
         column = self.columns[index]
+        if column.conflict:
+            row, unit = column.conflict
+            self.refuse(row, index, f"has {unit} beside it, but the column is in {column.unit}. Use one unit for it")
         if column.cells.dtype == float:
             return column.cells.copy()
         if column.holds == STAMP:
