@@ -15,7 +15,7 @@ from jaxheat._experiment.section import Section, column_reference
 from jaxheat._logs.arrays import from_arrays
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS, Options, Table
-from jaxheat._logs.timeline import lead, read_timeline
+from jaxheat._logs.timeline import lead, read_timeline, warn_of_own_time
 from jaxheat._units import PRESSURE, TEMPERATURE, TIME, Kind, Unit, find_unit
 
 LOG_KEYS = "time units sheet date_order decimal"  # these say how to read a `log`
@@ -106,6 +106,7 @@ class Columns:
         unit = self._unit(index, kind)
         if unit is None:
             raise self._no_unit(index, kind, kind.example.split()[-1])
+        warn_of_own_time(table, self.timeline, index)
         count = len(self.times)
         every = table.numbers(index, thermal=kind == TEMPERATURE) * unit.factor + unit.zero
         values = every[: self.timeline.rows_for(count)]

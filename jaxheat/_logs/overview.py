@@ -11,7 +11,7 @@ from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, kind
 from jaxheat._logs.dates import CLOCK, DATED
 from jaxheat._logs.headings import usual_spelling
 from jaxheat._logs.table import Table
-from jaxheat._logs.timeline import Timeline
+from jaxheat._logs.timeline import Timeline, warn_of_own_time
 from jaxheat._units import TEMPERATURE, find_unit
 
 _MOST_LISTED = 12
@@ -44,6 +44,7 @@ def clean_columns(table: Table, timeline: Timeline) -> list[tuple[str, np.ndarra
                 raise
             log.warning(f"{table.source}: {table.label(i)} holds text, and is left out.")
             continue
+        warn_of_own_time(table, timeline, i)
         columns.append((f"{name} [{unit}]" if unit else name, timeline.per_time(values)))
     return columns
 

@@ -51,7 +51,7 @@ def time_candidates(table: Table) -> list[int]:
     by_name = [i for i in numeric if is_time_name(columns[i].name) and not columns[i].unit]
     sure = [i for i in by_name if columns[i].name != "T"]  # a capital T is rather a temperature
     # A hold timer, a lethality or a sampling interval has a unit of time too, or looks like a clock.
-    timers = {i for i in named + clocks + sure if _waits(columns[i])}
+    timers = {i for i in named + clocks + sure if _waits(columns[i].cells)}
     rising = [i for i in named + sure if i not in timers and _rises(table, i, strictly=False)]
     if rising or set(clocks) - timers:
         named, clocks = ([i for i in each if i not in timers] for each in (named, clocks))
@@ -64,6 +64,17 @@ def time_candidates(table: Table) -> list[int]:
     return [i for i in sure if i not in timers] or sure or by_name or dates or unnamed
 
 
+def tells_time(table: Table, index: int) -> bool:
+    """Whether a column could be the time of the columns after it."""
+    column = table.columns[index]
+    named = column.holds == NUMBER and column.name != "T" and is_time_name(column.name)
+    if not (named and (not column.unit or find_unit(column.unit, TIME))) and "clock" not in parts_of(column):
+        return False
+    # The shorter of two logs ends in empty cells.
+    cells = column.cells[column.cells != ""] if column.cells.dtype.kind == "T" else column.cells
+    return not _waits(cells)
+
+
 def _rises(table: Table, index: int, *, strictly: bool = True) -> bool:
     try:
         steps = np.diff(table.as_written(index))
@@ -72,8 +83,7 @@ def _rises(table: Table, index: int, *, strictly: bool = True) -> bool:
     return bool((steps > 0).all() if strictly else (steps >= 0).all() and steps.any())
 
 
-def _waits(column: Column) -> bool:
+def _waits(cells: np.ndarray) -> bool:
     """Whether a column stands still at its start or its end for longer than coarse stamps would."""
-    cells = column.cells
     runs = np.diff(np.flatnonzero(np.r_[True, cells[1:] != cells[:-1], True]))
     return len(runs) == 1 or bool(max(runs[0], runs[-1]) > 2 * (np.median(runs[1:-1]) if len(runs) > 2 else 1))

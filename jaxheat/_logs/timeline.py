@@ -14,7 +14,7 @@ from jaxheat._logs.dates import DATED, DAY, ELAPSED, Axis, read_stamps, serial_d
 from jaxheat._logs.packed import read_packed
 from jaxheat._logs.split_time import read_split
 from jaxheat._logs.table import Table
-from jaxheat._logs.time_column import time_candidates
+from jaxheat._logs.time_column import tells_time, time_candidates
 from jaxheat._units import TEMPERATURE, TIME, Unit, find_unit
 
 _FEW_REPEATS = 0.1  # of the rows
@@ -104,6 +104,21 @@ def _refuse_channel_per_row(table: Table, axis: Axis) -> None:
                 "the log seems to have a channel per row. Export it with a column per probe, or delete that column "
                 "if it only counts the rows."
             )
+
+
+def warn_of_own_time(table: Table, timeline: Timeline, index: int) -> None:
+    """Logs that were pasted side by side each have their time, to the left of their readings."""
+    axis = timeline.axis
+    own = next((i for i in reversed(range(index)) if i in axis.columns or tells_time(table, i)), None)
+    if own is None or own in axis.columns:
+        return
+    with suppress(InputError):
+        if _agree(table, axis, _axis(table, own, None, None)):
+            return
+    log.warning(
+        f"{table.source}: {table.label(index)} is read against the time in column {axis.columns[0] + 1}, but follows "
+        f"another time in column {own + 1}. If that is its own, read it as a second logger with `time = {own + 1}`."
+    )
 
 
 def _agree(table: Table, axis: Axis, other: Axis) -> bool:
