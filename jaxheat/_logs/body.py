@@ -13,7 +13,7 @@ from jaxheat._errors import InputError
 from jaxheat._logs import limits
 from jaxheat._logs.cells import LABELLED, MISSING, NUMBER, STAMP, TEXT, VALUES, affixes, kind
 from jaxheat._logs.header import Heading, read_header
-from jaxheat._logs.headings import split_heading, tidy, unit_of, usual_spelling
+from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of, usual_spelling
 from jaxheat._logs.layout import Layout, Row, find_layout, is_comment, patterns_of
 from jaxheat._logs.numbers import usual_mark
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
@@ -22,6 +22,7 @@ from jaxheat._units import PRESSURE, TEMPERATURE, TIME, find_unit
 
 _CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
 _EVIDENCE = 30  # rows; fewer may well all have the same decimals from a writer that trims zeros
+_INTERVAL = re.compile(r"delta.?[xt]|dt|(sampl(e|ing).)?interval", re.I)
 _METER_UNITS = {"CEL": "°C", "FAR": "°F", "FAH": "°F"}
 _DOTTED_CLOCK = re.compile(r"(?:[01]?[0-9]|2[0-3])\.([0-5][0-9])\.[0-5][0-9]")
 
@@ -73,6 +74,8 @@ def gather(
     mark = usual_mark(
         cell for c in columns if c.holds == NUMBER for cell in c.cells[:200].tolist() if kind(cell) == NUMBER
     )
+    if not any(lines[0] < each.line < lines[-1] for each in skipped):
+        columns[0] = _with_interval(columns[0], above)
     return Table(source, tuple(columns), np.array(lines), options, mark, form, header_lines, sorted(skipped))
 
 
@@ -191,6 +194,24 @@ def _column(heading: Heading, cells: np.ndarray, holds: str) -> Column:
     elif holds == MISSING and len(cells) > limits.HEAD // 2:  # a probe may be plugged in late
         holds = next((each for each in map(kind, cells[cells != ""].tolist()) if each != MISSING), MISSING)
     return Column(name, unit, cells, holds, written)
+
+
+def _with_interval(column: Column, above: Sequence[Row]) -> Column:
+    """An empty column of time, filled in if the rows above the header state one interval."""
+    if column.holds != MISSING or not is_time_name(column.name) or (column.cells != "").any():
+        return column
+    stated = {
+        (cell.strip().replace(",", "."), label[1])
+        for _, cells in above
+        if _INTERVAL.fullmatch((label := split_heading(tidy(cells[0]).rstrip(":= ")))[0])
+        for cell in cells[1:]
+        if cell.strip()
+    }
+    step, unit = stated.pop() if len(stated) == 1 else ("", "")
+    if not re.fullmatch(r"[0-9]+\.?[0-9]*([eE][+-]?[0-9]{1,2})?", step):
+        return column
+    # The interval is in its own unit, whatever the heading's is.
+    return replace(column, unit=unit, cells=float(step) * np.arange(len(column.cells)), holds=NUMBER)
 
 
 def _with_colons(before: Column | None, column: Column) -> Column:

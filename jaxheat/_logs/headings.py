@@ -57,6 +57,15 @@ def split_heading(heading: str) -> tuple[str, str]:
     heading = " ".join(heading.split())
     heading = re.sub(r"^# ?(.+?) ?#$", r"\1", heading)
     plain = heading.replace("（", "(").replace("）", ")")
+    # After a name of time, `mn` is no millinewton, and a capital letter starts the unit.
+    if (match := re.fullmatch(r"(.+?)[ _]*[\[( _]mn[\])]?", plain)) and is_time_name(match[1]):
+        return match[1], "min"
+    if (
+        (match := re.fullmatch(r"(.*[a-z])([A-Z][A-Za-z]*)", plain))
+        and is_time_name(match[1])
+        and find_unit(match[2], TIME)
+    ):
+        return match[1], match[2]
     for pattern, kinds in _AT_THE_END:
         match = re.fullmatch(pattern, plain)
         if match and any(find_unit(match[2], kind) for kind in kinds):

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from jaxheat._errors import InputError
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.dates import CLOCK, DATED, DAY, Axis, day_numbers, unwrapped
+from jaxheat._logs.packed import unpacked
 from jaxheat._logs.table import Table
 
 _NAMES = {
@@ -20,7 +22,7 @@ def read_split(table: Table) -> Axis | None:
     names = {column.name.casefold(): i for i, column in enumerate(table.columns) if column.holds == NUMBER}
     found = {part: names[name] for part, spellings in _NAMES.items() for name in spellings if name in names}
     if not {"hour", "minute"} <= found.keys():
-        return None
+        return _day_of_year(table)
     parts = {part: table.as_written(i) for part, i in found.items()}
     for part, values in parts.items():
         if not (usable := np.abs(values) < 1e9).all():
@@ -36,3 +38,20 @@ def read_split(table: Table) -> Axis | None:
         table.refuse(int(np.isfinite(seconds).argmin()), found["hour"], "is part of no date or time. Correct the row")
     since = seconds - seconds[0] if "day" in found else unwrapped(seconds - seconds[0], DAY)
     return Axis(since, (float(seconds[0]),), DATED if dated else CLOCK, tuple(found.values()))
+
+
+def _day_of_year(table: Table) -> Axis | None:
+    """Without a header: a constant that names the table, then the year, the day of the year and `hhmm`."""
+    columns = table.columns
+    if len(columns) < 5 or any(each.name or each.holds != NUMBER for each in columns[:4]):
+        return None
+    try:
+        name, year, day, packed = map(table.as_written, range(4))
+    except InputError:
+        return None
+    dates = (name == name[0]) & (year >= 1980) & (year < 2100) & (day >= 1) & (day <= 366) & (year % 1 + day % 1 == 0)
+    if not (dates & (packed <= 2400)).all() or (minutes := unpacked(packed, 2)) is None:
+        return None
+    first = np.ones(len(year), int)
+    seconds = (day_numbers(year.astype(int), first, first) + day - 1) * DAY + 60 * minutes
+    return Axis(seconds - seconds[0], (float(seconds[0]),), DATED, (3, 0, 1, 2))

@@ -25,7 +25,8 @@ _MONTHS = [
 ]
 _HALF = r"[ap]\.? ?m\.?|上午|下午|午前|午後|오전|오후"
 _CLOCK = re.compile(
-    rf"(?:(?P<lead>{_HALF})\s*)?(?<![0:])(?P<hour>0{{1,4}}):(?P<minute>00?)(?::(?P<second>00?))?"
+    rf"(?:(?P<lead>{_HALF})\s*)?(?<![0:])(?P<hour>0{{1,4}})(?::|[時时시] ?)(?P<minute>00?)"
+    r"(?:(?::|[分분] ?)(?P<second>00?)[秒초]?|[分분])?"
     rf"(?:[.,:](?P<fraction>0+))?\s*(?P<half>{_HALF})?\s*(?P<utc>z|utc|gmt|[a-z]{{1,3}}t\b|uhr)?"
     r"(?:(?P<sign>[+-])(?P<zone_hour>00?):?(?P<zone_minute>00)?)?",
     re.I,
