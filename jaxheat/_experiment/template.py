@@ -84,6 +84,7 @@ def _from_log(columns: Columns, keys: Mapping[str, Any]) -> tuple[list[str], lis
     if not probes:
         units["temperature"] = PLACEHOLDER
         probes = [i for i, each in found.items() if not each.unit and not (each.name and _COUNTER.fullmatch(each.name))]
+        probes = [i for i in probes if not _counts_rows(columns, i)]
     probes = [i for i in probes if _has_readings(columns, i)]
     # A name only suggests that a probe was outside the sample, so the user confirms it.
     outside = [i for i in probes if _OUTSIDE.search(names[i])][:1] * (len(probes) > 1)
@@ -108,6 +109,14 @@ def _from_log(columns: Columns, keys: Mapping[str, Any]) -> tuple[list[str], lis
     else:
         run.append('# pressure = "400 MPa"  # a value, a table over time or a column; atmospheric if left out')
     return list(sensors.values()) or [_sensor("centre", _BLANK)], run, bool(pressures)
+
+
+def _counts_rows(columns: Columns, index: int) -> bool:
+    try:
+        values = columns.table.numbers(index)
+    except InputError:
+        return False
+    return bool((np.diff(values) == 1).all() and values[0] % 1 == 0 and (values[0] in (0, 1) or len(values) >= 10))
 
 
 def _has_readings(columns: Columns, index: int) -> bool:
