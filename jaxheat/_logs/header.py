@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxheat._errors import InputError
-from jaxheat._logs.cells import NUMBER, STAMP, TEXT, kind
+from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, kind
 from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of
 from jaxheat._logs.layout import Layout, Row, is_comment
 from jaxheat._units import TEMPERATURE, TIME, find_unit
@@ -45,6 +45,7 @@ def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -
     below = [row for row in below if row in wide or any(map(unit_of, row[1][1:]))]
     labelled = [row for row in rows if row[0] < line and _UNIT_LABEL.fullmatch(row[1][0])][-1:]
     headings, used = [], {line}
+    time = 0 if layout.holds[0] == MISSING and is_time_name(names[0]) else layout.anchor
     for i in range(max(len(names), len(layout.holds))):
         written = _at(names, i)
         name, unit = split_heading(written)
@@ -52,7 +53,7 @@ def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -
             cell = _at(cells, i)
             stated = _unit_in(cells, i) or (split_heading(cell)[1] if other > line and not unit_of(cell) else "")
             # Row labels shift a list of units against the columns unless the first column is the time.
-            if other < line and (i not in columns or (i == layout.anchor and not find_unit(stated, TIME))):
+            if other < line and (i not in columns or (i == time and not find_unit(stated, TIME))):
                 continue
             # `Core min` above `°C` is a minimum.
             if stated and (not unit or (find_unit(unit, TIME) and find_unit(stated, TEMPERATURE))):

@@ -21,12 +21,9 @@ def unpacked(digits: np.ndarray, fields: int) -> np.ndarray | None:
 
 def read_packed(table: Table, index: int, values: np.ndarray, has_unit: bool) -> Axis | None:
     """None for ordinary numbers. Two fields may be hours and minutes or minutes and seconds, so the heading says."""
-    dotted = bool((values % 1).any())
-    digits = (values * 100).round(6) if dotted else values
-    if form := _FORM.search(table.columns[index].name):
-        count = unpacked(values, 3) if form[2] else unpacked(digits, 2)
-        if count is None or (form[1] and not form[2] and not dotted and "." in form[0]):
-            table.refuse(0, index, f"starts a column that is not all like {form[0]}. Write the times with colons")
+    form = _FORM.search(table.columns[index].name)
+    digits = (values * 100).round(6) if (values % 1).any() or (form and "." in form[0]) else values
+    if form and (count := unpacked(values, 3) if form[2] else unpacked(digits, 2)) is not None:
         return _axis(count * (60 if form[1] and not form[2] else 1), index, hours=bool(form[1]))
     # A clock that is read once a minute has its jumps in the field before the last.
     ticks = digits if (digits % 100).any() else digits / 100
