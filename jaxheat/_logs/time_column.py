@@ -80,7 +80,7 @@ def _rises(table: Table, index: int, *, strictly: bool = True) -> bool:
         steps = np.diff(table.as_written(index))
     except InputError:
         return False
-    return bool((steps > 0).all() if strictly else (steps >= 0).all() and steps.any())
+    return bool((steps > 0).all() if strictly else (steps >= 0).all() and (steps > 0).mean() > 0.5)
 
 
 def _waits(cells: np.ndarray) -> bool:

@@ -128,10 +128,13 @@ def _agree(table: Table, axis: Axis, other: Axis) -> bool:
         column = table.columns[each.columns[0]]
         return each.style == ELAPSED and column.holds != STAMP and not column.unit
 
-    seconds = other.seconds
+    seconds, steps = other.seconds, np.diff(axis.seconds)
+    slack = max(np.median(steps), 1.0 * (other.style != ELAPSED))
     if plain(other) and not plain(axis) and seconds[-1] > 0:
         seconds = seconds * (axis.seconds[-1] / seconds[-1])
-    slack = max(np.median(np.diff(axis.seconds)), 1.0 * (other.style != ELAPSED))
+        # Scaled, any rising column of a few rows is within a step. Coarse stamps are off by up to a tick at each end.
+        tick = 0 if steps.all() or not steps.any() else np.abs(steps[steps != 0]).min()
+        slack = max(min(slack, 0.05 * axis.seconds[-1]), max(2 * tick, 1.0) * (axis.style != ELAPSED))
     return bool(np.abs(seconds - axis.seconds).max() <= slack)
 
 
