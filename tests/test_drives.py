@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 import jaxheat
 from jaxheat._experiment.denoise import underlying_path
 from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.quantity import stated
 from jaxheat._results import model_warnings, reading_warnings
-from jaxheat._results.budget import variance_shares
+from jaxheat._results.budget import variance_share
+from jaxheat._units import LENGTH
 
 TIMES = np.arange(600.0)
 PRESSURE = np.interp(TIMES, [20, 140, 400, 402], [0.1, 600, 600, 0.1])
@@ -168,12 +170,14 @@ def test_leaving_a_table_or_crossing_the_melting_line(changes, words):
     assert [words in each.message for each in found] == [True] * bool(words)
 
 
-def test_the_budget_finds_planted_shares():
-    a, b, idle, noise = np.random.default_rng(0).normal(size=(4, 20_000))
-    k = np.exp(0.01 * (np.sqrt(0.6) * a + np.sqrt(0.3 / 2) * b**2 + np.sqrt(0.1) * noise))
-    shares, together = variance_shares(k, {"a": np.exp(3 * a), "b": b, "idle": idle})
-    # The sd of an R² is at most 0.8/√n for a Gaussian, and b²'s heavy tail about doubles it.
-    assert [*shares.values(), together] == pytest.approx([0.6, 0.3, 0, 0.9], abs=4 * 1.6 / np.sqrt(20_000))
+def test_the_budget_blames_a_cause_and_not_what_follows_it():
+    """The radius keeps its prior and gives 80 % of the variance. The readings tie a loosely known position to it."""
+    cause, own, noise = np.random.default_rng(0).normal(size=(3, 20_000))
+    k = np.exp(0.01 * (np.sqrt(0.8) * cause + np.sqrt(0.2) * noise))
+    radius = variance_share(k, 15 + 0.1 * cause, stated("radius", LENGTH, 15, 0.1))
+    position = variance_share(k, 10 + 0.05 * cause + 0.001 * own, stated("x", LENGTH, 10, 0.5, "truncated-normal"))
+    # A sample variance has a relative sd of √(2/n), and an R² less.
+    assert [*radius, *position] == pytest.approx([0.8, 0.8, 0.008, 0.8], rel=4 * np.sqrt(2 / 20_000))
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,8 @@ radius = {blank}  # like "15 ± 0.2 mm"; for a slab, rename this key to thicknes
 density = {blank}  # like "1050 kg/m3"
 specific_heat = {blank}  # like "3800 J/(kg K)"
 {unused}expansion = {blank}  # needed when the pressure changes, like "4e-4 1/K"
+# For water or a dilute gel, write material = "water" in place of those three. Under pressure it needs
+# shrinks = "evenly" (a free sample) or "lengthwise" (a rigid holder with a moving plug).
 
 [surface]
 heat_transfer = {blank}  # "unknown" to infer it, a value like "200 W/(m2 K)", or "perfect"

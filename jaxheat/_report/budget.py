@@ -10,51 +10,69 @@ from jaxheat._report.names import unknown_name
 from jaxheat._report.page import Gallery, Section
 from jaxheat._report.panels import Panel
 from jaxheat._report.style import BLUE, GREY, drawable, label_axes, plain
-from jaxheat._results.budget import variance_shares
+from jaxheat._results.budget import FEWEST_DRAWS, variance_share
 from jaxheat._results.tables import Table
-from jaxheat._results.view import View
+from jaxheat._results.view import Unknown, View
 
 _TITLE = "Uncertainty budget"
-_LEAST_SHARE, _WORTH_NAMING, _MOST_ROWS = 0.02, 0.15, 8
-_REST = "None of these"
+_LEAST_SHARE, _WORTH_NAMING, _MOST_ROWS = 0.01, 0.15, 8
+_REST = "The rest"
+_EXACT = "A quantity that is stated without ± has no share here, though any error in it passes into k."
+_CAPTION = (
+    f"A quantity's share of k's variance comes from what was stated or assumed of it. \"{_REST}\" is "
+    "the noise in the readings, and k's freedom between the held pressures."
+)
 
 
 def budget(view: View) -> Section:
-    entries, inputs = view.free_entries, {each.name: each for each in view.parameters if each.name != "sigma2"}
+    entries = view.free_entries
     entries = [entries[i] for i in sorted({0, len(entries) // 2, len(entries) - 1})] if entries else []
-    found = [variance_shares(entry.draws, {name: each.draws for name, each in inputs.items()}) for entry in entries]
-    shares = [each for each in found if each]
-    exact = "A quantity that is stated without ± has no share here, though any error in it passes into k."
-    if not inputs or not shares or len(shares) < len(entries):
-        cause = "There are too few draws of k to tell what causes its spread."
-        return Section(_TITLE, [cause if inputs else "All of k's spread comes from the noise in the readings.", exact])
-    largest = {name: max(single[name] for single, _ in shares) for name in inputs}
-    names = [name for name in sorted(largest, key=lambda n: -largest[n]) if largest[name] >= _LEAST_SHARE][:_MOST_ROWS]
-    table = np.array([[*(single[name] for name in names), 1 - together] for single, together in shares]).T
-    labels = [*(inputs[name].label for name in names), _REST]
+    if not entries or any(k.draws.size < FEWEST_DRAWS or not 0 < np.ptp(k.draws) < np.inf for k in entries):
+        return Section(_TITLE, ["There are too few draws of k to tell what causes its spread.", _EXACT])
+    inputs, stored = [each for each in view.parameters if each.quantity], view.tree["posterior"].data_vars
+    shares = np.array(
+        [[variance_share(k.draws, stored[x.name].values, x.quantity) for k in entries] for x in inputs if x.quantity]
+    ).reshape(len(inputs), len(entries), 2)
+    caused, removable = np.nan_to_num(shares).transpose(2, 0, 1)
+    shown = [i for i in np.argsort(-caused.max(axis=1)) if caused[i].max() >= _LEAST_SHARE][:_MOST_ROWS]
+    table = np.vstack([caused[shown], (1 - caused[shown].sum(axis=0)).clip(0)])
+    labels, short = [*(inputs[i].label for i in shown), _REST], [*(unknown_name(view, inputs[i]) for i in shown), _REST]
     rows = [[label, *(f"{100 * share:.0f} %" for share in row)] for label, row in zip(labels, table, strict=True)]
-    advice = "No single input causes much of k's spread. To narrow it, add runs, longer holds or more pressures."
-    if names and table[0].max() >= _WORTH_NAMING:
-        entry, share = entries[int(table[0].argmax())], table[0].max()
-        spread = 100 * np.log(entry.draws).std()
-        advice = (
-            f"Measure this better first: {labels[0][0].lower()}{labels[0][1:]}. Knowing it exactly would take the "
-            f"standard deviation of {entry.label} from {spread:.2g} % to about {spread * np.sqrt(1 - share):.2g} %."
-        )
-    short = [*(unknown_name(view, inputs[name]) for name in names), _REST]
     panels = [
         Panel(partial(_plot, entry.label, short, column), f"Budget of {entry.label}", 0.3 + 0.3 * len(labels))
         for entry, column in zip(entries, table.T, strict=True)
     ]
-    caption = (
-        "Each share is the part of k's variance that would go if that quantity were known exactly. Linked quantities "
-        f'overlap, so shares need not add to 100 %. "{_REST}" is what would stay if all were known: the noise in the '
-        "readings, and k's freedom between the held pressures."
-    )
-    heading = ["Quantity", *(entry.label for entry in entries)]
     return Section(
-        _TITLE, [advice, Table("Shares of k's variance", heading, rows), Gallery("budget", caption, panels), exact]
+        _TITLE,
+        [
+            *_advice(entries, inputs, caused, removable),
+            Table("Shares of k's variance", ["Quantity", *(entry.label for entry in entries)], rows),
+            Gallery("budget", _CAPTION, panels),
+            _EXACT,
+        ],
     )
+
+
+def _advice(
+    entries: Sequence[Unknown], inputs: Sequence[Unknown], caused: np.ndarray, removable: np.ndarray
+) -> list[str]:
+    """The stated quantity that causes most, and the unstated one whose measurement would help most."""
+    unstated, found = np.array([bool(each.quantity and each.quantity.unknown) for each in inputs], bool)[:, None], []
+    for lead, scores in (
+        ("Measure this better first", caused * ~unstated),
+        ("It would help to measure this", removable * unstated),
+    ):
+        if scores.size and scores.max() >= _WORTH_NAMING:
+            row, column = np.unravel_index(scores.argmax(), scores.shape)
+            name, spread = inputs[row].label, 100 * np.log(entries[column].draws).std()
+            left = spread * np.sqrt(1 - removable[row, column])
+            found.append(
+                f"{lead}: {name[0].lower()}{name[1:]}. Knowing it exactly would take the standard deviation of "
+                f"{entries[column].label} from {spread:.2g} % to about {left:.2g} %."
+            )
+    return found or [
+        "No single input causes much of k's spread. To narrow it, add runs, longer holds or more pressures."
+    ]
 
 
 def _plot(title: str, names: Sequence[str], shares: np.ndarray, ax: Axes) -> None:

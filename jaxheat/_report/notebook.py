@@ -25,7 +25,9 @@ def residuals(view: View, run: int, ax: Axes | None) -> Axes:
 def parameter(view: View, name: str, ax: Axes | None) -> Axes:
     if name == "conductivity" and len(view.entries) > 1:
         return _draw(partial(plot_prior_band, view), ax)
-    return _draw(partial(priors.plot_parameter, view, view.unknown(name)), ax)
+    drawn = _draw(partial(priors.plot_parameter, view, view.unknown(name)), ax)
+    drawn.set_ylim(top=1.3 * drawn.get_ylim()[1])  # room for the legend
+    return drawn
 
 
 def trace(view: View, name: str, ax: Axes | None) -> Axes:

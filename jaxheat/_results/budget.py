@@ -1,29 +1,38 @@
-"""Which unknowns cause k's spread: the share of the variance of ln k that knowing each exactly would remove."""
+"""Which unknowns cause k's spread.
 
-from collections.abc import Mapping
+Knowing an unknown exactly would remove a share R² of the variance of ln k. But it may only be following another, as a
+probe's position follows the radius. What its own prior contributes is R² times the share of that prior's variance that
+the posterior keeps. For a Gaussian posterior those contributions, and that of the readings, add up to the whole.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
-_FEWEST_DRAWS = 200
+from jaxheat._experiment.quantity import Quantity
+
+FEWEST_DRAWS = 200
 
 
-def variance_shares(k: np.ndarray, unknowns: Mapping[str, np.ndarray]) -> tuple[dict[str, float], float] | None:
-    """Each unknown's share, and that of all together. Correlated unknowns overlap, so the shares need not add up."""
-    outcome = np.log(k.ravel())
-    if k.size < _FEWEST_DRAWS or not 0 < outcome.var() < np.inf:
-        return None
-    curves = {name: _cubic(each.ravel()) for name, each in unknowns.items()}
-    together = _explained(outcome, np.hstack([np.empty((k.size, 0)), *curves.values()]))
-    return {name: _explained(outcome, each) for name, each in curves.items()}, together
+class Share(NamedTuple):
+    caused: float  # by the quantity's stated uncertainty
+    removable: float  # if it were known exactly
 
 
-def _cubic(draws: np.ndarray) -> np.ndarray:
-    """In normal scores, which follow a curved ridge and ignore heavy tails."""
-    return special.ndtri(stats.rankdata(draws) / (len(draws) + 1))[:, None] ** np.arange(1, 4)
+def variance_share(k: np.ndarray, draws: np.ndarray, quantity: Quantity) -> Share:
+    """Both arrays are in SI units."""
+    outcome, draws = np.log(k.ravel()), draws.ravel()
+    # A cubic in normal scores follows a curved ridge, and ignores heavy tails.
+    design = special.ndtri(stats.rankdata(draws) / (len(draws) + 1))[:, None] ** np.arange(4)
+    left = outcome - design @ np.linalg.lstsq(design, outcome)[0]
+    removable = float(max(1 - left.var(ddof=4) / outcome.var(ddof=1), 0))
+    return Share(removable * min(_kept(draws, quantity), 1.0), removable)
 
 
-def _explained(outcome: np.ndarray, regressors: np.ndarray) -> float:
-    design = np.column_stack([np.ones(len(outcome)), regressors])
-    left = outcome - design @ np.linalg.lstsq(design.T @ design, design.T @ outcome)[0]
-    return float(max(1 - left.var(ddof=min(design.shape[1], len(left) - 1)) / outcome.var(ddof=1), 0))
+def _kept(draws: np.ndarray, quantity: Quantity) -> float:
+    if quantity.family == "uniform":  # a position, whose central value is half the radius
+        return float(draws.var() / (quantity.value**2 / 3))
+    if quantity.family == "truncated-normal":
+        return float(draws.var() / stats.truncnorm.var(-quantity.loc / quantity.scale, np.inf, scale=quantity.scale))
+    return float((np.log(draws) if quantity.family == "lognormal" else draws).var() / quantity.scale**2)
