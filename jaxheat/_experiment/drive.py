@@ -23,6 +23,11 @@ class Logged:
     lag: Quantity | None
     shift: Quantity | None  # None for a column of the run's own log
 
+    @property
+    def ahead(self) -> float:
+        """How far its clock is ahead of the run's, at the central value."""
+        return self.shift.value if self.shift else 0.0
+
 
 @dataclass(frozen=True)
 class Drive:
@@ -48,7 +53,7 @@ class Drive:
         if (logged := self.logged) is None:
             return self.times, self.values
         lead = 0.0 if logged.lag is None or self.slopes is None else logged.lag.value * self.slopes
-        return self.times - (logged.shift.value if logged.shift else 0.0), self.values + lead - logged.offset.value
+        return self.times - logged.ahead, self.values + lead - logged.offset.value
 
     def at(self, times: np.ndarray | float) -> np.ndarray:
         """Central values. At a jump, the value after it."""

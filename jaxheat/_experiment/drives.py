@@ -114,9 +114,7 @@ def _sharing_a_clock(section: Section, outside: Logged, pressure: Logged) -> tup
 
 
 def _path(logged: Logged, find_spikes: Callable[[np.ndarray, np.ndarray], np.ndarray], most_noise: float) -> Drive:
-    logged = replace(
-        logged, spikes=find_spikes(logged.times - (logged.shift.value if logged.shift else 0), logged.readings)
-    )
+    logged = replace(logged, spikes=find_spikes(logged.times - logged.ahead, logged.readings))
     good = ~np.isnan(logged.readings) & ~logged.spikes
     rows = logged.times[good]
     times, values = underlying_path(rows, logged.readings[good], most_noise)

@@ -66,11 +66,11 @@ def _in_blocks(description: Description, run: Run) -> Run:
 
 def _edges(description: Description, run: Run) -> np.ndarray:
     """The last row of each block. The first row is a block of its own."""
-    times, pull = run.times, forcing(description, run)
+    times = run.times
     if len(times) <= MOST_ROWS:
         return np.arange(len(times))
     even = np.linspace(np.searchsorted(times, run.ignore_before), len(times) - 1, _EVEN_BLOCKS + 1).astype(int)
-    graded = np.searchsorted(times, graded_nodes(pull, times[:: len(times) // 4096], _LEVEL))
+    graded = np.searchsorted(times, graded_nodes(forcing(description, run), times[:: len(times) // 4096], _LEVEL))
     gaps = np.diff(times)
     pauses = np.argsort(-gaps)[: min(int((gaps > 8 * np.median(gaps)).sum()), _MOST_PAUSES)]
     # No parabola may reach across a corner of the pressure, a jump, or a pause in the log.

@@ -91,7 +91,7 @@ def _spikes(place: str, times: np.ndarray) -> Iterator[Caution]:
 def _dropout(place: str, run: Run, drive: Drive) -> Iterator[Caution]:
     """A probe's missing readings are only left out, but a driving column's have to be made up."""
     assert drive.logged is not None
-    rows = drive.logged.times - (drive.logged.shift.value if drive.logged.shift else 0.0)
+    rows = drive.logged.times - drive.logged.ahead
     edges = np.concatenate([[0], rows[~np.isnan(drive.logged.readings)].clip(0, run.duration), [run.duration]])
     gaps = np.diff(edges)
     long = gaps > max((_DROPOUT_ROWS + 1.5) * np.median(np.diff(rows)), _DROPOUT_SHARE * run.duration)
