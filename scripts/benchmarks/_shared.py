@@ -1,0 +1,39 @@
+"""What several cases measure in the same way."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+ROOT = Path(__file__).parents[2]
+CASES, EXAMPLES = ROOT / "tests" / "data", ROOT / "examples"
+
+
+def worst_ess(knots: np.ndarray) -> float:
+    return float(az.ess(xr.Dataset({"k": (("chain", "draw", "knot"), knots)}))["k"].min())
+
+
+def fits_in_memory(arguments: list[str], most: float) -> bool:
+    print(f"(target: under {most / 1e9} GB)", end=" ")
+    with tempfile.TemporaryDirectory() as folder:
+        return whole_process([*arguments, "--out", folder])[1] < most
+
+
+def whole_process(arguments: list[str]) -> tuple[float, float]:
+    """A command's seconds and peak bytes."""
+    # A child's peak includes its parent's at the fork, so a small process launches the command.
+    launcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    began = time.perf_counter()
+    command = [sys.executable, "-c", launcher, sys.executable, "-m", "jaxheat", *arguments]
+    peak = int(subprocess.check_output(command)) * (1 if sys.platform == "darwin" else 1024)
+    seconds = time.perf_counter() - began
+    print(f"{arguments[0]} as a whole process: {seconds:.1f} s, {peak / 1e9:.2f} GB", flush=True)
+    return seconds, peak
