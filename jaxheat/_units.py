@@ -24,6 +24,7 @@ class Kind(NamedTuple):
     absolute: bool = False
 
 
+NUMBER = Kind("number", (0, 0, 0, 0), "1", "1")
 LENGTH = Kind("length", (1, 0, 0, 0), "m", "45 mm")
 TIME = Kind("time", (0, 0, 1, 0), "s", "90 s")
 TEMPERATURE = Kind("temperature", (0, 0, 0, 1), "K", "20 °C", absolute=True)

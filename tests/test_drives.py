@@ -144,7 +144,7 @@ def test_runs_state_their_own_sample_and_probes():
     experiment = build(document)
     inferred = [name for name, each in describe(experiment).quantities().items() if each.inferred and name[:3] == "run"]
     assert inferred == ["run.2.radius", "run.2.sensor.p1.position"]
-    assert describe(experiment).sizes_around("run.2.sensor.p1.position") == ("run.2.radius",)
+    assert describe(experiment).sizes_around("run.2.sensor.p1.position") == (("run.2.radius", 1.0),)
 
 
 @pytest.mark.parametrize(

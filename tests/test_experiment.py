@@ -25,7 +25,6 @@ COMPRESSIBLE = {"sample.density": [["0.1 MPa", "1000 kg/m3"], ["600 MPa", "1170 
         ({"sample.density": "1000 kg"}, "sample.density: .* not a unit of density"),
         ({"sample.shape": "cilinder"}, "sample.shape: .*Did you mean `cylinder`"),
         ({"sample.shape": "slab"}, "a slab has no radius"),
-        ({"sample.length": "40 mm"}, "sample.length: .* not support this key yet"),
         ({"sample.density": [["9 MPa", "1000 kg/m3"], ["1 MPa", "990 kg/m3"]]}, "sample.density: .* must rise"),
         ({"sample.material": "water"}, 'sample.density: material = "water" supplies this'),
         ({"sample.expansion": "4e-4 1/K", "sample.compression_heating": "3 K/(100 MPa)"}, "takes the place of"),

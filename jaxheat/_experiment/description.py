@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._experiment.drive import TRANSDUCER_NOISE, Drive
+from jaxheat._experiment.geometry import Place
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.sample import Sample
+from jaxheat._experiment.wall import Wall
 from jaxheat._units import ATMOSPHERE
 
 FORMAT = 1
@@ -40,7 +42,7 @@ class Conductivity:
 class Sensor:
     name: str
     column: str | int
-    position: Quantity | None  # None if every run states its own
+    place: tuple[Quantity | None, ...]  # per axis; None where every run states its own
     noise: Quantity
     offset: Quantity
     correlation: Quantity
@@ -64,13 +66,13 @@ class Run:
 
     times: np.ndarray  # from 0
     readings: np.ndarray | None  # [time, sensor], NaN where missing; None for a run without a log
-    size: Quantity  # the radius, or a slab's whole thickness
+    sizes: tuple[Quantity, ...]  # per axis: a radius, or the whole distance between two faces
     heat_transfer: Quantity | None  # None for a perfect surface
-    positions: Mapping[int, Quantity]  # of the sensors that it uses, by their index
+    positions: Mapping[int, Place]  # of the sensors that it uses, by their index
     initial_temperature: Quantity
     outside: Drive
     pressure: Drive
-    initial_profile: tuple[Quantity, ...] = ()  # the coefficients of (r/R)² and (r/R)⁴
+    initial_profile: tuple[Quantity, ...] = ()  # the coefficients of `profile_terms`
     ignore_before: float = 0.0
     spikes: np.ndarray | None = None  # [time, sensor]
     log: str | None = None
@@ -110,6 +112,7 @@ class Description:
     sensors: tuple[Sensor, ...]
     runs: tuple[Run, ...]
     numerics: Numerics
+    wall: Wall | None = None
 
     def quantities(self) -> dict[str, Quantity]:
         """Every quantity but k that some run uses, by name. Sizes come before the positions that they bound."""
@@ -118,17 +121,27 @@ class Description:
     def central_values(self) -> dict[str, float]:
         return {name: each.value for name, each in self.quantities().items()}
 
-    def radius(self, run: Run) -> float:
-        """From the centre to the surface, at the central value."""
-        return run.size.value * self.sample.radius_per_size
+    def reaches(self, run: Run) -> np.ndarray:
+        """From the centre to the surface along each axis, at central values."""
+        return np.array([size.value * axis.half for size, axis in zip(run.sizes, self.sample.axes, strict=True)])
 
-    def sizes_around(self, position: str) -> tuple[str, ...]:
-        """The names of the sizes of the runs that have a probe at this position."""
-        runs = [run for run in self.runs if any(each.name == position for each in run.positions.values())]
-        return tuple(dict.fromkeys(run.size.name for run in runs))
+    def sizes_around(self, position: str) -> tuple[tuple[str, float], ...]:
+        """The sizes that bound this coordinate of a probe, by name, each with the share of it that does."""
+        bounds = (
+            (size.name, axis.half)
+            for run in self.runs
+            for place in run.positions.values()
+            for each, size, axis in zip(place, run.sizes, self.sample.axes, strict=True)
+            if each.name == position
+        )
+        return tuple(dict.fromkeys(bounds))
 
-    def on_surface(self, run: Run, position: Quantity) -> bool:
-        return position.value > self.radius(run) * (1 - 1e-9) and not (position.inferred or run.size.unknown)
+    def on_surface(self, run: Run, place: Place) -> list[bool]:
+        """Per axis."""
+        return [
+            each.value > reach * (1 - 1e-9) and not (each.inferred or size.unknown)
+            for each, size, reach in zip(place, run.sizes, self.reaches(run), strict=True)
+        ]
 
     def fitted_rows(self, run: Run) -> np.ndarray:
         """[time, sensor]. A perfect surface jumps at t = 0, so its reading then could be of either side."""
@@ -138,8 +151,9 @@ class Description:
             rows &= ~np.isnan(run.readings)
         if run.spikes is not None:
             rows &= ~run.spikes
-        for column, position in run.positions.items():
-            if run.heat_transfer is None and self.on_surface(run, position) and rows[1:, column].any():
+        bare_and_perfect = run.heat_transfer is None and self.wall is None
+        for column, place in run.positions.items():
+            if bare_and_perfect and any(self.on_surface(run, place)) and rows[1:, column].any():
                 rows[0, column] = False
         return rows
 
@@ -163,14 +177,14 @@ class Description:
         return sum(run.initial_temperature.value for run in self.runs) / len(self.runs)
 
     def _quantities(self) -> Iterator[Quantity | None]:
-        yield from (run.size for run in self.runs)
-        for each in self.sample.properties:
-            yield from each.entries
+        yield from (size for run in self.runs for size in run.sizes)
+        yield from self.sample.quantities
+        yield from self.wall.stated.values() if self.wall else ()
         yield from (run.heat_transfer for run in self.runs)
         if slope := self.conductivity.slope:
             yield from (slope.gamma, slope.change, slope.curvature)
         for column, sensor in enumerate(self.sensors):
-            if positions := [run.positions[column] for run in self.runs if column in run.positions]:
+            if positions := [each for run in self.runs for each in run.positions.get(column, ())]:
                 yield from (*positions, sensor.offset, sensor.noise, sensor.correlation, sensor.lag)
         for run in self.runs:
             yield from (run.initial_temperature, *run.initial_profile)

@@ -9,8 +9,9 @@ import numpy as np
 
 from jaxheat._experiment.description import FORMAT, Description, Run, Sensor
 from jaxheat._experiment.drive import Drive
+from jaxheat._experiment.geometry import Place
 from jaxheat._experiment.quantity import Quantity
-from jaxheat._experiment.sample import Property
+from jaxheat._experiment.sample import Property, Sample
 
 Log = dict[str, np.ndarray]
 
@@ -24,9 +25,10 @@ def to_document(description: Description) -> dict[str, Any]:
     runs = description.runs
     return {
         "format": FORMAT,
-        "sample": _present(shape=sample.shape, material=sample.material, shrinks=sample.shrinks)
-        | {run.size.name: _text(run.size) for run in runs if not _is_own(run.size)}
-        | {each.name: _property(each) for each in sample.properties},
+        "sample": {"shape": sample.shape}
+        | {key: text for run in runs for key, text in _sizes(sample, run, own=False).items()}
+        | material_keys(sample),
+        **({"wall": {key: _text(each) for key, each in wall.stated.items()}} if (wall := description.wall) else {}),
         "surface": {"heat_transfer": _text(h) if (h := _shared_surface(description)) else "perfect"},
         "conductivity": _present(
             prior=conductivity.prior,
@@ -44,6 +46,16 @@ def to_document(description: Description) -> dict[str, Any]:
             **{"modes" if numerics.method == "modal" else "points": numerics.size},
         ),
     }
+
+
+def material_keys(sample: Sample) -> dict[str, Any]:
+    """The keys of `[sample]` that are not its shape or size."""
+    keys = _present(material=sample.material, shrinks=sample.shrinks)
+    keys |= {each.name: _property(each) for each in sample.properties}
+    if sample.composition:
+        del keys["density"], keys["specific_heat"]
+        keys["composition"] = {name: f"{share} ± {sd} %" for name, (share, sd) in sample.composition.items()}
+    return keys
 
 
 def logs(run: Run) -> dict[str, Log]:
@@ -76,8 +88,23 @@ def _log_key(drive: Drive) -> str:
 
 
 def _sensor(sensor: Sensor, column: int) -> dict[str, Any]:
-    stated = {key: getattr(sensor, key) for key in ("position", "noise", "offset", "correlation", "lag")}
-    return {"name": sensor.name, "column": column} | {key: _text(each) for key, each in stated.items() if each}
+    stated = {key: getattr(sensor, key) for key in ("noise", "offset", "correlation", "lag")}
+    keys = {"name": sensor.name, "column": column}
+    if len(sensor.place) < 3:
+        stated = dict(zip(("position", "height"), sensor.place, strict=False)) | stated
+    elif all(sensor.place):
+        keys["position"] = _place(tuple(filter(None, sensor.place)))
+    return keys | {key: _text(each) for key, each in stated.items() if each}
+
+
+def _place(place: Place) -> str | list[str]:
+    return [_text(each) for each in place] if len(place) > 1 else _text(place[0])
+
+
+def _sizes(sample: Sample, run: Run, own: bool) -> dict[str, Any]:
+    """Those that the run states itself, or those that it shares."""
+    texts = {axis.size: _text(size) for axis, size in zip(sample.axes, run.sizes, strict=True) if _is_own(size) == own}
+    return {"size": list(texts.values())} if texts and sample.shape == "brick" else texts
 
 
 def _shared_surface(description: Description) -> Quantity | None:
@@ -87,6 +114,7 @@ def _shared_surface(description: Description) -> Quantity | None:
 def _run(description: Description, run: Run) -> dict[str, Any]:
     names = {column: description.sensors[column].name for column in run.positions}
     surface = _text(run.heat_transfer) if run.heat_transfer else "perfect"
+    own_places = {column: tuple(filter(_is_own, place)) for column, place in run.positions.items()}
     widths = {"log": 1 + len(description.sensors)}
     return _present(
         time=1,
@@ -95,9 +123,9 @@ def _run(description: Description, run: Run) -> dict[str, Any]:
         **{key: _drive(drive, widths) for key, drive in run.drives.items()},
         ignore_before=f"{run.ignore_before} s" if run.ignore_before else None,
         sensors=list(names.values()) if len(names) < len(description.sensors) else None,
-        positions={names[column]: _text(each) for column, each in run.positions.items() if _is_own(each)} or None,
+        positions={names[column]: _place(each) for column, each in own_places.items() if each} or None,
         heat_transfer=None if run.heat_transfer == _shared_surface(description) else surface,
-        **{description.sample.size_key: _text(run.size) if _is_own(run.size) else None},
+        **_sizes(description.sample, run, own=True),
     )
 
 

@@ -27,12 +27,14 @@ class Experiment:
         sample: Keys,
         sensor: Sequence[Keys],
         run: Sequence[Keys],
+        wall: Keys | None = None,
         surface: Keys | None = None,
         conductivity: Keys | None = None,
         numerics: Keys | None = None,
     ) -> None:
         document = {"sample": sample, "surface": surface or {}, "sensor": sensor, "run": run}
         optional = {"conductivity": conductivity or {}, "numerics": numerics or {}}
+        optional |= {} if wall is None else {"wall": wall}
         self._description = parse(document | optional, "experiment", Path())
 
     def __repr__(self) -> str:

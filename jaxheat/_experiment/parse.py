@@ -9,14 +9,20 @@ from typing import Any
 import numpy as np
 
 from jaxheat._errors import InputError
-from jaxheat._experiment import rules, runs
+from jaxheat._experiment import geometry, rules, runs
 from jaxheat._experiment import sample as samples
+from jaxheat._experiment import wall as walls
 from jaxheat._experiment.description import FORMAT, Conductivity, Description, Numerics, Sensor, Slope
+from jaxheat._experiment.drive import TRANSDUCER_NOISE
+from jaxheat._experiment.geometry import Axis
 from jaxheat._experiment.priors import SMOOTH_PIECES, check_paper_prior
-from jaxheat._experiment.ranges import check_material
+from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.ranges import check_body, check_material
 from jaxheat._experiment.section import Faults, Section, column_reference
+from jaxheat._units import ATMOSPHERE
 
 _MOST_PIECES = 60
+_ROOM = 293.15  # stands in while the runs have faults
 
 
 def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description:
@@ -26,35 +32,40 @@ def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description
     if isinstance(version, bool) or version != FORMAT:
         faults.add("format", f"{version!r} is not a format that this jaxheat reads. Use {FORMAT}, or upgrade.")
         faults.raise_any()
-    top = Section(document, "", faults, "format sample surface conductivity sensor run numerics", "wall inactivation")
+    top = Section(document, "", faults, "format sample wall surface conductivity sensor run numerics")
 
-    def section(name: str, keys: str, planned: str = "") -> Section:
-        return Section(document.get(name, {}), name, faults, keys, planned)
+    def section(name: str, keys: str) -> Section:
+        return Section(document.get(name, {}), name, faults, keys)
 
-    sample_section, surface = section("sample", samples.KEYS, samples.PLANNED), section("surface", "heat_transfer")
-    sample = samples.read_sample(sample_section)
-    if str(sample_section.raw.get("shape")).strip().lower() == sample.shape:
-        samples.refuse_other_size(sample_section, sample)
-    sensors = _sensors(top.sections("sensor", "name column position noise offset correlation lag", "height"))
-    run_sections = top.sections("run", runs.KEYS, runs.PLANNED)
+    sample_section, surface = section("sample", samples.KEYS), section("surface", "heat_transfer")
+    sensor_sections = top.sections("sensor", "name column position height noise offset correlation lag")
+    run_sections = top.sections("run", runs.KEYS)
+    shape, axes = _shape(sample_section, run_sections)
+    sensors = _sensors(sensor_sections, shape, axes)
 
     def stating(shared: Section, key: str) -> Section:
         """The shared section, unless it may leave the key out because every run has its own."""
         needless = key not in shared and run_sections and all(key in each for each in run_sections)
         return run_sections[0] if needless else shared
 
-    size = samples.read_size(stating(sample_section, sample.size_key), sample)
-    shared = runs.Shared(sample, size, runs.read_heat_transfer(stating(surface, "heat_transfer")), sensors)
+    sizes = tuple(geometry.read_size(stating(sample_section, axis.key), axis) for axis in axes)
+    shared = runs.Shared(axes, sizes, runs.read_heat_transfer(stating(surface, "heat_transfer")), sensors)
     good_runs = tuple(filter(None, [runs.read_run(each, shared, folder) for each in run_sections]))
     conductivity = _conductivity(
         section("conductivity", "prior atmospheric pieces at_temperature temperature_slope assumed"),
         [run.initial_temperature.value for run in good_runs],
-        sample,
+        "material" in sample_section,
     )
+    sample = samples.read_sample(sample_section, shape, axes, conductivity.at_temperature)
     numerics = _numerics(section("numerics", "method modes points steps"))
-    description = Description(source, sample, conductivity, sensors, good_runs, numerics)
+    wall = walls.read_wall(section("wall", walls.KEYS)) if "wall" in top else None
+    description = Description(source, sample, conductivity, sensors, good_runs, numerics, wall)
+    if any(run.pressure_changes for run in good_runs):
+        highest = max(description.pressure_range[1], ATMOSPHERE + TRANSDUCER_NOISE)
+        description = replace(description, sample=samples.with_heating_factor(sample, highest))
     if good_runs:
         check_material(description, faults)
+    check_body(description, faults)
     faults.raise_any()
     if conductivity.prior == "paper":
         check_paper_prior(description, faults)
@@ -64,7 +75,14 @@ def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description
     return description
 
 
-def _sensors(sections: list[Section]) -> tuple[Sensor, ...]:
+def _shape(sample: Section, run_sections: list[Section]) -> tuple[str, tuple[Axis, ...]]:
+    shape, sections = sample.word("shape", geometry.SHAPES, required=True), [sample, *run_sections]
+    for each in sections if str(sample.raw.get("shape")).strip().lower() == shape else ():
+        geometry.refuse_other_sizes(each, shape)
+    return shape, geometry.axes_of(shape, any("length" in each for each in sections))
+
+
+def _sensors(sections: list[Section], shape: str, axes: tuple[Axis, ...]) -> tuple[Sensor, ...]:
     sensors: dict[str, Sensor] = {}
     for section in sections:
         name = section.get("name", _sensor_name, required='"centre"')
@@ -78,13 +96,31 @@ def _sensors(sections: list[Section]) -> tuple[Sensor, ...]:
         sensors[name.casefold()] = Sensor(
             name,
             name if column is None else column,
-            section.optional("position", rules.POSITION, section.path("position")),
+            _place(section, shape, axes),
             section.quantity("noise", rules.NOISE, section.path("noise"), default="unknown"),
             section.quantity("offset", rules.OFFSET, section.path("offset"), default=rules.DEFAULT_OFFSET),
             section.quantity("correlation", rules.CORRELATION, section.path("correlation"), default="unknown"),
             section.optional("lag", rules.LAG, section.path("lag")),
         )
     return tuple(sensors.values())
+
+
+def _place(section: Section, shape: str, axes: tuple[Axis, ...]) -> tuple[Quantity | None, ...]:
+    place: list[Quantity | None] = [None] * len(axes)
+    if "position" in section:
+        stated = section.get("position", lambda raw: geometry.read_place(raw, axes, section.place))
+        stated = stated or tuple(rules.POSITION.default("unknown", section.path(axis.position)) for axis in axes)
+        place[: len(stated)] = stated
+    if "height" in section and len(axes) != 2:
+        remedy = {"cylinder": "Give the sample's `length`", "brick": "Give three values in `position`"}
+        section.fault("height", f"only a cylinder with a length has heights. {remedy.get(shape, 'Remove this key')}.")
+    elif "height" in section:
+        if place[1] and not place[1].defaulted:
+            section.fault("height", "`position` gives the height too. State it once.")
+        place[1] = section.get("height", lambda raw: geometry.read_coordinate(raw, axes[1], axes, section.place))
+    if len(axes) == 2:
+        place[1] = place[1] or rules.POSITION.default("0 m", section.path("height"))
+    return tuple(place)
 
 
 def _sensor_name(raw: Any) -> str:
@@ -96,7 +132,7 @@ def _sensor_name(raw: Any) -> str:
     return raw.strip()
 
 
-def _conductivity(section: Section, initial_temperatures: list[float], sample: samples.Sample) -> Conductivity:
+def _conductivity(section: Section, initial_temperatures: list[float], watery: bool) -> Conductivity:
     prior = section.word("prior", ("smooth", "constant", "paper"))
     pieces = section.count("pieces", 1, _MOST_PIECES)
     if pieces and prior == "constant":
@@ -106,8 +142,8 @@ def _conductivity(section: Section, initial_temperatures: list[float], sample: s
         prior,
         section.quantity("atmospheric", rules.CONDUCTIVITY, "k", default="unknown"),
         pieces or {"paper": 10, "smooth": SMOOTH_PIECES}.get(prior),
-        at_temperature or sum(initial_temperatures) / max(len(initial_temperatures), 1),
-        _slope(section) if "temperature_slope" in section or sample.material else None,
+        at_temperature or sum(initial_temperatures or [_ROOM]) / max(len(initial_temperatures), 1),
+        _slope(section) if "temperature_slope" in section or watery else None,
         section.get("assumed", _assumed),
     )
 

@@ -34,13 +34,13 @@ def paper_setting(description: Description) -> PaperSetting:
     sample, (run,), conductivity = description.sample, description.runs, description.conductivity
     assert sample.expansion is not None and conductivity.pieces is not None
     heat_capacity = float(sample.heat_capacity(ATMOSPHERE, conductivity.at_temperature))
-    innermost = min(position.value for position in run.positions.values())
+    innermost = min(place[0].value for place in run.positions.values())
     ramp = float(run.pressure.before(run.duration) - run.pressure.before(0.0)) / run.duration
     return PaperSetting(
         conductivity.atmospheric.value,
         conductivity.pieces,
         run.duration,
-        heat_capacity * (description.radius(run) - innermost) ** 2 / 4,
+        heat_capacity * (run.sizes[0].value - innermost) ** 2 / 4,
         sample.expansion.entries[0].value * ramp / heat_capacity,
     )
 
@@ -70,6 +70,10 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
         refuse("run", f"describes one run, and there are {len(description.runs)}", "Keep one")
     if sample.shape != "cylinder":
         refuse("sample.shape", f"is derived for a cylinder, not a {sample.shape}", "Check the shape")
+    elif sample.is_finite:
+        refuse("sample.length", "is derived for an infinitely long cylinder", "Check that the ends matter")
+    if description.wall:
+        refuse("wall", "is derived for a bare cylinder", "Check that the wall matters")
     if conductivity.atmospheric.inferred:
         refuse("conductivity.atmospheric", "needs the exact k at atmospheric pressure", "State it without ±")
     pressures = run.pressure.before(np.linspace(0, run.duration, (conductivity.pieces or 1) + 1))
@@ -81,7 +85,8 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
         refuse("sample", "is derived for constant properties", "Give one `density`, `specific_heat` and `expansion`")
     elif sample.expansion.entries[0].value == 0:
         refuse("sample.expansion", "needs compression heating", "Give a positive value")
-    for each in (run.size, *(table.entries[0] for table in sample.properties), *run.positions.values()):
+    radii = (place[0] for place in run.positions.values())
+    for each in (*run.sizes, *(table.entries[0] for table in sample.properties), *radii):
         if each.unknown:
             refuse(each.name, "takes its admissible set from this quantity", "State it, with ± if need be")
     if len(faults.lines) == earlier_faults:

@@ -57,12 +57,17 @@ DENSITY = Rule(units.DENSITY, "lognormal", 1000.0, 0.5)
 SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, "lognormal", 3000.0, 0.5)
 EXPANSION = Rule(units.EXPANSION, "lognormal", 4e-4, 1.0, lowest=0.0)
 COMPRESSION_HEATING = Rule(units.COMPRESSION_HEATING, "lognormal", 3.5e-8, 0.7, lowest=0.0)
+WALL_THICKNESS = Rule(units.LENGTH, "lognormal", 1e-3, 1.0)
+WALL_CONDUCTIVITY = Rule(units.CONDUCTIVITY, "lognormal", 1.0, 2.0)
+WALL_DENSITY = Rule(units.DENSITY, "lognormal", 2000.0, 0.8)
+WALL_SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, "lognormal", 1000.0, 0.6)
 HEAT_TRANSFER = Rule(units.HEAT_TRANSFER, "lognormal", 200.0, 2.0, lowest=0.0)
 CONDUCTIVITY = Rule(units.CONDUCTIVITY, "lognormal", 0.5, 1.5)
 TEMPERATURE_SLOPE = Rule(units.TEMPERATURE_SLOPE, "normal", 0.0, 4e-3, lowest=_ANY)
 SLOPE_CHANGE = Rule(units.TEMPERATURE_SLOPE, "normal", 0.0, 1e-3, lowest=_ANY)
 SLOPE_CURVATURE = Rule(units.CURVATURE, "normal", 0.0, 2e-5, lowest=_ANY)
 POSITION = Rule(units.LENGTH, "truncated-normal", 0.0, 0.0, lowest=0.0)
+SIGNED_POSITION = POSITION._replace(lowest=_ANY)
 NOISE = Rule(units.TEMPERATURE_DIFFERENCE, "lognormal", 0.1, 2.0)
 OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, "normal", 0.0, 5.0, lowest=_ANY)
 CORRELATION = Rule(units.TIME, "lognormal", 10.0, 2.5, lowest=0.0)
@@ -74,6 +79,7 @@ PRESSURE_OFFSET = Rule(units.PRESSURE._replace(absolute=False), "normal", 0.0, 1
 TIME = Rule(units.TIME, "normal", 0.0, 1.0, lowest=0.0)
 DURATION = Rule(units.TIME, "normal", 1.0, 1.0)
 
+HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # a fat heats up to three times as much as water
 DEFAULT_OFFSET = "0 ± 0.5 K"  # a type T thermocouple's tolerance
 INITIAL_TEMPERATURE_SD = 5.0  # K, about the innermost probe's first reading
 NOISE_FLOOR = 1e-4  # K; below it an unknown noise level would only measure the solver's own error

@@ -1,7 +1,8 @@
 """One `[[run]]`: its times, its readings, and what it states for itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,23 +14,22 @@ from jaxheat._experiment import rules, spikes
 from jaxheat._experiment.columns import LOG_KEYS, Columns, open_log
 from jaxheat._experiment.description import Run, Sensor
 from jaxheat._experiment.drives import read_drives
+from jaxheat._experiment.geometry import SIZE_KEYS, Axis, Place, profile_terms, read_place, read_size
 from jaxheat._experiment.quantity import Quantity, stated
-from jaxheat._experiment.sample import Sample, read_size, refuse_other_size
 from jaxheat._experiment.section import Section, is_list
 
 KEYS = (
     f"log {LOG_KEYS} initial_temperature outside pressure duration interval ignore_before ignore_after "
-    "sensors positions heat_transfer radius thickness"
+    f"sensors positions heat_transfer {SIZE_KEYS}"
 )
-PLANNED = "length size"
 _MOST_PLANNED_READINGS = 1_000_000
 
 
 class Shared(NamedTuple):
     """What a run has unless it states its own."""
 
-    sample: Sample
-    size: Quantity
+    axes: tuple[Axis, ...]
+    sizes: tuple[Quantity, ...]
     heat_transfer: Quantity | None
     sensors: Sequence[Sensor]
 
@@ -37,10 +37,10 @@ class Shared(NamedTuple):
 def read_run(section: Section, shared: Shared, folder: Path) -> Run | None:
     """The run, or None if it has a fault."""
     earlier_faults = len(section.faults.lines)
-    refuse_other_size(section, shared.sample)
-    size = read_size(section, shared.sample) if shared.sample.size_key in section else shared.size
+    pairs = zip(shared.axes, shared.sizes, strict=True)
+    sizes = tuple(read_size(section, axis) if axis.key in section else size for axis, size in pairs)
     heat_transfer = read_heat_transfer(section) if "heat_transfer" in section else shared.heat_transfer
-    positions = _positions(section, shared, size)
+    positions = _positions(section, shared, sizes)
     first, last = (section.get(key, rules.TIME.exact) for key in ("ignore_before", "ignore_after"))
     columns = readings = None
     if "log" in section:
@@ -64,16 +64,16 @@ def read_run(section: Section, shared: Shared, folder: Path) -> Run | None:
     )
     if len(section.faults.lines) > earlier_faults or times is None or drives is None:
         return None
-    run = Run(times, readings, size, heat_transfer, positions, initial, *drives, ignore_before=first or 0.0)
+    run = Run(times, readings, sizes, heat_transfer, positions, initial, *drives, ignore_before=first or 0.0)
     if columns is None or readings is None:
         return run
     found = np.zeros(readings.shape, bool)
-    for column, position in positions.items():
-        depth = 0.0 if position.unknown or size.unknown else size.value * shared.sample.radius_per_size - position.value
+    for column, place in positions.items():
+        depth = 0.0 if any(each.unknown for each in (*place, *sizes)) else _depth(place, sizes, shared.axes)
         found[:, column] = spikes.in_probe(times, readings[:, column], depth, shared.sensors[column].lag, *drives)
     found &= (times >= run.ignore_before)[:, None]
     run = replace(run, spikes=found, log=columns.table.source, time_unit_assumed=columns.time_unit_assumed)
-    return _with_start_from_readings(run, readings, found) if initial.unknown else run
+    return _with_start_from_readings(run, shared.axes, readings, found) if initial.unknown else run
 
 
 def read_heat_transfer(section: Section) -> Quantity | None:
@@ -83,8 +83,8 @@ def read_heat_transfer(section: Section) -> Quantity | None:
     return section.quantity("heat_transfer", rules.HEAT_TRANSFER, name)
 
 
-def _positions(section: Section, shared: Shared, size: Quantity) -> dict[int, Quantity]:
-    sensors, radius = shared.sensors, size.value * shared.sample.radius_per_size
+def _positions(section: Section, shared: Shared, sizes: Sequence[Quantity]) -> dict[int, Place]:
+    sensors, axes = shared.sensors, shared.axes
 
     def index(name: Any) -> int:
         for column, sensor in enumerate(sensors):
@@ -100,32 +100,45 @@ def _positions(section: Section, shared: Shared, size: Quantity) -> dict[int, Qu
 
     used = section.get("sensors", listed) or list(range(len(sensors)))
 
-    def own(raw: Any) -> dict[int, Quantity]:
+    def own(raw: Any) -> dict[int, Place]:
         if not isinstance(raw, Mapping):
             raise InputError('this must give positions by name, like { centre = "0.5 ± 0.3 mm" }.')
         if unused := [name for name in raw if index(name) not in used]:
             raise InputError(f'"{unused[0]}" is not among this run\'s `sensors`. Add it there, or remove it here.')
         prefix = f"{section.place}.sensor"
-        return {index(n): rules.POSITION.read(raw[n], f"{prefix}.{sensors[index(n)].name}.position") for n in raw}
+        return {index(n): read_place(raw[n], axes, f"{prefix}.{sensors[index(n)].name}") for n in raw}
 
     stated_here, found = section.get("positions", own) or {}, {}
     for column in sorted(used):
-        sensor = sensors[column]
-        place = section.path("positions") if column in stated_here else f"sensor.{sensor.name}.position"
-        position = stated_here.get(column, sensor.position)
-        if position is None:
-            section.faults.add(place, f'this key is missing. Add it, like position = "{units.LENGTH.example}".')
-            continue
-        if position.unknown:
-            position = replace(position, value=radius / 2)
-        elif position.value > radius * (1 + 1e-9) and not size.unknown:
-            section.faults.add(
-                place,
-                f"{position.value * 1e3:g} mm is outside the sample, whose surface is {radius * 1e3:g} mm from its "
-                "centre. Measure the position from the centre.",
-            )
-        found[column] = position
+        sensor, here = sensors[column], stated_here.get(column, ())
+        place = [*here, *sensor.place[len(here) :]]
+        for number, (each, size, axis) in enumerate(zip(place, sizes, axes, strict=True)):
+            key = section.path("positions") if number < len(here) else f"sensor.{sensor.name}.{axis.position}"
+            place[number] = _inside(each, size, axis, partial(section.faults.add, key.removesuffix(f".{number + 1}")))
+        if all(place):
+            found[column] = tuple(filter(None, place))
     return found
+
+
+def _inside(position: Quantity | None, size: Quantity, axis: Axis, fault: Callable[[str], None]) -> Quantity | None:
+    reach = size.value * axis.half
+    if position is None:
+        example = '["0 mm", "10 mm", "0 mm"]' if axis.key == "size" else f'"{units.LENGTH.example}"'
+        fault(f"this key is missing. Add it, like position = {example}.")
+    elif position.unknown:
+        return replace(position, value=reach / 2)
+    elif position.value > reach * (1 + 1e-9) and not size.unknown:
+        along = {"length": " along its length", "size": f" along edge {axis.size[-1]}"}.get(axis.key, "")
+        fault(
+            f"{position.value * 1e3:g} mm is outside the sample, whose surface is {reach * 1e3:g} mm from its "
+            f"centre{along}. Measure the position from the centre."
+        )
+    return position
+
+
+def _depth(place: Place, sizes: Sequence[Quantity], axes: Sequence[Axis]) -> float:
+    """Below the nearest face."""
+    return min(size.value * axis.half - each.value for each, size, axis in zip(place, sizes, axes, strict=True))
 
 
 def _planned_times(section: Section) -> np.ndarray | None:
@@ -156,7 +169,7 @@ def _holds_readings(section: Section, times: np.ndarray, first: float | None, la
 
 
 def _read_sensors(
-    section: Section, columns: Columns, sensors: Sequence[Sensor], used: Mapping[int, Quantity], first: float | None
+    section: Section, columns: Columns, sensors: Sequence[Sensor], used: Mapping[int, Place], first: float | None
 ) -> np.ndarray | None:
     readings, earlier_faults = np.full((len(columns.times), len(sensors)), np.nan), len(section.faults.lines)
     for column in used:
@@ -173,18 +186,18 @@ def _read_sensors(
     return readings if used and len(section.faults.lines) == earlier_faults else None
 
 
-def _with_start_from_readings(run: Run, readings: np.ndarray, suspect: np.ndarray) -> Run:
+def _with_start_from_readings(run: Run, axes: Sequence[Axis], readings: np.ndarray, suspect: np.ndarray) -> Run:
     """The prior of an unknown start. A log that may begin mid-run gets a wider one, and a profile."""
     kept = np.where(suspect, np.nan, readings)[run.times >= run.ignore_before]
     # Outer probes may have felt the bath by their first reading.
-    innermost = kept[:, min(run.positions, key=lambda column: run.positions[column].value)]
+    innermost = kept[:, max(run.positions, key=lambda column: _depth(run.positions[column], run.sizes, axes))]
     first, initial, scale = float(innermost[np.isnan(innermost).argmin()]), run.initial_temperature, 0.0
     if run.ignore_before:
         scale = float(np.nanmax(np.abs(np.append(kept, run.outside.during(run.duration)) - first)))
     scale = max(scale, rules.INITIAL_TEMPERATURE_SD)
     profile = [
-        replace(stated(f"{initial.name}.r{power}", units.TEMPERATURE_DIFFERENCE, 0.0, scale), unknown=True)
-        for power in ((2, 4) if run.ignore_before and initial.defaulted else ())
+        replace(stated(f"{initial.name}.{term}", units.TEMPERATURE_DIFFERENCE, 0.0, scale), unknown=True)
+        for term in (profile_terms(axes) if run.ignore_before and initial.defaulted else ())
     ]
     initial = replace(initial, value=first, loc=first, scale=scale)
     return replace(run, initial_temperature=initial, initial_profile=tuple(profile))

@@ -29,22 +29,14 @@ class Faults:
 
 
 class Section:
-    """`planned` keys belong to the format but are not built yet: they are refused, never ignored."""
-
-    def __init__(self, raw: Any, place: str, faults: Faults, keys: str, planned: str = "") -> None:
+    def __init__(self, raw: Any, place: str, faults: Faults, keys: str) -> None:
         self.place, self.faults = place, faults
         if not isinstance(raw, Mapping):
             faults.add(place, f"this must be a table of keys. Start it with the line [{place}].")
             raw = {}
         self.raw: Mapping[str, Any] = raw
         for key in raw:
-            if key in planned.split():
-                self.fault(
-                    key,
-                    "this version of jaxheat does not support this key yet. Remove it only if the other keys "
-                    "still describe the experiment.",
-                )
-            elif key not in keys.split():
+            if key not in keys.split():
                 self.fault(key, f"unknown key. {did_you_mean(str(key), keys.split())}")
 
     def __contains__(self, key: str) -> bool:
@@ -94,14 +86,14 @@ class Section:
     def count(self, key: str, lowest: int, highest: int) -> int | None:
         return self.get(key, lambda raw: whole_number(raw, lowest, highest))
 
-    def sections(self, key: str, keys: str, planned: str) -> list["Section"]:
+    def sections(self, key: str, keys: str) -> list["Section"]:
         """The one or more tables written as `[[key]]`."""
         tables = self.raw.get(key, [])
         tables = [tables] if isinstance(tables, Mapping) else tables
         if not is_list(tables) or not tables or not all(isinstance(table, Mapping) for table in tables):
             self.fault(key, f"at least one {key} is needed. Start each with the line [[{key}]].")
             return []
-        return [Section(table, f"{key}.{i}", self.faults, keys, planned) for i, table in enumerate(tables, 1)]
+        return [Section(table, f"{key}.{i}", self.faults, keys) for i, table in enumerate(tables, 1)]
 
 
 def is_list(raw: Any) -> bool:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 COLDEST, HOTTEST, HIGHEST_PRESSURE = 258.15, 423.15, 1e9
 _ADIABAT_STEPS = 12
 
+Heating = Callable[[np.ndarray, np.ndarray], np.ndarray]  # dT/dP, of the pressure and the temperature
+
 
 def _look_up(column: int, pressure: ArrayLike, temperature: ArrayLike) -> np.ndarray:
     return _spline(column)(*np.broadcast_arrays(pressure, temperature))
@@ -27,14 +29,16 @@ def compression_heating(pressure: ArrayLike, temperature: np.ndarray) -> np.ndar
     return expansion(pressure, temperature) * temperature / heat_capacity(pressure, temperature)
 
 
-def adiabat(temperature: ArrayLike, start: ArrayLike, end: ArrayLike) -> np.ndarray:
+def adiabat(
+    temperature: ArrayLike, start: ArrayLike, end: ArrayLike, heating: Heating = compression_heating
+) -> np.ndarray:
     """The temperature after the pressure goes from `start` to `end` with no heat exchanged, by Runge–Kutta."""
     now, pressure, last = np.broadcast_arrays(temperature, start, end)
     step = (last - pressure) / _ADIABAT_STEPS
     for _ in range(_ADIABAT_STEPS):
-        rises = [step * compression_heating(pressure, now)]
+        rises = [step * heating(pressure, now)]
         for share in (0.5, 0.5, 1.0):
-            rises.append(step * compression_heating(pressure + share * step, now + share * rises[-1]))
+            rises.append(step * heating(pressure + share * step, now + share * rises[-1]))
         now, pressure = now + (rises[0] + 2 * rises[1] + 2 * rises[2] + rises[3]) / 6, pressure + step
     return now
 

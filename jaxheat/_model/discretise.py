@@ -10,17 +10,19 @@ import numpy as np
 
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.drive import Drive
+from jaxheat._experiment.geometry import profile_terms
 from jaxheat._experiment.quantity import Quantity
-from jaxheat._experiment.sample import CURVED_DIRECTIONS
 from jaxheat._model.inputs import Entries, bucket, entries, static
-from jaxheat._model.material import Material, material
-from jaxheat._physics import finite_difference, modal, solver
+from jaxheat._model.material import Material, constant_medium, material
+from jaxheat._model.space import space
+from jaxheat._physics import solver
 from jaxheat._physics.plan import Knots, Plan, Sizes, make_plan, observed_moments
-from jaxheat._physics.stepping import Space
 from jaxheat._physics.steps import Forcing, Steps, damped
+from jaxheat._physics.wall import Wall
 from jaxheat._units import ATMOSPHERE
 
 _MOST_PADDING = 1.7
+_WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
 
 
 class Resolution(NamedTuple):
@@ -49,15 +51,14 @@ class DriveInputs:
 class Names(NamedTuple):
     """Which quantities a run's temperatures depend on."""
 
-    size: str
-    radius_per_size: float
-    curved_directions: int
+    sizes: tuple[tuple[str, float], ...]  # per axis, each with the share of it that lies between centre and surface
     heat_transfer: str | None
-    positions: tuple[str | None, ...]  # None for a probe on the surface, wherever that turns out to be
+    positions: tuple[tuple[str | None, ...], ...]  # [probe, axis]; None on the surface, wherever that turns out to be
     offsets: tuple[str, ...]
     lags: tuple[str | None, ...]
     initial: str
-    profile: tuple[str, ...]
+    profile: tuple[tuple[tuple[int, ...], str], ...]
+    wall: tuple[tuple[str, str], ...]  # by key
 
 
 @jax.tree_util.register_dataclass
@@ -72,21 +73,26 @@ class RunInputs:
     def conditions(self, material: Material, values: Mapping[str, Any], conductivity: jax.Array) -> solver.Conditions:
         """`conductivity` is as the plan takes it."""
         names = self.names
-        radius = values[names.size] * names.radius_per_size
-        positions = [1.0 if name is None else jnp.minimum(values[name] / radius, 1.0) for name in names.positions]
+        reaches = [values[name] * half for name, half in names.sizes]
+        positions = [
+            [jnp.minimum(values[name] / reach, 1.0) if name else 1.0 for name in along]
+            for reach, along in zip(reaches, zip(*names.positions, strict=True), strict=True)
+        ]
+        wall = {key: values[name] for key, name in names.wall}
         medium, variation = material.resolve(values)
         return solver.Conditions(
-            radius,
+            jnp.array(reaches),
             medium,
-            values[names.heat_transfer] * (names.curved_directions + 1) / radius if names.heat_transfer else None,
+            values[names.heat_transfer] if names.heat_transfer else None,
             conductivity,
             variation,
             jnp.array(positions),
             jnp.array([values[name] if name else 0.0 for name in names.lags]) if any(names.lags) else None,
             values[names.initial],
-            jnp.array([values[name] for name in names.profile]) if names.profile else None,
+            {axes: values[name] for axes, name in names.profile},
             self.outside.resolve(values),
             self.pressure.resolve(values, ATMOSPHERE),
+            Wall(wall["thickness"], wall["conductivity"], constant_medium(wall)) if wall else None,
         )
 
     def readings(self, values: Mapping[str, Any], temperatures: jax.Array) -> jax.Array:
@@ -98,12 +104,16 @@ def forcing(description: Description, run: Run) -> Forcing:
     """Roughly, which is enough to place the steps."""
     initial, reached = run.initial_temperature.value, run.pressure.during(run.duration)
     heating = description.sample.heating(np.linspace(reached.min(), reached.max(), 16), initial).mean() / initial
+    wall = description.wall.heating(initial) / initial if description.wall else None
 
     def at(times: np.ndarray) -> np.ndarray:
         compression = run.pressure.at(times) - run.pressure.before(0.0)
-        return np.where(times < 0, 0.0, run.outside.at(times) * np.exp(-heating * compression) - initial)
+        pulls = [run.outside.at(times) * np.exp(-heating * compression) - initial]
+        pulls += [] if wall is None else [_WALL_PULL * initial * np.expm1((wall - heating) * compression)]
+        return np.where(times < 0, 0.0, pulls)
 
-    pressure_matters = heating or not description.sample.is_constant or description.conductivity.prior == "smooth"
+    follows_pressure = description.conductivity.prior == "smooth" or not description.sample.is_constant
+    pressure_matters = heating or wall or follows_pressure
     knots = np.concatenate([[0, run.duration], run.outside.knots[0], run.pressure.knots[0] if pressure_matters else []])
     return Forcing(at, np.unique(knots.clip(0, run.duration)))
 
@@ -129,25 +139,23 @@ def common_sizes(description: Description, resolutions: Sequence[Resolution]) ->
 
 def discretise(description: Description, run: Run, resolution: Resolution, sizes: Sizes) -> tuple[RunInputs, Steps]:
     sample, steps = description.sample, damped(resolution.nodes, resolution.pull)
-    directions, sensors = CURVED_DIRECTIONS[sample.shape], [description.sensors[column] for column in run.positions]
-    space: Space
-    if description.numerics.method == "modal":
-        space = modal.modes(directions, resolution.size).padded(sizes.modes)
-    else:
-        space = finite_difference.points(directions, resolution.size)
+    sensors = [description.sensors[column] for column in run.positions]
     names = Names(
-        run.size.name,
-        sample.radius_per_size,
-        directions,
+        tuple((size.name, axis.half) for size, axis in zip(run.sizes, sample.axes, strict=True)),
         run.heat_transfer.name if run.heat_transfer else None,
-        tuple(None if description.on_surface(run, each) else each.name for each in run.positions.values()),
+        tuple(
+            tuple(None if on else each.name for each, on in zip(place, description.on_surface(run, place), strict=True))
+            for place in run.positions.values()
+        ),
         tuple(sensor.offset.name for sensor in sensors),
         tuple(_name_unless_zero(sensor.lag) for sensor in sensors),
         run.initial_temperature.name,
-        tuple(each.name for each in run.initial_profile),
+        tuple(zip(profile_terms(sample.axes).values(), (each.name for each in run.initial_profile), strict=False)),
+        tuple((key, each.name) for key, each in description.wall.stated.items()) if description.wall else (),
     )
     drives, knots = zip(*map(_drive_inputs, run.drives.values()), strict=True)
-    plan = make_plan(space, steps, resolution.pull.breaks, run.times, knots, any(names.lags), sizes)
+    modes = space(description, resolution.size, sizes.modes)
+    plan = make_plan(modes, steps, resolution.pull.breaks, run.times, knots, any(names.lags), sizes)
     correction = np.zeros((sizes.readings, len(sensors)))
     correction[: len(run.times)] = 0.0 if resolution.correction is None else resolution.correction
     plan = plan._replace(medium_pressures=material(description).pressures)

@@ -95,7 +95,7 @@ class Model:
     material: Material
     runs: tuple[ObservedRun, ...]
     families: tuple[tuple[str, Family], ...] = static()
-    bounds: tuple[tuple[str, tuple[str, ...]], ...] = static()  # for each inferred position, the sizes around it
+    bounds: tuple[tuple[str, tuple[tuple[str, float], ...]], ...] = static()  # each position's `sizes_around`
     form: Form = static()
 
     def __call__(self) -> None:
@@ -125,8 +125,7 @@ class Model:
             return dist.TransformedDistribution(dist.LogNormal(loc, scale), shift)
         if family == "lognormal":
             return dist.LogNormal(loc, scale)
-        sizes = jnp.array([values[size] for size in dict(self.bounds)[name]])
-        radius = sizes.min() * self.runs[0].inputs.names.radius_per_size
+        radius = jnp.array([values[size] * half for size, half in dict(self.bounds)[name]]).min()
         if family == "uniform":
             return dist.Uniform(0.0, radius)
         return dist.TruncatedNormal(loc, scale, low=0.0, high=radius)

@@ -26,7 +26,11 @@ _SIZES = {
     "modal": (6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128),
     "finite-difference": (27, 52, 102, 202, 402, 802, 1602),
 }
-_ROUGH_LEVEL, _ROUGH_SIZE = 8.0, {"modal": 16, "finite-difference": 52}
+_ROUGH_LEVEL, _ROUGH_POINTS = 8.0, 52
+# By the number of axes: the rough choice, the most, and what trials are padded to.
+_ROUGH_MODES, _MOST_MODES = {1: 16, 2: 12, 3: 10}, {1: 128, 2: 128, 3: 48}
+_TRIAL_MODES = {1: (32, 64, 192), 2: (26, 54, 106, 170), 3: (18, 26, 42, 64)}
+_CAN_KELVIN = 1e-3
 _FOODS = (0.1, 3.0)  # W/(m K), from fats to ice
 _MOST_STEPS, _MOST_REFINEMENTS = 200_000, 30
 
@@ -51,6 +55,13 @@ class _Verdict(NamedTuple):
     excess: float  # the error over its tolerance
     error: float
     at_first: np.ndarray  # the estimated errors in the first scenario
+
+
+def as_fine_as_affordable(description: Description) -> Callable[[np.ndarray], float] | None:
+    """A `Scenario.bias` for synthetic data, which should be as fine as any fit to them."""
+    if description.numerics.method != "modal" or len(description.sample.axes) == 3:
+        return None
+    return lambda errors: _BIAS * np.abs(errors).max() / _CAN_KELVIN if description.sample.is_finite else np.inf
 
 
 def typical_scenarios(description: Description) -> list[Scenario]:
@@ -79,7 +90,8 @@ def rough_resolution(description: Description, run: Run) -> Resolution:
     """Unchecked, and good enough to find where the posterior lies."""
     numerics, pull = description.numerics, forcing(description, run)
     nodes = even_nodes(pull, numerics.steps) if numerics.steps else graded_nodes(pull, run.times, _ROUGH_LEVEL)
-    return Resolution(numerics.size or _ROUGH_SIZE[numerics.method], nodes, pull)
+    size = _ROUGH_MODES[len(run.sizes)] if numerics.method == "modal" else _ROUGH_POINTS
+    return Resolution(numerics.size or size, nodes, pull)
 
 
 def choose_resolution(description: Description, run: Run, scenarios: Sequence[Scenario]) -> Choice:
@@ -130,7 +142,8 @@ class _Trials:
     def _solve(self, resolution: Resolution) -> np.ndarray:
         """Generous padding lets most trials, of most runs, share one compiled solver."""
         description, needed = self.description, needed_sizes(self.description, self.run, resolution)
-        modes, steps = 32 if resolution.size <= 32 else 64 if resolution.size <= 64 else 192, 1024
+        modes = next((each for each in _TRIAL_MODES[len(self.run.sizes)] if each >= resolution.size), resolution.size)
+        steps = 1024
         while steps < needed.steps:
             steps *= 4
         if description.numerics.method != "modal":
@@ -152,7 +165,8 @@ class _Trials:
 
     def choose_size(self, nodes: np.ndarray) -> tuple[int, _Verdict]:
         numerics = self.description.numerics
-        for size in [numerics.size] if numerics.size else _SIZES[numerics.method]:
+        most = _MOST_MODES[len(self.run.sizes)] if numerics.method == "modal" else np.inf
+        for size in [numerics.size] if numerics.size else (each for each in _SIZES[numerics.method] if each <= most):
             # Modes converge far faster than any power, and points as the square of their spacing.
             finer, factor = (size + max(size // 3, 4), 1.1) if numerics.method == "modal" else (2 * size - 2, 4 / 3)
             verdict = self._judge(Resolution(size, nodes, self.pull), Resolution(finer, nodes, self.pull), factor)

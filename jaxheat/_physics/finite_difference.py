@@ -13,9 +13,6 @@ class Points(NamedTuple):
     volumes: np.ndarray
     conductances: np.ndarray  # between neighbours
 
-    def rest(self, batch: int) -> jax.Array:
-        return jnp.zeros((len(self.volumes), batch))
-
     def probe_weights(self, positions: jax.Array) -> jax.Array:
         """[point, probe, batch]. Cubic, so that a probe between points keeps the scheme's order."""
         count = len(self.volumes)
@@ -32,7 +29,7 @@ class Points(NamedTuple):
         return jnp.select([offsets == tap for tap in range(4)], [weight[None] for weight in lagrange])
 
     def read(self, weights: jax.Array, state: jax.Array) -> jax.Array:
-        return jnp.sum(weights * state[:, None], axis=0)
+        return jnp.sum(weights * state, axis=0)
 
     @property
     def squared_radii(self) -> np.ndarray:
@@ -48,11 +45,17 @@ class Points(NamedTuple):
         inward = jnp.pad(self.conductances[:, None] * jnp.diff(values, axis=0), ((1, 1), (0, 0)))
         return -jnp.diff(inward, axis=0) / self.volumes[:, None]
 
+    def bending(self, state: jax.Array) -> jax.Array:
+        return self.stiffness(state)
+
     def mean(self, state: jax.Array) -> jax.Array:
         return self.volumes @ state
 
     def outermost(self, values: jax.Array) -> jax.Array:
         return values[-1:]
+
+    def at_surface(self, state: jax.Array) -> jax.Array:
+        return state[-1]
 
     def implicit_step(
         self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: jax.Array

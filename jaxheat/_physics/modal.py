@@ -1,7 +1,7 @@
 """Galerkin modes: polynomials in (r/R)² that make mass and stiffness diagonal."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jaxheat._physics.batching import sum_rows
 
 
 class Modes(NamedTuple):
-    """States are [mode, batch]. The mass matrix is the identity, and the stiffness is `eigenvalues`."""
+    """States are [mode, ..., batch]. The mass matrix is the identity, and the stiffness is `eigenvalues`."""
 
     eigenvalues: np.ndarray
     surface: np.ndarray  # each mode's value at r = R
@@ -24,31 +24,31 @@ class Modes(NamedTuple):
     to_modes: np.ndarray  # [mode, node]
     nodal_stiffness: np.ndarray
 
-    def rest(self, batch: int) -> jax.Array:
-        return jnp.zeros((len(self.eigenvalues), batch))
+    @property
+    def unit(self) -> jax.Array:
+        """The state that is 1 everywhere."""
+        return self.to_modes.sum(axis=1)
 
     def probe_weights(self, positions: jax.Array) -> jax.Array:
         """[mode, probe, batch] from positions r/R as [probe, batch]."""
-        x = 2 * positions**2 - 1
-
-        def recur(pair: tuple[jax.Array, jax.Array], _: None) -> tuple[tuple[jax.Array, jax.Array], jax.Array]:
-            return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]
-
-        _, polynomials = jax.lax.scan(recur, (jnp.ones_like(x), x), length=len(self.eigenvalues))
-        return jnp.tensordot(self.coefficients, polynomials, 1)
+        return jnp.tensordot(self.coefficients, chebyshev_terms(2 * positions**2 - 1, len(self.eigenvalues)), 1)
 
     def read(self, weights: jax.Array, state: jax.Array) -> jax.Array:
-        return sum_rows(weights * state[:, None])
+        return sum_rows(jnp.expand_dims(weights, range(1, state.ndim - 2)) * state)
 
     def at_nodes(self, state: jax.Array) -> jax.Array:
-        return self.to_nodes @ state
+        return jnp.tensordot(self.to_nodes, state, 1)
 
     def from_nodes(self, values: jax.Array) -> jax.Array:
-        return self.to_modes @ values
+        return jnp.tensordot(self.to_modes, values, 1)
 
     def stiffness(self, values: jax.Array) -> jax.Array:
         """Minus the Laplacian with an insulated surface, from nodes to nodes."""
-        return self.nodal_stiffness @ values
+        return jnp.tensordot(self.nodal_stiffness, values, 1)
+
+    def bending(self, state: jax.Array) -> jax.Array:
+        """Likewise, from state to state."""
+        return down(self.eigenvalues[:, None], state) * state
 
     def mean(self, state: jax.Array) -> jax.Array:
         return self.surface[0] * state[0]  # the first mode is uniform
@@ -56,15 +56,18 @@ class Modes(NamedTuple):
     def outermost(self, values: jax.Array) -> jax.Array:
         return values[:1]
 
+    def at_surface(self, state: jax.Array) -> jax.Array:
+        return sum_rows(self.surface[:, None] * state)
+
     def implicit_step(
         self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: jax.Array
     ) -> jax.Array:
         """Diagonal plus rank one, so Sherman–Morrison solves it."""
-        surface = self.surface[:, None]
-        decay = 1 / (1 + fourier * self.eigenvalues[:, None])
+        surface = down(self.surface[:, None], state)
+        decay = 1 / (1 + fourier * down(self.eigenvalues[:, None], state))
         shortfall = outside - sum_rows(surface * decay * state)
-        heat = coupling * shortfall / (slack + coupling * sum_rows(surface**2 * decay))
-        return (state + surface * heat) * decay
+        heat = coupling / (slack + coupling * sum_rows(surface**2 * decay)) * shortfall
+        return (state + surface * heat[None]) * decay
 
     def padded(self, size: int) -> "Modes":
         """With idle modes added, so that one compiled solver serves every smaller basis."""
@@ -80,12 +83,28 @@ def modes(curved_directions: int, count: int) -> Modes:
     x = 2 * r**2 - 1
     values = chebyshev.chebvander(x, count - 1)
     slopes = chebyshev.chebval(x, chebyshev.chebder(np.eye(count))).T * 4 * r[:, None]
-    orthonormal = np.linalg.inv(np.linalg.qr(np.sqrt(volumes)[:, None] * values, mode="r"))
-    _, roots, rotation = np.linalg.svd(np.sqrt(volumes)[:, None] * slopes @ orthonormal)
-    coefficients = rotation[::-1] @ orthonormal.T
-    eigenvalues = np.append(0, roots[-2::-1] ** 2)
+    eigenvalues, coefficients = diagonalise(volumes, values, slopes)
     nodes = np.append(1, roots_jacobi(count - 1, 1, (curved_directions - 1) / 2)[0])
     to_nodes = chebyshev.chebvander(nodes, count - 1) @ coefficients.T
     to_modes = np.linalg.inv(to_nodes)
     nodal = ((nodes + 1) / 2, to_nodes, to_modes, to_nodes * eigenvalues @ to_modes)
     return Modes(eigenvalues, coefficients.sum(axis=1), coefficients, *nodal)
+
+
+def diagonalise(volumes: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rising eigenvalues, and [mode, function], from functions at quadrature points as [point, function]."""
+    orthonormal = np.linalg.inv(np.linalg.qr(np.sqrt(volumes)[:, None] * values, mode="r"))
+    _, roots, rotation = np.linalg.svd(np.sqrt(volumes)[:, None] * slopes @ orthonormal)
+    return np.append(0, roots[-2::-1] ** 2), rotation[::-1] @ orthonormal.T
+
+
+def chebyshev_terms(x: jax.Array, count: int) -> jax.Array:
+    def recur(pair: tuple[jax.Array, jax.Array], _: None) -> tuple[tuple[jax.Array, jax.Array], jax.Array]:
+        return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]
+
+    return jax.lax.scan(recur, (jnp.ones_like(x), x), length=count)[1]
+
+
+def down(columns: Any, state: jax.Array) -> jax.Array:
+    """[mode, batch], shaped to broadcast over the other axes of `state`."""
+    return jnp.expand_dims(columns, range(1, state.ndim - 1))

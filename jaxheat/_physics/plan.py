@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._physics import stencil
+from jaxheat._physics.body import Body
+from jaxheat._physics.layer import Layer
 from jaxheat._physics.stencil import Stencil
-from jaxheat._physics.stepping import Space
 from jaxheat._physics.steps import Steps
 
 _LONGEST_LEAD = 1.0  # further extrapolation from a short step would magnify its errors
@@ -45,16 +46,27 @@ class Lagging(NamedTuple):
 
 
 class Plan(NamedTuple):
-    space: Space
+    body: Body
+    areas: np.ndarray  # per axis: the area across it per volume, times its reach
+    layer: Layer | None  # of a wall
     lengths: np.ndarray  # per step
     implicitness: np.ndarray  # per step: 1/2 for Crank–Nicolson, 1 for implicit Euler
     lead: np.ndarray  # per step: its middle's distance from its start, in lengths of the step before
+    real: np.ndarray  # per step: false for padding
     readings: Stencil  # from the steps' starts to the readings
     outside: Sampling | ShiftedSampling
     pressure: Sampling | ShiftedSampling
     lagging: Lagging | None
     medium_pressures: np.ndarray | None = None  # of a tabulated medium
     conductivity_pressures: np.ndarray | None = None  # of k, unless it is given per step
+
+
+class Space(NamedTuple):
+    """The first three parts of a `Plan`."""
+
+    body: Body
+    areas: np.ndarray
+    layer: Layer | None
 
 
 class Knots(NamedTuple):
@@ -67,7 +79,7 @@ class Knots(NamedTuple):
 class Sizes(NamedTuple):
     """What a plan is padded to. Plans of one size share compiled code."""
 
-    modes: int
+    modes: int  # of the axis that has most
     steps: int  # with at least one to spare
     readings: int
     moments: int  # at which the probes are followed
@@ -109,10 +121,11 @@ def make_plan(
         _padded(np.searchsorted(moments, times).astype(np.int32), reading_count),
     )
     return Plan(
-        space,
+        *space,
         _padded(lengths, step_count),
         _padded(np.where(steps.implicit, 1.0, 0.5), step_count),
         np.pad(lead, (0, step_count - len(lead))),
+        np.arange(step_count) < len(lengths),
         stencil.cubic(nodes, breaks, moments).padded(moment_count, taps),
         outside,
         pressure,

@@ -1,21 +1,17 @@
 """One Crank–Nicolson step of θ, for properties that do and do not follow the temperature.
 
 A step is an implicit one to its middle, extrapolated to its end. Its matrix is that of a uniform material, which is
-diagonal plus rank one in the modes. States are rises above the initial θ, as [mode or point, batch].
+diagonal plus rank one in the modes. States are rises above the initial θ, as `body` lays them out.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from jaxheat._physics.finite_difference import Points
+from jaxheat._physics.body import Body, Step, along
 from jaxheat._physics.medium import Local, Polynomial, derivative, evaluate
-from jaxheat._physics.modal import Modes
-
-Space = Modes | Points
-Advance = Callable[[jax.Array, jax.Array, Any], jax.Array]  # (state, the state before, the step's inputs) → its middle
 
 _SERIES_TERMS = 6
 _MARGIN = 0.02
@@ -26,9 +22,22 @@ class Middles(NamedTuple):
 
     reach: jax.Array  # seconds from its start
     local: Local
-    conduction: jax.Array  # k/R², at the reference temperature
-    transfer: jax.Array | None  # h times the area per volume; None for a perfect surface
+    conduction: Sequence[jax.Array]  # per axis: k/R², at the reference temperature
+    transfer: Sequence[jax.Array] | None  # per axis: h times the area per volume; None for a perfect surface
     outside: jax.Array  # θ
+    rise: jax.Array  # of the outside's θ over the whole step
+
+
+class Stepper(NamedTuple):
+    """`advance(state, the state before, late, the step's inputs, outside)` gives the state at the step's middle.
+
+    It also gives the drop from the outside to the surface. Both of those are in the stepper's own terms.
+    """
+
+    advance: Callable[[Any, Any, jax.Array, Any, jax.Array], tuple[Any, Any]]
+    inputs: Any
+    outside: jax.Array
+    scale: tuple[Any, Any]  # from its terms to kelvin: a zero and a slope
 
 
 class Slope(NamedTuple):
@@ -39,78 +48,98 @@ class Slope(NamedTuple):
     curvature: jax.Array
 
 
-def uniform(space: Space, m: Middles, start: jax.Array) -> tuple[Advance, Any]:
+def uniform(body: Body, m: Middles, start: jax.Array) -> Stepper:
     """For properties that depend on the pressure alone. θ then obeys the plain heat equation."""
-    (inverse_capacity,), (compaction,) = m.local.inverse_capacity, m.local.compaction
-    fourier = m.reach * (m.conduction * inverse_capacity * compaction**2)
-    slack, coupling = _surface(m, inverse_capacity * compaction)
+    (inverse_capacity,), (zero, slope) = m.local.inverse_capacity, m.local.temperature
+    compactions = body.compactions(m.local.compaction[0])
+    fourier = [m.reach * (k * inverse_capacity * c**2) for k, c in zip(m.conduction, compactions, strict=True)]
+    slack, coupling = _surface(m, [inverse_capacity * each for each in compactions])
 
-    def advance(state: jax.Array, _: jax.Array, inputs: Any) -> jax.Array:
-        fourier, coupling, outside = inputs
-        return space.implicit_step(state, fourier[None], coupling, slack, outside)
+    def advance(state: jax.Array, _: Any, late: jax.Array, inputs: Any, outside: jax.Array) -> tuple[Any, Any]:
+        fourier, coupling, rise = inputs
+        middle = body.middle(state, Step(fourier, coupling, slack, late, outside, rise))
+        return middle, None if body.is_finite else outside - body.axes[0].at_surface(middle)
 
-    return advance, (fourier, coupling, m.outside - start[None])
+    inputs = (fourier, coupling, m.rise if body.is_finite else None)
+    return Stepper(advance, inputs, m.outside - start[None], (zero + slope * start[None], slope))
 
 
-def varying(
-    space: Space, m: Middles, start: jax.Array, slope: Slope, lead: Any, extremes: jax.Array
-) -> tuple[Advance, Any]:
-    """For properties that follow the local temperature: one Newton step from an extrapolated guess.
+def varying(body: Body, m: Middles, start: jax.Array, slope: Slope, lead: Any, extremes: jax.Array) -> Stepper:
+    """For properties that follow the local temperature: a uniform step, corrected at an extrapolated guess.
 
-    The guess is off by dt², so a rough Jacobian keeps the second order. It is stable as long as it overstates
-    the diffusivity, so it takes the largest over the `extremes` of θ that the run can reach.
+    The guess is off by dt², which keeps the second order. It is stable as long as the uniform step overstates
+    the diffusivity, so that takes the largest over the `extremes` of θ that the run can reach.
     """
-    series = _exponential_series(slope)
-    ends = (extremes[:1], (extremes[:1] + extremes[1:]) / 2, extremes[1:])
-    diffusion, uptake = [], []
-    for theta in ends:
-        compaction, x = (
-            evaluate(m.local.compaction, theta),
-            evaluate(m.local.temperature, theta) - slope.reference[None],
-        )
-        uptake.append(evaluate(m.local.inverse_capacity, theta) * compaction)
-        diffusion.append(uptake[-1] * compaction * evaluate(series, x))
-    most_uptake = _soft_maximum(uptake)
-    fourier = m.reach * m.conduction * _soft_maximum(diffusion)
-    slack, coupling = _surface(m, most_uptake)
-    outside = m.outside if m.transfer is None else evaluate(m.local.temperature, m.outside)
+    most_uptakes, most_diffusions = _most(body, m.local, slope, extremes)
+    conduction = [m.reach * each for each in m.conduction]
+    fourier = [k * most for k, most in zip(conduction, most_diffusions, strict=True)]
+    slack, coupling = _surface(m, most_uptakes)
+    # One axis with an h needs only the outside's temperature, and not its θ.
+    level = m.outside - start[None] if body.is_finite or m.transfer is None else None
 
-    def advance(state: jax.Array, before: jax.Array, inputs: Any) -> jax.Array:
-        local, gamma, conduction, fourier, coupling, most_uptake, outside, lead = jax.tree.map(
-            lambda each: each[None], inputs
-        )
+    def spread(each: jax.Array) -> jax.Array:
+        return jnp.expand_dims(each, range(len(body.axes)))
+
+    def advance(state: jax.Array, before: jax.Array, late: jax.Array, inputs: Any, outside: Any) -> tuple[Any, Any]:
+        local, gamma, conduction, fourier, most_uptakes, lead, outside = jax.tree.map(spread, (*inputs[0], outside))
+        coupling, level, rise = inputs[1]
         guess = state + lead * (state - before)
-        theta = space.at_nodes(guess) + start[None]
+        rises = body.at_nodes(guess)
+        theta = rises + spread(start)
         temperature = evaluate(local.temperature, theta)
         warming = evaluate(local.inverse_capacity, theta) / evaluate(derivative(local.temperature), theta)
-        compaction = evaluate(local.compaction, space.mean(guess)[None] + start[None])
-        x = temperature - slope.reference[None]
+        compactions = body.compactions(evaluate(local.compaction, spread(body.mean(guess) + start)))
+        x = temperature - spread(slope.reference)
         # Kirchhoff's transform: the integral of k over T has a plain Laplacian.
-        terms = _exponential_series(slope._replace(gamma=gamma))
+        terms = _exponential_series(gamma, spread(slope.curvature))
         integral = x * evaluate([term * (1 / (power + 1)) for power, term in enumerate(terms)], x)
-        gain = -space.from_nodes(warming * space.stiffness(integral)) * (conduction * compaction**2)
+        loss, overstated = 0.0, 0.0
+        for i, axis in enumerate(body.axes):
+            loss += along(i, axis.stiffness, integral) * (conduction[i] * compactions[i] ** 2)
+            overstated += along(i, axis.bending, guess) * fourier[i]
+        step = Step(inputs[0][3], coupling, slack, late, 0.0 if level is None else level, rise)
+        heating = overstated - body.from_nodes(warming * loss)
         if m.transfer is None:
-            shortfall = outside - space.outermost(theta)
-        else:
-            shortfall = (outside - space.outermost(temperature)) * space.outermost(warming) * compaction / most_uptake
-        return guess + space.implicit_step(state - guess + gain, fourier, coupling[0], slack, shortfall[0])
+            return body.middle(state, step, heating), None
+        shares = [w * c / most for w, c, most in zip(body.faces(warming), compactions, most_uptakes, strict=True)]
+        faces = zip(body.faces(temperature), body.faces(rises), shares, strict=True)
+        felt = [own + (outside - surface) * share for surface, own, share in faces]
+        middle = body.middle(state, step, heating, felt if level is None else [each - spread(level) for each in felt])
+        return middle, None if body.is_finite else (felt[0][0] - body.axes[0].at_surface(middle)) / shares[0][0]
 
-    return advance, (m.local, slope.gamma, m.reach * m.conduction, fourier, coupling, most_uptake, outside, lead)
+    inputs = (
+        (m.local, slope.gamma, conduction, fourier, most_uptakes, lead),
+        (coupling, level, m.rise if body.is_finite else None),
+    )
+    return Stepper(advance, inputs, evaluate(m.local.temperature, m.outside), (0.0, 1.0))
 
 
-def _surface(m: Middles, uptake: jax.Array) -> tuple[float, jax.Array]:
-    """The surface takes in heat Q, with slack · Q = coupling · (outside − surface)."""
-    return (0.0, m.reach) if m.transfer is None else (1.0, m.reach * (m.transfer * uptake))
+def _most(body: Body, local: Local, slope: Slope, extremes: jax.Array) -> tuple[list[jax.Array], list[jax.Array]]:
+    """Per axis, bounds on the factors of h and of k in the equation for θ."""
+    series, uptakes, diffusions = _exponential_series(slope.gamma, slope.curvature[None]), [], []
+    for theta in (extremes[:1], (extremes[:1] + extremes[1:]) / 2, extremes[1:]):
+        compactions = body.compactions(evaluate(local.compaction, theta))
+        conduction = evaluate(series, evaluate(local.temperature, theta) - slope.reference[None])
+        uptakes.append([evaluate(local.inverse_capacity, theta) * each for each in compactions])
+        diffusions.append([uptake * each * conduction for uptake, each in zip(uptakes[-1], compactions, strict=True)])
+    return list(map(_soft_maximum, *uptakes)), list(map(_soft_maximum, *diffusions))
 
 
-def _exponential_series(slope: Slope) -> Polynomial:
-    terms = [jnp.ones((1, 1)), slope.gamma]
+def _surface(m: Middles, uptakes: Sequence[jax.Array]) -> tuple[float, list[jax.Array]]:
+    """A `Step`'s slack and coupling."""
+    if m.transfer is None:
+        return 0.0, [m.reach for _ in uptakes]
+    return 1.0, [m.reach * (h * uptake) for h, uptake in zip(m.transfer, uptakes, strict=True)]
+
+
+def _exponential_series(gamma: jax.Array, curvature: jax.Array) -> Polynomial:
+    terms: list[Any] = [1.0, gamma]
     for power in range(2, _SERIES_TERMS + 1):
-        terms.append((slope.gamma * terms[-1] + 2 * slope.curvature[None] * terms[-2]) * (1 / power))
+        terms.append((gamma * terms[-1] + 2 * curvature * terms[-2]) * (1 / power))
     return terms
 
 
-def _soft_maximum(values: list[jax.Array]) -> jax.Array:
+def _soft_maximum(*values: jax.Array) -> jax.Array:
     """A little above the largest, and smooth, so that gradients have no kinks."""
     largest = values[0]
     for value in values[1:]:

@@ -11,15 +11,15 @@ _SUDDEN_RATIO = 4.0  # between a step and the one before it
 
 
 class Forcing(NamedTuple):
-    """What the surface is pulled towards, as a difference from the initial temperature."""
+    """What the surface is pulled towards, as differences from the initial temperature: by the outside, and a wall."""
 
-    at: Callable[[np.ndarray], np.ndarray]  # zero before t = 0, and the later value at a jump
+    at: Callable[[np.ndarray], np.ndarray]  # [source, time]: zero before t = 0, and the later value at a jump
     breaks: np.ndarray  # where it has corners or jumps, with both ends of the run
 
     @property
     def span(self) -> float:
-        values = np.concatenate([self.at(self.breaks[:-1]), self.before(self.breaks)])
-        return max(float(np.ptp(values)), 1e-9)
+        values = np.hstack([self.at(self.breaks[:-1]), self.before(self.breaks)])
+        return max(float(np.ptp(values, axis=1).max()), 1e-9)
 
     def before(self, times: np.ndarray) -> np.ndarray:
         return self.at(np.nextafter(times, -np.inf))
@@ -52,7 +52,7 @@ def graded_nodes(forcing: Forcing, readings: np.ndarray, level: float) -> np.nda
     now, span = forcing.before(ends), forcing.span
     for doubling in range(int(np.log2(duration / np.median(lengths))) + 2):
         s = lengths * 2.0**doubling
-        bend = np.abs(now - 2 * forcing.before(ends - s) + forcing.before(ends - 2 * s))
+        bend = np.abs(now - 2 * forcing.before(ends - s) + forcing.before(ends - 2 * s)).max(axis=0)
         density = np.maximum(density, np.sqrt(bend / span) / s)
     # Readings between steps are interpolated, and a cubic needs three steps between breaks.
     inside = np.searchsorted(readings, breaks[1:]) - np.searchsorted(readings, breaks[:-1], "right")
@@ -69,9 +69,9 @@ def damped(nodes: np.ndarray, forcing: Forcing) -> Steps:
     first_steps = np.searchsorted(nodes, breaks[:-1])
     after, before = forcing.at(breaks[:-1]), forcing.before(breaks[:-1])
     noticeable = _SUDDEN_SHARE * forcing.span
-    sudden = np.abs(after - before) > noticeable
+    sudden = np.abs(after - before).max(axis=0) > noticeable
     # A ramp far shorter than the step that follows it is a jump too.
-    sudden[1:] |= (np.abs(before[1:] - after[:-1]) > noticeable) & (
+    sudden[1:] |= (np.abs(before[:, 1:] - after[:, :-1]).max(axis=0) > noticeable) & (
         lengths[first_steps[1:]] > _SUDDEN_RATIO * np.diff(breaks[:-1])
     )
     starts = np.append(0, first_steps[sudden])

@@ -71,8 +71,8 @@ def _analytic(view: View, unknown: Unknown) -> Any:
     # A position's bound moves with an inferred size, so it is drawn at that size's posterior mean.
     description, inferred = view.description, view.summary["parameters"]
     central = description.central_values()
-    size = min(inferred.get(name, {}).get("mean") or central[name] for name in description.sizes_around(quantity.name))
-    surface = unit.show(size * description.sample.radius_per_size)
+    bounds = description.sizes_around(quantity.name)
+    surface = unit.show(min((inferred.get(name, {}).get("mean") or central[name]) * half for name, half in bounds))
     if quantity.family == "uniform":
         return stats.uniform(0, surface)
     if quantity.family == "truncated-normal":

@@ -82,7 +82,8 @@ def phase_change(description: Description) -> Iterator[Caution]:
         temperatures, pressures = reach(description, run)
         above = temperatures - water.melting_point(pressures)
         # A sample that is not said to be water may be frozen throughout, and that is no change.
-        if above.min() < -_MELTING_KELVIN and (description.sample.material or above.max() > _MELTING_KELVIN):
+        unfrozen = description.sample.material or description.sample.composition
+        if above.min() < -_MELTING_KELVIN and (unfrozen or above.max() > _MELTING_KELVIN):
             worst = above.argmin()
             yield Caution(
                 "phase_change",

@@ -10,8 +10,10 @@ from jaxheat._experiment.description import Description
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
+from jaxheat._units import ATMOSPHERE
 
 FORMAT = 1
+_HEATING_ENTRIES = 25
 SIGMA2_UNIT = "1/s"  # A is in 1/s², so the paper's σ₂ is a scale per second and not a variance
 
 
@@ -34,9 +36,11 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "max_rhat": _finite(convergence.max_rhat),
         "at_temperature_K": temperature,
         "units": {"conductivity": "W/(m K)", "diffusivity": "m2/s"}
+        | ({"compression_heating": "K/Pa"} if description.sample.heating_factor else {})
         | {name: SIGMA2_UNIT if name == "sigma2" else quantities[name].kind.si for name in sampled.parameters},
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
+        **_compression_heating(description, sampled),
         "parameters": {name: _stat(draws) for name, draws in sampled.parameters.items()},
         "block_averages": [
             {"run": number, "rows": len(run.times), "blocks": blocks}
@@ -45,6 +49,16 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         ],
         "warnings": [caution._asdict() for caution in cautions],
     }
+
+
+def _compression_heating(description: Description, sampled: Sampled) -> dict[str, Any]:
+    """At the reference temperature, if it is inferred as a curve."""
+    if (factor := description.sample.heating_factor) is None:
+        return {}
+    pressures = np.linspace(ATMOSPHERE, factor.highest, _HEATING_ENTRIES)
+    draws = description.sample.heating(pressures, description.conductivity.at_temperature, sampled.parameters)
+    entries = [{"pressure_MPa": float(each) / 1e6} | _stat(draws[..., i]) for i, each in enumerate(pressures)]
+    return {"compression_heating": entries}
 
 
 def _stat(draws: np.ndarray) -> dict[str, float | None]:

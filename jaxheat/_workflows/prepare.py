@@ -1,5 +1,6 @@
 """From an experiment to its model, with a resolution that suits the data and the posterior's modes."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ from jaxheat._workflows.checks import check_fittable, log
 _CLOUD = 128
 _SCENARIOS = 4
 _TOLERABLE_SHIFT, _MOST_PASSES = 2.0, 3  # in posterior standard deviations
-_LARGEST_BATCH, _BATCH_VALUES = 256, 2_000_000
+_LARGEST_BATCH, _BATCH_VALUES, _CACHED_VALUES = 256, 2_000_000, 16_384
 
 
 class Found(NamedTuple):
@@ -134,7 +135,8 @@ def batch_size(model: Model) -> int:
     """The largest batch whose working arrays stay small."""
     plans = [(run.inputs.plan, len(run.probes)) for run in model.runs]
     values = sum((len(plan.lengths) + plan.readings.indices.shape[1]) * sensors for plan, sensors in plans)
-    return min(_LARGEST_BATCH, 1 << (max(_BATCH_VALUES // values, 4).bit_length() - 1))
+    cached = _CACHED_VALUES // max(math.prod(plan.body.shape) for plan, _ in plans)
+    return min(_LARGEST_BATCH, 1 << (max(min(_BATCH_VALUES // values, max(cached, 16)), 4).bit_length() - 1))
 
 
 def _cloud(description: Description, target: Target, rng: np.random.Generator) -> np.ndarray:
@@ -147,8 +149,7 @@ def _cloud(description: Description, target: Target, rng: np.random.Generator) -
         elif each is None or each.family == "uniform":  # a share of an interval, as a logit
             sites[name] = rng.logistic(size=(_CLOUD, *shape))
         elif each.family == "truncated-normal":
-            radius = min(quantities[size].value for size in description.sizes_around(name))
-            radius *= description.sample.radius_per_size
+            radius = min(quantities[size].value * half for size, half in description.sizes_around(name))
             shares = np.abs(rng.normal(each.loc, each.scale, _CLOUD)) / radius
             shares = np.abs(1 - np.abs(1 - shares % 2)).clip(1e-9, 1 - 1e-9)
             sites[name] = np.log(shares / (1 - shares))

@@ -1,6 +1,5 @@
 """Temperatures for a given k."""
 
-import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
@@ -17,7 +16,13 @@ from jaxheat._model.material import material
 from jaxheat._model.noise import Noise, Readings, timing
 from jaxheat._model.posterior import observe, predict
 from jaxheat._model.precision import require_float64
-from jaxheat._model.resolution import Scenario, choose_resolution, solve_scenario, typical_scenarios
+from jaxheat._model.resolution import (
+    Scenario,
+    as_fine_as_affordable,
+    choose_resolution,
+    solve_scenario,
+    typical_scenarios,
+)
 from jaxheat._workflows.checks import check_seed, warn_if_coarse
 
 _predict = jax.jit(predict)
@@ -77,9 +82,7 @@ def simulate_log(
     sensors = [description.sensors[column] for column in run.positions]
     stated = [s.noise.name for s in sensors] + [s.correlation.name for s in sensors if not s.correlation.defaulted]
     _require_values(description, run, () if seed is None else stated)
-    # Synthetic data should be as fine as any fit to them. Finite differences cannot afford that.
-    finest = (lambda errors: math.inf) if description.numerics.method == "modal" else None
-    scenario = Scenario(description.central_values(), conductivity, finest)
+    scenario = Scenario(description.central_values(), conductivity, as_fine_as_affordable(description))
     choice = choose_resolution(description, run, [scenario])
     warn_if_coarse(choice.error)
     columns = {"time [s]": run.times}
@@ -110,6 +113,8 @@ def _require_values(description: Description, run: Run, noise_names: Collection[
         idle |= {each.name for each in (slope.gamma, slope.change, slope.curvature) if each}
     elif slope:
         idle |= {each.name for each in (slope.change, slope.curvature) if each}
+    if factor := description.sample.heating_factor:  # left out, a water-like food heats as water does
+        idle |= {each.name for each in factor.terms if each.defaulted}
     faults = [
         f"{description.source}: {name}: this is {'not stated' if each.defaulted else 'unknown'}, and a simulation "
         f'needs a value. Write it like "{each.kind.example}".'

@@ -59,7 +59,7 @@ def run(experiment: Experiment, starts: np.ndarray, steps: int, seed: int) -> tu
     to_steps = np.array([np.interp(middles, knots, row) for row in np.eye(len(knots))[1:]])
     constants = (
         setting.duration / len(middles),
-        description.radius(log),
+        log.sizes[0].value,
         float(sample.heat_capacity(0.0, log.initial_temperature.value)),
         log.heat_transfer.value,
         setting.heating_rate,

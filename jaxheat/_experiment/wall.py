@@ -1,0 +1,53 @@
+"""`[wall]`: a layer of fixed thickness around the sample, in perfect contact with it."""
+
+from dataclasses import dataclass
+
+from jaxheat._experiment import rules
+from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.section import Section
+
+KEYS = "thickness conductivity density specific_heat expansion compression_heating"
+THICKEST = 3.0  # radii, around a cylinder or a sphere
+_RULES = {
+    "thickness": rules.WALL_THICKNESS,
+    "conductivity": rules.WALL_CONDUCTIVITY,
+    "density": rules.WALL_DENSITY,
+    "specific_heat": rules.WALL_SPECIFIC_HEAT,
+}
+
+
+@dataclass(frozen=True)
+class Wall:
+    thickness: Quantity
+    conductivity: Quantity
+    density: Quantity
+    specific_heat: Quantity
+    expansion: Quantity | None
+    compression_heating: Quantity | None
+
+    @property
+    def stated(self) -> dict[str, Quantity]:
+        """By key."""
+        return {key: each for key, each in vars(self).items() if each}
+
+    @property
+    def heat_capacity(self) -> float:
+        return self.density.value * self.specific_heat.value
+
+    def heating(self, temperature: float) -> float:
+        """dT/dP with no heat exchanged, at central values."""
+        if self.expansion:
+            return self.expansion.value * temperature / self.heat_capacity
+        return self.compression_heating.value if self.compression_heating else 0.0
+
+
+def read_wall(section: Section) -> Wall:
+    if "expansion" in section and "compression_heating" in section:
+        section.fault("compression_heating", "this takes the place of `expansion`. Remove one of the two.")
+    return Wall(
+        **{key: section.quantity(key, rule, section.path(key)) for key, rule in _RULES.items()},
+        expansion=section.optional("expansion", rules.EXPANSION, "wall.expansion"),
+        compression_heating=section.optional(
+            "compression_heating", rules.COMPRESSION_HEATING, "wall.compression_heating"
+        ),
+    )

@@ -1,0 +1,192 @@
+"""Water, and foods that follow its curves, as the solver's polynomials in θ less the middle of its range."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1
+
+from jaxheat._experiment import water
+from jaxheat._experiment.description import Description
+from jaxheat._experiment.ranges import potential_range
+from jaxheat._experiment.sample import Sample
+from jaxheat._model.inputs import Entries, entries, static
+from jaxheat._physics.medium import Tabulated, evaluate
+from jaxheat._units import ATMOSPHERE
+
+_DEGREES, _COMPACTION_DEGREE = (3, 5, 7, 9), 2
+_KELVIN_TOLERANCE, _CAPACITY_TOLERANCE = 3e-4, 1e-4
+_SAMPLES = chebpts1(16)
+_CURVE_DEGREE = 7  # of water's curves in T
+_FATTY, _FATTIEST = 2.5, 4.0  # times the central heating
+
+
+class Water(NamedTuple):
+    medium: Tabulated
+    extremes: np.ndarray
+
+    def resolve(self, values: Mapping[str, Any]) -> tuple[Tabulated, Any]:
+        return self.medium, self.extremes
+
+
+class _Curves(NamedTuple):
+    """At the grid's pressures, as [power, pressure, 1] of x = (T − middle)/half. They are held beyond x = ±1."""
+
+    middle: np.ndarray
+    half: np.ndarray
+    heating: np.ndarray  # what the food's own strength multiplies
+    inverse_capacity: np.ndarray  # relative to its value at atmospheric pressure and the reference temperature
+    compaction: np.ndarray | None
+
+    def at(self, name: str, temperatures: jax.Array) -> jax.Array:
+        return evaluate(getattr(self, name), jnp.clip((temperatures - self.middle) / self.half, -1, 1))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class WaterLike:
+    """Its adiabats depend on unknowns, so a few are followed for each draw, and the polynomials go through them."""
+
+    curves: _Curves
+    widths: np.ndarray
+    density: Entries
+    specific_heat: Entries
+    heating: Entries
+    onto_cells: np.ndarray  # [entry of `heating`, cell]
+    central_strength: float
+    extremes: np.ndarray  # [2, 2]: at the central strength, and their change as it doubles
+    degree: int = static()
+    key: str = static()  # how `heating` is given
+
+    def resolve(self, values: Mapping[str, Any]) -> tuple[Tabulated, Any]:
+        capacity = self.density.resolve(values)[0] * self.specific_heat.resolve(values)[0]
+        strength = self.heating.resolve(values) @ self.onto_cells
+        if self.key != "compression_heating":
+            strength = strength / capacity if self.key == "expansion" else jnp.exp(strength)
+        # A food that heats more ranges further. One range for every draw would need higher powers.
+        lowest, highest = self.extremes[0] + self.extremes[1] * (strength.mean() / self.central_strength - 1)
+        half, nodes = jnp.hypot((highest - lowest) / 2, 1.0), chebpts1(self.degree + 1)
+        temperatures = self._adiabats((lowest + highest) / 2 + half * nodes, strength * self.widths)
+
+        def through(values: jax.Array, degree: int) -> jax.Array:
+            fit = np.linalg.pinv(np.vander(nodes, degree + 1, increasing=True)).T
+            return values @ fit / jnp.stack([half**power for power in range(degree + 1)])[None]
+
+        compaction = jnp.ones((len(temperatures), 1))
+        if self.curves.compaction is not None:
+            compaction = through(self.curves.at("compaction", temperatures), _COMPACTION_DEGREE)
+        inverse_capacity = through(self.curves.at("inverse_capacity", temperatures) / capacity, self.degree)
+        return Tabulated(through(temperatures, self.degree), inverse_capacity, compaction), jnp.stack([-half, half])
+
+    def _adiabats(self, first: jax.Array, strengths: jax.Array) -> jax.Array:
+        """[pressure, adiabat], by Heun's method."""
+
+        def rise(now: jax.Array, cell: Any) -> tuple[jax.Array, jax.Array]:
+            strength, below, above = cell
+            early = strength * below.at("heating", now)
+            after = now + (early + strength * above.at("heating", now + early)) / 2
+            return after, after
+
+        c = self.curves
+        rows = _Curves(c.middle, c.half, jnp.moveaxis(c.heating, 1, 0), None, None)  # type: ignore[arg-type]
+        ends = [jax.tree.map(lambda each, part=part: each[part], rows) for part in (slice(-1), slice(1, None))]
+        return jnp.vstack([first, jax.lax.scan(rise, first, (strengths, *ends))[1]])
+
+
+def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
+    """`grid` is evenly spaced pressures above atmospheric."""
+    sample, (lowest, highest) = description.sample, potential_range(description)
+    # The size was measured before the run, at about its initial temperature.
+    density = float(water.density(ATMOSPHERE, description.mean_initial_temperature)) if any(sample.shrinking) else None
+    medium = _water(grid[-1], len(grid), lowest, highest, density)
+    if sample.density is None or sample.specific_heat is None:
+        return Water(medium, np.array([lowest - highest, highest - lowest]) / 2)
+
+    pressures, widths = grid + ATMOSPHERE, np.diff(grid)
+    key, heating, onto_cells, shape = _heating(sample, pressures[:-1] + widths / 2)
+    strength = heating.values @ onto_cells
+    strength = {"expansion": strength / sample.heat_capacity(ATMOSPHERE, sample.reference)}.get(key, strength)
+    doubtful = bool(heating.inferred) or key == "expansion"
+    change = (potential_range(description, _FATTY) - [lowest, highest]) / (_FATTY - 1) * doubtful
+    most = _FATTIEST if doubtful else 1.0
+    coldest, hottest = np.sort([lowest, highest, *potential_range(description, most)])[[0, -1]]
+    hottest = water.adiabat(hottest, ATMOSPHERE, pressures, lambda p, t: most * sample.heating(p, t))
+    return WaterLike(
+        _curves(sample, pressures, coldest, hottest, shape, density),
+        widths,
+        entries(sample.density.entries),
+        entries(sample.specific_heat.entries),
+        heating,
+        onto_cells,
+        1.0 if key == "factor" else float(strength.mean()) or 1.0,
+        np.array([[lowest, highest], change]),
+        medium.temperature.shape[1] - 1,
+        key,
+    )
+
+
+def _heating(sample: Sample, pressures: np.ndarray) -> tuple[str, Entries, np.ndarray, water.Heating]:
+    """How it is given, its quantities, their weights at `pressures`, and the curve that they multiply."""
+    if factor := sample.heating_factor:
+        return "factor", entries(factor.terms), factor.basis(pressures), water.compression_heating
+    if (table := sample.expansion or sample.compression_heating) is None:
+        return "factor", Entries(np.zeros(1), ()), np.ones((1, len(pressures))), water.compression_heating
+    reference = water.heat_capacity(ATMOSPHERE, sample.reference)
+
+    def shape(pressure: np.ndarray, temperature: np.ndarray) -> np.ndarray:
+        if sample.expansion:
+            return temperature * reference / water.heat_capacity(pressure, temperature)
+        return np.ones_like(temperature)
+
+    return table.name, entries(table.entries), table.weights(pressures), shape
+
+
+def _curves(
+    sample: Sample,
+    pressures: np.ndarray,
+    coldest: float,
+    hottest: np.ndarray,
+    heating: water.Heating,
+    density: float | None,
+) -> _Curves:
+    coldest = min(max(coldest, water.COLDEST), water.HOTTEST - 1)
+    hottest = hottest[:, None].clip(coldest + 1, water.HOTTEST)
+    middle, half = (hottest + coldest) / 2, (hottest - coldest) / 2
+
+    def fitted(curve: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        return _fitted(curve(pressures[:, None], middle + half * _SAMPLES), 0.0, (_CURVE_DEGREE,)).T[..., None]
+
+    reference = water.heat_capacity(ATMOSPHERE, sample.reference)
+    inverse_capacity = fitted(lambda p, t: reference / water.heat_capacity(p, t))
+    compaction = fitted(lambda p, t: np.cbrt(water.density(p, t) / density)) if density else None
+    return _Curves(middle, half, fitted(heating), inverse_capacity, compaction)
+
+
+@lru_cache(maxsize=32)
+def _water(top: float, count: int, lowest: float, highest: float, density: float | None) -> Tabulated:
+    """Of the least degree that follows the table."""
+    pressures, half = np.linspace(0, top, count)[:, None] + ATMOSPHERE, (highest - lowest) / 2
+    temperatures = water.adiabat(lowest + half + half * _SAMPLES, ATMOSPHERE, pressures)
+    capacities, compaction = water.heat_capacity(pressures, temperatures), np.ones((count, 1))
+    if density:
+        compaction = _fitted(np.cbrt(water.density(pressures, temperatures) / density), 0.0, (_COMPACTION_DEGREE,))
+    polynomials = (
+        _fitted(temperatures, _KELVIN_TOLERANCE, _DEGREES),
+        _fitted(1 / capacities, _CAPACITY_TOLERANCE / capacities.mean(), _DEGREES),
+        compaction,
+    )
+    return Tabulated(*(each / half ** np.arange(each.shape[1]) for each in polynomials))  # type: ignore
+
+
+def _fitted(values: np.ndarray, tolerance: float, degrees: tuple[int, ...]) -> np.ndarray:
+    """[pressure, power], from values [pressure, sample]."""
+    for degree in degrees:
+        powers = np.vander(_SAMPLES, degree + 1, increasing=True)
+        coefficients = np.linalg.lstsq(powers, values.T)[0].T
+        if np.abs(coefficients @ powers.T - values).max() < tolerance:
+            break
+    return coefficients
