@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -22,6 +22,7 @@ _DEGREES, _COMPACTION_DEGREE = (3, 5, 7, 9), 2
 _KELVIN_TOLERANCE, _CAPACITY_TOLERANCE = 3e-4, 1e-4
 _SAMPLES = chebpts1(16)
 _CURVE_DEGREE = 7  # of water's curves in T
+_SPARE_KELVIN = 3.0
 _FATTY, _FATTIEST = 2.5, 4.0  # times the central heating
 
 
@@ -113,8 +114,11 @@ def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
     doubtful = bool(heating.inferred) or key == "expansion"
     change = (potential_range(description, _FATTY) - [lowest, highest]) / (_FATTY - 1) * doubtful
     most = _FATTIEST if doubtful else 1.0
-    coldest, hottest = np.sort([lowest, highest, *potential_range(description, most)])[[0, -1]]
-    hottest = water.adiabat(hottest, ATMOSPHERE, pressures, lambda p, t: most * sample.heating(p, t))
+    # The curves need cover no more than the food can reach: cold only on release, and hot only under pressure.
+    strongest = partial(water.adiabat, heating=lambda p, t: most * sample.heating(p, t))
+    held = water.adiabat(lowest, ATMOSPHERE, pressures[-1], sample.heating)
+    coldest = np.minimum(lowest, strongest(held, pressures[-1], pressures)) - _SPARE_KELVIN
+    hottest = strongest(highest, ATMOSPHERE, pressures) + _SPARE_KELVIN
     return WaterLike(
         _curves(sample, pressures, coldest, hottest, shape, density),
         widths,
@@ -148,12 +152,12 @@ def _heating(sample: Sample, pressures: np.ndarray) -> tuple[str, Entries, np.nd
 def _curves(
     sample: Sample,
     pressures: np.ndarray,
-    coldest: float,
+    coldest: np.ndarray,
     hottest: np.ndarray,
     heating: water.Heating,
     density: float | None,
 ) -> _Curves:
-    coldest = min(max(coldest, water.COLDEST), water.HOTTEST - 1)
+    coldest = coldest[:, None].clip(water.COLDEST, water.HOTTEST - 1)
     hottest = hottest[:, None].clip(coldest + 1, water.HOTTEST)
     middle, half = (hottest + coldest) / 2, (hottest - coldest) / 2
 
