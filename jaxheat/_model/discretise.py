@@ -16,12 +16,12 @@ from jaxheat._model.inputs import Entries, bucket, entries, static
 from jaxheat._model.material import Material, constant_medium, material
 from jaxheat._model.space import space
 from jaxheat._physics import solver
-from jaxheat._physics.plan import Knots, Plan, Sizes, make_plan, observed_moments
+from jaxheat._physics.plan import Driving, Knots, Plan, Sizes, make_plan, observed_moments
 from jaxheat._physics.steps import Forcing, Steps, damped
 from jaxheat._physics.wall import Wall
 from jaxheat._units import ATMOSPHERE
 
-_MOST_PADDING = 1.7
+_MOST_PADDING, _FEWEST_STEPS = 1.7, 1024
 _WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
 
 
@@ -41,11 +41,11 @@ class DriveInputs:
     lag: str | None = static()
     shift: str | None = static()
 
-    def resolve(self, values: Mapping[str, Any], zero: float = 0.0) -> solver.Driving:
+    def resolve(self, values: Mapping[str, Any], zero: float = 0.0) -> Driving:
         knots = self.entries.resolve(values) - (values[self.offset] + zero if self.offset else zero)
         if self.lag:
             knots += values[self.lag] * self.slopes
-        return solver.Driving(knots, values[self.shift] if self.shift else None)
+        return Driving(knots, values[self.shift] if self.shift else None)
 
 
 class Names(NamedTuple):
@@ -115,6 +115,8 @@ def forcing(description: Description, run: Run) -> Forcing:
     follows_pressure = description.conductivity.prior == "smooth" or not description.sample.is_constant
     pressure_matters = heating or wall or follows_pressure
     knots = np.concatenate([[0, run.duration], run.outside.knots[0], run.pressure.knots[0] if pressure_matters else []])
+    if description.conductivity.prior == "paper":  # k has corners
+        knots = np.append(knots, np.linspace(0, run.duration, (description.conductivity.pieces or 1) + 1))
     return Forcing(at, np.unique(knots.clip(0, run.duration)))
 
 
@@ -129,6 +131,8 @@ def needed_sizes(description: Description, run: Run, resolution: Resolution) -> 
 def common_sizes(description: Description, resolutions: Sequence[Resolution]) -> list[Sizes]:
     """Each run's sizes. Runs that are alike are padded to the same ones, so the solver compiles once for them."""
     needs = np.array([needed_sizes(description, *each) for each in zip(description.runs, resolutions, strict=True)])
+    # How many steps a fit needs varies with its noise, and spare ones are skipped.
+    needs[:, 1] = np.maximum(2 ** np.ceil(np.log2(needs[:, 1])), _FEWEST_STEPS)
     found, waiting = needs.copy(), np.ones(len(needs), bool)
     while waiting.any():
         largest = needs[np.argmax(waiting * needs[:, 1:4].sum(axis=1))]
@@ -165,7 +169,7 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
 def step_middles(inputs: RunInputs, steps: Steps) -> np.ndarray:
     """The time at which each step, padding included, takes its k."""
     middles = (steps.nodes[:-1] + steps.nodes[1:]) / 2
-    return np.pad(middles, (0, len(inputs.plan.lengths) - len(middles)), mode="edge")
+    return np.pad(middles, (0, len(inputs.plan.steps.lengths) - len(middles)), mode="edge")
 
 
 def _name_unless_zero(quantity: Quantity | None) -> str | None:

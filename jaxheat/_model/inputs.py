@@ -17,8 +17,8 @@ def static() -> Any:
 
 
 def bucket(size: int) -> int:
-    """`size` rounded up by at most an eighth, so that similar experiments share compiled code."""
-    unit = 1 << max(size.bit_length() - 4, 0)
+    """`size` rounded up by at most a half, so that similar experiments share compiled code."""
+    unit = 1 << max(size.bit_length() - 2, 0)
     return -(-size // unit) * unit
 
 

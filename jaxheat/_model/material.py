@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxheat._experiment.description import SLOPE_PRESSURE, Description
 from jaxheat._experiment.ranges import potential_range
-from jaxheat._model.inputs import Entries, bucket, entries, static
+from jaxheat._model.inputs import Entries, entries, static
 from jaxheat._model.watery import Water, WaterLike, watery
 from jaxheat._physics import stencil
 from jaxheat._physics.medium import Constant, Medium, Tabulated
@@ -19,7 +19,7 @@ from jaxheat._physics.solver import Variation
 from jaxheat._physics.stencil import Stencil
 from jaxheat._units import ATMOSPHERE
 
-_CELLS, _PRESSURE_STEP = 128, 50e6
+_CELLS, _CELLS_UNIT, _PRESSURE_STEP = 128, 16, 50e6
 
 
 class Material(NamedTuple):
@@ -93,7 +93,7 @@ def material(description: Description) -> Material:
         return Material(watery(description, grid), grid, reference, None)
     corners = np.concatenate([each.pressures for each in sample.properties]) - ATMOSPHERE
     grid = np.union1d(grid, corners[(corners > 0) & (corners < top)].round(-3))
-    grid = np.append(grid, top + np.arange(1, bucket(len(grid)) - len(grid) + 1) * top / _CELLS)
+    grid = np.append(grid, top + np.arange(1, -len(grid) % _CELLS_UNIT + 1) * top / _CELLS)
     places = np.interp(np.arange(2 * len(grid) - 1) / 2, np.arange(len(grid)), grid) + ATMOSPHERE
     tables = {each.name: (entries(each.entries), stencil.linear(each.pressures, places)) for each in sample.properties}
     return Material(_Tables(tables, np.diff(grid), shrinks), grid, reference, extremes)

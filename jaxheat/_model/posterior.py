@@ -64,14 +64,12 @@ class Probe:
 @dataclass(frozen=True)
 class ObservedRun:
     inputs: RunInputs
-    knots: Stencil | None  # from the entries of ln k to the steps; None unless they lie in time
     probes: tuple[Probe, ...]
 
     def solvable(
         self, material: Material, values: Mapping[str, Any], conductivity: jax.Array
     ) -> tuple[Plan, Conditions]:
-        per_step = conductivity if self.knots is None else jnp.exp(self.knots(jnp.log(conductivity)))
-        return self.inputs.plan, self.inputs.conditions(material, values, per_step)
+        return self.inputs.plan, self.inputs.conditions(material, values, conductivity)
 
 
 def predict(
@@ -177,12 +175,12 @@ def smooth_terms(description: Description) -> np.ndarray | None:
 
 def observe(description: Description, run: Run, resolution: Resolution, sizes: Sizes, number: int) -> ObservedRun:
     inputs, steps = discretise(description, run, resolution, sizes)
-    entries, knots = conductivity_entries(description), None
+    entries, plan = conductivity_entries(description), inputs.plan
     if entries.times is not None:
-        knots = linear(entries.times, step_middles(inputs, steps))
+        plan = plan._replace(steps=plan.steps._replace(conductivity=linear(entries.times, step_middles(inputs, steps))))
     elif len(entries.pressures) > 1:
-        inputs = replace(inputs, plan=inputs.plan._replace(conductivity_pressures=entries.pressures - ATMOSPHERE))
-    return ObservedRun(inputs, knots, probes(description, run, number))
+        plan = plan._replace(conductivity_pressures=entries.pressures - ATMOSPHERE)
+    return ObservedRun(replace(inputs, plan=plan), probes(description, run, number))
 
 
 def without_padding(model: Model, description: Description) -> Model:

@@ -51,8 +51,22 @@ def batch_last(solver: Solver) -> Solver:
     return differentiable
 
 
-def sum_rows(array: jax.Array) -> jax.Array:
-    """The sum over the first axis. Written out for a batch, where XLA fuses that and not a reduction."""
-    if array.shape[-1] == 1:
-        return array.sum(axis=0)
-    return sum(array[1:], array[0])
+def contract(weights: Any, array: jax.Array, axis: int = 0) -> jax.Array:
+    """The sum of their products over `axis`, which is kept with length 1.
+
+    For a batch it is written out, since XLA fuses that into one pass, and a reduction it does not.
+    """
+    if max(weights.shape[-1], array.shape[-1]) == 1:
+        return (weights * array).sum(axis, keepdims=True)
+    count = array.shape[axis]
+    terms = [w * a for w, a in zip(*(_rows(each, count, axis) for each in (weights, array)), strict=True)]
+    return sum(terms[1:], terms[0])
+
+
+def quotient(top: jax.Array, bottom: Any = 1.0) -> jax.Array:
+    """`top / bottom`, in a form that XLA stores. What it thinks cheap, it works out again for every mode."""
+    return top / (bottom + 0 * jax.lax.stop_gradient(top))
+
+
+def _rows(array: jax.Array, count: int, axis: int) -> list[jax.Array]:
+    return [jax.lax.slice_in_dim(array, row, row + 1, axis=axis) for row in range(count)]

@@ -9,14 +9,13 @@ implicit step to the middle of a step and R extrapolates it to the end, a whole 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from jaxheat._physics.finite_difference import Points
-from jaxheat._physics.modal import Modes, down
+from jaxheat._physics.modal import Modes
 
 Axis = Modes | Points
 
@@ -94,35 +93,33 @@ class Body:
         """
         if not self.is_finite:
             outside = step.outside + excess[0][0] if excess else step.outside
-            return self._implicit(step, 0, state if heating is None else state + heating, outside)
+            heated = state if heating is None else state + heating
+            return self.axes[0].implicit_step(heated, step.fourier[0][None], step.coupling[0], step.slack, outside)
         for number, each in enumerate(excess):
             on_face = self._spread(number, self.axes[number].surface[:, None] * step.coupling[number][None])
             for other in set(range(len(self.axes))) - {number}:
                 each = along(other, self.axes[other].from_nodes, each)
             heating += on_face * each
 
-        units = [axis.unit[:, None] for axis in self.axes]
-        uniform, before = self._outer(units), step.outside - step.late * step.rise
+        units = [self._spread(number, axis.unit[:, None]) for number, axis in enumerate(self.axes)]
+        uniform, before = math.prod(units[1:], start=units[0]), step.outside - step.late * step.rise
         after = state - uniform * before.reshape(*[1] * len(units), -1)
         for number in range(len(self.axes)):
-            after += (along(number, partial(self._implicit, step, number), after) - after) * (1 / step.late)
+            after += (self._implicit(step, number, after) - after) * (1 / step.late)
             if heating is not None:
-                heating = along(number, partial(self._implicit, step, number), heating)
+                heating = self._implicit(step, number, heating)
         lagging = [self._implicit(step, number, unit) for number, unit in enumerate(units)]
         after += uniform * (before + step.rise).reshape(*[1] * len(units), -1)
-        after -= self._outer([lagging[0] * step.rise[None], *lagging[1:]])
+        after -= math.prod(lagging, start=step.rise.reshape(*[1] * len(units), -1))
         return state + step.late * (after - state) + (0.0 if heating is None else heating)
 
-    def _implicit(self, step: Step, number: int, state: jax.Array, outside: Any = 0.0) -> jax.Array:
-        fourier, coupling = (down(each[number][None], state) for each in (step.fourier, step.coupling))
-        return self.axes[number].implicit_step(state, fourier, coupling[0], step.slack, outside)
+    def _implicit(self, step: Step, number: int, state: jax.Array) -> jax.Array:
+        return self.axes[number].implicit_step(
+            state, step.fourier[number], step.coupling[number], step.slack, 0.0, number
+        )
 
     def _spread(self, number: int, column: jax.Array) -> jax.Array:
         return jnp.expand_dims(column, [each for each in range(len(self.axes)) if each != number])
-
-    def _outer(self, columns: Sequence[jax.Array]) -> jax.Array:
-        first, *rest = (self._spread(number, column) for number, column in enumerate(columns))
-        return math.prod(rest, start=first)
 
 
 def along(number: int, function: Callable[[jax.Array], jax.Array], state: jax.Array) -> jax.Array:

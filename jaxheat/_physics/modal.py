@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import roots_jacobi
 
-from jaxheat._physics.batching import sum_rows
+from jaxheat._physics.batching import contract, quotient
 
 
 class Modes(NamedTuple):
@@ -34,7 +34,7 @@ class Modes(NamedTuple):
         return jnp.tensordot(self.coefficients, chebyshev_terms(2 * positions**2 - 1, len(self.eigenvalues)), 1)
 
     def read(self, weights: jax.Array, state: jax.Array) -> jax.Array:
-        return sum_rows(jnp.expand_dims(weights, range(1, state.ndim - 2)) * state)
+        return contract(jnp.expand_dims(weights, range(1, state.ndim - 2)), state)[0]
 
     def at_nodes(self, state: jax.Array) -> jax.Array:
         return jnp.tensordot(self.to_nodes, state, 1)
@@ -57,17 +57,20 @@ class Modes(NamedTuple):
         return values[:1]
 
     def at_surface(self, state: jax.Array) -> jax.Array:
-        return sum_rows(self.surface[:, None] * state)
+        return contract(self.surface[:, None], state)[0]
 
     def implicit_step(
-        self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: jax.Array
+        self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: Any, axis: int = 0
     ) -> jax.Array:
-        """Diagonal plus rank one, so Sherman–Morrison solves it."""
-        surface = down(self.surface[:, None], state)
-        decay = 1 / (1 + fourier * down(self.eigenvalues[:, None], state))
-        shortfall = outside - sum_rows(surface * decay * state)
-        heat = coupling / (slack + coupling * sum_rows(surface**2 * decay)) * shortfall
-        return (state + surface * heat[None]) * decay
+        """Along `axis` of the state. It is diagonal plus rank one, so Sherman–Morrison solves it."""
+        surface, eigenvalues = (down(each[:, None], state, axis) for each in (self.surface, self.eigenvalues))
+        fourier, coupling, outside = (
+            jnp.reshape(each, (*[1] * (state.ndim - 1), -1)) for each in (fourier, coupling, outside)
+        )
+        decay = 1 / (1 + fourier * eigenvalues)
+        shortfall = outside - contract(surface * decay, state, axis)
+        heat = quotient(coupling * shortfall, slack + coupling * contract(surface**2, decay, axis))
+        return (state + surface * heat) * decay
 
     def padded(self, size: int) -> "Modes":
         """With idle modes added, so that one compiled solver serves every smaller basis."""
@@ -105,6 +108,6 @@ def chebyshev_terms(x: jax.Array, count: int) -> jax.Array:
     return jax.lax.scan(recur, (jnp.ones_like(x), x), length=count)[1]
 
 
-def down(columns: Any, state: jax.Array) -> jax.Array:
-    """[mode, batch], shaped to broadcast over the other axes of `state`."""
-    return jnp.expand_dims(columns, range(1, state.ndim - 1))
+def down(columns: Any, state: jax.Array, axis: int = 0) -> jax.Array:
+    """[mode, batch], shaped to lie along `axis` of the state."""
+    return jnp.expand_dims(columns, [other for other in range(state.ndim - 1) if other != axis])

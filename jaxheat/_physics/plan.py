@@ -13,29 +13,44 @@ from jaxheat._physics.layer import Layer
 from jaxheat._physics.stencil import Stencil
 from jaxheat._physics.steps import Steps
 
+STRETCH = 32  # steps are prepared this many at a time, and stretches of mere padding are skipped
 _LONGEST_LEAD = 1.0  # further extrapolation from a short step would magnify its errors
 
 
+class Driving(NamedTuple):
+    values: jax.Array  # at its knots
+    shift: jax.Array | None
+
+
 class Sampling(NamedTuple):
-    """A drive's values at the moments that the solver needs."""
+    """A drive's values at some moments. Like every array over steps, they lie along the last axis."""
 
-    starts: Stencil
-    ends: Stencil
-    readings: Stencil
+    weights: Stencil
 
-    def __call__(self, values: jax.Array, shift: Any) -> tuple[jax.Array, ...]:
-        return tuple(each(values) for each in self)
+    def __call__(self, drive: Driving, knots: Any) -> jax.Array:
+        return self.weights(drive.values)
 
 
 class ShiftedSampling(NamedTuple):
     """Likewise, for a logger whose clock is ahead by an unknown shift."""
 
-    knots: np.ndarray
-    moments: tuple[np.ndarray, ...]
+    moments: np.ndarray
 
-    def __call__(self, values: jax.Array, shift: Any) -> tuple[jax.Array, ...]:
-        by_its_clock = [jnp.clip(each[:, None] + shift[None], self.knots[0], self.knots[-1]) for each in self.moments]
-        return tuple(stencil.look_up(self.knots, values, each) for each in by_its_clock)
+    def __call__(self, drive: Driving, knots: Any) -> jax.Array:
+        assert drive.shift is not None
+        by_its_clock = jnp.clip(self.moments[:, None] + drive.shift[None], knots[0], knots[-1])
+        return stencil.look_up(knots, drive.values, by_its_clock)
+
+
+class Stretch(NamedTuple):
+    """Some steps. Each drive is sampled at their starts and at their ends."""
+
+    lengths: np.ndarray
+    implicitness: np.ndarray  # 1/2 for Crank–Nicolson, 1 for implicit Euler
+    lead: np.ndarray  # the middle's distance from the start, in lengths of the step before
+    outside: tuple[Sampling | ShiftedSampling, ...]
+    pressure: tuple[Sampling | ShiftedSampling, ...]
+    conductivity: Stencil | None = None  # from the entries of ln k, if those lie in time
 
 
 class Lagging(NamedTuple):
@@ -49,16 +64,14 @@ class Plan(NamedTuple):
     body: Body
     areas: np.ndarray  # per axis: the area across it per volume, times its reach
     layer: Layer | None  # of a wall
-    lengths: np.ndarray  # per step
-    implicitness: np.ndarray  # per step: 1/2 for Crank–Nicolson, 1 for implicit Euler
-    lead: np.ndarray  # per step: its middle's distance from its start, in lengths of the step before
-    real: np.ndarray  # per step: false for padding
+    steps: Stretch  # all of them
+    nodes: np.ndarray  # how many of the steps' starts are not padding
     readings: Stencil  # from the steps' starts to the readings
-    outside: Sampling | ShiftedSampling
-    pressure: Sampling | ShiftedSampling
+    reading_pressures: Sampling | ShiftedSampling
+    knots: tuple[np.ndarray | None, ...]  # of the outside and of the pressure, if their clocks are uncertain
     lagging: Lagging | None
     medium_pressures: np.ndarray | None = None  # of a tabulated medium
-    conductivity_pressures: np.ndarray | None = None  # of k, unless it is given per step
+    conductivity_pressures: np.ndarray | None = None  # of k, if its entries lie in pressure
 
 
 class Space(NamedTuple):
@@ -80,7 +93,7 @@ class Sizes(NamedTuple):
     """What a plan is padded to. Plans of one size share compiled code."""
 
     modes: int  # of the axis that has most
-    steps: int  # with at least one to spare
+    steps: int  # with at least one to spare, and rounded up to whole stretches
     readings: int
     moments: int  # at which the probes are followed
     taps: int  # of the interpolation between steps
@@ -106,12 +119,17 @@ def make_plan(
     _, step_count, reading_count, moment_count, taps = sizes
     moment_count = moment_count if lagging else reading_count
     nodes, moments = steps.nodes, observed_moments(steps, times, lagging)
-    needed: list[tuple[np.ndarray, int, Literal["left", "right"]]]
-    needed = [(nodes[:-1], step_count, "right"), (nodes[1:], step_count, "left"), (moments, moment_count, "left")]
+    step_count += -step_count % STRETCH
+
+    def sampling(
+        knots: Knots, at: np.ndarray, count: int, side: Literal["left", "right"]
+    ) -> Sampling | ShiftedSampling:
+        if knots.shifted:
+            return ShiftedSampling(_padded(at, count))
+        return Sampling(stencil.linear(knots.times, at, side).padded(count))
+
     outside, pressure = (
-        ShiftedSampling(knots.times, tuple(_padded(each, count) for each, count, _ in needed))
-        if knots.shifted
-        else Sampling(*(stencil.linear(knots.times, each, side).padded(count) for each, count, side in needed))
+        (sampling(knots, nodes[:-1], step_count, "right"), sampling(knots, nodes[1:], step_count, "left"))
         for knots in drives
     )
     lengths = np.diff(nodes)
@@ -120,15 +138,17 @@ def make_plan(
         _padded(np.diff(moments, prepend=0.0), moment_count),
         _padded(np.searchsorted(moments, times).astype(np.int32), reading_count),
     )
-    return Plan(
-        *space,
-        _padded(lengths, step_count),
+    implicitness, lead = (
         _padded(np.where(steps.implicit, 1.0, 0.5), step_count),
         np.pad(lead, (0, step_count - len(lead))),
-        np.arange(step_count) < len(lengths),
+    )
+    return Plan(
+        *space,
+        Stretch(_padded(lengths, step_count), implicitness, lead, outside, pressure),
+        np.array(len(nodes)),
         stencil.cubic(nodes, breaks, moments).padded(moment_count, taps),
-        outside,
-        pressure,
+        sampling(drives[1], moments, moment_count, "left"),
+        tuple(knots.times if knots.shifted else None for knots in drives),
         lags if lagging else None,
     )
 

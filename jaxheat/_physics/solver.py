@@ -8,7 +8,6 @@ A sample that shrinks keeps its grid. With lengths scaled by s, k acts as k/s² 
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,13 +17,8 @@ from jaxheat._physics import stepping
 from jaxheat._physics import wall as walls
 from jaxheat._physics.batching import batch_last
 from jaxheat._physics.medium import Local, Medium, evaluate
-from jaxheat._physics.plan import Lagging, Plan
+from jaxheat._physics.plan import STRETCH, Driving, Lagging, Plan
 from jaxheat._physics.stencil import look_up
-
-
-class Driving(NamedTuple):
-    values: jax.Array  # at its knots
-    shift: jax.Array | None
 
 
 class Variation(NamedTuple):
@@ -37,13 +31,20 @@ class Variation(NamedTuple):
     extremes: jax.Array
 
 
+class _Start(NamedTuple):
+    """The initial θ, from which states rise."""
+
+    sample: jax.Array
+    wall: Any
+
+
 class Conditions(NamedTuple):
     """What one sample is and undergoes, in SI units. Pressures are above atmospheric."""
 
     reaches: jax.Array  # per axis, from the centre to the surface
     medium: Medium
     heat_transfer: jax.Array | None  # None for a perfect surface
-    conductivity: Any  # per step, or one for all, or at the plan's pressures
+    conductivity: Any  # one for all, or at the plan's entries, or else per step
     variation: Variation | None  # None if nothing follows the temperature
     positions: jax.Array  # [axis, probe], as shares of the reaches
     lags: jax.Array | None
@@ -57,72 +58,91 @@ class Conditions(NamedTuple):
 def _solve(plan: Plan, c: Conditions) -> jax.Array:
     """Every array of `c`, and the result, ends in a batch axis."""
     body, batch = plan.body, max(array.shape[-1] for array in jax.tree.leaves(c))
-    pressures = plan.pressure(*c.pressure)
-    start = c.medium.at(plan.medium_pressures, pressures[2][:1]).potential(c.initial[None])[0]
-    stepper = _stepper(plan, c, pressures, start)
-    inputs = jax.tree.map(lambda each: jnp.broadcast_to(each, (len(plan.lengths), each.shape[-1])), stepper[1:3])
-    weights = body.probe_weights(c.positions)
+    pressures = plan.reading_pressures(c.pressure, plan.knots[1])
+    start, weights = _start(plan, c, pressures[:1]), body.probe_weights(c.positions)
 
-    def advance(late: jax.Array, each: Any, states: Any) -> Any:
-        middle, _ = stepper.advance(states[0], states[-1], late, *each)
-        after = jax.tree.map(lambda now, middle: now + (middle - now) * (1 / late), states[0], middle)
-        return (after, states[0])[: len(states)]
+    def stretch(first: jax.Array, states: Any) -> tuple[Any, jax.Array]:
+        stepper, late = _stepper(plan, c, start, first)
 
-    def step(states: Any, each: Any) -> tuple[Any, jax.Array]:
-        real, onward = each[0], partial(advance, *each[1:])
-        read = body.read(weights, states[0][0] if plan.layer else states[0])
-        return jax.lax.cond(real, onward, lambda same: same, states) if body.is_finite else onward(states), read
+        def step(states: Any, each: Any) -> tuple[Any, jax.Array]:
+            state, late = states[0], each[0]
+            middle, _ = stepper.advance(state, states[-1], late, *each[1])
+            after = jax.tree.map(lambda now, middle: now + (middle - now) * (1 / late), state, middle)
+            return (after, state)[: len(states)], body.read(weights, state[0] if plan.layer else state)
 
-    state: Any = jnp.zeros((*body.shape, batch))
-    squares, nodes = body.squared_coordinates(), jnp.zeros((*body.shape, 1))
-    for axes, term in c.profile.items():
-        nodes += math.prod((squares[axis] for axis in axes), start=jnp.expand_dims(term, range(len(squares))))
-    state += body.from_nodes(nodes) if c.profile else 0.0
-    if plan.layer:
-        state = (state, jnp.zeros((plan.layer.series.shape[1], batch)))
+        inputs = (stepper.inputs, stepper.outside)
+        return jax.lax.scan(
+            step, states, (late, jax.tree.map(lambda a: jnp.broadcast_to(a, (STRETCH, a.shape[-1])), inputs))
+        )
+
+    def unless_padding(states: Any, first: jax.Array) -> tuple[Any, jax.Array]:
+        idle = jnp.zeros((STRETCH, c.positions.shape[1], batch))
+        return jax.lax.cond(first < plan.nodes, stretch, lambda _, same: (same, idle), first, states)
+
+    state = _first_state(plan, c, batch)
     # A gradient would otherwise keep many arrays of a large state for every step.
-    scanned = jax.checkpoint(step, prevent_cse=False) if body.is_finite else step
-    _, rises = jax.lax.scan(
-        scanned, (state, state) if c.variation else (state,), (plan.real, plan.implicitness, inputs)
-    )
-    at_readings = c.medium.at(plan.medium_pressures, pressures[2])
-    found = evaluate([each[:, None] for each in at_readings.temperature], plan.readings(rises) + start[None, None])
+    scanned = jax.checkpoint(unless_padding, prevent_cse=False) if body.is_finite else unless_padding
+    firsts = jnp.arange(0, len(plan.steps.lengths), STRETCH)
+    _, rises = jax.lax.scan(scanned, (state, state) if c.variation else (state,), firsts)
+    at_readings = c.medium.at(plan.medium_pressures, pressures)
+    theta = plan.readings(rises.reshape(-1, *rises.shape[2:])) + start.sample[None, None]
+    found = evaluate([each[:, None] for each in at_readings.temperature], theta)
     return found if plan.lagging is None or c.lags is None else _lagged(plan.lagging, c.lags, found)
 
 
-def _stepper(plan: Plan, c: Conditions, pressures: Sequence[jax.Array], start: jax.Array) -> stepping.Stepper:
-    """`pressures` are at the steps' starts, at their ends and at the readings."""
-    body, late, outsides = plan.body, plan.implicitness[:, None], plan.outside(*c.outside)
-    reach, pressure = late * plan.lengths[:, None], (1 - late) * pressures[0] + late * pressures[1]
+def _start(plan: Plan, c: Conditions, pressure: jax.Array) -> _Start:
+    local = c.medium.at(plan.medium_pressures, pressure)
+    sample = local.potential(c.initial[None])[0]
+    if c.wall is None:
+        return _Start(sample, None)
+    touched = evaluate(local.temperature, sum(c.profile.values(), sample)[None])
+    return _Start(sample, c.wall.medium.at(None, pressure).potential(touched)[0])
+
+
+def _first_state(plan: Plan, c: Conditions, batch: int) -> Any:
+    state, squares = jnp.zeros((*plan.body.shape, batch)), plan.body.squared_coordinates()
+    for axes, term in c.profile.items():
+        state += math.prod((squares[axis] for axis in axes), start=jnp.expand_dims(term, range(len(squares))))
+    state = plan.body.from_nodes(state) if c.profile else state
+    return (state, jnp.zeros((plan.layer.series.shape[1], batch))) if plan.layer else state
+
+
+def _stepper(plan: Plan, c: Conditions, start: _Start, first: jax.Array) -> tuple[stepping.Stepper, jax.Array]:
+    """For the stretch that begins at step `first`; and its steps' implicitness."""
+    steps = jax.tree.map(lambda each: jax.lax.dynamic_slice_in_dim(each, first, STRETCH, each.ndim - 1), plan.steps)
+    outsides = [each(c.outside, plan.knots[0]) for each in steps.outside]
+    pressures = [each(c.pressure, plan.knots[1]) for each in steps.pressure]
+    body, late = plan.body, steps.implicitness[:, None]
+    reach, pressure = late * steps.lengths[:, None], (1 - late) * pressures[0] + late * pressures[1]
 
     def in_medium(medium: Medium) -> tuple[Local, jax.Array, jax.Array]:
         """The medium and the outside's θ at the middles, and that θ's rise."""
-        first, last = (medium.at(plan.medium_pressures, pressures[end]).potential(outsides[end]) for end in (0, 1))
-        return medium.at(plan.medium_pressures, pressure), (1 - late) * first + late * last, last - first
+        before, after = (medium.at(plan.medium_pressures, pressures[end]).potential(outsides[end]) for end in (0, 1))
+        return medium.at(plan.medium_pressures, pressure), (1 - late) * before + late * after, after - before
 
-    conductivity, (local, outside, rise) = c.conductivity, in_medium(c.medium)
+    k, (local, outside, rise) = c.conductivity, in_medium(c.medium)
     if plan.conductivity_pressures is not None:
-        conductivity = jnp.exp(look_up(plan.conductivity_pressures, jnp.log(conductivity), pressure))
+        k = jnp.exp(look_up(plan.conductivity_pressures, jnp.log(k), pressure))
+    elif steps.conductivity is not None:
+        k = jnp.exp(steps.conductivity(jnp.log(k)))
+    elif len(k) > 1:
+        k = jax.lax.dynamic_slice_in_dim(k, first, STRETCH)
     h = None if c.heat_transfer is None else c.heat_transfer[None]
     if c.wall and plan.layer:
-        compaction = evaluate(local.compaction, start[None]) if body.shrinking[0] else None
+        compaction = evaluate(local.compaction, start.sample[None]) if body.shrinking[0] else None
         contact = walls.contact(plan.layer, c.wall, c.reaches[0], reach, c.heat_transfer, compaction)
         h = contact.transfer
-    conduction = [conductivity / each[None] ** 2 for each in c.reaches]
     transfer = None if h is None else [h * (n / each[None]) for n, each in zip(plan.areas, c.reaches, strict=True)]
-    middles = stepping.Middles(reach, local, conduction, transfer, outside, rise)
+    middles = stepping.Middles(reach, local, [k / each[None] ** 2 for each in c.reaches], transfer, outside, rise)
     if (v := c.variation) is None:
-        stepper = stepping.uniform(body, middles, start)
+        stepper = stepping.uniform(body, middles, start.sample)
     else:
         slope = stepping.Slope(v.reference, v.gamma[None] + v.change[None] * pressure, v.curvature)
-        stepper = stepping.varying(body, middles, start, slope, plan.lead[:, None], v.extremes)
-    if c.wall is None:
-        return stepper
-    # The wall starts at the temperature of the surface that it touches.
-    sample_at_first, wall_at_first = (m.at(plan.medium_pressures, pressures[2][:1]) for m in (c.medium, c.wall.medium))
-    touched = evaluate(sample_at_first.temperature, sum(c.profile.values(), start)[None])
-    local, outside, _ = in_medium(c.wall.medium)
-    return walls.walled(stepper, contact, local, wall_at_first.potential(touched)[0], outside)
+        stepper = stepping.varying(body, middles, start.sample, slope, steps.lead[:, None], v.extremes)
+    if c.wall:
+        local, outside, _ = in_medium(c.wall.medium)
+        stepper = walls.walled(stepper, contact, local, start.wall, outside)
+    return stepper, steps.implicitness
 
 
 def _lagged(lagging: Lagging, lags: jax.Array, temperatures: jax.Array) -> jax.Array:

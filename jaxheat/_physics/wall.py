@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxheat._physics.batching import sum_rows
+from jaxheat._physics.batching import contract, quotient
 from jaxheat._physics.layer import Layer, Shell
 from jaxheat._physics.medium import Constant, Local
 from jaxheat._physics.stepping import Stepper
@@ -48,7 +48,7 @@ def contact(
     capacity = (wall.medium.heat_capacity * wall.thickness)[None] * now.volume[0]  # per area of the inner face
     fourier = reach * (wall.conductivity / (wall.medium.heat_capacity * wall.thickness**2))[None]
     decay = 1 / (1 + fourier[None] * now.eigenvalues)
-    inner, across, outer = (sum_rows(each * decay) for each in (now.inner**2, now.inner * now.outer, now.outer**2))
+    inner, across, outer = (contract(each, decay)[0] for each in (now.inner**2, now.inner * now.outer, now.outer**2))
     coupling = None if h is None else reach * h[None] * now.area[0] / capacity
     admittance = 1 / outer if coupling is None else coupling / (1 + coupling * outer)
     impedance = inner - admittance * across**2
@@ -61,18 +61,18 @@ def walled(sample: Stepper, c: Contact, local: Local, start: jax.Array, outside:
     sample_zero, sample_slope = sample.scale
     # From the rise of the wall's θ to the sample's terms, and from their difference back to the wall's heat.
     offset, gain = (zero + slope * start[None] - sample_zero) / sample_slope, slope / sample_slope
-    own = (c.compaction, c.fourier, c.admittance, c.across, offset, gain, 1 / (gain * c.impedance))
+    own = (c.compaction, c.fourier, c.admittance, c.across, offset, gain, gain * c.impedance)
 
     def advance(state: Any, before: Any, late: jax.Array, inputs: Any, outside: jax.Array) -> tuple[Any, None]:
-        compaction, fourier, admittance, across, offset, gain, leak = inputs[1]
+        compaction, fourier, admittance, across, offset, gain, resistance = inputs[1]
         shell = _bent(c.shell, c.bending, compaction)
         decay = 1 / (1 + fourier[None] * shell.eigenvalues)
         insulated = decay * state[1]
-        entering = admittance * (outside - sum_rows(shell.outer * insulated))
-        unloaded = sum_rows(shell.inner * insulated) + across * entering
+        entering = admittance * (outside - contract(shell.outer, insulated)[0])
+        unloaded = contract(shell.inner, insulated)[0] + across * entering
         middle, drop = sample.advance(state[0], before[0], late, inputs[0], offset + gain * unloaded)
-        leaving = leak * drop
-        entering += admittance * across * leaving
+        leaving = quotient(drop, resistance)
+        entering = quotient(entering + admittance * across * leaving)
         return (middle, insulated + decay * (shell.outer * entering[None] - shell.inner * leaving[None])), None
 
     return Stepper(advance, (sample.inputs, own), outside - start[None], (zero + slope * start[None], slope))

@@ -134,7 +134,7 @@ def make_target(model: Model) -> Target:
 def batch_size(model: Model) -> int:
     """The largest batch whose working arrays stay small."""
     plans = [(run.inputs.plan, len(run.probes)) for run in model.runs]
-    values = sum((len(plan.lengths) + plan.readings.indices.shape[1]) * sensors for plan, sensors in plans)
+    values = sum((len(plan.steps.lengths) + plan.readings.indices.shape[1]) * sensors for plan, sensors in plans)
     cached = _CACHED_VALUES // max(math.prod(plan.body.shape) for plan, _ in plans)
     return min(_LARGEST_BATCH, 1 << (max(min(_BATCH_VALUES // values, max(cached, 16)), 4).bit_length() - 1))
 
