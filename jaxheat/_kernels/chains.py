@@ -12,6 +12,7 @@ import numpy as np
 from numpyro.infer import NUTS
 from numpyro.infer.mcmc import MCMCKernel
 
+from jaxheat._cache.decorators import compiled
 from jaxheat._kernels import exchange, traces, twalk_step
 from jaxheat._kernels.moves import WEIGHTS
 from jaxheat._kernels.threads import map_in_threads
@@ -120,12 +121,12 @@ def _collect(step: Callable, record: Callable, state: Any, draws: jax.Array) -> 
     return jax.lax.fori_loop(0, draws, one, (state, jnp.zeros((_CHUNK, *record(state).shape))))
 
 
-@jax.jit
+@compiled
 def _start_twalk(frame: Whitened, pairs: jax.Array, seeds: jax.Array) -> Any:
     return jax.vmap(lambda pair, seed: twalk_step.start(frame.potential, pair[0], pair[1], seed, 0))(pairs, seeds)
 
 
-@jax.jit(static_argnums=0)
+@compiled(static_argnums=0)
 def _run_twalk(exchanged: tuple[str, ...], frame: Whitened, thinning: int, state: Any, draws: jax.Array) -> Any:
     def factor(key: jax.Array, current: jax.Array, proposed: jax.Array, viable: jax.Array) -> jax.Array:
         return exchange.log_factor(frame.model, exchanged, key, frame.sites(current), frame.sites(proposed), viable)
@@ -142,12 +143,12 @@ def _over_chains(function: Callable, *batched: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], batched)))
 
 
-@jax.jit(static_argnums=(0, 1))
+@compiled(static_argnums=(0, 1))
 def _start_kernel(make: MakeKernel, warmup: int, frame: Whitened, ws: jax.Array, seeds: jax.Array) -> Any:
     return _over_chains(lambda w, seed: make(frame.potential).init(seed, warmup, w, (), {}), ws, seeds)
 
 
-@jax.jit(static_argnums=(0, 1))
+@compiled(static_argnums=(0, 1))
 def _run_kernel(make: MakeKernel, warmup: int, frame: Whitened, thinning: int, state: Any, draws: jax.Array) -> Any:
     kernel = make(frame.potential)
     # Only `init` makes a kernel's step function. The state that it returns is compiled away.

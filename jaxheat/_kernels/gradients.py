@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxheat._cache.store import uncached
 from jaxheat._kernels import traces
 from jaxheat._kernels.target import Target
 from jaxheat._kernels.traces import AnyModel, Layout
@@ -18,6 +19,7 @@ class Gradients(NamedTuple):
     errors: np.ndarray  # relative
 
 
+@uncached()  # a check must run the code as it stands
 def compare_gradients(target: Target, point: np.ndarray, widths: np.ndarray) -> Gradients:
     """Both gradients of the log density at `point`. `widths` is how far each coordinate moves it by about 1."""
     autodiff = np.asarray(_gradient(target.layout, target.model, point))

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxheat._cache.decorators import compiled
 from jaxheat._kernels import traces
 from jaxheat._kernels.threads import map_in_threads
 from jaxheat._kernels.traces import AnyModel, Layout
@@ -60,11 +61,11 @@ def _log_prior(model: AnyModel, z: traces.Point) -> jax.Array:
     return traces.log_terms(model, z).log_prior
 
 
-@jax.jit(static_argnums=(0, 1))
+@compiled(static_argnums=(0, 1))
 def _vectorised(function: Callable, layout: Layout, model: AnyModel, points: jax.Array) -> Any:
     return jax.vmap(lambda flat: function(model, layout.unflatten(flat)))(points)
 
 
-@jax.jit
+@compiled
 def _unconstrain(model: AnyModel, values: dict[str, jax.Array]) -> dict[str, jax.Array]:
     return jax.vmap(lambda each: traces.unconstrain(model, lambda site: each[site["name"]]))(values)

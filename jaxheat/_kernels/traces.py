@@ -16,6 +16,8 @@ from numpyro import handlers
 from numpyro.distributions import ExpandedDistribution, MaskedDistribution
 from numpyro.distributions.transforms import biject_to
 
+from jaxheat._cache.decorators import compiled
+
 AnyModel = Callable[[], Any]
 Point = Mapping[str, Any]
 Site = dict[str, Any]
@@ -61,10 +63,10 @@ def is_latent(site: Site) -> bool:
 
 def layout(model: AnyModel) -> Layout:
     """Of a model that is a pytree."""
-    return Layout(tuple((name, each.shape) for name, each in _origin.eval_shape(model).items()))
+    return Layout(tuple((name, each.shape) for name, each in _origin(model).items()))
 
 
-@jax.jit
+@compiled
 def _origin(model: AnyModel) -> OrderedDict[str, jax.Array]:
     origin = OrderedDict()
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxheat._cache.decorators import compiled
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.priors import Entries
 from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, needed_sizes, step_middles
@@ -34,7 +35,7 @@ _CAN_KELVIN = 1e-3
 _FOODS = (0.1, 3.0)  # W/(m K), from fats to ice
 _MOST_STEPS, _MOST_REFINEMENTS = 200_000, 30
 
-_conditions, _temperatures = jax.jit(RunInputs.conditions), jax.jit(temperatures)
+_conditions, _temperatures = compiled(RunInputs.conditions), compiled(temperatures)
 
 
 class Scenario(NamedTuple):

@@ -6,6 +6,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from jaxheat._cache.decorators import compiled
 from jaxheat._experiment.description import Description
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.averaging import to_every_row
@@ -90,6 +91,6 @@ def _curves(model: Model, values: Values) -> list[np.ndarray]:
     return in_batches(partial(_predict, model), needed, min(_CURVE_BATCH, batch_size(model)))
 
 
-@jax.jit
+@compiled
 def _predict(model: Model, draws: dict[str, jax.Array]) -> list[jax.Array]:
     return jax.vmap(lambda each: predict(model.runs, model.material, model.exact | each, each["conductivity"]))(draws)

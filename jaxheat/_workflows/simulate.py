@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxheat._cache.decorators import compiled
 from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.experiment import Experiment, describe
@@ -25,7 +26,7 @@ from jaxheat._model.resolution import (
 )
 from jaxheat._workflows.checks import check_seed, warn_if_coarse
 
-_predict = jax.jit(predict)
+_predict = compiled(predict)
 
 
 def forward(experiment: Experiment, *, run: int = 1) -> Callable[[jax.typing.ArrayLike], jax.Array]:

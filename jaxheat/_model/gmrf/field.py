@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxheat._cache.decorators import remembered
 from jaxheat._experiment.priors import PaperSetting
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.region import region
@@ -52,6 +53,7 @@ class Field(NamedTuple):
 
 
 @lru_cache(maxsize=4)
+@remembered
 def field(setting: PaperSetting) -> Field:
     with jax.core.eval_context():  # a user's model may ask for it while it is being traced
         built = jax.device_put(sampler(region(setting)))

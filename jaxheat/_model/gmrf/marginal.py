@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxheat._cache.decorators import remembered
 from jaxheat._experiment.priors import SIGMA2_RATE, PaperSetting
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.field import field
@@ -47,6 +48,7 @@ def marginal(setting: PaperSetting) -> Marginal:
 
 
 @lru_cache(maxsize=4)
+@remembered
 def prior_curves(setting: PaperSetting, count: int) -> np.ndarray:
     """k as [draw, knot], with σ2 at evenly spaced quantiles of its hyperprior."""
     rng, levels = np.random.default_rng(0), (np.arange(_STRATA) + 0.5) / _STRATA

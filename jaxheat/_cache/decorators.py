@@ -1,0 +1,136 @@
+"""`compiled`, which is `jax.jit` across processes, and `remembered`, which keeps a pure function's results.
+
+JAX's own persistent cache finds a program by its lowered text, so each process would still trace and lower it.
+"""
+
+import inspect
+import logging
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache, partial, update_wrapper, wraps
+from typing import Any, TypeVar
+
+import jax
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from threadpoolctl import threadpool_limits
+
+from jaxheat._cache import keys, software, store
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_MOST_PROGRAMS = 128  # of one function, in memory
+
+log = logging.getLogger("jaxheat.cache")
+
+
+def compiled(
+    function: Callable[..., Any] | None = None,
+    *,
+    static_argnums: int | Sequence[int] = (),
+    static_argnames: str | Sequence[str] = (),
+) -> Any:
+    """Use it as `jax.jit`, at the top level of a module, for a function that depends only on its arguments.
+
+    Under another transformation, for a user's own model or a closure, and after any failure, it is `jax.jit`.
+    """
+    if function is None:
+        return partial(compiled, static_argnums=static_argnums, static_argnames=static_argnames)
+    numbers = [static_argnums] if isinstance(static_argnums, int) else list(static_argnums)
+    names = [static_argnames] if isinstance(static_argnames, str) else list(static_argnames)
+    parameters = list(inspect.signature(function).parameters) if numbers or names else []
+    names += [parameters[number] for number in numbers]
+    static = {*names, *(number for number, name in enumerate(parameters) if name in names)}
+    return _Compiled(function, jax.jit(function, static_argnames=names), static, sys._getframe(1).f_globals)
+
+
+class _Compiled:
+    def __init__(self, function: Callable, jitted: Any, static: set[int | str], module: dict[str, Any]) -> None:
+        update_wrapper(self, function, updated=())
+        self.jitted, self._static, self._module = jitted, static, module
+        self.lower, self.trace, self.eval_shape = jitted.lower, jitted.trace, jitted.eval_shape
+        self._slot: Callable[[Any], list[Any]] = lru_cache(_MOST_PROGRAMS)(lambda _: [])
+        self._lock = threading.Lock()
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if store.setting() is None or software.under_handlers() or jax.config.jax_disable_jit:
+            return self.jitted(*args, **kwargs)
+        fixed = tuple(pair for pair in (*enumerate(args), *kwargs.items()) if pair[0] in self._static)
+        positional = [each for number, each in enumerate(args) if number not in self._static]
+        named = {name: each for name, each in kwargs.items() if name not in self._static}
+        leaves, structure = jax.tree.flatten((positional, named))
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            return self.jitted(*args, **kwargs)
+        types, places = tuple(map(jax.typeof, leaves)), frozenset(getattr(leaf, "sharding", None) for leaf in leaves)
+        slot = self._slot((fixed, structure, types, places - {None}, software.settings(), store.setting()))
+        with self._lock:  # so that threads share one compilation
+            if not slot:
+                key = self._key((fixed, structure, list(map(repr, types))), places)
+                if key and (found := _load(key, positional, named)):
+                    slot.append(found[0])
+                    return found[1]
+                slot.append(key and _keep(key, self.jitted.lower(*args, **kwargs).compile()))
+        return slot[0](*positional, **named) if slot[0] else self.jitted(*args, **kwargs)
+
+    def _key(self, signature: Any, places: frozenset[Any]) -> str | None:
+        with _optional("name a program"):
+            name = min(name for name, each in list(self._module.items()) if each is self)
+            if places <= {None, jax.sharding.SingleDeviceSharding(software.device())}:
+                return keys.key(self._module["__name__"], name, signature)
+        return None
+
+
+def _load(key: str, positional: list[Any], named: dict[str, Any]) -> tuple[Any, Any] | None:
+    """The stored program and its result, since only a program that has run is known to be sound."""
+    with _optional("load a program"):
+        if content := store.read(key):
+            from jaxlib.cpu import _lapack
+
+            _lapack.initialize()  # lowering would have done it, and a call to LAPACK crashes without
+            device = software.device()
+            program = deserialize_and_load(*pickle.loads(content), backend=device.client, execution_devices=[device])
+            return program, jax.block_until_ready(program(*positional, **named))
+    return None
+
+
+def _keep(key: str, program: Any) -> Any:
+    with _optional("store a program"):
+        _write(key, serialize(program))
+    return program
+
+
+def remembered(function: F) -> F:
+    """Keep the results of a module's pure function of plain values, such as a table that is slow to build."""
+
+    @wraps(function)
+    def recall(*args: Any, **kwargs: Any) -> Any:
+        key = None
+        with _optional("load a table"):
+            if store.setting() is not None and "<" not in function.__qualname__:
+                key = keys.key(function.__module__, function.__qualname__, (args, kwargs))
+                if content := store.read(key):
+                    with jax.core.eval_context():  # the caller may be under a trace
+                        return pickle.loads(content)
+        with threadpool_limits(1, "blas"):  # or the last digits could depend on who asked first
+            result = function(*args, **kwargs)
+        with _optional("store a table"):
+            if key:
+                _write(key, result)
+        return result
+
+    return recall  # type: ignore[return-value]
+
+
+def _write(key: str, value: Any) -> None:
+    if software.source_digest() == software.SOURCE:  # or old and new modules may be mixed
+        store.write(key, pickle.dumps(value))
+
+
+@contextmanager
+def _optional(aim: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        log.debug(f"The cache could not {aim}", exc_info=True)

@@ -1,0 +1,119 @@
+"""The cache's folder: one checksummed file per entry, private to its user and bounded in size.
+
+An entry is written under another name and then renamed, so processes need no lock and may die at any moment.
+"""
+
+import hashlib
+import logging
+import os
+import re
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+MOST_BYTES = 256 * 2**20
+_OURS = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{32})?\.jaxheat")  # entries and drafts; nothing else is ever removed
+_CHECKSUM = 32  # bytes
+
+_suspensions: set[object] = set()
+
+
+@contextmanager
+def uncached() -> Iterator[None]:
+    """Turn the cache off meanwhile, for every thread."""
+    _suspensions.add(token := object())
+    try:
+        yield
+    finally:
+        _suspensions.remove(token)
+
+
+def setting() -> str | None:
+    """The folder that the user names, "" for the platform's, or None if the cache is off."""
+    chosen = os.environ.get("JAXHEAT_CACHE", "").strip()
+    return None if _suspensions or chosen.lower() in ("off", "0", "false", "no") else chosen
+
+
+def read(key: str) -> bytes | None:
+    with suppress(OSError, RuntimeError):
+        path = _folder() / f"{key}.jaxheat"
+        with path.open("rb") as file:
+            # The open file is judged too, in case its folder was swapped after the check.
+            if not _is_private(path, os.fstat(file.fileno())):
+                return None
+            checksum, content = file.read(_CHECKSUM), file.read()
+        if checksum == _checksum(key, content):
+            with suppress(OSError):
+                os.utime(path)
+            return content
+    return None
+
+
+def write(key: str, content: bytes) -> None:
+    with suppress(OSError, RuntimeError):
+        folder = _folder()
+        draft = folder / f"{key}.{uuid.uuid4().hex}.jaxheat"
+        try:
+            with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+                file.write(_checksum(key, content) + content)
+            draft.replace(folder / f"{key}.jaxheat")
+        finally:
+            draft.unlink(missing_ok=True)
+        _trim(folder)
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
+
+
+def _trim(folder: Path) -> None:
+    """Remove what was used least recently, until the rest is within the bound."""
+    files = []
+    for path in folder.iterdir():
+        with suppress(OSError):  # another process may be trimming too
+            if _OURS.fullmatch(path.name):
+                status = path.stat()
+                files.append((status.st_mtime_ns, status.st_size, path))
+    total = 0
+    for _, size, path in sorted(files, reverse=True):
+        if (total := total + size) > MOST_BYTES:
+            with suppress(OSError):
+                path.unlink()
+
+
+def _folder() -> Path:
+    """It raises OSError if there is no safe one, and RuntimeError for a user without a home."""
+    chosen = setting()
+    if chosen is None:
+        raise PermissionError("The cache is off.")
+    folder = Path(chosen).expanduser() if chosen else _platform_folder() / "jaxheat"
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    if not _is_private(folder, folder.stat()):
+        _warn_once(folder)
+        raise PermissionError(folder)
+    return folder
+
+
+def _platform_folder() -> Path:
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches"
+    stated = Path(os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME", ""))
+    return stated if stated.is_absolute() else Path.home() / ".cache"
+
+
+def _is_private(path: Path, status: os.stat_result) -> bool:
+    """Entries are programs, so whoever can write one can run code as this user."""
+    if sys.platform == "win32":  # its modes say nothing of other users, but a profile is private
+        return path.resolve().is_relative_to(Path.home().resolve())
+    return status.st_uid == os.geteuid() and not status.st_mode & 0o022
+
+
+@cache
+def _warn_once(folder: Path) -> None:
+    logging.getLogger("jaxheat").warning(
+        f"{folder}: other users can write in this folder, so it is not used as a cache. "
+        "Set JAXHEAT_CACHE to a folder of your own, or to off."
+    )
