@@ -1,6 +1,8 @@
 """The command line: arguments, then one library call, then text."""
 
 import argparse
+import atexit
+import gc
 import io
 import json
 import logging
@@ -22,6 +24,9 @@ log = logging.getLogger("jaxheat")
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if argv is None:  # the process is ours, and need not search its libraries for garbage again and again
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a sensor's name must not crash a narrow console
     handler, level = logging.StreamHandler(sys.stderr), log.level

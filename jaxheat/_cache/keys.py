@@ -2,9 +2,10 @@
 
 import hashlib
 import sys
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from enum import Enum
-from functools import partial
+from functools import cache, partial
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -14,8 +15,8 @@ from jax.tree_util import PyTreeDef
 from jaxheat._cache.software import environment
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
+_DATA = (*_PLAIN, tuple, list, dict, Enum, partial, np.ndarray, np.generic)
 _VERSIONED = {"builtins", "collections", "jaxheat", "jax", "jaxlib", "numpy", "numpyro", "scipy"}
-_LIBRARIES = (_VERSIONED | sys.stdlib_module_names | {"threadpoolctl"}) - {"unittest"}  # whose mocks stand for any code
 
 
 class NoKeyError(Exception):
@@ -79,21 +80,29 @@ def _outline(namespace: Any, modules: set[str]) -> str:
     for name, value in list(namespace.items()):
         if name.startswith("__") and not isinstance(value, FunctionType):
             continue
-        home = _home(value)
-        if home.partition(".")[0] not in _LIBRARIES and not home.startswith("namedtuple_"):
+        home = _home(value.func if isinstance(value, partial) else value)
+        if not _is_installed(home):
             raise NoKeyError(name)
         if _is_ours(home) and not hasattr(sys.modules[home], "__path__"):
             modules.add(home)
+        text = f"{home}:{getattr(value, '__qualname__', type(value).__name__)}"
         if isinstance(value, type) and home == namespace.get("__name__"):
-            lines.append(f"{name}={_outline(vars(value), modules)}")
-            continue
-        try:
-            lines.append(f"{name}={_spell(value, modules)}")
-        except NoKeyError:
-            if isinstance(value, partial) and not _is_ours(_home(value.func)):
-                raise
-            lines.append(f"{name}={home}:{getattr(value, '__qualname__', type(value).__name__)}")
-    return repr(sorted(lines))
+            text = _outline(vars(value), modules)
+        elif isinstance(value, _DATA) or is_dataclass(type(value)):
+            with suppress(NoKeyError):
+                text = _spell(value, modules)
+        lines.append(f"{name}={text}")
+    return ";".join(sorted(lines))
+
+
+@cache
+def _is_installed(module: str) -> bool:
+    """What comes from a script, a test or a mock has been put in the place of jaxheat's own code."""
+    package, file = module.partition(".")[0], getattr(sys.modules.get(module), "__file__", None) or ""
+    if package in ("__main__", "unittest", "mock"):
+        return False
+    known = package in _VERSIONED or package in sys.stdlib_module_names or package.startswith("namedtuple_")
+    return known or "site-packages" in file or "dist-packages" in file
 
 
 def _home(value: Any) -> str:

@@ -3,20 +3,20 @@
 An entry is written under another name and then renamed, so processes need no lock and may die at any moment.
 """
 
-import hashlib
 import logging
 import os
 import re
 import sys
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-MOST_BYTES = 256 * 2**20
+MOST_BYTES = 512 * 2**20
 _OURS = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{32})?\.jaxheat")  # entries and drafts; nothing else is ever removed
-_CHECKSUM = 32  # bytes
+_CHECKSUM = 4  # bytes
 
 _suspensions: set[object] = set()
 
@@ -40,7 +40,7 @@ def setting() -> str | None:
 def read(key: str) -> bytes | None:
     with suppress(OSError, RuntimeError):
         path = _folder() / f"{key}.jaxheat"
-        with path.open("rb") as file:
+        with path.open("rb", buffering=0) as file:
             # The open file is judged too, in case its folder was swapped after the check.
             if not _is_private(path, os.fstat(file.fileno())):
                 return None
@@ -53,12 +53,14 @@ def read(key: str) -> bytes | None:
 
 
 def write(key: str, content: bytes) -> None:
+    if len(content) > MOST_BYTES // 2:  # it would push out most of the others
+        return
     with suppress(OSError, RuntimeError):
         folder = _folder()
         draft = folder / f"{key}.{uuid.uuid4().hex}.jaxheat"
         try:
             with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-                file.write(_checksum(key, content) + content)
+                file.writelines([_checksum(key, content), content])
             draft.replace(folder / f"{key}.jaxheat")
         finally:
             draft.unlink(missing_ok=True)
@@ -66,7 +68,7 @@ def write(key: str, content: bytes) -> None:
 
 
 def _checksum(key: str, content: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + content).digest()
+    return zlib.crc32(content, zlib.crc32(key.encode())).to_bytes(_CHECKSUM)
 
 
 def _trim(folder: Path) -> None:

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxheat._cache.software import SOURCE
 from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.document import logs, to_document
@@ -98,7 +99,4 @@ def _identity(description: Description) -> dict[str, Any]:
 @cache
 def _software() -> str:
     """Draws of two versions of the model must not be pooled, whatever their version numbers."""
-    digest, package = hashlib.sha256((version("jax") + version("numpyro")).encode()), Path(__file__).parents[1]
-    for file in sorted(package.rglob("*.py")):
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
+    return hashlib.sha256((version("jax") + version("numpyro") + SOURCE).encode()).hexdigest()

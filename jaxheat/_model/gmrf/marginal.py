@@ -31,6 +31,7 @@ class Marginal(NamedTuple):
 
 
 @lru_cache(maxsize=4)
+@remembered
 def marginal(setting: PaperSetting) -> Marginal:
     built = field(setting)
     tau = float(built.sampler.region.tau)
