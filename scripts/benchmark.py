@@ -20,6 +20,7 @@ def main() -> int:
     parser.add_argument("--cases", "--case", nargs="+", choices=cases, default=cases)
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
+    os.environ["JAXHEAT_CACHE"] = "off"  # a case that wants a cache brings its own
     hardware = f"{platform.machine()}, {os.cpu_count()} cores, {jax.devices()[0].device_kind}"
     print(f"{hardware}, Python {platform.python_version()}, jax {jax.__version__}")
     missed = []

@@ -9,6 +9,7 @@ kernel's. The kernels are listed in kernels.py.
 import argparse
 import csv
 import math
+import os
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -165,6 +166,7 @@ def main() -> int:
     if not 0 < arguments.seconds < math.inf or arguments.seed < 0:
         parser.error("--seconds must be positive, and --seed must not be negative.")
     jax.config.update("jax_enable_x64", True)
+    os.environ["JAXHEAT_CACHE"] = "off"  # or there might be no compilation to time
     try:
         return 0 if compare(arguments) else 1
     except jaxheat.InputError as error:

@@ -30,7 +30,7 @@ def main() -> int:
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as scratch:
         # With compiled code cached, more of the kills land in the sampling.
-        cached = {"JAX_COMPILATION_CACHE_DIR": f"{scratch}/compiled", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+        cached = {"JAXHEAT_CACHE": f"{scratch}/cache"}
         options = ["--no-report", "--ess", arguments.ess, "--kernel", arguments.kernel]
 
         def fit(folder: str, *more: str, seconds: float | None = None, how: int = signal.SIGKILL) -> tuple[bool, float]:

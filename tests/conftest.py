@@ -7,6 +7,8 @@ import jax
 import pytest
 from hypothesis import settings
 
+os.environ["JAXHEAT_CACHE"] = "off"  # tests leave the user's cache alone, and count their own compilations
+
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=100)
 settings.load_profile("seeded")
 

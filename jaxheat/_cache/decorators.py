@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.extend.backend import register_backend_cache
 from threadpoolctl import threadpool_limits
 
 from jaxheat._cache import keys, software, store
@@ -42,7 +43,7 @@ def compiled(
     names = [static_argnames] if isinstance(static_argnames, str) else list(static_argnames)
     parameters = list(inspect.signature(function).parameters) if numbers or names else []
     names += [parameters[number] for number in numbers]
-    static = {*names, *(number for number, name in enumerate(parameters) if name in names)}
+    static: set[int | str] = {*names, *(number for number, name in enumerate(parameters) if name in names)}
     return _Compiled(function, jax.jit(function, static_argnames=names), static, sys._getframe(1).f_globals)
 
 
@@ -51,11 +52,13 @@ class _Compiled:
         update_wrapper(self, function, updated=())
         self.jitted, self._static, self._module = jitted, static, module
         self.lower, self.trace, self.eval_shape = jitted.lower, jitted.trace, jitted.eval_shape
+        # For each kind of call, a list that comes to hold its program, or None for `jax.jit`.
         self._slot: Callable[[Any], list[Any]] = lru_cache(_MOST_PROGRAMS)(lambda _: [])
+        register_backend_cache(self._slot, __name__)  # for `jax.clear_caches`
         self._lock = threading.Lock()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        if store.setting() is None or software.under_handlers() or jax.config.jax_disable_jit:
+        if store.setting() is None or software.under_handlers() or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             return self.jitted(*args, **kwargs)
         fixed = tuple(pair for pair in (*enumerate(args), *kwargs.items()) if pair[0] in self._static)
         positional = [each for number, each in enumerate(args) if number not in self._static]
@@ -71,7 +74,9 @@ class _Compiled:
                 if key and (found := _load(key, positional, named)):
                     slot.append(found[0])
                     return found[1]
-                slot.append(key and _keep(key, self.jitted.lower(*args, **kwargs).compile()))
+                slot.append(self.jitted.lower(*args, **kwargs).compile() if key else None)
+                if key:
+                    _keep(key, slot[0], positional, named)
         return slot[0](*positional, **named) if slot[0] else self.jitted(*args, **kwargs)
 
     def _key(self, signature: Any, places: frozenset[Any]) -> str | None:
@@ -83,22 +88,28 @@ class _Compiled:
 
 
 def _load(key: str, positional: list[Any], named: dict[str, Any]) -> tuple[Any, Any] | None:
-    """The stored program and its result, since only a program that has run is known to be sound."""
     with _optional("load a program"):
         if content := store.read(key):
-            from jaxlib.cpu import _lapack
-
-            _lapack.initialize()  # lowering would have done it, and a call to LAPACK crashes without
-            device = software.device()
-            program = deserialize_and_load(*pickle.loads(content), backend=device.client, execution_devices=[device])
-            return program, jax.block_until_ready(program(*positional, **named))
+            return _revive(pickle.loads(content), positional, named)
     return None
 
 
-def _keep(key: str, program: Any) -> Any:
+def _keep(key: str, program: Any, positional: list[Any], named: dict[str, Any]) -> None:
     with _optional("store a program"):
-        _write(key, serialize(program))
-    return program
+        serialised = serialize(program)
+        if jax.config.values["jax_compilation_cache_dir"]:  # a program from there may serialise without its code
+            _revive(serialised, positional, named)
+        _write(key, serialised)
+
+
+def _revive(serialised: tuple[Any, Any, Any], positional: list[Any], named: dict[str, Any]) -> tuple[Any, Any]:
+    """The program and its result, since only a program that has run is known to be sound."""
+    from jaxlib.cpu import _lapack
+
+    _lapack.initialize()  # lowering would have done it, and a call to LAPACK crashes without
+    device = software.device()
+    program = deserialize_and_load(*serialised, device.client, [device])
+    return program, jax.block_until_ready(program(*positional, **named))
 
 
 def remembered(function: F) -> F:

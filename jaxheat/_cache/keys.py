@@ -83,8 +83,7 @@ def _outline(namespace: Any, modules: set[str]) -> str:
         home = _home(value.func if isinstance(value, partial) else value)
         if not _is_installed(home):
             raise NoKeyError(name)
-        if _is_ours(home) and not hasattr(sys.modules[home], "__path__"):
-            modules.add(home)
+        modules.update(filter(_is_ours, (home, str(getattr(value, "__module__", None)))))
         text = f"{home}:{getattr(value, '__qualname__', type(value).__name__)}"
         if isinstance(value, type) and home == namespace.get("__name__"):
             text = _outline(vars(value), modules)
@@ -114,5 +113,8 @@ def _home(value: Any) -> str:
     return str(getattr(value, "__module__", None) or type(value).__module__)
 
 
+@cache
 def _is_ours(module: str) -> bool:
-    return module.startswith("jaxheat.")
+    """A module that computes. A package's members depend on what has been imported."""
+    inside = module.startswith("jaxheat.") and not module.startswith("jaxheat._cache")
+    return inside and not hasattr(sys.modules[module], "__path__")

@@ -57,7 +57,7 @@ def environment() -> str:
     libraries = [getattr(each, "__version__", None) for each in (jax, jaxlib, np, scipy, sys.modules.get("numpyro"))]
     flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "NPROC")))
     on = device()
-    accelerator = on.platform, on.device_kind, on.id, on.client.platform_version
+    accelerator = on.platform, on.device_kind, on.id, on.client.platform_version, jax.device_count()
     return repr((SOURCE, sys.version, libraries, flags, _setting_names(), settings(), accelerator, _processor()))
 
 

@@ -93,10 +93,14 @@ def simulate_log(
         curve = curve + sensor.offset.value
         if seed is not None:
             correlation = None if sensor.correlation.unknown else sensor.correlation.value or None
-            readings = Readings(curve, Noise(sensor.noise.value, correlation, 0.0, when))
-            curve = np.asarray(readings.sample(jax.random.fold_in(jax.random.key(seed), number)))
+            curve = np.asarray(_noisy(curve, Noise(sensor.noise.value, correlation, 0.0, when), seed, number))
         columns[f"{sensor.name} [K]"] = curve
     return columns
+
+
+@compiled
+def _noisy(curve: jax.Array, noise: Noise, seed: int, sensor: int) -> jax.Array:
+    return Readings(curve, noise).sample(jax.random.fold_in(jax.random.key(seed), sensor))
 
 
 def _run(description: Description, number: int) -> Run:

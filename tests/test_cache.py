@@ -1,0 +1,260 @@
+"""The cache saves compilations, and nothing that happens to it changes a result."""
+
+import errno
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from builders import DATA
+from jax.tree_util import Partial
+
+from jaxheat._cache import software, store
+from jaxheat._cache.decorators import compiled
+from jaxheat._kernels import traces
+from jaxheat._kernels.gradients import compare_gradients
+from jaxheat._kernels.target import Target
+from jaxheat._model import inputs
+from jaxheat._model.inputs import Entries
+
+SCRIPTS = Path(__file__).parents[1] / "scripts"
+sys.path.insert(0, str(SCRIPTS))
+from compilation import Compilations  # noqa: E402
+
+posix = pytest.mark.skipif(os.name != "posix", reason="it sets permissions")
+TABLE, VALUES, RESOLVED = Entries(np.array([1.0, 2.0]), ((0, "a"),)), {"a": 5.0, "b": 7.0}, [5.0, 2.0]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXHEAT_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def afresh(monkeypatch):
+    """Call a small function of jaxheat's as a new process would. Returns its result, and whether it was compiled."""
+    monkeypatch.setattr(inputs, "compiled", compiled, raising=False)
+    monkeypatch.setattr(inputs, "small", None, raising=False)
+
+    def call(table=TABLE, values=VALUES):
+        exec("small = compiled(lambda table, values: table.resolve(values))", vars(inputs))
+        with Compilations() as heard:
+            return inputs.small(table, values).tolist(), heard.count > 0
+
+    return call
+
+
+def test_a_hit_compiles_nothing_and_takes_new_numbers(afresh):
+    assert afresh() == (RESOLVED, True)
+    assert afresh() == (RESOLVED, False)
+    assert afresh(replace(TABLE, values=np.array([3.0, 4.0])), VALUES | {"a": 6.0}) == ([6.0, 4.0], False)
+
+
+@pytest.mark.parametrize(
+    ("table", "values", "wanted"),
+    [
+        (replace(TABLE, inferred=((1, "a"),)), VALUES, [1.0, 5.0]),
+        (replace(TABLE, inferred=((0, "b"),)), VALUES, [7.0, 2.0]),
+        (replace(TABLE, values=np.zeros(3)), VALUES, [5.0, 0.0, 0.0]),
+        (TABLE, {"0": 7.0, "a": 5.0}, RESOLVED),
+        (TABLE, VALUES | {"a": 5}, RESOLVED),
+        (TABLE, VALUES | {"a": np.float32(5)}, RESOLVED),
+    ],
+    ids=["static number", "static name", "shape", "keys", "dtype", "weak type"],
+)
+def test_another_structure_misses(afresh, folder, table, values, wanted):
+    afresh()
+    assert afresh(table, values) == (wanted, True)
+    assert len(list(folder.iterdir())) == 2
+
+
+def test_other_settings_source_or_processors_miss(afresh, monkeypatch):
+    afresh()
+    with jax.enable_x64(True):
+        assert afresh(values=VALUES | {"a": 1 + 1e-12}) == ([1 + 1e-12, 2.0], True)
+    with jax.default_matmul_precision("highest"):
+        assert afresh()[1]
+    for change in (
+        lambda patch: patch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false"),
+        lambda patch: patch.setattr(software, "SOURCE", "another"),
+        lambda patch: patch.setattr(software, "_processor", lambda: "another"),
+        lambda patch: patch.setattr(jax, "__version__", "another"),
+        lambda patch: patch.setattr(inputs, "_CONSTANT", 2.0, raising=False),
+    ):
+        with monkeypatch.context() as patch:
+            change(patch)
+            assert afresh()[1]
+    assert not afresh()[1]
+
+
+def test_patched_code_neither_reads_nor_spoils_the_cache(afresh, folder, monkeypatch):
+    afresh()
+    with monkeypatch.context() as patch:
+        patch.setattr(Entries, "resolve", lambda self, values: -self.values)
+        assert afresh() == ([-1.0, -2.0], True)
+    assert afresh() == (RESOLVED, False)
+    assert len(list(folder.iterdir())) == 1
+
+
+def test_source_that_changed_since_the_import_stores_nothing(afresh, folder, monkeypatch):
+    monkeypatch.setattr(software, "source_digest", lambda: "upgraded")
+    assert afresh() == (RESOLVED, True)
+    assert not list(folder.iterdir())
+
+
+def _normal(loc):
+    import numpyro
+
+    numpyro.sample("x", numpyro.distributions.Normal(loc, 1.0))
+
+
+def test_users_models_and_closures_are_not_kept(folder):
+    for loc in (0.0, 2.0):
+        for model in (Partial(_normal, loc), Partial(lambda loc=loc: _normal(loc)), Partial(partial(_normal, loc))):
+            density = Target(model, 1).log_density(np.array([[loc]]))
+            np.testing.assert_allclose(density, -np.log(2 * np.pi) / 2, rtol=1e-6)
+    assert compiled(traces.Layout((("x", (2,)),)).unflatten)(np.ones(2))["x"].tolist() == [1.0, 1.0]
+    assert not folder.exists()
+
+
+def test_it_takes_transformations(afresh):
+    afresh()
+    first = lambda a: inputs.small(TABLE, VALUES | {"a": a})[0] ** 2  # noqa: E731
+    assert jax.jit(jax.vmap(jax.grad(first)))(np.array([1.0, 3.0])).tolist() == [2.0, 6.0]
+    assert jax.jit(lambda x: x * first(3.0))(2.0) == 18.0
+
+
+def test_the_gradient_check_never_uses_it():
+    settings = []
+
+    def model():
+        settings.append(store.setting())
+        _normal(0.0)
+
+    target = Target(Partial(model))
+    assert settings.pop()
+    compare_gradients(target, np.ones(1), np.ones(1))
+    assert settings == [None, None]  # for autodiff and for the differences
+    assert store.setting()
+
+
+@pytest.mark.parametrize("damage", ["cut", "empty", "one bit", "another entry", "not a program", "a folder"])
+def test_damage_only_costs_a_compilation(afresh, folder, damage):
+    afresh(replace(TABLE, inferred=((1, "a"),)))
+    (other,) = folder.iterdir()
+    afresh()
+    (entry,) = set(folder.iterdir()) - {other}
+    content = bytearray(entry.read_bytes())
+    content[len(content) // 2] ^= 1
+    if damage == "not a program":
+        store.write(entry.stem, b"text")
+    elif damage == "a folder":
+        entry.unlink()
+        entry.mkdir()
+    else:
+        entry.write_bytes({"cut": content[:99], "empty": b"", "one bit": content}.get(damage, other.read_bytes()))
+    assert afresh() == (RESOLVED, True)
+    assert afresh() == (RESOLVED, damage == "a folder")
+
+
+def test_an_impossible_folder_or_a_full_disk_is_passed_over(afresh, folder, monkeypatch):
+    folder.write_text("a file")
+    assert afresh() == afresh() == (RESOLVED, True)
+    assert folder.read_text() == "a file"
+    folder.unlink()
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "replace", full)
+    assert afresh() == afresh() == (RESOLVED, True)
+    assert not list(folder.iterdir())
+
+
+def test_off_reads_and_writes_nothing(afresh, folder, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    afresh()
+    monkeypatch.setenv("JAXHEAT_CACHE", "off")
+    assert afresh() == afresh() == (RESOLVED, True)
+    assert list(tmp_path.iterdir()) == [folder]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="each platform has its own folder")
+def test_the_default_folder_is_the_users_own(afresh, monkeypatch, tmp_path):
+    monkeypatch.delenv("JAXHEAT_CACHE")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    afresh()
+    (entry,) = (tmp_path / "jaxheat").iterdir()
+    assert (entry.parent.stat().st_mode & 0o777, entry.stat().st_mode & 0o777) == (0o700, 0o600)
+
+
+@posix
+def test_nothing_is_loaded_that_others_could_have_written(afresh, folder, monkeypatch, caplog):
+    afresh()
+    next(folder.iterdir()).chmod(0o666)
+    assert afresh()[1] and not afresh()[1]
+    for mode in (0o770, 0o1777):
+        folder.chmod(mode)
+        assert afresh() == (RESOLVED, True)
+    assert caplog.text.count("other users can write") == 1
+    folder.chmod(0o755)
+    assert not afresh()[1]
+    monkeypatch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
+    assert afresh()[1]
+
+
+def test_the_least_recently_used_go_first_and_other_files_stay(folder, monkeypatch):
+    monkeypatch.setattr(store, "MOST_BYTES", 3500)
+    a, b, c, d = (letter * 64 for letter in "abcd")
+    for age, key in enumerate((a, b, c), 1):
+        store.write(key, bytes(1000))
+        os.utime(folder / f"{key}.jaxheat", (age, age))
+    for name in ("notes.txt", f"{a}.{'0' * 32}.jaxheat"):  # the user's, and a killed process's draft
+        (folder / name).write_bytes(bytes(1000))
+        os.utime(folder / name, (0, 0))
+    assert store.read(a)
+    store.write(d, bytes(1000))
+    store.write(b, bytes(3000))
+    assert {path.stem for path in folder.iterdir()} == {a, c, d, "notes"}
+
+
+def test_readers_never_see_part_of_an_entry():
+    key, contents = "a" * 64, [bytes([number]) * 300_000 for number in range(40)]
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda each: store.write(key, each) or store.read(key), contents)) <= set(contents)
+
+
+def test_a_new_process_fits_without_compiling_and_draws_the_same(run_python, tmp_path, monkeypatch):
+    """Finite differences call LAPACK, which a loaded program must find although nothing was lowered."""
+    code = """
+        import sys, tomllib, jax, numpy as np, jaxheat
+        sys.path.insert(0, {scripts!r})
+        from compilation import Compilations
+        before, paper = dict(jax.config.values), {paper!r}
+        document = tomllib.load(open(paper, "rb"))
+        del document["format"], document["run"][0]["log"]
+        document["run"][0] |= dict(duration="1000 s", interval="100 s")
+        document["conductivity"]["assumed"] = "0.5 W/(m K)"
+        document["numerics"] = dict(method="finite-difference", points=12, steps=20)
+        with Compilations() as heard:
+            log = jaxheat.simulate(jaxheat.Experiment(**document), noise=True)
+            tree = jaxheat.fit(jaxheat.load(paper), ess=100)._tree
+        assert (heard.seconds == 0) == {warm}, heard.count
+        assert dict(jax.config.values) == before
+        groups = [each.values.ravel() for group in tree.children.values() for each in group.data_vars.values()]
+        np.save({out!r}, np.concatenate([*groups, *log.values()]))
+    """
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
+    paper, states = str(DATA / "paper-1" / "experiment.toml"), ("cold", "warm", "off")
+    for state in states:
+        if state == "off":
+            monkeypatch.setenv("JAXHEAT_CACHE", "off")
+        run_python(code.format(scripts=str(SCRIPTS), paper=paper, warm=state == "warm", out=str(tmp_path / state)))
+    for state in states[1:]:
+        np.testing.assert_array_equal(np.load(tmp_path / f"{state}.npy"), np.load(tmp_path / "cold.npy"))
