@@ -10,6 +10,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import numpyro
 import pytest
 from builders import DATA
 from jax.tree_util import Partial
@@ -27,6 +28,7 @@ sys.path.insert(0, str(SCRIPTS))
 from compilation import Compilations  # noqa: E402
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it sets permissions")
+_JAX_KEEPS_AFTER = "jax_persistent_cache_min_compile_time_secs"
 TABLE, VALUES, RESOLVED = Entries(np.array([1.0, 2.0]), ((0, "a"),)), {"a": 5.0, "b": 7.0}, [5.0, 2.0]
 
 
@@ -40,6 +42,8 @@ def folder(tmp_path, monkeypatch):
 def afresh(monkeypatch):
     """Call a small function of jaxheat's as a new process would. Returns its result, and whether it was compiled."""
     monkeypatch.setattr(inputs, "compiled", compiled, raising=False)
+    earlier = jax.config.values[_JAX_KEEPS_AFTER]
+    jax.config.update(_JAX_KEEPS_AFTER, 1e9)  # the suite's own cache must not answer for ours
     monkeypatch.setattr(inputs, "small", None, raising=False)
 
     def call(table=TABLE, values=VALUES):
@@ -47,7 +51,8 @@ def afresh(monkeypatch):
         with Compilations() as heard:
             return inputs.small(table, values).tolist(), heard.count > 0
 
-    return call
+    yield call
+    jax.config.update(_JAX_KEEPS_AFTER, earlier)
 
 
 def test_a_hit_compiles_nothing_and_takes_new_numbers(afresh):
@@ -108,9 +113,24 @@ def test_source_that_changed_since_the_import_stores_nothing(afresh, folder, mon
     assert not list(folder.iterdir())
 
 
-def _normal(loc):
-    import numpyro
+def test_a_program_from_jaxs_own_cache_leaves_no_broken_entry(afresh, folder, caplog):
+    jax.config.update(_JAX_KEEPS_AFTER, 0)
+    table = replace(TABLE, values=np.zeros(4))
+    afresh(table)
+    next(folder.iterdir()).unlink()
+    with caplog.at_level("DEBUG", "jaxheat.cache"):
+        assert afresh(table)[0] == afresh(table)[0] == [5.0, 0.0, 0.0, 0.0]
+    assert "could not load" not in caplog.text
 
+
+def test_clearing_jaxs_caches_forgets_a_loaded_program(afresh, monkeypatch):
+    afresh()
+    monkeypatch.setattr(Entries, "resolve", lambda self, values: -self.values)
+    jax.clear_caches()
+    assert inputs.small(TABLE, VALUES).tolist() == [-1.0, -2.0]
+
+
+def _normal(loc):
     numpyro.sample("x", numpyro.distributions.Normal(loc, 1.0))
 
 

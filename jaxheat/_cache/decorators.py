@@ -9,7 +9,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import lru_cache, partial, update_wrapper, wraps
 from typing import Any, TypeVar
 
@@ -55,20 +55,20 @@ class _Compiled:
         # For each kind of call, a list that comes to hold its program, or None for `jax.jit`.
         self._slot: Callable[[Any], list[Any]] = lru_cache(_MOST_PROGRAMS)(lambda _: [])
         register_backend_cache(self._slot, __name__)  # for `jax.clear_caches`
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        if store.setting() is None or software.under_handlers() or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        if store.setting() is None or software.is_intercepted():
             return self.jitted(*args, **kwargs)
         fixed = tuple(pair for pair in (*enumerate(args), *kwargs.items()) if pair[0] in self._static)
         positional = [each for number, each in enumerate(args) if number not in self._static]
         named = {name: each for name, each in kwargs.items() if name not in self._static}
         leaves, structure = jax.tree.flatten((positional, named))
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        if any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, leaves))):
             return self.jitted(*args, **kwargs)
-        types, places = tuple(map(jax.typeof, leaves)), frozenset(getattr(leaf, "sharding", None) for leaf in leaves)
-        slot = self._slot((fixed, structure, types, places - {None}, software.settings(), store.setting()))
-        with self._lock:  # so that threads share one compilation
+        types, places = tuple(map(jax.typeof, leaves)), {getattr(leaf, "sharding", None) for leaf in leaves} - {None}
+        slot = self._slot((fixed, structure, types, frozenset(places), software.settings(), store.setting()))
+        with nullcontext() if slot else self._lock:  # so that threads share one compilation
             if not slot:
                 key = self._key((fixed, structure, list(map(repr, types))), places)
                 if key and (found := _load(key, positional, named)):
@@ -79,10 +79,10 @@ class _Compiled:
                     _keep(key, slot[0], positional, named)
         return slot[0](*positional, **named) if slot[0] else self.jitted(*args, **kwargs)
 
-    def _key(self, signature: Any, places: frozenset[Any]) -> str | None:
+    def _key(self, signature: Any, places: set[Any]) -> str | None:
         with _optional("name a program"):
             name = min(name for name, each in list(self._module.items()) if each is self)
-            if places <= {None, jax.sharding.SingleDeviceSharding(software.device())}:
+            if places <= {jax.sharding.SingleDeviceSharding(software.device())}:
                 return keys.key(self._module["__name__"], name, signature)
         return None
 

@@ -42,9 +42,11 @@ def _setting_names() -> list[str]:
     return sorted(name for name in jax.config.values if "cache" not in name and "_log" not in name)
 
 
-def under_handlers() -> bool:
-    """NumPyro's handlers change what a model computes, and are no part of its arguments."""
-    return bool(getattr(sys.modules.get("numpyro.primitives"), "_PYRO_STACK", None))
+def is_intercepted() -> bool:
+    """By NumPyro's handlers, which change what a model computes, or by `jax.disable_jit`."""
+    return bool(
+        getattr(sys.modules.get("numpyro.primitives"), "_PYRO_STACK", None) or jax.config.values["jax_disable_jit"]
+    )
 
 
 def device() -> Any:
