@@ -82,7 +82,7 @@ class _Compiled:
     def _key(self, signature: Any, places: set[Any]) -> str | None:
         with _optional("name a program"):
             name = min(name for name, each in list(self._module.items()) if each is self)
-            if places <= {jax.sharding.SingleDeviceSharding(software.device())}:
+            if all(place.device_set == {software.device()} for place in places):
                 return keys.key(self._module["__name__"], name, signature)
         return None
 

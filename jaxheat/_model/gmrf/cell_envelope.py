@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import optimize
+import scipy  # which imports `optimize` on first use, and a cached envelope needs none
 
 from jaxheat._model.gmrf.region import Region, energy, mean_growth
 
@@ -104,7 +104,9 @@ class _Chain:
         # Cells are even up to the values that H4 or the mode makes typical, and widen through the tail beyond.
         level = np.log(q.budget / n)
         typical = max(min(3 * level, level + 0.5), mode.max())
-        highest = optimize.brentq(lambda v: mean_growth(0.0, v, np) + n - 1 - q.budget, 0, q.rises[0]) * (1 + 1e-6)
+        highest = scipy.optimize.brentq(lambda v: mean_growth(0.0, v, np) + n - 1 - q.budget, 0, q.rises[0]) * (
+            1 + 1e-6
+        )
         fine = np.linspace(0, highest, 8192)
         share = np.cumsum(1 / (1 + (fine / typical) ** 3))
         self.edges = np.interp(np.linspace(share[0], share[-1], _CELLS + 1), share, fine)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._cache.decorators import remembered
+from jaxheat._cache.decorators import compiled, remembered
 from jaxheat._experiment.priors import PaperSetting
 from jaxheat._model.gmrf.curve import Curve
 from jaxheat._model.gmrf.region import region
@@ -83,10 +83,10 @@ def _node(built: Sampler, s: float, uniforms: Callable[[int], jax.Array]) -> tup
     return log_mass + log_acceptance, 2 * moment / total / s**2, log_acceptance, error
 
 
-_log_masses = jax.jit(log_masses)
+_log_masses = compiled(log_masses)
 
 
-@jax.jit(static_argnames="over_cells")
+@compiled(static_argnames="over_cells")
 def _propose(built: Sampler, s: jax.Array, uniforms: jax.Array, over_cells: bool) -> tuple[jax.Array, ...]:
     v, log_weights = weigh(built, s, uniforms, over_cells)
     return v, log_weights, jnp.where(jnp.isfinite(log_weights), built.excess_energy(v), 0.0)

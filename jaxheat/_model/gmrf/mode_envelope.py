@@ -9,8 +9,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy  # which imports `optimize` on first use, and a cached envelope needs none
 from jax.scipy.special import ndtri
-from scipy import linalg, optimize
+from scipy import linalg
 
 from jaxheat._model.gmrf.region import Region, energy, slacks
 
@@ -33,7 +34,7 @@ def mode_envelope(q: Region) -> ModeEnvelope:
     def normals(v: np.ndarray) -> np.ndarray:
         return slacks(q, v + 1e-20j * np.eye(n), np).imag.T / 1e-20  # complex steps are exact derivatives
 
-    guess = optimize.minimize(
+    guess = scipy.optimize.minimize(
         lambda v: energy(q, v, np),
         np.zeros(n),
         jac=lambda v: precision @ v + pull,
@@ -45,7 +46,7 @@ def mode_envelope(q: Region) -> ModeEnvelope:
     rows, room = normals(guess), slacks(q, guess, np)
     held = np.flatnonzero(room < 1e-7)
     if len(held):
-        held = held[optimize.nnls(rows[held].T, precision @ guess + pull)[0] > 1e-9]
+        held = held[scipy.optimize.nnls(rows[held].T, precision @ guess + pull)[0] > 1e-9]
     free_mode = -np.linalg.solve(precision, pull)
     while True:  # each pass drops a constraint
         towards = np.linalg.solve(precision, rows[held].T)
