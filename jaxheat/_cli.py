@@ -25,7 +25,7 @@ log = logging.getLogger("jaxheat")
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     if argv is None:  # the process is ours, and need not search its libraries for garbage again and again
-        gc.set_threshold(100_000)
+        gc.set_threshold(5000)
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a sensor's name must not crash a narrow console
