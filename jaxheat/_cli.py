@@ -13,7 +13,8 @@ from typing import Any
 
 import jaxheat
 from jaxheat._errors import InputError, printable
-from jaxheat._files import locked, replacing
+from jaxheat._files import locked, replacing, spare
+from jaxheat._workflows.cluster import add_cluster_options
 
 DONE, CHECK_FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 0, 1, 2, 70, 130
 
@@ -36,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("\n".join(f"error: {printable(line)}" for line in str(error).splitlines()), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print("Interrupted." + " Add --resume to go on." * (arguments.command is _fit), file=sys.stderr)
+        print("Interrupted." + " Add --resume to go on." * (arguments.command in (_fit, _batch)), file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # the reader has left, as `head` does; files are written before any printing
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -52,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        return {logging.WARNING: "warning: ", logging.ERROR: "error: "}.get(record.levelno, "") + record.getMessage()
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -78,15 +79,8 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("fit", _fit, "Infer the thermal conductivity from an experiment's logs.")
     add("--out", default="jaxheat-result", **folder)
-    add("--kernel", choices=("auto", "twalk", "nuts"), help="the sampler (default: auto)")
-    add("--seed", **seed | {"default": None})
-    add(
-        "--ess",
-        type=int,
-        metavar="N",
-        help="the effective sample size to reach (default: 1000)",
-    )
-    add("--max-steps", type=int, metavar="N", help="stop after this many steps, of all chains together")
+    add("others", nargs="*", default=(), help=argparse.SUPPRESS)
+    _add_sampling_options(add)
     add(
         "--data",
         type=Path,
@@ -96,6 +90,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--check-gradients", action="store_true", help="run the gradient check too")
     add("--no-report", **no_report)
     add("--resume", action="store_true", help="go on from the checkpoint in DIR, or extend its fit")
+
+    add = command("batch", _batch, "Fit many experiments, and compare their results.", experiment=False)
+    add("experiments", type=Path, nargs="+", metavar="EXPERIMENT", help="a TOML file, or a folder with experiment.toml")
+    add("--out", default="jaxheat-batch", **folder)
+    _add_sampling_options(add)
+    add("--no-report", **no_report)
+    add("--resume", action="store_true", help="go on from each experiment's checkpoint in DIR")
+    add_cluster_options(add)
 
     add = command("inspect", _inspect, "Show how a log is understood.", experiment=False)
     add("log", type=Path, metavar="LOG", help="a logger's export: text, xlsx or xls")
@@ -119,6 +121,13 @@ def _parser() -> argparse.ArgumentParser:
     add = command("gradcheck", _gradcheck, "Compare autodiff with central differences.")
     add("--json", action="store_true", help="print JSON")
     return parser
+
+
+def _add_sampling_options(add: Any) -> None:
+    add("--kernel", choices=("auto", "twalk", "nuts"), help="the sampler (default: auto)")
+    add("--seed", type=int, metavar="N", help="the random seed (default: 0)")
+    add("--ess", type=int, metavar="N", help="the effective sample size to reach (default: 1000)")
+    add("--max-steps", type=int, metavar="N", help="stop after this many steps, of all chains together")
 
 
 def _add_log_options(add: Any) -> None:
@@ -167,6 +176,10 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 
 def _fit(arguments: argparse.Namespace) -> int:
+    if arguments.others:
+        raise InputError(
+            f"{arguments.others[0]}: `fit` takes one experiment. Use `jaxheat batch` for several, or --data for a log."
+        )
     experiment = jaxheat.load(arguments.experiment, data=arguments.data)
     from jaxheat._workflows.fit import check_fit
     from jaxheat._workflows.resume import fit_in
@@ -182,6 +195,14 @@ def _fit(arguments: argparse.Namespace) -> int:
         print("\n" + _gradient_table(gradients))
         return status if gradients["passed"] else CHECK_FAILED
     return status
+
+
+def _batch(arguments: argparse.Namespace) -> int:
+    from jaxheat._batch_command import run_batch
+    from jaxheat._results import comparison
+
+    worse = {comparison.NOT_CONVERGED: CHECK_FAILED, comparison.BAD_INPUT: BAD_INPUT, comparison.FAULT: OUR_FAULT}
+    return max(worse.get(status, DONE) for status in run_batch(arguments))
 
 
 def _finish(result: "jaxheat.Result", arguments: argparse.Namespace) -> int:
@@ -217,12 +238,7 @@ def _simulate(arguments: argparse.Namespace) -> int:
 def _spare_inputs(experiment: "jaxheat.Experiment", arguments: argparse.Namespace, outputs: list[Path]) -> None:
     from jaxheat._experiment.experiment import describe
 
-    inputs = [arguments.experiment, *(run.log for run in describe(experiment).runs if run.log)]
-    for output in outputs:
-        if output.is_file() and any(output.samefile(each) for each in inputs):
-            raise InputError(
-                f"{output}: this is one of the experiment's inputs, and would be lost. Choose another --out."
-            )
+    spare([arguments.experiment, *(run.log for run in describe(experiment).runs if run.log)], outputs)
 
 
 def _gradcheck(arguments: argparse.Namespace) -> int:

@@ -81,6 +81,14 @@ def prepare_folder(folder: Path, blame: Path | None = None) -> None:
         tempfile.TemporaryFile(dir=folder).close()
 
 
+def spare(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
+    for output in outputs:
+        if output.is_file() and any(output.samefile(each) for each in inputs):
+            raise InputError(
+                f"{output}: this is one of the experiment's inputs, and would be lost. Choose another --out."
+            )
+
+
 @contextmanager
 def replacing(paths: Sequence[Path], *, before: Callable[[], None] | None = None) -> Iterator[list[Path]]:
     """Yield a draft path for each of `paths`. Once all are complete, `before` runs and the drafts replace them."""

@@ -4,16 +4,18 @@ python scripts/calibrate.py [STUDY ...] [--datasets 1000] [--noise-factor 1] [--
 
 A STUDY is the name of a file in scripts/studies, or the path of any experiment whose runs have a `duration`.
 Its [numerics] should state `modes` and `steps`, so that all fits share one compilation. It exits 1 if the
-ranks are not uniform or the intervals do not cover.
+ranks are not uniform or the intervals do not cover. The data sets are shared among all devices, and with
+--coordinator among several processes (docs/scale.md).
 """
 
 import argparse
 import csv
 import logging
+import sys
 import time
 import tomllib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,8 @@ from rank_plots import LEVEL, RANKS, Study, draw_study
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
+from jaxheat._workflows.cluster import add_cluster_options, joined, read_cluster
+from jaxheat._workflows.spread import spread
 
 STUDIES = Path(__file__).parent / "studies"
 ESS = 400  # well above RANKS, so that the thinned draws are nearly independent
@@ -32,9 +36,9 @@ FINER = {"modes": 2, "steps": 8}  # than the fit, so that its numerical error is
 
 
 def synthetic_studies(
-    document: dict[str, Any], count: int, noise_factor: float, seed: int
-) -> Iterator[tuple[dict[str, np.ndarray], jaxheat.Experiment]]:
-    """Truths from the prior, each with the experiment that holds its readings."""
+    document: dict[str, Any], noise_factor: float, seed: int
+) -> Callable[[int], tuple[dict[str, np.ndarray], jaxheat.Experiment]]:
+    """From a data set's number alone: a truth from the prior, and the experiment that holds its readings."""
     numerics = {key: value * FINER.get(key, 1) for key, value in document.get("numerics", {}).items()}
     planned = jaxheat.Experiment(**document | {"numerics": numerics})
     model, runs = jaxheat.numpyro_model(planned), describe(planned).runs
@@ -47,7 +51,7 @@ def synthetic_studies(
             values[name] = curve + noise_factor * (site["value"] - curve)
         return values
 
-    for number in range(count):
+    def dataset(number: int) -> tuple[dict[str, np.ndarray], jaxheat.Experiment]:
         truth = jax.device_get(simulate(jax.random.fold_in(jax.random.key(seed), number)))
         logged = []
         for index, (keys, run) in enumerate(zip(document["run"], runs, strict=True), 1):
@@ -57,7 +61,9 @@ def synthetic_studies(
                 gap = np.full(len(run.times) - len(truth[name]), np.nan)
                 log[f"{name.removeprefix(prefix)} [K]"] = np.append(gap, truth[name])
             logged.append({key: keys[key] for key in keys if key not in ("duration", "interval")} | {"log": log})
-        yield truth, jaxheat.Experiment(**document | {"run": logged})
+        return truth, jaxheat.Experiment(**document | {"run": logged})
+
+    return dataset
 
 
 def score(truth: dict[str, np.ndarray], result: jaxheat.Result) -> Iterator[tuple[str, int, bool]]:
@@ -75,36 +81,50 @@ def score(truth: dict[str, np.ndarray], result: jaxheat.Result) -> Iterator[tupl
         yield name, int((thinned < value).sum()), bool(stat["q025"] <= value <= stat["q975"])
 
 
+def fit_datasets(file: Path, arguments: argparse.Namespace) -> list[tuple[str, list[str], list[tuple[str, int, bool]]]]:
+    """Each one's kernel, warnings and scores, whichever process fitted it."""
+    text = file.read_text("utf-8")
+    document = {key: value for key, value in tomllib.loads(text).items() if key != "format"}
+    dataset = synthetic_studies(document, arguments.noise_factor, arguments.seed)
+    began, counts = time.perf_counter(), []
+    who = f"{file.stem}, process {jax.process_index()}" if jax.process_count() > 1 else file.stem
+
+    def fit(number: int) -> tuple[str, list[str], list[tuple[str, int, bool]]]:
+        truth, experiment = dataset(number)
+        result = jaxheat.fit(experiment, seed=number, ess=ESS)  # every fit counts, converged or not
+        counts.append(compiled.count)
+        if len(counts) % 50 == 0:
+            print(f"{who}: {len(counts)} data sets in {time.perf_counter() - began:.0f} s", file=sys.stderr)
+        codes = sorted({each["code"] for each in result.summary["warnings"]})
+        return result.summary["kernel"], codes, list(score(truth, result))
+
+    with Compilations() as compiled:
+        fits = spread(fit, arguments.datasets, plan=[text, arguments.noise_factor, arguments.seed])
+    if counts:
+        later = counts[-1] - counts[0]
+        print(f"{who}: compilations: {counts[0]} for the first data set, {later} for all the others", file=sys.stderr)
+    return fits
+
+
 def calibrate(file: Path, arguments: argparse.Namespace) -> bool:
-    document = {key: value for key, value in tomllib.loads(file.read_text("utf-8")).items() if key != "format"}
-    study, outcomes, began = Study({}, {}), Counter[str](), time.perf_counter()
-    datasets = synthetic_studies(document, arguments.datasets, arguments.noise_factor, arguments.seed)
-    with (
-        (arguments.out / f"{file.stem}.csv").open("w", newline="", encoding="utf-8") as table,
-        Compilations() as compiled,
-    ):
-        writer, at_first = csv.writer(table), 0
-        writer.writerow(["dataset", "unknown", "rank", "covered", "kernel", "warnings"])
-        for number, (truth, experiment) in enumerate(datasets):
-            result = jaxheat.fit(experiment, seed=number, ess=ESS)  # every fit counts, converged or not
-            codes = sorted({each["code"] for each in result.summary["warnings"]})
-            outcomes.update([f"kernel {result.summary['kernel']}", *codes])
-            for name, rank, covered in score(truth, result):
-                study.ranks.setdefault(name, []).append(rank)
-                study.covered.setdefault(name, []).append(covered)
-                writer.writerow([number, name, rank, int(covered), result.summary["kernel"], " ".join(codes)])
-            at_first = at_first or compiled.count
-            if (number + 1) % 50 == 0:
-                table.flush()
-                print(f"{file.stem}: {number + 1} data sets in {time.perf_counter() - began:.0f} s", flush=True)
-    print(f"\n{file.stem}: " + ", ".join(f"{name} {count}" for name, count in sorted(outcomes.items())))
-    print(f"compilations: {at_first} for the first data set, {compiled.count - at_first} for all the others")
+    study, outcomes, rows = Study({}, {}), Counter[str](), []
+    for number, (kernel, codes, scores) in enumerate(fit_datasets(file, arguments)):
+        outcomes.update([f"kernel {kernel}", *codes])
+        for name, rank, covered in scores:
+            study.ranks.setdefault(name, []).append(rank)
+            study.covered.setdefault(name, []).append(covered)
+            rows.append([number, name, rank, int(covered), kernel, " ".join(codes)])
     verdicts = study.verdicts()
+    passed = all(each.passed for each in verdicts.values())
+    if jax.process_index() > 0:
+        return passed
+    with (arguments.out / f"{file.stem}.csv").open("w", newline="", encoding="utf-8") as table:
+        csv.writer(table).writerows([["dataset", "unknown", "rank", "covered", "kernel", "warnings"], *rows])
+    print(f"\n{file.stem}: " + ", ".join(f"{name} {count}" for name, count in sorted(outcomes.items())))
     width = max(map(len, verdicts))
     print(f"{'unknown':{width}}  95 % coverage  uniform ranks, p")
     for name, each in verdicts.items():
         print(f"{name:{width}}  {100 * each.coverage:13.1f}  {each.p_value:16.3f}{'' if each.passed else '  FAILED'}")
-    passed = all(each.passed for each in verdicts.values())
     print(f"{'Calibrated' if passed else 'NOT CALIBRATED'}, at a joint level of {100 * LEVEL:g} %.\n")
     draw_study(study, f"{file.stem}: {arguments.datasets} synthetic data sets").savefig(
         arguments.out / f"{file.stem}.png"
@@ -120,6 +140,7 @@ def main() -> int:
     parser.add_argument("--noise-factor", type=float, default=1.0, help="plant noise this much above what is stated")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("calibration"))
+    add_cluster_options(parser.add_argument)
     arguments = parser.parse_args()
     files = [STUDIES / f"{name}.toml" if name in shipped else Path(name) for name in arguments.studies]
     if missing := [str(file) for file in files if not file.is_file()]:
@@ -130,7 +151,8 @@ def main() -> int:
     jax.config.update("jax_enable_x64", True)
     logging.getLogger("jaxheat").setLevel(logging.ERROR)
     try:
-        passed = [calibrate(file, arguments) for file in files]
+        with joined(read_cluster(arguments)):
+            passed = [calibrate(file, arguments) for file in files]
     except (jaxheat.InputError, tomllib.TOMLDecodeError) as error:
         parser.exit(2, f"error: {error}\n")
     return 0 if all(passed) else 1

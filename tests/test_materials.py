@@ -150,7 +150,7 @@ def test_noise_in_a_logged_pressure_is_not_amplified():
     assert np.std(response(clean + np.random.default_rng(0).normal(0, 1, len(times))) - response(clean)) < 0.03 / 4
 
 
-def test_forward_of_a_cycle_takes_vmap_and_grad_and_lowers_for_cuda():
+def test_forward_of_a_cycle_takes_vmap_and_grad():
     ramp = {"run.0.pressure": [["0 s", "0.1 MPa"], ["1200 s", "600 MPa"]], "numerics": {"modes": 8, "steps": 60}}
     forward = jaxheat.forward(build(plunge(WATER | ramp)))
     curves = np.random.default_rng(0).uniform(0.5, 0.8, (3, 25))
@@ -160,4 +160,3 @@ def test_forward_of_a_cycle_takes_vmap_and_grad_and_lowers_for_cuda():
     step = 1e-5 * curves[1]
     difference = (forward(curves[0] + step) - forward(curves[0] - step)).mean() / 2
     np.testing.assert_allclose(gradient @ step, difference, rtol=1e-6)
-    assert "stablehlo.while" in jax.export.export(both, platforms=["cuda"])(curves).mlir_module()

@@ -1,7 +1,5 @@
-import re
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from builders import HEAT_CAPACITY, RADIUS, K, build, expected, paper, plunge, probes, shaped, simulated, with_log
@@ -134,15 +132,6 @@ def test_forward_takes_jit_vmap_and_grad(numerics):
     through_batch = jax.grad(lambda ks: jax.vmap(loss)(ks).sum())(curves)[0]
     for gradient in (jax.jit(jax.grad(loss))(curves[0]), jax.jacfwd(loss)(curves[0]), through_batch):
         np.testing.assert_allclose(gradient, differences, rtol=1e-5, atol=1e-8)
-
-
-@pytest.mark.parametrize("method", ["modal", "finite-difference"])
-def test_the_solver_lowers_for_cuda_without_host_callbacks(method):
-    forward = jaxheat.forward(build(plunge({"numerics": {"method": method, "steps": 50}, "run.0.interval": "100 s"})))
-    batched = jax.jit(lambda ks: (jax.vmap(forward)(ks), jax.grad(lambda k: forward(k).sum())(ks[0])))
-    text = jax.export.export(batched, platforms=["cuda"])(jnp.ones((8, 1))).mlir_module()
-    assert "stablehlo.while" in text
-    assert not re.search(r"custom_call @\w*callback", text)
 
 
 def test_forward_names_the_shape_that_it_wants():

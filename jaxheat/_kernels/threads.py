@@ -9,6 +9,9 @@ from typing import TypeVar
 import jax
 from threadpoolctl import threadpool_limits
 
+from jaxheat._kernels.devices import current_device
+from jaxheat._kernels.turns import giving_way, takes_turns
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -24,12 +27,16 @@ def one_blas_thread() -> Iterator[None]:
 
 def map_in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """`function` of each item, with JAX arrays in the results fetched as NumPy arrays."""
+    if takes_turns() or current_device().platform != "cpu":
+        queued = [function(item) for item in items]  # a device works through its queue without threads
+        with giving_way():
+            return jax.device_get(queued)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = min(len(items), cores, _MOST_THREADS)
-    float64 = jax.enable_x64.value
+    float64, device = jax.enable_x64.value, jax.default_device.value
 
     def run(item: T) -> R:
-        with jax.enable_x64(float64):  # the setting belongs to a thread
+        with jax.enable_x64(float64), jax.default_device(device):  # the settings belong to a thread
             return jax.device_get(function(item))
 
     if workers < 2:

@@ -26,7 +26,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
     heat_capacity = description.sample.heat_capacity(entries.pressures, temperature, sampled.parameters)
 
     def at_entries(draws: np.ndarray) -> list[dict[str, float | None]]:
-        return [place | _stat(draws[..., i]) for i, place in enumerate(places)]
+        return [place | stat_of(draws[..., i]) for i, place in enumerate(places)]
 
     return {
         "format": FORMAT,
@@ -41,7 +41,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
         **_compression_heating(description, sampled),
-        "parameters": {name: _stat(draws) for name, draws in sampled.parameters.items()},
+        "parameters": {name: stat_of(draws) for name, draws in sampled.parameters.items()},
         "block_averages": [
             {"run": number, "rows": len(run.times), "blocks": blocks}
             for number, (run, blocks) in enumerate(zip(description.runs, sampled.blocks, strict=True), 1)
@@ -57,11 +57,11 @@ def _compression_heating(description: Description, sampled: Sampled) -> dict[str
         return {}
     pressures = np.linspace(ATMOSPHERE, factor.highest, _HEATING_ENTRIES)
     draws = description.sample.heating(pressures, description.conductivity.at_temperature, sampled.parameters)
-    entries = [{"pressure_MPa": float(each) / 1e6} | _stat(draws[..., i]) for i, each in enumerate(pressures)]
+    entries = [{"pressure_MPa": float(each) / 1e6} | stat_of(draws[..., i]) for i, each in enumerate(pressures)]
     return {"compression_heating": entries}
 
 
-def _stat(draws: np.ndarray) -> dict[str, float | None]:
+def stat_of(draws: np.ndarray) -> dict[str, float | None]:
     ordered = np.sort(draws, axis=None)
     offsets = ordered - ordered[0]  # so that a constant has exactly its own mean, and an sd of 0
     q025, q975 = np.interp(np.array([0.025, 0.975]) * (len(ordered) - 1), np.arange(len(ordered)), ordered)

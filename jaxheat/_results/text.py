@@ -25,7 +25,7 @@ def table(summary: dict[str, Any]) -> str:
         for entry, diffusivity in zip(entries, summary["diffusivity"], strict=True)
     ]
     celsius = summary["at_temperature_K"] - 273.15
-    lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *_align([heading, *rows], 0)]
+    lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *align([heading, *rows], 0)]
     for note in filter(None, (exactness(summary), averaging(summary))):
         lines += ["", note]
     if parameters:
@@ -33,7 +33,7 @@ def table(summary: dict[str, Any]) -> str:
             ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, units[name], *cells(stat)]
             for name, stat in parameters.items()
         ]
-        lines += ["", *_align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
+        lines += ["", *align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
     lines += ["", convergence(summary)]
     if summary["warnings"]:
         lines.append("Warnings: " + ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"])) + ".")
@@ -70,7 +70,7 @@ def cells(stat: dict[str, float | None], factor: float = 1.0, zero: float = 0.0)
     return [f"{mean:.{decimals}f}", f"{sd:.{decimals}f}", f"{low:.{decimals}f} to {high:.{decimals}f}"]
 
 
-def _align(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
+def align(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(

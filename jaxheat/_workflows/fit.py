@@ -8,6 +8,7 @@ import numpy as np
 from jaxheat._errors import InputError, did_you_mean, whole_number
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._kernels.devices import current_device
 from jaxheat._kernels.threads import one_blas_thread
 from jaxheat._model.averaging import averaged
 from jaxheat._model.prior_draws import prior_conductivity
@@ -71,7 +72,7 @@ def run_fit(
         tuple(None if run.block_ends is None else len(run.block_ends) for run in prepared.description.runs),
         draws.convergence,
         request.seed,
-        jax.devices()[0].device_kind,
+        current_device().device_kind,
     )
     cautions = [*binding_bounds(prepared, draws.values), *_numerical_warnings(prepared, draws)]
     result = make_result(description, sampled, cautions)
@@ -81,8 +82,12 @@ def run_fit(
 
 
 def check_fit(experiment: Experiment, request: Request) -> None:
-    kernel, seed, ess, max_steps = request
     check_fittable(describe(experiment))
+    check_request(request)
+
+
+def check_request(request: Request) -> None:
+    kernel, seed, ess, max_steps = request
     if kernel not in STEPS_PER_ESS:
         raise InputError(f"kernel: {kernel!r} is not a kernel. {did_you_mean(str(kernel), STEPS_PER_ESS)}")
     check_seed(seed)

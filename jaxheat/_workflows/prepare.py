@@ -10,6 +10,7 @@ from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors import conductivity_entries
+from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
 from jaxheat._kernels.modes import Mode, find_modes
 from jaxheat._kernels.target import Target
 from jaxheat._model import smooth
@@ -30,7 +31,6 @@ from jaxheat._workflows.checks import check_fittable, log
 _CLOUD = 128
 _SCENARIOS = 4
 _TOLERABLE_SHIFT, _MOST_PASSES = 2.0, 3  # in posterior standard deviations
-_LARGEST_BATCH, _BATCH_VALUES, _CACHED_VALUES = 256, 2_000_000, 16_384
 
 
 class Found(NamedTuple):
@@ -132,11 +132,11 @@ def make_target(model: Model) -> Target:
 
 
 def batch_size(model: Model) -> int:
-    """The largest batch whose working arrays stay small."""
+    """The largest batch whose working arrays suit the device."""
     plans = [(run.inputs.plan, len(run.probes)) for run in model.runs]
     values = sum((len(plan.lengths) + plan.readings.indices.shape[1]) * sensors for plan, sensors in plans)
-    cached = _CACHED_VALUES // max(math.prod(plan.body.shape) for plan, _ in plans)
-    return min(_LARGEST_BATCH, 1 << (max(min(_BATCH_VALUES // values, max(cached, 16)), 4).bit_length() - 1))
+    state = max(math.prod(plan.body.shape) for plan, _ in plans)
+    return batch_for(values, state, accelerator_memory(current_device()))
 
 
 def _cloud(description: Description, target: Target, rng: np.random.Generator) -> np.ndarray:

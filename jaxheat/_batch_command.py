@@ -1,0 +1,45 @@
+"""The body of `jaxheat batch`."""
+
+import argparse
+import logging
+from contextlib import suppress
+from pathlib import Path
+
+from jaxheat._errors import InputError
+from jaxheat._files import prepare_folder, replacing
+from jaxheat._results import comparison
+from jaxheat._workflows.batch import fit_all
+from jaxheat._workflows.batch_names import TABLE, name_experiments
+from jaxheat._workflows.cluster import joined, read_cluster
+from jaxheat._workflows.fit import check_request
+from jaxheat._workflows.stopping import Request
+
+log = logging.getLogger("jaxheat")
+
+
+def run_batch(arguments: argparse.Namespace) -> set[str]:
+    """Returns the experiments' statuses, which are the same in every process. Only the first writes the table."""
+    options = {key: value for key in Request._fields if (value := getattr(arguments, key)) is not None}
+    check_request(Request(**options))
+    cluster, table = read_cluster(arguments), arguments.out / TABLE
+    prepare_folder(arguments.out)
+    _spare_other_file(table)
+    files = name_experiments(arguments.experiments)
+    with joined(cluster):
+        outcomes = fit_all(files, arguments.out, options, resume=arguments.resume, report=not arguments.no_report)
+    if cluster is None or cluster.process_id == 0:
+        try:
+            with replacing([table]) as (draft,):
+                draft.write_bytes(comparison.as_csv(outcomes).encode("utf-8", "backslashreplace"))
+            log.info(f"Wrote {table}")
+        finally:
+            print(comparison.as_table(outcomes))
+    return {each.status for each in outcomes}
+
+
+def _spare_other_file(table: Path) -> None:
+    """It may be an experiment's log, which is not known until that experiment's turn."""
+    start = ",".join(comparison.HEADING[:3]).encode()
+    with suppress(OSError), table.open("rb") as file:
+        if start not in file.read(2 * len(start)):
+            raise InputError(f"{table}: this is not a table of jaxheat's, and would be lost. Choose another --out.")

@@ -1,0 +1,32 @@
+"""The device that this thread computes on, and the batch that suits it."""
+
+from typing import Any
+
+import jax
+import jax.extend.backend
+
+_CPU_BATCH, _CPU_VALUES = 256, 2_000_000  # working arrays stay in a core's caches
+_ACCELERATOR_BATCH = 4096  # the default kernel seldom asks for more at once, and the rest would be padding
+_BYTES_PER_VALUE, _SHARE_OF_MEMORY = 256, 0.25
+_UNSTATED_MEMORY = 4 * 2**30
+
+
+def current_device() -> Any:
+    """Not `jax.devices()[0]`, which ignores `jax.default_device` and may be another process's."""
+    return jax.extend.backend.get_default_device()
+
+
+def accelerator_memory(device: Any) -> int | None:
+    """The bytes that JAX may use there, or None on a CPU. Not those now free, since a seed must fix the result."""
+    if device.platform == "cpu":
+        return None
+    return (device.memory_stats() or {}).get("bytes_limit", _UNSTATED_MEMORY)
+
+
+def batch_for(values: int, memory: int | None) -> int:
+    """How many points to solve at once, if each solve holds `values` numbers. `memory` is None on a CPU."""
+    if memory is None:
+        largest, room = _CPU_BATCH, _CPU_VALUES
+    else:
+        largest, room = _ACCELERATOR_BATCH, int(_SHARE_OF_MEMORY * memory) // _BYTES_PER_VALUE
+    return min(largest, 1 << (max(room // values, 4).bit_length() - 1))

@@ -1,0 +1,74 @@
+"""Independent jobs, sharded over every device of every process."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental.multihost_utils import process_allgather
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxheat._errors import InputError
+from jaxheat._kernels.threads import one_blas_thread
+from jaxheat._kernels.turns import map_on_devices
+from jaxheat._workflows.cluster import wait_for_all
+
+
+def spread(job: Callable[[int], Any], count: int, *, plan: Any) -> list[Any]:
+    """`job` of each number below `count`, in order and in every process. Its results and `plan` must suit JSON.
+
+    `plan` says what the numbers stand for, and processes that disagree on it refuse to start.
+    """
+    sharding = NamedSharding(Mesh(np.array(jax.devices()), ("device",)), PartitionSpec("device"))
+    plans = _gather(sharding, dict.fromkeys(sharding.addressable_devices, (count, plan)))
+    if any(each != plans[0] for each in plans):
+        raise InputError("The processes were given different work. Give each the same files and options.")
+
+    # Dealt like cards, since neighbours tend to cost about the same.
+    hands = [range(first, count, jax.device_count()) for first in range(jax.device_count())]
+    shares = {
+        device: hands[rows][0] for device, (rows,) in sharding.addressable_devices_indices_map((len(hands),)).items()
+    }
+    with one_blas_thread():  # once for all threads, since the setting is the process's
+        if len(shares) == 1:
+            done = {device: [job(number) for number in share] for device, share in shares.items()}
+        else:
+            done = map_on_devices(job, shares)
+    gathered = _gather(sharding, done)
+    return [gathered[number % len(hands)][number // len(hands)] for number in range(count)]
+
+
+def _gather(sharding: NamedSharding, own: Mapping[Any, Any]) -> list[Any]:
+    """Every device's value, given those of this process's devices."""
+    texts = {device: np.frombuffer(json.dumps(value).encode(), np.uint8) for device, value in own.items()}
+    wait_for_all()
+    width = _all_rows(sharding, {device: np.array([len(text)], np.int32) for device, text in texts.items()}).max()
+    padded = {device: np.pad(text, (0, width - len(text)), constant_values=ord(" ")) for device, text in texts.items()}
+    return [json.loads(row.tobytes()) for row in _all_rows(sharding, padded)]
+
+
+def _all_rows(sharding: NamedSharding, rows: Mapping[Any, np.ndarray]) -> np.ndarray:
+    shards = [jax.device_put(row[None], device) for device, row in rows.items()]
+    whole = jax.make_array_from_single_device_arrays((sharding.num_devices, shards[0].size), sharding, shards)
+    if whole.is_fully_addressable:
+        return np.asarray(whole)
+    with _silent_stdout():
+        return process_allgather(whole, tiled=True)
+
+
+@contextmanager
+def _silent_stdout() -> Iterator[None]:
+    """Gloo announces its connections there, from C++."""
+    sys.stdout.flush()
+    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(nowhere)

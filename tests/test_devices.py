@@ -1,0 +1,155 @@
+"""What can be checked of a GPU without one. Lowering shows that code suits CUDA, and not that it runs there."""
+
+import re
+import threading
+from functools import partial
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from builders import build, paper, plunge, with_log
+
+import jaxheat
+from jaxheat._experiment.experiment import describe
+from jaxheat._kernels import chains, target, threads, traces
+from jaxheat._kernels.devices import accelerator_memory, batch_for
+from jaxheat._model.posterior import FIELD_SITE_IN_K, build_model
+from jaxheat._model.resolution import rough_resolution
+from jaxheat._workflows import prepare
+
+pytestmark = pytest.mark.usefixtures("float64")
+
+GB = 2**30
+CYCLE = {
+    "sample": {"shape": "cylinder", "radius": "20 mm", "material": "water", "shrinks": "evenly"},
+    "run.0.pressure": [["0 s", "0.1 MPa"], ["1200 s", "600 MPa"]],
+    "numerics": {"modes": 8, "steps": 60},
+}
+LOG = with_log({"time [s]": np.linspace(0, 1200, 61), "centre [K]": np.linspace(290, 340, 61)})
+
+
+def gpu(stats):
+    return SimpleNamespace(platform="gpu", memory_stats=lambda: stats)
+
+
+def assert_lowers_for_cuda(function, *arguments):
+    text = jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
+    assert "stablehlo.while" in text  # the solver's loop over time
+    assert not re.search(r"custom_call @\w*(callback|lapack)", text)
+
+
+def model_of(document, **form):
+    description = describe(build(document))
+    return build_model(description, [rough_resolution(description, run) for run in description.runs]).in_form(**form)
+
+
+def frame_of(model):
+    layout = traces.layout(model)
+    return chains.Whitened(model, np.zeros(layout.size), np.eye(layout.size), layout)
+
+
+def test_that_check_finds_a_call_to_the_host():
+    def step(_, x):
+        return jax.pure_callback(np.sin, x, x)
+
+    with pytest.raises((AssertionError, ValueError)):
+        assert_lowers_for_cuda(partial(jax.lax.fori_loop, 0, 3, step), jnp.ones(2))
+
+
+@pytest.mark.parametrize(
+    ("changes", "entries"),
+    [
+        ({"numerics": {"method": each, "steps": 50}, "run.0.interval": "100 s"}, 1)
+        for each in ("modal", "finite-difference")
+    ]
+    + [(CYCLE, 25)],
+)
+def test_the_solver_and_its_gradient_lower_for_cuda(changes, entries):
+    forward = jaxheat.forward(build(plunge(changes)))
+    assert_lowers_for_cuda(
+        lambda ks: (jax.vmap(forward)(ks), jax.grad(lambda k: forward(k).sum())(ks[0])), jnp.ones((8, entries))
+    )
+
+
+@pytest.mark.parametrize("document", [paper(), plunge(CYCLE | LOG)], ids=["paper", "smooth"])
+def test_the_default_kernels_batch_lowers_for_cuda(document, monkeypatch):
+    model = model_of(document, integrated=True, in_k=True)
+    on_cpu = prepare.batch_size(model)
+    monkeypatch.setattr(prepare, "current_device", lambda: gpu({"bytes_limit": 60 * GB}))
+    batched = prepare.make_target(model)
+    assert batched.batch > on_cpu
+    density = partial(target._vectorised, traces.log_density, batched.layout)
+    assert_lowers_for_cuda(density, model, np.zeros((batched.batch, batched.layout.size)))
+
+
+def test_the_twalk_with_exchange_lowers_for_cuda():
+    frame = frame_of(model_of(paper(), integrated=False, in_k=True))
+    state = chains._start_twalk.eval_shape(frame, np.zeros((8, 2, frame.layout.size)), np.zeros((8, 2), np.uint32))
+    assert_lowers_for_cuda(partial(chains._run_twalk, (FIELD_SITE_IN_K,)), frame, 5, state, 32)
+
+
+def test_nuts_lowers_for_cuda():
+    frame = frame_of(model_of(paper(), integrated=True, in_k=False))
+    make, size = chains.nuts(frame.layout.size), frame.layout.size
+    state = jax.eval_shape(
+        partial(chains._start_kernel, make, 20), frame, np.zeros((1, size)), np.zeros((1, 2), np.uint32)
+    )
+    assert_lowers_for_cuda(partial(chains._run_kernel, make, 20), frame, 1, state, 32)
+
+
+def test_a_batch_grows_with_the_devices_memory_and_stays_within_it():
+    assert [batch_for(values, None) for values in (100, 20_000, 10**9)] == [256, 64, 4]
+    assert batch_for(100, 80 * GB) == 4096
+    for values in (100, 20_000, 300_000):
+        batches = [batch_for(values, size * GB) for size in (2, 8, 80)]
+        assert batches == sorted(batches) and batches[-1] > batch_for(values, None)
+        assert all(256 * values * batch <= size * GB / 4 for batch, size in zip(batches, (2, 8, 80), strict=True))
+
+
+def test_memory_is_the_devices_limit_whatever_is_in_use():
+    assert accelerator_memory(jax.devices("cpu")[0]) is None
+    assert accelerator_memory(gpu({"bytes_limit": 9 * GB, "bytes_in_use": 8 * GB})) == 9 * GB
+    assert accelerator_memory(gpu(None)) > 0
+
+
+def test_an_accelerator_gets_no_pool_of_threads(monkeypatch):
+    monkeypatch.setattr(threads, "current_device", lambda: gpu(None))
+    found = threads.map_in_threads(lambda item: (threading.get_ident(), jnp.asarray(item)), [1, 2, 3])
+    assert found == [(threading.get_ident(), item) for item in (1, 2, 3)]
+    assert isinstance(found[0][1], np.ndarray)
+
+
+def test_jobs_run_on_each_local_device_in_turns_and_a_failure_stops_them(run_python):
+    run_python("""
+        import time
+        import jax, numpy as np, numpyro, pytest
+        jax.config.update("jax_num_cpu_devices", 3)
+        from jaxheat._kernels.devices import current_device
+        from jaxheat._kernels.threads import map_in_threads
+        from jaxheat._workflows.spread import spread
+
+        def where():
+            return {current_device().id, *map_in_threads(lambda _: jax.numpy.ones(1).device.id, range(4))}
+
+        def job(number):
+            with numpyro.handlers.trace() as trace:  # it would hear another thread's site
+                time.sleep(0.02)
+                numpyro.deterministic(f"site {number}", 0.0)
+            return [*trace, *where()]
+
+        assert spread(job, 7, plan=None) == [[f"site {number}", number % 3] for number in range(7)]
+        assert spread(job, 1, plan=None) == [["site 0", 0]]
+        with jax.default_device(jax.devices()[2]):
+            assert where() == {2}
+
+        def endless(number):
+            while number != 1:
+                map_in_threads(jax.numpy.sin, [1.0])
+                time.sleep(0.01)
+            raise ZeroDivisionError
+
+        with pytest.raises(ZeroDivisionError):
+            spread(endless, 3, plan=None)
+    """)
