@@ -46,6 +46,7 @@ def summary(*folder):
 
 
 def test_each_is_fitted_as_by_fit_whatever_befalls_the_others(laboratory, capsys, monkeypatch):
+    monkeypatch.setattr("jax.distributed.initialize", None)  # no port is opened unasked
     fit_in = batch.fit_in
     monkeypatch.setattr(
         batch, "fit_in", lambda folder, *rest: 1 / 0 if folder.name == "beef" else fit_in(folder, *rest)

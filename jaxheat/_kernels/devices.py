@@ -5,9 +5,9 @@ from typing import Any
 import jax
 import jax.extend.backend
 
-_CPU_BATCH, _CPU_VALUES = 256, 2_000_000  # working arrays stay in a core's caches
+_CPU_BATCH, _CPU_VALUES = 256, 2_000_000
 _ACCELERATOR_BATCH = 4096  # the default kernel seldom asks for more at once, and the rest would be padding
-_BYTES_PER_VALUE, _SHARE_OF_MEMORY = 256, 0.25
+_BYTES_PER_VALUE, _SHARE_OF_MEMORY = 256, 0.25  # several times what XLA plans for a value on a CPU
 _UNSTATED_MEMORY = 4 * 2**30
 
 

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxheat._errors import printable
+from jaxheat._experiment.drive import TRANSDUCER_NOISE
 from jaxheat._logs.headings import FORMULA_STARTS
 from jaxheat._results import text
 from jaxheat._results.summary import stat_of
 from jaxheat._results.view import View
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT, FAULT = "converged", "not converged", "bad input", "fault"
-_STEP_MPA, _NEAR_MPA, _SAME_KELVIN = 100, 1.0, 1.0
+_STEP_MPA, _NEAR_MPA, _SAME_KELVIN = 100, TRANSDUCER_NOISE / 1e6, 1.0
 _STAT = ("mean", "sd", "q025", "q975")
 HEADING = (
     *("experiment", "status", "pressure [MPa]"),
@@ -108,7 +109,7 @@ def as_table(outcomes: Sequence[Outcome]) -> str:
         aligned = zip(text.align([heading, *body], 1), doubts, strict=True)
         lines += ["Thermal conductivity k in W/(m K)", "", *(f"{row}  {doubt}".rstrip() for row, doubt in aligned), ""]
         if np.ptp([each.at_temperature for each in outcomes if each.at_temperature is not None]) > _SAME_KELVIN:
-            lines += ["These are at different temperatures. State one `at_temperature` in all, to compare them.", ""]
+            lines += ["These are at different temperatures, which may explain a difference in k.", ""]
     for each in outcomes:
         if each.status != CONVERGED:
             lines += [f"{each.name}: {each.status}", *(f"  {printable(line)}" for line in each.error.splitlines())]

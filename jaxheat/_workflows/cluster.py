@@ -55,8 +55,8 @@ def read_cluster(arguments: argparse.Namespace) -> Cluster | None:
         raise InputError(
             f"{place}: this cannot be used ({cause}). Give an address of process 0's machine, and a free port."
         ) from None
-    coordinator = f"{address[0]}:{address[1]}" if family == socket.AF_INET else f"[{address[0]}]:{address[1]}"
-    return Cluster(coordinator, own_address, processes, process_id)
+    host = str(address[0]) if family == socket.AF_INET else f"[{address[0]}]"
+    return Cluster(f"{host}:{int(port)}", own_address, processes, process_id)
 
 
 @contextmanager

@@ -30,9 +30,8 @@ def spread(job: Callable[[int], Any], count: int, *, plan: Any) -> list[Any]:
 
     # Dealt like cards, since neighbours tend to cost about the same.
     hands = [range(first, count, jax.device_count()) for first in range(jax.device_count())]
-    shares = {
-        device: hands[rows][0] for device, (rows,) in sharding.addressable_devices_indices_map((len(hands),)).items()
-    }
+    slices = sharding.devices_indices_map((len(hands),))
+    shares = {device: hands[slices[device][0]][0] for device in jax.local_devices()}
     with one_blas_thread():  # once for all threads, since the setting is the process's
         if len(shares) == 1:
             done = {device: [job(number) for number in share] for device, share in shares.items()}
