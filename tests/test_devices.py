@@ -64,7 +64,7 @@ def test_that_check_finds_a_call_to_the_host():
         ({"numerics": {"method": each, "steps": 50}, "run.0.interval": "100 s"}, 1)
         for each in ("modal", "finite-difference")
     ]
-    + [(CYCLE, 25)],
+    + [(CYCLE, 25), ({"sample.length": "60 mm", "numerics": {"modes": 8, "steps": 50}}, 1)],
 )
 def test_the_solver_and_its_gradient_lower_for_cuda(changes, entries):
     forward = jaxheat.forward(build(plunge(changes)))
@@ -100,11 +100,11 @@ def test_nuts_lowers_for_cuda():
 
 
 def test_a_batch_grows_with_the_devices_memory_and_stays_within_it():
-    assert [batch_for(values, None) for values in (100, 20_000, 10**9)] == [256, 64, 4]
-    assert batch_for(100, 80 * GB) == 4096
+    assert [batch_for(values, 16, None) for values in (100, 20_000, 10**9)] == [256, 64, 4]
+    assert [batch_for(100, 16, 80 * GB), batch_for(100, 8192, 2 * GB), batch_for(100, 8192, None)] == [4096, 128, 16]
     for values in (100, 20_000, 300_000):
-        batches = [batch_for(values, size * GB) for size in (2, 8, 80)]
-        assert batches == sorted(batches) and batches[-1] > batch_for(values, None)
+        batches = [batch_for(values, 16, size * GB) for size in (2, 8, 80)]
+        assert batches == sorted(batches) and batches[-1] > batch_for(values, 16, None)
         assert all(256 * values * batch <= size * GB / 4 for batch, size in zip(batches, (2, 8, 80), strict=True))
 
 

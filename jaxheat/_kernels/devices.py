@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.extend.backend
 
-_CPU_BATCH, _CPU_VALUES = 256, 2_000_000
+_CPU_BATCH, _CPU_VALUES, _CACHED_VALUES = 256, 2_000_000, 16_384
 _ACCELERATOR_BATCH = 4096  # the default kernel seldom asks for more at once, and the rest would be padding
 _BYTES_PER_VALUE, _SHARE_OF_MEMORY = 256, 0.25  # several times what XLA plans for a value on a CPU
 _UNSTATED_MEMORY = 4 * 2**30
@@ -23,10 +23,10 @@ def accelerator_memory(device: Any) -> int | None:
     return (device.memory_stats() or {}).get("bytes_limit", _UNSTATED_MEMORY)
 
 
-def batch_for(values: int, memory: int | None) -> int:
-    """How many points to solve at once, if each solve holds `values` numbers. `memory` is None on a CPU."""
+def batch_for(values: int, state: int, memory: int | None) -> int:
+    """How many points to solve at once. Each keeps `values` numbers, and rewrites `state` more at every step."""
     if memory is None:
-        largest, room = _CPU_BATCH, _CPU_VALUES
+        most = min(_CPU_BATCH, _CPU_VALUES // values, max(_CACHED_VALUES // state, 16))
     else:
-        largest, room = _ACCELERATOR_BATCH, int(_SHARE_OF_MEMORY * memory) // _BYTES_PER_VALUE
-    return min(largest, 1 << (max(room // values, 4).bit_length() - 1))
+        most = min(_ACCELERATOR_BATCH, int(_SHARE_OF_MEMORY * memory) // (_BYTES_PER_VALUE * (values + state)))
+    return 1 << (max(most, 4).bit_length() - 1)
