@@ -1,0 +1,32 @@
+"""The device that this thread computes on, and the batch that suits it."""
+
+from typing import Any
+
+import jax
+import jax.extend.backend
+
+_CPU_BATCH, _CPU_VALUES, _CACHED_VALUES = 256, 2_000_000, 16_384
+_ACCELERATOR_BATCH = 4096  # the default kernel seldom asks for more at once, and the rest would be padding
+_BYTES_PER_VALUE, _SHARE_OF_MEMORY = 256, 0.25  # several times what XLA plans for a value on a CPU
+_UNSTATED_MEMORY = 4 * 2**30
+
+
+def current_device() -> Any:
+    """Not `jax.devices()[0]`, which ignores `jax.default_device` and may be another process's."""
+    return jax.extend.backend.get_default_device()
+
+
+def accelerator_memory(device: Any) -> int | None:
+    """The bytes that JAX may use there, or None on a CPU. Not those now free, since a seed must fix the result."""
+    if device.platform == "cpu":
+        return None
+    return (device.memory_stats() or {}).get("bytes_limit", _UNSTATED_MEMORY)
+
+
+def batch_for(values: int, state: int, memory: int | None) -> int:
+    """How many points to solve at once. Each keeps `values` numbers, and rewrites `state` more at every step."""
+    if memory is None:
+        most = min(_CPU_BATCH, _CPU_VALUES // values, max(_CACHED_VALUES // state, 16))
+    else:
+        most = min(_ACCELERATOR_BATCH, int(_SHARE_OF_MEMORY * memory) // (_BYTES_PER_VALUE * (values + state)))
+    return 1 << (max(most, 4).bit_length() - 1)
