@@ -21,7 +21,7 @@ from jaxheat._physics.steps import Forcing, Steps, damped
 from jaxheat._physics.wall import Wall
 from jaxheat._units import ATMOSPHERE
 
-_MOST_PADDING, _FEWEST_STEPS = 1.7, 1024
+_MOST_PADDING, _FEWEST_STEPS = 1.7, 512
 _WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
 
 

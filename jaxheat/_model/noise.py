@@ -9,6 +9,8 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 from scipy.linalg import solve_banded
 
+from jaxheat._physics.batching import batch_last
+
 
 class Timing(NamedTuple):
     """When one probe's readings were taken. Loggers have few distinct gaps, so each is worked on once."""
@@ -55,8 +57,9 @@ class Noise(NamedTuple):
         (carried, fresh), when = self.memory(xp), self.when
         if self.correlation is None:
             return residuals * (when.real / fresh[0])
-        innovations = residuals - carried[when.gap_index] * xp.roll(residuals, 1, axis=-1)
-        return innovations * (1 / fresh)[when.gap_index] * when.real
+        if xp is jnp and residuals.ndim == 1:
+            return _innovations_of_one(when, (residuals, carried, fresh))
+        return _innovations(when, (residuals[..., None], carried[:, None], fresh[:, None]), xp)[..., 0]
 
     def standardise(self, residuals: Any) -> tuple[Any, Any]:
         """`whiten`'s result, and the sum of the logs of the sds."""
@@ -79,6 +82,16 @@ class Noise(NamedTuple):
         index = self.when.gap_index[self.when.real > 0]
         carried, fresh = self.memory(np)
         return carried[index], fresh[index]
+
+
+def _innovations(when: Timing, parts: tuple[Any, Any, Any], xp: ModuleType = jnp) -> Any:
+    """Each of `parts` ends in a batch axis, as the solver's temperatures do. Turning that round would be slow."""
+    residuals, carried, fresh = parts
+    innovations = residuals - carried[when.gap_index] * xp.roll(residuals, 1, axis=-2)
+    return innovations * (1 / fresh)[when.gap_index] * when.real[:, None]
+
+
+_innovations_of_one = batch_last(_innovations)
 
 
 class Readings(Distribution):

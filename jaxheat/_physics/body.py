@@ -28,10 +28,10 @@ class Step(NamedTuple):
 
     fourier: Sequence[jax.Array]  # per axis, up to the step's middle
     coupling: Sequence[jax.Array]
-    slack: float  # 0 for a perfect surface, and else 1
-    late: jax.Array  # where the middle is: 1/2 for Crank–Nicolson, 1 for implicit Euler
-    outside: Any  # at the middle
-    rise: Any  # of the outside over the whole step; one axis does without it
+    slack: Any = None  # 0 for a perfect surface, and else 1
+    late: Any = None  # where the middle is: 1/2 for Crank–Nicolson, 1 for implicit Euler
+    outside: Any = None  # at the middle
+    rise: Any = None  # of the outside over the whole step; one axis does without it
 
 
 @jax.tree_util.register_dataclass
@@ -89,12 +89,11 @@ class Body:
     def middle(self, state: jax.Array, step: Step, heating: Any = None, excess: Sequence[jax.Array] = ()) -> jax.Array:
         """The state at the step's middle, on the straight line to its end.
 
-        `heating` is a source in the state's terms, and `excess` is added to the outside at each of the `faces`.
+        `heating` is a source in the state's terms, and `excess` is added to the outside at a finite body's `faces`.
         """
         if not self.is_finite:
-            outside = step.outside + excess[0][0] if excess else step.outside
             heated = state if heating is None else state + heating
-            return self.axes[0].implicit_step(heated, step.fourier[0][None], step.coupling[0], step.slack, outside)
+            return self.axes[0].implicit_step(heated, step.fourier[0][None], step.coupling[0], step.slack, step.outside)
         for number, each in enumerate(excess):
             on_face = self._spread(number, self.axes[number].surface[:, None] * step.coupling[number][None])
             for other in set(range(len(self.axes))) - {number}:

@@ -60,6 +60,8 @@ def _solve(plan: Plan, c: Conditions) -> jax.Array:
     body, batch = plan.body, max(array.shape[-1] for array in jax.tree.leaves(c))
     pressures = plan.reading_pressures(c.pressure, plan.knots[1])
     start, weights = _start(plan, c, pressures[:1]), body.probe_weights(c.positions)
+    if plan.conductivity_pressures is not None or plan.steps.conductivity is not None:
+        c = c._replace(conductivity=jnp.log(c.conductivity))  # here, or XLA would take it again for every step
 
     def stretch(first: jax.Array, states: Any) -> tuple[Any, jax.Array]:
         stepper, late = _stepper(plan, c, start, first)
@@ -75,17 +77,20 @@ def _solve(plan: Plan, c: Conditions) -> jax.Array:
             step, states, (late, jax.tree.map(lambda a: jnp.broadcast_to(a, (STRETCH, a.shape[-1])), inputs))
         )
 
-    def unless_padding(states: Any, first: jax.Array) -> tuple[Any, jax.Array]:
-        idle = jnp.zeros((STRETCH, c.positions.shape[1], batch))
-        return jax.lax.cond(first < plan.nodes, stretch, lambda _, same: (same, idle), first, states)
+    def unless_padding(carried: Any, first: jax.Array) -> tuple[Any, None]:
+        def onward(states: Any, rises: jax.Array) -> Any:
+            states, more = stretch(first, states)
+            return states, jax.lax.dynamic_update_slice_in_dim(rises, more, first, 0)
 
-    state = _first_state(plan, c, batch)
+        return jax.lax.cond(first < plan.nodes, onward, lambda *same: same, *carried), None
+
+    state, rises = _first_state(plan, c, batch), jnp.zeros((len(plan.steps.lengths), c.positions.shape[1], batch))
     # A gradient would otherwise keep many arrays of a large state for every step.
     scanned = jax.checkpoint(unless_padding, prevent_cse=False) if body.is_finite else unless_padding
-    firsts = jnp.arange(0, len(plan.steps.lengths), STRETCH)
-    _, rises = jax.lax.scan(scanned, (state, state) if c.variation else (state,), firsts)
+    states = (state, state) if c.variation else (state,)
+    (_, rises), _ = jax.lax.scan(scanned, (states, rises), jnp.arange(0, len(rises), STRETCH))
     at_readings = c.medium.at(plan.medium_pressures, pressures)
-    theta = plan.readings(rises.reshape(-1, *rises.shape[2:])) + start.sample[None, None]
+    theta = plan.readings.in_turn(rises) + start.sample[None, None]
     found = evaluate([each[:, None] for each in at_readings.temperature], theta)
     return found if plan.lagging is None or c.lags is None else _lagged(plan.lagging, c.lags, found)
 
@@ -108,7 +113,7 @@ def _first_state(plan: Plan, c: Conditions, batch: int) -> Any:
 
 
 def _stepper(plan: Plan, c: Conditions, start: _Start, first: jax.Array) -> tuple[stepping.Stepper, jax.Array]:
-    """For the stretch that begins at step `first`; and its steps' implicitness."""
+    """For the stretch that begins at step `first`; and its steps' implicitness. Entries of k are logarithms."""
     steps = jax.tree.map(lambda each: jax.lax.dynamic_slice_in_dim(each, first, STRETCH, each.ndim - 1), plan.steps)
     outsides = [each(c.outside, plan.knots[0]) for each in steps.outside]
     pressures = [each(c.pressure, plan.knots[1]) for each in steps.pressure]
@@ -122,9 +127,9 @@ def _stepper(plan: Plan, c: Conditions, start: _Start, first: jax.Array) -> tupl
 
     k, (local, outside, rise) = c.conductivity, in_medium(c.medium)
     if plan.conductivity_pressures is not None:
-        k = jnp.exp(look_up(plan.conductivity_pressures, jnp.log(k), pressure))
+        k = jnp.exp(look_up(plan.conductivity_pressures, k, pressure))
     elif steps.conductivity is not None:
-        k = jnp.exp(steps.conductivity(jnp.log(k)))
+        k = jnp.exp(steps.conductivity(k))
     elif len(k) > 1:
         k = jax.lax.dynamic_slice_in_dim(k, first, STRETCH)
     h = None if c.heat_transfer is None else c.heat_transfer[None]
@@ -163,6 +168,8 @@ def _lagged(lagging: Lagging, lags: jax.Array, temperatures: jax.Array) -> jax.A
 temperatures = batch_last(_solve)
 """`temperatures(plan, conditions)` is T[reading, probe] in kelvin. It takes `jit`, `vmap` and `grad`."""
 
+_in_turn = batch_last(lambda plans, conditions: jax.lax.map(lambda run: _solve(*run), (plans, conditions)))
+
 
 def temperatures_of_runs(runs: Sequence[tuple[Plan, Conditions]]) -> list[jax.Array]:
     """Runs of the same shapes go through one loop, so that the solver is compiled once for them all."""
@@ -176,5 +183,5 @@ def temperatures_of_runs(runs: Sequence[tuple[Plan, Conditions]]) -> list[jax.Ar
             solved[numbers[0]] = temperatures(*runs[numbers[0]])
         else:
             stacked = jax.tree.map(lambda *each: jnp.stack(each), *(runs[number] for number in numbers))
-            solved |= dict(zip(numbers, jax.lax.map(lambda run: temperatures(*run), stacked), strict=True))
+            solved |= dict(zip(numbers, _in_turn(*stacked), strict=True))
     return [solved[number] for number in range(len(runs))]

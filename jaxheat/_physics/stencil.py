@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+_WIDE = 128
+
 
 class Stencil(NamedTuple):
     """Output `i` is the sum over taps of `weight[tap, i] * values[index[tap, i]]`."""
@@ -21,6 +23,20 @@ class Stencil(NamedTuple):
             for index, weight in zip(self.indices, self.weights, strict=True)
         ]
         return sum(taps[1:], taps[0])
+
+    def in_turn(self, values: jax.Array) -> jax.Array:
+        """The same. For wide rows a loop over the outputs is quicker, since XLA would store each tap's rows."""
+        if values[0].size < _WIDE:
+            return self(values)
+
+        def output(taps: tuple[jax.Array, jax.Array]) -> jax.Array:
+            rows = [
+                jax.lax.dynamic_index_in_dim(values, i, keepdims=False, allow_negative_indices=False) for i in taps[0]
+            ]
+            terms = [weight * row for weight, row in zip(taps[1], rows, strict=True)]
+            return sum(terms[1:], terms[0])
+
+        return jax.lax.map(output, (self.indices.T, self.weights.T))
 
     def padded(self, outputs: int, taps: int = 0) -> "Stencil":
         """With the last output repeated up to `outputs`, and idle taps up to `taps`."""

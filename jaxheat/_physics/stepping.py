@@ -5,6 +5,7 @@ diagonal plus rank one in the modes. States are rises above the initial θ, as `
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -55,13 +56,23 @@ def uniform(body: Body, m: Middles, start: jax.Array) -> Stepper:
     fourier = [m.reach * (k * inverse_capacity * c**2) for k, c in zip(m.conduction, compactions, strict=True)]
     slack, coupling = _surface(m, [inverse_capacity * each for each in compactions])
 
-    def advance(state: jax.Array, _: Any, late: jax.Array, inputs: Any, outside: jax.Array) -> tuple[Any, Any]:
-        fourier, coupling, rise = inputs
-        middle = body.middle(state, Step(fourier, coupling, slack, late, outside, rise))
+    def advance(state: jax.Array, _: Any, late: jax.Array, step: Step, outside: jax.Array) -> tuple[Any, Any]:
+        middle = body.middle(state, step._replace(slack=slack, late=late, outside=outside))
         return middle, None if body.is_finite else outside - body.axes[0].at_surface(middle)
 
-    inputs = (fourier, coupling, m.rise if body.is_finite else None)
-    return Stepper(advance, inputs, m.outside - start[None], (zero + slope * start[None], slope))
+    steps = Step(fourier, coupling, rise=m.rise if body.is_finite else None)
+    return Stepper(advance, steps, m.outside - start[None], (zero + slope * start[None], slope))
+
+
+class _Varying(NamedTuple):
+    """What a step needs at every node."""
+
+    local: Local
+    gamma: jax.Array
+    conduction: Sequence[jax.Array]  # times the reach
+    fourier: Sequence[jax.Array]
+    most_uptakes: Sequence[jax.Array]
+    lead: jax.Array
 
 
 def varying(body: Body, m: Middles, start: jax.Array, slope: Slope, lead: Any, extremes: jax.Array) -> Stepper:
@@ -74,44 +85,44 @@ def varying(body: Body, m: Middles, start: jax.Array, slope: Slope, lead: Any, e
     conduction = [m.reach * each for each in m.conduction]
     fourier = [k * most for k, most in zip(conduction, most_diffusions, strict=True)]
     slack, coupling = _surface(m, most_uptakes)
-    # One axis with an h needs only the outside's temperature, and not its θ.
-    level = m.outside - start[None] if body.is_finite or m.transfer is None else None
-
-    def spread(each: jax.Array) -> jax.Array:
-        return jnp.expand_dims(each, range(len(body.axes)))
+    spread = partial(jnp.expand_dims, axis=range(len(body.axes)))
 
     def advance(state: jax.Array, before: jax.Array, late: jax.Array, inputs: Any, outside: Any) -> tuple[Any, Any]:
-        local, gamma, conduction, fourier, most_uptakes, lead, outside = jax.tree.map(spread, (*inputs[0], outside))
-        coupling, level, rise = inputs[1]
-        guess = state + lead * (state - before)
+        v: _Varying = jax.tree.map(spread, inputs[0])
+        level = 0.0 if inputs[1].outside is None else inputs[1].outside
+        step, guess = inputs[1]._replace(slack=slack, late=late, outside=level), state + v.lead * (state - before)
         rises = body.at_nodes(guess)
         theta = rises + spread(start)
-        temperature = evaluate(local.temperature, theta)
-        warming = evaluate(local.inverse_capacity, theta) / evaluate(derivative(local.temperature), theta)
-        compactions = body.compactions(evaluate(local.compaction, spread(body.mean(guess) + start)))
-        x = temperature - spread(slope.reference)
-        # Kirchhoff's transform: the integral of k over T has a plain Laplacian.
-        terms = _exponential_series(gamma, spread(slope.curvature))
-        integral = x * evaluate([term * (1 / (power + 1)) for power, term in enumerate(terms)], x)
-        loss, overstated = 0.0, 0.0
+        temperature = evaluate(v.local.temperature, theta)
+        warming = evaluate(v.local.inverse_capacity, theta) / evaluate(derivative(v.local.temperature), theta)
+        compactions = body.compactions(evaluate(v.local.compaction, spread(body.mean(guess) + start)))
+        integral = _kirchhoff(temperature - spread(slope.reference), v.gamma, spread(slope.curvature))
+        loss: Any = 0.0
+        overstated: Any = 0.0
         for i, axis in enumerate(body.axes):
-            loss += along(i, axis.stiffness, integral) * (conduction[i] * compactions[i] ** 2)
-            overstated += along(i, axis.bending, guess) * fourier[i]
-        step = Step(inputs[0][3], coupling, slack, late, 0.0 if level is None else level, rise)
+            loss += along(i, axis.stiffness, integral) * (v.conduction[i] * compactions[i] ** 2)
+            overstated += along(i, axis.bending, guess) * v.fourier[i]
         heating = overstated - body.from_nodes(warming * loss)
         if m.transfer is None:
             return body.middle(state, step, heating), None
-        shares = [w * c / most for w, c, most in zip(body.faces(warming), compactions, most_uptakes, strict=True)]
+        # The outside that makes the uniform step take in the heat that the guess does.
+        shares = [w * c / most for w, c, most in zip(body.faces(warming), compactions, v.most_uptakes, strict=True)]
         faces = zip(body.faces(temperature), body.faces(rises), shares, strict=True)
-        felt = [own + (outside - surface) * share for surface, own, share in faces]
-        middle = body.middle(state, step, heating, felt if level is None else [each - spread(level) for each in felt])
-        return middle, None if body.is_finite else (felt[0][0] - body.axes[0].at_surface(middle)) / shares[0][0]
+        felt = [own + (spread(outside) - surface) * share for surface, own, share in faces]
+        if body.is_finite:
+            return body.middle(state, step, heating, [each - spread(level) for each in felt]), None
+        middle = body.middle(state, step._replace(outside=felt[0][0]), heating)
+        return middle, (felt[0][0] - body.axes[0].at_surface(middle)) / shares[0][0]
 
-    inputs = (
-        (m.local, slope.gamma, conduction, fourier, most_uptakes, lead),
-        (coupling, level, m.rise if body.is_finite else None),
-    )
+    level = m.outside - start[None] if body.is_finite or m.transfer is None else None
+    steps = Step(fourier, coupling, outside=level, rise=m.rise if body.is_finite else None)
+    inputs = (_Varying(m.local, slope.gamma, conduction, fourier, most_uptakes, lead), steps)
     return Stepper(advance, inputs, evaluate(m.local.temperature, m.outside), (0.0, 1.0))
+
+
+def _kirchhoff(x: jax.Array, gamma: jax.Array, curvature: jax.Array) -> jax.Array:
+    """The integral of k over T, which has a plain Laplacian."""
+    return x * evaluate([term * (1 / n) for n, term in enumerate(_exponential_series(gamma, curvature), 1)], x)
 
 
 def _most(body: Body, local: Local, slope: Slope, extremes: jax.Array) -> tuple[list[jax.Array], list[jax.Array]]:
