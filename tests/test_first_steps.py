@@ -25,13 +25,18 @@ def test_init_fills_in_the_columns_and_fit_names_the_rest(tmp_path, capsys):
     capsys.readouterr()
     assert main(["fit", str(file)]) == 2
     errors = capsys.readouterr().err.splitlines()
-    assert len(errors) == text.count('= "FILL IN"') == 9
+    assert len(errors) == text.count('= "FILL IN"') == 16
     assert all("still to be filled in" in line for line in errors)
+    assert all(key in "".join(errors) for key in ("sample.length", "wall.thickness", "sample.shrinks"))
 
     # Each placeholder's comment holds a value that works.
     filled = re.sub(r'= "FILL IN"[^"]*("[^"]*")', r"= \1", text)
-    file.write_text(re.sub(r'(?m)^(\w+ = "[^"]*").*', r"\1", filled), encoding="utf-8")
-    (run,) = describe(jaxheat.load(file)).runs
+    filled = re.sub(r'(?m)^(\w+ = "[^"]*").*', r"\1", filled)
+    for unwanted, finite in ((r"(?m)^length.*", False), (r"(?s)\n\[wall\].*?\n\n", True)):
+        file.write_text(re.sub(unwanted, "\n", filled), encoding="utf-8")
+        description = describe(jaxheat.load(file))
+        assert (description.sample.is_finite, description.wall is None) == (finite, finite)
+    (run,) = description.runs
     np.testing.assert_allclose(run.readings - 273.15, [[20, 21], [22, 23]])
     assert run.pressure.logged.name == "P"
 
@@ -39,7 +44,10 @@ def test_init_fills_in_the_columns_and_fit_names_the_rest(tmp_path, capsys):
     assert '= "FILL IN"' not in file.read_text("utf-8")
 
 
-@pytest.mark.parametrize(("log", "keys"), [(None, ["run.1.log"]), ("0,1\n1,2\n", ["units.time", "units.temperature"])])
+@pytest.mark.parametrize(
+    ("log", "keys"),
+    [(None, ["run.1.log", "sample.length", "wall.thickness"]), ("0,1\n1,2\n", ["units.time", "units.temperature"])],
+)
 def test_init_guesses_nothing(tmp_path, log, keys):
     (tmp_path / "log").write_text(log or "")
     assert main(["init", str(tmp_path), *(["--from", str(tmp_path / "log")] if log else [])]) == 0

@@ -131,7 +131,7 @@ def test_a_real_sample_is_stored_whole(keys):
         (BRICK, "sensor.centre.position: a position in a brick is three"),
         (BRICK | {"sample.size": ["1 cm", "2 cm"]}, "sample.size: a brick's size is its three"),
         (BRICK | {"sample.radius": "1 cm"}, "sample.radius: a brick has no radius"),
-        ({"sample.shape": "sphere", "sample.length": "4 cm"}, "sample.length: a sphere has no length"),
+        ({"sample.shape": "sphere", "sample.length": "4 cm"}, "sample.length: a sphere has no length. Remove"),
         ({"run.0.size": ["1 cm"] * 3}, "run.1.size: a cylinder has no size"),
         ({"sensor.0.height": "1 mm"}, "sensor.centre.height: only a cylinder with a length"),
         (CAN | {"wall": PLASTIC}, "wall: a wall around a cylinder with a length is not supported"),
@@ -139,7 +139,10 @@ def test_a_real_sample_is_stored_whole(keys):
         ({"wall": PLASTIC | {"thickness": "2 m"}}, "wall.thickness: .*at most 3 times"),
         ({"wall": PLASTIC, "wall.density": None}, "wall.density: this key is missing"),
         ({"wall": PLASTIC, "wall.expansion": None, "run.0.pressure": RAMPS}, "wall.expansion: the pressure changes"),
-        ({"wall": PLASTIC, "sensor.0.position": "21 mm"}, "21 mm is outside the sample"),
+        ({"wall": PLASTIC, "sensor.0.position": "21 mm"}, "21 mm is outside the sample.* in a wall"),
+        ({"wall": [PLASTIC, PLASTIC]}, "wall: a wall is one layer.*leave it out.$"),
+        ({"sensor.0.position": ["1 mm", "2 mm"]}, "position: this must be one distance.*`length`"),
+        (CAN | {"run.0.positions": {"centre": {"height": "1 mm"}}}, "positions: give the distance from the axis"),
     ],
 )
 def test_a_wrong_description_is_refused(keys, message):

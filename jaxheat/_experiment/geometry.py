@@ -1,6 +1,6 @@
 """A shape as its axes, and the keys that give a size and a probe's place along each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
@@ -52,7 +52,9 @@ def refuse_other_sizes(section: Section, shape: str) -> None:
     own = dict.fromkeys(axis.key for axis in axes_of(shape, True))
     for key in SIZE_KEYS.split():
         if key in section and key not in own:
-            section.fault(key, f"a {shape} has no {key}. Give its `{next(iter(own))}`.")
+            first = next(iter(own))
+            remedy = "Remove this key" if first in section else f"Give its `{first}`"
+            section.fault(key, f"a {shape} has no {key}. {remedy}.")
 
 
 def read_size(section: Section, axis: Axis) -> Quantity:
@@ -71,8 +73,12 @@ def read_place(raw: Any, axes: Sequence[Axis], prefix: str) -> Place:
     """From a `position`. A can's may leave out the height, and is then one coordinate short."""
     if len(axes) == 3:
         raw = _three(raw, "a position in a brick is three distances from its centre", '["0 mm", "10 mm", "0 mm"]')
-    elif not (is_list(raw) and len(raw) == len(axes) == 2):
+    elif not is_list(raw) and not isinstance(raw, Mapping):
         raw = [raw]
+    elif len(axes) == 1:
+        raise InputError('this must be one distance, like "8 mm". Only a brick or a sample with a `length` has more.')
+    elif not is_list(raw) or len(raw) != 2:
+        raise InputError('give the distance from the axis, like "8 mm", or that and the height, like ["8 mm", "5 mm"].')
     return tuple(read_coordinate(each, axis, axes, prefix) for each, axis in zip(raw, axes, strict=False))
 
 

@@ -58,7 +58,7 @@ def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description
     )
     sample = samples.read_sample(sample_section, shape, axes, conductivity.at_temperature)
     numerics = _numerics(section("numerics", "method modes points steps"))
-    wall = walls.read_wall(section("wall", walls.KEYS)) if "wall" in top else None
+    wall = walls.read_wall(section("wall", walls.KEYS)) if top.get("wall", walls.one_table) else None
     description = Description(source, sample, conductivity, sensors, good_runs, numerics, wall)
     if any(run.pressure_changes for run in good_runs):
         highest = max(description.pressure_range[1], ATMOSPHERE + TRANSDUCER_NOISE)

@@ -116,7 +116,8 @@ def check_body(description: Description, faults: Faults) -> None:
     body = "brick" if sample.shape == "brick" else "cylinder with a length"
     if sample.is_finite and description.numerics.method != "modal":
         faults.add("numerics.method", f"finite differences cannot solve a {body}. Remove this key, and `points`.")
-    if wall is None:
+    # One that has a fault already, as in a file from `init`, may be about to be removed.
+    if wall is None or wall.thickness.defaulted:
         return
     if sample.is_finite:
         faults.add(

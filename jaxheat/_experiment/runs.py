@@ -131,7 +131,7 @@ def _inside(position: Quantity | None, size: Quantity, axis: Axis, fault: Callab
         along = {"length": " along its length", "size": f" along edge {axis.size[-1]}"}.get(axis.key, "")
         fault(
             f"{position.value * 1e3:g} mm is outside the sample, whose surface is {reach * 1e3:g} mm from its "
-            f"centre{along}. Measure the position from the centre."
+            f"centre{along}. Measure the position from the centre. A probe in a wall or in the bath is no [[sensor]]."
         )
     return position
 

@@ -25,13 +25,26 @@ _TEMPLATE = """\
 format = 1
 
 [sample]
-shape = {blank}  # "cylinder", "sphere" or "slab"
-radius = {blank}  # like "15 ± 0.2 mm"; for a slab, rename this key to thickness and give the whole of it
+shape = {blank}  # "cylinder", "sphere", "slab" or "brick"
+radius = {blank}  # like "15 ± 0.2 mm"
+# In its place, a slab has its whole thickness, and a brick has size = ["60 mm", "40 mm", "20 mm"].
+length = {blank}  # like "40 ± 0.2 mm". Delete this line for another shape, or if it is 6 diameters or more
 density = {blank}  # like "1050 kg/m3"
 specific_heat = {blank}  # like "3800 J/(kg K)"
-{unused}expansion = {blank}  # needed when the pressure changes, like "4e-4 1/K"
-# For water or a dilute gel, write material = "water" in place of those three. Under pressure it needs
-# shrinks = "evenly" (a free sample) or "lengthwise" (a rigid holder with a moving plug).
+# In place of those two: composition = {{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }}
+# The next two are needed under pressure.
+{unused}material = {blank}  # "water-like" for a moist food; "water" for a dilute gel, without density or specific_heat
+{unused}shrinks = {blank}  # "evenly" if free or in a pouch; "lengthwise" in a rigid holder with a moving plug
+# expansion = "4e-4 1/K"  # gives the compression heating. Without a material, it is needed under pressure
+
+# A holder around the sample. Delete this whole section for a bare sample, a thin pouch or a metal can.
+# It cannot go with a length or a brick.
+[wall]
+thickness = {blank}  # like "2 ± 0.05 mm"; or delete [wall] and its keys
+conductivity = {blank}  # like "0.25 W/(m K) ± 10 %"
+density = {blank}  # like "2200 kg/m3"
+specific_heat = {blank}  # like "1000 J/(kg K)"
+{unused}expansion = {blank}  # by volume, and needed when the pressure changes, like "3.3e-4 1/K"
 
 [surface]
 heat_transfer = {blank}  # "unknown" to infer it, a value like "200 W/(m2 K)", or "perfect"
@@ -47,7 +60,8 @@ _SENSOR = """\
 [[sensor]]
 name = {name}
 column = {column}
-position = {blank}  # from the centre, like "0 mm" or "8 ± 0.5 mm"
+position = {blank}  # from the centre or the axis, like "0 mm" or "8 ± 0.5 mm"; in a brick, a list of three
+# height = "0 mm"  # from half-way along a cylinder with a length
 """
 
 

@@ -1,7 +1,10 @@
 """`[wall]`: a layer of fixed thickness around the sample, in perfect contact with it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from jaxheat._errors import InputError
 from jaxheat._experiment import rules
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.section import Section
@@ -39,6 +42,12 @@ class Wall:
         if self.expansion:
             return self.expansion.value * temperature / self.heat_capacity
         return self.compression_heating.value if self.compression_heating else 0.0
+
+
+def one_table(raw: Any) -> bool:
+    if not isinstance(raw, Mapping):
+        raise InputError("a wall is one layer, whose keys follow the line [wall]. For a bare sample, leave it out.")
+    return True
 
 
 def read_wall(section: Section) -> Wall:

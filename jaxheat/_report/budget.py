@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxheat._experiment.quantity import Quantity
 from jaxheat._report.names import unknown_name
 from jaxheat._report.page import Gallery, Section
 from jaxheat._report.panels import Panel
 from jaxheat._report.style import BLUE, GREY, drawable, label_axes, plain
-from jaxheat._results.budget import FEWEST_DRAWS, variance_share
+from jaxheat._results.budget import FEWEST_DRAWS, joint_share
+from jaxheat._results.labels import label
 from jaxheat._results.tables import Table
 from jaxheat._results.view import Unknown, View
 
@@ -29,15 +31,13 @@ def budget(view: View) -> Section:
     entries = [entries[i] for i in sorted({0, len(entries) // 2, len(entries) - 1})] if entries else []
     if not entries or any(k.draws.size < FEWEST_DRAWS or not 0 < np.ptp(k.draws) < np.inf for k in entries):
         return Section(_TITLE, ["There are too few draws of k to tell what causes its spread.", _EXACT])
-    inputs, stored = [each for each in view.parameters if each.quantity], view.tree["posterior"].data_vars
-    shares = np.array(
-        [[variance_share(k.draws, stored[x.name].values, x.quantity) for k in entries] for x in inputs if x.quantity]
-    ).reshape(len(inputs), len(entries), 2)
-    caused, removable = np.nan_to_num(shares).transpose(2, 0, 1)
+    inputs, terms = _inputs(view)
+    shares = np.array([[joint_share(k.draws, each) for k in entries] for each in terms])
+    caused, removable = np.nan_to_num(shares).reshape(len(inputs), len(entries), 2).transpose(2, 0, 1)
     shown = [i for i in np.argsort(-caused.max(axis=1)) if caused[i].max() >= _LEAST_SHARE][:_MOST_ROWS]
     table = np.vstack([caused[shown], (1 - caused[shown].sum(axis=0)).clip(0)])
     labels, short = [*(inputs[i].label for i in shown), _REST], [*(unknown_name(view, inputs[i]) for i in shown), _REST]
-    rows = [[label, *(f"{100 * share:.0f} %" for share in row)] for label, row in zip(labels, table, strict=True)]
+    rows = [[name, *(f"{100 * share:.0f} %" for share in row)] for name, row in zip(labels, table, strict=True)]
     panels = [
         Panel(partial(_plot, entry.label, short, column), f"Budget of {entry.label}", 0.3 + 0.3 * len(labels))
         for entry, column in zip(entries, table.T, strict=True)
@@ -51,6 +51,18 @@ def budget(view: View) -> Section:
             _EXACT,
         ],
     )
+
+
+def _inputs(view: View) -> tuple[list[Unknown], list[list[tuple[np.ndarray, Quantity]]]]:
+    """What could be measured, each with its terms' draws in SI units. An inferred heating is one curve of several."""
+    inputs: dict[str, Unknown] = {}
+    terms: dict[str, list[tuple[np.ndarray, Quantity]]] = {}
+    for each in view.parameters:
+        if each.quantity:
+            name = "heating_factor" if each.name.startswith("heating_factor.") else each.name
+            inputs.setdefault(name, each._replace(name=name, label=label(name)))
+            terms.setdefault(name, []).append((view.tree["posterior"].data_vars[each.name].values, each.quantity))
+    return list(inputs.values()), list(terms.values())
 
 
 def _advice(

@@ -9,9 +9,11 @@ from jaxheat._report import chains, curves, predictive, priors, verdict
 from jaxheat._report.budget import budget
 from jaxheat._report.conductivity import plot_conductivity, plot_prior_band
 from jaxheat._report.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
+from jaxheat._report.heating import heating
 from jaxheat._report.inputs import inputs
 from jaxheat._report.page import Block, Gallery, Notice, Section, render
 from jaxheat._report.panels import Panel
+from jaxheat._report.sample import sample_section
 from jaxheat._results import text
 from jaxheat._results.tables import Table, conductivity_table
 from jaxheat._results.view import Unknown, View
@@ -25,7 +27,9 @@ def fit_report(view: View) -> dict[str, bytes]:
     diagnostics, checks = diagnose(view.unknowns), list(predictive.checks(view))
     sections = [
         _answer(view, verdict.warnings(view, diagnostics, checks)),
+        sample_section(view.description, view.means),
         budget(view),
+        *heating(view),
         _fit(view),
         _predictive(checks),
         _unknowns(view),

@@ -6,7 +6,7 @@ from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.sample import Sample
 from jaxheat._report.diagnostics import arviz
 from jaxheat._report.page import Block, Section
-from jaxheat._results.labels import display_unit, label
+from jaxheat._results.labels import CELSIUS, display_unit, label
 from jaxheat._results.tables import Table
 from jaxheat._results.view import View
 from jaxheat._version import __version__
@@ -31,13 +31,16 @@ def inputs(view: View) -> Section:
 
 def _model(view: View) -> Table:
     description = view.description
-    conductivity, numerics = description.conductivity, description.numerics
+    sample, conductivity, numerics = description.sample, description.conductivity, description.numerics
     sizes = {"modes" if numerics.method == "modal" else "points": numerics.size, "steps": numerics.steps}
     surfaces = ["heat transfer coefficient" if run.heat_transfer else "perfect contact" for run in description.runs]
     rows = [
-        ["Shape", description.sample.shape],
-        ["Properties", _properties(description.sample)],
-        ["Shrinks under pressure", description.sample.shrinks or "no"],
+        ["Shape", sample.shape + ", infinitely long" * (sample.shape == "cylinder" and not sample.is_finite)],
+        ["Wall", "one layer, in perfect contact" if description.wall else "none"],
+        ["Properties", _properties(sample)],
+        *_composition(sample),
+        *[["Compression heating", _heating(sample)]] * description.pressure_varies,
+        ["Shrinks under pressure", "no" if sample.is_constant else sample.shrinks or "no"],
         ["Surface", " or ".join(dict.fromkeys(surfaces))],
         ["k varies with temperature", "yes" if conductivity.slope else "no"],
         ["Prior on k", conductivity.prior + f", {conductivity.pieces} pieces" * (len(view.entries) > 1)],
@@ -48,9 +51,26 @@ def _model(view: View) -> Table:
 
 
 def _properties(sample: Sample) -> str:
+    if sample.material == "water":
+        return "water, from IAPWS at the local temperature"
     if sample.material:
-        return f"{sample.material}, from IAPWS at the local temperature"
+        return f"water-like: its own at 0.1 MPa and {CELSIUS.show(sample.reference):.1f} °C, changing as water's do"
     return "constant" if sample.is_constant else "tables over pressure"
+
+
+def _composition(sample: Sample) -> list[list[str]]:
+    shares = [
+        f"{name} {share:g}{f' ± {sd:g}' * bool(sd)} %" for name, (share, sd) in (sample.composition or {}).items()
+    ]
+    return [["Composition", f"{', '.join(shares)}. It gives the density and specific heat"]] * bool(shares)
+
+
+def _heating(sample: Sample) -> str:
+    if sample.heating_factor:
+        return "water's, times an inferred curve over pressure"
+    if stated := sample.expansion or sample.compression_heating:
+        return f"from `{stated.name}`"
+    return "water's" if sample.material else "none"
 
 
 def _runs(view: View) -> Table:

@@ -5,6 +5,7 @@ probe's position follows the radius. What its own prior contributes is R² times
 the posterior keeps. For a Gaussian posterior those contributions, and that of the readings, add up to the whole.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,16 @@ def variance_share(k: np.ndarray, draws: np.ndarray, quantity: Quantity) -> Shar
     left = outcome - design @ np.linalg.lstsq(design, outcome)[0]
     removable = float(max(1 - left.var(ddof=4) / outcome.var(ddof=1), 0))
     return Share(removable * min(_kept(draws, quantity), 1.0), removable)
+
+
+def joint_share(k: np.ndarray, terms: Sequence[tuple[np.ndarray, Quantity]]) -> Share:
+    """Of the terms of one curve, which can only be measured together. They have independent normal priors."""
+    if len(terms) == 1:
+        return variance_share(k, *terms[0])
+    outcome, design = np.log(k.ravel()), np.column_stack([np.ones(k.size), *(draws.ravel() for draws, _ in terms)])
+    left = outcome - design @ np.linalg.lstsq(design, outcome)[0]
+    removable = float(max(1 - left.var(ddof=design.shape[1]) / outcome.var(ddof=1), 0))
+    return Share(min(sum(variance_share(k, *term).caused for term in terms), removable), removable)
 
 
 def _kept(draws: np.ndarray, quantity: Quantity) -> float:

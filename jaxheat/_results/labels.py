@@ -20,13 +20,14 @@ class DisplayUnit(NamedTuple):
 
 
 CELSIUS = DisplayUnit("°C", 1.0, -273.15)
+HEATING = DisplayUnit("K/(100 MPa)", 1e8)
 _FOR_SI = {
     "1": DisplayUnit(""),
     "m": DisplayUnit("mm", 1e3),
     "Pa": DisplayUnit("MPa", 1e-6),
     "1/K": DisplayUnit("×10⁻⁴/K", 1e4),
     "1/K2": DisplayUnit("10⁻⁶/K²", 1e6),
-    "K/Pa": DisplayUnit("K/(100 MPa)", 1e8),
+    "K/Pa": HEATING,
     "m2/s": DisplayUnit("mm²/s", 1e6),
     "kg/m3": DisplayUnit("kg/m³"),
     "W/(m2 K)": DisplayUnit("W/(m² K)"),
@@ -39,10 +40,13 @@ _LABELS = {
     "temperature_slope": "Temperature slope γ",
     "temperature_slope.change": "Change of γ per 500 MPa",
     "temperature_slope.curvature": "Curvature of ln k in T",
-    "initial_temperature.r2": "Initial profile, r² term",
-    "initial_temperature.r4": "Initial profile, r⁴ term",
+    "wall.expansion": "Wall thermal expansion",
+    "heating_factor": "Compression heating",
+    "heating_factor.0": "Mean of ln(heating/water's)",
+    "heating_factor.1": "Trend of ln(heating/water's)",
     "shift": "Clock shift",
 }
+_NUMBERED = {"size": "Edge {}", "heating_factor": "Term {} of ln(heating/water's)"}
 
 
 def display_unit(si: str, quantity: Quantity | None = None) -> DisplayUnit:
@@ -59,6 +63,12 @@ def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
     if match := re.fullmatch(r"run\.(\d+)\.(.+)", name, re.S):
         inner = label(match[2], aliases)
         return f"Run {match[1]}: {inner[0].lower()}{inner[1:]}"
+    if (match := re.fullmatch(r"(\w+)\.(\d)", name)) and match[1] in _NUMBERED:
+        return _NUMBERED[match[1]].format(match[2])
+    if match := re.fullmatch(r"initial_temperature\.((?:[rxyz][24])+)", name):
+        return f"Initial profile, {match[1].replace('2', '²').replace('4', '⁴')} term"
+    if match := re.fullmatch(r"(sensor\..+\.position)\.(\d)", name, re.S):
+        return f"{label(match[1], aliases)} along edge {match[2]}"
     if match := re.fullmatch(r"(sensor|outside|pressure)\.(.+)\.([a-z_]+)", name, re.S):
         key = "noise correlation time" if match[3] == "correlation" else match[3].replace("_", " ")
         if match[1] == "sensor":

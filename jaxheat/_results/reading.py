@@ -85,8 +85,10 @@ def _check_attributes(tree: xr.DataTree) -> None:
 def _is_whole(summary: dict[str, Any]) -> bool:
     entries, parameters = summary["conductivity"], summary["parameters"]
     places = ["pressure_MPa", "time_s"] if "time_s" in entries[0] else ["pressure_MPa"]
-    stats = [*entries, *summary["diffusivity"], *parameters.values()]
+    heating = summary.get("compression_heating", [])
+    stats = [*entries, *summary["diffusivity"], *heating, *parameters.values()]
     numbers = [summary["at_temperature_K"], *(entry[key] for entry in entries for key in places)]
+    numbers += [entry["pressure_MPa"] for entry in heating]
     optional = [
         summary["min_ess"],
         summary["max_rhat"],
@@ -98,6 +100,7 @@ def _is_whole(summary: dict[str, Any]) -> bool:
     return (
         isinstance(summary["converged"], bool)
         and len(entries) == len(summary["diffusivity"])
+        and isinstance(heating, list)
         and all(isinstance(each, Real) for each in numbers)
         and all(each is None or isinstance(each, Real) for each in optional)
         and all(isinstance(each, str) for each in texts)

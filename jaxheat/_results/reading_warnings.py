@@ -34,8 +34,18 @@ def misfit(description: Description, sampled: Sampled) -> Iterator[Caution]:
                     f'The model misses the readings of "{sensor.name}" in run {number} by '
                     f"{np.sqrt(np.mean(residuals**2)):.2g} K (rms), {against}. k may be wrong by more than its "
                     "interval. Check the size, the probe's position, `heat_transfer`, `outside` and, under pressure, "
-                    "the material and the probes' `lag`. Give a ± to whatever is not known exactly.",
+                    f"the material and the probes' `lag`.{_left_out(description)} Give a ± to whatever is not known "
+                    "exactly.",
                 )
+
+
+def _left_out(description: Description) -> str:
+    sample = description.sample
+    if sample.is_finite:
+        return ""
+    ends = {"cylinder": ["heat through the ends (`length`)"], "slab": ['heat through the edges (shape = "brick")']}
+    parts = ends.get(sample.shape, []) + ["a holder ([wall])"] * (description.wall is None)
+    return f" The description leaves out {' and '.join(parts)}." if parts else ""
 
 
 def _too_large(sensor: Sensor, run: Run, residuals: np.ndarray, span: float) -> str:

@@ -5,7 +5,7 @@ from html import escape
 from typing import NamedTuple
 
 from jaxheat._results import text
-from jaxheat._results.labels import CELSIUS
+from jaxheat._results.labels import CELSIUS, HEATING
 from jaxheat._results.view import View
 
 
@@ -28,6 +28,11 @@ def conductivity_table(view: View) -> Table:
     return Table(caption, ["Pressure [MPa]", "k", "sd", "95 % interval", "Diffusivity [mm²/s]"], rows, 0)
 
 
+def heating_table(view: View) -> Table:
+    caption = f"Compression heating in {HEATING.symbol}, at {CELSIUS.show(view.summary['at_temperature_K']):.1f} °C"
+    return Table(caption, ["Pressure [MPa]", "Mean", "sd", "95 % interval"], text.heating_rows(view.summary), 0)
+
+
 def parameter_table(view: View) -> Table:
     stats = view.summary["parameters"]
     rows = [
@@ -42,7 +47,9 @@ def notebook_html(view: View, doubts: Sequence[str]) -> str:
     summary = view.summary
     warnings = [*doubts, *(each["message"] for each in summary["warnings"])]
     parts = [f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in warnings]
-    parts += [_html(table) for table in (conductivity_table(view), parameter_table(view)) if table.rows]
+    parts += [
+        _html(table) for table in (conductivity_table(view), heating_table(view), parameter_table(view)) if table.rows
+    ]
     parts += [
         f"<p>{escape(line)}</p>"
         for line in (text.exactness(summary), text.averaging(summary), text.convergence(summary))

@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from jaxheat._results.labels import HEATING
+
+_HEATING_STRIDE = 6  # five of its 25 entries, with both ends
 _STAT = ("mean", "sd", "q025", "q975")
 _PLACES = {"pressure_MPa": "pressure [MPa]", "time_s": "time [s]"}
 
@@ -28,6 +31,9 @@ def table(summary: dict[str, Any]) -> str:
     lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *align([heading, *rows], 0)]
     for note in filter(None, (exactness(summary), averaging(summary))):
         lines += ["", note]
+    if rows := heating_rows(summary):
+        lines += ["", f"Compression heating in K/(100 MPa), at {celsius:.1f} degC", ""]
+        lines += _align([[_PLACES["pressure_MPa"], "mean", "sd", "95 % interval"], *rows], 0)
     if parameters:
         rows = [
             ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, units[name], *cells(stat)]
@@ -38,6 +44,12 @@ def table(summary: dict[str, Any]) -> str:
     if summary["warnings"]:
         lines.append("Warnings: " + ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"])) + ".")
     return "\n".join(lines)
+
+
+def heating_rows(summary: dict[str, Any]) -> list[list[str]]:
+    """A few pressures, each with the `cells` of an inferred compression heating. Most results have none."""
+    entries = summary.get("compression_heating", [])
+    return [[f"{each['pressure_MPa']:.1f}", *cells(each, HEATING.factor)] for each in entries[::_HEATING_STRIDE]]
 
 
 def exactness(summary: dict[str, Any]) -> str:

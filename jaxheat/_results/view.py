@@ -74,6 +74,11 @@ class View:
         """Of k's entries, in MPa."""
         return np.array([entry["pressure_MPa"] for entry in self.summary["conductivity"]])
 
+    @property
+    def means(self) -> dict[str, float]:
+        """Of the parameters, in SI units."""
+        return {name: stat["mean"] for name, stat in self.summary["parameters"].items() if stat["mean"] is not None}
+
     def stored(self, group: str, name: str) -> np.ndarray | None:
         """A variable that not every result has."""
         present = group in self.tree.children and name in self.tree[group].data_vars

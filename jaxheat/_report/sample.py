@@ -1,0 +1,77 @@
+"""The section that shows the sample as it was described, so that a wrong description is easy to see."""
+
+from collections.abc import Iterator, Mapping
+
+from jaxheat._experiment.description import Description
+from jaxheat._report.drawing import sample_panels
+from jaxheat._report.page import Gallery, Section
+from jaxheat._results.tables import Table
+
+Assumption = tuple[str, str]  # what is taken as so, and what to do if it is not
+
+_ALWAYS = (
+    ("No convection within the sample", "Set a liquid with a little agar."),
+    ("No freezing, melting or other change of phase", "Keep each run on one side of it."),
+    ("No conduction along the probes", "Use thin probes, and lead them in along an isotherm."),
+)
+
+
+def sample_section(description: Description, means: Mapping[str, float] | None = None) -> Section:
+    """`means` are a fit's, by name and in SI units. Any other quantity is drawn at its central value."""
+    caption = "To scale, at atmospheric pressure" + ", with inferred sizes and positions at their means" * bool(means)
+    caption += ". Every shape is symmetric, so probes are drawn to one side of its centre."
+    if any(each.inferred for run in description.runs for place in run.positions.values() for each in place):
+        caption += " A pale bar is what was stated of a position: ± 2 sd, or anywhere if it is unknown."
+    rows = [*_of_the_body(description), *_of_the_material(description), *_ALWAYS]
+    return Section(
+        "The sample as described",
+        [
+            Gallery("sample", caption, sample_panels(description, means or {})),
+            "Check the drawing and this list against the real sample. A wrong assumption can move k by 10 % or far "
+            "more while the readings are still matched.",
+            Table("What was assumed", ["Assumed", "If that is not so"], rows, 2),
+        ],
+    )
+
+
+def _of_the_body(description: Description) -> Iterator[Assumption]:
+    sample, wall = description.sample, description.wall
+    if wall is None:
+        yield (
+            "No wall: nothing around the sample holds heat",
+            "A metal can or a thin pouch hardly matters. A thick holder needs [wall]"
+            + (", and must be long enough to leave its ends out." if sample.is_finite else "."),
+        )
+    elif not any(each.inferred for each in wall.stated.values()):
+        yield "The wall's thickness and properties are exact", "Give each a ±."
+    if sample.shape == "cylinder" and not sample.is_finite:
+        remedy = "Use a longer holder, or insulate its ends." if wall else "State the `length`."
+        yield "Infinite length: no heat passes the ends", remedy
+    if sample.shape == "slab":
+        remedy = "Use a broader holder, or insulate its edges." if wall else "Describe a brick or a short cylinder."
+        yield "Infinite breadth: no heat passes the edges", remedy
+    if description.pressurised and (sample.is_constant or not any(sample.shrinking)):
+        if sample.shrinks == "lengthwise" and not sample.is_finite:
+            yield f"The {sample.axes[0].size} holds under pressure", 'A free sample needs shrinks = "evenly".'
+        else:
+            yield "No shrinking under pressure", "State `shrinks`, with a `material` or a table of densities."
+    if not any(size.inferred for run in description.runs for size in run.sizes):
+        yield "The size is exact", "Give it a ±. An error of 1 % is about 2 % in k."
+
+
+def _of_the_material(description: Description) -> Iterator[Assumption]:
+    sample, slope = description.sample, description.conductivity.slope
+    if sample.material is None:
+        ignored = "temperature and pressure" if sample.is_constant and description.pressurised else "temperature"
+        yield f"The density and specific heat ignore {ignored}", 'For a moist food, add material = "water-like".'
+    if not (slope and (slope.gamma.inferred or slope.gamma.value)):
+        yield "k ignores temperature", 'Set temperature_slope = "unknown".'
+    if sample.heating_factor:
+        remedy = "Water hardly heats near 4 °C, so a cold fat needs a table of `compression_heating`."
+        yield "Compression heating is a smooth multiple of water's", remedy
+    if sample.density is None or sample.specific_heat is None:
+        yield "The density and specific heat are exactly water's", 'Use "water-like", and give each with a ±.'
+        return
+    tables = {"density": sample.density, "specific heat": sample.specific_heat}
+    if exact := [name for name, table in tables.items() if not any(each.inferred for each in table.entries)]:
+        yield f"The {' and '.join(exact)} {'are' if exact[1:] else 'is'} exact", "Add a ±. Any error passes into k."
