@@ -141,3 +141,9 @@ def test_a_notebook_is_stored_with_the_outputs_of_one_clean_run(path):
     assert [output for output in outputs if output["output_type"] == "error" or output.get("name") == "stderr"] == []
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert any("".join(output.get("text", "")).startswith("Device: ") for output in outputs)
+
+
+def test_the_page_on_real_samples_quotes_its_files():
+    for quoted, name in zip(blocks(DOCS / "samples.md", "toml"), ("can-in-bath", "cheese-in-holder"), strict=True):
+        assert quoted in read(EXAMPLES / name / "experiment.toml")
+        jaxheat.load(EXAMPLES / name / "experiment.toml")

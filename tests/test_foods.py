@@ -140,6 +140,7 @@ def test_a_real_sample_is_stored_whole(keys):
         ({"wall": PLASTIC, "wall.density": None}, "wall.density: this key is missing"),
         ({"wall": PLASTIC, "wall.expansion": None, "run.0.pressure": RAMPS}, "wall.expansion: the pressure changes"),
         ({"wall": PLASTIC, "sensor.0.position": "21 mm"}, "21 mm is outside the sample.* in a wall"),
+        (BRICK | {"sample.shape": "box", "sensor.0.position": ["0 mm"] * 3}, r"^[^\n]*sample.shape: [^\n]*$"),
         ({"wall": [PLASTIC, PLASTIC]}, "wall: a wall is one layer.*leave it out.$"),
         ({"sensor.0.position": ["1 mm", "2 mm"]}, "position: this must be one distance.*`length`"),
         (CAN | {"run.0.positions": {"centre": {"height": "1 mm"}}}, "positions: give the distance from the axis"),

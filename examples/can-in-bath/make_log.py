@@ -12,7 +12,7 @@ from textbook import remaining  # noqa: E402
 
 K, H, RADIUS, LENGTH, DENSITY, SPECIFIC_HEAT = 0.5, 400.0, 0.042, 0.040, 1060.0, 3600.0  # SI
 START, BATH, NOISE = 20.0, 70.0, 0.1  # °C, °C, K
-HEIGHTS, OFFSETS = np.array([0, 0.0124]), np.array([0.15, -0.1])  # of the two probes, which are on the axis
+HEIGHTS, OFFSETS = np.array([0, 0.012]), np.array([0.15, -0.1])  # of the two probes, which are on the axis
 
 times = np.arange(0, 3601, 20)
 spread = K / (DENSITY * SPECIFIC_HEAT) * times

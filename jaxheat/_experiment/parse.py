@@ -77,8 +77,11 @@ def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description
 
 def _shape(sample: Section, run_sections: list[Section]) -> tuple[str, tuple[Axis, ...]]:
     shape, sections = sample.word("shape", geometry.SHAPES, required=True), [sample, *run_sections]
-    for each in sections if str(sample.raw.get("shape")).strip().lower() == shape else ():
-        geometry.refuse_other_sizes(each, shape)
+    if str(sample.raw.get("shape")).strip().lower() == shape:
+        for each in sections:
+            geometry.refuse_other_sizes(each, shape)
+    else:  # it has a fault, so follow the size's key, to report no others that are not there
+        shape = "brick" if "size" in sample else "slab" if "thickness" in sample else shape
     return shape, geometry.axes_of(shape, any("length" in each for each in sections))
 
 

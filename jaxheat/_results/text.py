@@ -33,7 +33,7 @@ def table(summary: dict[str, Any]) -> str:
         lines += ["", note]
     if rows := heating_rows(summary):
         lines += ["", f"Compression heating in K/(100 MPa), at {celsius:.1f} degC", ""]
-        lines += _align([[_PLACES["pressure_MPa"], "mean", "sd", "95 % interval"], *rows], 0)
+        lines += align([[_PLACES["pressure_MPa"], "mean", "sd", "95 % interval"], *rows], 0)
     if parameters:
         rows = [
             ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, units[name], *cells(stat)]
