@@ -58,7 +58,7 @@ def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description
     )
     sample = samples.read_sample(sample_section, shape, axes, conductivity.at_temperature)
     numerics = _numerics(section("numerics", "method modes points steps"))
-    wall = walls.read_wall(section("wall", walls.KEYS)) if "wall" in top else None
+    wall = walls.read_wall(section("wall", walls.KEYS)) if top.get("wall", walls.one_table) else None
     description = Description(source, sample, conductivity, sensors, good_runs, numerics, wall)
     if any(run.pressure_changes for run in good_runs):
         highest = max(description.pressure_range[1], ATMOSPHERE + TRANSDUCER_NOISE)
@@ -77,8 +77,11 @@ def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description
 
 def _shape(sample: Section, run_sections: list[Section]) -> tuple[str, tuple[Axis, ...]]:
     shape, sections = sample.word("shape", geometry.SHAPES, required=True), [sample, *run_sections]
-    for each in sections if str(sample.raw.get("shape")).strip().lower() == shape else ():
-        geometry.refuse_other_sizes(each, shape)
+    if str(sample.raw.get("shape")).strip().lower() == shape:
+        for each in sections:
+            geometry.refuse_other_sizes(each, shape)
+    else:  # it has a fault, so follow the size's key, to report no others that are not there
+        shape = "brick" if "size" in sample else "slab" if "thickness" in sample else shape
     return shape, geometry.axes_of(shape, any("length" in each for each in sections))
 
 
