@@ -5,7 +5,8 @@ from typing import Any
 import jax
 import jax.extend.backend
 
-_CPU_BATCH, _CPU_VALUES, _CACHED_VALUES = 256, 2_000_000, 16_384
+_CPU_BATCH, _CACHED_VALUES = 256, 16_384
+_CPU_VALUES = 800_000  # beyond 32 MB, the allocator maps fresh pages for every call
 _ACCELERATOR_BATCH = 4096  # the default kernel seldom asks for more at once, and the rest would be padding
 _BYTES_PER_VALUE, _SHARE_OF_MEMORY = 256, 0.25  # several times what XLA plans for a value on a CPU
 _UNSTATED_MEMORY = 4 * 2**30

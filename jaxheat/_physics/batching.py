@@ -7,28 +7,31 @@ import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
 
-Solver = Callable[[Any, Any], jax.Array]
+Solver = Callable[[Any, Any], Any]
 
 
 def batch_last(solver: Solver) -> Solver:
-    """Turn `solver(shared, own)`, whose `own` arrays and result end in a batch axis, into one for one sample."""
+    """Turn `solver(shared, own)`, whose `own` arrays and results end in a batch axis, into one for one sample."""
 
-    def single(shared: Any, own: Any) -> jax.Array:
-        return solver(shared, jax.tree.map(lambda array: jnp.asarray(array)[..., None], own))[..., 0]
+    def single(shared: Any, own: Any) -> Any:
+        solved = solver(shared, jax.tree.map(lambda array: jnp.asarray(array)[..., None], own))
+        return jax.tree.map(lambda array: array[..., 0], solved)
 
     batchable = custom_vmap(single)
 
     @batchable.def_vmap
-    def batched(size: int, mapped: list[Any], shared: Any, own: Any) -> tuple[jax.Array, bool]:
+    def batched(size: int, mapped: list[Any], shared: Any, own: Any) -> tuple[Any, Any]:
         if any(jax.tree.leaves(mapped[0])):
             axes = tuple(jax.tree.map(lambda is_mapped: 0 if is_mapped else None, mapped))
-            return jax.vmap(single, axes)(shared, own), True
+            solved = jax.vmap(single, axes)(shared, own)
+            return solved, jax.tree.map(lambda _: True, solved)
         last = jax.tree.map(
             lambda array, is_mapped: jnp.moveaxis(array, 0, -1) if is_mapped else array[..., None],
             own,
             mapped[1],
         )
-        return jnp.moveaxis(solver(shared, last), -1, 0), True
+        solved = jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), solver(shared, last))
+        return solved, jax.tree.map(lambda _: True, solved)
 
     # Reverse mode cannot pass through `custom_vmap`, so derivatives take the plain route.
     differentiable = jax.custom_jvp(lambda shared, own: batchable(shared, own))

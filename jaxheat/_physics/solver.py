@@ -168,7 +168,11 @@ def _lagged(lagging: Lagging, lags: jax.Array, temperatures: jax.Array) -> jax.A
 temperatures = batch_last(_solve)
 """`temperatures(plan, conditions)` is T[reading, probe] in kelvin. It takes `jit`, `vmap` and `grad`."""
 
-_in_turn = batch_last(lambda plans, conditions: jax.lax.map(lambda run: _solve(*run), (plans, conditions)))
+
+@batch_last
+def _in_turn(plans: Plan, conditions: Conditions) -> list[jax.Array]:
+    solved = jax.lax.map(lambda run: _solve(*run), (plans, conditions))
+    return [solved[number] for number in range(len(solved))]
 
 
 def temperatures_of_runs(runs: Sequence[tuple[Plan, Conditions]]) -> list[jax.Array]:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-_WIDE = 128
+_WIDE = 64
 
 
 class Stencil(NamedTuple):
