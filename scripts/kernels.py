@@ -47,10 +47,10 @@ def twalk(prepared: Prepared, rng: np.random.Generator, exchange: bool = True, t
     target = Target(model if truncated else jax.tree_util.Partial(_without_z0, model), batch_size(model))
     frame, pairs = (
         samplers.whitened(prepared, target, rng),
-        samplers.starts(prepared, target, rng, (*samplers.WALKERS, 2)),
+        samplers.starts(prepared, target, rng, (*samplers.walkers(prepared), 2)),
     )
-    sites = samplers.exchanged(prepared) if exchange else ()
-    return Started(target, twalk_chains(frame, pairs, sites, _WALK_THINNING * target.layout.size, rng), _WALK_WARMUP)
+    stock = samplers.exchanged(prepared) if exchange else None
+    return Started(target, twalk_chains(frame, pairs, stock, _WALK_THINNING * target.layout.size, rng), _WALK_WARMUP)
 
 
 def _without_z0(model: Model) -> None:
@@ -67,7 +67,7 @@ def numpyro_kernel(make: MakeKernel, warmup: int, gradients: bool = True) -> Sta
     def start(prepared: Prepared, rng: np.random.Generator) -> Started:
         target = make_target(prepared.model.in_form(integrated=True, in_k=not gradients))
         shape, thinning = (
-            (samplers.NUTS_CHAINS, 1) if gradients else (samplers.WALKERS, _WALK_THINNING * target.layout.size)
+            (samplers.NUTS_CHAINS, 1) if gradients else (samplers.walkers(prepared), _WALK_THINNING * target.layout.size)
         )
         frame, points = samplers.whitened(prepared, target, rng), samplers.starts(prepared, target, rng, shape)
         chains = kernel_chains(make, frame, points, warmup * thinning, thinning, rng)

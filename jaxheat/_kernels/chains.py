@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from numpyro.infer import NUTS
 from numpyro.infer.mcmc import MCMCKernel
 
 from jaxheat._cache.decorators import compiled
-from jaxheat._kernels import exchange, traces, twalk_step
+from jaxheat._kernels import traces, twalk_step
 from jaxheat._kernels.moves import WEIGHTS
 from jaxheat._kernels.threads import map_in_threads
 from jaxheat._kernels.traces import AnyModel, Layout
@@ -89,13 +89,24 @@ class Whitened:
         return jnp.append(self.point(state.z), jnp.array([-state.potential_energy, solves], float))
 
 
+class Exchange(Protocol):
+    """A pytree that gives a group of chains their exchange factors, from a stock that it keeps in their state."""
+
+    def empty(self, chains: int) -> Any: ...
+
+    def log_factors(
+        self, stock: Any, key: jax.Array, current: traces.Point, proposed: traces.Point, viable: jax.Array
+    ) -> tuple[jax.Array, Any]: ...
+
+
 def twalk_chains(
-    frame: Whitened, pairs: np.ndarray, exchanged: tuple[str, ...], thinning: int, rng: np.random.Generator
+    frame: Whitened, pairs: np.ndarray, exchange: Exchange | None, thinning: int, rng: np.random.Generator
 ) -> SteppedChains:
     """Chains from starting points [group, chain, 2, coordinate]."""
     seeds = rng.integers(2**32, size=(*pairs.shape[:2], 2), dtype=np.uint32)
-    states = [_start_twalk(frame, *group) for group in zip(frame.whiten(pairs), seeds, strict=True)]
-    return SteppedChains(partial(_run_twalk, exchanged, frame, thinning), states, math.prod(pairs.shape[:2]), thinning)
+    stock = None if exchange is None else exchange.empty(pairs.shape[1])
+    states = [(_start_twalk(frame, *group), stock) for group in zip(frame.whiten(pairs), seeds, strict=True)]
+    return SteppedChains(partial(_run_twalk, exchange, frame, thinning), states, math.prod(pairs.shape[:2]), thinning)
 
 
 def nuts(size: int) -> MakeKernel:
@@ -126,14 +137,27 @@ def _start_twalk(frame: Whitened, pairs: jax.Array, seeds: jax.Array) -> Any:
     return jax.vmap(lambda pair, seed: twalk_step.start(frame.potential, pair[0], pair[1], seed, 0))(pairs, seeds)
 
 
-@compiled(static_argnums=0)
-def _run_twalk(exchanged: tuple[str, ...], frame: Whitened, thinning: int, state: Any, draws: jax.Array) -> Any:
-    def factor(key: jax.Array, current: jax.Array, proposed: jax.Array, viable: jax.Array) -> jax.Array:
-        return exchange.log_factor(frame.model, exchanged, key, frame.sites(current), frame.sites(proposed), viable)
+@compiled(static_argnums=2)
+def _run_twalk(exchange: Exchange | None, frame: Whitened, thinning: int, state: Any, draws: jax.Array) -> Any:
+    values = jax.vmap(lambda w: traces.constrain(frame.model, frame.sites(w)))
 
-    step = jax.vmap(partial(twalk_step.step, frame.potential, WEIGHTS, factor if exchanged else None))
-    thinned = partial(jax.lax.fori_loop, 0, thinning, lambda _, each: step(each))
-    return _collect(thinned, jax.vmap(frame.record), state, draws)
+    def step(state: Any, randomness: Any) -> Any:
+        (walkers, stock), (uniforms, key), factors = state, randomness, jnp.zeros(len(state[0].z))
+        proposed = jax.vmap(partial(twalk_step.propose, frame.potential, WEIGHTS))(walkers, uniforms)
+        if exchange is not None:
+            ends = values(proposed.current), values(proposed.new)
+            factors, stock = exchange.log_factors(stock, key, *ends, proposed.viable)
+        return (jax.vmap(twalk_step.decide)(walkers, proposed, factors), stock), None
+
+    def thinned(state: Any) -> Any:
+        """Random numbers are far cheaper in bulk."""
+        walkers, stock = state
+        keys = jax.random.split(walkers.rng_key[0], thinning + 2)
+        uniforms = twalk_step.draw_uniforms(keys[0], walkers.z, thinning)
+        walkers = walkers._replace(rng_key=walkers.rng_key.at[0].set(keys[1]))
+        return jax.lax.scan(step, (walkers, stock), (uniforms, keys[2:]))[0]
+
+    return _collect(thinned, lambda state: jax.vmap(frame.record)(state[0]), state, draws)
 
 
 def _over_chains(function: Callable, *batched: Any) -> Any:

@@ -109,6 +109,12 @@ def log_density(model: AnyModel, z: Point) -> jax.Array:
 
 def residuals(model: AnyModel, z: Point) -> tuple[jax.Array, jax.Array]:
     """The log density, and the observations as standard normals, from sites that can `whiten` or are Normal."""
+    total, _, white = solved(model, z)
+    return total, white
+
+
+def solved(model: AnyModel, z: Point) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The log density, the log likelihood, which goes on beyond the prior's mask, and the residuals."""
     sites, log_jacobian = trace_at(model, z)
     found = [jnp.zeros(0)]
     for site in sites.values():
@@ -118,7 +124,8 @@ def residuals(model: AnyModel, z: Point) -> tuple[jax.Array, jax.Array]:
                 found.append(fn.whiten(value).ravel())
             elif hasattr(fn, "loc") and hasattr(fn, "scale"):
                 found.append(((value - fn.loc) / fn.scale).ravel())
-    return _total(_terms(sites, log_jacobian)), jnp.concatenate(found)
+    terms = _terms(sites, log_jacobian)
+    return _total(terms), terms.log_likelihood, jnp.concatenate(found)
 
 
 def constrain(model: AnyModel, z: Point) -> dict[str, jax.Array]:

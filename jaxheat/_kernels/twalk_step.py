@@ -1,6 +1,7 @@
 """One step of the t-walk, as a pure function of one chain's state."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -34,13 +35,35 @@ def start(potential: Potential, z: Any, partner: Any, key: jax.Array, warmup: in
     return TWalkState(z, energies[0], partner, energies[1], zero, counts, counts, jnp.asarray(warmup, int), key)
 
 
+class Proposed(NamedTuple):
+    current: Any  # the point that may move
+    new: Any
+    first_moves: jax.Array
+    move: jax.Array
+    new_energy: jax.Array
+    log_ratio: jax.Array
+    viable: jax.Array
+    threshold: jax.Array
+
+
 def step(
     potential: Potential, weights: Mapping[str, float], extra_factor: ExtraFactor | None, state: TWalkState
 ) -> TWalkState:
-    (first, unravel), (second, _) = ravel_pytree(state.z), ravel_pytree(state.partner)
-    size, dtype = first.size, first.dtype
     next_key, key, extra_key = jax.random.split(state.rng_key, 3)
-    uniforms = jax.random.uniform(key, (2 * size + 3,), dtype, minval=jnp.finfo(dtype).tiny)
+    proposed = propose(potential, weights, state, draw_uniforms(key, ravel_pytree(state.z)[0]))
+    extra = extra_factor(extra_key, proposed.current, proposed.new, proposed.viable) if extra_factor else 0
+    return decide(state, proposed, extra)._replace(rng_key=next_key)
+
+
+def draw_uniforms(key: jax.Array, flat: jax.Array, *steps: int) -> jax.Array:
+    """What `propose` needs, for points like `flat`."""
+    shape = (*steps, *flat.shape[:-1], 2 * flat.shape[-1] + 3)
+    return jax.random.uniform(key, shape, flat.dtype, minval=jnp.finfo(flat.dtype).tiny)
+
+
+def propose(potential: Potential, weights: Mapping[str, float], state: TWalkState, uniforms: jax.Array) -> Proposed:
+    (first, unravel), (second, _) = ravel_pytree(state.z), ravel_pytree(state.partner)
+    size = first.size
     (which, choice, threshold), picks, for_move = uniforms[:3], uniforms[3 : 3 + size], uniforms[3 + size :]
 
     first_moves = which < 0.5
@@ -48,8 +71,8 @@ def step(
     energy = jnp.where(first_moves, state.potential_energy, state.partner_energy)
     picked = picks < _COORDINATES_PER_MOVE / size
     shares = np.cumsum([weights[name] for name in MOVES])
-    move = jnp.sum(choice >= (shares / shares[-1])[:-1].astype(dtype))
-    proposals = [propose(x, y, picked, for_move) for propose in MOVES.values()]
+    move = jnp.sum(choice >= (shares / shares[-1])[:-1].astype(first.dtype))
+    proposals = [each(x, y, picked, for_move) for each in MOVES.values()]
     new, log_factor = (jnp.stack(each)[move] for each in zip(*proposals, strict=True))
     new = jnp.where(picked, new, x)
 
@@ -57,21 +80,25 @@ def step(
     # Two points that meet in a coordinate could never part again by walking or traversing.
     viable = jnp.any(picked) & jnp.isfinite(new_energy) & jnp.all(jnp.isfinite(new) & ((new != y) | ~picked))
     log_ratio = energy - new_energy + log_factor
-    if extra_factor is not None:
-        log_ratio += extra_factor(extra_key, unravel(x), unravel(new), viable)
-    accept_prob = jnp.where(viable & ~jnp.isnan(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
-    accept = threshold < accept_prob
+    return Proposed(unravel(x), unravel(new), first_moves, move, new_energy, log_ratio, viable, threshold)
 
-    to_first, to_second = accept & first_moves, accept & ~first_moves
-    counted = (jnp.arange(len(MOVES)) == move) & (state.warmup_left == 0)
+
+def decide(state: TWalkState, proposed: Proposed, extra_log_factor: jax.typing.ArrayLike) -> TWalkState:
+    log_ratio = proposed.log_ratio + extra_log_factor
+    accept_prob = jnp.where(proposed.viable & ~jnp.isnan(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
+    accept = proposed.threshold < accept_prob
+
+    def moved(if_so: jax.Array, point: Any, energy: jax.Array) -> Any:
+        new, old = (proposed.new, proposed.new_energy), (point, energy)
+        return jax.tree.map(partial(jnp.where, if_so), new, old)
+
+    counted = (jnp.arange(len(MOVES)) == proposed.move) & (state.warmup_left == 0)
     return TWalkState(
-        unravel(jnp.where(to_first, new, first)),
-        jnp.where(to_first, new_energy, state.potential_energy),
-        unravel(jnp.where(to_second, new, second)),
-        jnp.where(to_second, new_energy, state.partner_energy),
+        *moved(accept & proposed.first_moves, state.z, state.potential_energy),
+        *moved(accept & ~proposed.first_moves, state.partner, state.partner_energy),
         accept_prob.astype(state.accept_prob.dtype),
         state.proposed + counted.astype(int),
         state.accepted + (counted & accept).astype(int),
         jnp.maximum(state.warmup_left - 1, 0),
-        next_key,
+        state.rng_key,
     )

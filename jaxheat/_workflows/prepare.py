@@ -9,13 +9,15 @@ import numpy as np
 from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.priors import conductivity_entries
+from jaxheat._experiment.priors import conductivity_entries, paper_setting
 from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
 from jaxheat._kernels.modes import Mode, find_modes
 from jaxheat._kernels.target import Target
 from jaxheat._model import smooth
 from jaxheat._model.discretise import Resolution, forcing
-from jaxheat._model.posterior import Model, Probe, build_model, probes, scalars, without_padding
+from jaxheat._model.gmrf.region import region
+from jaxheat._model.gmrf.support import smooth_logits
+from jaxheat._model.posterior import FIELD_SITE, Model, Probe, build_model, probes, scalars, without_padding
 from jaxheat._model.precision import require_float64
 from jaxheat._model.resolution import (
     Choice,
@@ -146,6 +148,8 @@ def _cloud(description: Description, target: Target, rng: np.random.Generator) -
         each = quantities.get(name)
         if name in smooth.SITES:
             sites[name] = rng.standard_normal((_CLOUD, *shape))
+        elif name == FIELD_SITE:  # from a rough curve of many pieces, a climb ends where noise explains the readings
+            sites[name] = smooth_logits(region(paper_setting(description))) + rng.logistic(size=(_CLOUD, *shape))
         elif each is None or each.family == "uniform":  # a share of an interval, as a logit
             sites[name] = rng.logistic(size=(_CLOUD, *shape))
         elif each.family == "truncated-normal":

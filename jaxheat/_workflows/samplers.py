@@ -3,20 +3,26 @@
 import math
 from typing import Any, Protocol
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._experiment.priors import paper_setting
+from jaxheat._kernels import bouncing
 from jaxheat._kernels.chains import Whitened, kernel_chains, nuts, twalk_chains
 from jaxheat._kernels.independence import Adaptation, start_adaptation
 from jaxheat._kernels.modes import Mode
+from jaxheat._kernels.paths import Walls
 from jaxheat._kernels.proposal import StudentT, first_proposal
 from jaxheat._kernels.target import Target
 from jaxheat._kernels.warp import linear_warp
 from jaxheat._model.gmrf.marginal import draw_sigma2
+from jaxheat._model.gmrf.region import Region, flat_walls, region, slacks
+from jaxheat._model.gmrf.stock import StockedExchange
 from jaxheat._model.posterior import FIELD_SITE_IN_K
 from jaxheat._workflows.prepare import Prepared, make_target
 
-NUTS_CHAINS, WALKERS = (4, 1), (2, 8)  # groups, each on a thread, and the chains batched in a group
+NUTS_CHAINS = (4, 1)  # groups, each on a thread, and the chains batched in a group
 NUTS_WARMUP = 400
 _TWALK_THINNING, _TWALK_WARMUP = 5, 60  # steps per draw and coordinate, and draws
 
@@ -43,12 +49,31 @@ def start_independence(prepared: Prepared, rng: np.random.Generator, retry: bool
     return target, start_adaptation(first_proposal(parts))
 
 
+def start_bouncing(
+    prepared: Prepared, starting: np.random.Generator, rng: np.random.Generator
+) -> tuple[Target, Chains, int]:
+    """In k, where all of Q's walls but H4 are flat and the likelihood is nearly Gaussian."""
+    target = make_target(prepared.model.in_form(integrated=True, in_k=True))
+    q, layout = region(paper_setting(prepared.description)), target.layout
+    knots, (normals, offsets) = layout.unflatten(np.arange(layout.size))[FIELD_SITE_IN_K], flat_walls(q)
+    walls = Walls(normals @ np.eye(layout.size)[knots], offsets, jax.tree_util.Partial(_room_under_h4, q, knots))
+    noise = [each.name for sensor in prepared.description.sensors for each in (sensor.noise, sensor.correlation)]
+    held, factor = np.isin(layout.labels(), noise), whitened(prepared, target, starting).factor
+    # A chain that began far out, where the guess at the likelihood is poor, would stay there.
+    points = starts(prepared, target, starting, (bouncing.CHAINS, 1), scale=0.05)[:, 0]
+    return target, bouncing.BouncingChains(target, walls, held, points, factor, rng), bouncing.WARMUP
+
+
+def _room_under_h4(q: Region, knots: np.ndarray, point: jax.Array) -> jax.Array:
+    return slacks(q, jnp.log(point[knots]) - q.u0)[-1]
+
+
 def start_twalk(prepared: Prepared, rng: np.random.Generator, budget: int) -> tuple[Target, Chains, int]:
     """The last item is the number of draws to discard."""
     target = make_target(prepared.model.in_form(integrated=False, in_k=True))
-    frame, count = whitened(prepared, target, rng), math.prod(WALKERS)
-    thinning = max(min(_TWALK_THINNING * target.layout.size, budget // (count * _TWALK_WARMUP)), 1)
-    pairs = starts(prepared, target, rng, (*WALKERS, 2))
+    frame, shape = whitened(prepared, target, rng), walkers(prepared)
+    thinning = max(min(_TWALK_THINNING * target.layout.size, budget // (math.prod(shape) * _TWALK_WARMUP)), 1)
+    pairs = starts(prepared, target, rng, (*shape, 2))
     return target, twalk_chains(frame, pairs, exchanged(prepared), thinning, rng), _TWALK_WARMUP
 
 
@@ -63,8 +88,13 @@ def start_nuts(prepared: Prepared, rng: np.random.Generator, budget: int) -> tup
     )
 
 
-def exchanged(prepared: Prepared) -> tuple[str, ...]:
-    return () if prepared.model.field is None else (FIELD_SITE_IN_K,)
+def walkers(prepared: Prepared) -> tuple[int, int]:
+    """Like `NUTS_CHAINS`. The paper's model solves so fast that a small batch would be mostly overhead."""
+    return 2, 8 if prepared.model.field is None else 16
+
+
+def exchanged(prepared: Prepared) -> StockedExchange | None:
+    return None if prepared.model.field is None else StockedExchange(prepared.model.field)
 
 
 def whitened(prepared: Prepared, target: Target, rng: np.random.Generator) -> Whitened:
@@ -89,10 +119,10 @@ def complete(prepared: Prepared, values: dict[str, np.ndarray], rng: np.random.G
     return values | {"sigma2": draw_sigma2(paper_setting(prepared.description), values["conductivity"], rng)}
 
 
-def starts(prepared: Prepared, target: Target, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+def starts(prepared: Prepared, target: Target, rng: np.random.Generator, shape: tuple[int, ...], scale: float = 0.5) -> np.ndarray:
     """Points as [group, chain, ..., coordinate]. Every mode with real mass gets a chain, so that R-hat can see it."""
     modes = [mode for mode in prepared.modes if mode.log_mass > prepared.modes[0].log_mass - 5]
-    near = [modes[chain % len(modes)].draw(rng, math.prod(shape[2:]), 0.5) for chain in range(math.prod(shape[:2]))]
+    near = [modes[chain % len(modes)].draw(rng, math.prod(shape[2:]), scale) for chain in range(math.prod(shape[:2]))]
     return carry(prepared, target, np.vstack(near), rng).reshape(*shape, -1)
 
 

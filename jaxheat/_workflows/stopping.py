@@ -19,10 +19,12 @@ from jaxheat._workflows.prepare import Prepared
 
 STEPS_PER_ESS = {"auto": 400, "twalk": 20_000, "nuts": 20}  # the default budget
 _ATTEMPTS = {"auto": ("auto", "auto", "nuts"), "twalk": ("twalk",), "nuts": ("nuts",)}
-_FIRST_DRAWS = {"auto": 1024, "twalk": 128, "nuts": 250}  # per chain
-_UNIT_DRAWS = {"auto": 4096, "twalk": 32, "nuts": 32}
+_MANY_PIECES = 16  # of the paper's prior. From here on, the default kernel's first attempt is to bounce
+_FIRST_DRAWS = {"auto": 1024, "bouncing": 384, "twalk": 128, "nuts": 250}  # per chain
+_UNIT_DRAWS = {"auto": 4096, "bouncing": 128, "twalk": 32, "nuts": 32}
 _LEAST_DRAWS, _RETRY_EFFORT = 4, 3
-_POOR_MIXING, _PATIENCE = 0.01, 30_000  # effective draws per step, and the steps before judging that
+_POOR_MIXING = {"auto": 0.01, "bouncing": 0.003}  # effective draws per step
+_PATIENCE = 30_000  # steps, before judging that
 
 
 class Request(NamedTuple):
@@ -59,7 +61,7 @@ Report = Callable[[Progress], None]
 def sample(prepared: Prepared, request: Request, progress: Progress | None, report: Report) -> Draws:
     """Draws from the kernel. If the default one mixes badly it is tuned again, and then NUTS takes over."""
     attempts = _ATTEMPTS[request.kernel]
-    progress = progress or _fresh(request, 0, 0)
+    progress = progress or _fresh(prepared, request, 0, 0)
     while True:
         steps = 0
         try:
@@ -70,7 +72,7 @@ def sample(prepared: Prepared, request: Request, progress: Progress | None, repo
                 return draws
         except StuckError:
             pass
-        progress = _fresh(request, progress.attempt + 1, progress.spent + steps)
+        progress = _fresh(prepared, request, progress.attempt + 1, progress.spent + steps)
         log.info(
             "Tuning the proposal again"
             if progress.attempt == 1
@@ -78,9 +80,16 @@ def sample(prepared: Prepared, request: Request, progress: Progress | None, repo
         )
 
 
-def _fresh(request: Request, attempt: int, spent: int) -> Progress:
+def _fresh(prepared: Prepared, request: Request, attempt: int, spent: int) -> Progress:
     rng, kernel = np.random.default_rng([request.seed, attempt + 1, 1]), _ATTEMPTS[request.kernel][attempt]
-    return Progress(attempt, spent, _left(request, kernel, spent), dict(rng.bit_generator.state), _FIRST_DRAWS[kernel])
+    first_draws = _FIRST_DRAWS[_method(prepared, kernel, attempt)]
+    return Progress(attempt, spent, _left(request, kernel, spent), dict(rng.bit_generator.state), first_draws)
+
+
+def _method(prepared: Prepared, kernel: str, attempt: int) -> str:
+    field = prepared.model.field
+    many_walls = field is not None and field.sampler.region.pieces >= _MANY_PIECES
+    return "bouncing" if (kernel, attempt) == ("auto", 0) and many_walls else kernel
 
 
 def _left(request: Request, kernel: str, spent: int) -> int:
@@ -91,6 +100,7 @@ class _Attempt:
     def __init__(self, prepared: Prepared, request: Request, progress: Progress, report: Report) -> None:
         self.prepared, self.request, self.progress, self._report = prepared, request, progress, report
         self.kernel, self.rng = _ATTEMPTS[request.kernel][progress.attempt], np.random.default_rng()
+        self.method = _method(prepared, self.kernel, progress.attempt)
         self.rng.bit_generator.state = progress.rng
 
     def run(self) -> Draws:
@@ -100,11 +110,11 @@ class _Attempt:
         while True:
             drawn = sum(densities.shape[1] for _, densities in self.progress.parts)
             if (missing := min(self.progress.wanted, most) - drawn) > 0:
-                self._draw(target, chains, min(missing, _UNIT_DRAWS[self.kernel]))
+                self._draw(target, chains, min(missing, _UNIT_DRAWS[self.method]))
                 continue
             draws, trusted = self._judged(chains, drawn * steps_per_draw)
             ess, rhat, steps = self.request.ess, draws.convergence.max_rhat, draws.convergence.steps
-            hopeless = self.kernel == "auto" and steps >= _PATIENCE and not trusted >= _POOR_MIXING * steps
+            hopeless = self.kernel == "auto" and steps >= _PATIENCE and not trusted >= _POOR_MIXING[self.method] * steps
             if draws.convergence.converged or hopeless or drawn >= most:
                 return draws
             shortfall = max(ess / trusted, (rhat - 1) / (MAX_RHAT - 1)) if math.isfinite(trusted + rhat) else math.inf
@@ -116,7 +126,9 @@ class _Attempt:
         # Starting has a stream of its own, so that a resumed attempt can start again without disturbing the other.
         starting, saved = np.random.default_rng([self.request.seed, self.progress.attempt + 1, 2]), self.progress.chains
         chains: samplers.Chains
-        if self.kernel == "auto":
+        if self.method == "bouncing":
+            target, chains, warmup = samplers.start_bouncing(self.prepared, starting, self.rng)
+        elif self.kernel == "auto":
             target, adaptation = self._adapted(starting)
             assert adaptation.best is not None
             chains, warmup = IndependenceChains(target, adaptation.best, starting, self.rng), 0
@@ -125,7 +137,7 @@ class _Attempt:
             target, chains, warmup = start(self.prepared, starting, self.progress.first_budget)
         chains.restore(chains.snapshot() if saved is None else saved)
         while (warmed := self.progress.warmed) < warmup:
-            chains.advance(draws := min(warmup - warmed, _UNIT_DRAWS[self.kernel]))
+            chains.advance(draws := min(warmup - warmed, _UNIT_DRAWS[self.method]))
             self._note(chains=chains.snapshot(), warmed=warmed + draws)
             log.info(f"{warmed + draws} of {warmup} warm-up draws")
         return target, chains

@@ -36,7 +36,9 @@ class _OnQ(Distribution):
         sampler = self._field.sampler
         v = jnp.asarray(value) - sampler.region.u0
         excess_energy = jnp.maximum(sampler.excess_energy(v), LEAST_ENERGY)
-        return jnp.where(contains(sampler.region, v), self._inside(excess_energy), -jnp.inf)
+        # The mask is added, so that a path which strays outside Q still feels the gradient.
+        masked = self._inside(excess_energy) + jnp.where(contains(sampler.region, v), 0, -jnp.inf)
+        return jnp.where(jnp.isnan(masked), -jnp.inf, masked)
 
     def _inside(self, excess_energy: jax.Array) -> jax.Array:
         raise NotImplementedError
@@ -60,7 +62,8 @@ class TruncatedGMRF(_OnQ):
         p(u | σ2) = N(u; μ, σ2² A⁻¹) · 1_Q(u) / Z0(σ2)
 
     `sigma2` is the paper's σ₂, a scale and not a variance. `experiment` must have `prior = "paper"`, and
-    fixes μ, A and Q. `log_prob` is −∞ outside Q and takes Z0 from a table. `sample` draws exactly.
+    fixes μ, A and Q. `log_prob` is −∞ outside Q and takes Z0 from a table. `sample` draws exactly,
+    except at some values of σ2 with far more than 20 `pieces`.
     """
 
     arg_constraints = {"sigma2": constraints.positive}  # noqa: RUF012
@@ -85,8 +88,7 @@ class TruncatedGMRF(_OnQ):
         return self._draw(key, jnp.broadcast_to(self.sigma2, (*sample_shape, *self.batch_shape)))
 
     def _inside(self, excess_energy: jax.Array) -> jax.Array:
-        s = self.sigma2 * self._field.sampler.region.tau
-        return -excess_energy / s**2 - self._field.log_integral(jnp.log(s))
+        return self._field.log_density(excess_energy, self.sigma2)
 
 
 class IntegratedGMRF(_OnQ):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy  # which imports `interpolate` on first use
 
 from jaxheat._cache.decorators import compiled, remembered
 from jaxheat._experiment.priors import PaperSetting
@@ -17,13 +18,13 @@ from jaxheat._model.gmrf.sampler import MOST_PROPOSALS, Sampler, log_masses, sam
 _LOG_S = np.linspace(np.log(1e-4), np.log(60.0), 28)
 _BLOCK, _MOST_BLOCKS = 4096, 48
 _STANDARD_ERROR = 0.01
+_UNUSABLE = 0.2  # an error that rests on so few proposals may itself be far off
 _ROUGH_BELOW = 0.01  # for smaller s, where the hyperprior has little weight, three times that error will do
 
 
 class Field(NamedTuple):
     sampler: Sampler
     log_integral: Curve  # of ln s: ln ∫ exp(−excess energy / s²) dv over Q
-    log_acceptance: np.ndarray  # at the curve's nodes
     errors: np.ndarray  # the standard error of each node
 
     def log_z0(self, sigma2: jax.Array) -> jax.Array:
@@ -32,6 +33,11 @@ class Field(NamedTuple):
         s, n = sigma2 * q.tau, q.pieces
         untruncated = n / 2 * jnp.log(2 * jnp.pi * s**2) - jnp.log(n + 1.0) / 2
         return self.log_integral(jnp.log(s)) - self.sampler.near_mode.lowest_energy / s**2 - untruncated
+
+    def log_density(self, excess_energy: jax.Array, sigma2: jax.Array) -> jax.Array:
+        """Of a point of Q."""
+        s = sigma2 * self.sampler.region.tau
+        return -excess_energy / s**2 - self.log_integral(jnp.log(s))
 
     def few_draws(self, sigma2: float, count: int, rng: np.random.Generator) -> np.ndarray:
         """v, from one block of the table's compiled proposals. Like `draw`, it resamples if too few are accepted."""
@@ -44,7 +50,9 @@ class Field(NamedTuple):
 
     def chance_of_inexact_draw(self, sigma2: np.ndarray) -> float:
         """How often, at these values of σ2, a draw runs out of proposals."""
-        log_acceptance = np.interp(np.log(sigma2 * float(self.sampler.region.tau)), _LOG_S, self.log_acceptance)
+        s = sigma2 * float(self.sampler.region.tau)
+        log_masses = np.array([_log_masses(self.sampler, each) for each in s]).min(axis=1)
+        log_acceptance = self.log_integral(np.log(s), np) - log_masses
         return float(np.mean(np.exp(-MOST_PROPOSALS * np.exp(log_acceptance))))
 
     def error_of_log_z0(self, sigma2: np.ndarray) -> float:
@@ -63,24 +71,39 @@ def field(setting: PaperSetting) -> Field:
         def uniforms(block: int) -> jax.Array:
             return jnp.asarray(np.random.default_rng(block).random((setting.pieces, _BLOCK)))
 
-        values, slopes, log_acceptance, errors = np.array([_node(built, s, uniforms) for s in np.exp(_LOG_S)]).T
+        values, slopes, errors = np.array([_node(built, s, uniforms) for s in np.exp(_LOG_S)]).T
     slopes[-1] = 0.0  # the field is uniform on Q from here on
-    return Field(built, Curve(_LOG_S[0], _LOG_S[1] - _LOG_S[0], values, slopes), log_acceptance, errors)
+    # A node at which both envelopes fail keeps its large error, and takes its value from its neighbours.
+    if 1 < (known := errors < _UNUSABLE).sum() < len(known):
+        bridge = scipy.interpolate.CubicHermiteSpline(_LOG_S[known], values[known], slopes[known])
+        values, slopes = bridge(_LOG_S), bridge(_LOG_S, 1)
+    return Field(built, Curve(_LOG_S[0], _LOG_S[1] - _LOG_S[0], values, slopes), errors)
 
 
-def _node(built: Sampler, s: float, uniforms: Callable[[int], jax.Array]) -> tuple[float, float, float, float]:
-    """The log integral as that of the proposals' mean weight, its slope, the log acceptance, and the error."""
+def _node(built: Sampler, s: float, uniforms: Callable[[int], jax.Array]) -> tuple[float, float, float]:
+    """From the envelope of less mass, or from the other if its weights prove more even."""
     near_mode, over_cells = map(float, _log_masses(built, s))
-    log_mass = min(near_mode, over_cells)
-    total, squares, moment, count, error = 1e-150, 1e-300, 0.0, 0, 1.0
-    while count < _MOST_BLOCKS * _BLOCK and error > _STANDARD_ERROR * (1 if s > _ROUGH_BELOW else 3):
-        _, log_weights, energies = _propose(built, s, uniforms(count // _BLOCK), over_cells < near_mode)
-        chances = np.exp(np.asarray(log_weights) - log_mass)
-        total, squares = total + chances.sum(), squares + np.sum(chances**2)
-        moment, count = moment + np.sum(chances * np.asarray(energies)), count + _BLOCK
-        error = np.sqrt(max(squares / total**2 - 1 / count, 0))
-    log_acceptance = np.log(total / count)
-    return log_mass + log_acceptance, 2 * moment / total / s**2, log_acceptance, error
+    wanted = _STANDARD_ERROR * (1 if s > _ROUGH_BELOW else 3)
+    first = _estimate(built, s, uniforms, over_cells < near_mode, wanted)
+    if first[-1] <= 3 * wanted:
+        return first
+    return min(first, _estimate(built, s, uniforms, over_cells >= near_mode, wanted), key=lambda each: each[-1])
+
+
+def _estimate(
+    built: Sampler, s: float, uniforms: Callable[[int], jax.Array], over_cells: bool, wanted: float
+) -> tuple[float, float, float]:
+    """The log integral as that of the proposals' mean weight, its slope, and its standard error."""
+    log_sums, count, error = np.full(3, -1e300), 0, 1.0  # of the weights, their squares, and weight times energy
+    while count < _MOST_BLOCKS * _BLOCK and error > wanted:
+        _, log_weights, energies = map(np.asarray, _propose(built, s, uniforms(count // _BLOCK), over_cells))
+        count += _BLOCK
+        if np.isfinite(peak := log_weights.max()):
+            weights = np.exp(log_weights - peak)
+            sums = np.maximum([weights.sum(), weights @ weights, weights @ energies], 1e-300)
+            log_sums = np.logaddexp(log_sums, np.log(sums) + peak * np.array([1, 2, 1]))
+            error = np.sqrt(max(np.exp(log_sums[1] - 2 * log_sums[0]) - 1 / count, 0))
+    return log_sums[0] - np.log(count), 2 * np.exp(log_sums[2] - log_sums[0]) / s**2, error
 
 
 _log_masses = compiled(log_masses)

@@ -62,6 +62,13 @@ def slacks(q: Region, v: Any, xp: ModuleType = jnp) -> Any:
     return xp.concatenate([v, earlier(v, 2, xp) + rises - v, q.budget - used], axis=-1)
 
 
+def flat_walls(q: Region) -> tuple[np.ndarray, np.ndarray]:
+    """In k, the lower bounds and H5 are planes: `normals @ k + offsets` ≥ 0. Knot 1 has no H5."""
+    n, k0, ratios = q.pieces, np.exp(q.u0), np.exp(q.rises)
+    h5 = ratios[:, None] * np.eye(n, k=-2) - np.eye(n)
+    return np.vstack([np.eye(n), h5[1:]]), k0 * np.append(-np.ones(n), (ratios * (np.arange(n) == 1))[1:])
+
+
 def contains(q: Region, v: jax.Array) -> jax.Array:
     return jnp.all(slacks(q, v) >= 0, axis=-1)
 

@@ -4,10 +4,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from numpyro.distributions import constraints
 from numpyro.distributions.transforms import Transform, biject_to
 
-from jaxheat._model.gmrf.region import Region, ceiling, contains, mean_growth
+from jaxheat._model.gmrf.region import Region, ceiling, contains, earlier, mean_growth
 
 
 class Admissible(constraints.Constraint):
@@ -64,6 +65,13 @@ class OntoAdmissible(Transform):
         knots = (jnp.arange(self.region.pieces), jnp.moveaxis(given, -1, 0))
         _, (v, ceilings) = jax.lax.scan(step, (zeros, zeros, zeros), knots)
         return jnp.moveaxis(v, 0, -1), jnp.moveaxis(ceilings, 0, -1)
+
+
+def smooth_logits(q: Region) -> np.ndarray:
+    """About where `OntoAdmissible` has a k that rises evenly, on half of what H4 allows."""
+    v = np.log1p((q.budget / q.pieces - 1) * np.arange(1, q.pieces + 1) / q.pieces)
+    shares = (v / (earlier(v, 2, np) + q.rises)).clip(0.01, 0.99)
+    return np.log(shares / (1 - shares))
 
 
 biject_to.register(Admissible, lambda support: OntoAdmissible(support.region))

@@ -1,0 +1,123 @@
+"""Hamiltonian Monte Carlo that bounces off the walls of the prior's support.
+
+Between many walls a posterior is far from any Gaussian, so independent proposals fail. Here paths follow the
+prior and a quadratic guess at the log likelihood, and need no solve. A path keeps volume and can be retraced
+whatever its forces, so one solve at its end makes the Metropolis test, and the chains, exact.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxheat._cache.decorators import compiled
+from jaxheat._kernels import traces
+from jaxheat._kernels.independence import StuckError
+from jaxheat._kernels.paths import Guide, Walls, follow
+from jaxheat._kernels.proposal import StudentT
+from jaxheat._kernels.target import Target, in_batches
+from jaxheat._kernels.traces import AnyModel, Layout
+from jaxheat._kernels.warp import moments
+
+CHAINS, _BATCH = 16, 8
+_RETUNE_AT = (8, 16, 32, 64, 96)  # draws
+WARMUP = 128
+_DURATIONS = (1.0, 2.5)  # of a path. It crosses one standard deviation per unit of time
+_FIRST_STRIDE, _LONGEST_STRIDE, _MOST_STRIDES = 0.05, 0.5, 128
+_KEPT_BY_GUIDE = 0.75  # the acceptance that the stride is tuned to, were the guess at the likelihood exact
+_DEGREES = 6.0  # of the proposal for held coordinates
+_DIFFERENCE = 1e-3  # in standard deviations
+
+
+class BouncingChains:
+    """They tune themselves during their first `WARMUP` draws, and are then frozen."""
+
+    count = CHAINS
+    thinning = 1
+
+    def __init__(
+        self,
+        target: Target,
+        walls: Walls,
+        held: np.ndarray,
+        starts: np.ndarray,
+        factor: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        """`factor @ factor.T` is a first guess at the covariance.
+
+        `held` marks the coordinates in which no quadratic would do, such as the noise's. Paths leave those alone,
+        and they take turns at independence Metropolis.
+        """
+        self.target, self._walls, self._held, self._rng = target, walls, held, rng
+        self._points, self._log_densities = starts, self._solve(starts)[0]
+        self._factor, self._stride, self._warmup = factor, _FIRST_STRIDE, np.empty((0, *starts.shape))
+        self._guide = self._fit_guide(starts.mean(axis=0))
+
+    def snapshot(self) -> Any:
+        return self._points, self._log_densities, self._factor, self._stride, self._warmup, tuple(self._guide)
+
+    def restore(self, snapshot: Any) -> None:
+        self._points, self._log_densities, self._factor, self._stride, self._warmup, guide = snapshot
+        self._guide = Guide(*guide)
+
+    def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """That many more points [chain, draw, coordinate], and their log densities."""
+        points, log_densities = zip(*(self._step() for _ in range(draws)), strict=True)
+        return np.stack(points, axis=1), np.stack(log_densities, axis=1)
+
+    def _step(self) -> tuple[np.ndarray, np.ndarray]:
+        strides = min(math.ceil(self._rng.uniform(*_DURATIONS) / self._stride), _MOST_STRIDES)
+        run = partial(follow, self.target.layout, self.target.model, self._walls, self._guide, self._stride, strides)
+        momenta = self._rng.standard_normal((CHAINS, len(self._guide.slope)))
+        ends, kinetic_gains, errors = in_batches(lambda each: run(*each), (self._points, momenta), _BATCH)
+        self._propose(ends, -kinetic_gains)
+        if (held := self._held).any():
+            proposal, moved = StudentT(1, self._guide.centre[held], self._block(held), _DEGREES), self._points.copy()
+            moved[:, held] = proposal.draw(self._rng, CHAINS)
+            self._propose(moved, proposal.log_density(self._points[:, held]) - proposal.log_density(moved[:, held]))
+        if len(self._warmup) < WARMUP:
+            self._tune(np.exp(-np.nan_to_num(errors, nan=np.inf).clip(0)).mean())
+        return self._points, self._log_densities
+
+    def _propose(self, points: np.ndarray, log_factors: np.ndarray) -> None:
+        log_densities = self._solve(points)[0]
+        accepted = log_densities + log_factors + self._rng.exponential(size=CHAINS) > self._log_densities
+        self._points = np.where(accepted[:, None], points, self._points)
+        self._log_densities = np.where(accepted, log_densities, self._log_densities)
+
+    def _tune(self, kept: float) -> None:
+        self._warmup = np.concatenate([self._warmup, self._points[None]])
+        draws = len(self._warmup)
+        self._stride = min(self._stride * math.exp((kept - _KEPT_BY_GUIDE) * min(8 / draws, 1) ** 0.6), _LONGEST_STRIDE)
+        if draws in _RETUNE_AT:
+            recent = np.concatenate(self._warmup[draws // 3 :])
+            centre, self._factor = moments(recent, np.ones(len(recent)), self._factor)
+            self._guide = self._fit_guide(centre)
+
+    def _block(self, coordinates: np.ndarray) -> np.ndarray:
+        """A factor of their covariance."""
+        return np.linalg.qr(self._factor[coordinates].T, mode="r").T
+
+    def _fit_guide(self, centre: np.ndarray) -> Guide:
+        """Gauss–Newton, from central differences."""
+        factor = np.eye(len(centre))[:, ~self._held] @ self._block(~self._held)
+        _, heights, residuals = self._solve(centre + _DIFFERENCE * np.vstack([factor.T, -factor.T]))
+        slope, jacobian = (np.subtract(*np.split(each, 2)) / (2 * _DIFFERENCE) for each in (heights, residuals))
+        if not np.isfinite(jacobian).all():
+            raise StuckError
+        # Chains that have not settled overstate the spread, which the readings alone bound.
+        curvatures, axes = np.linalg.eigh(jacobian @ jacobian.T)
+        axes /= np.sqrt(curvatures.clip(1))
+        return Guide(centre, factor @ axes, np.linalg.pinv(factor @ axes), slope @ axes, curvatures.clip(0, 1))
+
+    def _solve(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        self.target.solves += len(points)
+        return in_batches(partial(_solve, self.target.layout, self.target.model), points, _BATCH)
+
+
+@compiled(static_argnums=0)
+def _solve(layout: Layout, model: AnyModel, points: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    return jax.vmap(lambda point: traces.solved(model, layout.unflatten(point)))(points)
