@@ -67,7 +67,9 @@ def numpyro_kernel(make: MakeKernel, warmup: int, gradients: bool = True) -> Sta
     def start(prepared: Prepared, rng: np.random.Generator) -> Started:
         target = make_target(prepared.model.in_form(integrated=True, in_k=not gradients))
         shape, thinning = (
-            (samplers.NUTS_CHAINS, 1) if gradients else (samplers.walkers(prepared), _WALK_THINNING * target.layout.size)
+            (samplers.NUTS_CHAINS, 1)
+            if gradients
+            else (samplers.walkers(prepared), _WALK_THINNING * target.layout.size)
         )
         frame, points = samplers.whitened(prepared, target, rng), samplers.starts(prepared, target, rng, shape)
         chains = kernel_chains(make, frame, points, warmup * thinning, thinning, rng)

@@ -13,9 +13,10 @@ from builders import build, paper, plunge, with_log
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._kernels import chains, target, threads, traces
+from jaxheat._kernels import chains, paths, target, threads, traces
 from jaxheat._kernels.devices import accelerator_memory, batch_for
-from jaxheat._model.posterior import FIELD_SITE_IN_K, build_model
+from jaxheat._model.gmrf.stock import StockedExchange
+from jaxheat._model.posterior import build_model
 from jaxheat._model.resolution import rough_resolution
 from jaxheat._workflows import prepare
 
@@ -87,7 +88,19 @@ def test_the_default_kernels_batch_lowers_for_cuda(document, monkeypatch):
 def test_the_twalk_with_exchange_lowers_for_cuda():
     frame = frame_of(model_of(paper(), integrated=False, in_k=True))
     state = chains._start_twalk.eval_shape(frame, np.zeros((8, 2, frame.layout.size)), np.zeros((8, 2), np.uint32))
-    assert_lowers_for_cuda(partial(chains._run_twalk, (FIELD_SITE_IN_K,)), frame, 5, state, 32)
+    exchange = StockedExchange(frame.model.field)
+    assert_lowers_for_cuda(
+        lambda *each: chains._run_twalk(*each[:2], 5, *each[2:]), exchange, frame, (state, exchange.empty(8)), 32
+    )
+
+
+def test_a_bouncing_path_lowers_for_cuda():
+    frame, unit = frame_of(model_of(paper(), integrated=True, in_k=True)), np.eye(10)
+    walls, guide = (
+        paths.Walls(unit, unit[0], jax.tree_util.Partial(jnp.sum)),
+        paths.Guide(unit[0], unit, unit, *unit[:2]),
+    )
+    assert_lowers_for_cuda(partial(paths.follow, frame.layout), frame.model, walls, guide, 0.1, 10, unit, unit)
 
 
 def test_nuts_lowers_for_cuda():

@@ -14,7 +14,8 @@ from jaxheat._experiment.priors import paper_setting
 from jaxheat._model.gmrf import sampler
 from jaxheat._model.gmrf.field import field
 from jaxheat._model.gmrf.marginal import draw_sigma2
-from jaxheat._model.gmrf.region import mean_growth
+from jaxheat._model.gmrf.region import flat_walls, mean_growth, region, slacks
+from jaxheat._model.gmrf.stock import StockedExchange
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -128,6 +129,50 @@ def test_the_two_envelopes_give_the_same_draws_where_constraints_hold_the_mode()
         accepted.append(np.asarray(v)[np.log(rng.random(100_000)) < log_weights - log_mass])
     assert min(map(len, accepted)) > 2000
     assert_same_distribution(*accepted)
+
+
+def test_stocked_draws_are_exact_and_independent():
+    built = field(paper_setting(describe(build(paper(1)))))
+    exchange, s = StockedExchange(built), np.array([0.02, 0.11, 0.7, 2.0, 30.0, 30.0])
+
+    def step(stock, key):
+        return exchange.energies(stock, key, jnp.asarray(s), np.ones(len(s), bool))[::-1]
+
+    stocked = np.asarray(jax.lax.scan(step, exchange.empty(len(s)), jax.random.split(jax.random.key(0), 1500))[1])
+    fresh = jaxheat.TruncatedGMRF(s / 100, built).sample(jax.random.key(1), (1500,))
+    assert stats.ks_2samp(stocked, built.sampler.excess_energy(fresh - U0[1])).pvalue.min() > FAMILY_ERROR / len(s)
+    assert len(np.unique(stocked)) == stocked.size
+
+
+def test_the_flat_walls_are_all_of_q_but_h4():
+    q = region(paper_setting(describe(build(paper(1)))))
+    v, (normals, offsets) = np.random.default_rng(0).uniform(-0.3, 2, (2000, 10)), flat_walls(q)
+    inside = np.delete(slacks(q, v, np) > 0, [10, 20], axis=1)  # knot 1 has no H5
+    np.testing.assert_array_equal(np.exp(q.u0 + v) @ normals.T + offsets > 0, inside)
+
+
+def log_z0_by_quadrature(u0, s, n, cells=800):
+    """The untruncated field, carried knot by knot on a grid of pairs. It leaves out H4, which is far off at small s."""
+    tau, c = 1000 / n, 4.217e-4 * (120e6 / 61) / (1000.6 * 3780)
+    rises = 2 * tau / 3 * sum(c / np.expm1(c * tau * (np.arange(1, n) + shift)) for shift in (-0.5, 0, 0.5))
+    edges, width = np.linspace(u0, 12 * s, cells + 1, retstep=True)
+    u = edges[1:] - width / 2
+    links = stats.norm.pdf(u[:, None], u, s) * width
+    pairs = (stats.norm.pdf(u, u0, s) * width)[:, None] * links * np.clip((u0 + rises[0] - edges[:-1]) / width, 0, 1)
+    for rise in rises[1:]:
+        above = np.pad(pairs[::-1].cumsum(axis=0)[::-1], ((0, 1), (0, 0)))  # the mass above each edge, two knots back
+        pairs = links * np.array([np.interp(u - rise, edges, column) for column in above.T])
+    return np.log(pairs.sum(axis=0) @ stats.norm.pdf(u, 0, s) / stats.norm.pdf(u0, 0, s * np.sqrt(n + 1)))
+
+
+@pytest.mark.slow
+def test_log_z0_of_50_pieces_matches_quadrature_where_both_envelopes_are_loose():
+    built = field(paper_setting(describe(build(paper(1, {"conductivity.pieces": 50})))))
+    for s in (0.018, 0.03, 0.04, 0.08, 0.13):
+        error = built.error_of_log_z0(np.array([s / 20]))
+        assert abs(built.log_z0(s / 20) - log_z0_by_quadrature(U0[1], s, 50)) < 4.5 * error < 0.5
+    assert built.chance_of_inexact_draw(np.array([1.0])) < 1e-9
+    assert built.chance_of_inexact_draw(np.array([0.003])) > 0.1
 
 
 def test_sigma2_drawn_given_the_field_has_its_prior():

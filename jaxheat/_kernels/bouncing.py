@@ -26,7 +26,8 @@ _RETUNE_AT = (8, 16, 32, 64, 96)  # draws
 WARMUP = 128
 _DURATIONS = (1.0, 2.5)  # of a path. It crosses one standard deviation per unit of time
 _FIRST_STRIDE, _LONGEST_STRIDE, _MOST_STRIDES = 0.05, 0.5, 128
-_KEPT_BY_GUIDE = 0.75  # the acceptance that the stride is tuned to, were the guess at the likelihood exact
+_WARY_SHARE = 0.2
+_KEPT_BY_GUIDE = 0.78  # the acceptance that the stride is tuned to, were the guess at the likelihood exact
 _DEGREES = 6.0  # of the proposal for held coordinates
 _DIFFERENCE = 1e-3  # in standard deviations
 
@@ -70,7 +71,10 @@ class BouncingChains:
 
     def _step(self) -> tuple[np.ndarray, np.ndarray]:
         strides = min(math.ceil(self._rng.uniform(*_DURATIONS) / self._stride), _MOST_STRIDES)
-        run = partial(follow, self.target.layout, self.target.model, self._walls, self._guide, self._stride, strides)
+        # Now and then a short path under weak forces, which frees a chain from where the guide is badly wrong.
+        trust = min(self._rng.random() / _WARY_SHARE, 1.0)
+        guide = self._guide._replace(slope=trust * self._guide.slope, curvatures=trust * self._guide.curvatures)
+        run = partial(follow, self.target.layout, self.target.model, self._walls, guide, trust * self._stride, strides)
         momenta = self._rng.standard_normal((CHAINS, len(self._guide.slope)))
         ends, kinetic_gains, errors = in_batches(lambda each: run(*each), (self._points, momenta), _BATCH)
         self._propose(ends, -kinetic_gains)
@@ -99,7 +103,7 @@ class BouncingChains:
 
     def _block(self, coordinates: np.ndarray) -> np.ndarray:
         """A factor of their covariance."""
-        return np.linalg.qr(self._factor[coordinates].T, mode="r").T
+        return np.transpose(np.linalg.qr(self._factor[coordinates].T, mode="r"))
 
     def _fit_guide(self, centre: np.ndarray) -> Guide:
         """Gauss–Newton, from central differences."""

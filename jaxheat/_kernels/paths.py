@@ -84,7 +84,12 @@ def _drift(normals: jax.Array, offsets: jax.Array, w: jax.Array, p: jax.Array, t
         arrivals = jnp.where(closing > 0, jnp.maximum(normals @ w + offsets, 0) / closing, jnp.inf)
         wall = jnp.argmin(arrivals)
         flown = jnp.minimum(arrivals[wall], left)
-        return w + flown * p, p + jnp.where(flown < left, 2 * closing[wall], 0) * normals[wall], left - flown, bounces + 1
+        return (
+            w + flown * p,
+            p + jnp.where(flown < left, 2 * closing[wall], 0) * normals[wall],
+            left - flown,
+            bounces + 1,
+        )
 
     w, p, left, _ = jax.lax.while_loop(lambda state: (state[2] > 0) & (state[3] < _MOST_BOUNCES), fly, (w, p, time, 0))
     return w, jnp.where(left > 0, jnp.nan, p)

@@ -88,7 +88,7 @@ def decide(state: TWalkState, proposed: Proposed, extra_log_factor: jax.typing.A
     accept_prob = jnp.where(proposed.viable & ~jnp.isnan(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
     accept = proposed.threshold < accept_prob
 
-    def moved(if_so: jax.Array, point: Any, energy: jax.Array) -> Any:
+    def moved(if_so: jax.Array, point: Any, energy: jax.Array) -> tuple[Any, jax.Array]:
         new, old = (proposed.new, proposed.new_energy), (point, energy)
         return jax.tree.map(partial(jnp.where, if_so), new, old)
 

@@ -119,7 +119,9 @@ def complete(prepared: Prepared, values: dict[str, np.ndarray], rng: np.random.G
     return values | {"sigma2": draw_sigma2(paper_setting(prepared.description), values["conductivity"], rng)}
 
 
-def starts(prepared: Prepared, target: Target, rng: np.random.Generator, shape: tuple[int, ...], scale: float = 0.5) -> np.ndarray:
+def starts(
+    prepared: Prepared, target: Target, rng: np.random.Generator, shape: tuple[int, ...], scale: float = 0.5
+) -> np.ndarray:
     """Points as [group, chain, ..., coordinate]. Every mode with real mass gets a chain, so that R-hat can see it."""
     modes = [mode for mode in prepared.modes if mode.log_mass > prepared.modes[0].log_mass - 5]
     near = [modes[chain % len(modes)].draw(rng, math.prod(shape[2:]), scale) for chain in range(math.prod(shape[:2]))]

@@ -1,10 +1,11 @@
-"""The peer in the benchmark: emcee with a parallel Numba solver, on the paper's problem.
+"""A peer: emcee with a parallel Numba solver, on the paper's problem.
 
 It has 32 walkers, `DEMove`, and Crank–Nicolson on 102 points and 350 steps. It is given every advantage
 that jaxheat has: it moves in k, σ2 is integrated out by the same table, and points outside Q are not solved.
 """
 
 import time
+from collections.abc import Callable
 
 import emcee
 import jax
@@ -48,8 +49,8 @@ def sums_of_squares(conductivities, readings, dt, radius, heat_capacity, h, heat
     return totals
 
 
-def run(experiment: Experiment, starts: np.ndarray, steps: int, seed: int) -> tuple[np.ndarray, float]:
-    """Draws of k at knots 1 to n as [walker, step, knot], and the seconds that they took after warm-up."""
+def posterior(experiment: Experiment) -> Callable[[np.ndarray], np.ndarray]:
+    """The log density of k at knots 1 to n, given as [walker, knot]."""
     description = describe(experiment)
     setting, sample, (log,) = paper_setting(description), description.sample, description.runs
     with jax.enable_x64(True):
@@ -75,8 +76,14 @@ def run(experiment: Experiment, starts: np.ndarray, steps: int, seed: int) -> tu
         found[inside] = prior - squares / (2 * description.sensors[0].noise.value ** 2)
         return found
 
+    return log_density
+
+
+def run(experiment: Experiment, starts: np.ndarray, steps: int, seed: int) -> tuple[np.ndarray, float]:
+    """Draws of k at knots 1 to n as [walker, step, knot], and the seconds that they took after warm-up."""
+    log_density = posterior(experiment)
     np.random.seed(seed)  # emcee takes its state from the global generator
-    sampler = emcee.EnsembleSampler(WALKERS, setting.pieces, log_density, moves=emcee.moves.DEMove(), vectorize=True)
+    sampler = emcee.EnsembleSampler(WALKERS, starts.shape[1], log_density, moves=emcee.moves.DEMove(), vectorize=True)
     state = sampler.run_mcmc(starts, WARMUP, store=False)
     began = time.perf_counter()
     sampler.run_mcmc(state, steps)

@@ -4,14 +4,23 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from pathlib import Path
 
 import arviz as az
 import numpy as np
 import xarray as xr
 
+import jaxheat
+
 ROOT = Path(__file__).parents[2]
 CASES, EXAMPLES = ROOT / "tests" / "data", ROOT / "examples"
+
+
+def changed(file: Path, section: str, keys: dict[str, object]) -> jaxheat.Experiment:
+    document = {key: each for key, each in tomllib.loads(file.read_text(encoding="utf-8")).items() if key != "format"}
+    runs = [each | {"log": str(file.parent / each["log"])} for each in document["run"]]
+    return jaxheat.Experiment(**document | {"run": runs, section: document.get(section, {}) | keys})
 
 
 def worst_ess(knots: np.ndarray) -> float:

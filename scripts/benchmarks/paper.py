@@ -1,41 +1,87 @@
-"""The paper's ramp, side by side with emcee. Needs the `benchmark` extra."""
+"""The paper's two examples, side by side with three peers. Needs the `benchmark` extra."""
 
+import math
 import time
+from pathlib import Path
 
+import jax
 import numpy as np
 
 import jaxheat
-from benchmarks import _emcee
+from benchmarks import _emcee, _nuts, _smc
 from benchmarks._shared import CASES, fits_in_memory, worst_ess
+from jaxheat._experiment.experiment import describe
+from jaxheat._kernels.threads import one_blas_thread
+from jaxheat._workflows import samplers
+from jaxheat._workflows.prepare import prepare
 
-ESS, EMCEE_STEPS = 20_000, 3000
-LEAST_RATIO, MOST_MEMORY = 25, 1.5e9
+ESS, EMCEE_STEPS, NUTS_SECONDS, POPULATIONS, TWALK_DRAWS = 20_000, 3000, 15, 32, 64
+LEAST_RATIOS = {"emcee": 100, "NUTS": 1, "SMC": 1}
+MOST_SOLVES_PER_STEP, MOST_MEMORY = 2, 1.5e9
 
 
 def run(repeats: int) -> bool:
-    small = fits_in_memory(["demo"], MOST_MEMORY)
-    return compare(jaxheat.load(CASES / "paper-1" / "experiment.toml"), repeats) >= LEAST_RATIO and small
+    met = [fits_in_memory(["demo"], MOST_MEMORY)]
+    for name in ("paper-1", "paper-2"):
+        print(f"\n{name}")
+        file = CASES / name / "experiment.toml"
+        met += [compare(file, repeats), solves_per_step(jaxheat.load(file), repeats) <= MOST_SOLVES_PER_STEP]
+    return all(met)
 
 
-def compare(experiment: jaxheat.Experiment, repeats: int) -> float:
-    began = time.perf_counter()
-    first = jaxheat.fit(experiment, ess=ESS, seed=repeats).posterior["conductivity"].values[..., 1:]
-    print(f"first fit, with compilation and the table of ln Z0: {time.perf_counter() - began:.1f} s\n")
-    pooled = first.reshape(-1, first.shape[-1])
-    distinct = np.unique(pooled, axis=0)
-    print("seed  jaxheat s  jaxheat ESS/s  emcee ESS/s  ratio  largest difference of means, in sd")
-    rows = []
+def compare(file: Path, repeats: int) -> bool:
+    """Effective draws per second at the worst knot. jaxheat's time is the whole fit; a peer's has no warm-up."""
+    experiment, speeds = jaxheat.load(file), []
+    pooled = np.concatenate(jaxheat.fit(experiment, ess=ESS, seed=repeats).posterior["conductivity"].values[..., 1:])
     for seed in range(repeats):
         began = time.perf_counter()
         result = jaxheat.fit(experiment, ess=ESS, seed=seed)
         seconds = time.perf_counter() - began
-        ours = worst_ess(result.posterior["conductivity"].values[..., 1:]) / seconds
-        starts = np.random.default_rng(seed).choice(distinct, _emcee.WALKERS, replace=False)
-        draws, peer_seconds = _emcee.run(experiment, starts, EMCEE_STEPS, seed)
-        theirs = worst_ess(draws) / peer_seconds
-        gap = np.abs((draws.mean(axis=(0, 1)) - pooled.mean(axis=0)) / pooled.std(axis=0)).max()
-        rows.append((seconds, ours, theirs, ours / theirs))
-        print("{:>4}  {:9.2f}  {:13,.0f}  {:11.0f}  {:5.0f}  {:.2f}".format(seed, *rows[-1], gap), flush=True)
-    medians = np.median(rows, axis=0)
-    print("{:>4}  {:9.2f}  {:13,.0f}  {:11.0f}  {:5.0f}  (target: at least {})".format("med.", *medians, LEAST_RATIO))
-    return float(medians[-1])
+        speeds.append(worst_ess(result.posterior["conductivity"].values[..., 1:]) / seconds)
+    ours, mean, sd = np.median(speeds), pooled.mean(axis=0), pooled.std(axis=0)
+    print(f"jaxheat: {ours:,.0f} ESS/s ({min(speeds):,.0f} to {max(speeds):,.0f} over {repeats} seeds)", flush=True)
+
+    def judge(peer: str, ess: float, seconds: float, own_mean: np.ndarray) -> bool:
+        ratio, gap = ours / (ess / seconds), np.abs((own_mean - mean) / sd).max()
+        print(
+            f"{peer}: {ess / seconds:,.1f} ESS/s, from an ESS of {ess:,.0f}, with means within {gap:.2f} sd. "
+            f"Ratio: {ratio:,.0f} (target: above {LEAST_RATIOS[peer]})",
+            flush=True,
+        )
+        return bool(ratio > LEAST_RATIOS[peer])
+
+    def judge_chains(peer: str, draws: np.ndarray, seconds: float) -> bool:
+        return judge(peer, worst_ess(draws), seconds, draws.mean(axis=(0, 1)))
+
+    starts = np.random.default_rng(0).choice(np.unique(pooled, axis=0), _emcee.WALKERS, replace=False)
+    met = [
+        judge_chains("emcee", *_emcee.run(experiment, starts, EMCEE_STEPS, 0)),
+        judge_chains("NUTS", *_nuts.run(file, pooled, NUTS_SECONDS)),
+    ]
+    # Particles are not a chain, so their ESS comes from the variance between populations. The worst of ten such
+    # noisy figures would be unfairly low, so this takes the mean over the knots, which flatters it.
+    means, seconds = _smc.run(experiment, POPULATIONS)
+    ess = POPULATIONS / np.mean(means.var(axis=0, ddof=1) / sd**2)
+    return judge("SMC", ess, seconds, means.mean(axis=0)) and all(met)
+
+
+@jax.enable_x64(True)
+@one_blas_thread()
+def solves_per_step(experiment: jaxheat.Experiment, repeats: int) -> float:
+    """One chain's step of the t-walk with exchange, over one point of a full batch. Both use every core."""
+    target, chains, warmup = samplers.start_twalk(prepare(describe(experiment)), np.random.default_rng(0), 10**9)
+    points, costs = np.concatenate(chains.advance(warmup)[0]), []
+    points = np.resize(points, (128 * target.batch, points.shape[1]))
+    target.log_density(points[:1])
+    for _ in range(repeats):
+        began = time.perf_counter()
+        target.log_density(points)
+        between = time.perf_counter()
+        steps = math.prod(chains.advance(TWALK_DRAWS)[1].shape) * chains.thinning
+        costs.append(((time.perf_counter() - between) / steps, (between - began) / len(points)))
+    (step, solve), ratio = 1e6 * np.median(costs, axis=0), float(np.median([a / b for a, b in costs]))
+    print(
+        f"t-walk step: {step:.1f} µs. Batched solve: {solve:.1f} µs. "
+        f"Ratio: {ratio:.2f} (target: at most {MOST_SOLVES_PER_STEP})"
+    )
+    return ratio

@@ -38,7 +38,9 @@ class StockedExchange(NamedTuple):
         old, new = current["sigma2"], proposed["sigma2"]
         needed = viable & (old != new)
         energies, stock = self.energies(stock, key, new * self.field.sampler.region.tau, needed)
-        return jnp.where(needed, self.field.log_density(energies, old) - self.field.log_density(energies, new), 0), stock
+        return jnp.where(
+            needed, self.field.log_density(energies, old) - self.field.log_density(energies, new), 0
+        ), stock
 
     def energies(self, stock: Stock, key: jax.Array, s: jax.Array, needed: jax.Array) -> tuple[jax.Array, Stock]:
         """The excess energy of an exact draw at each chain's `s`: its first accepted proposal, or else a fresh draw."""

@@ -1,0 +1,78 @@
+"""A peer: BlackJAX's adaptive tempered SMC, on jaxheat's own model and so with its batched solver.
+
+It starts from exact draws of the prior, which are not timed, and moves in k with σ2 integrated out. Its inner
+kernel is Crank–Nicolson about a Gaussian fitted to the particles. Each core runs populations of its own.
+"""
+
+import time
+from functools import partial
+
+import blackjax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.mcmc import random_walk
+
+from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._kernels import traces
+from jaxheat._kernels.threads import map_in_threads
+from jaxheat._model.gmrf.distributions import IntegratedGMRF
+from jaxheat._model.posterior import FIELD_SITE_IN_K, Model
+from jaxheat._workflows.prepare import prepare
+
+PARTICLES, MOVES, MEMORY, KEPT_SHARE, BATCH = 512, 5, 0.5, 0.5, 256
+
+
+def _move(key: jax.Array, state: object, log_density: object, centre: jax.Array, factor: jax.Array) -> object:
+    def propose(key: jax.Array, k: jax.Array) -> jax.Array:
+        return centre + MEMORY * (k - centre) + np.sqrt(1 - MEMORY**2) * factor @ jax.random.normal(key, k.shape)
+
+    def log_proposal(_: object, to: random_walk.RWState) -> jax.Array:
+        """The move keeps this Gaussian, whose density therefore gives the proposals' ratio."""
+        return -jnp.sum((jnp.linalg.inv(factor) @ (to.position - centre)) ** 2) / 2
+
+    return random_walk.build_rmh()(key, state, log_density, propose, log_proposal)
+
+
+@jax.jit
+def _temper(model: Model, particles: jax.Array, key: jax.Array) -> jax.Array:
+    """One population's estimate of the posterior mean."""
+
+    def log_likelihood(k: jax.Array) -> jax.Array:
+        return jnp.nan_to_num(traces.log_terms(model, {FIELD_SITE_IN_K: k}).log_likelihood, nan=-1e300)
+
+    def log_prior(k: jax.Array) -> jax.Array:
+        return traces.log_terms(model, {FIELD_SITE_IN_K: k}).log_prior
+
+    kernel = blackjax.smc.adaptive_tempered.build_kernel(
+        log_prior,
+        log_likelihood,
+        _move,
+        random_walk.init,
+        blackjax.smc.resampling.systematic,
+        KEPT_SHARE,
+        batch_size=BATCH,
+    )
+
+    def stage(carry: tuple) -> tuple:
+        state, (key, own) = carry[0], jax.random.split(carry[1])
+        factor = jnp.linalg.cholesky(jnp.cov(state.particles.T, aweights=state.weights))
+        gaussian = {"centre": (state.weights @ state.particles)[None], "factor": factor[None]}
+        return kernel(own, state, MOVES, gaussian)[0], key
+
+    first = blackjax.smc.tempered.init(particles)._replace(tempering_param=jnp.zeros(()))
+    last = jax.lax.while_loop(lambda carry: carry[0].tempering_param < 1, stage, (first, key))[0]
+    return last.weights @ last.particles
+
+
+@jax.enable_x64(True)
+def run(experiment: Experiment, populations: int) -> tuple[np.ndarray, float]:
+    """Each population's mean of k at knots 1 to n, and the seconds that they took together."""
+    model = prepare(describe(experiment)).model.in_form(integrated=True, in_k=True)
+    first, *keys = jax.random.split(jax.random.key(0), populations + 1)
+    starts = jnp.exp(IntegratedGMRF(model.field, model.integrated_density).sample(first, (populations, PARTICLES)))
+    temper = partial(_temper.lower(model, starts[0], first).compile(), model)
+    jobs = jax.block_until_ready(list(zip(starts, keys, strict=True)))
+    began = time.perf_counter()
+    means = map_in_threads(lambda job: temper(*job), jobs)
+    return np.array(means), time.perf_counter() - began
