@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 from jaxheat._version import __version__
 
 if TYPE_CHECKING:
+    from jaxheat._design import Design
     from jaxheat._errors import InputError
     from jaxheat._experiment.experiment import Experiment, load
     from jaxheat._kernels.twalk import TWalk
     from jaxheat._model.gmrf.distributions import TruncatedGMRF
     from jaxheat._result import Result, open_result
+    from jaxheat._workflows.design import design
     from jaxheat._workflows.examples import example
     from jaxheat._workflows.fit import fit
     from jaxheat._workflows.gradcheck import gradcheck
@@ -21,12 +23,14 @@ if TYPE_CHECKING:
 del TYPE_CHECKING
 
 __all__ = [
+    "Design",
     "Experiment",
     "InputError",
     "Result",
     "TWalk",
     "TruncatedGMRF",
     "__version__",
+    "design",
     "example",
     "fit",
     "forward",
@@ -40,11 +44,13 @@ __all__ = [
 
 # Each name is imported on first use, so that `--help` and bad input never wait for JAX.
 _HOMES = {
+    "Design": "_design",
     "Experiment": "_experiment.experiment",
     "InputError": "_errors",
     "Result": "_result",
     "TWalk": "_kernels.twalk",
     "TruncatedGMRF": "_model.gmrf.distributions",
+    "design": "_workflows.design",
     "example": "_workflows.examples",
     "fit": "_workflows.fit",
     "forward": "_workflows.simulate",

@@ -117,6 +117,10 @@ def _parser() -> argparse.ArgumentParser:
     add = command("report", _report, "Draw a result's report again, from its result.nc alone.", experiment=False)
     add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
 
+    add = command("design", _design, "Show what a planned experiment would tell of its `assumed` k.")
+    add("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    add("--no-report", **no_report)
+
     add = command("simulate", _simulate, "Write a synthetic log for the experiment's `assumed` k.")
     add("--out", type=Path, required=True, metavar="FILE.csv", help="the log to write")
     add("--run", type=int, default=1, metavar="N", help="which run, counted from 1 (default: 1)")
@@ -224,6 +228,19 @@ def _report(arguments: argparse.Namespace) -> int:
     from jaxheat._result import rebuild_report
 
     log.info(f"Wrote {rebuild_report(arguments.folder)} and its figures")
+    return DONE
+
+
+def _design(arguments: argparse.Namespace) -> int:
+    from jaxheat._design import FILE, check_folder
+
+    experiment = jaxheat.load(arguments.experiment)
+    check_folder(arguments.out)
+    _spare_inputs(experiment, arguments, [arguments.out / FILE])
+    design = jaxheat.design(experiment)
+    design.save(arguments.out, report=not arguments.no_report)
+    log.info(f"Wrote {'' if arguments.no_report else 'report.html, figures/ and '}{FILE} in {arguments.out}")
+    print(design)
     return DONE
 
 

@@ -45,6 +45,15 @@ def draw_log_ratios(terms: np.ndarray, count: int, rng: np.random.Generator) -> 
     return _log_ratios(terms, rng.standard_normal(count), rng.standard_t(_degrees(terms), (count, len(terms) - 1)), np)
 
 
+def as_gaussians(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same prior as a mixture over s: the terms at one sd, their widths [component, term], and the log weights."""
+    mean, squares = _DEGREES / (_DEGREES - 2), np.exp(np.linspace(-3, 9, 31))  # both of (s / _BOW)²
+    bends = np.arange(len(terms)) > 0
+    widths = np.where(bends, np.sqrt(squares / mean)[:, None], 1.0)
+    shapes = np.where(bends, _BOW * np.sqrt(mean), _RISE)[:, None] * terms
+    return shapes, widths, -_DEGREES / 2 * (np.log(squares) + 1 / squares)
+
+
 def _degrees(terms: Any) -> np.ndarray:
     return _DEGREES + np.arange(len(terms) - 1)
 

@@ -9,7 +9,7 @@ from jaxheat._results import model_warnings, reading_warnings
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import MAX_RHAT, Sampled
 
-_IDENTIFIED = 0.5  # posterior over prior sd of ln k
+IDENTIFIED = 0.5  # posterior over prior sd of ln k
 
 
 def from_draws(description: Description, sampled: Sampled) -> Iterator[Caution]:
@@ -70,7 +70,7 @@ def _not_identified(description: Description, sampled: Sampled) -> Iterator[Caut
     else:
         priors = np.log(sampled.prior_conductivity).std(axis=0)
     free = priors > 1e-9
-    if free.any() and (share := (spreads[free] / priors[free]).min()) > _IDENTIFIED:
+    if free.any() and (share := (spreads[free] / priors[free]).min()) > IDENTIFIED:
         yield Caution(
             "not_identified",
             f"The readings barely narrow k: its spread is still {100 * share:.0f} % of the prior's"

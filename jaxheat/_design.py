@@ -1,0 +1,63 @@
+"""The design that users hold and save."""
+
+import hashlib
+import json
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxheat._errors import InputError, whole_number
+from jaxheat._report import folder as report_folder
+from jaxheat._results.design_text import as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT, FILE = 1, "design.json"
+_OTHERS = {"result.nc": "a fit", "prediction.json": "a prediction"}
+
+
+class Design:
+    """What a planned experiment would tell of k. Get one from `jaxheat.design`."""
+
+    def __init__(self, _summary: dict[str, Any], /) -> None:
+        self._json = json.dumps(_summary, indent=1, allow_nan=False) + "\n"
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The dictionary in design.json."""
+        return json.loads(self._json)
+
+    def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
+        """Write design.json, and with `report` also report.html and figures/. The folder may not hold a fit."""
+        check_folder(Path(folder))
+        data, pages = self._json.encode(), {}
+        subject = hashlib.sha256(data).hexdigest()[:16]
+        if report:
+            from jaxheat._report.design_report import design_report
+
+            pages = design_report(json.loads(data), subject)
+        report_folder.write(Path(folder), subject, data={FILE: data}, report=pages)
+
+    def plot_conductivity(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The assumed k and its expected 95 % band, over pressure in MPa."""
+        from jaxheat._report import design_plots, notebook
+
+        return notebook.draw(lambda each: design_plots.plot_band(self.summary, each), ax)
+
+    def plot_sensitivity(self, *, run: int = 1, ax: "Axes | None" = None) -> "Axes":
+        """How far each of a run's probes would move if k were 1 % higher, in kelvin over seconds."""
+        from jaxheat._report import design_plots, notebook
+
+        whole_number(run, 1, self.summary["sensitivity"][-1]["run"], name="run")
+        return notebook.draw(lambda each: design_plots.plot_sensitivity(self.summary, run, each), ax)
+
+    def __repr__(self) -> str:
+        return as_text(self.summary)
+
+
+def check_folder(folder: Path) -> None:
+    for name, other in _OTHERS.items():
+        if (folder / name).is_file():
+            raise InputError(f"{folder}: this holds {other}, whose report would be lost. Choose another --out.")

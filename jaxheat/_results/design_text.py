@@ -1,0 +1,60 @@
+"""A design's summary as tables and as text."""
+
+import textwrap
+from typing import Any
+
+from jaxheat._results import text
+from jaxheat._results.labels import CELSIUS
+from jaxheat._results.tables import Table
+
+
+def band_change(narrowing: float) -> str:
+    if abs(narrowing) < 0.005:
+        return "about as wide"
+    if narrowing <= -1:
+        return f"{1 - narrowing:.1f} times as wide"
+    return f"{min(100 * narrowing, 99):.0f} % narrower" if narrowing > 0 else f"{-100 * narrowing:.0f} % wider"
+
+
+def percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g} %"
+
+
+def band_table(summary: dict[str, Any]) -> Table:
+    rows = [
+        [f"{each['pressure_MPa']:.1f}", *text.cells(each | {"mean": each["assumed"]}), percent(relative_sd(each))]
+        for each in summary["conductivity"]
+    ]
+    caption = f"The expected band on k in W/(m K), at {CELSIUS.show(summary['at_temperature_K']):.1f} °C"
+    return Table(caption, ["Pressure [MPa]", "Assumed k", "sd", "95 % interval", "sd/k"], rows, 0)
+
+
+def changes_table(summary: dict[str, Any]) -> Table:
+    rows = [[sentence(each["change"]), band_change(each["narrowing"])] for each in summary["changes"]]
+    return Table("The best change of each kind, made alone", ["Change", "Band"], rows)
+
+
+def directions(summary: dict[str, Any]) -> str:
+    count = summary["informed_directions"]
+    return f"The readings would inform {count} direction{'s' * (count != 1)} of k more than the prior does."
+
+
+def relative_sd(entry: dict[str, float]) -> float:
+    return entry["sd"] / entry["assumed"]
+
+
+def sentence(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    band = band_table(summary)
+    lines = [band.caption, "", *text.align([band.heading, *band.rows], 0), "", directions(summary), ""]
+    lines += [f"{changes_table(summary).caption}:"]
+    lines += [f"- {each['change']}: band {band_change(each['narrowing'])}" for each in summary["changes"]]
+    if summary["assumptions"]:
+        lines += ["", "Assumed:"]
+        lines += [textwrap.fill(f"- {each}", 110, subsequent_indent="  ") for each in summary["assumptions"]]
+    if summary["warnings"]:
+        lines += ["", "Warnings: " + ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"])) + "."]
+    return "\n".join(lines)
