@@ -17,7 +17,7 @@ def band_change(narrowing: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g} %"
+    return f"{100 * share:.0f} %" if share >= 0.0995 or not share else f"{100 * share:#.2g} %"
 
 
 def band_table(summary: dict[str, Any]) -> Table:

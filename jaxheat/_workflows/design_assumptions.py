@@ -34,9 +34,10 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
         yield f"The noise is not stated, and is taken as {levels}. With twice the noise the band would be {noisier}."
     if any(sensor.correlation.unknown for sensor in used.values()):
         slow = {column: stand_ins.with_unknown_correlation(sensor, _CORRELATION) for column, sensor in used.items()}
+        correlated = band(study.know(study.by_run(study.linear, slow)))
         yield (
             "Readings with no stated `correlation` are taken as independent. Real residuals seldom are: if they were "
-            f"correlated over {_CORRELATION:g} s, the band would be {band(study.know(study.by_run(study.linear, slow)))}."
+            f"correlated over {_CORRELATION:g} s, the band would be {correlated}."
         )
     if variants.SPARE_OFFSET in {each.name for each in study.linear.nuisances}:
         offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, variants.SPARE_OFFSET)
@@ -55,18 +56,15 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
             for factor in (1 / _HEAT_TRANSFER_FACTOR, _HEAT_TRANSFER_FACTOR)
         )
         yield (
-            f"The heat transfer coefficient is unknown, and is inferred about {values}. If it were "
+            f"The heat transfer coefficient is unknown, and is taken to be near {values}. If it were "
             f"{_HEAT_TRANSFER_FACTOR:g} times lower the band would be {lower}, and if as much higher, {higher}."
         )
     told = {*surfaces, *(each.name for sensor in used.values() for each in (sensor.noise, sensor.correlation))}
     for name, each in quantities.items():
         if each.unknown and not each.defaulted and name not in told and not name.startswith("heating_factor"):
-            yield f"{label(name)} is unknown, and is inferred about {_value(each, each.value)}. State a guess with a ±."
+            yield f"{label(name)} is unknown, and is taken to be near {_value(each, each.value)}. State a guess."
     if description.conductivity.prior == "paper":
-        yield (
-            "The paper's prior is replaced by a Gaussian with the covariance of its draws. So the band is approximate, "
-            "and is too wide where a bound of the admissible set holds k."
-        )
+        yield "The paper's prior is taken as a Gaussian with the covariance of its draws, so the band is approximate."
 
 
 def _value(quantity: Quantity, value: float) -> str:

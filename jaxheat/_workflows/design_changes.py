@@ -117,13 +117,13 @@ def _probes(study: Study) -> Iterator[Change]:
         where = _where(frame, axis, place[axis])
         added = study.by_run(study.linear, {spare: first})
         known = study.know([*study.parts, *added], {offset: first.offset.scale})
-        yield Change("added_probe", f"add a probe like {first.name} {where}", known.spread())
+        yield Change("added_probe", f"add a probe like {first.name}, {where}", known.spread())
         for column in movable:
             old, sensor = places[column], sensors[column]
             if any(abs(a.value - b.value) > near for each in old.values() for a, b in zip(each, place, strict=True)):
                 moved = study.by_run(study.linear, {spare: sensor})
                 known = study.know([*others[column], *(moved[n] for n in old)], {offset: sensor.offset.scale})
-                yield Change("moved_probe", f"move {sensor.name} so that it lies {where}", known.spread())
+                yield Change("moved_probe", f"move {sensor.name} to {where}", known.spread())
 
 
 def _thinner(study: Study) -> Change:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxheat._errors import InputError
-from jaxheat._experiment.description import Description
+from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._model.discretise import Resolution, needed_sizes
 from jaxheat._model.material import Material, material
@@ -21,6 +21,7 @@ from jaxheat._physics.plan import Sizes
 _STEP = 1e-6  # in prior standard deviations
 _MODES = {1: (12, 16, 24, 32, 48, 64, 96), 2: (12, 16, 24, 32, 48), 3: (10, 14, 20, 28)}  # by the number of axes
 _MODES_PER_ROOT = 2.5  # of the reach over the boundary layer at the first reading
+_SILENCE = 80.0  # of depth² over diffusivity × time; beyond it, under 1e-9 of a change at the surface has arrived
 _LARGEST_BATCH = {1: 64, 2: 32, 3: 16}
 
 Stepped = Sequence[tuple[Thinned, Resolution]]
@@ -35,9 +36,7 @@ class Linear(NamedTuple):
 
 
 def modes_needed(description: Description, prior: CurvePrior, runs: Iterable[Thinned]) -> int:
-    """Too few would ring, and a probe that heat never reaches would seem to sense k."""
-    capacity = description.sample.heat_capacity(prior.pressures, description.conductivity.at_temperature)
-    diffusivity = (prior.assumed / capacity).min()
+    diffusivity = (prior.assumed / _capacity(description, prior)).min()
     ratio = max(description.reaches(run).max() / np.sqrt(diffusivity * run.times[1]) for run, *_ in runs)
     choices = _MODES[len(description.sample.axes)]
     return next((each for each in choices if each >= _MODES_PER_ROOT * np.sqrt(ratio)), choices[-1])
@@ -71,7 +70,7 @@ def linearise(
     batches = -(-len(points) // _LARGEST_BATCH[len(frame.sample.axes)])
     order = np.resize(np.arange(len(points)), (batches, -(-len(points) // batches)))
     parts = [_readings(*shared, {name: each[i] for name, each in moved.items()}, conductivity[i]) for i in order]
-    traces = {}
+    traces, diffusivity = {}, (conductivity[0] / _capacity(frame, prior)).max()
     for number, (rows, _) in enumerate(runs):
         solved = np.concatenate([part[number] for part in parts])[: len(points), : len(rows.ends)]
         if not np.isfinite(solved).all():
@@ -81,6 +80,9 @@ def linearise(
             )
         for column, curves in zip(rows.run.positions, solved.T, strict=True):
             slopes = (curves[:, 1:] - curves[:, :1]) / _STEP
+            # After a jump, modes ring faintly everywhere at once. That must not pass for a reading of k.
+            early = rows.run.times < _depth(frame, rows.run, column) ** 2 / (_SILENCE * diffusivity)
+            slopes[early, 0] = slopes[early, 1 + len(nuisances) :] = 0.0
             traces[number, column] = Trace(rows, column, curves[:, 0], slopes[:, 0], slopes[:, 1:])
     return Linear(nuisances, traces)
 
@@ -92,6 +94,16 @@ def _readings(
     return jax.vmap(lambda values, k: predict(runs, medium, exact | values, k))(moved, conductivity)
 
 
+def _capacity(description: Description, prior: CurvePrior) -> np.ndarray:
+    return description.sample.heat_capacity(prior.pressures, description.conductivity.at_temperature)
+
+
+def _depth(description: Description, run: Run, column: int) -> float:
+    """How far the probe is from where temperatures first differ."""
+    depths = description.reaches(run) - [each.value for each in run.positions[column]]
+    return 0.0 if run.initial_profile else max(depths.min(), 0.0)
+
+
 def _values(description: Description, quantity: Quantity, z: np.ndarray) -> np.ndarray:
     """At `z` prior standard deviations from the central value."""
     if quantity.family == "lognormal":
@@ -101,9 +113,9 @@ def _values(description: Description, quantity: Quantity, z: np.ndarray) -> np.n
     # Near the centre a reading follows r² and has no slope in r. So a position gets the mean and the sd of its square.
     sizes = description.quantities()
     reach = min(sizes[name].value * half for name, half in description.sizes_around(quantity.name))
-    scale = quantity.scale or 1e3 * reach
-    places = np.linspace(max(quantity.value - 5 * scale, 0), min(quantity.value + 5 * scale, reach), 201)
+    centre, scale = min(quantity.value, reach), quantity.scale or 1e3 * reach
+    places = np.linspace(max(centre - 5 * scale, 0), min(centre + 5 * scale, reach), 201)
     places = (places[:-1] + places[1:]) / 2
-    weights = np.exp(-(((places - quantity.value) / scale) ** 2) / 2)
+    weights = np.exp(-(((places - centre) / scale) ** 2) / 2)
     square = np.average(places**2, weights=weights)
     return np.sqrt(square) + z * np.sqrt(np.average((places**2 - square) ** 2, weights=weights) / square) / 2

@@ -12,7 +12,8 @@ from jaxheat._model.planning.traces import block_sums
 
 _FEWEST_READINGS = 20
 _LEAST_NOISE = 0.005  # K; a smoother log has been filtered
-_MOST_PASSES, _LONGEST_STEP, _SETTLED = 12, 0.5, 0.01  # the last two in prior standard deviations
+_MOST_PASSES = 12
+_LONGEST_STEP, _SETTLED, _INFORMED = 0.5, 0.01, 0.9  # in prior standard deviations
 
 
 def scatter(description: Description, column: int) -> float | None:
@@ -72,7 +73,8 @@ def heat_transfer_in_logs(
         longest = np.abs(step[[*watched, len(linear.nuisances)]]).max()
         point = point + step / max(longest / _LONGEST_STEP, 1.0)
         if longest < _SETTLED:
-            found = ((linear.nuisances[i], point[i]) for i in watched)
+            spreads = np.linalg.norm(np.linalg.pinv(np.vstack(rows)), axis=1)
+            found = ((linear.nuisances[i], point[i]) for i in watched if spreads[i] < _INFORMED)
             return {each.name: float(each.value * np.exp(each.scale * z)) for each, z in found}
         try:
             linear = linear_at(point)

@@ -13,7 +13,7 @@ from jaxheat._units import ATMOSPHERE, LENGTH
 SPARE_OFFSET = "outside/offset"  # no name of a user's has a slash
 _SPARE_PLACES = (0.0, 0.4, 0.6, 0.8)  # of the shortest way from the centre to the surface
 _PLACING = 0.5e-3  # m: the sd of a new probe's position, unless the plan states some
-_HOLD_SHARE, _LATE_IN_HOLD = 0.01, 0.8
+_SAG, _SHORTEST_HOLD, _LATE_IN_HOLD = 0.03, 0.01, 0.8  # shares of the peak, of the run and of the hold
 
 
 def thinnest_axis(description: Description) -> int:
@@ -53,13 +53,13 @@ def peak(run: Run) -> float:
 def hold(run: Run) -> tuple[float, float] | None:
     """When the longest stay at the peak begins and ends, in a run whose pressure changes."""
     corners = np.unique(np.append(run.pressure.knots[0], [0, run.duration]).clip(0, run.duration))
-    least = peak(run) - max(_HOLD_SHARE * peak(run), TRANSDUCER_NOISE)
+    least = peak(run) - max(_SAG * peak(run), TRANSDUCER_NOISE)
     held = (run.pressure.at(corners[:-1]) > least) & (run.pressure.before(corners[1:]) > least)
     stays = corners[np.flatnonzero(np.diff(held, prepend=False, append=False))].reshape(-1, 2)
     if not run.pressure_changes or not len(stays):
         return None
     start, end = stays[np.diff(stays).argmax()]
-    return (float(start), float(end)) if end - start > _HOLD_SHARE * run.duration else None
+    return (float(start), float(end)) if end - start > _SHORTEST_HOLD * run.duration else None
 
 
 def held_twice_as_long(run: Run) -> Run:
