@@ -202,9 +202,9 @@ def test_changes_are_ranked_and_directions_follow_the_noise(cycles):
 
 
 def test_every_variant_shares_one_compiled_solver():
-    linear._readings.clear_cache()
+    linear._readings.jitted.clear_cache()
     summary(CYCLES)
-    assert linear._readings._cache_size() == 1
+    assert linear._readings.jitted._cache_size() == 1
 
 
 def test_the_mixture_is_the_smooth_prior():

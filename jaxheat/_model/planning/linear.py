@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxheat._cache.decorators import compiled
 from jaxheat._errors import InputError
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.quantity import Quantity
@@ -87,7 +88,7 @@ def linearise(
     return Linear(nuisances, traces)
 
 
-@jax.jit
+@compiled
 def _readings(
     runs: Sequence[ObservedRun], medium: Material, exact: dict[str, float], moved: dict[str, Any], conductivity: Any
 ) -> list[jax.Array]:
