@@ -60,6 +60,7 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
             f"{_HEAT_TRANSFER_FACTOR:g} times lower the band would be {lower}, and if as much higher, {higher}."
         )
     told = {*surfaces, *(each.name for sensor in used.values() for each in (sensor.noise, sensor.correlation))}
+    told |= {each.name for run in description.runs for each in run.initial_profile}  # which cannot be stated
     for name, each in quantities.items():
         if each.unknown and not each.defaulted and name not in told and not name.startswith("heating_factor"):
             yield f"{label(name)} is unknown, and is taken to be near {_value(each, each.value)}. State a guess."

@@ -40,7 +40,7 @@ def curve_prior(description: Description) -> CurvePrior:
     if conductivity.prior == "paper":
         draws = np.log(prior_conductivity(description, np.random.default_rng(0)))
         centre = draws.mean(axis=0)
-        root = np.linalg.qr((draws - centre)[:, 1:], "r") / np.sqrt(len(draws))
+        root = reduced((draws - centre)[:, 1:]) / np.sqrt(len(draws))
         shapes, widths = np.pad(root, ((0, 0), (1, 0))), np.ones((1, len(root)))
     elif (terms := smooth_terms(description)) is not None:
         shapes, widths, log_weights = smooth.as_gaussians(terms)
@@ -51,11 +51,16 @@ def curve_prior(description: Description) -> CurvePrior:
     return CurvePrior(pressures, assumed, shapes, truth, widths, log_weights)
 
 
+def reduced(rows: np.ndarray) -> np.ndarray:
+    """No more rows than columns, that tell the same."""
+    return np.asarray(np.linalg.qr(rows, "r"))
+
+
 def integrated_out(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Rows that tell as much of the other coordinates, and nothing of those where `columns` is true."""
     order, count = np.argsort(~columns, kind="stable"), int(columns.sum())
     with_priors = np.vstack([rows[:, order], np.eye(count, len(order))])
-    return np.linalg.qr(with_priors, "r")[count:, np.argsort(order)]
+    return reduced(with_priors)[count:, np.argsort(order)]
 
 
 class Knowledge(NamedTuple):
@@ -76,7 +81,7 @@ class Knowledge(NamedTuple):
         """
         prior, unit = self.prior, np.eye(len(self.prior.shapes))
         scaled, truth = self.root * prior.widths[:, None], prior.truth / prior.widths
-        factors = np.linalg.qr(np.concatenate([scaled, np.tile(unit, (len(scaled), 1, 1))], axis=1), "r")
+        factors = reduced(np.concatenate([scaled, np.tile(unit, (len(scaled), 1, 1))], axis=1))
         roots = np.linalg.inv(factors)
         means = truth - np.einsum("cij,ckj,ck->ci", roots, roots, truth)
         surprise = np.sum(truth * means, axis=1) + np.sum(roots**2, axis=(1, 2))

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxheat._experiment.description import Description, Numerics, Run, Sensor
 from jaxheat._model.planning import stand_ins, variants
-from jaxheat._model.planning.band import Knowledge, curve_prior, knowledge
+from jaxheat._model.planning.band import Knowledge, curve_prior, knowledge, reduced
 from jaxheat._model.planning.linear import Linear, Stepped, linearise, modes_needed, sizes_for_all, stepped
 from jaxheat._model.planning.traces import thinned
 
@@ -72,7 +72,7 @@ class Study:
         for number, end in enumerate(until or [np.inf] * len(self.frame.runs)):
             traces = [trace for (run, _), trace in linear.traces.items() if run == number]
             rows = [trace.whitened(sensors[trace.column], end) for trace in traces if trace.column in sensors]
-            parts.append(np.linalg.qr(np.vstack([np.zeros(traces[0].jacobian.shape[1]), *rows]), "r"))
+            parts.append(reduced(np.vstack([np.zeros(traces[0].jacobian.shape[1]), *rows])))
         return parts
 
     def know(self, parts: Iterable[np.ndarray], sds: Mapping[str, float] | None = None) -> Knowledge:
