@@ -10,7 +10,7 @@ from jaxheat._experiment.description import Description, Sensor
 from jaxheat._model.planning.linear import Linear
 from jaxheat._model.planning.traces import block_sums
 
-_FEWEST_READINGS = 20
+_FEWEST_READINGS, _TRIMS, _OUTLYING = 20, 4, 5.0
 _LEAST_NOISE = 0.005  # K; a smoother log has been filtered
 _MOST_PASSES = 12
 _LONGEST_STEP, _SETTLED, _INFORMED = 0.5, 0.01, 0.9  # in prior standard deviations
@@ -23,10 +23,12 @@ def scatter(description: Description, column: int) -> float | None:
         for run in description.runs
         if run.readings is not None
     ]
-    differences = np.concatenate([[], *(np.diff(each, 3) for each in logs)])
+    differences = np.abs(np.concatenate([[], *(np.diff(each, 3) for each in logs)]))
     if len(differences) < _FEWEST_READINGS:
         return None
-    return max(float(np.abs(differences).mean() * np.sqrt(np.pi / 2 / 20)), _LEAST_NOISE)
+    for _ in range(_TRIMS):  # the largest span a gap in the log or a corner of the signal
+        differences = differences[differences <= _OUTLYING * differences.mean()]
+    return max(float(differences.mean() * np.sqrt(np.pi / 2 / 20)), _LEAST_NOISE)
 
 
 def with_noise(description: Description) -> Description:
