@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxheat._errors import InputError, whole_number
+from jaxheat._experiment.description import Description
 from jaxheat._report import folder as report_folder
 from jaxheat._results.design_text import as_text
 
@@ -21,7 +22,8 @@ _OTHERS = {"result.nc": "a fit", "prediction.json": "a prediction"}
 class Design:
     """What a planned experiment would tell of k. Get one from `jaxheat.design`."""
 
-    def __init__(self, _summary: dict[str, Any], /) -> None:
+    def __init__(self, _description: Description, _summary: dict[str, Any], /) -> None:
+        self._description = _description
         self._json = json.dumps(_summary, indent=1, allow_nan=False) + "\n"
 
     @cached_property
@@ -37,7 +39,7 @@ class Design:
         if report:
             from jaxheat._report.design_report import design_report
 
-            pages = design_report(json.loads(data), subject)
+            pages = design_report(self._description, json.loads(data), subject)
         report_folder.write(Path(folder), subject, data={FILE: data}, report=pages)
 
     def plot_conductivity(self, *, ax: "Axes | None" = None) -> "Axes":

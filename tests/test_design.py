@@ -275,7 +275,7 @@ def test_the_command_writes_strict_json_and_a_report_in_which_names_stay_text(tm
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;$x" in page and "<b>" not in page
     figures = {each.stem for each in (tmp_path / "out" / "figures").iterdir()}
-    assert figures == {"conductivity", "sensitivity", "directions", "noise", "duration"}
+    assert figures == {"conductivity", "sample", "sensitivity", "directions", "noise", "duration"}
     assert "instead of 200 s: band" in capsys.readouterr().out
 
     assert run_command(tmp_path, plunge(EXACT), "--no-report") == 0

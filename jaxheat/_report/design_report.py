@@ -1,20 +1,22 @@
-"""The sections of a design's report, from its summary alone."""
+"""The sections of a design's report."""
 
 from functools import partial
 
+from jaxheat._experiment.description import Description
 from jaxheat._report import design_plots as plots
 from jaxheat._report.design_plots import Summary
 from jaxheat._report.page import Block, Gallery, Notice, Section, render
 from jaxheat._report.panels import Panel
+from jaxheat._report.sample import sample_section
 from jaxheat._results import design_text as words
 from jaxheat._version import __version__
 
 
-def design_report(summary: Summary, subject: str) -> dict[str, bytes]:
+def design_report(description: Description, summary: Summary, subject: str) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the design's folder."""
     table = Section("The band in numbers", [words.band_table(summary), f"Computed by jaxheat {__version__}."])
-    sections = [_answer(summary), _changes(summary), _assumptions(summary), _probes(summary), _directions(summary)]
-    return render("Design of an experiment", [*sections, table], subject)
+    sections = [_answer(summary), _changes(summary), _assumptions(summary), sample_section(description, {})]
+    return render("Design of an experiment", [*sections, _probes(summary), _directions(summary), table], subject)
 
 
 def _answer(summary: Summary) -> Section:

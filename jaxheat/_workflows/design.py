@@ -65,7 +65,7 @@ def design(experiment: Experiment) -> Design:
         "against_duration": _against_duration(study, longer),
         "sensitivity": list(_sensitivities(study)),
     }
-    found = Design(summary)
+    found = Design(description, summary)
     for warning in found.summary["warnings"]:
         log.warning(f"{warning['code']}: {warning['message']}")
     return found
