@@ -60,7 +60,7 @@ def _assumptions(summary: Summary) -> Section:
         "The model is linearised at the assumed k. Every quantity with a ± or a default prior is integrated out, and "
         "any other is taken as exact. The band leaves out what the model does, such as convection."
     )
-    return Section("What was assumed", [*summary["assumptions"], always])
+    return Section("What the band rests on", [*summary["assumptions"], always])
 
 
 def _probes(summary: Summary) -> Section:
