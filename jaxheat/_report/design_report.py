@@ -58,7 +58,7 @@ def _changes(summary: Summary) -> Section:
 def _assumptions(summary: Summary) -> Section:
     always = (
         "The model is linearised at the assumed k. Every quantity with a ± or a default prior is integrated out, and "
-        "any other is taken as exact. The band leaves out what the model does, such as convection."
+        "any other is taken as exact. Errors of the model itself are not in the band."
     )
     return Section("What the band rests on", [*summary["assumptions"], always])
 
