@@ -2,11 +2,10 @@
 
 import json
 
-from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.sample import Sample
 from jaxheat._report.diagnostics import arviz
 from jaxheat._report.page import Block, Section
-from jaxheat._results.labels import CELSIUS, display_unit, label
+from jaxheat._results.labels import CELSIUS, as_stated, label
 from jaxheat._results.tables import Table
 from jaxheat._results.view import View
 from jaxheat._version import __version__
@@ -18,7 +17,7 @@ def inputs(view: View) -> Section:
     description = view.description
     named = {"k at atmospheric pressure": description.conductivity.atmospheric}
     named |= {label(name): each for name, each in description.quantities().items()}
-    stated = [[name, _stated(each)] for name, each in named.items()]
+    stated = [[name, as_stated(each)] for name, each in named.items()]
     blocks: list[Block] = [
         _model(view),
         _runs(view),
@@ -94,13 +93,3 @@ def _provenance(view: View) -> Table:
         ["Report by", f"jaxheat {__version__}, arviz {arviz().__version__}"],
     ]
     return Table("Sampling and software", ["Item", "Value"], rows, 2)
-
-
-def _stated(quantity: Quantity) -> str:
-    if quantity.unknown:
-        return "unknown (a wide prior)"
-    unit = display_unit(quantity.kind.si, quantity)
-    value = f"{round(unit.show(quantity.value), 9):.6g}"
-    return (
-        f"{value} ± {quantity.sd * unit.factor:.3g} {unit.symbol}" if quantity.sd else f"{value} {unit.symbol}, exact"
-    )

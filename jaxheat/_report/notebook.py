@@ -11,30 +11,30 @@ from jaxheat._results.view import View
 
 
 def conductivity(view: View, ax: Axes | None) -> Axes:
-    return _draw(partial(plot_conductivity, view), ax)
+    return draw(partial(plot_conductivity, view), ax)
 
 
 def temperatures(view: View, run: int, ax: Axes | None) -> Axes:
-    return _draw(partial(curves.plot_temperatures, run, view.probes(run)), ax)
+    return draw(partial(curves.plot_temperatures, run, view.probes(run)), ax)
 
 
 def residuals(view: View, run: int, ax: Axes | None) -> Axes:
-    return _draw(partial(curves.plot_residuals, run, view.probes(run)), ax)
+    return draw(partial(curves.plot_residuals, run, view.probes(run)), ax)
 
 
 def parameter(view: View, name: str, ax: Axes | None) -> Axes:
     if name == "conductivity" and len(view.entries) > 1:
-        return _draw(partial(plot_prior_band, view), ax)
-    drawn = _draw(partial(priors.plot_parameter, view, view.unknown(name)), ax)
+        return draw(partial(plot_prior_band, view), ax)
+    drawn = draw(partial(priors.plot_parameter, view, view.unknown(name)), ax)
     drawn.set_ylim(top=1.3 * drawn.get_ylim()[1])  # room for the legend
     return drawn
 
 
 def trace(view: View, name: str, ax: Axes | None) -> Axes:
-    return _draw(partial(chains.plot_trace, view, view.unknown(name)), ax)
+    return draw(partial(chains.plot_trace, view, view.unknown(name)), ax)
 
 
-def _draw(plot: Callable[[Axes], None], ax: Axes | None) -> Axes:
+def draw(plot: Callable[[Axes], None], ax: Axes | None) -> Axes:
     """Arguments are checked before this, so that a mistake leaves no empty figure behind."""
     if ax is None:
         from matplotlib import pyplot

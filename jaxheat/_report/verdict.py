@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jaxheat._report.diagnostics import Diagnostic
+from jaxheat._report.notices import notices
 from jaxheat._report.page import Notice
 from jaxheat._report.predictive import Check
 from jaxheat._results.caution import Caution
@@ -15,46 +16,20 @@ from jaxheat._results.view import View
 _PLAINLY_UNMIXED, _FEWEST_EFFECTIVE = 1.05, 100
 _MOST_NAMED = 6
 
-_GRAVE = {
-    "not_converged": "The fit did not converge",
-    "one_chain": "There is only one chain",
-    "few_draws": "There are very few draws",
-    "edited": "The draws were changed after the fit",
-    "not_identified": "The readings barely narrow k",
-    "misfit": "The model does not explain the readings",
-}
-_MILD = {
-    "residuals": "Some residuals are unlike the model's noise",
-    "suspect_readings": "Some readings are suspect",
-    "hypothesis": "A hypothesis of the paper is in doubt",
-    "extrapolation": "Part of the result is extrapolated",
-    "phase_change": "The sample may have changed phase",
-    "resolution": "The solver is too coarse",
-    "approximate": "Part of the sampling is approximate",
-    "assumed_unit": "A unit was assumed",
-}
-
 
 def warnings(view: View, diagnostics: Sequence[Diagnostic], checks: Sequence[Check]) -> list[Notice]:
-    """One notice per kind of warning, the gravest first."""
-    messages: dict[str, list[str]] = {}
-    for each in view.summary["warnings"]:
-        messages.setdefault(each["code"], []).append(each["message"])
-    for code, message in (*from_stored_draws(view), *_from_diagnostics(view, diagnostics), *_from_checks(checks)):
-        messages.setdefault(code, [message])
-    grave = [Notice("bad", heading, messages[code]) for code, heading in _GRAVE.items() if code in messages]
-    return grave + [
-        Notice("caution", _MILD.get(code, code.replace("_", " ").capitalize()), lines)
-        for code, lines in messages.items()
-        if code not in _GRAVE
-    ]
+    found = [Caution(each["code"], each["message"]) for each in view.summary["warnings"]]
+    for each in (*from_stored_draws(view), *_from_diagnostics(view, diagnostics), *_from_checks(checks)):
+        if all(each.code != earlier.code for earlier in found):
+            found.append(each)
+    return notices(found)
 
 
-def verdict(notices: Sequence[Notice]) -> Notice:
-    if not notices:
+def verdict(warned: Sequence[Notice]) -> Notice:
+    if not warned:
         return Notice("good", "The fit converged, and no check raised a warning", [])
-    reasons = " ".join(f"{each.heading}." for each in notices) + " The warnings below say what to do."
-    if any(each.level == "bad" for each in notices):
+    reasons = " ".join(f"{each.heading}." for each in warned) + " The warnings below say what to do."
+    if any(each.level == "bad" for each in warned):
         return Notice("bad", "Do not rely on these numbers", [reasons])
     return Notice("caution", "The fit converged, but read the warnings first", [reasons])
 

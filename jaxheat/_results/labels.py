@@ -45,6 +45,12 @@ _LABELS = {
     "heating_factor.0": "Mean of ln(heating/water's)",
     "heating_factor.1": "Trend of ln(heating/water's)",
     "shift": "Clock shift",
+    "inactivation.d_value": "D value",
+    "inactivation.at_temperature": "Reference temperature of D",
+    "inactivation.z_temperature": "z value for temperature",
+    "inactivation.at_pressure": "Reference pressure of D",
+    "inactivation.z_pressure": "z value for pressure",
+    "inactivation.weibull_shape": "Weibull shape",
 }
 _NUMBERED = {"size": "Edge {}", "heating_factor": "Term {} of ln(heating/water's)"}
 
@@ -76,3 +82,13 @@ def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
         return f"{key.capitalize()} of {match[1]} column {match[2]}"
     words = re.sub(r"\.(\d+)$", r", point \1", name).replace("_", " ").replace(".", " ")
     return words[:1].upper() + words[1:]
+
+
+def as_stated(quantity: Quantity) -> str:
+    if quantity.unknown:
+        return "unknown (a wide prior)"
+    unit = display_unit(quantity.kind.si, quantity)
+    value = f"{round(unit.show(quantity.value), 9):.6g}"
+    return (
+        f"{value} ± {quantity.sd * unit.factor:.3g} {unit.symbol}" if quantity.sd else f"{value} {unit.symbol}, exact"
+    )
