@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxheat._experiment.drive import TRANSDUCER_NOISE, Drive
 from jaxheat._experiment.geometry import Place
+from jaxheat._experiment.inactivation import Inactivation
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.sample import Sample
 from jaxheat._experiment.wall import Wall
@@ -79,6 +80,7 @@ class Run:
     time_unit_assumed: bool = False
     block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
     blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
+    planned_end: float | None = None  # the stated `duration`, of which the last reading may fall short
 
     @property
     def duration(self) -> float:
@@ -113,6 +115,7 @@ class Description:
     runs: tuple[Run, ...]
     numerics: Numerics
     wall: Wall | None = None
+    inactivation: Inactivation | None = None  # only a prediction uses it, so a result does not store it
 
     def quantities(self) -> dict[str, Quantity]:
         """Every quantity but k that some run uses, by name. Sizes come before the positions that they bound."""

@@ -31,10 +31,12 @@ class Experiment:
         surface: Keys | None = None,
         conductivity: Keys | None = None,
         numerics: Keys | None = None,
+        inactivation: Keys | None = None,
     ) -> None:
         document = {"sample": sample, "surface": surface or {}, "sensor": sensor, "run": run}
         optional = {"conductivity": conductivity or {}, "numerics": numerics or {}}
         optional |= {} if wall is None else {"wall": wall}
+        optional |= {} if inactivation is None else {"inactivation": inactivation}
         self._description = parse(document | optional, "experiment", Path())
 
     def __repr__(self) -> str:

@@ -15,6 +15,8 @@ from jaxheat._experiment import wall as walls
 from jaxheat._experiment.description import FORMAT, Conductivity, Description, Numerics, Sensor, Slope
 from jaxheat._experiment.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.geometry import Axis
+from jaxheat._experiment.inactivation import KEYS as INACTIVATION_KEYS
+from jaxheat._experiment.inactivation import read_inactivation
 from jaxheat._experiment.priors import SMOOTH_PIECES, check_paper_prior
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._experiment.ranges import check_body, check_material
@@ -25,20 +27,21 @@ _MOST_PIECES = 60
 _ROOM = 293.15  # stands in while the runs have faults
 
 
-def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description:
+def parse(document: Mapping[str, Any], source: str, folder: Path, *, needs_sensors: bool = True) -> Description:
     """The description of `document`, whose paths are relative to `folder`."""
     faults = Faults(source)
     version = document.get("format", FORMAT)
     if isinstance(version, bool) or version != FORMAT:
         faults.add("format", f"{version!r} is not a format that this jaxheat reads. Use {FORMAT}, or upgrade.")
         faults.raise_any()
-    top = Section(document, "", faults, "format sample wall surface conductivity sensor run numerics")
+    top = Section(document, "", faults, "format sample wall surface conductivity sensor run inactivation numerics")
 
     def section(name: str, keys: str) -> Section:
         return Section(document.get(name, {}), name, faults, keys)
 
     sample_section, surface = section("sample", samples.KEYS), section("surface", "heat_transfer")
-    sensor_sections = top.sections("sensor", "name column position height noise offset correlation lag")
+    sensor_keys = "name column position height noise offset correlation lag"
+    sensor_sections = top.sections("sensor", sensor_keys) if needs_sensors or top.raw.get("sensor") else []
     run_sections = top.sections("run", runs.KEYS)
     shape, axes = _shape(sample_section, run_sections)
     sensors = _sensors(sensor_sections, shape, axes)
@@ -59,7 +62,8 @@ def parse(document: Mapping[str, Any], source: str, folder: Path) -> Description
     sample = samples.read_sample(sample_section, shape, axes, conductivity.at_temperature)
     numerics = _numerics(section("numerics", "method modes points steps"))
     wall = walls.read_wall(section("wall", walls.KEYS)) if top.get("wall", walls.one_table) else None
-    description = Description(source, sample, conductivity, sensors, good_runs, numerics, wall)
+    kinetics = read_inactivation(section("inactivation", INACTIVATION_KEYS)) if "inactivation" in top else None
+    description = Description(source, sample, conductivity, sensors, good_runs, numerics, wall, kinetics)
     if any(run.pressure_changes for run in good_runs):
         highest = max(description.pressure_range[1], ATMOSPHERE + TRANSDUCER_NOISE)
         description = replace(description, sample=samples.with_heating_factor(sample, highest))

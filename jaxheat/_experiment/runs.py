@@ -66,14 +66,14 @@ def read_run(section: Section, shared: Shared, folder: Path) -> Run | None:
         return None
     run = Run(times, readings, sizes, heat_transfer, positions, initial, *drives, ignore_before=first or 0.0)
     if columns is None or readings is None:
-        return run
+        return replace(run, planned_end=section.get("duration", rules.DURATION.exact))
     found = np.zeros(readings.shape, bool)
     for column, place in positions.items():
         depth = 0.0 if any(each.unknown for each in (*place, *sizes)) else _depth(place, sizes, shared.axes)
         found[:, column] = spikes.in_probe(times, readings[:, column], depth, shared.sensors[column].lag, *drives)
     found &= (times >= run.ignore_before)[:, None]
     run = replace(run, spikes=found, log=columns.table.source, time_unit_assumed=columns.time_unit_assumed)
-    return _with_start_from_readings(run, shared.axes, readings, found) if initial.unknown else run
+    return _with_start_from_readings(run, shared.axes, readings, found) if initial.unknown and positions else run
 
 
 def read_heat_transfer(section: Section) -> Quantity | None:
@@ -183,7 +183,7 @@ def _read_sensors(
         if first and np.isnan(readings[columns.times >= first, column]).all():
             cause = f'the window holds no readings of "{sensor.name}".'
             section.fault("ignore_before", f"{cause} Widen it, or leave that sensor out of this run's `sensors`.")
-    return readings if used and len(section.faults.lines) == earlier_faults else None
+    return readings if (used or not sensors) and len(section.faults.lines) == earlier_faults else None
 
 
 def _with_start_from_readings(run: Run, axes: Sequence[Axis], readings: np.ndarray, suspect: np.ndarray) -> Run:

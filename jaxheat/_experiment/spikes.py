@@ -73,7 +73,7 @@ def in_pressure(
     """A real change of pressure moves a probe."""
 
     def explain(times: np.ndarray, values: np.ndarray) -> _Causes:
-        changes, real = np.diff(values), np.diff(times) > _SPARSE_SECONDS
+        changes, real = np.diff(values), (np.diff(times) > _SPARSE_SECONDS) | (probes.size == 0)
         for probe in probes.T:
             if (rows := ~np.isnan(probe)).any():
                 real |= np.ptp(probe[rows]) == 0  # a placeholder, in a log that only drives a simulation

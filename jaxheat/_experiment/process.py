@@ -1,0 +1,161 @@
+"""A process to predict: an experiment of one run, which takes from a fit what it leaves out about the food."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxheat._errors import InputError
+from jaxheat._experiment import water
+from jaxheat._experiment.description import Description, Sensor
+from jaxheat._experiment.document import material_keys
+from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.parse import parse
+from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.ranges import check_body, check_material
+from jaxheat._experiment.sample import Sample
+from jaxheat._experiment.section import Faults, is_list
+from jaxheat._experiment.toml_text import read_document
+from jaxheat._units import ATMOSPHERE, LENGTH
+
+Source = str | PathLike[str] | Mapping[str, Any] | Experiment
+Draws = Mapping[str, np.ndarray]
+
+BUILT_IN_SENSORS = ("centre", "surface")
+ZERO, _OUTERMOST = "zero", "outermost"  # the names of their coordinates
+_CAPACITY, _HEATING = {"density", "specific_heat"}, {"expansion", "compression_heating"}
+
+log = logging.getLogger("jaxheat")
+
+
+class Process(NamedTuple):
+    description: Description  # with the fit's T_ref and γ
+    borrowed: frozenset[str]  # the names of the quantities that are the fit's
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """All that the prediction depends on, but k. A probe's faults do not change the food's temperature."""
+        d = self.description
+        idle = {each.name for s in d.sensors for each in (s.noise, s.offset, s.correlation)} | {ZERO, _OUTERMOST}
+        found = {name: each for name, each in d.quantities().items() if name not in idle}
+        return found | {each.name: each for each in (d.inactivation.quantities if d.inactivation else ())}
+
+
+def read_process(source: Source, fit: Description, draws: Draws) -> Process:
+    """`draws` are the fit's, by name."""
+    keys: set[str] = set()
+    if isinstance(source, Experiment):
+        own = describe(source)
+    elif isinstance(source, Mapping):
+        own, keys = _parse(source, "process", Path(), fit, draws)
+    elif isinstance(source, str | PathLike):
+        own, keys = _parse(read_document(Path(source)), str(Path(source)), Path(source).parent, fit, draws)
+    else:
+        raise TypeError(f"Expected a path, a mapping of sections or an Experiment, not {type(source).__name__}.")
+    if len(own.runs) != 1:
+        raise InputError(f"{own.source}: run: a process has one [[run]], and this has {len(own.runs)}. Keep one.")
+
+    sample, (run,), slope = own.sample, own.runs, fit.conductivity.slope
+    borrowed = [entry for each in sample.properties if each.name in keys for entry in each.entries]
+    borrowed += filter(None, vars(slope).values() if slope else ())
+    if sample.heating_factor and sample.heating_factor.terms[0].defaulted and fit.sample.heating_factor:
+        sample = replace(sample, heating_factor=fit.sample.heating_factor)
+        borrowed += fit.sample.heating_factor.terms
+    elif fit.sample.material == "water" and "material" in keys:
+        sample = replace(sample, heating_factor=None)
+    description = replace(
+        own,
+        sample=sample,
+        conductivity=replace(fit.conductivity, prior="smooth"),  # k follows the pressure, whatever the fit's prior
+        # `interval` need not divide `duration`, and the kill goes on to the end.
+        runs=(replace(run, times=np.union1d(run.times, run.planned_end or 0.0), readings=None, ignore_before=0.0),),
+    )
+    process = Process(_with_places(description), frozenset(each.name for each in borrowed))
+    _check(process)
+    return process
+
+
+def _with_places(description: Description) -> Description:
+    """With the centre and the outermost point as its first two sensors. No sensor lags behind the food."""
+    (run,), nothing = description.runs, Quantity(ZERO, LENGTH, 0.0)
+    places = [(nothing,) * len(run.sizes), (Quantity(_OUTERMOST, LENGTH, np.inf),) * len(run.sizes)]
+    added = [Sensor(name, name, (), nothing, nothing, nothing, None) for name in BUILT_IN_SENSORS]
+    positions = dict(enumerate(places)) | {column + len(added): each for column, each in run.positions.items()}
+    sensors = (*added, *(replace(each, lag=None) for each in description.sensors))
+    return replace(description, sensors=sensors, runs=(replace(run, positions=positions),))
+
+
+def _parse(
+    document: Mapping[str, Any], source: str, folder: Path, fit: Description, draws: Draws
+) -> tuple[Description, set[str]]:
+    """With the keys of `[sample]` that came from the fit."""
+    whole, lent = dict(document), {}
+    if isinstance(sample := whole.get("sample"), Mapping):
+        lent = _lent(sample, _at_posterior(fit.sample, draws))
+        whole["sample"] = {**lent, **sample}
+    if isinstance(conductivity := whole.get("conductivity", {}), Mapping):
+        if conductivity.keys() - {"assumed"}:
+            log.info(f"k and its change with temperature are the fit's, whatever [conductivity] says in {source}")
+        fitted = {"prior": "smooth", "at_temperature": f"{fit.conductivity.at_temperature} K"}
+        whole["conductivity"] = {**conductivity, **fitted}
+    runs = whole.get("run", [])
+    whole["run"] = [
+        {"interval": each["duration"], **each} if isinstance(each, Mapping) and "duration" in each else each
+        for each in (runs if is_list(runs) else [runs])
+    ]
+    return parse(whole, source, folder, needs_sensors=False), set(lent)
+
+
+def _lent(own: Mapping[str, Any], fitted: Sample) -> dict[str, Any]:
+    """Never `shrinks`, which belongs to the package."""
+    stated = set(own) | (_CAPACITY if "composition" in own else set())
+    stated |= _HEATING if stated & _HEATING else set()
+    if str(own.get("material")).strip().lower() == "water" or stated >= _CAPACITY | _HEATING:
+        return {}
+    keys = material_keys(replace(fitted, shrinks=None, composition=None))
+    if fitted.material == "water" and stated & (_CAPACITY | _HEATING | {"material"}):
+        keys = {
+            "material": "water-like",
+            "density": f"{water.density(ATMOSPHERE, fitted.reference)} kg/m3",
+            "specific_heat": f"{water.specific_heat(ATMOSPHERE, fitted.reference)} J/(kg K)",
+        }
+    if all(key in own for key in _CAPACITY) and any(is_list(own[key]) for key in _CAPACITY):
+        stated.add("material")  # its own tables say how the food follows the pressure
+    return {key: value for key, value in keys.items() if key not in stated}
+
+
+def _at_posterior(sample: Sample, draws: Draws) -> Sample:
+    """The solver's tables are laid out around central values, and a wide prior's may be far from the draws."""
+
+    def moved(quantity: Quantity) -> Quantity:
+        if (values := draws.get(quantity.name)) is None:
+            return quantity
+        return replace(quantity, value=float(values.mean()), sd=float(values.std()), unknown=False)
+
+    tables: dict[str, Any] = {
+        each.name: replace(each, entries=tuple(map(moved, each.entries))) for each in sample.properties
+    }
+    return replace(sample, **tables)
+
+
+def _check(process: Process) -> None:
+    description = process.description
+    faults = Faults(description.source)
+    for name, each in process.quantities.items():
+        unmeasured_heating = name.startswith("heating_factor") and each.defaulted  # keeps its prior, with a warning
+        if each.unknown and name not in process.borrowed and not unmeasured_heating:
+            key = "compression_heating" if name.startswith("heating_factor") else name
+            lendable = key.split(".")[0] in _CAPACITY | _HEATING
+            faults.add(
+                key,
+                f"this is {'not stated' if each.defaulted else 'unknown'}, and a prediction has no readings to infer "
+                f"it from. Give a value, with ± for its uncertainty{', or leave it to the fit' * lendable}.",
+            )
+    faults.raise_any()
+    check_material(description, faults)
+    check_body(description, faults)
+    faults.raise_any()
