@@ -10,10 +10,12 @@ if TYPE_CHECKING:
     from jaxheat._experiment.experiment import Experiment, load
     from jaxheat._kernels.twalk import TWalk
     from jaxheat._model.gmrf.distributions import TruncatedGMRF
+    from jaxheat._prediction import Prediction
     from jaxheat._result import Result, open_result
     from jaxheat._workflows.examples import example
     from jaxheat._workflows.fit import fit
     from jaxheat._workflows.gradcheck import gradcheck
+    from jaxheat._workflows.predict import predict
     from jaxheat._workflows.prepare import numpyro_model
     from jaxheat._workflows.simulate import forward, simulate
     from jaxheat._workflows.to_arviz import to_arviz
@@ -23,6 +25,7 @@ del TYPE_CHECKING
 __all__ = [
     "Experiment",
     "InputError",
+    "Prediction",
     "Result",
     "TWalk",
     "TruncatedGMRF",
@@ -34,6 +37,7 @@ __all__ = [
     "load",
     "numpyro_model",
     "open_result",
+    "predict",
     "simulate",
     "to_arviz",
 ]
@@ -42,6 +46,7 @@ __all__ = [
 _HOMES = {
     "Experiment": "_experiment.experiment",
     "InputError": "_errors",
+    "Prediction": "_prediction",
     "Result": "_result",
     "TWalk": "_kernels.twalk",
     "TruncatedGMRF": "_model.gmrf.distributions",
@@ -52,6 +57,7 @@ _HOMES = {
     "load": "_experiment.experiment",
     "numpyro_model": "_workflows.prepare",
     "open_result": "_result",
+    "predict": "_workflows.predict",
     "simulate": "_workflows.simulate",
     "to_arviz": "_workflows.to_arviz",
 }

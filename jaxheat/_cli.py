@@ -123,6 +123,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--noise", action="store_true", help="add each sensor's noise")
     add("--seed", **seed)
 
+    add = command("predict", _predict, "Run a fit through another process: temperatures and kill.", experiment=False)
+    add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
+    add("process", type=Path, metavar="PROCESS", help="an experiment file with one run, and [inactivation]")
+    add("--out", type=Path, required=True, metavar="DIR2", help="where to write")
+    add("--target", type=float, metavar="LOGS", help="find the hold that gives this log reduction")
+    add("--probability", type=float, metavar="P", help="of reaching the target (default: 0.95)")
+    add("--draws", type=int, metavar="N", help="how many draws to run (default: 1000)")
+    add("--seed", **seed)
+    add("--no-report", **no_report)
+
     add = command("gradcheck", _gradcheck, "Compare autodiff with central differences.")
     add("--json", action="store_true", help="print JSON")
     return parser
@@ -238,6 +248,23 @@ def _simulate(arguments: argparse.Namespace) -> int:
         )
     log.info(f"Wrote {arguments.out}")
     return DONE
+
+
+def _predict(arguments: argparse.Namespace) -> int:
+    from jaxheat._prediction import check_folder
+
+    if arguments.target is None and arguments.probability is not None:
+        raise InputError("--probability: this is the chance of reaching a target. Add one, like --target 5.")
+    result = jaxheat.open_result(arguments.folder)
+    check_folder(arguments.out)
+    keys = ("target", "probability", "draws", "seed")
+    options = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+    prediction = jaxheat.predict(result, arguments.process, **options)
+    prediction.save(arguments.out, report=not arguments.no_report)
+    log.info(f"Wrote {'' if arguments.no_report else 'report.html, figures/ and '}prediction.json in {arguments.out}")
+    print(prediction)
+    hold = prediction.summary["hold"]
+    return CHECK_FAILED if hold and hold["status"] != "reached" else DONE
 
 
 def _spare_inputs(experiment: "jaxheat.Experiment", arguments: argparse.Namespace, outputs: list[Path]) -> None:

@@ -1,0 +1,67 @@
+"""The prediction that users hold and save."""
+
+import hashlib
+import json
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxheat._errors import InputError
+from jaxheat._experiment.process import Process
+from jaxheat._report import folder as report_folder
+from jaxheat._results.predicted import Predicted, summarise_prediction
+from jaxheat._results.prediction_text import prediction_text
+from jaxheat._results.process_warnings import process_warnings
+from jaxheat._results.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FILE = "prediction.json"
+_OTHERS = {"result.nc": "a fit", "design.json": "a design"}
+
+
+class Prediction:
+    """A process's temperatures and kill. Get one from `jaxheat.predict`."""
+
+    def __init__(self, _fit: View, _process: Process, _found: Predicted, /) -> None:
+        self._process, self._found = _process, _found
+        summary = summarise_prediction(_fit, _process, _found, process_warnings(_fit, _process, _found))
+        self._summary, self._json = summary, json.dumps(summary, indent=1, allow_nan=False) + "\n"
+        self.summary: dict[str, Any] = json.loads(self._json)
+        """The dictionary in prediction.json."""
+
+    def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
+        """Write prediction.json, and with `report` also report.html and figures/. A fit's folder is refused."""
+        check_folder(Path(folder))
+        subject, files = hashlib.sha256(self._json.encode()).hexdigest()[:16], {}
+        if report:
+            from jaxheat._report.prediction_report import prediction_report  # matplotlib takes a while to import
+
+            files = prediction_report(self._summary, self._process, self._found, subject)
+        report_folder.write(Path(folder), subject, data={FILE: self._json.encode()}, report=files)
+
+    def plot_temperatures(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The 95 % bands at the least-treated point, the centre, the surface and any sensor, in °C over seconds."""
+        from jaxheat._report import notebook, prediction_plots
+
+        return notebook.draw(lambda ax: prediction_plots.plot_bands(self._summary, ax), ax)
+
+    def plot_log_reduction(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The draws of the log reduction at the least-treated point."""
+        from jaxheat._report import notebook, prediction_plots
+
+        if self._found.log_kill is None:
+            raise InputError(f"{self._process.description.source}: inactivation: there are no kinetics. Add them.")
+        return notebook.draw(lambda ax: prediction_plots.plot_kill(self._summary, self._found, ax), ax)
+
+    def __repr__(self) -> str:
+        return prediction_text(self._summary)
+
+
+def check_folder(folder: Path) -> None:
+    for name, what in _OTHERS.items():
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder}: this folder holds {what}, whose report would be lost. Give the prediction its own folder."
+            )

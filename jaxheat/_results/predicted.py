@@ -1,0 +1,78 @@
+"""What a prediction found, and the dictionary in prediction.json."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxheat._experiment.process import BUILT_IN_SENSORS, Process
+from jaxheat._results.caution import Caution
+from jaxheat._results.summary import stat_of
+from jaxheat._results.view import View
+
+FORMAT = 1
+SCOPE = "This prediction supports a process validation and does not replace one."
+_LOG_MOST = math.log(1e100)  # so that squares stay finite
+
+
+class Predicted(NamedTuple):
+    times: np.ndarray
+    curves: np.ndarray  # [draw, time, place]: at the draw's least-treated point, then at each sensor
+    log_f: np.ndarray  # [draw]: ln F there
+    log_kill: np.ndarray | None  # ln of the log reduction; None without kinetics, when the point means nothing
+    places: np.ndarray  # [draw, axis]: that point, as shares of the reaches
+    reaches: np.ndarray  # [draw, axis]
+    grid: np.ndarray  # shares along any axis
+    log_f_on_grid: np.ndarray  # [draw, point of each axis, ...]
+    hold: dict[str, Any] | None
+    numerical_error: float
+    seed: int
+
+
+def bounded_exp(logs: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(logs, _LOG_MOST))
+
+
+def summarise_prediction(fit: View, process: Process, found: Predicted, cautions: Iterable[Caution]) -> dict[str, Any]:
+    description, killed = process.description, found.log_kill is not None
+    (run,), own = description.runs, len(BUILT_IN_SENSORS)
+    least, *bands = (_band(each) for each in np.moveaxis(found.curves, 2, 0))
+    names = [description.sensors[column].name for column in run.positions]
+    return {
+        "format": FORMAT,
+        "scope": SCOPE,
+        "warnings": [caution._asdict() for caution in cautions],
+        "log_reduction": None if found.log_kill is None else stat_of(bounded_exp(found.log_kill)),
+        "f_value": stat_of(bounded_exp(found.log_f)) if killed else None,
+        "least_treated": _least_treated(process, found) if killed else None,
+        "hold": found.hold,
+        "draws": len(found.curves),
+        "seed": found.seed,
+        "fit": fit.fingerprint,
+        "from_fit": ["conductivity", *(name for name in process.quantities if name in process.borrowed)],
+        "units": {"log_reduction": "1", "f_value": "s", "position": "m", "temperatures": "K"},
+        "temperatures": {
+            "time_s": found.times.tolist(),
+            "pressure_MPa": (run.pressure.before(found.times) / 1e6).tolist(),
+            "outside": run.outside.before(found.times).tolist(),
+            "least_treated": least if killed else None,
+            **dict(zip(names[:own], bands, strict=False)),
+            "sensors": dict(zip(names[own:], bands[own:], strict=True)),
+        },
+    }
+
+
+def _least_treated(process: Process, found: Predicted) -> dict[str, Any]:
+    axes, positions = process.description.sample.axes, found.places * found.reaches
+    at_centre, on_surface = (found.places == 0).all(axis=1), (found.places == 1).any(axis=1)
+    where = {"centre": at_centre, "surface": on_surface, "between": ~at_centre & ~on_surface}
+    return {
+        "position": {axis.position: stat_of(each) for axis, each in zip(axes, positions.T, strict=True)},
+        "share_of_draws": {name: float(each.mean()) for name, each in where.items()},
+    }
+
+
+def _band(curves: np.ndarray) -> dict[str, list[float]]:
+    found = (curves.mean(axis=0), curves.std(axis=0, ddof=1), *np.quantile(curves, [0.025, 0.975], axis=0))
+    return {key: each.round(5).tolist() for key, each in zip(("mean", "sd", "q025", "q975"), found, strict=True)}
