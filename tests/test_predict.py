@@ -1,0 +1,386 @@
+"""Predictions against the textbook series, closed forms and separate solvers. All kinetics here are invented."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from builders import DATA, HEAT_CAPACITY, RADIUS, K, build, changed, paper, plunge, to_toml, with_log
+from fine_solver import ATMOSPHERE, Cycle, cycle_to, water_properties
+from grid_solver import walled
+from matplotlib.figure import Figure
+from scipy import stats
+from scipy.integrate import simpson
+from textbook import remaining
+
+import jaxheat
+from jaxheat._cli import main
+from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.hold import find_hold, with_hold
+from jaxheat._experiment.priors import conductivity_entries
+from jaxheat._model.treatment import treat
+from jaxheat._results.caution import Caution
+from jaxheat._results.sampled import Convergence, Fitted, Sampled
+from jaxheat._results.summary import summarise
+from jaxheat._results.tree import build_tree
+from jaxheat._results.view import View
+
+DRAWS, STORED = 64, DATA / "format-1"
+LOG = {"time [s]": np.arange(0.0, 601, 20), "centre [K]": np.linspace(290, 340, 31)}
+_PROCESS = {
+    "sample": {"shape": "sphere", "radius": "20 mm"},
+    "surface": {"heat_transfer": "500 W/(m2 K)"},
+    "run": [{"duration": "1200 s", "initial_temperature": "290 K", "outside": "350 K"}],
+    "inactivation": {"d_value": "30 s", "at_temperature": "343 K", "z_temperature": "8 K"},
+}
+CYCLE = [["0 s", "101325 Pa"], ["60 s", "500 MPa"], ["240 s", "500 MPa"], ["240 s", "101325 Pa"]]
+UNDER_PRESSURE = {
+    "run.0": {"duration": "300 s", "initial_temperature": "290 K", "outside": "290 K", "pressure": CYCLE},
+    "inactivation.at_pressure": "500 MPa",
+    "inactivation.z_pressure": "100 MPa",
+    "inactivation.at_temperature": "300 K",
+    "sample.compression_heating": "3 K/(100 MPa)",
+}
+
+
+def process(changes=None):
+    changes = dict(changes or {})
+    return changed(_PROCESS | {"run": [changes.pop("run.0", _PROCESS["run"][0])]}, changes)
+
+
+def result_with(document=None, k=lambda pressure: K + 0 * pressure, parameters=None, cautions=()):
+    """A result whose draws are chosen, so that the answer is known. `k` gives them as [..., entry]."""
+    description = describe(build(document or plunge(with_log(LOG))))
+    pressures = conductivity_entries(description).pressures
+    conductivity = np.broadcast_to(k(pressures), (DRAWS, len(pressures))).reshape(2, DRAWS // 2, -1)
+    draws = {name: each.value for name, each in description.quantities().items() if each.inferred} | (parameters or {})
+    sampled = Sampled(
+        conductivity,
+        {name: np.broadcast_to(each, DRAWS).reshape(2, -1) for name, each in draws.items()},
+        np.zeros((2, DRAWS // 2)),
+        tuple(Fitted(*[run.readings] * 3) for run in description.runs),
+        tuple(run.readings[None] for run in description.runs),
+        conductivity[0],
+        (None,) * len(description.runs),
+        Convergence("auto", True, 1000.0, 1.0, "k", 1000, 1),
+        0,
+        "cpu",
+    )
+    return jaxheat.Result(View(build_tree(description, sampled, summarise(description, sampled, cautions))))
+
+
+def predicted(changes=None, result=None, **options):
+    return jaxheat.predict(result or result_with(), process(changes), **{"draws": DRAWS} | options).summary
+
+
+def codes(summary):
+    return [each["code"] for each in summary["warnings"]]
+
+
+def left(shape, times, shares, k=K, h=500.0, reach=RADIUS):
+    return remaining(shape, h * reach / k, k / HEAT_CAPACITY * times / reach**2, shares, 60)
+
+
+def f_value(times, temperatures, reference=343.0, z=8.0):
+    return simpson(10 ** ((temperatures - reference) / z), x=times, axis=0)
+
+
+def centre_f(duration=1200.0, z=8.0, k=K):
+    times = np.linspace(0, duration, 601)
+    return f_value(times, 350 - 60 * left("sphere", times, [0.0], k)[:, 0], z=z)
+
+
+@pytest.mark.slow
+def test_a_fit_on_a_cylinder_gives_the_kill_at_a_spheres_centre():
+    times = np.arange(0, 1201, 2.0)
+    readings = 350 - 60 * left("cylinder", times, [0.0], h=200.0)[:, 0]
+    log = {"time [s]": times, "centre [K]": readings + np.random.default_rng(0).normal(0, 0.1, len(times))}
+    known = {"run.0.initial_temperature": "290 K", "sensor.0.offset": "0 K", "sensor.0.correlation": 0}
+    summary = predicted(result=jaxheat.fit(build(plunge(with_log(log) | known))), draws=1000)
+    assert summary["log_reduction"]["mean"] == pytest.approx(centre_f() / 30, rel=0.02)
+    assert summary["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("interval", "z"), [(None, 8.0), ("500 s", 2.0), pytest.param("0.1 s", 8.0, marks=pytest.mark.slow)]
+)
+def test_the_kill_is_the_series_whatever_the_interval(interval, z):
+    changes = {"run.0.interval": interval, "inactivation.z_temperature": f"{z} K", "inactivation.weibull_shape": 0.7}
+    summary = predicted(changes)
+    assert summary["f_value"]["mean"] == pytest.approx(centre_f(z=z), rel=3e-3)
+    assert summary["log_reduction"]["mean"] == pytest.approx((centre_f(z=z) / 30) ** 0.7, rel=3e-3)
+    assert summary["least_treated"]["share_of_draws"]["centre"] == 1
+    bands = summary["temperatures"]
+    series = 350 - 60 * left("sphere", np.array(bands["time_s"]), [0.0, 1.0])
+    assert bands["time_s"][-1] == 1200
+    assert np.abs(bands["centre"]["mean"] - series[:, 0]).max() < 0.06
+    assert np.median(np.abs(bands["surface"]["mean"] - series[:, 1])) < 0.06
+
+
+def test_each_draw_has_its_own_least_treated_point_between_the_centre_and_the_surface():
+    """Brief heat, then a chill: the core is slow to warm, and the skin quick to cool."""
+    ks, times, shares = np.repeat([0.4, 0.6], DRAWS // 2), np.linspace(0, 1600, 3201), np.linspace(0, 1, 201)
+    outside = [["0 s", "350 K"], ["500 s", "350 K"], ["500 s", "250 K"]]
+    run = {"duration": "1600 s", "initial_temperature": "340 K", "outside": outside}
+    changes = {"run.0": run, "inactivation.z_temperature": "30 K"}
+    summary = predicted(changes, result_with(k=lambda _: ks[:, None]))
+    profiles = [
+        f_value(times, 250 - 10 * left("sphere", times, shares, k) + 100 * left("sphere", times - 500, shares, k), z=30)
+        for k in (0.4, 0.6)
+    ]
+    places = shares[np.argmin(profiles, axis=1)]
+    assert places.min() > 0.1 and places.max() < 0.99 and np.ptp(places) > 0.01
+    least, position = np.sort(np.min(profiles, axis=1)), summary["least_treated"]["position"]["position"]
+    assert [summary["f_value"][key] for key in ("q025", "q975")] == pytest.approx(least, rel=3e-3)
+    assert [position["q025"], position["q975"]] == pytest.approx(RADIUS * np.sort(places), abs=0.01 * RADIUS)
+
+
+def test_a_perfect_surface_under_steep_ramps_and_jumps_has_the_closed_form():
+    summary = predicted(UNDER_PRESSURE | {"surface.heat_transfer": "perfect", "inactivation.z_pressure": "20 MPa"})
+    decades = (500e6 - ATMOSPHERE) / 20e6
+    assert summary["f_value"]["mean"] == pytest.approx(10 ** (-10 / 8) * (180 + 60 / (decades * np.log(10))), rel=1e-6)
+    assert summary["least_treated"]["share_of_draws"]["surface"] == 1
+    assert max(summary["temperatures"]["centre"]["mean"]) == pytest.approx(305, abs=0.02)
+    assert "The fit covers 0.1 MPa" in summary["warnings"][0]["message"]
+
+
+def test_the_heat_capacity_follows_k_draw_by_draw_unless_the_process_states_its_own():
+    factors = np.random.default_rng(0).lognormal(0, 0.1, DRAWS)
+    fitted = plunge(with_log(LOG) | {"sample.density": "unknown"})
+    result = result_with(fitted, lambda _: K * factors[:, None], {"density": 1000 * factors, "heat_transfer": 1.0})
+    perfect = {"surface.heat_transfer": "perfect"}
+    joint, own = predicted(perfect, result), predicted(perfect | {"sample.density": "1000 kg/m3"}, result)
+    assert joint["f_value"]["sd"] < 1e-6 * joint["f_value"]["mean"]
+    assert own["f_value"]["sd"] > 0.1 * own["f_value"]["mean"]
+    assert (codes(joint), codes(own)) == ([], ["own_heat_capacity"])
+    assert "density" in joint["from_fit"] and "density" not in own["from_fit"]
+
+
+def test_the_hold_reaches_its_target_with_the_stated_probability_and_compiles_nothing_more():
+    uncertain, spread = {"inactivation.d_value": "30 ± 6 s"}, np.sqrt(np.log1p(0.2**2))
+    before = treat.jitted._cache_size()
+    summary = predicted(uncertain, target=20, probability=0.9, draws=400)
+    assert treat.jitted._cache_size() - before <= 2  # the trials, and the draws
+    hold, d_value = summary["hold"], stats.lognorm(spread, scale=30 * np.exp(-(spread**2) / 2))
+    assert (hold["status"], hold["of"], hold["stated_s"]) == ("reached", "outside", 1200)
+    assert centre_f(hold["needed_s"]) / d_value.ppf(0.9) == pytest.approx(20, rel=0.02)
+    assert 0.9 <= hold["probability_reached"] <= 0.92
+    assert summary["log_reduction"]["q025"] == pytest.approx(centre_f() / d_value.ppf(0.975), rel=0.01)
+    assert summary == predicted(uncertain, target=20, probability=0.9, draws=400)
+
+
+@pytest.mark.slow
+def test_a_pressure_hold_has_the_closed_form_or_is_said_to_be_out_of_reach():
+    changes = UNDER_PRESSURE | {"surface.heat_transfer": "perfect", "inactivation.z_pressure": "20 MPa"}
+    hold, rate = predicted(changes, target=5, probability=0.5)["hold"], 10 ** (-10 / 8) / 30
+    assert hold["needed_s"] == pytest.approx(5 / rate - 60 / (25 * np.log(10)), rel=3e-3)
+    summary = predicted(changes, target=500, probability=0.5)
+    assert (summary["hold"]["status"], summary["hold"]["needed_s"]) == ("unreachable", None)
+    assert summary["hold"]["tried"][-1] == {"hold_s": 86400, "log_reduction": pytest.approx(86400 * rate, rel=1e-3)}
+    assert "unreachable" in codes(summary)
+    summary = predicted(changes | {"run.0.pressure": [CYCLE[0], CYCLE[1], CYCLE[3]]}, target=5, probability=0.5)
+    assert summary["hold"]["status"] == "no_hold" and "no_hold" in codes(summary)
+
+
+def test_later_events_shift_with_the_hold():
+    pressure = [["10 s", "0.1 MPa"], ["60 s", "500 MPa"], ["160 s", "495 MPa"], ["170 s", "0.1 MPa"]]
+    outside = [["0 s", "290 K"], ["110 s", "300 K"], ["200 s", "280 K"]]
+    changes = {"run.0.pressure": pressure, "run.0.outside": outside, "sample.expansion": "4e-4 1/K"}
+    (run,) = describe(build(plunge(changes))).runs
+    longer = with_hold(run, hold := find_hold(run), 300)
+    assert hold == ("pressure", 60, 160)
+    assert [*longer.pressure.times, *longer.outside.times, longer.duration] == [10, 60, 360, 370, 0, 210, 400, 1400]
+
+
+@pytest.mark.slow
+def test_absurd_kinetics_do_not_overflow():
+    for reference, expected in (("10 K", 1e100), ("1000 K", 0.0)):
+        summary = predicted({"inactivation.at_temperature": reference, "inactivation.z_temperature": "1 K"})
+        assert summary["f_value"]["mean"] == pytest.approx(expected)
+        assert None not in summary["log_reduction"].values()
+
+
+def test_warnings_of_the_fit_come_first_then_those_of_the_process():
+    result = result_with(cautions=[Caution("suspect_readings", "a spike"), Caution("not_identified", "too thick")])
+    summary = predicted({"run.0.initial_temperature": "260 K"}, result)
+    assert codes(summary) == ["not_identified", "suspect_readings", "extrapolation", "phase_change"]
+    assert "k is held" in summary["warnings"][2]["message"]
+
+
+def test_the_command_reads_an_old_result_and_writes_a_report(tmp_path, capsys):
+    sensor = {"name": "<b>$x$", "position": "5 mm", "lag": "100 s", "offset": "3 K"}
+    file, out = tmp_path / "process.toml", tmp_path / "out"
+    file.write_text(to_toml(process({"sensor": [sensor, {"name": "centre", "position": "0 mm"}]})), encoding="utf-8")
+    command = ["predict", str(STORED), str(file), "--out", str(out), "--draws", "64"]
+    assert main([*command, "--target", "5", "--probability", "0.8"]) == 0
+    summary, page = json.loads((out / "prediction.json").read_text()), (out / "report.html").read_text("utf-8")
+    printed = capsys.readouterr().out
+    assert codes(summary)[0] == "not_converged" and printed.startswith("Warnings: not_converged")
+    assert all("does not replace one" in each for each in (summary["scope"], page, printed))
+    assert "Do not rely on these numbers" in page and "<b>" not in page
+    assert set(summary["log_reduction"]) == {"mean", "sd", "q025", "q975"}
+    assert summary["temperatures"]["sensors"]["centre"] == summary["temperatures"]["centre"]
+    assert {each.stem for each in (out / "figures").iterdir()} == {"log_reduction", "temperatures", "profile", "sample"}
+
+
+@pytest.mark.slow
+def test_without_kinetics_there_are_only_temperatures(tmp_path):
+    prediction = jaxheat.predict(result_with(), process({"inactivation": None}), draws=DRAWS)
+    assert [prediction.summary[key] for key in ("log_reduction", "f_value", "least_treated")] == [None] * 3
+    assert prediction.summary["temperatures"]["centre"]["mean"][-1] > 340
+    assert "only temperatures" in repr(prediction)
+    assert prediction.plot_temperatures(ax=Figure().add_subplot()).lines
+    with pytest.raises(jaxheat.InputError, match="no kinetics"):
+        prediction.plot_log_reduction()
+    prediction.save(tmp_path, report=True)
+
+
+@pytest.mark.slow
+def test_an_experiment_serves_as_a_process_and_keeps_its_whole_duration():
+    food = {"sample.density": "1000 kg/m3", "sample.specific_heat": "4000 J/(kg K)", "run.0.interval": "700 s"}
+    experiment = build(process(food | {"sensor": [{"name": "core", "position": "0 mm"}]}))
+    summary = jaxheat.predict(result_with(), experiment, draws=DRAWS).summary
+    assert summary["f_value"]["mean"] == pytest.approx(centre_f(), rel=3e-3)
+    assert summary["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        ({"inactivation.z_temperature": None}, {}, "inactivation.z_temperature: this key is missing"),
+        ({"inactivation.d_value": "0 s"}, {}, "inactivation.d_value: .* must be positive"),
+        ({"inactivation.z_temperature": "-5 °C"}, {}, "inactivation.z_temperature: .* must be positive"),
+        ({"inactivation.d_value": "unknown"}, {}, 'inactivation.d_value: .* cannot be "unknown"'),
+        ({"inactivation.z_pressure": "200 MPa"}, {}, "inactivation.at_pressure: `z_pressure` needs"),
+        ({"inactivation.at_pressure": "400 MPa"}, {}, "inactivation.z_pressure: without it"),
+        ({"inactivation.weibull_shape": -1}, {}, "weibull_shape: -1 is not a positive number"),
+        ({"inactivation.weibull_shape": "2 m"}, {}, "weibull_shape: '2 m' is not a positive number"),
+        ({"inactivation.dvalue": "1 s"}, {}, "Did you mean `d_value`"),
+        ({"surface.heat_transfer": "unknown"}, {}, "heat_transfer: this is unknown"),
+        ({"sample.density": "unknown"}, {}, "density: .* leave it to the fit"),
+        ({"run": _PROCESS["run"] * 2}, {}, r"one \[\[run\]\], and this has 2"),
+        ({"run": None}, {}, "at least one run is needed"),
+        ({"run.0.pressure": CYCLE}, {}, "sample.expansion: the pressure changes"),
+        ({"run.0.pressure": CYCLE, "sample.material": "water"}, {}, "sample.shrinks"),
+        ({"inactivation": None}, {"target": 5}, "a target needs kinetics"),
+        ({}, {"target": float("nan")}, "target: nan is not allowed"),
+        ({}, {"target": 5, "probability": 95}, "between 0 and 1"),
+        ({}, {"target": 5, "probability": 0.999}, "Give 10000 or more"),
+        ({}, {"draws": 1}, "draws: 1 is not allowed"),
+    ],
+)
+def test_bad_input_is_named(changes, options, message):
+    with pytest.raises(jaxheat.InputError, match=message):
+        predicted(changes, **options)
+
+
+def test_any_experiment_has_its_kinetics_checked():
+    kinetics = _PROCESS["inactivation"] | {"z_temperature": "18 °F", "weibull_shape": "0.8 ± 10 %"}
+    description = describe(build(plunge({"inactivation": kinetics})))
+    found = description.inactivation
+    assert (found.z_temperature.value, found.weibull_shape.sd) == pytest.approx((10, 0.08))
+    assert description.quantities().keys() == describe(build(plunge())).quantities().keys()
+    with pytest.raises(jaxheat.InputError, match=re.escape("inactivation.d_value")):
+        build(plunge({"inactivation": kinetics | {"d_value": "-1 s"}}))
+
+
+def test_the_command_needs_a_result_and_spares_its_folder(tmp_path, capsys):
+    fit, file = shutil.copytree(STORED, tmp_path / "fit"), tmp_path / "process.toml"
+    file.write_text(to_toml(process()), encoding="utf-8")
+    before = sorted(fit.iterdir())
+    assert main(["predict", str(fit), str(file), "--out", str(fit)]) == 2
+    assert main(["predict", str(tmp_path), str(file), "--out", str(tmp_path / "out")]) == 2
+    errors = capsys.readouterr().err
+    assert "holds a fit" in errors and "there is no such result" in errors
+    assert sorted(fit.iterdir()) == before and not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sample", "axes"),
+    [
+        ({"shape": "cylinder", "radius": "20 mm", "length": "30 mm"}, [("cylinder", 0.02), ("slab", 0.015)]),
+        ({"shape": "brick", "size": ["40 mm", "30 mm", "60 mm"]}, [("slab", 0.02), ("slab", 0.015), ("slab", 0.03)]),
+    ],
+)
+def test_a_cooling_can_or_brick_is_least_treated_at_its_corner(sample, axes):
+    run = {"duration": "600 s", "initial_temperature": "350 K", "outside": "320 K"}
+    place = {"position": ["10 mm", "0 mm", "0 mm"][: len(axes)], "name": "p"}
+    summary = predicted({"sample": sample, "run.0": run, "surface.heat_transfer": "60 W/(m2 K)", "sensor": [place]})
+    times = np.linspace(0, 600**0.5, 601) ** 2
+    each_axis = [left(shape, times, [1.0, 0.0, 0.5], h=60.0, reach=reach) for shape, reach in axes]
+    corner = 320 + 30 * np.prod(each_axis, axis=0)[:, 0]
+    assert summary["f_value"]["mean"] == pytest.approx(f_value(times, corner), rel=5e-3)
+    assert [each["mean"] for each in summary["least_treated"]["position"].values()] == pytest.approx(
+        [r for _, r in axes]
+    )
+    probe = 320 + 30 * each_axis[0][-1, 2] * np.prod([each[-1, 1] for each in each_axis[1:]])
+    assert summary["temperatures"]["sensors"]["p"]["mean"][-1] == pytest.approx(probe, abs=0.03)
+
+
+@pytest.mark.slow
+def test_stated_numerics_are_kept_and_a_coarse_one_is_flagged():
+    fine = predicted({"numerics": {"method": "finite-difference", "points": 202, "steps": 400}})
+    assert fine["f_value"]["mean"] == pytest.approx(centre_f(), rel=3e-3)
+    assert codes(predicted({"numerics": {"modes": 3, "steps": 10}})) == ["resolution"]
+
+
+def food_k(pressure, temperature):
+    x = temperature - 298.15
+    return 0.45 * np.exp(pressure / 2e9 + (0.003 + 1e-3 * pressure / 500e6) * x - 2e-5 * x**2)
+
+
+def fatty_properties(pressure, temperature):
+    """Heating is water's times a factor that is linear in its logarithm up to the fit's 600 MPa."""
+    scales = np.array([1100, 2800, 1]) / np.array([*water_properties(ATMOSPHERE, np.array(298.15))[:2], 1])
+    factor = np.exp(0.4 - 0.2 * (2 * (pressure - ATMOSPHERE) / (600e6 - ATMOSPHERE) - 1))
+    density, specific_heat, heating = (
+        s * each for s, each in zip(scales, water_properties(pressure, temperature), strict=True)
+    )
+    return density, specific_heat, factor * heating
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wall", [False, True])
+def test_a_water_like_fit_in_a_logged_cycle_matches_a_separate_solver(wall):
+    food = {"material": "water-like", "density": "1100 ± 50 kg/m3", "specific_heat": "2800 J/(kg K)"}
+    fitted = {"sample": plunge()["sample"] | food | {"shrinks": "lengthwise"}, "conductivity.at_temperature": "25 °C"}
+    fitted |= with_log(LOG) | {"run.0.pressure": [["0 s", "101325 Pa"], ["300 s", "600 MPa"]]}
+    slope = {"temperature_slope": 0.003, "temperature_slope.change": 1e-3, "temperature_slope.curvature": -2e-5}
+    draws = slope | {"heating_factor.0": 0.4, "heating_factor.1": -0.2}
+    result = result_with(plunge(fitted), lambda pressure: food_k(pressure, 298.15), draws)
+
+    cycle = Cycle(cycle_to(400, hold=150, rest=20), food_k, fatty_properties, directions=2, cells=80)
+    times, shares = np.arange(0, 281.0), np.array([0.0, 1.0])
+    *truth, fluid = cycle.solve(times, shares).T
+    holder = {"thickness": "1 mm", "conductivity": "0.25 W/(m K)", "density": "2200 kg/m3", "expansion": "3e-4 1/K"}
+    if wall:
+        truth = walled(cycle, 1e-3, 0.25, 2.2e6, 3e-4, times, shares).T[:2]
+    log = {"time [s]": times, "P [Pa]": cycle.pressure(times), "fluid [K]": fluid}
+    run = {"log": log, "initial_temperature": "25 °C", "pressure": {"column": "P"}}
+    changes = {
+        "run.0": run | {"outside": {"column": "fluid", "offset": "0 K"}},
+        "sample": {"shape": "sphere", "radius": "15 mm", "shrinks": "evenly"},
+        "surface.heat_transfer": "400 W/(m2 K)",
+        "wall": holder | {"specific_heat": "1000 J/(kg K)"} if wall else None,
+        "inactivation.at_pressure": "400 MPa",
+        "inactivation.z_pressure": "300 MPa",
+    }
+    summary = predicted(changes, result, target=5, probability=0.5)
+    for place, curve in zip(("centre", "surface"), truth, strict=True):
+        assert np.abs(summary["temperatures"][place]["mean"] - curve).max() < 0.05
+    surface = f_value(times, truth[1] + 8 * (cycle.pressure(times) - 400e6) / 300e6)
+    assert summary["f_value"]["mean"] == pytest.approx(surface, rel=5e-3)
+    assert codes(summary) == ["no_hold"]
+
+
+@pytest.mark.slow
+def test_the_papers_k_becomes_a_function_of_pressure_and_is_held_beyond_the_fit():
+    result = result_with(paper(), lambda pressure: 0.45 * np.exp(pressure / 4e9))
+    top = result.summary["conductivity"][-1]
+    food = {"sample.density": "1000 kg/m3", "sample.specific_heat": "4000 J/(kg K)"}
+    for megapascals, k in ((700, 0.45 * np.exp(0.175)), (3000, top["mean"])):
+        summary = predicted(food | {"run.0.pressure": f"{megapascals} MPa"}, result)
+        assert summary["f_value"]["mean"] == pytest.approx(centre_f(k=k), rel=3e-3)
+        assert any("The fit covers 0.1 to" in each["message"] for each in summary["warnings"]) == (megapascals > 2000)
