@@ -25,7 +25,7 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
     from scipy.optimize import brentq
 
     (run,), setting = ensemble.description.runs, stated.setting
-    hold, rank = find_hold(run), ensemble.size - math.ceil(probability * ensemble.size - 1e-9)
+    hold, rank = find_hold(run), ensemble.size - math.ceil(probability * ensemble.size * (1 - 1e-12))
 
     def margins(least: Least) -> np.ndarray:
         return np.sort(log_log_reduction(ensemble, least.log_f)) - math.log(target)
