@@ -17,7 +17,8 @@ from numpyro import handlers
 from numpyro.infer.mcmc import MCMCKernel
 
 from jaxheat._kernels.chains import MakeKernel, kernel_chains, nuts, twalk_chains
-from jaxheat._kernels.independence import IndependenceChains, adapt
+from jaxheat._kernels.importance import ImportanceChains
+from jaxheat._kernels.independence import adapt
 from jaxheat._kernels.target import Target
 from jaxheat._model.posterior import Model
 from jaxheat._workflows import samplers
@@ -39,7 +40,7 @@ Start = Callable[[Prepared, np.random.Generator], Started]
 
 def default(prepared: Prepared, rng: np.random.Generator) -> Started:
     target, adaptation = samplers.start_independence(prepared, rng, retry=False)
-    return Started(target, IndependenceChains(target, adapt(target, adaptation, rng), rng, rng))
+    return Started(target, ImportanceChains(target, adapt(target, adaptation, rng), rng))
 
 
 def twalk(prepared: Prepared, rng: np.random.Generator, exchange: bool = True, truncated: bool = True) -> Started:

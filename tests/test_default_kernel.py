@@ -11,7 +11,8 @@ from jax.tree_util import Partial
 from scipy import signal, stats
 
 from jaxheat._kernels.diagnostics import diagnose
-from jaxheat._kernels.independence import IndependenceChains, StuckError, adapt, solve_batch, start_adaptation
+from jaxheat._kernels.importance import ImportanceChains
+from jaxheat._kernels.independence import StuckError, adapt, solve_batch, start_adaptation
 from jaxheat._kernels.modes import find_modes
 from jaxheat._kernels.proposal import StudentT, first_proposal
 from jaxheat._kernels.target import Target
@@ -46,7 +47,7 @@ def assert_uniform(levels):
 @pytest.mark.parametrize("curve", [jnp.square, jnp.exp])
 def test_a_thin_curved_ridge_is_sampled_exactly_and_efficiently(curve):
     target, rng = Target(Partial(ridge, Partial(curve))), np.random.default_rng(0)
-    chains = IndependenceChains(target, adapt(target, start_adaptation(standard(3)), rng), rng, rng)
+    chains = ImportanceChains(target, adapt(target, start_adaptation(standard(3)), rng), rng)
     x, y, log_positive = np.moveaxis(np.hstack([chains.advance(5000)[0] for _ in range(2)]), -1, 0)
     assert_uniform(
         np.stack([stats.norm.cdf(x), stats.norm.cdf(y, curve(x), 0.05), stats.expon.cdf(np.exp(log_positive))], -1)
@@ -56,7 +57,7 @@ def test_a_thin_curved_ridge_is_sampled_exactly_and_efficiently(curve):
 
 def test_a_poor_proposal_and_a_mask_cost_speed_and_not_exactness():
     target, rng = Target(Partial(walled)), np.random.default_rng(0)
-    chains = IndependenceChains(target, solve_batch(target, standard(3, -0.5), 500, rng), rng, rng)
+    chains = ImportanceChains(target, solve_batch(target, standard(3, -0.5), 500, rng), rng)
     assert_uniform(stats.halfnorm.cdf(chains.advance(20_000)[0]))
 
 

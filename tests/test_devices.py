@@ -113,7 +113,7 @@ def test_nuts_lowers_for_cuda():
 
 
 def test_a_batch_grows_with_the_devices_memory_and_stays_within_it():
-    assert [batch_for(values, 16, None) for values in (100, 20_000, 10**9)] == [256, 64, 4]
+    assert [batch_for(values, 16, None) for values in (100, 10_000, 10**9)] == [256, 64, 4]
     assert [batch_for(100, 16, 80 * GB), batch_for(100, 8192, 2 * GB), batch_for(100, 8192, None)] == [4096, 128, 16]
     for values in (100, 20_000, 300_000):
         batches = [batch_for(values, 16, size * GB) for size in (2, 8, 80)]

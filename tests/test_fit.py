@@ -19,7 +19,7 @@ from builders import (
 from textbook import remaining
 
 import jaxheat
-from jaxheat._kernels.independence import IndependenceChains
+from jaxheat._kernels.importance import ImportanceChains
 
 TIMES = np.arange(0, 1201, 8.0)
 DEAD_FLUID_PROBE = {"run.0.outside": {"column": "fluid"}, "run.0.log.fluid [K]": np.where(TIMES < 500, 350, np.nan)}
@@ -172,8 +172,8 @@ def test_nuts_takes_over_from_a_proposal_that_mixes_badly(monkeypatch):
         narrow = adapted.proposal._replace(warp=warp._replace(factor=warp.factor / 1000))
         start(chains, target, adapted._replace(proposal=narrow), *rngs)
 
-    start = IndependenceChains.__init__
-    monkeypatch.setattr(IndependenceChains, "__init__", with_a_narrow_proposal)
+    start = ImportanceChains.__init__
+    monkeypatch.setattr(ImportanceChains, "__init__", with_a_narrow_proposal)
     summary = jaxheat.fit(build(simple())).summary
     assert (summary["kernel"], summary["converged"]) == ("nuts", True)
     assert_covers(summary["conductivity"][0], K)

@@ -1,25 +1,24 @@
-"""The default kernel: independence Metropolis, with a proposal that is adapted and then frozen.
+"""The default kernel's independent proposals, and how their distribution is adapted before it is frozen.
 
 Proposals do not depend on the chains, so they are solved in batches. Those outside the prior's support
 are dropped unsolved. That restricts the proposal to the support, and its new normaliser cancels.
 """
 
 import logging
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._kernels.proposal import Proposal, fit_proposal, log_sum
+from jaxheat._kernels.proposal import Proposal, fit_proposal, log_sum, with_scouts
 from jaxheat._kernels.target import Target
 from jaxheat._kernels.warp import effective_count
 
-_CHAINS = 4
 _MOST_ROUNDS = 40
 _POOLED_ROUNDS = 3
 _MOST_PARTS = 8
 _GOOD, _FAIR = 0.6, 0.3  # effective points per solve: enough to stop at once, or to add no more parts
 _LEAST_SURVIVAL = 2e-3  # of proposals, past the prior's mask
-_SETTLED, _QUIET_ROUNDS = 1.03, 5  # a ridge has ended when it grows by less than this for this long
+_SETTLED, _QUIET_ROUNDS = 1.03, 4  # a ridge has ended when it grows by less than this for this long
 _BLOCK = 65_536
 
 
@@ -33,10 +32,6 @@ class Batch(NamedTuple):
     log_densities: np.ndarray
     log_weights: np.ndarray
     drawn: float  # with those that the mask dropped
-
-    @property
-    def per_point(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self.points, self.log_densities, self.log_weights
 
     @property
     def efficiency(self) -> float:
@@ -79,7 +74,8 @@ def adapt_once(target: Target, state: Adaptation, rng: np.random.Generator, effo
     """Refit the proposal to its own tempered weights. It is `done` when more would not pay, on the way to `ess`."""
     size, best, parts, rounds = target.layout.size, state.best, state.parts, state.rounds + 1
     count = 256 * effort * max(4, size * (parts + 1) // 3)
-    batch = solve_batch(target, state.proposal, min(count, 32_768), rng)
+    tried = with_scouts(state.proposal) if state.exploring > 1 else state.proposal
+    batch = solve_batch(target, tried, min(count, 32_768), rng)
     if rounds % 5 == 0:
         logging.getLogger("jaxheat").info(f"Round {rounds}: {batch.efficiency:.0%} of the solves are effective")
     batches = (*state.batches, batch)[-_POOLED_ROUNDS:]
@@ -122,47 +118,3 @@ def _pool(batches: tuple[Batch, ...], least_count: float) -> tuple[np.ndarray, n
     while effective_count(np.exp(power * log_weights)) < min(least_count, len(points) / 4):
         power *= 0.8
     return points, np.exp(power * log_weights), log_densities, power
-
-
-class IndependenceChains:
-    """Chains with a frozen proposal. They start from an adapted batch, resampled by weight."""
-
-    count = _CHAINS
-    thinning = 1
-
-    def __init__(self, target: Target, adapted: Batch, starting: np.random.Generator, rng: np.random.Generator) -> None:
-        self.target, self.proposal, self._rng = target, adapted.proposal, rng
-        starts = np.argsort(-(adapted.log_weights + starting.gumbel(size=len(adapted.points))))[:_CHAINS]
-        self._state = tuple(each[starts] for each in adapted.per_point)
-        self._log_weights = np.empty(0)
-
-    @property
-    def effective_weights(self) -> float:
-        """How many proposals share the weight. Few means tails that the chains may not have felt yet."""
-        return effective_count(np.exp(self._log_weights - self._log_weights.max()))
-
-    def snapshot(self) -> Any:
-        return self._state, self._log_weights
-
-    def restore(self, snapshot: Any) -> None:
-        self._state, self._log_weights = snapshot
-
-    def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        """That many more points [chain, draw, coordinate], and their log densities."""
-        batch = solve_batch(self.target, self.proposal, _CHAINS * draws, self._rng)
-        self._log_weights = np.append(self._log_weights, batch.log_weights)
-        points, log_densities, log_weights = (
-            np.concatenate(pair) for pair in zip(self._state, batch.per_point, strict=True)
-        )
-        # A proposal is accepted when its log weight, plus an exponential variate, beats the chain's.
-        bids, weights = (log_weights + self._rng.exponential(size=len(points))).tolist(), log_weights.tolist()
-        visited = []
-        for chain in range(_CHAINS):
-            current = chain
-            for proposed in range(_CHAINS + chain, len(points), _CHAINS):
-                if bids[proposed] > weights[current]:
-                    current = proposed
-                visited.append(current)
-        rows = np.reshape(visited, (_CHAINS, draws))
-        self._state = tuple(each[rows[:, -1]] for each in (points, log_densities, log_weights))
-        return points[rows], log_densities[rows]

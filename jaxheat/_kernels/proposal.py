@@ -13,6 +13,7 @@ _DEGREES = 20.0
 # leaps along one coordinate. A long, thin tail in many dimensions is out of the first one's reach.
 _WIDE_SHARE, _WIDE_DEGREES, _WIDE_SCALE = 0.06, 4.0, 1.25
 _LEAP_SHARE, _LEAP_SCALE = 0.08, 4.0
+_SCOUT_SHARE, _SCOUT_SCALE = 0.3, 0.5
 _EM_ITERATIONS = 10
 _LEAST_SHARE = 1e-3
 
@@ -74,6 +75,19 @@ class Proposal(NamedTuple):
     def log_density(self, points: np.ndarray) -> np.ndarray:
         scores, log_jacobian = self.warp.to_scores(points)
         return log_sum(np.array([part.log_density(scores) for part in self._all])) + log_jacobian
+
+
+def with_scouts(proposal: Proposal) -> Proposal:
+    """With more parts, at the ends of its ridges. Few points fall there otherwise, so a ridge is followed slowly."""
+    warp, scouts = proposal.warp._replace(bends=()), []
+    for bend in proposal.warp.bends:
+        along = warp.factor[bend.lead] / (sd := np.linalg.norm(warp.factor[bend.lead]))
+        reaches = (np.array([[bend.low], [bend.high]]) - warp.centre[bend.lead]) / sd
+        factor = np.eye(len(along)) - (1 - _SCOUT_SCALE) * np.outer(along, along)
+        share = _SCOUT_SHARE / (2 * len(proposal.warp.bends))
+        ends = warp.to_scores(warp.centre + reaches * (warp.factor @ along))[0]
+        scouts += [StudentT(share, end, factor) for end in ends]
+    return proposal._replace(parts=[*proposal.parts, *scouts])
 
 
 def first_proposal(parts: Sequence[StudentT]) -> Proposal:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxheat._kernels.diagnostics import Diagnostic, diagnose
-from jaxheat._kernels.independence import Adaptation, IndependenceChains, StuckError, adapt_once
+from jaxheat._kernels.importance import ImportanceChains
+from jaxheat._kernels.independence import Adaptation, StuckError, adapt_once
 from jaxheat._kernels.target import Target
 from jaxheat._results.sampled import MAX_RHAT, Convergence
 from jaxheat._workflows import samplers
@@ -131,7 +132,7 @@ class _Attempt:
         elif self.kernel == "auto":
             target, adaptation = self._adapted(starting)
             assert adaptation.best is not None
-            chains, warmup = IndependenceChains(target, adaptation.best, starting, self.rng), 0
+            chains, warmup = ImportanceChains(target, adaptation.best, self.rng), 0
         else:
             start = samplers.start_twalk if self.kernel == "twalk" else samplers.start_nuts
             target, chains, warmup = start(self.prepared, starting, self.progress.first_budget)
@@ -169,7 +170,7 @@ class _Attempt:
         least = float(np.min([each.ess for each in diagnostics.values()]))
         rhat = float(np.max([each.rhat for each in diagnostics.values()]))
         # Few effective weights mean a heavy tail, which R-hat and ESS can miss when it is met late.
-        trusted = min(least, 2 * chains.effective_weights) if isinstance(chains, IndependenceChains) else least
+        trusted = min(least, 2 * chains.effective_weights) if isinstance(chains, ImportanceChains) else least
         log.info(f"{steps:,} steps: ESS {least:,.0f} of {ess:,}, R-hat {rhat:.3f}")
         slowest = min(diagnostics, key=lambda name: _slowness(diagnostics[name]))
         convergence = Convergence(self.kernel, trusted >= ess and rhat <= MAX_RHAT, least, rhat, slowest, ess, steps)
