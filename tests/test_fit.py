@@ -117,6 +117,18 @@ def test_new_data_do_not_recompile_and_a_seed_fixes_the_draws(caplog):
     assert first.summary != other.summary
 
 
+def test_other_foods_in_the_same_rig_do_not_recompile(caplog):
+    def fitted(k, rows):
+        log = {"time [s]": TIMES[:rows], "centre [K]": noisy(series(k, 200))[:rows, 0]}
+        return jaxheat.fit(build(simple(changes={"run.0.log": log}))).summary["conductivity"][0]
+
+    fitted(K, len(TIMES))
+    with jax.log_compiles():
+        for k, rows in ((0.2, 135), (0.35, 151), (0.7, 142)):
+            assert_covers(fitted(k, rows), k)
+    assert "Compiling" not in caplog.text
+
+
 def test_the_default_sensor_model_recovers_what_was_planted():
     curves, rng = series(K, 200, (0, 0.7)), np.random.default_rng(0)
     drift = np.linalg.cholesky(0.2**2 * np.exp(-np.abs(TIMES[:, None] - TIMES) / 30)) @ rng.normal(size=len(TIMES))

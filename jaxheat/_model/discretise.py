@@ -22,6 +22,7 @@ from jaxheat._physics.wall import Wall
 from jaxheat._units import ATMOSPHERE
 
 _MOST_PADDING, _FEWEST_STEPS = 1.7, 512
+_FEWEST_MODES, _CHEAP_MODES = 12, 16
 _WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
 
 
@@ -133,12 +134,22 @@ def common_sizes(description: Description, resolutions: Sequence[Resolution]) ->
     needs = np.array([needed_sizes(description, *each) for each in zip(description.runs, resolutions, strict=True)])
     # How many steps a fit needs varies with its noise, and spare ones are skipped.
     needs[:, 1] = np.maximum(2 ** np.ceil(np.log2(needs[:, 1])), _FEWEST_STEPS)
+    needs[:, 0] = [_room_for_modes(description, int(each)) for each in needs[:, 0]]
     found, waiting = needs.copy(), np.ones(len(needs), bool)
     while waiting.any():
         largest = needs[np.argmax(waiting * needs[:, 1:4].sum(axis=1))]
         alike = waiting & (np.abs(np.log(needs / largest))[:, :4] < np.log(_MOST_PADDING)).all(axis=1)
         found[alike], waiting[alike] = needs[alike].max(axis=0), False
     return [Sizes(*map(int, each)) for each in found]
+
+
+def _room_for_modes(description: Description, size: int) -> int:
+    """Other foods in the same rig need a few more or fewer. Idle modes cost time, so a dear solve gets fewer."""
+    if description.numerics.size or description.numerics.method != "modal" or description.sample.is_finite:
+        return size
+    # The paper's prior knows k at the start, which is when the modes are needed most.
+    spare = description.sample.is_constant and description.conductivity.prior != "paper"
+    return max(bucket(size), _CHEAP_MODES if spare else _FEWEST_MODES)
 
 
 def discretise(description: Description, run: Run, resolution: Resolution, sizes: Sizes) -> tuple[RunInputs, Steps]:

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
-from jaxheat._experiment.description import Description
+from jaxheat._experiment.description import Description, Run
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.averaging import to_every_row
 from jaxheat._model.noise import Noise, timing
@@ -40,20 +40,32 @@ def fitted_runs(
     ):
         curves = padded[:, : len(seen.times)]
         wanted = [curves.mean(axis=0), *np.quantile(curves, [0.025, 0.975], axis=0), *curves[replicated]]
-        if seen.blocks:
-            indices, weights = to_every_row(seen, run.times)
-            wanted = [np.einsum("it,itp->tp", weights, each[indices]) for each in wanted]
-        found = np.full((len(wanted), len(run.times), len(logged.sensors)), np.nan)
-        found[..., list(run.positions)] = wanted
+        found = _as_logged(wanted, seen, run, len(logged.sensors))
         for column, probe in zip(run.positions, jax.device_get(observed.probes), strict=True):
-            rows = logged.fitted_rows(run)[:, column]
-            found[3:, ~rows, column], when = np.nan, timing(run.times, rows, int(rows.sum()))
-            for replicate, draw in zip(found[3:], replicated, strict=True):
-                level, correlation, floor, *_ = _noise(model, probe, some, draw)
-                slow = Noise(np.sqrt(max(level**2 - probe.fast**2, 0)), correlation, floor, when)
-                normals = rng.standard_normal((2, len(when.rows)))
-                replicate[rows, column] += slow.colour(normals[0]) + probe.fast * normals[1]
+            noises = [_noise(model, probe, some, draw) for draw in replicated]
+            _add_noise(found[3:, :, column], noises, probe.fast, run.times, logged.fitted_rows(run)[:, column], rng)
         yield Fitted(*found[:3]), found[3:]
+
+
+def _as_logged(curves: list[np.ndarray], seen: Run, run: Run, sensors: int) -> np.ndarray:
+    """From the rows that the fit saw and the run's own probes, to [curve, every row, every sensor]."""
+    if seen.blocks:
+        indices, weights = to_every_row(seen, run.times)
+        curves = [np.einsum("it,itp->tp", weights, each[indices]) for each in curves]
+    found = np.full((len(curves), len(run.times), sensors), np.nan)
+    found[..., list(run.positions)] = curves
+    return found
+
+
+def _add_noise(
+    curves: np.ndarray, noises: list[Noise], fast: float, times: np.ndarray, rows: np.ndarray, rng: np.random.Generator
+) -> None:
+    """In place, to one probe's curves. Rows that were not fitted become missing."""
+    curves[:, ~rows], when = np.nan, timing(times, rows, int(rows.sum()))
+    for curve, (level, correlation, floor, *_) in zip(curves, noises, strict=True):
+        slow = Noise(np.sqrt(max(level**2 - fast**2, 0)), correlation, floor, when)
+        normals = rng.standard_normal((2, len(when.rows)))
+        curve[rows] += slow.colour(normals[0]) + fast * normals[1]
 
 
 def pointwise_log_likelihood(prepared: Prepared, values: Values) -> np.ndarray:
