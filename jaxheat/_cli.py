@@ -287,7 +287,7 @@ def _predict(arguments: argparse.Namespace) -> int:
 def _spare_inputs(experiment: "jaxheat.Experiment", arguments: argparse.Namespace, outputs: list[Path]) -> None:
     from jaxheat._experiment.experiment import describe
 
-    spare([arguments.experiment, *(run.log for run in describe(experiment).runs if run.log)], outputs)
+    spare([arguments.experiment, *describe(experiment).log_files], outputs)
 
 
 def _gradcheck(arguments: argparse.Namespace) -> int:

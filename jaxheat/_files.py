@@ -81,7 +81,7 @@ def prepare_folder(folder: Path, blame: Path | None = None) -> None:
         tempfile.TemporaryFile(dir=folder).close()
 
 
-def spare(inputs: Sequence[Path | str], outputs: Sequence[Path]) -> None:
+def spare(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
     for output in outputs:
         if output.is_file() and any(output.samefile(each) for each in inputs):
             raise InputError(

@@ -3,8 +3,9 @@ import json
 import shutil
 
 import numpy as np
+import openpyxl
 import pytest
-from builders import DATA, changed, paper, plunge, to_toml
+from builders import DATA, changed, paper, plunge, to_toml, with_log
 
 import jaxheat
 from jaxheat._cli import main
@@ -117,3 +118,41 @@ def test_other_exits(monkeypatch, error, status):
 
     monkeypatch.setattr("jaxheat._experiment.experiment.load", fail)
     assert main(["fit", "e.toml"]) == status
+
+
+def logged_twice(tmp_path):
+    """An experiment whose probe is in a workbook, and whose bath is in a second logger's file."""
+    book = openpyxl.Workbook()
+    for row in [["time [s]", "centre [K]"], *([10 * i, 290.0 + i] for i in range(8))]:
+        book.active.append(row)
+    book.save(tmp_path / "probes.xlsx")
+    (tmp_path / "conductivity.csv").write_text("time [s],bath [K]\n0,350\n40,350\n80,350\n")
+    return plunge(with_log("probes.xlsx") | {"run.0.outside": {"column": "bath", "log": "conductivity.csv"}})
+
+
+@pytest.mark.parametrize(
+    ("command", "out", "log"),
+    [
+        ("simulate", "probes.xlsx", "probes.xlsx"),
+        ("simulate", "conductivity.csv", "conductivity.csv"),
+        ("fit", ".", "conductivity.csv"),
+    ],
+)
+def test_no_log_of_the_experiment_is_overwritten(write, tmp_path, capsys, command, out, log):
+    experiment = write(logged_twice(tmp_path))
+    before = (tmp_path / log).read_bytes()
+    assert main([command, experiment, "--out", out]) == 2
+    assert "one of the experiment's inputs" in capsys.readouterr().err
+    assert (tmp_path / log).read_bytes() == before
+
+
+@pytest.mark.parametrize("command", ["fit", "batch"])
+def test_a_workbook_can_be_fitted_again_into_the_same_folder(write, tmp_path, monkeypatch, command):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("jaxheat._workflows.resume.run_fit", interrupt)
+    (tmp_path / "out" / "e").mkdir(parents=True)
+    for folder in ("out", "out/e"):
+        (tmp_path / folder / "conductivity.csv").write_text("of an earlier fit")
+    assert main([command, write(logged_twice(tmp_path)), "--out", "out"]) == 130  # so it came as far as fitting

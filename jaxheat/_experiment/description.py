@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,8 @@ class Run:
     initial_profile: tuple[Quantity, ...] = ()  # the coefficients of `profile_terms`
     ignore_before: float = 0.0
     spikes: np.ndarray | None = None  # [time, sensor]
-    log: str | None = None
+    log: str | None = None  # its name in messages
+    files: tuple[Path, ...] = ()  # of its own log and of any second logger's
     time_unit_assumed: bool = False
     block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
     blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
@@ -159,6 +161,10 @@ class Description:
             if bare_and_perfect and any(self.on_surface(run, place)) and rows[1:, column].any():
                 rows[0, column] = False
         return rows
+
+    @property
+    def log_files(self) -> list[Path]:
+        return [file for run in self.runs for file in run.files]
 
     @property
     def pressure_range(self) -> tuple[float, float]:

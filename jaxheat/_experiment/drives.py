@@ -69,6 +69,7 @@ def _read(section: Section, columns: Columns | None, folder: Path, key: str, raw
     if source is columns:
         return logged
     columns.time_unit_assumed |= source.time_unit_assumed
+    columns.files += source.files
     shift = table.quantity("shift", rules.SHIFT, table.path("shift"), default="0 s")
     logged = replace(logged, times=source.times + source.lead_over(columns, "shift" in table), shift=shift)
     _check_overlap(logged, source, columns)

@@ -72,7 +72,9 @@ def read_run(section: Section, shared: Shared, folder: Path) -> Run | None:
         depth = 0.0 if any(each.unknown for each in (*place, *sizes)) else _depth(place, sizes, shared.axes)
         found[:, column] = spikes.in_probe(times, readings[:, column], depth, shared.sensors[column].lag, *drives)
     found &= (times >= run.ignore_before)[:, None]
-    run = replace(run, spikes=found, log=columns.table.source, time_unit_assumed=columns.time_unit_assumed)
+    run = replace(
+        run, spikes=found, log=columns.table.source, files=columns.files, time_unit_assumed=columns.time_unit_assumed
+    )
     return _with_start_from_readings(run, shared.axes, readings, found) if initial.unknown and positions else run
 
 

@@ -1,6 +1,7 @@
 """Any log file, judged by its content and not by its name."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from jaxheat._errors import InputError
@@ -28,4 +29,4 @@ def read_log(path: Path, options: Options | None = None) -> Table:
     if doubtful := [each for each in table.skipped if each.doubtful]:
         more = f", and so were {len(doubtful) - 1} more" * (len(doubtful) > 1)
         log.warning(f"{table.source}, line {doubtful[0].line} was left out ({doubtful[0].reason}){more}.")
-    return table
+    return replace(table, file=path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -47,7 +48,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    source: str
+    source: str  # for messages; it may name a sheet too
     columns: tuple[Column, ...]
     lines: np.ndarray | None = None  # each row's line in the file
     options: Options = field(default_factory=Options)
@@ -55,6 +56,7 @@ class Table:
     form: str = "arrays"
     header_lines: Sequence[int] = ()
     skipped: Sequence[Skipped] = ()
+    file: Path | None = None
 
     def place(self, row: int) -> str:
         return f"{self.source}, " + (f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}")

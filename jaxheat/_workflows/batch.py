@@ -51,7 +51,7 @@ def _fit(name: str, file: Path, folder: Path, options: dict[str, Any], resume: b
     experiment = load(file)
     description = describe(experiment)
     check_fittable(description)
-    spare([file, *(run.log for run in description.runs if run.log)], [folder / "conductivity.csv"])
+    spare([file, *description.log_files], [folder / "conductivity.csv"])
     with locked(folder):
         result = fit_in(folder, experiment, options, resume)
         result.save(folder, report=report)
