@@ -1,9 +1,11 @@
-"""The error for bad input."""
+"""The error for bad input, and the words for a fault of ours."""
 
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
+
+PLEASE_REPORT = "This is a fault in jaxheat. Please report it, with the lines above."
 
 
 class InputError(ValueError):

@@ -26,8 +26,9 @@ from numpyro import handlers
 from rank_plots import LEVEL, RANKS, Study, draw_study
 
 import jaxheat
+from jaxheat._cli.cluster import add_cluster_options, read_cluster
 from jaxheat._experiment.experiment import describe
-from jaxheat._workflows.cluster import add_cluster_options, joined, read_cluster
+from jaxheat._workflows.cluster import joined
 from jaxheat._workflows.spread import spread
 
 STUDIES = Path(__file__).parent / "studies"

@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from jaxheat._errors import InputError, printable
+from jaxheat._errors import PLEASE_REPORT, InputError, printable
 from jaxheat._experiment.experiment import describe, load
 from jaxheat._files import locked, spare
 from jaxheat._results import comparison
@@ -39,9 +39,7 @@ def fit_all(
                 log.error(str(error))
                 return Outcome(name, str(file), comparison.BAD_INPUT, error=str(error))
             except Exception as error:
-                log.error(
-                    f"{traceback.format_exc()}This is a fault in jaxheat. Please report it, with the lines above."
-                )
+                log.error(traceback.format_exc() + PLEASE_REPORT)
                 return Outcome(name, str(file), comparison.FAULT, error=f"{type(error).__name__}: {error}")
 
     return [Outcome(*each) for each in spread(fit_one, len(names), plan=[names, options, resume, report])]

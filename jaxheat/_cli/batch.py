@@ -4,22 +4,31 @@ import argparse
 import logging
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from jaxheat._cli.cluster import read_cluster
+from jaxheat._cli.status import BAD_INPUT, CHECK_FAILED, DONE, OUR_FAULT
 from jaxheat._errors import InputError
 from jaxheat._files import prepare_folder, replacing
 from jaxheat._results import comparison
 from jaxheat._workflows.batch import fit_all
 from jaxheat._workflows.batch_names import TABLE, name_experiments
-from jaxheat._workflows.cluster import joined, read_cluster
+from jaxheat._workflows.cluster import joined
 from jaxheat._workflows.fit import check_request
 from jaxheat._workflows.stopping import Request
+
+_STATUSES = {
+    comparison.CONVERGED: DONE,
+    comparison.NOT_CONVERGED: CHECK_FAILED,
+    comparison.BAD_INPUT: BAD_INPUT,
+    comparison.FAULT: OUR_FAULT,
+}
 
 log = logging.getLogger("jaxheat")
 
 
-def run_batch(arguments: argparse.Namespace) -> set[str]:
-    """Returns the experiments' statuses, which are the same in every process. Only the first writes the table."""
-    options = {key: value for key in Request._fields if (value := getattr(arguments, key)) is not None}
+def run_batch(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
+    """Every process returns the worst experiment's exit status. Only the first writes the table."""
     check_request(Request(**options))
     cluster, table = read_cluster(arguments), arguments.out / TABLE
     prepare_folder(arguments.out)
@@ -34,7 +43,7 @@ def run_batch(arguments: argparse.Namespace) -> set[str]:
             log.info(f"Wrote {table}")
         finally:
             print(comparison.as_table(outcomes))
-    return {each.status for each in outcomes}
+    return max(_STATUSES[each.status] for each in outcomes)
 
 
 def _spare_other_file(table: Path) -> None:

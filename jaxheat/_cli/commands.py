@@ -1,0 +1,168 @@
+"""What each command does. Each imports what it needs, so that `--help` and bad input never wait for JAX."""
+
+import argparse
+import io
+import json
+import logging
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import jaxheat
+from jaxheat._cli.status import CHECK_FAILED, DONE
+from jaxheat._errors import InputError
+from jaxheat._files import locked, replacing, spare
+
+log = logging.getLogger("jaxheat")
+
+
+def demo(arguments: argparse.Namespace) -> int:
+    from jaxheat._workflows.examples import write_example
+    from jaxheat._workflows.resume import fit_in
+
+    log.info(f"Simulating the paper's example {arguments.example}")
+    with locked(arguments.out):
+        experiment = jaxheat.load(write_example(arguments.example, arguments.out))
+        return _finish(fit_in(arguments.out, experiment, {}, resume=False), arguments)
+
+
+def inspect(arguments: argparse.Namespace) -> int:
+    from jaxheat._experiment.inspection import inspect_log
+
+    if arguments.csv and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # it is a file's content, whatever the console's code page
+    inspect_log(arguments.log, _log_keys(arguments), sys.stdout, as_csv=arguments.csv)
+    return DONE
+
+
+def init(arguments: argparse.Namespace) -> int:
+    from jaxheat._experiment.inspection import start_experiment
+
+    path = start_experiment(arguments.folder, arguments.log, _log_keys(arguments))
+    log.info(f"Wrote {path}. Fill it in, then run: jaxheat fit {path}")
+    return DONE
+
+
+def fit(arguments: argparse.Namespace) -> int:
+    if arguments.others:
+        raise InputError(
+            f"{arguments.others[0]}: `fit` takes one experiment. Use `jaxheat batch` for several, or --data for a log."
+        )
+    experiment = jaxheat.load(arguments.experiment, data=arguments.data)
+    from jaxheat._workflows.fit import check_fit
+    from jaxheat._workflows.resume import fit_in
+    from jaxheat._workflows.stopping import Request
+
+    options = _given(arguments, Request._fields)
+    check_fit(experiment, Request(**options))
+    _spare_inputs(experiment, arguments, [arguments.out / "conductivity.csv"])
+    with locked(arguments.out):
+        status = _finish(fit_in(arguments.out, experiment, options, arguments.resume), arguments)
+    if arguments.check_gradients:
+        gradients = jaxheat.gradcheck(experiment)
+        print("\n" + _gradient_table(gradients))
+        return status if gradients["passed"] else CHECK_FAILED
+    return status
+
+
+def batch(arguments: argparse.Namespace) -> int:
+    from jaxheat._cli.batch import run_batch
+    from jaxheat._workflows.stopping import Request
+
+    return run_batch(arguments, _given(arguments, Request._fields))
+
+
+def report(arguments: argparse.Namespace) -> int:
+    from jaxheat._result import rebuild_report
+
+    log.info(f"Wrote {rebuild_report(arguments.folder)} and its figures")
+    return DONE
+
+
+def design(arguments: argparse.Namespace) -> int:
+    from jaxheat._design import FILE, check_folder
+
+    experiment = jaxheat.load(arguments.experiment)
+    check_folder(arguments.out)
+    _spare_inputs(experiment, arguments, [arguments.out / FILE])
+    plan = jaxheat.design(experiment)
+    plan.save(arguments.out, report=not arguments.no_report)
+    log.info(f"Wrote {'' if arguments.no_report else 'report.html, figures/ and '}{FILE} in {arguments.out}")
+    print(plan)
+    return DONE
+
+
+def predict(arguments: argparse.Namespace) -> int:
+    from jaxheat._prediction import check_folder
+
+    if arguments.target is None and arguments.probability is not None:
+        raise InputError("--probability: this is the chance of reaching a target. Add one, like --target 5.")
+    result = jaxheat.open_result(arguments.folder)
+    check_folder(arguments.out)
+    options = _given(arguments, ("target", "probability", "draws", "seed"))
+    prediction = jaxheat.predict(result, arguments.process, **options)
+    prediction.save(arguments.out, report=not arguments.no_report)
+    log.info(f"Wrote {'' if arguments.no_report else 'report.html, figures/ and '}prediction.json in {arguments.out}")
+    print(prediction)
+    hold = prediction.summary["hold"]
+    return CHECK_FAILED if hold and hold["status"] != "reached" else DONE
+
+
+def simulate(arguments: argparse.Namespace) -> int:
+    from jaxheat._logs.delimited import write_delimited
+
+    experiment = jaxheat.load(arguments.experiment)
+    _spare_inputs(experiment, arguments, [arguments.out])
+    with replacing([arguments.out]) as (draft,):
+        write_delimited(
+            jaxheat.simulate(experiment, run=arguments.run, noise=arguments.noise, seed=arguments.seed), draft
+        )
+    log.info(f"Wrote {arguments.out}")
+    return DONE
+
+
+def gradcheck(arguments: argparse.Namespace) -> int:
+    experiment = jaxheat.load(arguments.experiment)
+    check = jaxheat.gradcheck(experiment)
+    print(json.dumps(check, indent=1) if arguments.json else _gradient_table(check))
+    return DONE if check["passed"] else CHECK_FAILED
+
+
+def _given(arguments: argparse.Namespace, keys: Iterable[str]) -> dict[str, Any]:
+    """Those of these options that the user gave. The library holds the defaults."""
+    return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+
+
+def _log_keys(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that say how to read a log, as a run's keys."""
+    units = {} if arguments.time_unit is None else {"units": {"time": arguments.time_unit}}
+    return _given(arguments, ("time", "sheet", "date_order", "decimal")) | units
+
+
+def _spare_inputs(experiment: "jaxheat.Experiment", arguments: argparse.Namespace, outputs: list[Path]) -> None:
+    from jaxheat._experiment.experiment import describe
+
+    spare([arguments.experiment, *describe(experiment).log_files], outputs)
+
+
+def _finish(result: "jaxheat.Result", arguments: argparse.Namespace) -> int:
+    if not arguments.no_report:
+        log.info("Drawing the report")
+    result.save(arguments.out, report=not arguments.no_report)
+    drawn = "" if arguments.no_report else "report.html, figures/, "
+    log.info(f"Wrote {drawn}summary.json, conductivity.csv and result.nc in {arguments.out}")
+    print(result)
+    return DONE if result.summary["converged"] else CHECK_FAILED
+
+
+def _gradient_table(check: dict[str, Any]) -> str:
+    width = max(len("unknown"), *(len(each["name"]) for each in check["unknowns"]))
+    lines = [f"{'unknown':{width}}  {'autodiff':>17}  {'finite difference':>17}  {'error':>7}"]
+    for each in check["unknowns"]:
+        auto, finite, error = (
+            float("nan") if each[key] is None else each[key] for key in ("autodiff", "finite_difference", "error")
+        )
+        lines.append(f"{each['name']:{width}}  {auto:17.9e}  {finite:17.9e}  {error:7.0e}")
+    verdict = "passed" if check["passed"] else "FAILED"
+    return "\n".join([*lines, "", f"The gradient check {verdict}, at a relative tolerance of {check['tolerance']:g}."])

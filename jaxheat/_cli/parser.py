@@ -1,0 +1,107 @@
+"""Every command's arguments and help."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import jaxheat
+from jaxheat._cli import commands
+from jaxheat._cli.cluster import add_cluster_options
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="jaxheat", description=jaxheat.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"jaxheat {jaxheat.__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, summary: str, experiment: bool = True) -> Any:
+        sub = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(command=run)
+        if experiment:
+            sub.add_argument("experiment", type=Path, metavar="EXPERIMENT", help="the experiment's TOML file")
+        return sub.add_argument
+
+    folder: dict[str, Any] = {"type": Path, "metavar": "DIR", "help": "where to write (default: %(default)s)"}
+    seed: dict[str, Any] = {"type": int, "default": 0, "metavar": "N", "help": "the random seed (default: 0)"}
+    no_report: dict[str, Any] = {"action": "store_true", "help": "write only the data files"}
+
+    add = command("demo", commands.demo, "Simulate one of the paper's examples, and fit it.", experiment=False)
+    add("--example", type=int, choices=(1, 2), default=1, help="which example (default: 1)")
+    add("--out", default="jaxheat-demo", **folder)
+    add("--no-report", **no_report)
+
+    add = command("fit", commands.fit, "Infer the thermal conductivity from an experiment's logs.")
+    add("--out", default="jaxheat-result", **folder)
+    add("others", nargs="*", default=(), help=argparse.SUPPRESS)
+    _add_sampling_options(add)
+    add("--data", type=Path, metavar="LOG", help="the log of a one-run experiment, in place of `log` or `duration`")
+    add("--check-gradients", action="store_true", help="run the gradient check too")
+    add("--no-report", **no_report)
+    add("--resume", action="store_true", help="go on from the checkpoint in DIR, or extend its fit")
+
+    add = command("batch", commands.batch, "Fit many experiments, and compare their results.", experiment=False)
+    add("experiments", type=Path, nargs="+", metavar="EXPERIMENT", help="a TOML file, or a folder with experiment.toml")
+    add("--out", default="jaxheat-batch", **folder)
+    _add_sampling_options(add)
+    add("--no-report", **no_report)
+    add("--resume", action="store_true", help="go on from each experiment's checkpoint in DIR")
+    add_cluster_options(add)
+
+    add = command("inspect", commands.inspect, "Show how a log is understood.", experiment=False)
+    add("log", type=Path, metavar="LOG", help="a logger's export: text, xlsx or xls")
+    add("--csv", action="store_true", help="print only a clean table")
+    _add_log_options(add)
+
+    add = command("init", commands.init, "Write a commented experiment file to fill in.", experiment=False)
+    add("folder", type=Path, metavar="DIR", help="where to write experiment.toml")
+    add("--from", dest="log", type=Path, metavar="LOG", help="the log whose columns are filled in")
+    _add_log_options(add)
+
+    add = command(
+        "report", commands.report, "Draw a result's report again, from its result.nc alone.", experiment=False
+    )
+    add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
+
+    add = command("design", commands.design, "Show what a planned experiment would tell of its `assumed` k.")
+    add("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    add("--no-report", **no_report)
+
+    add = command("simulate", commands.simulate, "Write a synthetic log for the experiment's `assumed` k.")
+    add("--out", type=Path, required=True, metavar="FILE.csv", help="the log to write")
+    add("--run", type=int, default=1, metavar="N", help="which run, counted from 1 (default: 1)")
+    add("--noise", action="store_true", help="add each sensor's noise")
+    add("--seed", **seed)
+
+    add = command(
+        "predict", commands.predict, "Run a fit through another process: temperatures and kill.", experiment=False
+    )
+    add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
+    add("process", type=Path, metavar="PROCESS", help="an experiment file with one run, and [inactivation]")
+    add("--out", type=Path, required=True, metavar="DIR2", help="where to write")
+    add("--target", type=float, metavar="LOGS", help="find the hold that gives this log reduction")
+    add("--probability", type=float, metavar="P", help="of reaching the target (default: 0.95)")
+    add("--draws", type=int, metavar="N", help="how many draws to run (default: 1000)")
+    add("--seed", **seed)
+    add("--no-report", **no_report)
+
+    add = command("gradcheck", commands.gradcheck, "Compare autodiff with central differences.")
+    add("--json", action="store_true", help="print JSON")
+    return parser
+
+
+def _add_sampling_options(add: Any) -> None:
+    add("--kernel", choices=("auto", "twalk", "nuts"), help="the sampler (default: auto)")
+    add("--seed", type=int, metavar="N", help="the random seed (default: 0)")
+    add("--ess", type=int, metavar="N", help="the effective sample size to reach (default: 1000)")
+    add("--max-steps", type=int, metavar="N", help="stop after this many steps, of all chains together")
+
+
+def _add_log_options(add: Any) -> None:
+    def name_or_number(text: str) -> str | int:
+        return int(text) if text.isdecimal() else text
+
+    add("--time", type=name_or_number, metavar="COLUMN", help="the time column, by name or number")
+    add("--time-unit", metavar="UNIT", help="the unit of a time column that has none")
+    add("--sheet", metavar="SHEET", help="a workbook's sheet, by name or number")
+    add("--date-order", type=str.lower, choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
