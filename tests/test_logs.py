@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from jaxheat import InputError
 from jaxheat._experiment.experiment import describe
-from jaxheat._logs.delimited import read_delimited, write_delimited
+from jaxheat._logs.delimited import write_delimited
+from jaxheat._logs.read import read_log
 
 
 def read(path, content, changes=None):
@@ -121,7 +122,7 @@ def test_units_may_not_contradict_the_header(tmp_path):
 def test_a_written_log_reads_back_the_same(tmp_path_factory, values, name):
     path = tmp_path_factory.getbasetemp() / "written.csv"
     write_delimited({"time [s]": np.arange(len(values)) * 1.0, f"{name} [K]": np.array(values)}, path)
-    table = read_delimited(path)
+    table = read_log(path)
     assert table.numbers(table.find(name)).tolist() == values
     assert ",=" not in path.read_text()
 

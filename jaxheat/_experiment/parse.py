@@ -12,6 +12,7 @@ from jaxheat._errors import InputError
 from jaxheat._experiment import geometry, rules, runs
 from jaxheat._experiment import sample as samples
 from jaxheat._experiment import wall as walls
+from jaxheat._experiment.consistency import check_body, check_material
 from jaxheat._experiment.description import FORMAT, Conductivity, Description, Numerics, Sensor, Slope
 from jaxheat._experiment.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.geometry import Axis
@@ -19,7 +20,6 @@ from jaxheat._experiment.inactivation import KEYS as INACTIVATION_KEYS
 from jaxheat._experiment.inactivation import read_inactivation
 from jaxheat._experiment.priors import SMOOTH_PIECES, check_paper_prior
 from jaxheat._experiment.quantity import Quantity
-from jaxheat._experiment.ranges import check_body, check_material
 from jaxheat._experiment.section import Faults, Section, column_reference
 from jaxheat._units import ATMOSPHERE
 

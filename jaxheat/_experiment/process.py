@@ -11,12 +11,12 @@ import numpy as np
 
 from jaxheat._errors import InputError
 from jaxheat._experiment import water
+from jaxheat._experiment.consistency import check_body, check_material
 from jaxheat._experiment.description import Description, Sensor
 from jaxheat._experiment.document import material_keys
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.parse import parse
 from jaxheat._experiment.quantity import Quantity
-from jaxheat._experiment.ranges import check_body, check_material
 from jaxheat._experiment.sample import Sample
 from jaxheat._experiment.section import Faults, is_list
 from jaxheat._experiment.toml_text import read_document

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxheat._errors import InputError
-from jaxheat._files import read_text
+from jaxheat._files import read_bytes
+from jaxheat._logs.encoding import decode
 
 _LARGEST = 10_000_000  # bytes
 _PATH = re.compile(r"""(\blog["']?\s*=\s*)"([^"\n]*\\[^"\n]*)\"""", re.I)
@@ -15,7 +16,7 @@ _BY_NAME = "positions"  # its keys are the user's own names
 
 
 def read_document(file: Path) -> dict[str, Any]:
-    text = re.sub(r"\r\n?", "\n", read_text(file, _LARGEST))
+    text = re.sub(r"\r\n?", "\n", decode(read_bytes(file, _LARGEST), file))
     # Text pasted from a web page has no-break spaces around its keys.
     text = re.sub(r"^\xa0[ \xa0]*|[ \xa0]*\xa0 *(?==)|(?<==) *\xa0[ \xa0]*", " ", text, flags=re.M)
     try:

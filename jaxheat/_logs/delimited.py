@@ -12,7 +12,6 @@ from typing import TextIO
 import numpy as np
 
 from jaxheat._errors import InputError
-from jaxheat._files import read_text
 from jaxheat._logs import limits
 from jaxheat._logs.body import gather
 from jaxheat._logs.headings import FORMULA_STARTS, unit_of
@@ -27,10 +26,6 @@ _MONITOR_STAMP = re.compile(r"^([0-9:.]{8,12}) -> ", re.M)
 _ONE_CELL = re.compile(r'"(?:[^"]|"")*"')
 _LONGEST_LINE = 100_000
 _MOST_LINES_IN_A_CELL = 10
-
-
-def read_delimited(path: Path, options: Options | None = None) -> Table:
-    return from_text(read_text(path), str(path), options or Options())
 
 
 def from_text(text: str, source: str, options: Options) -> Table:
@@ -149,6 +144,6 @@ def write_columns(columns: Sequence[tuple[str, np.ndarray]], file: TextIO) -> No
 
 
 def write_delimited(columns: Mapping[str, np.ndarray], path: Path) -> None:
-    """Write a log that `read_delimited` reads back."""
+    """Write a log that `read_log` reads back."""
     with path.open("w", encoding="utf-8", newline="") as file:
         write_columns(list(columns.items()), file)

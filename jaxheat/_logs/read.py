@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from jaxheat._errors import InputError
-from jaxheat._files import decode, read_bytes
+from jaxheat._files import read_bytes
 from jaxheat._logs.delimited import from_text
+from jaxheat._logs.encoding import decode
 from jaxheat._logs.table import Options, Table
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

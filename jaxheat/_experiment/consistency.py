@@ -1,0 +1,80 @@
+"""Whether the material and the body are described for what the runs do to them."""
+
+import numpy as np
+
+from jaxheat._experiment.description import Description
+from jaxheat._experiment.ranges import beyond_water_table
+from jaxheat._experiment.section import Faults
+from jaxheat._experiment.wall import THICKEST
+from jaxheat._units import ATMOSPHERE
+
+_FAR_KELVIN, _FAR_PASCALS = 10.0, 100e6  # beyond the water table; nearer than this is a warning
+_SHRINKING = 1e-3  # a smaller change of density moves k by less than 0.1 %
+_OVERHEATING = (
+    "with this density, specific heat and pressure, compression would more than double the absolute temperature. "
+    "Check the value and the unit of each."
+)
+
+
+def check_material(description: Description, faults: Faults) -> None:
+    sample, reached = description.sample, np.linspace(ATMOSPHERE, description.pressure_range[1], 65)
+    if not (sample.material or sample.expansion or sample.compression_heating):
+        if any(run.pressure_changes for run in description.runs):
+            faults.add(
+                "sample.expansion",
+                'the pressure changes, and that heats the sample. Add this key, like expansion = "4e-4 1/K", or '
+                "else `compression_heating` or `material`.",
+            )
+    elif not faults.lines and sample.heating(reached, 300.0).mean() * reached[-1] > 300.0:
+        faults.add("sample.expansion" if sample.expansion else "sample.compression_heating", _OVERHEATING)
+    density = sample.density
+    compresses = sample.material or (
+        density is not None
+        and density.varies
+        and (any(e.inferred for e in density.entries) or np.ptp(np.log(density.at(reached))) > _SHRINKING)
+    )
+    if compresses and description.pressurised and sample.shrinks is None:
+        faults.add(
+            "sample.shrinks",
+            "the density rises with pressure, so the sample shrinks, and how it does so moves k by up to 12 %. "
+            'Add shrinks = "evenly" for a sample that is free or in a flexible pouch, where every length shrinks; or '
+            'shrinks = "lengthwise" for a rigid holder with a moving plug, where the radius or thickness holds.',
+        )
+    for run in description.runs if sample.material else ():
+        if cause := beyond_water_table(description, run, _FAR_KELVIN, _FAR_PASCALS):
+            faults.add(
+                run.initial_temperature.name.removesuffix(".initial_temperature"),
+                f"this run {cause}. Check its units, or give the properties as tables in place of `material`.",
+            )
+
+
+def check_body(description: Description, faults: Faults) -> None:
+    sample, wall = description.sample, description.wall
+    body = "brick" if sample.shape == "brick" else "cylinder with a length"
+    if sample.is_finite and description.numerics.method != "modal":
+        faults.add("numerics.method", f"finite differences cannot solve a {body}. Remove this key, and `points`.")
+    # One that has a fault already, as in a file from `init`, may be about to be removed.
+    if wall is None or wall.thickness.defaulted:
+        return
+    if sample.is_finite:
+        faults.add(
+            "wall",
+            f"a wall around a {body} is not supported. A metal can or a thin pouch holds next to no heat: remove "
+            '[wall], and set heat_transfer = "unknown" to take in its resistance. A thick holder must be long enough '
+            "to be described without `length`.",
+        )
+    elif sample.axes[0].curved and any(
+        wall.thickness.value > THICKEST * run.sizes[0].value for run in description.runs
+    ):
+        faults.add(
+            "wall.thickness", f"a wall may be at most {THICKEST:g} times as thick as the radius. Check the units."
+        )
+    if any(run.pressure_changes for run in description.runs):
+        if not (wall.expansion or wall.compression_heating):
+            faults.add(
+                "wall.expansion",
+                'the pressure changes, and that heats the wall. Add its volume expansion, like expansion = "3e-4 1/K", '
+                "or else `compression_heating`.",
+            )
+        elif not faults.lines and wall.heating(300.0) * description.pressure_range[1] > 300.0:
+            faults.add("wall.expansion" if wall.expansion else "wall.compression_heating", _OVERHEATING)
