@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
-from jax.extend.backend import register_backend_cache
+from jax.extend.backend import get_default_device, register_backend_cache
 from threadpoolctl import threadpool_limits
 
 from jaxheat._cache import keys, software, store
@@ -82,7 +82,7 @@ class _Compiled:
     def _key(self, signature: Any, places: set[Any]) -> str | None:
         with _optional("name a program"):
             name = min(name for name, each in list(self._module.items()) if each is self)
-            if all(place.device_set == {software.device()} for place in places):
+            if all(place.device_set == {get_default_device()} for place in places):
                 return keys.key(self._module["__name__"], name, signature)
         return None
 
@@ -107,7 +107,7 @@ def _revive(serialised: tuple[Any, Any, Any], positional: list[Any], named: dict
     from jaxlib.cpu import _lapack
 
     _lapack.initialize()  # lowering would have done it, and a call to LAPACK crashes without
-    device = software.device()
+    device = get_default_device()
     program = deserialize_and_load(*serialised, device.client, [device])
     return program, jax.block_until_ready(program(*positional, **named))
 

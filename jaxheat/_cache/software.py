@@ -13,6 +13,7 @@ import jax
 import jaxlib
 import numpy as np
 import scipy
+from jax.extend.backend import get_default_device
 
 _PACKAGE = Path(__file__).parents[1]
 _PROCESSOR_LINES = ("model name", "flags", "Features", "CPU part", "isa", "cpu\t")
@@ -49,16 +50,10 @@ def is_intercepted() -> bool:
     )
 
 
-def device() -> Any:
-    """Where JAX runs what is not placed elsewhere."""
-    chosen = jax.default_device.value
-    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
-
-
 def environment() -> str:
     libraries = [getattr(each, "__version__", None) for each in (jax, jaxlib, np, scipy, sys.modules.get("numpyro"))]
     flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "NPROC")))
-    on = device()
+    on = get_default_device()
     accelerator = on.platform, on.device_kind, on.id, on.client.platform_version, jax.device_count()
     return repr((SOURCE, sys.version, libraries, flags, _setting_names(), settings(), accelerator, _processor()))
 

@@ -79,6 +79,7 @@ PRESSURE_OFFSET = Rule(units.PRESSURE._replace(absolute=False), "normal", 0.0, 1
 TIME = Rule(units.TIME, "normal", 0.0, 1.0, lowest=0.0)
 DURATION = Rule(units.TIME, "normal", 1.0, 1.0)
 
+HEATINGS = {"expansion": EXPANSION, "compression_heating": COMPRESSION_HEATING}  # by key
 HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # a fat heats up to three times as much as water
 DEFAULT_OFFSET = "0 ± 0.5 K"  # a type T thermocouple's tolerance
 INITIAL_TEMPERATURE_SD = 5.0  # K, about the innermost probe's first reading

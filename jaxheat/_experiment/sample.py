@@ -17,13 +17,8 @@ from jaxheat._experiment.section import Section, is_list, pairs
 from jaxheat._units import ATMOSPHERE, NUMBER
 
 KEYS = f"shape {SIZE_KEYS} density specific_heat expansion compression_heating material composition shrinks"
-_CAPACITY_KEYS, _HEATING_KEYS = ("density", "specific_heat"), ("expansion", "compression_heating")
-_RULES = {
-    "density": rules.DENSITY,
-    "specific_heat": rules.SPECIFIC_HEAT,
-    "expansion": rules.EXPANSION,
-    "compression_heating": rules.COMPRESSION_HEATING,
-}
+_CAPACITY_KEYS = ("density", "specific_heat")
+_RULES = {"density": rules.DENSITY, "specific_heat": rules.SPECIFIC_HEAT, **rules.HEATINGS}
 
 
 @dataclass(frozen=True)
@@ -134,9 +129,7 @@ def read_sample(section: Section, shape: str, axes: tuple[Axis, ...], reference:
         for key in filter(section.__contains__, (*_RULES, "composition")):
             section.fault(key, 'material = "water" supplies this. Remove it, or for a food use "water-like".')
         return sample
-    if all(key in section for key in _HEATING_KEYS):
-        section.fault("compression_heating", "this takes the place of `expansion`. Remove one of the two.")
-    found: dict[str, Any] = {key: _property(section, key) for key in _HEATING_KEYS if key in section}
+    found: dict[str, Any] = {key: _property(section, key) for key in heating_keys(section)}
     if "composition" in section:
         found |= _from_composition(section, reference)
     else:
@@ -145,6 +138,14 @@ def read_sample(section: Section, shape: str, axes: tuple[Axis, ...], reference:
         if key in found and len(found[key].entries) > 1:
             section.fault(key, '"water-like" takes its change with pressure from water. Give one value, at 0.1 MPa.')
     return replace(sample, **found)
+
+
+def heating_keys(section: Section) -> list[str]:
+    """Those that a sample or a wall states. Both together are a fault."""
+    keys = [key for key in rules.HEATINGS if key in section]
+    if len(keys) > 1:
+        section.fault("compression_heating", "this takes the place of `expansion`. Remove one of the two.")
+    return keys
 
 
 def with_heating_factor(sample: Sample, highest: float) -> Sample:

@@ -7,6 +7,7 @@ from typing import Any
 from jaxheat._errors import InputError
 from jaxheat._experiment import rules
 from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.sample import heating_keys
 from jaxheat._experiment.section import Section
 
 KEYS = "thickness conductivity density specific_heat expansion compression_heating"
@@ -25,8 +26,8 @@ class Wall:
     conductivity: Quantity
     density: Quantity
     specific_heat: Quantity
-    expansion: Quantity | None
-    compression_heating: Quantity | None
+    expansion: Quantity | None = None
+    compression_heating: Quantity | None = None
 
     @property
     def stated(self) -> dict[str, Quantity]:
@@ -51,12 +52,5 @@ def one_table(raw: Any) -> bool:
 
 
 def read_wall(section: Section) -> Wall:
-    if "expansion" in section and "compression_heating" in section:
-        section.fault("compression_heating", "this takes the place of `expansion`. Remove one of the two.")
-    return Wall(
-        **{key: section.quantity(key, rule, section.path(key)) for key, rule in _RULES.items()},
-        expansion=section.optional("expansion", rules.EXPANSION, "wall.expansion"),
-        compression_heating=section.optional(
-            "compression_heating", rules.COMPRESSION_HEATING, "wall.compression_heating"
-        ),
-    )
+    stated = _RULES | {key: rules.HEATINGS[key] for key in heating_keys(section)}
+    return Wall(**{key: section.quantity(key, rule, section.path(key)) for key, rule in stated.items()})

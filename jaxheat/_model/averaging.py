@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxheat._experiment.description import Blocks, Description, Run, Sensor
 from jaxheat._model.discretise import forcing
-from jaxheat._physics.stencil import Stencil
+from jaxheat._physics.stencil import Stencil, lagrange
 from jaxheat._physics.steps import graded_nodes
 
 MOST_ROWS = 10_000
@@ -40,7 +40,9 @@ def to_every_row(thinned: Run, times: np.ndarray) -> Stencil:
     assert ends is not None
     block = np.searchsorted(thinned.times[ends], times)
     rows = np.stack([ends[(block - 1).clip(0)], ends[block] - (block > 0), ends[block]])
-    return Stencil(rows, _parabola(thinned.times[rows], times))
+    usable = np.ones(rows.shape, bool)
+    usable[:2] = rows[0] != rows[1]  # a block of one row has no middle, and its row is its last node
+    return Stencil(rows, lagrange(thinned.times[rows], usable, times))
 
 
 def _in_blocks(description: Description, run: Run) -> Run:
@@ -76,16 +78,6 @@ def _edges(description: Description, run: Run) -> np.ndarray:
     # No parabola may reach across a corner of the pressure, a jump, or a pause in the log.
     sharp = np.append(pauses, np.searchsorted(times, np.append(0, run.pressure.knots[0]), "right") - 1)
     return np.unique(np.concatenate([even, graded, sharp, sharp + 1]).clip(0, len(times) - 1))
-
-
-def _parabola(nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Lagrange's weights. A block of one row has no middle, and its row is its last node."""
-    weights, single = np.ones((3, len(times))), nodes[0] == nodes[1]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for tap, other in zip(*np.nonzero(~np.eye(3, dtype=bool)), strict=True):
-            weights[tap] *= (times - nodes[other]) / (nodes[tap] - nodes[other])
-    weights[:, single] = [[0], [0], [1]]
-    return weights
 
 
 def _fast_noise(description: Description, column: int) -> float:

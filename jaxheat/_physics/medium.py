@@ -23,10 +23,6 @@ class Local(NamedTuple):
     inverse_capacity: Polynomial  # 1/ρCp
     compaction: Polynomial  # a length at atmospheric pressure over that length now
 
-    @property
-    def is_linear(self) -> bool:
-        return len(self.temperature) == 2 and len(self.inverse_capacity) == len(self.compaction) == 1
-
     def potential(self, temperature: jax.Array) -> jax.Array:
         theta = (temperature - self.temperature[0]) / self.temperature[1]
         for _ in range(_NEWTON_STEPS if len(self.temperature) > 2 else 0):

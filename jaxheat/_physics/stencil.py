@@ -1,5 +1,6 @@
 """Interpolation. Its weights are worked out once, in NumPy, wherever the places are known."""
 
+from itertools import permutations
 from typing import Literal, NamedTuple
 
 import jax
@@ -80,9 +81,13 @@ def cubic(nodes: np.ndarray, breaks: np.ndarray, times: np.ndarray) -> Stencil:
     indices = (after - 2).clip(lowest, np.maximum(highest - 3, lowest)) + np.arange(4)[:, None]
     usable = indices <= highest
     indices = np.minimum(indices, highest)
+    return Stencil(indices.astype(np.int32), lagrange(nodes[indices], usable, times))
+
+
+def lagrange(nodes: np.ndarray, usable: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The weights [tap, time] of the polynomial through those of each time's `nodes` [tap, time] that are `usable`."""
     weights = usable.astype(float)
-    for tap, other in zip(*np.nonzero(~np.eye(4, dtype=bool)), strict=True):
+    for tap, other in permutations(range(len(nodes)), 2):
         both = usable[tap] & usable[other]
-        here, there = nodes[indices[tap, both]], nodes[indices[other, both]]
-        weights[tap, both] *= (times[both] - there) / (here - there)
-    return Stencil(indices.astype(np.int32), weights)
+        weights[tap] *= np.divide(times - nodes[other], nodes[tap] - nodes[other], out=np.ones(len(times)), where=both)
+    return weights

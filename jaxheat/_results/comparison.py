@@ -18,10 +18,9 @@ from jaxheat._results.view import View
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT, FAULT = "converged", "not converged", "bad input", "fault"
 _STEP_MPA, _NEAR_MPA, _SAME_KELVIN = 100, TRANSDUCER_NOISE / 1e6, 1.0
-_STAT = ("mean", "sd", "q025", "q975")
 HEADING = (
     *("experiment", "status", "pressure [MPa]"),
-    *(f"{key} [W/(m K)]" for key in _STAT),
+    *(f"{key} [W/(m K)]" for key in text.STAT),
     *("at_temperature [K]", "min_ess", "max_rhat", "warnings", "device", "file", "error"),
 )
 
@@ -80,7 +79,7 @@ def as_csv(outcomes: Sequence[Outcome]) -> str:
     writer.writerow(HEADING)
     for each in outcomes:
         for entry in each.conductivity or [{}]:
-            numbers = [*map(entry.get, ("pressure_MPa", *_STAT)), each.at_temperature, each.min_ess, each.max_rhat]
+            numbers = [*map(entry.get, ("pressure_MPa", *text.STAT)), each.at_temperature, each.min_ess, each.max_rhat]
             words = [" ".join(each.warnings), each.device, each.file, each.error]
             writer.writerow([each.name, each.status, *numbers, *map(_inert, words)])
     return file.getvalue()

@@ -7,15 +7,15 @@ from typing import Any
 from jaxheat._results.labels import HEATING
 
 _HEATING_STRIDE = 6  # five of its 25 entries, with both ends
-_STAT = ("mean", "sd", "q025", "q975")
+STAT = ("mean", "sd", "q025", "q975")
 _PLACES = {"pressure_MPa": "pressure [MPa]", "time_s": "time [s]"}
 
 
 def conductivity_csv(summary: dict[str, Any]) -> str:
     entries = summary["conductivity"]
     places = [key for key in _PLACES if key in entries[0]]
-    header = [_PLACES[key] for key in places] + [f"{key} [{summary['units']['conductivity']}]" for key in _STAT]
-    rows = [["" if entry[key] is None else repr(entry[key]) for key in (*places, *_STAT)] for entry in entries]
+    header = [_PLACES[key] for key in places] + [f"{key} [{summary['units']['conductivity']}]" for key in STAT]
+    rows = [["" if entry[key] is None else repr(entry[key]) for key in (*places, *STAT)] for entry in entries]
     return "".join(",".join(row) + "\n" for row in [header, *rows])
 
 
@@ -74,7 +74,7 @@ def convergence(summary: dict[str, Any]) -> str:
 
 def cells(stat: dict[str, float | None], factor: float = 1.0, zero: float = 0.0) -> list[str]:
     """The mean, the sd and the interval, rounded to two figures of the sd."""
-    mean, sd, low, high = (math.nan if (value := stat[key]) is None else value * factor for key in _STAT)
+    mean, sd, low, high = (math.nan if (value := stat[key]) is None else value * factor for key in STAT)
     mean, low, high = mean + zero, low + zero, high + zero
     if not 0 < sd < math.inf:
         return [f"{mean:.4g}", "0", "exact"] if sd == 0 else [f"{mean:.4g}", "undefined", "undefined"]

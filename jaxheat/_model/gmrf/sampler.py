@@ -1,6 +1,5 @@
 """Exact draws from the truncated field, by rejection from the tighter of two envelopes."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -12,8 +11,6 @@ from jaxheat._model.gmrf.region import Region, contains, energy
 
 _PER_ROUND = 16
 MOST_PROPOSALS = 32_768
-
-Proposer = Callable[[jax.Array], tuple[jax.Array, jax.Array]]
 
 
 class Sampler(NamedTuple):
