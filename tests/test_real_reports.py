@@ -25,6 +25,7 @@ from jaxheat._report.drawing import sample_panels
 from jaxheat._report.sample import sample_section
 from jaxheat._results.budget import joint_share
 from jaxheat._results.labels import label
+from jaxheat._results.model_warnings import extrapolation
 from jaxheat._units import NUMBER
 
 STORED = DATA / "format-1"
@@ -140,6 +141,13 @@ def test_an_assumption_is_listed_only_when_it_is_made(words, assumed, described)
         return any(words in row[0] for row in sample_section(describe(build(plunge(keys)))).blocks[-1].rows)
 
     assert listed(assumed) and not listed(described)
+
+
+@pytest.mark.parametrize(("slope", "words"), [(0, "only labelled with"), ("0.002 1/K", "extrapolated to")])
+def test_a_slope_of_zero_carries_k_to_no_other_temperature(slope, words):
+    keys = {"conductivity.temperature_slope": slope, "conductivity.at_temperature": "120 °C"}
+    (warning,) = extrapolation(describe(build(plunge(keys))))
+    assert f"k is {words} 120 °C" in warning.message
 
 
 def test_a_curves_terms_share_one_line_of_the_budget():

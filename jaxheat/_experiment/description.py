@@ -39,6 +39,11 @@ class Conductivity:
     slope: Slope | None
     assumed: tuple[np.ndarray, np.ndarray] | None  # pressures, and k at each
 
+    @property
+    def follows_temperature(self) -> bool:
+        """A slope that is stated as 0 does not."""
+        return bool(self.slope and (self.slope.gamma.inferred or self.slope.gamma.value))
+
 
 @dataclass(frozen=True)
 class Sensor:

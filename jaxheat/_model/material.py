@@ -75,12 +75,8 @@ class _Tables:
 
 @lru_cache(maxsize=2)
 def material(description: Description) -> Material:
-    sample, slope, reference = (
-        description.sample,
-        description.conductivity.slope,
-        description.conductivity.at_temperature,
-    )
-    follows = slope and (slope.gamma.inferred or slope.gamma.value) and not sample.material
+    sample, reference = description.sample, description.conductivity.at_temperature
+    follows = description.conductivity.follows_temperature and not sample.material
     extremes = potential_range(description) if follows else None
     if sample.is_constant:
         properties = {each.name: entries(each.entries) for each in sample.properties}

@@ -41,7 +41,7 @@ def _model(view: View) -> Table:
         *[["Compression heating", _heating(sample)]] * description.pressure_varies,
         ["Shrinks under pressure", "no" if sample.is_constant else sample.shrinks or "no"],
         ["Surface", " or ".join(dict.fromkeys(surfaces))],
-        ["k varies with temperature", "yes" if conductivity.slope else "no"],
+        ["k varies with temperature", "yes" if conductivity.follows_temperature else "no"],
         ["Prior on k", conductivity.prior + f", {conductivity.pieces} pieces" * (len(view.entries) > 1)],
         ["Solver", ", ".join([numerics.method, *(f"{count} {words}" for words, count in sizes.items() if count)])],
         *([f"Probe #{number}", sensor.name] for number, sensor in enumerate(description.sensors, 1)),

@@ -60,11 +60,11 @@ def _of_the_body(description: Description) -> Iterator[Assumption]:
 
 
 def _of_the_material(description: Description) -> Iterator[Assumption]:
-    sample, slope = description.sample, description.conductivity.slope
+    sample = description.sample
     if sample.material is None:
         ignored = "temperature and pressure" if sample.is_constant and description.pressurised else "temperature"
         yield f"The density and specific heat ignore {ignored}", 'For a moist food, add material = "water-like".'
-    if not (slope and (slope.gamma.inferred or slope.gamma.value)):
+    if not description.conductivity.follows_temperature:
         yield "k ignores temperature", 'Set temperature_slope = "unknown".'
     if sample.heating_factor:
         remedy = "Water hardly heats near 4 °C, so a cold fat needs a table of `compression_heating`."

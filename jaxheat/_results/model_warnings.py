@@ -67,7 +67,7 @@ def extrapolation(description: Description) -> Iterator[Caution]:
     reached = np.concatenate([reach(description, run).temperatures for run in description.runs]) - 273.15
     reference = description.conductivity.at_temperature - 273.15
     if not reached.min() - _BEYOND_KELVIN <= reference <= reached.max() + _BEYOND_KELVIN:
-        carried = "extrapolated to" if description.conductivity.slope else "only labelled with"
+        carried = "extrapolated to" if description.conductivity.follows_temperature else "only labelled with"
         yield Caution(
             "extrapolation",
             f"The runs lie between {reached.min():.0f} and {reached.max():.0f} °C, and k is {carried} "
