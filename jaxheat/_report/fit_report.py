@@ -11,7 +11,6 @@ from jaxheat._report.conductivity import plot_conductivity, plot_prior_band
 from jaxheat._report.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
 from jaxheat._report.heating import heating
 from jaxheat._report.inputs import inputs
-from jaxheat._report.names import with_unit
 from jaxheat._report.page import Block, Gallery, Notice, Section, render
 from jaxheat._report.panels import Panel
 from jaxheat._report.sample import sample_section
@@ -144,14 +143,7 @@ def _unknowns(view: View) -> Section:
     for each in view.parameters:
         mean, sd, interval = text.cells(view.summary["parameters"][each.name], each.unit.factor, each.unit.zero)
         prior = priors.prior_interval(view, each)
-        rows.append(
-            [
-                with_unit(each.label, each),
-                f"{mean} ± {sd}",
-                interval,
-                "not stored" if prior is None else _interval(*prior),
-            ]
-        )
+        rows.append([_named(each), f"{mean} ± {sd}", interval, "not stored" if prior is None else _interval(*prior)])
     caption = (
         "Where a posterior is as wide as its prior, the readings say nothing of that quantity, and k rests on what "
         "was stated. If a posterior lies far from a value that you stated, check that value."
@@ -164,10 +156,7 @@ def _unknowns(view: View) -> Section:
 
 def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> Section:
     rows = [
-        [
-            with_unit(d.unknown.label, d.unknown),
-            *map(_number, (d.rhat, d.bulk_ess, d.tail_ess, d.mcse), (".3f", ",.0f", ",.0f", "#.2g")),
-        ]
+        [_named(d.unknown), *map(_number, (d.rhat, d.bulk_ess, d.tail_ess, d.mcse), (".3f", ",.0f", ",.0f", "#.2g"))]
         for d in diagnostics
     ]
     slowest = [d.unknown for d in sorted(diagnostics, key=lambda d: np.nan_to_num(d.bulk_ess))]
@@ -215,6 +204,10 @@ def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> Section:
 
 def _spread(entries: Sequence[Unknown], count: int) -> list[Unknown]:
     return [entries[i] for i in np.linspace(0, len(entries) - 1, min(count, len(entries))).astype(int)]
+
+
+def _named(unknown: Unknown) -> str:
+    return f"{unknown.label} [{unknown.unit.symbol}]" if unknown.unit.symbol else unknown.label
 
 
 def _number(value: float, form: str) -> str:
