@@ -81,7 +81,8 @@ class Columns:
         self.timeline = read_timeline(table, time, units.get(TIME.name), fallback.get(TIME.name))
         self.start, self.times = self.timeline.start, self.timeline.times
         # A second logger's file adds to these two.
-        self.time_unit_assumed, self.files = self.timeline.axis.assumed, (table.file,) if table.file else ()
+        self.time_unit_assumed = self.timeline.axis.assumed
+        self.files: tuple[Path, ...] = (table.file,) if table.file else ()
         self._uses = dict.fromkeys(self.timeline.axis.columns, "the time")
 
     def lead_over(self, main: "Columns", shifted: bool) -> float:
