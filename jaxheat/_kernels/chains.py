@@ -164,7 +164,8 @@ def _over_chains(function: Callable, *batched: Any) -> Any:
     """`vmap`, except that a lone chain keeps its loops and branches lazy."""
     if len(jax.tree.leaves(batched)[0]) > 1:
         return jax.vmap(function)(*batched)
-    return jax.tree.map(lambda leaf: leaf[None], function(*jax.tree.map(lambda leaf: leaf[0], batched)))
+    alone = function(*jax.tree.map(lambda leaf: leaf[0], batched))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], alone)  # a first state may hold plain numbers
 
 
 @compiled(static_argnums=(0, 1))

@@ -1,0 +1,34 @@
+"""A NumPyro kernel other than NUTS runs in the chunked chains, as the manual says it can."""
+
+import jax
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from numpyro.infer import BarkerMH
+
+from jaxheat._kernels import traces
+from jaxheat._kernels.chains import Whitened, kernel_chains
+from jaxheat._kernels.diagnostics import diagnose
+
+WARMUP = 300
+
+
+def normal(mean):
+    numpyro.sample("x", dist.Normal(mean, 2.0))
+
+
+def barker(potential):
+    return BarkerMH(potential_fn=potential, dense_mass=True)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("float64")
+def test_barkers_kernel_samples_a_normal_with_one_chain_in_each_group():
+    model, rng = jax.tree_util.Partial(normal, 3.0), np.random.default_rng(0)
+    frame = Whitened(model, np.zeros(1), np.eye(1), traces.layout(model))
+    chains = kernel_chains(barker, frame, rng.standard_normal((4, 1, 1)), WARMUP, 1, rng)
+    draws = chains.advance(WARMUP + 1000)[0][:, WARMUP:, 0]
+    error = 4 / np.sqrt(diagnose({"x": draws})["x"].ess)
+    assert error < 0.2 and abs(draws.mean() - 3) < 2 * error
+    assert draws.std() == pytest.approx(2, rel=error)
