@@ -80,7 +80,9 @@ class Columns:
         self.table, self.units, self._fallback = table, units, fallback
         self.timeline = read_timeline(table, time, units.get(TIME.name), fallback.get(TIME.name))
         self.start, self.times = self.timeline.start, self.timeline.times
+        # A second logger's file adds to these two.
         self.time_unit_assumed = self.timeline.axis.assumed
+        self.files: tuple[Path, ...] = (table.file,) if table.file else ()
         self._uses = dict.fromkeys(self.timeline.axis.columns, "the time")
 
     def lead_over(self, main: "Columns", shifted: bool) -> float:

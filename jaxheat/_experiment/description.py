@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,11 @@ class Conductivity:
     at_temperature: float
     slope: Slope | None
     assumed: tuple[np.ndarray, np.ndarray] | None  # pressures, and k at each
+
+    @property
+    def follows_temperature(self) -> bool:
+        """A slope that is stated as 0 does not."""
+        return bool(self.slope and (self.slope.gamma.inferred or self.slope.gamma.value))
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,8 @@ class Run:
     initial_profile: tuple[Quantity, ...] = ()  # the coefficients of `profile_terms`
     ignore_before: float = 0.0
     spikes: np.ndarray | None = None  # [time, sensor]
-    log: str | None = None
+    log: str | None = None  # its name in messages
+    files: tuple[Path, ...] = ()  # of its own log and of any second logger's
     time_unit_assumed: bool = False
     block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
     blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
@@ -159,6 +166,10 @@ class Description:
             if bare_and_perfect and any(self.on_surface(run, place)) and rows[1:, column].any():
                 rows[0, column] = False
         return rows
+
+    @property
+    def log_files(self) -> list[Path]:
+        return [file for run in self.runs for file in run.files]
 
     @property
     def pressure_range(self) -> tuple[float, float]:

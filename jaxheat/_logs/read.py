@@ -1,11 +1,13 @@
 """Any log file, judged by its content and not by its name."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from jaxheat._errors import InputError
-from jaxheat._files import decode, read_bytes
+from jaxheat._files import read_bytes
 from jaxheat._logs.delimited import from_text
+from jaxheat._logs.encoding import decode
 from jaxheat._logs.table import Options, Table
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -28,4 +30,4 @@ def read_log(path: Path, options: Options | None = None) -> Table:
     if doubtful := [each for each in table.skipped if each.doubtful]:
         more = f", and so were {len(doubtful) - 1} more" * (len(doubtful) > 1)
         log.warning(f"{table.source}, line {doubtful[0].line} was left out ({doubtful[0].reason}){more}.")
-    return table
+    return replace(table, file=path)
