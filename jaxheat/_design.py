@@ -1,13 +1,12 @@
 """The design that users hold and save."""
 
-import hashlib
 import json
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxheat._errors import InputError, whole_number
+from jaxheat._errors import whole_number
 from jaxheat._experiment.description import Description
 from jaxheat._report import folder as report_folder
 from jaxheat._results.design_text import as_text
@@ -15,8 +14,8 @@ from jaxheat._results.design_text import as_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMAT, FILE = 1, "design.json"
-_OTHERS = {"result.nc": "a fit", "prediction.json": "a prediction"}
+FORMAT, FILE = 1, report_folder.DESIGN
+check_folder = partial(report_folder.check, kind=FILE)
 
 
 class Design:
@@ -32,15 +31,13 @@ class Design:
         return json.loads(self._json)
 
     def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
-        """Write design.json, and with `report` also report.html and figures/. The folder may not hold a fit."""
-        check_folder(Path(folder))
-        data, pages = self._json.encode(), {}
-        subject = hashlib.sha256(data).hexdigest()[:16]
-        if report:
-            from jaxheat._report.design_report import design_report
+        """Write design.json, and with `report` also report.html and figures/. It needs a folder of its own."""
+        report_folder.write_json(Path(folder), FILE, self._json, self._report if report else None)
 
-            pages = design_report(self._description, json.loads(data), subject)
-        report_folder.write(Path(folder), subject, data={FILE: data}, report=pages)
+    def _report(self, subject: str) -> dict[str, bytes]:
+        from jaxheat._report.design_report import design_report  # matplotlib takes a while to import
+
+        return design_report(self._description, json.loads(self._json), subject)
 
     def plot_conductivity(self, *, ax: "Axes | None" = None) -> "Axes":
         """The assumed k and its expected 95 % band, over pressure in MPa."""
@@ -57,9 +54,3 @@ class Design:
 
     def __repr__(self) -> str:
         return as_text(self.summary)
-
-
-def check_folder(folder: Path) -> None:
-    for name, other in _OTHERS.items():
-        if (folder / name).is_file():
-            raise InputError(f"{folder}: this holds {other}, whose report would be lost. Choose another --out.")

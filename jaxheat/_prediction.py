@@ -1,7 +1,7 @@
 """The prediction that users hold and save."""
 
-import hashlib
 import json
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,8 +17,8 @@ from jaxheat._results.view import View
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FILE = "prediction.json"
-_OTHERS = {"result.nc": "a fit", "design.json": "a design"}
+FILE = report_folder.PREDICTION
+check_folder = partial(report_folder.check, kind=FILE)
 
 
 class Prediction:
@@ -32,14 +32,13 @@ class Prediction:
         """The dictionary in prediction.json."""
 
     def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
-        """Write prediction.json, and with `report` also report.html and figures/. A fit's folder is refused."""
-        check_folder(Path(folder))
-        subject, files = hashlib.sha256(self._json.encode()).hexdigest()[:16], {}
-        if report:
-            from jaxheat._report.prediction_report import prediction_report  # matplotlib takes a while to import
+        """Write prediction.json, and with `report` also report.html and figures/. It needs a folder of its own."""
+        report_folder.write_json(Path(folder), FILE, self._json, self._report if report else None)
 
-            files = prediction_report(self._summary, self._process, self._found, subject)
-        report_folder.write(Path(folder), subject, data={FILE: self._json.encode()}, report=files)
+    def _report(self, subject: str) -> dict[str, bytes]:
+        from jaxheat._report.prediction_report import prediction_report  # matplotlib takes a while to import
+
+        return prediction_report(self._summary, self._process, self._found, subject)
 
     def plot_temperatures(self, *, ax: "Axes | None" = None) -> "Axes":
         """The 95 % bands at the least-treated point, the centre, the surface and any sensor, in °C over seconds."""
@@ -57,11 +56,3 @@ class Prediction:
 
     def __repr__(self) -> str:
         return prediction_text(self._summary)
-
-
-def check_folder(folder: Path) -> None:
-    for name, what in _OTHERS.items():
-        if (folder / name).exists():
-            raise InputError(
-                f"{folder}: this folder holds {what}, whose report would be lost. Give the prediction its own folder."
-            )

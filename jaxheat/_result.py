@@ -27,7 +27,7 @@ from jaxheat._results.view import View
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FILE = "result.nc"
+_FILE = report_folder.FIT
 
 log = logging.getLogger("jaxheat")
 
@@ -57,14 +57,16 @@ class Result:
         """Write result.nc, summary.json and conductivity.csv, and with `report` also report.html and figures/.
 
         Earlier ones stay until all are complete. The report of an earlier, different result is removed.
+        A folder that holds a design or a prediction is refused.
         """
+        report_folder.check(Path(folder), _FILE)
         summary = self._view.summary
         data = {
             _FILE: _netcdf(self._tree),
             "summary.json": (json.dumps(summary, indent=1) + "\n").encode(),
             "conductivity.csv": text.conductivity_csv(summary).encode(),
         }
-        write = partial(report_folder.write, Path(folder), self._view.fingerprint, data=data)
+        write = partial(report_folder.write, Path(folder), _FILE, self._view.fingerprint, data=data)
         if not report:
             write(report={})
             return
@@ -133,8 +135,9 @@ def rebuild_report(path: str | PathLike[str]) -> Path:
             f"{file}: a report describes the {_FILE} beside it. Give this file that name, in its own folder."
         )
     view = read_result(file)
+    report_folder.check(file.parent, _FILE)
     prepare_folder(file.parent)
-    report_folder.write(file.parent, view.fingerprint, data={}, report=_report_files(view))
+    report_folder.write(file.parent, _FILE, view.fingerprint, data={}, report=_report_files(view))
     return file.parent / report_folder.PAGE
 
 

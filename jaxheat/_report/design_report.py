@@ -5,11 +5,15 @@ from functools import partial
 from jaxheat._experiment.description import Description
 from jaxheat._report import design_plots as plots
 from jaxheat._report.design_plots import Summary
+from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, Section, render
 from jaxheat._report.panels import Panel
 from jaxheat._report.sample import sample_section
 from jaxheat._results import design_text as words
+from jaxheat._results.caution import Caution
 from jaxheat._version import __version__
+
+_ROUGH = 0.2  # sd over k, at the worst pressure
 
 
 def design_report(description: Description, summary: Summary, subject: str) -> dict[str, bytes]:
@@ -33,14 +37,13 @@ def _answer(summary: Summary) -> Section:
     for best in summary["changes"][:1]:
         if best["narrowing"] >= 0.01:
             lines.append(f"To do better, {best['change']}: band {words.band_change(best['narrowing'])}.")
+    warnings = notices(Caution(**each) for each in summary["warnings"])
     if any(each["code"] == "not_identified" for each in summary["warnings"]):
         verdict = Notice("bad", "This plan would not identify k", lines)
+    elif words.relative_sd(most) > _ROUGH:
+        verdict = Notice("caution", "This plan would give only a rough k", lines)
     else:
-        verdict = Notice("caution" if summary["warnings"] else "good", "This plan would identify k", lines)
-    warnings = [
-        Notice("caution", words.sentence(each["code"].replace("_", " ")), [each["message"]])
-        for each in summary["warnings"]
-    ]
+        verdict = Notice("caution" if warnings else "good", "This plan would identify k", lines)
     panels = [Panel(partial(plots.plot_band, summary), "The assumed k, with its expected 95 % band", 2.0)]
     panels += [Panel(partial(plots.plot_width, summary), "The expected sd over pressure", 2.0)] * (len(entries) > 1)
     caption = "The band that a fit would give, if k is as assumed and the experiment is as described."

@@ -4,16 +4,23 @@ Each of ours carries a mark with its own name and the result that it describes. 
 renamed is the user's, and nothing has to be remembered between runs.
 """
 
+import hashlib
+import json
 import logging
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from jaxheat._files import locked, replacing
+from jaxheat._errors import InputError
+from jaxheat._files import locked, read_bytes, replacing
 
 PAGE, FIGURES = "report.html", "figures"
+FIT, DESIGN, PREDICTION = "result.nc", "design.json", "prediction.json"
+_KINDS = {FIT: "a fit", DESIGN: "a design", PREDICTION: "a prediction"}
+_TELLTALES = {DESIGN: "informed_directions", PREDICTION: "least_treated"}  # users have files of these names too
 
 log = logging.getLogger("jaxheat")
 
@@ -22,13 +29,33 @@ def mark(name: str, subject: str) -> str:
     return f"jaxheat wrote {name} for result {subject};"
 
 
-def write(folder: Path, subject: str, *, data: Mapping[str, bytes], report: Mapping[str, bytes]) -> None:
+def check(folder: Path, kind: str) -> None:
+    """A folder has one report, so it holds one kind of result: `FIT`, `DESIGN` or `PREDICTION`."""
+    for other, words in _KINDS.items():
+        if other != kind and _is_ours(folder / other):
+            raise InputError(
+                f"{folder}: this holds {words} ({other}), and {_KINDS[kind]} would replace its report. "
+                "Give each a folder of its own."
+            )
+
+
+def write_json(folder: Path, kind: str, text: str, report: Callable[[str], Mapping[str, bytes]] | None) -> None:
+    """A result that is one JSON file. `report` is given the subject."""
+    check(folder, kind)
+    subject = hashlib.sha256(text.encode()).hexdigest()[:16]
+    write(folder, kind, subject, data={kind: text.encode()}, report=report(subject) if report else {})
+
+
+def write(folder: Path, kind: str, subject: str, *, data: Mapping[str, bytes], report: Mapping[str, bytes]) -> None:
     """Write a result's data files and its report, either of which may be empty. All change together."""
     contents = {folder / name: content for name, content in {**data, **report}.items()}
 
     had_figures = any(folder.glob(f"{FIGURES}/*"))
 
     def make_room() -> None:
+        check(folder, kind)  # again, now that no other writer can come between
+        if (folder / kind).is_file() and not _is_ours(folder / kind):
+            _set_aside(folder / kind)
         for path in (folder / PAGE, *folder.glob(f"{FIGURES}/*.png")):
             found = _subject(path)
             if found is None and path in contents and path.exists():
@@ -42,6 +69,16 @@ def write(folder: Path, subject: str, *, data: Mapping[str, bytes], report: Mapp
     if not report and had_figures:
         with suppress(OSError):  # it holds the user's files
             (folder / FIGURES).rmdir()
+
+
+def _is_ours(path: Path) -> bool:
+    if path.name not in _TELLTALES:
+        return os.path.isfile(path)
+    try:
+        found = json.loads(read_bytes(path)) if os.path.isfile(path) else None
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(found, dict) and _TELLTALES[path.name] in found
 
 
 def _subject(path: Path) -> str | None:

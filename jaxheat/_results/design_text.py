@@ -48,13 +48,9 @@ def sentence(words: str) -> str:
 
 
 def as_text(summary: dict[str, Any]) -> str:
-    band = band_table(summary)
-    lines = [band.caption, "", *text.align([band.heading, *band.rows], 0), "", directions(summary), ""]
-    lines += [f"{changes_table(summary).caption}:"]
-    lines += [f"- {each['change']}: band {band_change(each['narrowing'])}" for each in summary["changes"]]
-    if summary["assumptions"]:
-        lines += ["", "Assumed:"]
-        lines += [textwrap.fill(f"- {each}", 110, subsequent_indent="  ") for each in summary["assumptions"]]
-    if summary["warnings"]:
-        lines += ["", "Warnings: " + ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"])) + "."]
-    return "\n".join(lines)
+    changes = [f"{each['change']}: band {band_change(each['narrowing'])}" for each in summary["changes"]]
+    parts = [*text.warning_codes(summary), band_table(summary).as_text(), directions(summary)]
+    for heading, items in ((changes_table(summary).caption, changes), ("Assumed", summary["assumptions"])):
+        bullets = [textwrap.fill(f"- {each}", 110, subsequent_indent="  ") for each in items]
+        parts += ["\n".join([f"{heading}:", *bullets])] if items else []
+    return "\n\n".join(parts)

@@ -14,10 +14,8 @@ _WHERE = {"centre": "at the centre", "surface": "on the surface", "between": "be
 
 def prediction_text(summary: dict[str, Any]) -> str:
     """Warnings come first, so that they are not missed."""
-    codes = ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"]))
-    parts = [f"Warnings: {codes}."] if codes else []
-    for table in filter(lambda each: each.rows, (kill_table(summary), peak_table(summary))):
-        parts.append("\n".join([table.caption, "", *text.align([table.heading, *table.rows], table.text_columns)]))
+    tables = (each.as_text() for each in (kill_table(summary), peak_table(summary)) if each.rows)
+    parts = [*text.warning_codes(summary), *tables]
     return "\n\n".join([*parts, "\n".join([*sentences(summary), summary["scope"]])]).replace("°C", "degC")
 
 

@@ -17,6 +17,9 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
 
+    def as_text(self) -> str:
+        return "\n".join([self.caption, "", *text.align([self.heading, *self.rows], self.text_columns)])
+
 
 def conductivity_table(view: View) -> Table:
     summary = view.summary

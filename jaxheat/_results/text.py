@@ -40,10 +40,13 @@ def table(summary: dict[str, Any]) -> str:
             for name, stat in parameters.items()
         ]
         lines += ["", *align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
-    lines += ["", convergence(summary)]
-    if summary["warnings"]:
-        lines.append("Warnings: " + ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"])) + ".")
-    return "\n".join(lines)
+    return "\n".join([*lines, "", convergence(summary), *warning_codes(summary)])
+
+
+def warning_codes(summary: dict[str, Any]) -> list[str]:
+    """One line, or none."""
+    codes = ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"]))
+    return [f"Warnings: {codes}."] if codes else []
 
 
 def heating_rows(summary: dict[str, Any]) -> list[list[str]]:

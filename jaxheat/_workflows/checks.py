@@ -1,6 +1,7 @@
 """Checks of arguments that several workflows share."""
 
 import logging
+from typing import Any
 
 from jaxheat._errors import InputError, whole_number
 from jaxheat._experiment.description import Description
@@ -29,6 +30,11 @@ def check_fittable(description: Description) -> None:
             f"{description.source}: conductivity.atmospheric: every quantity is exact, so there is nothing to "
             "infer. Remove this key, or give it a ±."
         )
+
+
+def log_warnings(summary: dict[str, Any]) -> None:
+    for warning in summary["warnings"]:
+        log.warning(f"{warning['code']}: {warning['message']}")
 
 
 def warn_if_coarse(error: float) -> None:

@@ -18,7 +18,7 @@ from jaxheat._model.planning.study import Study
 from jaxheat._results import model_warnings
 from jaxheat._results.caution import Caution
 from jaxheat._results.warnings import IDENTIFIED
-from jaxheat._workflows.checks import log
+from jaxheat._workflows.checks import log_warnings
 from jaxheat._workflows.design_assumptions import assumptions
 from jaxheat._workflows.design_changes import best_changes, start_study
 
@@ -66,8 +66,7 @@ def design(experiment: Experiment) -> Design:
         "sensitivity": list(_sensitivities(study)),
     }
     found = Design(description, summary)
-    for warning in found.summary["warnings"]:
-        log.warning(f"{warning['code']}: {warning['message']}")
+    log_warnings(found.summary)
     return found
 
 

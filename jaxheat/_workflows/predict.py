@@ -18,7 +18,7 @@ from jaxheat._prediction import Prediction
 from jaxheat._result import Result, open_result
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.view import View
-from jaxheat._workflows.checks import check_seed, log
+from jaxheat._workflows.checks import check_seed, log, log_warnings
 from jaxheat._workflows.hold_time import hold_time, log_log_reduction
 from jaxheat._workflows.least_treated import Ensemble, choose_setting, coarse_grid, least_treated
 
@@ -82,8 +82,7 @@ def predict(
         int(seed),
     )
     prediction = Prediction(fit, planned, predicted)
-    for warning in prediction.summary["warnings"]:
-        log.warning(f"{warning['code']}: {warning['message']}")
+    log_warnings(prediction.summary)
     return prediction
 
 

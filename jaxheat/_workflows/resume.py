@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxheat._errors import InputError
 from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._report import folder as report_folder
 from jaxheat._result import Result
 from jaxheat._workflows.checkpoint import Checkpoint, Saved
 from jaxheat._workflows.checks import log
@@ -15,6 +16,7 @@ from jaxheat._workflows.stopping import Progress, Request
 
 def fit_in(folder: Path, experiment: Experiment, options: dict[str, Any], resume: bool) -> Result:
     """Call it with the folder locked. A resumed fit takes from its checkpoint whatever `options` leave out."""
+    report_folder.check(folder, report_folder.FIT)
     checkpoint = Checkpoint(folder, describe(experiment))
     saved = checkpoint.load() if resume else None
     if saved is None:

@@ -86,14 +86,14 @@ def simulate_log(
     scenario = Scenario(description.central_values(), conductivity, as_fine_as_affordable(description))
     choice = choose_resolution(description, run, [scenario])
     warn_if_coarse(choice.error)
-    columns = {"time [s]": run.times}
+    columns = {"time [s]": run.times.copy()}
     curves = solve_scenario(description, run, choice.resolution, scenario).T
     when = timing(run.times, np.full(len(run.times), True), len(run.times))
     for number, (sensor, curve) in enumerate(zip(sensors, curves, strict=True)):
-        curve = curve + sensor.offset.value
+        curve = np.asarray(curve) + sensor.offset.value
         if seed is not None:
             correlation = None if sensor.correlation.unknown else sensor.correlation.value or None
-            curve = np.asarray(_noisy(curve, Noise(sensor.noise.value, correlation, 0.0, when), seed, number))
+            curve = np.array(_noisy(curve, Noise(sensor.noise.value, correlation, 0.0, when), seed, number))
         columns[f"{sensor.name} [K]"] = curve
     return columns
 
