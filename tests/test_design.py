@@ -13,8 +13,10 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._files import locked
 from jaxheat._model import smooth
 from jaxheat._model.planning import linear
+from jaxheat._report.folder import mark
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 EXACT = {"sensor.0.offset": "0 K", "sensor.0.correlation": 0}
@@ -299,6 +301,44 @@ def test_plots_draw_on_the_callers_axes(cycles):
 def test_a_plan_with_no_k_to_learn_is_bad_input(tmp_path, capsys, changes, place):
     assert run_command(tmp_path, plunge(changes)) == 2
     assert f"plan.toml: conductivity.{place}: " in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(("name", "key"), [("design", "informed_directions"), ("prediction", "least_treated")])
+def test_a_fit_is_refused_another_results_folder_before_it_samples(tmp_path, capsys, name, key):
+    with locked(tmp_path):
+        (tmp_path / f"{name}.json").write_text(json.dumps({key: None}))
+        (tmp_path / "report.html").write_text(mark("report.html", "other"))
+    before = contents(tmp_path)
+    assert main(["fit", str(DATA / "format-1" / "experiment.toml"), "--out", str(tmp_path)]) == 2
+    assert f"holds a {name}" in capsys.readouterr().err
+    with pytest.raises(jaxheat.InputError, match=f"holds a {name}"):
+        jaxheat.open_result(DATA / "format-1").save(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_users_own_design_json_neither_blocks_a_fit_nor_is_lost(tmp_path, cycles):
+    for name in ("fit", "plan"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "design.json").write_text('{"mine": 1}')
+    jaxheat.open_result(DATA / "format-1").save(tmp_path / "fit")
+    cycles.save(tmp_path / "plan")
+    cycles.save(tmp_path / "plan")
+    assert sorted(each.name for each in (tmp_path / "plan").glob("*.json")) == ["design.json", "design.kept-1.json"]
+    assert {(tmp_path / each).read_text() for each in ("fit/design.json", "plan/design.kept-1.json")} == {'{"mine": 1}'}
+    with pytest.raises(jaxheat.InputError, match="holds a design"):
+        jaxheat.open_result(DATA / "format-1").save(tmp_path / "plan")
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_simulated_log_is_the_callers_to_edit(noise):
+    experiment = build(plunge())
+    for column in jaxheat.simulate(experiment, noise=noise).values():
+        column[:] = np.nan
+    assert jaxheat.simulate(experiment)["time [s]"] == pytest.approx(TIMES)
 
 
 def test_a_fits_folder_is_refused_and_left_alone(tmp_path, capsys, cycles):

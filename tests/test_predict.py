@@ -17,7 +17,7 @@ from textbook import remaining
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.hold import find_hold, with_hold
+from jaxheat._experiment.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._model.treatment import treat
 from jaxheat._results.caution import Caution
@@ -183,14 +183,88 @@ def test_a_pressure_hold_has_the_closed_form_or_is_said_to_be_out_of_reach():
     assert summary["hold"]["status"] == "no_hold" and "no_hold" in codes(summary)
 
 
-def test_later_events_shift_with_the_hold():
-    pressure = [["10 s", "0.1 MPa"], ["60 s", "500 MPa"], ["160 s", "495 MPa"], ["170 s", "0.1 MPa"]]
-    outside = [["0 s", "290 K"], ["110 s", "300 K"], ["200 s", "280 K"]]
-    changes = {"run.0.pressure": pressure, "run.0.outside": outside, "sample.expansion": "4e-4 1/K"}
-    (run,) = describe(build(plunge(changes))).runs
-    longer = with_hold(run, hold := find_hold(run), 300)
+def schedule(pressure, outside):
+    tables = {"pressure": (pressure, "MPa"), "outside": (outside, "K")}
+    keys = {f"run.0.{key}": [[f"{t} s", f"{v} {unit}"] for t, v in rows] for key, (rows, unit) in tables.items()}
+    (run,) = describe(build(plunge(keys | {"sample.expansion": "4e-4 1/K"}))).runs
+    return run
+
+
+@pytest.mark.parametrize(
+    ("outside", "length", "times", "distorted"),
+    [
+        ([(60, 300), (110, 290), (160, 290), (200, 280)], 300, [60, 110, 360, 400], 0),
+        ([(60, 300), (110, 290), (160, 290), (200, 280)], 70, [60, 110, 130, 170], 0),
+        ([(60, 300), (110, 290), (150, 290), (160, 280)], 300, [60, 110, 350, 360], 0),
+        ([(60, 300), (110, 290), (160, 290), (200, 280)], 20, [60, 80, 80, 120], 10),
+        ([(0, 290), (110, 300), (200, 280)], 300, [0, 110, 400], 20),
+    ],
+)
+def test_a_hold_changes_where_the_outside_has_settled_and_later_events_shift(outside, length, times, distorted):
+    run = schedule([(10, 0.1), (60, 500), (160, 495), (170, 0.1)], outside)
+    other = with_hold(run, hold := find_hold(run), length)
     assert hold == ("pressure", 60, 160)
-    assert [*longer.pressure.times, *longer.outside.times, longer.duration] == [10, 60, 360, 370, 0, 210, 400, 1400]
+    assert [*other.pressure.times, other.duration] == pytest.approx([10, 60, 60 + length, 70 + length, 1100 + length])
+    assert other.outside.times == pytest.approx(times, abs=0.05)
+    assert repaced(run, other) == distorted
+
+
+def test_a_retorts_hold_is_its_heat_and_not_its_overpressure():
+    run = schedule([(0, 0.1), (100, 0.3), (1100, 0.3), (1200, 0.1)], [(0, 290), (100, 394), (700, 394), (800, 290)])
+    assert find_hold(run) == ("outside", 100, 700)
+
+
+@pytest.mark.slow
+def test_the_needed_hold_typed_out_with_the_same_warm_start_reaches_the_target():
+    def cycle(hold):
+        end = f"{60 + hold} s"
+        pressure = [*CYCLE[:2], [end, "500 MPa"], [end, "101325 Pa"]]
+        outside = [["0 s", "290 K"], ["60 s", "300 K"], ["140 s", "290 K"]]
+        run = UNDER_PRESSURE["run.0"] | {"duration": f"{120 + hold} s", "pressure": pressure, "outside": outside}
+        return UNDER_PRESSURE | {"run.0": run}
+
+    summary = predicted(cycle(180), target=6, probability=0.5)
+    assert summary["hold"]["needed_s"] > 400 and "unsettled_outside" not in codes(summary)
+    assert predicted(cycle(summary["hold"]["needed_s"]))["log_reduction"]["mean"] == pytest.approx(6, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_the_needed_hold_has_its_own_warnings():
+    """In air the food stays within the fit's temperatures for the stated time, and not for the needed one."""
+    oven = {"surface.heat_transfer": "10 W/(m2 K)", "run.0.outside": "400 K", "inactivation.at_temperature": "380 K"}
+    assert codes(predicted(oven)) == []
+    assert "the needed hold" in predicted(oven, target=5, probability=0.5)["warnings"][0]["message"]
+    # The longer the food cools under pressure, the colder the release leaves it.
+    run = UNDER_PRESSURE["run.0"] | {"initial_temperature": "280 K", "outside": "280 K", "duration": "241 s"}
+    chilled = UNDER_PRESSURE | {"run.0": run, "surface.heat_transfer": "20 W/(m2 K)"}
+    assert "phase_change" not in codes(predicted(chilled))
+    assert "phase_change" in codes(predicted(chilled, target=2, probability=0.5))
+
+
+def test_a_fit_in_an_oven_covers_the_foods_temperatures_and_not_the_airs():
+    log = LOG | {"centre [K]": np.linspace(290, 305, 31)}
+    result = result_with(plunge(with_log(log) | {"surface.heat_transfer": "5 W/(m2 K)", "run.0.outside": "400 K"}))
+    assert codes(predicted(result=result)) == ["extrapolation"]
+
+
+@pytest.mark.slow
+def test_a_probability_beyond_the_fits_own_draws_is_flagged():
+    assert codes(predicted(target=20, probability=0.99, draws=1000)) == ["few_draws"]
+
+
+@pytest.mark.slow
+def test_a_level_that_is_typed_twice_has_one_error():
+    level = "350 ± 2 K"
+    once, twice = (
+        predicted({"run.0.outside": each}, draws=1000)["f_value"]
+        for each in (level, [["0 s", level], ["2400 s", level]])
+    )
+    assert twice == pytest.approx(once, rel=0.01)
+
+
+def test_a_process_ends_at_ignore_after():
+    summary = predicted({"run.0.duration": "2000 s", "run.0.interval": "500 s", "run.0.ignore_after": "1200 s"})
+    assert summary["f_value"]["mean"] == pytest.approx(centre_f(), rel=3e-3)
 
 
 @pytest.mark.slow

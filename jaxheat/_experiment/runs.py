@@ -66,7 +66,8 @@ def read_run(section: Section, shared: Shared, folder: Path) -> Run | None:
         return None
     run = Run(times, readings, sizes, heat_transfer, positions, initial, *drives, ignore_before=first or 0.0)
     if columns is None or readings is None:
-        return replace(run, planned_end=section.get("duration", rules.DURATION.exact))
+        end = section.get("duration", rules.DURATION.exact)
+        return replace(run, planned_end=min(end, last) if end and last else end)
     found = np.zeros(readings.shape, bool)
     for column, place in positions.items():
         depth = 0.0 if any(each.unknown for each in (*place, *sizes)) else _depth(place, sizes, shared.axes)

@@ -7,7 +7,6 @@ renamed is the user's, and nothing has to be remembered between runs.
 import hashlib
 import json
 import logging
-import os
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -72,11 +71,11 @@ def write(folder: Path, kind: str, subject: str, *, data: Mapping[str, bytes], r
 
 
 def _is_ours(path: Path) -> bool:
-    if path.name not in _TELLTALES:
-        return os.path.isfile(path)
     try:
-        found = json.loads(read_bytes(path)) if os.path.isfile(path) else None
-    except (ValueError, RecursionError):
+        if path.name not in _TELLTALES or not path.is_file():
+            return path.is_file()
+        found = json.loads(read_bytes(path))
+    except (OSError, ValueError, RecursionError):
         return False
     return isinstance(found, dict) and _TELLTALES[path.name] in found
 

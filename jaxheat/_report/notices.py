@@ -24,6 +24,7 @@ _MILD = {
     "assumed_unit": "A unit was assumed",
     "unreachable": "The target cannot be reached",
     "no_hold": "The schedule has no hold",
+    "unsettled_outside": "The needed hold distorts the outside temperature",
     "own_heat_capacity": "The heat capacity is not the fit's",
 }
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxheat._experiment.description import Run
 from jaxheat._experiment.process import BUILT_IN_SENSORS, Process
 from jaxheat._results.caution import Caution
 from jaxheat._results.summary import stat_of
@@ -13,7 +14,17 @@ from jaxheat._results.view import View
 
 FORMAT = 1
 SCOPE = "This prediction supports a process validation and does not replace one."
+TAIL_DRAWS = 10  # that must lie beyond a stated probability
 _LOG_MOST = math.log(1e100)  # so that squares stay finite
+
+
+class History(NamedTuple):
+    """What the food goes through in one schedule."""
+
+    run: Run
+    times: np.ndarray
+    temperatures: np.ndarray  # [time, place], the mean of the draws
+    numerical_error: float
 
 
 class Predicted(NamedTuple):
@@ -26,7 +37,7 @@ class Predicted(NamedTuple):
     grid: np.ndarray  # shares along any axis
     log_f_on_grid: np.ndarray  # [draw, point of each axis, ...]
     hold: dict[str, Any] | None
-    numerical_error: float
+    histories: tuple[History, ...]  # as stated, then with the hold that is needed if there is one
     seed: int
 
 

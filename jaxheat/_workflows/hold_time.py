@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxheat._experiment.description import Run
 from jaxheat._experiment.hold import find_hold, with_hold
+from jaxheat._model.treatment import just_after_jumps
+from jaxheat._results.predicted import History
 from jaxheat._workflows.least_treated import Ensemble, Least, choose_setting, least_treated
 
 _SHORTEST, _LONGEST, _MOST_TIMES_STATED = 1.0, 86_400.0, 10
@@ -20,8 +23,13 @@ def log_log_reduction(ensemble: Ensemble, log_f: np.ndarray) -> np.ndarray:
     return shape * (log_f - np.log(ensemble.of(kinetics.d_value.name)))
 
 
-def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: float) -> dict[str, Any]:
-    """The `hold` of prediction.json. Every hold meets the same draws, so the kill is a smooth function of it."""
+def hold_time(
+    ensemble: Ensemble, stated: Least, target: float, probability: float
+) -> tuple[dict[str, Any], History | None]:
+    """The `hold` of prediction.json, and what the food goes through in it if it is reached.
+
+    Every hold meets the same draws, so the kill is a smooth function of it.
+    """
     from scipy.optimize import brentq
 
     (run,), setting = ensemble.description.runs, stated.setting
@@ -39,14 +47,18 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
         "tried": [],
     }
     if hold is None:
-        return answer
+        return answer, None
     shortest, longest = min(_SHORTEST, hold.length), max(_LONGEST, _MOST_TIMES_STATED * hold.length)
     tried, no_times = {hold.length: margins(stated)}, np.zeros(stated.curves.shape[1])
+    histories: dict[float, History] = {}
 
     def margin(length: float) -> float:
         nonlocal setting
         if length not in tried:
-            least = least_treated(ensemble, with_hold(run, hold, length), setting, no_times)
+            changed = with_hold(run, hold, length)
+            times = _turns(changed, len(no_times))
+            least = least_treated(ensemble, changed, setting, times)
+            histories[length] = History(changed, times, least.curves.mean(axis=0), setting.error)
             tried[length], setting = margins(least), least.setting
         return float(tried[length][rank])
 
@@ -72,7 +84,8 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
         elif margin(needed) >= 0 or needed == longest:
             break
     reached = margin(needed) >= 0
-    return answer | {
+    history = histories[needed]._replace(numerical_error=setting.error) if reached and needed in histories else None
+    answer |= {
         "status": "reached" if reached else "unreachable",
         "of": hold.drive,
         "start_s": hold.start,
@@ -84,6 +97,15 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
             for length, each in sorted(tried.items())
         ],
     }
+    return answer, history
+
+
+def _turns(run: Run, count: int) -> np.ndarray:
+    """The schedule's corners, where the food is at its extremes. Repeated to `count`, so that nothing recompiles."""
+    corners = np.unique(
+        np.concatenate([run.times, run.outside.times, run.pressure.times, just_after_jumps(run)]).clip(0, run.duration)
+    )
+    return corners[np.linspace(0, len(corners) - 1, count).round().astype(int)]
 
 
 def _rounded_up(seconds: float) -> float:

@@ -1,6 +1,7 @@
 """A fit's draws, run through another process."""
 
 import math
+from itertools import pairwise
 from numbers import Real
 from os import PathLike
 
@@ -16,13 +17,13 @@ from jaxheat._kernels.threads import one_blas_thread
 from jaxheat._model.treatment import just_after_jumps
 from jaxheat._prediction import Prediction
 from jaxheat._result import Result, open_result
-from jaxheat._results.predicted import Predicted
+from jaxheat._results.predicted import TAIL_DRAWS, History, Predicted
 from jaxheat._results.view import View
 from jaxheat._workflows.checks import check_seed, log, log_warnings
 from jaxheat._workflows.hold_time import hold_time, log_log_reduction
 from jaxheat._workflows.least_treated import Ensemble, choose_setting, coarse_grid, least_treated
 
-_FEWEST_DRAWS, _MOST_DRAWS, _TAIL_DRAWS = 40, 100_000, 10
+_FEWEST_DRAWS, _MOST_DRAWS = 40, 100_000
 _FEWEST_TIMES, _MOST_TIMES, _MOST_CORNERS, _BAND_VALUES = 120, 1000, 64, 20_000_000
 _ROOM_FOR_HOLDS = 1.3
 _NO_KINETICS = {"inactivation.at_temperature": 300.0, "inactivation.z_temperature": 10.0}  # solved, and not reported
@@ -60,10 +61,10 @@ def predict(
     times = _band_times(run, min(_MOST_TIMES, _BAND_VALUES // (draws * (len(run.positions) + 1))))
     room = 1.0 if target is None else _ROOM_FOR_HOLDS
     least = least_treated(ensemble, run, choose_setting(ensemble, run, times), times, room)
-    hold = None
+    hold, needed = None, None
     if target is not None:
         log.info("Searching for the hold")
-        hold = hold_time(ensemble, least, float(target), float(probability))
+        hold, needed = hold_time(ensemble, least, float(target), float(probability))
     reaches = [
         ensemble.of(size.name) * axis.half
         for size, axis in zip(run.sizes, planned.description.sample.axes, strict=True)
@@ -78,7 +79,7 @@ def predict(
         coarse_grid(ensemble.axes)[0],
         least.coarse,
         hold,
-        least.setting.error,
+        (History(run, times, least.curves.mean(axis=0), least.setting.error), *filter(None, [needed])),
         int(seed),
     )
     prediction = Prediction(fit, planned, predicted)
@@ -98,7 +99,7 @@ def _check_target(process: Process, target: object, probability: object, draws: 
             f"{process.description.source}: inactivation: a target needs kinetics. "
             "Add [inactivation], with `d_value`, `at_temperature` and `z_temperature`."
         )
-    if (fewest := math.ceil(_TAIL_DRAWS / (1 - float(probability)) - 1e-6)) > draws:
+    if (fewest := math.ceil(TAIL_DRAWS / (1 - float(probability)) - 1e-6)) > draws:
         remedy = f"Give {fewest} or more, or" if fewest <= _MOST_DRAWS else "Give"
         raise InputError(
             f"draws: {draws} are too few to show a probability of {probability}. {remedy} a lower probability."
@@ -119,6 +120,11 @@ def _ensemble(
             draws[name] = _stratified(each, count, rng)
         else:
             exact[name] = each.value
+    # Two rows that say "121 ± 1 °C" are one level. Drawn apart, their errors would partly cancel.
+    for drive in process.description.runs[0].drives.values():
+        for before, row in pairwise(drive.entries):
+            if row.inferred and math.isclose(row.value, before.value) and math.isclose(row.sd, before.sd):
+                draws[row.name] = draws[before.name]
     return Ensemble(process.description, draws, exact, fit.pressures * 1e6)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from jaxheat._experiment import rules
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.drive import TRANSDUCER_NOISE, Drive, Logged
+from jaxheat._experiment.hold import longest_plateau
 from jaxheat._experiment.quantity import Quantity, stated
 from jaxheat._units import ATMOSPHERE, LENGTH
 
@@ -52,14 +53,8 @@ def peak(run: Run) -> float:
 
 def hold(run: Run) -> tuple[float, float] | None:
     """When the longest stay at the peak begins and ends, in a run whose pressure changes."""
-    corners = np.unique(np.append(run.pressure.knots[0], [0, run.duration]).clip(0, run.duration))
-    least = peak(run) - max(_SAG * peak(run), TRANSDUCER_NOISE)
-    held = (run.pressure.at(corners[:-1]) > least) & (run.pressure.before(corners[1:]) > least)
-    stays = corners[np.flatnonzero(np.diff(held, prepend=False, append=False))].reshape(-1, 2)
-    if not run.pressure_changes or not len(stays):
-        return None
-    start, end = stays[np.diff(stays).argmax()]
-    return (float(start), float(end)) if end - start > _SHORTEST_HOLD * run.duration else None
+    stay = longest_plateau(run.pressure, run.duration, peak(run) - max(_SAG * peak(run), TRANSDUCER_NOISE))
+    return stay if stay and run.pressure_changes and stay[1] - stay[0] > _SHORTEST_HOLD * run.duration else None
 
 
 def held_twice_as_long(run: Run) -> Run:
