@@ -171,6 +171,7 @@ BY_HAND = {
         lambda: {"sample.radius": "7 mm"} | moved("b", "2.8 ± 0.3"),
     ),
     "calibrated_offset": (r".* ± 0.05 K", lambda: {f"sensor.{i}.offset": "0 ± 0.05 K" for i in (0, 1)}),
+    "measured_better": (r"halve the ± of `heat_transfer`", lambda: {"surface.heat_transfer": "300 W/(m2 K) ± 10 %"}),
     "moved_probe": (r"move (\w) to (.*) mm from the axis", moved),
     "added_probe": (
         r"add a probe like a, (.*) mm from the axis",
@@ -201,6 +202,12 @@ def test_changes_are_ranked_and_directions_follow_the_noise(cycles):
     counts = [each["informed_directions"] for each in found["against_noise"]]
     assert counts == sorted(counts) and counts[0] < found["informed_directions"] < counts[-1]
     assert len(found["directions"]) == found["informed_directions"]
+
+
+def test_a_band_that_the_heat_capacity_sets_is_narrowed_only_by_measuring_that():
+    best, *others = summary(plunge(EXACT | {"sample.specific_heat": "4000 J/(kg K) ± 5 %"}))["changes"]
+    assert (best["change"], best["narrowing"]) == ("halve the ± of `specific_heat`", pytest.approx(0.5, abs=0.01))
+    assert max(each["narrowing"] for each in others) < 0.25
 
 
 def test_every_variant_shares_one_compiled_solver():

@@ -262,8 +262,10 @@ def test_a_level_that_is_typed_twice_has_one_error():
     assert twice == pytest.approx(once, rel=0.01)
 
 
-def test_a_process_ends_at_ignore_after():
-    summary = predicted({"run.0.duration": "2000 s", "run.0.interval": "500 s", "run.0.ignore_after": "1200 s"})
+@pytest.mark.slow
+@pytest.mark.parametrize("interval", [None, "500 s"])
+def test_a_process_ends_at_ignore_after(interval):
+    summary = predicted({"run.0.duration": "2000 s", "run.0.interval": interval, "run.0.ignore_after": "1200 s"})
     assert summary["f_value"]["mean"] == pytest.approx(centre_f(), rel=3e-3)
 
 
@@ -334,6 +336,8 @@ def test_an_experiment_serves_as_a_process_and_keeps_its_whole_duration():
         ({"surface.heat_transfer": "unknown"}, {}, "heat_transfer: this is unknown"),
         ({"sample.density": "unknown"}, {}, "density: .* leave it to the fit"),
         ({"run": _PROCESS["run"] * 2}, {}, r"one \[\[run\]\], and this has 2"),
+        ({"run.0.duration": "6"}, {}, r'^process: run.1.duration: "6" has no unit[^\n]*$'),
+        ({"sample": None}, {}, r"sample.radius: [^\n]*$"),
         ({"run": None}, {}, "at least one run is needed"),
         ({"run.0.pressure": CYCLE}, {}, "sample.expansion: the pressure changes"),
         ({"run.0.pressure": CYCLE, "sample.material": "water"}, {}, "sample.shrinks"),
@@ -391,6 +395,27 @@ def test_a_cooling_can_or_brick_is_least_treated_at_its_corner(sample, axes):
     )
     probe = 320 + 30 * each_axis[0][-1, 2] * np.prod([each[-1, 1] for each in each_axis[1:]])
     assert summary["temperatures"]["sensors"]["p"]["mean"][-1] == pytest.approx(probe, abs=0.03)
+
+
+@pytest.mark.slow
+def test_a_retorted_can_is_least_treated_on_a_ring_around_its_axis():
+    """The centre is the last to cool, and so gains on its surroundings."""
+    outside = [["0 s", "394 K"], ["3000 s", "394 K"], ["3000 s", "293 K"]]
+    changes = {
+        "sample": {"shape": "cylinder", "radius": "36 mm", "length": "100 mm"},
+        "run.0": {"duration": "6000 s", "initial_temperature": "313 K", "outside": outside},
+        "inactivation": {"d_value": "15 s", "at_temperature": "394 K", "z_temperature": "10 K"},
+    }
+    summary, times, shares = predicted(changes), np.linspace(0, 6000, 601), np.linspace(0, 0.6, 61)
+
+    def unfelt(since):
+        across, along = left("cylinder", since, shares, reach=0.036), left("slab", since, shares, reach=0.05)
+        return across[:, :, None] * along[:, None]
+
+    f = f_value(times, 293 - 81 * unfelt(times) + 101 * unfelt(times - 3000), 394.0, 10.0)
+    ring = shares[list(np.unravel_index(f.argmin(), f.shape))] * [0.036, 0.05]
+    assert f.min() < 0.99 * f[0, 0] and summary["f_value"]["mean"] == pytest.approx(f.min(), rel=3e-3)
+    assert [each["mean"] for each in summary["least_treated"]["position"].values()] == pytest.approx(ring, abs=7e-4)
 
 
 @pytest.mark.slow

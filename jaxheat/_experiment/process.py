@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxheat._errors import InputError
-from jaxheat._experiment import water
+from jaxheat._experiment import rules, water
 from jaxheat._experiment.description import Description, Sensor
 from jaxheat._experiment.document import material_keys
 from jaxheat._experiment.experiment import Experiment, describe
@@ -27,6 +27,7 @@ Draws = Mapping[str, np.ndarray]
 
 BUILT_IN_SENSORS = ("centre", "surface")
 ZERO, _OUTERMOST = "zero", "outermost"  # the names of their coordinates
+_INTERVALS = 128  # a power of two, so that they add up to the duration exactly
 _CAPACITY, _HEATING = {"density", "specific_heat"}, {"expansion", "compression_heating"}
 
 log = logging.getLogger("jaxheat")
@@ -94,7 +95,7 @@ def _parse(
 ) -> tuple[Description, set[str]]:
     """With the keys of `[sample]` that came from the fit."""
     whole, lent = dict(document), {}
-    if isinstance(sample := whole.get("sample"), Mapping):
+    if isinstance(sample := whole.get("sample", {}), Mapping):
         lent = _lent(sample, _at_posterior(fit.sample, draws))
         whole["sample"] = {**lent, **sample}
     if isinstance(conductivity := whole.get("conductivity", {}), Mapping):
@@ -103,11 +104,19 @@ def _parse(
         fitted = {"prior": "smooth", "at_temperature": f"{fit.conductivity.at_temperature} K"}
         whole["conductivity"] = {**conductivity, **fitted}
     runs = whole.get("run", [])
-    whole["run"] = [
-        {"interval": each["duration"], **each} if isinstance(each, Mapping) and "duration" in each else each
-        for each in (runs if is_list(runs) else [runs])
-    ]
+    whole["run"] = [_with_interval(each) for each in (runs if is_list(runs) else [runs])]
     return parse(whole, source, folder, needs_sensors=False), set(lent)
+
+
+def _with_interval(run: Any) -> Any:
+    """A process need not state one. A fault of `duration` is then reported once, under that name."""
+    if not isinstance(run, Mapping) or "duration" not in run:
+        return run
+    try:
+        seconds = rules.DURATION.exact(run["duration"])
+    except InputError:
+        seconds = 1.0
+    return {"interval": f"{seconds / _INTERVALS} s", **run}
 
 
 def _lent(own: Mapping[str, Any], fitted: Sample) -> dict[str, Any]:

@@ -76,7 +76,7 @@ def _scale(ax: Axes, name: str, values: np.ndarray) -> bool:
     """Whether the axis is logarithmic. Its few labels are plain text, whose width the panel's margins allow for."""
     wide, axis = bool(values.max() > _LINEAR_RATIO * values.min()), getattr(ax, f"{name}axis")
     ax.set(**{f"{name}scale": "log" if wide else "linear"})
-    axis.set_major_locator(LogLocator(numticks=5) if wide else MaxNLocator(4, steps=[1, 2, 5]))
+    axis.set_major_locator(LogLocator(numticks=5) if wide else MaxNLocator(5, steps=[1, 2, 5]))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_locator(NullLocator())
     return wide

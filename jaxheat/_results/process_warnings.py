@@ -68,12 +68,14 @@ def _beyond_pressures(fit: View, process: Process) -> Iterator[Caution]:
         return highest > last + slack or lowest < first - slack
 
     if beyond(*fit.description.pressure_range):
+        held = (
+            " and the ratio of compression heating to water's are" if "heating_factor.0" in process.borrowed else " is"
+        )
         yield Caution(
             "extrapolation",
             f"The fit covers {_span(*fit.description.pressure_range)}, and {reached}. Beyond the fit, k"
-            f"{' and the compression heating over water’s are' if 'heating_factor.0' in process.borrowed else ' is'} "
-            "held at the nearest fitted value, and the intervals leave that error out. Water's k rises by more than a "
-            "quarter up to 600 MPa. Fit a run at the process's pressure.",
+            f"{held} held at the nearest fitted value, and the intervals leave that error out. Water's k rises by "
+            "more than a quarter up to 600 MPa. Fit a run at the process's pressure.",
         )
     if sample.heating_factor and sample.heating_factor.terms[0].name not in process.borrowed:
         yield Caution(
@@ -114,11 +116,11 @@ def _beyond_temperatures(fit: View, description: Description, found: Predicted) 
     reached = np.concatenate([each.temperatures for each in found.histories]) - 273.15
     if reached.min() < known.min() - _BEYOND_KELVIN or reached.max() > known.max() + _BEYOND_KELVIN:
         holds = ", with the stated or the needed hold" * (len(found.histories) > 1)
-        how = (
-            "k follows the fit's temperature slope beyond that"
-            if fit.description.conductivity.slope
-            else "k is held, since the fit has no `temperature_slope`, and the intervals leave that error out"
-        )
+        slope, how = fit.description.conductivity.slope, "k follows the fit's temperature slope beyond that"
+        if slope is None or not (slope.gamma.inferred or slope.gamma.value):
+            how = "k is held, since the fit has no `temperature_slope`, and the intervals leave that error out"
+        elif not slope.gamma.inferred:
+            how += ", and the intervals take that slope as exact"
         yield Caution(
             "extrapolation",
             f"The fit covers {known.min():.0f} to {known.max():.0f} °C, and the food goes from {reached.min():.0f} to "

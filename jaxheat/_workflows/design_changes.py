@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.drive import TRANSDUCER_NOISE
-from jaxheat._experiment.quantity import Quantity
+from jaxheat._experiment.quantity import Quantity, stated
 from jaxheat._model.planning import variants
 from jaxheat._model.planning.band import integrated_out
 from jaxheat._model.planning.linear import Linear
@@ -37,7 +37,7 @@ def start_study(description: Description) -> Study:
 
 def best_changes(study: Study, longer: Linear | None) -> list[Change]:
     """The best of each kind, with the narrowest band first."""
-    changes = [*_times(study, longer), *_probes(study), *_calibration(study)]
+    changes = [*_times(study, longer), *_probes(study), *_calibration(study), *_measurements(study)]
     if study.frame.conductivity.prior != "paper":
         changes += [*_pressures(study), _thinner(study)]
     best: dict[str, Change] = {}
@@ -145,6 +145,15 @@ def _calibration(study: Study) -> Iterator[Change]:
     if loose:
         known = study.know(study.parts, dict.fromkeys(loose, _CALIBRATED))
         yield Change("calibrated_offset", f"calibrate every probe's offset to ± {_CALIBRATED} K", known.spread())
+
+
+def _measurements(study: Study) -> Iterator[Change]:
+    """Logs measure k/ρCpR². Where the ± of a size or a property sets the band, no better run can narrow it."""
+    for each in study.linear.nuisances:
+        if each.family == "lognormal" and not each.unknown:
+            halved = stated(each.name, each.kind, each.value, each.sd / 2, each.family)
+            known = study.know(study.parts, {each.name: halved.scale})
+            yield Change("measured_better", f"halve the ± of `{each.name}`", known.spread())
 
 
 def _where(frame: Description, axis: int, position: Quantity) -> str:
