@@ -204,10 +204,13 @@ def test_changes_are_ranked_and_directions_follow_the_noise(cycles):
     assert len(found["directions"]) == found["informed_directions"]
 
 
+@pytest.mark.slow
 def test_a_band_that_the_heat_capacity_sets_is_narrowed_only_by_measuring_that():
-    best, *others = summary(plunge(EXACT | {"sample.specific_heat": "4000 J/(kg K) ± 5 %"}))["changes"]
+    """With a perfect surface, since a known h would tell k apart from the diffusivity."""
+    doubtful = {"sample.specific_heat": "4000 J/(kg K) ± 5 %", "surface.heat_transfer": "perfect"}
+    best, *others = summary(plunge(EXACT | doubtful))["changes"]
     assert (best["change"], best["narrowing"]) == ("halve the ± of `specific_heat`", pytest.approx(0.5, abs=0.01))
-    assert max(each["narrowing"] for each in others) < 0.25
+    assert max(each["narrowing"] for each in others) < 0.01
 
 
 def test_every_variant_shares_one_compiled_solver():
