@@ -193,13 +193,14 @@ def launch(*commands, devices=(1, 1)):
             each.kill()
 
 
+@pytest.mark.slow
 def test_two_processes_refuse_different_work(tmp_path):
     commands = [["-m", "jaxheat", "batch", tmp_path / name, "--out", tmp_path] for name in ("a.toml", "b.toml")]
     for out, err, status in launch(*commands):
         assert (out, status) == ("", 2) and "different work" in err
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_two_processes_with_three_devices_give_the_results_of_one(laboratory, capsys):
     command = ["batch", DATA / "paper-1", *TRUTHS, "=bad.toml", "--no-report", "--out"]
     assert main([*map(str, command), "one"]) == 2
@@ -211,7 +212,7 @@ def test_two_processes_with_three_devices_give_the_results_of_one(laboratory, ca
         assert jaxheat.open_result(f"two/{name}").posterior.identical(jaxheat.open_result(f"one/{name}").posterior)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_calibration_study_is_the_same_in_two_processes(tmp_path):
     (tmp_path / "study.toml").write_text(to_toml(plunge(QUICK | {"conductivity.atmospheric": "0.5 ± 0.1 W/(m K)"})))
     command = [ROOT / "scripts" / "calibrate.py", tmp_path / "study.toml", "--datasets", 5, "--out"]

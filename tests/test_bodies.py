@@ -57,7 +57,8 @@ def test_a_plunge_matches_the_product_of_series(body, h):
     assert np.abs(found - truth)[6:].max() < 1e-4 * np.ptp(truth)
 
 
-@pytest.mark.parametrize("body", ["can", pytest.param("brick", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("body", ["can", pytest.param("brick", marks=pytest.mark.long)])
+@pytest.mark.slow
 def test_k_is_recovered_from_the_product_of_series(body):
     keys, _, places = BODIES[body]
     times = np.arange(0, 2400, 4.0)
@@ -80,13 +81,14 @@ def test_a_can_is_second_order_in_time_under_a_moving_outside(extra):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_very_long_can_is_the_infinite_cylinder():
     cycle = probes(0, 0.7) | {"sample.expansion": "4e-4 1/K", "run.0.pressure": RAMPS}
     long, infinite = (simulated(plunge(cycle | keys))[0] for keys in ({"sample.length": "1 m"}, {}))
     assert np.abs(long - infinite).max() < 1e-4 * np.ptp(infinite)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("shrinks", "powers"), [("evenly", (1 / 3, 1 / 3)), ("lengthwise", (0, 1))])
 def test_a_can_of_water_under_pressure_matches_a_separate_solver(shrinks, powers):
     cycle, shares = Cycle(SCHEDULE, conductivity(0.003), vessel=310.0), [(0, 0), (0.6, 0.8)]
@@ -96,7 +98,7 @@ def test_a_can_of_water_under_pressure_matches_a_separate_solver(shrinks, powers
     assert np.abs(found - truth)[6:].max() < 1e-4 * np.ptp(truth)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_broad_brick_of_water_is_a_slab():
     cycle = Cycle(SCHEDULE, conductivity(0.003), directions=0, radius=0.006, heat_transfer=0)
     sample = {"shape": "brick", "size": ["120 mm", "12 mm", "150 mm"], "material": "water", "shrinks": "evenly"}
@@ -122,12 +124,13 @@ def test_a_wall_of_the_samples_own_material_is_a_larger_sample(shape, surface):
     ("wall", "numbers", "shape", "directions", "numerics"),
     [
         (PLASTIC, (0.002, 0.25, 2.2e6, 3.3e-4), "cylinder", 1, {}),
-        pytest.param(STEEL, (0.0003, 16, 3.95e6, 5e-5), "sphere", 2, {}, marks=pytest.mark.slow),
+        pytest.param(STEEL, (0.0003, 16, 3.95e6, 5e-5), "sphere", 2, {}, marks=pytest.mark.long),
         pytest.param(
-            PLASTIC, (0.002, 0.25, 2.2e6, 3.3e-4), "sphere", 2, {"method": "finite-difference"}, marks=pytest.mark.slow
+            PLASTIC, (0.002, 0.25, 2.2e6, 3.3e-4), "sphere", 2, {"method": "finite-difference"}, marks=pytest.mark.long
         ),
     ],
 )
+@pytest.mark.slow
 def test_water_in_a_wall_matches_a_separate_solver(wall, numbers, shape, directions, numerics):
     cycle = Cycle(SCHEDULE, conductivity(0.003), directions=directions, vessel=305.0)
     truth = grid_solver.walled(cycle, *numbers, TIMES, (0, 0.8))
@@ -155,7 +158,7 @@ GRADIENTS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("keys", GRADIENTS.values(), ids=GRADIENTS)
 def test_the_gradient_check_passes(keys):
     planned = UNCERTAIN | keys | {"run.0.pressure": RAMPS, "run.0.duration": "600 s", "conductivity.prior": "constant"}

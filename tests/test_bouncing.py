@@ -50,6 +50,7 @@ def worst_score(first, second_mean, second_error):
     return np.max(np.abs(first.mean(axis=(0, 1)) - second_mean) / np.hypot(az.mcse(dataset)["x"].values, second_error))
 
 
+@pytest.mark.slow
 def test_a_wrong_guess_at_the_likelihood_costs_no_exactness(float64):
     rng = np.random.default_rng(0)
     x = np.sort(np.abs(rng.normal(size=(400_000, 4))))
@@ -73,7 +74,7 @@ def moments(result):
     return np.dstack([logs, logs**2])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_bouncing_and_independent_proposals_agree(monkeypatch):
     experiment = build(paper(1, {"conductivity.pieces": 12}))
     independent = moments(jaxheat.fit(experiment, ess=4000))
@@ -84,7 +85,7 @@ def test_bouncing_and_independent_proposals_agree(monkeypatch):
     assert worst_score(bounced, independent.mean(axis=(0, 1)), error) < LIMIT
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_50_pieces_converge_with_unknown_noise_and_resume_to_the_same_draws(tmp_path, monkeypatch):
     unstated = {f"sensor.{number}.{key}": None for number in (0, 1) for key in ("noise", "correlation", "offset")}
     (tmp_path / "e.toml").write_text(to_toml(paper(1, {"conductivity.pieces": 50} | unstated)))

@@ -250,6 +250,7 @@ def test_readers_never_see_part_of_an_entry():
         assert set(pool.map(lambda each: store.write(key, each) or store.read(key), contents)) <= set(contents)
 
 
+@pytest.mark.slow
 def test_a_new_process_fits_without_compiling_and_draws_the_same(run_python, tmp_path, monkeypatch):
     """Finite differences call LAPACK, which a loaded program must find although nothing was lowered."""
     code = """

@@ -22,7 +22,7 @@ def barker(potential):
     return BarkerMH(potential_fn=potential, dense_mass=True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.usefixtures("float64")
 def test_barkers_kernel_samples_a_normal_with_one_chain_in_each_group():
     model, rng = jax.tree_util.Partial(normal, 3.0), np.random.default_rng(0)

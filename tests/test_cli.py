@@ -47,6 +47,7 @@ def test_demo_spares_a_users_own_files(tmp_path, capsys):
     assert (tmp_path / "log.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_simulate_and_then_fit(write, tmp_path):
     experiment = write(plunge())
     assert main(["simulate", experiment, "--out", "clean.csv"]) == 0

@@ -45,6 +45,7 @@ def document(runs, sample=None, celsius=25, outer="10 ± 0.5 mm"):
     }
 
 
+@pytest.mark.slow
 def test_the_gel(tmp_path):
     truth, result = json.loads((GEL / "expected.json").read_text()), jaxheat.fit(jaxheat.load(GEL / "experiment.toml"))
     assert_recovers(result, truth["pressure_MPa"], truth["true_k"])
@@ -70,12 +71,12 @@ def test_the_gel(tmp_path):
     assert_same_experiment(jaxheat.open_result(tmp_path).experiment, jaxheat.load(GEL / "experiment.toml"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sample_that_is_too_thick():
     assert "not_identified" in codes(jaxheat.fit(jaxheat.load(DATA / "too-thick" / "experiment.toml")))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("sample", "directions", "celsius", "vessel", "peaks", "h"),
     [
@@ -95,7 +96,7 @@ def test_other_shapes_baths_and_peaks(sample, directions, celsius, vessel, peaks
     assert codes(result) == ({"phase_change"} if 700 in peaks else set())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_laboratory_with_every_complication(tmp_path):
     """A second logger with a wrong clock, slow probes, a new sample with one probe, gaps, a spike and a bad end."""
     rng, lags = np.random.default_rng(0), (3.0, 0.0, 4.0)
@@ -128,7 +129,7 @@ def test_a_laboratory_with_every_complication(tmp_path):
     assert_same_experiment(jaxheat.open_result(tmp_path).experiment, build(keys))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_answer_does_not_depend_on_the_number_of_pieces():
     keys = document([{"log": noisy_log(Cycle(cycle_to(400), gel), (0, 0.68), np.random.default_rng(0))} | LOGGED])
     results = [jaxheat.fit(build(keys | {"conductivity": {"pieces": n}}), ess=4000) for n in (8, 24)]

@@ -71,12 +71,12 @@ def series_slopes(times, shapes=(("cylinder", RADIUS),)):
     ("changes", "shapes"),
     [
         *((shaped(shape), [(shape, RADIUS)]) for shape in ("slab", "cylinder", "sphere")),
-        pytest.param({"sample.length": "30 mm"}, [("cylinder", RADIUS), ("slab", 0.015)], marks=pytest.mark.slow),
+        pytest.param({"sample.length": "30 mm"}, [("cylinder", RADIUS), ("slab", 0.015)], marks=pytest.mark.long),
         pytest.param(
             {"sample.shape": "brick", "sample.radius": None, "sample.size": ["60 mm", "40 mm", "20 mm"]}
             | {"sensor.0.position": ["0 mm"] * 3},
             [("slab", half) for half in (0.03, 0.02, 0.01)],
-            marks=pytest.mark.slow,
+            marks=pytest.mark.long,
         ),
     ],
 )
@@ -185,7 +185,7 @@ BY_HAND = {
 
 
 @pytest.mark.parametrize(
-    "kind", [kind if kind == "longer_hold" else pytest.param(kind, marks=pytest.mark.slow) for kind in BY_HAND]
+    "kind", [kind if kind == "longer_hold" else pytest.param(kind, marks=pytest.mark.long) for kind in BY_HAND]
 )
 def test_a_change_gives_the_band_of_the_plan_changed_by_hand(cycles, kind):
     (pattern, edit), offered = BY_HAND[kind], change(cycles.summary, kind)
@@ -204,7 +204,7 @@ def test_changes_are_ranked_and_directions_follow_the_noise(cycles):
     assert len(found["directions"]) == found["informed_directions"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_band_that_the_heat_capacity_sets_is_narrowed_only_by_measuring_that():
     """With a perfect surface, since a known h would tell k apart from the diffusivity."""
     doubtful = {"sample.specific_heat": "4000 J/(kg K) ± 5 %", "surface.heat_transfer": "perfect"}
@@ -228,7 +228,7 @@ def test_the_mixture_is_the_smooth_prior():
     assert np.quantile(bows[0], [0.5, 0.95]) == pytest.approx(np.quantile(bows[1], [0.5, 0.95]), rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("logged", [False, True])
 def test_cycles_get_the_band_that_fit_then_gives(logged):
     document = example("planned-cycles")
@@ -240,7 +240,7 @@ def test_cycles_get_the_band_that_fit_then_gives(logged):
     assert sds(found)[::8] == pytest.approx(sds(fitted)[::8], rel=0.25)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_papers_prior_gives_an_approximate_band_and_says_so():
     knots = zip(np.linspace(0.1, 1967.3, 11), np.arctan(np.linspace(0, 1000, 11) / 30) + 0.45, strict=True)
     found = summary(paper(1, {"conductivity.assumed": [[f"{p} MPa", f"{k} W/(m K)"] for p, k in knots]}))

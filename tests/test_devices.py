@@ -67,6 +67,7 @@ def test_that_check_finds_a_call_to_the_host():
     ]
     + [(CYCLE, 25), ({"sample.length": "60 mm", "numerics": {"modes": 8, "steps": 50}}, 1)],
 )
+@pytest.mark.slow
 def test_the_solver_and_its_gradient_lower_for_cuda(changes, entries):
     forward = jaxheat.forward(build(plunge(changes)))
     assert_lowers_for_cuda(
@@ -103,6 +104,7 @@ def test_a_bouncing_path_lowers_for_cuda():
     assert_lowers_for_cuda(partial(paths.follow, frame.layout), frame.model, walls, guide, 0.1, 10, unit, unit)
 
 
+@pytest.mark.slow
 def test_nuts_lowers_for_cuda():
     frame = frame_of(model_of(paper(), integrated=True, in_k=False))
     make, size = chains.nuts(frame.layout.size), frame.layout.size

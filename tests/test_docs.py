@@ -70,6 +70,7 @@ def clone(tmp_path, monkeypatch):
 
 
 @each(pages_with("python"))
+@pytest.mark.slow
 def test_a_pages_python_runs_from_top_to_bottom(path, run_python, clone):
     converged = 'assert "result" not in dir() or result.summary["converged"]'
     run_python("\n".join([*blocks(path, "python"), converged]))
@@ -94,6 +95,7 @@ def test_the_tutorial_quotes_its_files():
     assert quoted.replace('"perfect"', '"unknown"') in read(folder / "experiment.toml")
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_give_what_it_says(clone, capsys):
     page, summaries = DOCS / "tutorial.md", []
     for line in "".join(blocks(page, "sh")).splitlines():

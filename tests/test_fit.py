@@ -68,6 +68,7 @@ def test_a_measured_rod():
 
 
 @pytest.mark.parametrize("kernel", ["auto", "twalk", "nuts"])
+@pytest.mark.slow
 def test_every_kernel_matches_quadrature_of_the_series(kernel):
     document = simple()
     readings, grid = document["run"][0]["log"]["centre [K]"], np.linspace(0.497, 0.503, 61)
@@ -129,6 +130,7 @@ def test_other_foods_in_the_same_rig_do_not_recompile(caplog):
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_the_default_sensor_model_recovers_what_was_planted():
     curves, rng = series(K, 200, (0, 0.7)), np.random.default_rng(0)
     drift = np.linalg.cholesky(0.2**2 * np.exp(-np.abs(TIMES[:, None] - TIMES) / 30)) @ rng.normal(size=len(TIMES))
@@ -178,6 +180,7 @@ def test_two_runs_share_k():
     assert two["sd"] == pytest.approx(one["sd"] / np.sqrt(2), rel=4 * np.sqrt(1 / 1000))
 
 
+@pytest.mark.slow
 def test_nuts_takes_over_from_a_proposal_that_mixes_badly(monkeypatch):
     def with_a_narrow_proposal(chains, target, adapted, *rngs):
         warp = adapted.proposal.warp
@@ -193,6 +196,7 @@ def test_nuts_takes_over_from_a_proposal_that_mixes_badly(monkeypatch):
 
 @pytest.mark.parametrize("kernel", ["auto", "twalk", "nuts"])
 @pytest.mark.parametrize("steps", [1, 200])
+@pytest.mark.slow
 def test_a_spent_budget_is_reported(kernel, steps, caplog):
     result = jaxheat.fit(build(simple()), kernel=kernel, max_steps=steps)
     assert (result.summary["converged"], codes(result)) == (False, {"not_converged"})
@@ -200,7 +204,7 @@ def test_a_spent_budget_is_reported(kernel, steps, caplog):
     assert "NOT CONVERGED" in repr(result)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_bound_of_the_papers_prior_that_holds_k_back_is_named():
     """With the inner probe at 13 mm, H4 keeps k's mean below 0.97 W/(m K). The truth's is 1.9."""
     planned = {"run.0.log": None, "run.0.duration": "1000 s", "run.0.interval": f"{1000 / 350} s"}
@@ -219,7 +223,7 @@ def test_spikes_are_flagged_and_do_not_drag_the_fit():
     assert (codes(first), codes(second)) == (set(), {"suspect_readings"})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_log_that_starts_mid_run_gives_what_the_whole_log_gives():
     times = np.arange(0, 2401, 4.0)
     readings = noisy(series(K, 200, (0, 0.7), times))
@@ -253,5 +257,6 @@ def test_a_log_that_starts_mid_run_gives_what_the_whole_log_gives():
         (simple(changes={"conductivity.at_temperature": "120 °C"}), "extrapolation"),
     ],
 )
+@pytest.mark.slow
 def test_warnings(document, code):
     assert code in codes(jaxheat.fit(build(document)))

@@ -42,7 +42,7 @@ def food(heating):
         ({}, lambda p, t, _: water.compression_heating(p, t)),
         ({"sample.compression_heating": table("K/(100 MPa)", 8, 5, 3)}, lambda p, t, _: tabled(p, 8e-8, 5e-8, 3e-8)),
         pytest.param(
-            {"sample.expansion": "5e-4 1/K"}, lambda p, t, capacity: 5e-4 * t / capacity, marks=pytest.mark.slow
+            {"sample.expansion": "5e-4 1/K"}, lambda p, t, capacity: 5e-4 * t / capacity, marks=pytest.mark.long
         ),
     ],
 )
@@ -50,7 +50,7 @@ def test_a_water_like_food_matches_a_separate_solver(keys, heating):
     assert_matches(Cycle(SCHEDULE, conductivity(0.003), food(heating)), 0.003, FOOD | keys)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fats_heating_is_inferred_as_a_curve():
     def factor(p):
         return 1.6 + 1.4 * np.exp(-p / 250e6)
@@ -70,7 +70,7 @@ def test_a_fats_heating_is_inferred_as_a_curve():
         assert abs(entry["mean"] - truth) < 4 * entry["sd"] < 0.15 * truth
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_cheese_in_a_holder():
     summary = jaxheat.fit(jaxheat.load(CHEESE / "experiment.toml")).summary
     expected, entries = json.loads((CHEESE / "expected.json").read_text()), summary["conductivity"]

@@ -80,6 +80,7 @@ def test_log_prob_is_the_masked_gaussian(number):
 
 
 @pytest.mark.parametrize(("number", "sigma2"), [(1, 5e-4), (1, 4e-3), (2, 5e-4), (2, 4e-3)])
+@pytest.mark.slow
 def test_draws_match_plain_rejection(number, sigma2):
     drawn = np.asarray(jaxheat.TruncatedGMRF(sigma2, build(paper(number))).sample(jax.random.key(0), (5000,)))
     proposals = untruncated(U0[number], sigma2).rvs(1_000_000, random_state=1)
@@ -88,6 +89,7 @@ def test_draws_match_plain_rejection(number, sigma2):
 
 
 @pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.slow
 def test_draws_at_large_sigma2_are_uniform_on_q(number):
     """Plain rejection never ends here, so the reference is a random walk whose target is flat on Q."""
     rng, u0 = np.random.default_rng(0), U0[number]
@@ -109,6 +111,7 @@ SETTINGS = {
 
 
 @pytest.mark.parametrize("changes", SETTINGS.values(), ids=SETTINGS)
+@pytest.mark.slow
 def test_both_envelopes_bound_the_density_and_one_is_tight(changes):
     built = field(paper_setting(describe(build(paper(1, changes)))))
     uniforms = np.random.default_rng(0).random((built.sampler.region.pieces, 4096))
@@ -131,6 +134,7 @@ def test_the_two_envelopes_give_the_same_draws_where_constraints_hold_the_mode()
     assert_same_distribution(*accepted)
 
 
+@pytest.mark.slow
 def test_stocked_draws_are_exact_and_independent():
     built = field(paper_setting(describe(build(paper(1)))))
     exchange, s = StockedExchange(built), np.array([0.02, 0.11, 0.7, 2.0, 30.0, 30.0])
@@ -165,7 +169,7 @@ def log_z0_by_quadrature(u0, s, n, cells=800):
     return np.log(pairs.sum(axis=0) @ stats.norm.pdf(u, 0, s) / stats.norm.pdf(u0, 0, s * np.sqrt(n + 1)))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_log_z0_of_50_pieces_matches_quadrature_where_both_envelopes_are_loose():
     built = field(paper_setting(describe(build(paper(1, {"conductivity.pieces": 50})))))
     for s in (0.018, 0.03, 0.04, 0.08, 0.13):
@@ -175,6 +179,7 @@ def test_log_z0_of_50_pieces_matches_quadrature_where_both_envelopes_are_loose()
     assert built.chance_of_inexact_draw(np.array([0.003])) > 0.1
 
 
+@pytest.mark.slow
 def test_sigma2_drawn_given_the_field_has_its_prior():
     experiment, rng = build(paper(2)), np.random.default_rng(0)
     sigma2 = np.exp(rng.uniform(np.log(1e-5), np.log(20), 30_000))
@@ -187,6 +192,7 @@ def test_sigma2_drawn_given_the_field_has_its_prior():
         assert abs(terms.mean()) < 4.5 * terms.std() / np.sqrt(len(terms))
 
 
+@pytest.mark.slow
 def test_the_support_is_mapped_onto_q_with_the_right_jacobian():
     prior = jaxheat.TruncatedGMRF(1.0, build(paper()))
     transform = biject_to(prior.support)

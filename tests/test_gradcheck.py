@@ -48,6 +48,7 @@ def test_the_papers_problem(capsys):
         ),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_unknown(changes, count):
     check = jaxheat.gradcheck(experiment(EVERYTHING | changes))
     assert check["passed"]

@@ -51,6 +51,7 @@ def test_a_blocks_weights_give_its_mean_despite_missing_rows_and_a_pause():
     assert np.abs(modelled - blocks.means).max() < 1e-4  # the log itself is interpolated, to 2e-5 K
 
 
+@pytest.mark.slow
 def test_averages_give_the_posterior_that_every_row_gives(monkeypatch, tmp_path):
     carried = np.exp(-0.1 / 3)
     noise = signal.lfilter([0.1 * np.sqrt(1 - carried**2)], [1, -carried], np.random.default_rng(0).normal(size=12_001))
@@ -67,7 +68,7 @@ def test_averages_give_the_posterior_that_every_row_gives(monkeypatch, tmp_path)
     assert "The 12,001 rows of run 1 were fitted as" in repr(jaxheat.open_result(tmp_path))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_slow_drift_under_fast_noise_still_widens_the_interval():
     """100,000 independent rows would give k to 0.002 %, and the drift alone moves it fifty times as far."""
     rng, carried = np.random.default_rng(0), np.exp(-0.012 / 60)
@@ -79,7 +80,7 @@ def test_slow_drift_under_fast_noise_still_widens_the_interval():
     assert_covers(summary["parameters"]["sensor.centre.correlation"], 60)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cycle_logged_fifty_times_a_second():
     log = noisy_log(Cycle(cycle_to(400), gel), (0, 0.68), np.random.default_rng(0), interval=0.02)
     result, pressures = jaxheat.fit(build(document([{"log": log} | LOGGED]))), np.array([0.1, 400])

@@ -75,6 +75,7 @@ def test_water_matches_a_separate_solver(shape, directions, initial, vessel, shr
 
 
 @pytest.mark.parametrize(("key", "gamma"), [("expansion", 0), ("compression_heating", -0.004)])
+@pytest.mark.slow
 def test_tables_match_a_separate_solver(key, gamma):
     def properties(pressure, temperature):
         density, specific_heat = tabled(pressure, 950, 1040, 1100), tabled(pressure, 2800, 2650, 2600)
@@ -97,7 +98,7 @@ def test_slow_probes_match_a_separate_solver():
     assert_matches(cycle, 0, changes)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_perfect_surface_matches_a_separate_solver_by_both_methods():
     cycle = Cycle(SCHEDULE, conductivity(0.003), heat_transfer=0)
     for numerics in ({}, {"method": "finite-difference"}):
@@ -119,6 +120,7 @@ def test_insulated_water_follows_its_isentrope_through_a_jump_and_back():
 
 
 @pytest.mark.parametrize("surface", ["400 W/(m2 K)", "perfect"])
+@pytest.mark.slow
 def test_varying_properties_keep_the_second_order(surface):
     """With fewer steps a third-order term still shows, and the order comes out above 2."""
     ramp = {"run.0.pressure": [["0 s", "0.1 MPa"], ["1200 s", "600 MPa"]], "run.0.interval": "100 s"}
@@ -128,6 +130,7 @@ def test_varying_properties_keep_the_second_order(surface):
     assert order(runs) == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_steep_slope_and_a_hot_plunge_stay_stable():
     cycle = Cycle([(0, 0)], conductivity(0.01), lambda p, t: (1000.0, 4000.0, 0.0), heat_transfer=2000, vessel=378.15)
     truth = cycle.solve(TIMES, POSITIONS)[:, :2]
@@ -136,6 +139,7 @@ def test_a_steep_slope_and_a_hot_plunge_stay_stable():
     assert np.abs(found - truth)[6:].max() < 1e-4 * np.ptp(truth)
 
 
+@pytest.mark.slow
 def test_noise_in_a_logged_pressure_is_not_amplified():
     """Through dP/dt, 1 MPa of noise at 10 Hz would be a source of 0.4 K/s. Even undifferentiated it is 0.03 K."""
     times = np.arange(0, 560, 0.1)
@@ -150,6 +154,7 @@ def test_noise_in_a_logged_pressure_is_not_amplified():
     assert np.std(response(clean + np.random.default_rng(0).normal(0, 1, len(times))) - response(clean)) < 0.03 / 4
 
 
+@pytest.mark.slow
 def test_forward_of_a_cycle_takes_vmap_and_grad():
     ramp = {"run.0.pressure": [["0 s", "0.1 MPa"], ["1200 s", "600 MPa"]], "numerics": {"modes": 8, "steps": 60}}
     forward = jaxheat.forward(build(plunge(WATER | ramp)))

@@ -23,6 +23,7 @@ def model():
         return jaxheat.numpyro_model(build(paper()))
 
 
+@pytest.mark.slow
 def test_every_form_is_the_same_posterior(model):
     def density(integrated, in_k, **values):
         return log_density(model.in_form(integrated=integrated, in_k=in_k), (), {}, values)[0]
@@ -36,6 +37,7 @@ def test_every_form_is_the_same_posterior(model):
         assert density(False, True, k=k, sigma2=np.exp(log_sigma2[400])) == pytest.approx(joint[400] - np.log(k).sum())
 
 
+@pytest.mark.slow
 def test_the_corner_of_q_is_no_trap():
     """With k0 above 1 the prior's mode is a corner, which rounding reaches from a whole region of z."""
     model = jaxheat.numpyro_model(
@@ -50,6 +52,7 @@ def test_the_corner_of_q_is_no_trap():
     assert prior(False, log_k=np.full(10, -45.0), sigma2=-60.0) < prior(False, log_k=np.full(10, -5.0), sigma2=-8.0)
 
 
+@pytest.mark.slow
 def test_predictive_stays_in_q_and_simulates_readings(model):
     draws = Predictive(handlers.uncondition(model), num_samples=200)(jax.random.key(0))
     assert draws["conductivity"].shape == (200, 11)
@@ -58,7 +61,7 @@ def test_predictive_stays_in_q_and_simulates_readings(model):
     assert stats.kstest(draws["run.1.readings.centre"][:, 0], stats.norm(295, 0.3261).cdf).pvalue > 1e-4
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     "kernel", [lambda m: NUTS(m, max_tree_depth=4), lambda m: jaxheat.TWalk(m, exchange=("log_k",))]
 )
@@ -80,6 +83,7 @@ def test_correlated_readings_are_the_full_gaussian():
     np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=5 * 0.3**2 * np.sqrt(2 / 40_000))
 
 
+@pytest.mark.slow
 def test_uncertain_positions_stay_inside_an_uncertain_sample():
     changes = {"sample.radius": "20 ± 1 mm", "sensor.0.position": "19.5 ± 2 mm"}
     draws = Predictive(jaxheat.numpyro_model(build(plunge(changes))), num_samples=500)(jax.random.key(0))
@@ -97,6 +101,7 @@ def test_the_smooth_prior_is_an_integrated_random_walk_whatever_the_pieces_and_t
             assert stats.kstest(curves[:, entry] - x[entry] * curves[:, -1], stats.t(4, 0, scale).cdf).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_the_smooth_prior_is_the_same_in_the_model_and_in_any_unit():
     def curves(peak, end):
         ramp = {"sample.expansion": "4e-4 1/K", "run.0.pressure": [["0 s", "1 atm"], [end, peak]]}
@@ -118,6 +123,7 @@ def test_nothing_to_infer_is_refused():
         jaxheat.fit(build(plunge(with_log(log) | exact)))
 
 
+@pytest.mark.slow
 def test_float64_is_asked_for_and_never_imposed(run_python):
     run_python("""
         import jax, pytest

@@ -91,7 +91,7 @@ def centre_f(duration=1200.0, z=8.0, k=K):
     return f_value(times, 350 - 60 * left("sphere", times, [0.0], k)[:, 0], z=z)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_on_a_cylinder_gives_the_kill_at_a_spheres_centre():
     times = np.arange(0, 1201, 2.0)
     readings = 350 - 60 * left("cylinder", times, [0.0], h=200.0)[:, 0]
@@ -103,7 +103,7 @@ def test_a_fit_on_a_cylinder_gives_the_kill_at_a_spheres_centre():
 
 
 @pytest.mark.parametrize(
-    ("interval", "z"), [(None, 8.0), ("500 s", 2.0), pytest.param("0.1 s", 8.0, marks=pytest.mark.slow)]
+    ("interval", "z"), [(None, 8.0), ("500 s", 2.0), pytest.param("0.1 s", 8.0, marks=pytest.mark.long)]
 )
 def test_the_kill_is_the_series_whatever_the_interval(interval, z):
     changes = {"run.0.interval": interval, "inactivation.z_temperature": f"{z} K", "inactivation.weibull_shape": 0.7}
@@ -170,7 +170,7 @@ def test_the_hold_reaches_its_target_with_the_stated_probability_and_compiles_no
     assert summary == predicted(uncertain, target=20, probability=0.9, draws=400)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_pressure_hold_has_the_closed_form_or_is_said_to_be_out_of_reach():
     changes = UNDER_PRESSURE | {"surface.heat_transfer": "perfect", "inactivation.z_pressure": "20 MPa"}
     hold, rate = predicted(changes, target=5, probability=0.5)["hold"], 10 ** (-10 / 8) / 30
@@ -214,7 +214,7 @@ def test_a_retorts_hold_is_its_heat_and_not_its_overpressure():
     assert find_hold(run) == ("outside", 100, 700)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_needed_hold_typed_out_with_the_same_warm_start_reaches_the_target():
     def cycle(hold):
         end = f"{60 + hold} s"
@@ -228,7 +228,7 @@ def test_the_needed_hold_typed_out_with_the_same_warm_start_reaches_the_target()
     assert predicted(cycle(summary["hold"]["needed_s"]))["log_reduction"]["mean"] == pytest.approx(6, rel=5e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_needed_hold_has_its_own_warnings():
     """In air the food stays within the fit's temperatures for the stated time, and not for the needed one."""
     oven = {"surface.heat_transfer": "10 W/(m2 K)", "run.0.outside": "400 K", "inactivation.at_temperature": "380 K"}
@@ -247,12 +247,12 @@ def test_a_fit_in_an_oven_covers_the_foods_temperatures_and_not_the_airs():
     assert codes(predicted(result=result)) == ["extrapolation"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_probability_beyond_the_fits_own_draws_is_flagged():
     assert codes(predicted(target=20, probability=0.99, draws=1000)) == ["few_draws"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_level_that_is_typed_twice_has_one_error():
     level = "350 ± 2 K"
     once, twice = (
@@ -262,14 +262,14 @@ def test_a_level_that_is_typed_twice_has_one_error():
     assert twice == pytest.approx(once, rel=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("interval", [None, "500 s"])
 def test_a_process_ends_at_ignore_after(interval):
     summary = predicted({"run.0.duration": "2000 s", "run.0.interval": interval, "run.0.ignore_after": "1200 s"})
     assert summary["f_value"]["mean"] == pytest.approx(centre_f(), rel=3e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_absurd_kinetics_do_not_overflow():
     for reference, expected in (("10 K", 1e100), ("1000 K", 0.0)):
         summary = predicted({"inactivation.at_temperature": reference, "inactivation.z_temperature": "1 K"})
@@ -300,7 +300,7 @@ def test_the_command_reads_an_old_result_and_writes_a_report(tmp_path, capsys):
     assert {each.stem for each in (out / "figures").iterdir()} == {"log_reduction", "temperatures", "profile", "sample"}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_without_kinetics_there_are_only_temperatures(tmp_path):
     prediction = jaxheat.predict(result_with(), process({"inactivation": None}), draws=DRAWS)
     assert [prediction.summary[key] for key in ("log_reduction", "f_value", "least_treated")] == [None] * 3
@@ -312,7 +312,7 @@ def test_without_kinetics_there_are_only_temperatures(tmp_path):
     prediction.save(tmp_path, report=True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_experiment_serves_as_a_process_and_keeps_its_whole_duration():
     food = {"sample.density": "1000 kg/m3", "sample.specific_heat": "4000 J/(kg K)", "run.0.interval": "700 s"}
     experiment = build(process(food | {"sensor": [{"name": "core", "position": "0 mm"}]}))
@@ -374,7 +374,7 @@ def test_the_command_needs_a_result_and_spares_its_folder(tmp_path, capsys):
     assert sorted(fit.iterdir()) == before and not (tmp_path / "out").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("sample", "axes"),
     [
@@ -397,7 +397,7 @@ def test_a_cooling_can_or_brick_is_least_treated_at_its_corner(sample, axes):
     assert summary["temperatures"]["sensors"]["p"]["mean"][-1] == pytest.approx(probe, abs=0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_retorted_can_is_least_treated_on_a_ring_around_its_axis():
     """The centre is the last to cool, and so gains on its surroundings."""
     outside = [["0 s", "394 K"], ["3000 s", "394 K"], ["3000 s", "293 K"]]
@@ -418,7 +418,7 @@ def test_a_retorted_can_is_least_treated_on_a_ring_around_its_axis():
     assert [each["mean"] for each in summary["least_treated"]["position"].values()] == pytest.approx(ring, abs=7e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_stated_numerics_are_kept_and_a_coarse_one_is_flagged():
     fine = predicted({"numerics": {"method": "finite-difference", "points": 202, "steps": 400}})
     assert fine["f_value"]["mean"] == pytest.approx(centre_f(), rel=3e-3)
@@ -440,7 +440,7 @@ def fatty_properties(pressure, temperature):
     return density, specific_heat, factor * heating
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("wall", [False, True])
 def test_a_water_like_fit_in_a_logged_cycle_matches_a_separate_solver(wall):
     food = {"material": "water-like", "density": "1100 ± 50 kg/m3", "specific_heat": "2800 J/(kg K)"}
@@ -474,7 +474,7 @@ def test_a_water_like_fit_in_a_logged_cycle_matches_a_separate_solver(wall):
     assert codes(summary) == ["no_hold"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_papers_k_becomes_a_function_of_pressure_and_is_held_beyond_the_fit():
     result = result_with(paper(), lambda pressure: 0.45 * np.exp(pressure / 4e9))
     top = result.summary["conductivity"][-1]

@@ -59,8 +59,9 @@ def interrupt(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "units"), [("auto", 1), ("twalk", 2), pytest.param("nuts", 4, marks=pytest.mark.slow)]
+    ("kernel", "units"), [("auto", 1), ("twalk", 2), pytest.param("nuts", 4, marks=pytest.mark.long)]
 )
+@pytest.mark.slow
 def test_a_fit_that_is_interrupted_again_and_again_gives_the_same_draws(kernel, units, interrupt):
     options = ["--kernel", kernel, "--seed", "3", "--ess", "20000" if kernel == "auto" else "1000"]
     assert fit(*options, out="unbroken") == 0
@@ -73,7 +74,7 @@ def test_a_fit_that_is_interrupted_again_and_again_gives_the_same_draws(kernel, 
     assert jaxheat.open_result("out").summary == jaxheat.open_result("unbroken").summary
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_papers_prior_resumes_too(interrupt):
     for name in ("experiment.toml", "log.csv"):
         shutil.copyfile(DATA / "paper-1" / name, name.replace("experiment", "e"))
@@ -84,18 +85,19 @@ def test_the_papers_prior_resumes_too(interrupt):
 
 
 def test_a_finished_fit_is_not_repeated_and_can_be_extended(monkeypatch):
-    assert fit() == 0
-    first, solved, solve = draws(), [], Target.log_density
+    solved, solve = [], Target.log_density
     monkeypatch.setattr(
-        Target, "log_density", lambda target, points: solved.append(len(points)) or solve(target, points)
+        Target, "log_density", lambda target, points: solved.extend(points[:, 0]) or solve(target, points)
     )
+    assert fit() == 0
+    first, before = draws(), len(solved)
     monkeypatch.setattr(Target, "residuals", None)  # the search for the mode needs it
     assert fit("--resume") == 0
-    assert draws().identical(first) and solved == []
+    assert draws().identical(first) and len(solved) == before
     assert fit("--resume", "--ess", "9000") == 0
     assert jaxheat.open_result("out").summary["min_ess"] >= 9000
     assert draws().isel(draw=slice(first.sizes["draw"])).identical(first)
-    assert sum(solved) == 4 * (draws().sizes["draw"] - first.sizes["draw"])
+    assert before < len(solved) == len(set(solved))
 
 
 def test_a_spent_budget_can_be_raised():

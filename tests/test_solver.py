@@ -38,6 +38,7 @@ def test_plunge_matches_the_series(shape, biot):
 
 @pytest.mark.parametrize("biot", [80, np.inf])
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_finite_differences_match_the_series(shape, biot):
     changes = {"numerics": {"method": "finite-difference"}, "run.0.interval": "20 s"}
     found, times = simulated(plunge(shaped(shape) | surface(biot) | probes(*POSITIONS) | changes))
@@ -94,6 +95,7 @@ def order(solutions):
 
 @pytest.mark.parametrize("numerics", [{"modes": 12}, {"method": "finite-difference", "points": 41}])
 @pytest.mark.parametrize("biot", [8, np.inf])
+@pytest.mark.slow
 def test_second_order_in_time(numerics, biot):
     varying = {"conductivity.assumed": [["0.1 MPa", "0.5 W/(m K)"], ["600 MPa", "0.9 W/(m K)"]]}
     changes = RAMP | varying | surface(biot) | probes(0, 0.8) | {"run.0.interval": "100 s"}
@@ -102,6 +104,7 @@ def test_second_order_in_time(numerics, biot):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_finite_differences_are_second_order_in_space(shape):
     changes = shaped(shape) | probes(*POSITIONS) | {"run.0.interval": "100 s"}
     numerics = {"method": "finite-difference", "steps": 240}
@@ -115,6 +118,7 @@ def test_a_coarse_stated_resolution_is_reported(caplog):
 
 
 @pytest.mark.parametrize("numerics", [{}, {"method": "finite-difference", "points": 20, "steps": 50}])
+@pytest.mark.slow
 def test_forward_takes_jit_vmap_and_grad(numerics):
     forward = jaxheat.forward(build(paper(1, {"numerics": numerics})))
     curves = np.random.default_rng(0).uniform(0.5, 2, (6, 11))

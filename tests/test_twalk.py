@@ -72,6 +72,7 @@ def assert_mean(draws, truth):
 
 
 @pytest.mark.parametrize("chain_method", ["sequential", "vectorized"])
+@pytest.mark.slow
 def test_a_constrained_model_in_float32(chain_method):
     mcmc = MCMC(
         TWalk(counts_model),
@@ -106,6 +107,7 @@ def time_series():
 
 
 @pytest.mark.parametrize("model", [partly_observed, time_series])
+@pytest.mark.slow
 def test_numpyros_masks_and_control_flow(model):
     mcmc = MCMC(
         TWalk(model),
@@ -126,7 +128,7 @@ def test_a_start_of_the_wrong_shape_is_refused():
         TWalk(counts_model).init(jax.random.key(0), 0, {"rate": 0.0, "shares": 0.0}, (np.ones(3, int),), {})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_parallel_chains_equal_vectorized_ones(run_python):
     run_python("""
         import jax, numpy as np, numpyro, jaxheat

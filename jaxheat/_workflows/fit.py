@@ -18,7 +18,7 @@ from jaxheat._results import warnings
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
 from jaxheat._workflows.binding import binding_bounds
-from jaxheat._workflows.checks import check_fittable, check_seed, log
+from jaxheat._workflows.checks import check_fittable, check_seed, log_warnings
 from jaxheat._workflows.predictive import fitted_runs
 from jaxheat._workflows.prepare import Found, Prepared, prepare
 from jaxheat._workflows.stopping import STEPS_PER_ESS, Draws, Progress, Request, sample
@@ -76,8 +76,7 @@ def run_fit(
     )
     cautions = [*binding_bounds(prepared, draws.values), *_numerical_warnings(prepared, draws)]
     result = make_result(description, sampled, cautions)
-    for warning in result.summary["warnings"]:
-        log.warning(f"{warning['code']}: {warning['message']}")
+    log_warnings(result.summary)
     return result
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from numbers import Integral
 
 import jax
 import jax.numpy as jnp
@@ -104,8 +105,8 @@ def _noisy(curve: jax.Array, noise: Noise, seed: int, sensor: int) -> jax.Array:
 
 
 def _run(description: Description, number: int) -> Run:
-    if not 1 <= number <= len(description.runs):
-        raise InputError(f"{description.source}: there is no run {number}. Choose from 1 to {len(description.runs)}.")
+    if not isinstance(number, Integral) or not 1 <= number <= len(description.runs):
+        raise InputError(f"{description.source}: there is no run {number!r}. Choose from 1 to {len(description.runs)}.")
     return description.runs[number - 1]
 
 
