@@ -21,7 +21,7 @@ from jaxheat._units import ATMOSPHERE
 _DEGREES, _COMPACTION_DEGREE = (3, 5, 7, 9), 2
 _KELVIN_TOLERANCE, _CAPACITY_TOLERANCE = 3e-4, 1e-4
 _SAMPLES = chebpts1(16)
-_CURVE_DEGREE = 7  # of water's curves in T
+_CURVE_DEGREE = 11  # of water's curves in T, which span 160 K if the heating is in doubt
 _SPARE_KELVIN = 3.0
 _FATTY, _FATTIEST = 2.5, 4.0  # times the central heating
 
