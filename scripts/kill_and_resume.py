@@ -28,6 +28,7 @@ def main() -> int:
     parser.add_argument("--ess", default="300000")
     parser.add_argument("--kernel", default="auto")
     arguments, rng = parser.parse_args(), np.random.default_rng(0)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job's children would ignore Ctrl-C
     with tempfile.TemporaryDirectory() as scratch:
         # With compiled code cached, more of the kills land in the sampling.
         cached = {"JAXHEAT_CACHE": f"{scratch}/cache"}
