@@ -18,6 +18,7 @@ from jaxheat._model.posterior import FIELD_SITE
 from jaxheat._workflows.prepare import prepare
 
 CHAINS, WARMUP = (2, 1), 20  # each chain has a thread, and tunes only its step size
+LEAST_DRAWS = 96  # per chain; the worst of ten ESS from fewer would be unfairly low
 NUMERICS = {"method": "finite-difference", "points": 102, "steps": 350}
 
 
@@ -34,7 +35,7 @@ def run(file: Path, posterior: np.ndarray, seconds: float) -> tuple[np.ndarray, 
     chains = kernel_chains(_kernel, frame, rng.choice(points, CHAINS), WARMUP, 1, rng)
     chains.advance(WARMUP)
     began, parts = time.perf_counter(), []
-    while (spent := time.perf_counter() - began) < seconds:
+    while (spent := time.perf_counter() - began) < seconds or 16 * len(parts) < LEAST_DRAWS:
         parts.append(chains.advance(16)[0])
     drawn = np.concatenate(parts, axis=1)
     return np.exp(target.constrain(np.concatenate(drawn))[FIELD_SITE]).reshape(drawn.shape), spent
