@@ -1,9 +1,9 @@
 """Run several kernels on one experiment, and compare their speed and their answers.
 
-python scripts/compare_kernels.py EXPERIMENT --out DIR [--kernels NAME ...] [--seconds 200] [--seed 0]
+python scripts/compare_kernels.py EXPERIMENT --out DIR [--kernels NAME ...] [--seconds 150] [--seed 0]
 
-It writes kernels.csv and kernels.png, and exits 1 if a mean of k is 5 Monte Carlo errors from the default
-kernel's. The kernels are listed in kernels.py.
+It writes kernels.csv and kernels.png, and exits 1 if a kernel that has mixed has a mean of k 5 Monte Carlo errors
+from the default kernel's. The kernels are listed in kernels.py.
 """
 
 import argparse
@@ -46,15 +46,15 @@ class Outcome(NamedTuple):
 
 
 def run(start: Start, prepared: Prepared, seconds: float, rng: np.random.Generator) -> Outcome:
-    """Warm up and sample, until `seconds` are spent, compilation included."""
+    """Warm up and sample, until `seconds` are spent, compilation aside."""
     with Compilations() as compiled:
         began = time.perf_counter()
         target, chains, warmup, end_warmup = start(prepared, rng)
         chains.advance(1)
-        ready = time.perf_counter()
-        _advance(chains, warmup, ready + WARMUP_SHARE * (began + seconds - ready))
+        ready, deadline = time.perf_counter(), began + seconds + compiled.seconds
+        _advance(chains, warmup, ready + WARMUP_SHARE * (deadline - ready))
         end_warmup()
-        points = _advance(chains, ENOUGH_DRAWS // chains.count, began + seconds, LEAST_DRAWS)
+        points = _advance(chains, ENOUGH_DRAWS // chains.count, deadline, LEAST_DRAWS)
         spent = time.perf_counter() - began
     values = samplers.complete(prepared, target.constrain(points.reshape(-1, points.shape[-1])), rng)
     shape, k = points.shape[:2], values.pop("conductivity")
@@ -142,6 +142,7 @@ def compare(arguments: argparse.Namespace) -> bool:
         share = (deadline - time.perf_counter()) / (len(names) - number)
         rng = np.random.default_rng([arguments.seed, number])
         outcomes[name] = run((KERNELS | WRONG_ON_PURPOSE)[name], prepared, share, rng)
+        deadline += outcomes[name].compile_seconds
         rows.append(row(name, outcomes[name], outcomes["auto"]))
         print("{:18} {:9.1f} {:10.5f} {:7.3f} {:10.1f} {:8.2f}".format(*rows[-1].values()), flush=True)
     with replacing([arguments.out / "kernels.csv", arguments.out / "kernels.png"]) as (table, picture):
@@ -151,8 +152,14 @@ def compare(arguments: argparse.Namespace) -> bool:
             writer.writerows(rows)
         draw(rows, outcomes, conductivity_entries(description).pressures).savefig(picture, format="png")
     if unmixed := [each["kernel"] for each in rows if not each["max_rhat"] <= MOST_RHAT]:
-        print(f"Not mixed, so their figures are rough: {', '.join(unmixed)}. Give more --seconds.")
-    return all(each["worst_z"] < MOST_Z for each in rows if each["kernel"] in KERNELS)
+        print(f"Not mixed, so their figures are rough and not judged: {', '.join(unmixed)}. Give more --seconds.")
+    return agree(rows)
+
+
+def agree(rows: list[dict[str, Any]]) -> bool:
+    """Chains that have not mixed have no Monte Carlo error to be judged by. The first row is the reference."""
+    mixed = [each for each in rows if each["max_rhat"] <= MOST_RHAT and each["kernel"] in KERNELS]
+    return rows[0] in mixed and all(each["worst_z"] < MOST_Z for each in mixed)
 
 
 def main() -> int:
@@ -160,7 +167,7 @@ def main() -> int:
     parser.add_argument("experiment", type=Path, metavar="EXPERIMENT")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument("--kernels", nargs="+", default=list(KERNELS), choices=[*KERNELS, *WRONG_ON_PURPOSE])
-    parser.add_argument("--seconds", type=float, default=200, help="for all kernels together (default: 200)")
+    parser.add_argument("--seconds", type=float, default=150, help="for all kernels, compilation aside (default: 150)")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     if not 0 < arguments.seconds < math.inf or arguments.seed < 0:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
+from compare_kernels import agree
 from rank_plots import RANKS, Study
 
 
@@ -20,3 +21,12 @@ def test_calibration_catches_a_biased_narrow_or_wide_posterior(shift, width, pas
     verdict = Study({"x": list((draws < truths).sum(axis=1))}, {"x": list(covered)}).verdicts()["x"]
     assert verdict.passed == passes
     assert (verdict.p_value > 0.005) == passes
+
+
+@pytest.mark.parametrize(
+    ("own_rhat", "rhat", "z", "passes"),
+    [(1.0, 1.01, 2, True), (1.0, 1.01, 6, False), (1.0, np.inf, 6, True), (1.2, 1.01, 2, False)],
+)
+def test_kernels_that_have_mixed_must_agree_with_a_reference_that_has(own_rhat, rhat, z, passes):
+    rows = [{"kernel": "auto", "max_rhat": own_rhat, "worst_z": 0}, {"kernel": "nuts", "max_rhat": rhat, "worst_z": z}]
+    assert agree(rows) == passes
