@@ -11,8 +11,8 @@ from jaxheat._experiment.ranges import beyond_water_table, reach
 from jaxheat._results.caution import Caution
 
 _H1_TOLERANCE, _H2_TOLERANCE = 0.5, 0.02  # K, and a share of the ramp
-_BEYOND_SHARE, _BEYOND_PASCALS = 0.02, 5e6  # a table may fall short by either
-_BEYOND_KELVIN, _MELTING_KELVIN = 5.0, 1.0
+BEYOND_SHARE, BEYOND_PASCALS = 0.02, 5e6  # a table may fall short by either
+BEYOND_KELVIN, MELTING_KELVIN = 5.0, 1.0
 
 
 def broken_hypotheses(description: Description) -> Iterator[Caution]:
@@ -40,7 +40,7 @@ def binding_hypothesis(bound: str, sds: float) -> Caution:
 
 def extrapolation(description: Description) -> Iterator[Caution]:
     lowest, highest = description.pressure_range
-    slack = max(_BEYOND_SHARE * highest, _BEYOND_PASCALS)
+    slack = max(BEYOND_SHARE * highest, BEYOND_PASCALS)
     for table in description.sample.properties:
         first, last = table.pressures[[0, -1]]
         if len(table.entries) > 1 and (highest > last + slack or lowest < first - slack):
@@ -51,7 +51,7 @@ def extrapolation(description: Description) -> Iterator[Caution]:
                 "error in them passes into k. Extend the table.",
             )
     for number, run in enumerate(description.runs, 1):
-        if description.sample.material and (cause := beyond_water_table(description, run, 0.0, _BEYOND_PASCALS)):
+        if description.sample.material and (cause := beyond_water_table(description, run, 0.0, BEYOND_PASCALS)):
             yield Caution(
                 "extrapolation",
                 f"Run {number} {cause}. The values at its edge were used beyond it, and their error passes into k. "
@@ -66,7 +66,7 @@ def extrapolation(description: Description) -> Iterator[Caution]:
         )
     reached = np.concatenate([reach(description, run).temperatures for run in description.runs]) - 273.15
     reference = description.conductivity.at_temperature - 273.15
-    if not reached.min() - _BEYOND_KELVIN <= reference <= reached.max() + _BEYOND_KELVIN:
+    if not reached.min() - BEYOND_KELVIN <= reference <= reached.max() + BEYOND_KELVIN:
         carried = "extrapolated to" if description.conductivity.follows_temperature else "only labelled with"
         yield Caution(
             "extrapolation",
@@ -83,7 +83,7 @@ def phase_change(description: Description) -> Iterator[Caution]:
         above = temperatures - water.melting_point(pressures)
         # A sample that is not said to be water may be frozen throughout, and that is no change.
         unfrozen = description.sample.material or description.sample.composition
-        if above.min() < -_MELTING_KELVIN and (unfrozen or above.max() > _MELTING_KELVIN):
+        if above.min() < -MELTING_KELVIN and (unfrozen or above.max() > MELTING_KELVIN):
             worst = above.argmin()
             yield Caution(
                 "phase_change",

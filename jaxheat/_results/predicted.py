@@ -10,6 +10,7 @@ from jaxheat._experiment.description import Run
 from jaxheat._experiment.process import BUILT_IN_SENSORS, Process
 from jaxheat._results.caution import Caution
 from jaxheat._results.summary import stat_of
+from jaxheat._results.text import STAT
 from jaxheat._results.view import View
 
 FORMAT = 1
@@ -86,4 +87,4 @@ def _least_treated(process: Process, found: Predicted) -> dict[str, Any]:
 
 def _band(curves: np.ndarray) -> dict[str, list[float]]:
     found = (curves.mean(axis=0), curves.std(axis=0, ddof=1), *np.quantile(curves, [0.025, 0.975], axis=0))
-    return {key: each.round(5).tolist() for key, each in zip(("mean", "sd", "q025", "q975"), found, strict=True)}
+    return {key: each.round(5).tolist() for key, each in zip(STAT, found, strict=True)}

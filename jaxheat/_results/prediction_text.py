@@ -55,7 +55,7 @@ def kill_table(summary: dict[str, Any]) -> Table:
             words = {"position": "Distance from the centre", "height": "Height above the mid-plane"}
             words["position"] = "Distance from the axis" if "height" in least["position"] else words["position"]
             label = words.get(name, f"Distance from the centre along edge {name[-1]}")
-            mean, sd, low, high = (f"{1e3 * each[key]:.2f}" for key in ("mean", "sd", "q025", "q975"))
+            mean, sd, low, high = (f"{1e3 * each[key]:.2f}" for key in text.STAT)
             rows.append([f"{label} [mm]", mean, sd, f"{low} to {high}"])
     return Table("At each draw's least-treated point", ["Quantity", "Mean", "sd", "95 % interval"], rows)
 
@@ -77,7 +77,7 @@ def peak_table(summary: dict[str, Any]) -> Table:
 
 def cells(stat: dict[str, Any]) -> list[str]:
     """A kill may span many powers of ten, so each number keeps its own three figures."""
-    mean, sd, low, high = (_figures(stat[key]) for key in ("mean", "sd", "q025", "q975"))
+    mean, sd, low, high = (_figures(stat[key]) for key in text.STAT)
     return [mean, sd, f"{low} to {high}"]
 
 

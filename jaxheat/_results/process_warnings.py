@@ -13,13 +13,13 @@ from jaxheat._experiment.process import Process
 from jaxheat._experiment.ranges import beyond_water_table
 from jaxheat._results.caution import Caution
 from jaxheat._results.doubts import from_stored_draws
+from jaxheat._results.model_warnings import BEYOND_KELVIN, BEYOND_PASCALS, BEYOND_SHARE, MELTING_KELVIN
 from jaxheat._results.predicted import TAIL_DRAWS, Predicted
 from jaxheat._results.prediction_text import hold_sentence
 from jaxheat._results.view import View
 from jaxheat._units import ATMOSPHERE
 
 _FIRST = ("not_converged", "not_identified", "misfit")
-_BEYOND_SHARE, _BEYOND_PASCALS, _BEYOND_KELVIN, _MELTING_KELVIN = 0.02, 5e6, 5.0, 1.0
 _SAME_CAPACITY, _MOST_ERROR, _FEWEST_IN_TAIL = 0.01, 0.01, 2.0
 
 
@@ -62,7 +62,7 @@ def _hold(fit: View, found: Predicted) -> Iterator[Caution]:
 
 def _beyond_pressures(fit: View, process: Process) -> Iterator[Caution]:
     sample, (lowest, highest) = process.description.sample, process.description.pressure_range
-    slack, reached = max(_BEYOND_SHARE * highest, _BEYOND_PASCALS), f"the process {_span(lowest, highest)}"
+    slack, reached = max(BEYOND_SHARE * highest, BEYOND_PASCALS), f"the process {_span(lowest, highest)}"
 
     def beyond(first: float, last: float) -> bool:
         return highest > last + slack or lowest < first - slack
@@ -114,12 +114,12 @@ def _fitted_temperatures(fit: View) -> Iterator[np.ndarray]:
 def _beyond_temperatures(fit: View, description: Description, found: Predicted) -> Iterator[Caution]:
     known = np.concatenate(list(_fitted_temperatures(fit))) - 273.15
     reached = np.concatenate([each.temperatures for each in found.histories]) - 273.15
-    if reached.min() < known.min() - _BEYOND_KELVIN or reached.max() > known.max() + _BEYOND_KELVIN:
+    if reached.min() < known.min() - BEYOND_KELVIN or reached.max() > known.max() + BEYOND_KELVIN:
         holds = ", with the stated or the needed hold" * (len(found.histories) > 1)
         slope, how = fit.description.conductivity.slope, "k follows the fit's temperature slope beyond that"
-        if slope is None or not (slope.gamma.inferred or slope.gamma.value):
+        if not fit.description.conductivity.follows_temperature:
             how = "k is held, since the fit has no `temperature_slope`, and the intervals leave that error out"
-        elif not slope.gamma.inferred:
+        elif slope and not slope.gamma.inferred:
             how += ", and the intervals take that slope as exact"
         yield Caution(
             "extrapolation",
@@ -128,7 +128,7 @@ def _beyond_temperatures(fit: View, description: Description, found: Predicted) 
             "Fit a run at the process's temperatures.",
         )
     if description.sample.material and (
-        cause := beyond_water_table(description, description.runs[0], pascals=_BEYOND_PASCALS)
+        cause := beyond_water_table(description, description.runs[0], pascals=BEYOND_PASCALS)
     ):
         yield Caution("extrapolation", f"The process {cause}. Its edge was held. Give the properties as tables.")
 
@@ -141,7 +141,7 @@ def _phase_change(description: Description, found: Predicted) -> Iterator[Cautio
     ):
         pressures = run.pressure.before(times)
         above = temperatures - water.melting_point(pressures)[:, None]
-        if above.min() < -_MELTING_KELVIN and (unfrozen or above.max() > _MELTING_KELVIN):
+        if above.min() < -MELTING_KELVIN and (unfrozen or above.max() > MELTING_KELVIN):
             worst = above.min(axis=1).argmin()
             coldest = temperatures[worst].min() - 273.15
             yield Caution(
@@ -174,6 +174,6 @@ def _own_capacity(fit: View, process: Process) -> Iterator[Caution]:
 
 def _span(lowest: float, highest: float) -> str:
     ends = dict.fromkeys(
-        f"{max(each, ATMOSPHERE) / 1e6:.{0 if each > _BEYOND_PASCALS else 1}f}" for each in (lowest, highest)
+        f"{max(each, ATMOSPHERE) / 1e6:.{0 if each > BEYOND_PASCALS else 1}f}" for each in (lowest, highest)
     )
     return f"{' to '.join(ends)} MPa"
