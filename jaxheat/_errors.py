@@ -28,5 +28,6 @@ def whole_number(value: object, lowest: int, highest: int, *, name: str = "") ->
     """`value`, if it is a whole number in the range. `name` leads the message if it is not."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
         place = f"{name}: " if name else ""
-        raise InputError(f"{place}{value!r} is not allowed. Give a whole number from {lowest} to {highest}.")
+        shown = "so long a number" if isinstance(value, int) and abs(value) > 10**40 else repr(value)
+        raise InputError(f"{place}{shown} is not allowed. Give a whole number from {lowest} to {highest}.")
     return int(value)

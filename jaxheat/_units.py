@@ -62,6 +62,7 @@ _SPELLINGS: dict[Dimension, dict[str, float]] = {
     (0, 1, 0, 0): {"kg": 1, "g": 1e-3, "lb lbm": 0.45359237},
     TIME.dimension: {
         "s sec secs second seconds sek sekunde sekunden seconde secondes seg segundos secondi 秒 сек": 1,
+        "ns nsec nanos nanoseconds": 1e-9,
         "μs usec micros microseconds": 1e-6,
         "ms msec millis millisecond milliseconds": 1e-3,
         "min mins minute minutes minuten minutos minuti 分 мин": 60,
@@ -121,7 +122,7 @@ def _normalise(text: str) -> str:
     # A degree sign rarely survives a wrong code page, and not every keyboard has one.
     text = re.sub(r"Â?[°º˚]|^(?:[\ufffd?*^'¡øo]|ï¿½)(?=[CF]$)", "°", text.strip())
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("°с", "°c")
-    text = re.sub(r"(deg(rees?)?\.?|°)[\s_]*(?=[cf])", "°", text)
+    text = re.sub(r"(deg(rees?)?\.?|grad|°)[\s_]*(?=[cf])", "°", text)
     text = re.sub(r"(deg(rees?)?\.?|°)[\s_]*(?=k)|°(?=celsius|fahrenheit)|\^|\*\*", "", text)
     text = text.replace(" per ", "/")
     return re.sub(r"(?<=bar|psi|kpa|mpa)\s*\(?([ag])\)?$", r"\1", text.strip())

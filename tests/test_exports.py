@@ -137,7 +137,7 @@ def test_any_dialect_reads_back_the_same(
     path = tmp_path_factory.getbasetemp() / "dialect"
     path.write_bytes(ending.join(lines).format(delimiter).encode(encoding))
     read = read_log(path)
-    found = dict(clean_columns(read, read_timeline(read)))
+    found = dict(clean_columns(read_timeline(read)))
     np.testing.assert_allclose(found["time [s]"], seconds - seconds[0], atol=1e-6)
     np.testing.assert_array_equal(found["Bath [°F]"], [value / 100 for _, value, _ in rows])
     np.testing.assert_array_equal(found["Core [°C]"], [np.nan if lost else value / 100 for _, value, lost in rows])

@@ -10,6 +10,7 @@ from builders import build, plunge, to_toml, with_log
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.toml_text import read_document
 
 LOG = "Time,P (bar),Bath (°C),a/b (°C),a/b (°C)\n10:00:00,1,70,20,21\n10:00:05,1,70,22,23\n"
 
@@ -107,3 +108,25 @@ def test_a_clock_and_a_stopwatch_need_a_shift():
     with pytest.raises(jaxheat.InputError, match="Set `shift`"):
         second_logger([5, 65], ["10:00:00", "10:01:00"])
     assert second_logger([5, 65], ["10:00:00", "10:01:00"], shift="0 s") == [0, 60]
+
+
+def test_init_writes_a_path_with_a_quote_that_reads_back(tmp_path):
+    (tmp_path / 'a "b.csv').write_text(LOG, encoding="utf-8")
+    assert main(["init", str(tmp_path), "--from", str(tmp_path / 'a "b.csv')]) == 0
+    assert read_document(tmp_path / "experiment.toml")["run"][0]["log"] == 'a "b.csv'
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("modes = " + "9" * 5000, "line 3: a number is too long"),
+        ("modes = 0x" + "f" * 5000, "solver.modes: this number is too long"),
+        ("modes = " + "[" * 5000 + "]" * 5000, "line 3: brackets are nested too deeply"),
+        ("a." * 3000 + "b = 1", "solver.a.a: this is nested too deeply"),
+    ],
+    ids=["digits", "hexadecimal", "brackets", "dots"],
+)
+def test_pythons_own_limits_are_refused_by_their_place(tmp_path, line, message):
+    (tmp_path / "experiment.toml").write_text(f"format = 1\n[solver]\n{line}\npoints = 9\n")
+    with pytest.raises(jaxheat.InputError, match=message):
+        jaxheat.load(tmp_path / "experiment.toml")

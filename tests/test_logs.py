@@ -9,6 +9,8 @@ from jaxheat._experiment.experiment import describe
 from jaxheat._logs.delimited import write_delimited
 from jaxheat._logs.read import read_log
 
+TIME_IN = {"cp932": "時間", "gbk": "时间", "cp949": "시간", "big5": "時間"}
+
 
 def read(path, content, changes=None):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
@@ -33,7 +35,7 @@ def read(path, content, changes=None):
         "time_s: 0, centre: 20.5 °C\ntime_s: 30, centre: 21 °C\ntime_s: 60, centre: 22.25 °C\n",
         'time [ms],centre [°C],note\n"1,000.0",20.5,"two\nlines"\n"31,000.0",21,5" can\n"61,000.0",22.25,\n',
         "time [s]  centre [°C]\n 0  20.5\n30  21\n60  22.25\n".encode("utf-16-le"),
-        *["時間 (s),centre (℃)\n0,20.5\n30,21\n60,22.25\n".encode(page) for page in ("cp932", "gbk", "cp949", "big5")],
+        *[f"{time} (s),centre (℃)\n0,20.5\n30,21\n60,22.25\n".encode(page) for page, time in TIME_IN.items()],
         "Время (s);centre (°С)\n0;20,5\n30;21\n60;22,25\n".encode("cp1251"),
         "time [s],centre [°C]\n0,20.5\n30,20.5\n30,21.5\n60,22.25\n",
         "time [s],centre [°C]\n0,20.5\n30,21\n60,22.25\n90,2",
@@ -54,6 +56,15 @@ def test_ordinary_dialects(tmp_path, content):
     np.testing.assert_allclose(run.times, [0, 30, 60])
     np.testing.assert_allclose(run.readings[:, 0], [293.65, 294.15, 295.4])
     assert not run.time_unit_assumed
+
+
+@pytest.mark.parametrize("page", ["gbk", "cp949"])
+def test_too_few_words_to_tell_the_code_page_cost_the_unit_but_no_reading(tmp_path, page):
+    content = "時間 (s),centre (℃)\n0,20.5\n30,21\n60,22.25\n".encode(page)
+    with pytest.raises(InputError, match="no column 'centre'"):
+        read(tmp_path / "log.csv", content)
+    run = read(tmp_path / "log.csv", content, {"sensor.0.column": 2, "run.0.units": {"temperature": "°C"}})
+    np.testing.assert_allclose(np.c_[run.times, run.readings], [[0, 293.65], [30, 294.15], [60, 295.4]])
 
 
 @pytest.mark.parametrize("content", ["0,9,20\n1,9,21\n", "  0  9 20\n  1  9 21\n", "0,1,2\n0,9,20\n1,9,21\n"])

@@ -41,6 +41,7 @@ def celsius(columns, column="Core"):
         ("Time,Core (C),Hold", TENS, [f"00:00:0{each}" for each in WAITING], 10),
         ("Time,Core (C),Process time (min)", TENS, WAITING, 10),
         ("Time,Core (C),Elapsed (min)", [1000 * each for each in TENS], range(6), 60),
+        ("Time,Core (C),F0 (min)", TENS, [0.01, 0.04, 0.09, 0.16, 0.25, 0.36], 10),
         ("Step,Core (C),Time (s)", ["pre", "pre", 1, 1, 1, 1], TENS, 10),
         ("Time (s),Core (C),Step", TENS, ["pre", "pre", 1, 1, 1, 1], 10),
         ("Time (hhmm),Core (C),x", HHMM, WAITING, 60),
@@ -60,11 +61,10 @@ def test_every_row_is_read_at_its_time(log, header, first, last, step):
 @pytest.mark.parametrize(
     ("header", "first", "last", "message"),
     [
-        ("Time,Core (C),F0 (min)", TENS, [0.01, 0.04, 0.09, 0.16, 0.25, 0.36], "which column is the time"),
         ("Scan,Core (C),F0 (min)", range(6), WAITING, "which column is the time"),
         ("Time,Core (C),x", HHMM, WAITING, "line 5: .*59 to 00"),
         ("Time,Core (C),x", [f"{t[:2]}.{t[2:]}" for t in HHMM], WAITING, "line 5: .*59 to 00"),
-        ("Time (s),Core (C),Channel", [0, 0, 5, 5, 10, 10], [101, 102] * 3, "channel per row"),
+        ("Time (s),Core (C),Position", [0, 0, 5, 5, 10, 10], [101, 102] * 3, "channel per row"),
         ("Time (s),Core,Unit", TENS, ["°C"] * 4 + ["°F"] * 2, "line 6: .*°F beside it"),
         ("Time (s),Core (°C),Unit", TENS, ["°F"] * 6, "line 2: .*°F beside it"),
     ],

@@ -48,7 +48,7 @@ def make_parser() -> argparse.ArgumentParser:
     add_cluster_options(add)
 
     add = command("inspect", commands.inspect, "Show how a log is understood.", experiment=False)
-    add("log", type=Path, metavar="LOG", help="a logger's export: text, xlsx or xls")
+    add("log", type=Path, metavar="LOG", help="a logger's export: text, xlsx, xls or ods")
     add("--csv", action="store_true", help="print only a clean table")
     _add_log_options(add)
 

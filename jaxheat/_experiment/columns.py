@@ -77,8 +77,8 @@ class Columns:
     def __init__(
         self, table: Table, time: str | int | None, units: Mapping[str, Unit], fallback: Mapping[str, Unit]
     ) -> None:
-        self.table, self.units, self._fallback = table, units, fallback
         self.timeline = read_timeline(table, time, units.get(TIME.name), fallback.get(TIME.name))
+        self.table, self.units, self._fallback = self.timeline.table, units, fallback
         self.start, self.times = self.timeline.start, self.timeline.times
         # A second logger's file adds to these two.
         self.time_unit_assumed = self.timeline.axis.assumed
@@ -108,7 +108,7 @@ class Columns:
         unit = self._unit(index, kind)
         if unit is None:
             raise self._no_unit(index, kind, kind.example.split()[-1])
-        warn_of_own_time(table, self.timeline, index)
+        warn_of_own_time(self.timeline, index)
         count = len(self.times)
         every = table.numbers(index, thermal=kind == TEMPERATURE) * unit.factor + unit.zero
         values = every[: self.timeline.rows_for(count)]
@@ -117,7 +117,7 @@ class Columns:
         if (values <= _LOWEST[kind]).any():
             row = int((values <= _LOWEST[kind]).argmax())
             raise InputError(
-                f"{table.place(row)}: {table.label(index)} holds an impossible {kind.name}, "
+                f"{table.place(row, index)}: {table.label(index)} holds an impossible {kind.name}, "
                 f"{values[row]:g} {kind.si}. Check the unit, or empty the cell if the reading is missing."
             )
         return self.timeline.per_time(every)[:count]

@@ -21,6 +21,7 @@ _FLAGS = {
     "`sheet`": "--sheet",
     "date_order": "--date-order",
     "`decimal`": "--decimal",
+    "decimal =": "--decimal",
 }
 
 log = logging.getLogger("jaxheat")
@@ -37,9 +38,9 @@ def inspect_log(path: Path, keys: Mapping[str, Any], out: TextIO, *, as_csv: boo
             if not as_csv:
                 print("\n".join(map(printable, overview(table, timeline).split("\n"))), file=out)
         if as_csv:
-            for note in filter(None, (timeline.note, ASSUMED_UNIT * timeline.axis.assumed)):
+            for note in filter(None, (*timeline.notes, ASSUMED_UNIT * timeline.axis.assumed)):
                 log.warning(f"{table.source}: {note}.")
-            write_columns(clean_columns(table, timeline), out)
+            write_columns(clean_columns(timeline), out)
 
 
 def start_experiment(folder: Path, path: Path | None, keys: Mapping[str, Any]) -> Path:

@@ -1,6 +1,5 @@
 """A commented experiment file to start from. What a log shows is filled in, and nothing physical is guessed."""
 
-import json
 import os
 import re
 from collections.abc import Mapping
@@ -13,12 +12,12 @@ from jaxheat._errors import InputError
 from jaxheat._experiment.columns import Columns
 from jaxheat._experiment.section import PLACEHOLDER
 from jaxheat._files import replacing
+from jaxheat._logs.headings import is_counter_name
 from jaxheat._logs.overview import reading_columns
 from jaxheat._units import PRESSURE, TEMPERATURE, find_unit
 
 _BLANK = f'"{PLACEHOLDER}"'
 _OUTSIDE = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort", re.I)
-_COUNTER = re.compile(r"\W*(|id|no|nr|number|index|record|scan|sample|alarm.*|status.*)\W*", re.I)
 _TEMPLATE = """\
 # Replace each {blank}, then run `jaxheat fit` on this file. It names any that are left.
 # A value is exact ("15 mm"), uncertain ("15 ± 0.2 mm", one standard deviation) or "unknown".
@@ -86,7 +85,7 @@ def write_template(folder: Path, log: Path | None, columns: Columns | None, keys
 
 def _from_log(columns: Columns, keys: Mapping[str, Any]) -> tuple[list[str], list[str], bool]:
     table = columns.table
-    found = {i: table.columns[i] for i in reading_columns(table, columns.timeline)}
+    found = {i: table.columns[i] for i in reading_columns(columns.timeline)}
     names = [column.name.casefold() for column in table.columns]
 
     def reference(i: int) -> str:
@@ -99,7 +98,7 @@ def _from_log(columns: Columns, keys: Mapping[str, Any]) -> tuple[list[str], lis
         units["time"] = PLACEHOLDER
     if not probes:
         units["temperature"] = PLACEHOLDER
-        probes = [i for i, each in found.items() if not each.unit and not (each.name and _COUNTER.fullmatch(each.name))]
+        probes = [i for i, each in found.items() if not each.unit and not is_counter_name(each.name)]
         probes = [i for i in probes if not _counts_rows(columns, i)]
     probes = [i for i in probes if _has_readings(columns, i)]
     # A name only suggests that a probe was outside the sample, so the user confirms it.
@@ -111,8 +110,10 @@ def _from_log(columns: Columns, keys: Mapping[str, Any]) -> tuple[list[str], lis
         if i not in outside:
             sensors[name.casefold()] = _sensor(name, reference(i))
     run = [f"{key} = {_toml(value)}" for key, value in keys.items() if key not in ("units", "time")]
-    time = table.find(keys["time"]) if "time" in keys else columns.timeline.axis.columns[0]
-    run.append(f"time = {reference(time)}")
+    # A number counts the file's own columns, which a log with a channel per row does not keep.
+    time = keys.get("time") or table.columns[columns.timeline.axis.columns[0]].name
+    if "time" in keys or (time and names.count(time.casefold()) == 1):
+        run.append(f"time = {_toml(time)}")
     if units:
         stated = ", ".join(f"{key} = {_toml(value)}" for key, value in units.items())
         run.append(f'units = {{ {stated} }}  # which the log does not give, like "s" or "°C"')
@@ -158,4 +159,8 @@ def _relative(log: Path, folder: Path) -> str:
 
 
 def _toml(value: str | int) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    """Control characters go by number, since in a path the reader takes `\\t` for what was typed."""
+    if isinstance(value, int):
+        return str(value)
+    escaped = value.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda match: f"\\u{ord(match[0]):04x}", escaped) + '"'

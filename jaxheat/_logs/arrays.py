@@ -18,7 +18,7 @@ def from_arrays(log: Any, source: str, options: Options | None = None) -> Table:
     shapes = {column.cells.shape for column in columns}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
         raise InputError(f"{source}: the columns differ in shape. Give one-dimensional arrays of one length.")
-    return Table(source, columns, options=options or Options())
+    return Table(source, columns, np.arange(1, len(columns[0].cells) + 1), options or Options())
 
 
 def _items(log: Any, source: str) -> list[tuple[Any, Any]]:

@@ -20,6 +20,7 @@ _OPEN_PROBE = re.compile(
     r"|null|none|(over|under|out of)[ _-]?(load|range|flow)|[+-]overload"
     r"|open([ _-]?(t/?c|circuit|probe|sensor|input))?|off"
     r"|err(or)?|fault|invalid|missing|no[ _-]?(data|probe|sensor|value)|(dis|not |un)connected|break"
+    r"|(un|not )available|unknown|undefined|offline|time ?out|no[ _-]?(reading|signal)|fail(ed|ure)?"
     r"|#[^\W\d][\w/]*[!?]|[-+*?#<>_–—.,]+( [-+*_]+)*",
     re.I,
 )

@@ -15,6 +15,7 @@ from jaxheat._units import Unit
 
 DAY = 86400.0
 ELAPSED, CLOCK, DATED = "elapsed time", "clock times", "dates and times"
+_LONGEST_DAY_FRACTION = 0.022  # a step of half an hour
 
 
 class Axis(NamedTuple):
@@ -39,7 +40,7 @@ def read_stamps(table: Table, index: int, unit: Unit | None) -> Axis:
         return Axis((cells - cells[0]) / second, (float(start),), DATED if dated else ELAPSED, (index,))
     if parts_of(table.columns[index]) == {"date"}:
         index = next(iter(_near(table, index, {"clock"})), index)
-    fields, used = _fields(table, index), [index]
+    fields, used = _without_day_zero(_fields(table, index)), [index]
     clock = fields.clock
     for i, column in enumerate(table.columns[index + 1 : index + 2], index + 1):
         if column.holds == TEXT and {cell.upper() for cell in column.cells.tolist()} <= {"AM", "PM"}:
@@ -69,6 +70,16 @@ def read_stamps(table: Table, index: int, unit: Unit | None) -> Axis:
         seconds = unwrapped(seconds, DAY)
     first_zone = None if np.isnan(fields.zone[0]) else float(zone[0])
     return Axis(seconds.round(9), tuple(day * DAY + float(clock[0]) for day in starts), DATED, tuple(used), first_zone)
+
+
+def _without_day_zero(fields: Fields) -> Fields:
+    """A spreadsheet's duration of a day or more comes as a date just after its day 0, in 1900 or in 1904."""
+    year, month, day = np.nan_to_num(fields.date)
+    dated = year > 0
+    if not dated.any() or not (fields.year_first & np.isin(year, (1900, 1904)) & (month == 1))[dated].all():
+        return fields
+    clock = np.nan_to_num(fields.clock) + DAY * (day - (year == 1904))
+    return fields._replace(date=np.full_like(fields.date, np.nan), clock=clock, traits=fields.traits | {"days", "h:mm"})
 
 
 def _near(table: Table, index: int, parts: set[str]) -> list[int]:
@@ -159,17 +170,20 @@ def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
 
 
 def serial_dates(table: Table, index: int, values: np.ndarray) -> Axis | None:
-    """Numbers without a unit as a spreadsheet's days since 1899, or as Unix milliseconds, if they are those."""
+    """Numbers without a unit as a spreadsheet's days since 1899, or as a fine Unix time, if they are those."""
     column, steps = table.columns[index], np.diff(values)
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
-    if values[0] > 1e12 and values[-1] < 4e12:
-        return Axis((values - values[0]) / 1000, (float(values[0]) / 1000,), ELAPSED, (index,))
+    for ticks in (1e3, 1e6, 1e9):
+        if values.min() > 1e9 * ticks and values.max() < 4e9 * ticks:
+            return Axis(((values - values[0]) / ticks).round(6), (float(values[0]) / ticks,), ELAPSED, (index,))
+    if values[0] > 1e10:
+        table.refuse(0, index, 'counts ticks of an unknown length. Add it, like units = { time = "ms" }')
     serial = values[0] > 30_000 and values[-1] < 70_000 and column.holds == NUMBER
     if serial and (step < 9e-4 or (step < 1 and re.search(DATE_WORDS, column.name, re.I))):
         return Axis(((values - values[0]) * DAY).round(3), (round((values[0] - 25_569) * DAY, 3),), DATED, (index,))
     # Steps of whole seconds make odd fractions of a day.
     odd = abs(step * 1000 - round(step * 1000)) > 1e-3
-    if odd and (step < 0.05 if serial else step < 9e-4):
+    if odd and step < (0.05 if serial else _LONGEST_DAY_FRACTION):
         cause = 'may be in days or in seconds. Add units = { time = "day" } or units = { time = "s" }'
         table.refuse(1, index, cause)
     return None

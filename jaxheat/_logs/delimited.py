@@ -14,8 +14,10 @@ import numpy as np
 from jaxheat._errors import InputError
 from jaxheat._logs import limits
 from jaxheat._logs.body import gather
+from jaxheat._logs.cells import TEXT, kind
 from jaxheat._logs.headings import FORMULA_STARTS, unit_of
 from jaxheat._logs.layout import Row, best_block, patterns_of
+from jaxheat._logs.split_decimals import with_whole_numbers
 from jaxheat._logs.table import Options, Table
 
 # A comma comes late, since between semicolons or tabs it is a decimal mark.
@@ -30,7 +32,7 @@ _MOST_LINES_IN_A_CELL = 10
 
 def from_text(text: str, source: str, options: Options) -> Table:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    limits.check_size(source, text.count("\n") // 2, 1)  # every other line may be blank
+    _check_size(text, source)
     if monitored := bool(_MONITOR_STAMP.search(text[:10_000])):
         text = _MONITOR_STAMP.sub("\\1\0", text)
     lines = text.split("\n")
@@ -47,24 +49,46 @@ def from_text(text: str, source: str, options: Options) -> Table:
         lines = [line[1:-1].replace('""', '"') if _ONE_CELL.fullmatch(line) else line for line in lines]
     delimiter = _delimiter(lines[: 2 * limits.HEAD], source)
     rows = _rows([line.replace("\0", delimiter) for line in lines] if monitored else lines, delimiter)
+    rows = with_whole_numbers(rows, source, options.decimal) if delimiter == "," else rows
     form = f"text, separated by {_DELIMITERS[delimiter]}"
     table = gather(rows, source, options, form, open_line=len(lines) * bool(lines[-1]), positional=delimiter != " ")
     # Where commas separate the columns, one inside a number more likely groups its digits.
     return replace(table, usual_mark=".") if delimiter == "," and not table.usual_mark else table
 
 
+def _check_size(text: str, source: str) -> None:
+    """By counting, before any cell is made. Rows that prove to be no readings get some slack."""
+    rows = text.count("\n")
+    if len(text) <= limits.CELLS and rows <= limits.ROWS:
+        return
+    middle = text[len(text) // 2 :][: 20 * _LONGEST_LINE].split("\n")[1:-1][: limits.HEAD]
+    if any(delimiter in line for line in middle for delimiter in _DELIMITERS):
+        widths = [len(cells) for _, cells in _rows(middle, _delimiter(middle, source))]
+        rows = rows * len(widths) // len(middle)  # every other line may be blank
+        limits.check_size(source, rows - limits.HEAD, int(np.median(widths or [1])))
+    limits.check_size(source, rows // 2, 1)
+
+
 def _delimiter(lines: list[str], source: str) -> str:
-    scores = {}
+    scores, steady = {}, set[str]()
     for delimiter in _DELIMITERS:
         if any(delimiter in line or "\0" in line for line in lines):
             rows = list(islice(_rows([line.replace("\0", delimiter) for line in lines], delimiter), limits.HEAD))
             limits.check_size(source, 1, int(np.median([len(cells) for _, cells in rows] or [0])) * (delimiter != " "))
-            scores[delimiter] = best_block(patterns_of(rows))[0]
+            # Spaces split a spelled-out date into numbers, and leave the true separators inside words.
+            if delimiter == " " and 2 * sum(_has_word_with(steady, cells) for _, cells in rows) > len(rows):
+                break
+            scores[delimiter], block = best_block(patterns_of(rows))
+            steady |= {delimiter} if 2 * len(block) > len(rows) else set()
             if scores[delimiter] > len(rows) / 2:
                 return delimiter
     if not scores:
         raise InputError(f"{source}: found only one column. Separate columns with commas, semicolons or tabs.")
     return max(scores, key=lambda each: scores[each] * (1 if each in ", " else 5))
+
+
+def _has_word_with(delimiters: set[str], cells: Sequence[str]) -> bool:
+    return any(kind(cell) == TEXT and delimiters.intersection(cell) for cell in cells)
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:

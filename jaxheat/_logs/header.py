@@ -8,8 +8,10 @@ from jaxheat._errors import InputError
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, kind
 from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of
 from jaxheat._logs.layout import Layout, Row, is_comment
+from jaxheat._logs.settings import without_settings
 from jaxheat._units import TEMPERATURE, TIME, find_unit
 
+SPLIT_DECIMALS = 'If decimal commas have split the numbers, add decimal = ",", or separate the columns with semicolons.'
 _REACH = 30  # rows above the readings
 _UNIT_LABEL = re.compile(r"(y.)?(units?|einheit(en)?|unités?|unidad(es)?|unità|eenheid|単位|单位)(.label)?\W*", re.I)
 _LETTER_BEFORE = {"C": "B", "F": "E", "K": "J", "H": "G", "S": "R"}
@@ -23,8 +25,9 @@ class Heading(NamedTuple):
 
 def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -> tuple[list[Heading], list[int]]:
     """A heading per column, and the lines that they came from."""
-    rows = [(line, _bare(cells)) for line, cells in above[-_REACH:]]
-    comments = {line for line, cells in above[-_REACH:] if is_comment(cells)}
+    above = without_settings(above[-_REACH:], layout)
+    rows = [(line, _bare(cells)) for line, cells in above]
+    comments = {line for line, cells in above if is_comment(cells)}
     columns = layout.value_columns
     wide = [row for row in rows if _spans(row[1], columns) and (row[0] not in comments or len(row[1]) > columns[-1])]
     if not wide:
@@ -38,8 +41,7 @@ def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -
     if len(names) < layout.needed:
         raise InputError(
             f"{source}, line {first[0]}: this line has {len(first[1])} cells where the header on line {line} has "
-            f"{len(names)}. Give each column a heading. If the numbers have decimal commas, separate the columns "
-            "with semicolons."
+            f"{len(names)}. Give each column a heading. {SPLIT_DECIMALS}"
         )
     below = [row for row in rows if row[0] > line and (row[0] not in comments or line in comments)]
     below = [row for row in below if row in wide or any(map(unit_of, row[1][1:]))]
@@ -71,7 +73,18 @@ def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -
                 used.add(other)
         headings.append(Heading(name, unit, written))
     over = next((cells for other, cells in rows if other == line - 1), [])
-    return _told_apart(headings, over), sorted(used)
+    return _told_apart(_with_minima(headings), over), sorted(used)
+
+
+def _with_minima(headings: list[Heading]) -> list[Heading]:
+    """Beside `Core max`, `Core min` is a minimum and not in minutes."""
+    written = {each.name.casefold() for each in headings}
+
+    def is_minimum(each: Heading) -> bool:
+        stem = each.written.casefold().removesuffix("min")
+        return each.unit.casefold() == "min" and not is_time_name(each.name) and stem + "max" in written
+
+    return [Heading(each.written, "", each.written) if is_minimum(each) else each for each in headings]
 
 
 def _completed(names: list[str], higher: list[list[str]], layout: Layout) -> list[str]:

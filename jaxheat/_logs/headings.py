@@ -15,22 +15,47 @@ _TIME_WORDS = (
 )
 _TIME_NAME = re.compile(rf"t|(.*[\W_])?({_TIME_WORDS})([\W_].*)?", re.I)
 _ALL = (TIME, TEMPERATURE, PRESSURE)
-_DEGREES = r"(?:[°º˚\ufffd]|Â°|deg(?:rees?|\.)?)[ _]?[CFKС]|[℃℉]|celsius|fahrenheit|kelvin"
+_DEGREES = (
+    r"(?:[°º˚\ufffd]|Â°|deg(?:rees?|\.)?|(?<![a-z])grad)[ _]?[CFKС]|[℃℉]|celsius|fahrenheit|kelvin"
+    r"|(?<![a-z])(?-i:[o*'^][CF])"  # typed without a degree sign
+)
 _AT_THE_END = (
     (r"(.*?) ?[\[(]([^\[\]]+)[\])]", _ALL),
     (r"(.*) ?\(([^()]+)\)", _ALL),
     # A bare C, F or K may be a probe's letter, so without brackets it needs its degree sign.
-    (rf"(?i)(.*?)[ ,/_]*({_DEGREES})", (TEMPERATURE,)),
-    (r"(.*?)(?:^|[ ,/_]+)([A-Za-z]+)", (TIME, PRESSURE)),
+    (rf"(?i)(.*?)[ ,/_:]*({_DEGREES})", (TEMPERATURE,)),
+    (r"(.*?)(?:^|[ ,/_:]+)([A-Za-z]+)", (TIME, PRESSURE)),
     (r"(.*?) ?/ ?(K)", (TEMPERATURE,)),
 )
 _INSIDE = re.compile(rf"[\[(]([^\[\]()]+)[\])]|({_DEGREES})(?![^\W_])|, ?(\w+) (?=\()", re.I)
 _OTHER_UNIT = re.compile(r"% ?(rh|rf)?|[mμµ]?v(dc)?|[mμµ]a|k?(ohms?|Ω|hz)|rpm", re.I)
+_COUNTED_FROM = re.compile(r"(\w+)[ _](since|from|after|into|elapsed|seit|ab|depuis|desde)([ _].*)?", re.I)
+# Kill is counted in minutes too, and rises as steadily as a clock at the end of a hold.
+_LETHALITY = re.compile(
+    r"(.*[\W_])?(f[ _-]?([0o₀]|[0-9]{2,3}|val(ue)?|wert)?|[pc][ _-]?([0o₀]|[0-9]{2,3}|value|wert)|pu"
+    r"|leth?al\w*|létal\w*|equiv\w*|(cook|steril|pasteur)\w*[ _-]?(value|units?))([\W_].*)?",
+    re.I,
+)
+_COUNTER = re.compile(r"\W*(|id|no|nr|number|index|record|scan|sample|alarm.*|status.*)\W*", re.I)
 _LONGEST = 300
 
 
 def is_time_name(name: str) -> bool:
-    return _TIME_NAME.fullmatch(name) is not None
+    return _TIME_NAME.fullmatch(name) is not None or bool(_unit_counted_in(name))
+
+
+def is_lethality_name(name: str) -> bool:
+    return _LETHALITY.fullmatch(name) is not None
+
+
+def is_counter_name(name: str) -> bool:
+    return bool(name and _COUNTER.fullmatch(name))
+
+
+def _unit_counted_in(name: str) -> str:
+    """The unit in a name like `Seconds since start`."""
+    match = _COUNTED_FROM.fullmatch(name)
+    return match[1] if match and find_unit(match[1], TIME) else ""
 
 
 @lru_cache(maxsize=4096)
@@ -77,4 +102,4 @@ def split_heading(heading: str) -> tuple[str, str]:
     if len(inside) == 1:
         match, unit = inside[0]
         return plain[: match.start()].strip(" ,/_([") or plain[match.end() :].strip(" ,/_)]") or unit, unit
-    return heading, ""
+    return heading, _unit_counted_in(heading)

@@ -14,6 +14,7 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?"),
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
 }
+_ERROR_CODE = re.compile(r"#?(e|err|error|fault|fehler)[ .:#-]*[0-9]{1,4}", re.I)
 _OTHER = {".": ",", ",": "."}
 _SPACING = str.maketrans("−", "-", " '’\xa0\u202f")
 _AMBIGUOUS = 'is ambiguous. Say which mark is the decimal one with `decimal`, like decimal = "," or decimal = "."'
@@ -35,13 +36,18 @@ def usual_mark(cells: Iterable[str]) -> str:
     return marks.pop() if len(marks) == 1 else ""
 
 
+def is_word(cell: str) -> bool:
+    """Among numbers, text without a digit holds no reading, in any language. Nor does an error's code."""
+    return not any(map(str.isnumeric, cell)) or _ERROR_CODE.fullmatch(cell) is not None
+
+
 def to_numbers(column: np.ndarray, stated: str, usual: str, refuse: Refuse) -> np.ndarray:
     """NaN where a reading is missing. `stated` is the user's decimal mark, and `usual` that of the other columns."""
     cells = column.tolist()
     joined = "\0".join(cells)
     shapes = joined.translate(ZEROED).split("\0")
     examples = dict(zip(shapes, cells, strict=True))
-    missing = {shape for shape in examples if kind(shape) == MISSING}
+    missing = {shape for shape in examples if kind(shape) == MISSING or is_word(shape)}
     for shape in examples:
         if shape not in missing and (kind(shape) != NUMBER or any(affixes(shape))):
             refuse(shapes.index(shape), "is not a plain number. Correct it, or empty the cell if there is no reading")

@@ -20,41 +20,41 @@ ASSUMED_UNIT = 'the time has no unit and is read as seconds; state another like 
 log = logging.getLogger("jaxheat")
 
 
-def reading_columns(table: Table, timeline: Timeline) -> list[int]:
+def reading_columns(timeline: Timeline) -> list[int]:
     """Those of numbers, and probes that stayed open."""
     return [
         i
-        for i, column in enumerate(table.columns)
+        for i, column in enumerate(timeline.table.columns)
         if i not in timeline.axis.columns
         and (column.holds == NUMBER or (column.holds == MISSING and (column.unit or (column.cells != "").any())))
     ]
 
 
-def clean_columns(table: Table, timeline: Timeline) -> list[tuple[str, np.ndarray]]:
+def clean_columns(timeline: Timeline) -> list[tuple[str, np.ndarray]]:
     """`time [s]` from 0, then each numeric column in the file's own unit."""
-    columns = [("time [s]", timeline.times.round(9))]
-    for i in reading_columns(table, timeline):
+    table, columns = timeline.table, [("time [s]", timeline.times.round(9))]
+    probes = any(find_unit(each.unit, TEMPERATURE) for each in table.columns)
+    for i in reading_columns(timeline):
         name, unit = table.columns[i].name or f"column {i + 1}", usual_spelling(table.columns[i].unit)
-        try:
-            values = table.numbers(i)
-        except InputError:
-            # Beside probes with units, a column of words and numbers without one is a step or a note.
-            probes = any(find_unit(each.unit, TEMPERATURE) for each in table.columns)
-            if unit or not probes or TEXT not in map(kind, table.columns[i].cells.tolist()):
-                raise
+        # Beside probes with units, a column of words and numbers without one is a step or a note.
+        if probes and not unit and TEXT in map(kind, table.columns[i].cells.tolist()):
             log.warning(f"{table.source}: {table.label(i)} holds text, and is left out.")
             continue
-        warn_of_own_time(table, timeline, i)
-        columns.append((f"{name} [{unit}]" if unit else name, timeline.per_time(values)))
+        warn_of_own_time(timeline, i)
+        columns.append((f"{name} [{unit}]" if unit else name, timeline.per_time(table.numbers(i))))
+    if len(columns) == 1:
+        raise InputError(
+            f"{table.source}: no column but the time holds plain numbers. Export the log with a number in each cell."
+        )
     return columns
 
 
 def overview(table: Table, timeline: Timeline | None) -> str:
     """Without a timeline the columns are still listed, so that the user can choose."""
-    assert table.lines is not None
+    lines, table = table.lines, timeline.table if timeline else table
     facts = [("File", f"{table.source} ({table.form})")]
     facts.append(("Header", _lines(list(table.header_lines)) if table.header_lines else "none"))
-    facts.append(("Readings", f"{len(table.lines):,} rows, on lines {table.lines[0]} to {table.lines[-1]}"))
+    facts.append(("Readings", f"{len(lines):,} rows, on lines {lines[0]} to {lines[-1]}"))
     if timeline is not None:
         facts += [("Time", each) for each in _about_time(timeline)]
     for reason in dict.fromkeys(each.reason for each in table.skipped):
@@ -74,7 +74,7 @@ def _about_time(timeline: Timeline) -> list[str]:
         first = datetime(1970, 1, 1) + timedelta(seconds=round(timeline.start))
         start = f" from {first if axis.style == DATED and len(set(axis.starts)) == 1 else first.time()}"
     span = f"{axis.style}{start}, over {timeline.times[-1]:g} s, usually every {np.median(np.diff(timeline.times)):g} s"
-    return [each for each in (span, timeline.note, ASSUMED_UNIT * axis.assumed) if each]
+    return [each for each in (span, *timeline.notes, ASSUMED_UNIT * axis.assumed) if each]
 
 
 def _holds(table: Table, index: int) -> str:

@@ -5,9 +5,18 @@ import re
 import numpy as np
 
 from jaxheat._logs.dates import CLOCK, DAY, ELAPSED, Axis, unwrapped
+from jaxheat._logs.headings import DATE_WORDS
 from jaxheat._logs.table import Table
+from jaxheat._logs.time_column import parts_of
 
 _FORM = re.compile(r"(?<![a-z])(?:(h{1,2}\W?m(?:m|in))(\W?s(?:s|ec))?|m(?:m|in)\W?s(?:s|ec))(?![a-z])", re.I)
+_DIGITS = {4: re.compile(r"[0-9]{1,2}[.,]?[0-9]{2}"), 6: re.compile(r"[0-9]{6}([.,][0-9]+)?")}
+_CLOCK_WORDS = re.compile(r"clock|uhrzeit|heure|time.of.day|utc|gmt|時刻", re.I)
+_EVEN = 0.8
+_SAY_FORM = (
+    'Write the times with colons, or head the column with their form: "Time (hhmm)", "Time (mmss)" or '
+    '"Time (hhmmss)". For a count, add its unit, like units = { time = "s" }'
+)
 
 
 def unpacked(digits: np.ndarray, fields: int) -> np.ndarray | None:
@@ -28,17 +37,46 @@ def read_packed(table: Table, index: int, values: np.ndarray, has_unit: bool) ->
     # A clock that is read once a minute has its jumps in the field before the last.
     ticks = digits if (digits % 100).any() else digits / 100
     jumps = max(_jumps(ticks, 2), _jumps(ticks, 3))
+    if not has_unit and (seconds := _time_of_day(table, index, values)) is not None:
+        if jumps or _evenness(seconds) > _evenness(values) or _is_marked_as_clock(table, index):
+            return _axis(seconds, index, hours=True)
+        if np.ptp(values // 100) and _evenness(seconds) >= _EVEN:
+            table.refuse(0, index, f"may be a time of day or a count. {_SAY_FORM}")
     # A schedule like 0, 10, ... 50, 100 jumps once by chance.
-    if not jumps or (has_unit and jumps == 1 and (len(values) < 10 or values[0] == 0)):
+    if jumps and not (has_unit and jumps == 1 and (len(values) < 10 or values[0] == 0)):
+        row = int((np.diff(ticks // 100) != 0).argmax()) + 1
+        table.refuse(row, index, f"follows a jump like a clock's from 59 to 00. {_SAY_FORM}")
+    if not has_unit and _within_one_hour(table, index, digits):
+        table.refuse(0, index, f"may be a time of day or a count. {_SAY_FORM}")
+    return None
+
+
+def _time_of_day(table: Table, index: int, values: np.ndarray) -> np.ndarray | None:
+    """Seconds since midnight, if the numbers can be `hhmmss`."""
+    padded = _DIGITS[6].fullmatch(str(table.columns[index].cells[0])) and table.columns[index].cells.dtype.kind == "T"
+    if values.max() >= 240_000 or not (values[0] >= 10_000 or (padded and values[0] > 0)):
         return None
-    if not has_unit and 10_000 <= values.max() < 240_000 and (seconds := unpacked(values, 3)) is not None:
-        return _axis(seconds, index, hours=True)
-    table.refuse(
-        int((np.diff(ticks // 100) != 0).argmax()) + 1,
-        index,
-        "follows a jump like a clock's from 59 to 00. Write the times with colons, "
-        'or head the column with their form: "Time (hhmm)", "Time (mmss)" or "Time (hhmmss)"',
-    )
+    seconds = unpacked(values // 1, 3)
+    return None if seconds is None else seconds + values % 1
+
+
+def _is_marked_as_clock(table: Table, index: int) -> bool:
+    """By its heading, or by a column of dates."""
+    dated = any(parts_of(each) == {"date"} or re.fullmatch(DATE_WORDS, each.name, re.I) for each in table.columns)
+    return dated or bool(_CLOCK_WORDS.search(table.columns[index].name))
+
+
+def _within_one_hour(table: Table, index: int, digits: np.ndarray) -> bool:
+    """Whether the numbers can be `hhmm` or `hh.mm` that never reach the next hour."""
+    cells = table.columns[index].cells
+    written = cells.dtype.kind == "T" and _DIGITS[4].fullmatch(cells[0]) and _DIGITS[4].fullmatch(cells[-1])
+    return bool(written and 100 <= digits[0] < 2400 and not np.ptp(digits // 100) and unpacked(digits, 2) is not None)
+
+
+def _evenness(counts: np.ndarray) -> float:
+    """The share of rising steps that are the usual one."""
+    steps = (steps := np.diff(counts))[steps > 0]
+    return float((np.abs(steps - np.median(steps)) <= max(1, 0.1 * np.median(steps))).mean()) if steps.size else 0.0
 
 
 def _jumps(digits: np.ndarray, fields: int) -> int:
@@ -51,7 +89,7 @@ def _jumps(digits: np.ndarray, fields: int) -> int:
         return 0
     usual = np.median(within)
     even = np.abs(steps - usual) <= max(1, 0.1 * usual)
-    return int((even & carried).sum()) if even[steps > 0].mean() >= 0.8 else 0
+    return int((even & carried).sum()) if even[steps > 0].mean() >= _EVEN else 0
 
 
 def _axis(seconds: np.ndarray, index: int, *, hours: bool) -> Axis:

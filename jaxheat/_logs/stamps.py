@@ -33,7 +33,8 @@ _CLOCK = re.compile(
 )
 # Without colons, a time of day is only told from a date or a number by the date before it.
 _AFTER_DATE = re.compile(
-    r"(?<=0[ T_])(?P<hour>00?)(?P<mark>[.-]?)(?P<minute>00)(?P=mark)(?P<second>00)(?:[.,](?P<fraction>0+))?$"
+    r"(?:(?<=0[ T_])|(?<=^0{8}-))(?P<hour>00?)(?P<mark>[.-]?)(?P<minute>00)(?P=mark)(?P<second>00)"
+    r"(?:[.,](?P<fraction>0+))?(?P<utc>Z)?$"
 )
 _WEEKDAY, _NAME = r"(?:[^\W\d]{2,10}\.?,? +)?", r"(?P<name>[^\W\d_]{3,10})\.?"
 _DATES = [

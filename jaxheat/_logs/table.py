@@ -1,7 +1,7 @@
 """A log as named columns, each read into numbers only when it is asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -9,17 +9,13 @@ import numpy as np
 
 from jaxheat._errors import InputError, printable
 from jaxheat._logs.cells import NUMBER, STAMP
+from jaxheat._logs.faults import fault_values
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.numbers import to_numbers
-from jaxheat._units import TEMPERATURE, find_unit
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")
 TEXT_CELLS = np.dtypes.StringDType()  # 16 bytes a cell, where a Python string takes 60
-
-_SENTINELS = (-9999, -9999.9, -9999.99, -99999, -999999, -32768)
-_TEMPERATURE_SENTINELS = (-999, -999.9, -999.99, -3276.8, -6999, -7999, 3276.7, 7999, 9999, 9999.9, 32767, 99999)
-_OVERLOAD = 1e30
 
 
 class Options(NamedTuple):
@@ -44,13 +40,19 @@ class Column:
     holds: str = NUMBER  # the kind of most of its cells
     heading: str = ""  # as written
     conflict: tuple[int, str] | None = None  # the first row with another unit beside it, and that unit
+    lines: np.ndarray | None = None  # of its cells, where they are not the table's
+
+    def with_rows(self, rows: np.ndarray) -> "Column":
+        conflict = self.conflict and (int((rows == self.conflict[0]).argmax()), self.conflict[1])
+        lines = None if self.lines is None else self.lines[rows]
+        return replace(self, cells=self.cells[rows], conflict=conflict, lines=lines)
 
 
 @dataclass(frozen=True)
 class Table:
     source: str  # for messages; it may name a sheet too
     columns: tuple[Column, ...]
-    lines: np.ndarray | None = None  # each row's line in the file
+    lines: np.ndarray  # each row's line in the file, or its number in the arrays
     options: Options = field(default_factory=Options)
     usual_mark: str = ""
     form: str = "arrays"
@@ -58,8 +60,13 @@ class Table:
     skipped: Sequence[Skipped] = ()
     file: Path | None = None
 
-    def place(self, row: int) -> str:
-        return f"{self.source}, " + (f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}")
+    def place(self, row: int, index: int | None = None) -> str:
+        own = None if index is None else self.columns[index].lines
+        lines = self.lines if own is None else own
+        return f"{self.source}, {'row' if self.form == 'arrays' else 'line'} {lines[row]}"
+
+    def with_rows(self, rows: np.ndarray) -> "Table":
+        return replace(self, columns=tuple(each.with_rows(rows) for each in self.columns), lines=self.lines[rows])
 
     def label(self, index: int) -> str:
         name = self.columns[index].name
@@ -67,7 +74,7 @@ class Table:
 
     def refuse(self, row: int, index: int, cause: str) -> NoReturn:
         cell = printable(str(self.columns[index].cells[row])[:40])
-        raise InputError(f'{self.place(row)}: "{cell}" in {self.label(index)} {cause}.')
+        raise InputError(f'{self.place(row, index)}: "{cell}" in {self.label(index)} {cause}.')
 
     def find(self, column: str | int) -> int:
         """The index of a column, given its name in any letter case or its number from 1."""
@@ -105,8 +112,7 @@ class Table:
     def numbers(self, index: int, *, thermal: bool = False) -> np.ndarray:
         """A column in its own unit, with NaN where a reading is missing. It is `thermal` if the user says so."""
         values = self.as_written(index)
-        thermal |= find_unit(self.columns[index].unit, TEMPERATURE) is not None
-        values[np.isin(values, _SENTINELS + _TEMPERATURE_SENTINELS * thermal) | (np.abs(values) >= _OVERLOAD)] = np.nan
+        values[fault_values(values, self.columns[index].unit, thermal)] = np.nan
         return values
 
 

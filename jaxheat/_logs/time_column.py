@@ -6,12 +6,14 @@ import numpy as np
 
 from jaxheat._errors import InputError
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, kind
-from jaxheat._logs.headings import is_time_name
+from jaxheat._logs.headings import is_lethality_name, is_time_name
 from jaxheat._logs.stamps import ZEROED, stamp_form
 from jaxheat._logs.table import Column, Table
 from jaxheat._units import TIME, find_unit
 
 _FRACTION = re.compile(r"(ms|msecs?|millis(econds?)?|millisekunden?)", re.I)
+_EPOCH = 1e9  # Unix times and packed dates lie above this, and no reading does
+_FEWEST_ROWS = 5  # to tell an even pace from chance
 
 
 def parts_of(column: Column) -> set[str]:
@@ -44,10 +46,11 @@ def time_candidates(table: Table) -> list[int]:
     clocks = [i for i, column in enumerate(columns) if "clock" in parts_of(column)]
     dates = [i for i, column in enumerate(columns) if column.holds == STAMP and i not in clocks]
     numeric = [i for i, column in enumerate(columns) if column.holds in (NUMBER, MISSING)]
+    numeric = [i for i in numeric if not is_lethality_name(columns[i].name)]
     fractions = [fraction_after(table, i) for i in clocks]
     by_unit = [i for i in numeric if find_unit(columns[i].unit, TIME) and i not in fractions]
     bare = [i for i in by_unit if columns[i].name == columns[i].unit]
-    named = [i for i in by_unit if is_time_name(columns[i].name) or (clocks and i in bare)]
+    named = [i for i in by_unit if is_time_name(columns[i].name) or (clocks and i in bare and _is_even(table, i))]
     by_name = [i for i in numeric if is_time_name(columns[i].name) and not columns[i].unit]
     sure = [i for i in by_name if columns[i].name != "T"]  # a capital T is rather a temperature
     # A hold timer, a lethality or a sampling interval has a unit of time too, or looks like a clock.
@@ -57,11 +60,25 @@ def time_candidates(table: Table) -> list[int]:
         named, clocks = ([i for i in each if i not in timers] for each in (named, clocks))
     clocks = [i for i in clocks if i not in timers or not columns[i].name or is_time_name(columns[i].name)]
     named = [i for i in named if not clocks or _rises(table, i)]
-    by_unit = [i for i in by_unit if (i in bare and not sure) or _rises(table, i)]
+    # Without a name of time, only a first column may be unevenly spaced.
+    by_unit = [i for i in by_unit if (i in bare and not sure) or (_rises(table, i) and (not i or _is_even(table, i)))]
     if best := named or clocks or by_unit:
         return best + [i for i in sure if i in rising]
-    unnamed = [0] * all(column.name in ("", str(i)) for i, column in enumerate(columns))
-    return [i for i in sure if i not in timers] or sure or by_name or dates or unnamed
+    if found := [i for i in sure if i not in timers] or sure or by_name or dates:
+        return found
+    return _unheaded(table) if all(column.name in ("", str(i)) for i, column in enumerate(columns)) else []
+
+
+def _unheaded(table: Table) -> list[int]:
+    """The first column, unless another looks more like a time."""
+    rising = [i for i, each in enumerate(table.columns) if each.holds == NUMBER and _rises(table, i, strictly=False)]
+    if dated := [i for i in rising if table.as_written(i)[0] > _EPOCH]:
+        return dated[:1]
+    even = [i for i in rising if _is_even(table, i) and len(table.lines) >= _FEWEST_ROWS]
+    if even[:1] != [0]:
+        return [] if even or table.columns[0].holds != NUMBER else [0]
+    counts = table.as_written(0)
+    return [] if even[1:2] == [1] and counts[0] > 0 and (np.diff(counts) == 1).all() else [0]
 
 
 def tells_time(table: Table, index: int) -> bool:
@@ -81,6 +98,14 @@ def _rises(table: Table, index: int, *, strictly: bool = True) -> bool:
     except InputError:
         return False
     return bool((steps > 0).all() if strictly else (steps >= 0).all() and (steps > 0).mean() > 0.5)
+
+
+def _is_even(table: Table, index: int) -> bool:
+    """Whether a column rises at one pace on most rows."""
+    if not _rises(table, index, strictly=False):
+        return False
+    steps = np.diff(table.as_written(index))
+    return bool((np.abs(steps - np.median(steps)) <= 0.15 * np.median(steps)).mean() >= 0.8)
 
 
 def _waits(cells: np.ndarray) -> bool:

@@ -2,31 +2,35 @@
 
 import logging
 import re
-from collections import Counter
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxheat._errors import InputError, printable
 from jaxheat._logs.cells import STAMP
+from jaxheat._logs.channels import by_channel, refuse_cycling_column
 from jaxheat._logs.dates import DATED, DAY, ELAPSED, Axis, read_stamps, serial_dates
 from jaxheat._logs.packed import read_packed
+from jaxheat._logs.packed_dates import read_packed_date
 from jaxheat._logs.split_time import read_split
 from jaxheat._logs.table import Table
 from jaxheat._logs.time_column import tells_time, time_candidates
-from jaxheat._units import TEMPERATURE, TIME, Unit, find_unit
+from jaxheat._units import TIME, Unit, find_unit
 
 _FEW_REPEATS = 0.1  # of the rows
+_COUNTDOWN = re.compile(r"remain|left|to.go|until|count.?down|rest", re.I)
 
 log = logging.getLogger("jaxheat")
 
 
 class Timeline(NamedTuple):
+    table: Table  # with its rows in the order of time, and a column per channel
     times: np.ndarray  # seconds since the first
     axis: Axis
     firsts: np.ndarray | None = None  # each time's first row, where rows are averaged
-    note: str = ""
+    notes: tuple[str, ...] = ()
 
     @property
     def start(self) -> float:
@@ -50,16 +54,70 @@ def read_timeline(
     """`unit` is the user's, and `fallback` one that yields to anything that the log shows."""
     if len(table.columns[0].cells) < 2:
         raise InputError(f"{table.source} has fewer than two rows of readings. Give the whole log.")
-    found = time_candidates(table) if column is None else [table.find(column)]
+    read = partial(_timeline, index=None if column is None else table.find(column), unit=unit, fallback=fallback)
+    try:
+        return read(table)
+    except InputError as as_written:
+        try:
+            timeline = read(table.with_rows(np.arange(len(table.lines))[::-1]))
+        except InputError as reversed_too:
+            newest_first = isinstance(as_written, _Backwards) and as_written.throughout
+            raise (reversed_too if newest_first else as_written) from None
+        if not _may_be_newest_first(timeline):
+            raise
+    return timeline._replace(notes=("the newest row is first, so the rows are reversed", *timeline.notes))
+
+
+class _Backwards(InputError):
+    throughout = False
+
+
+def _may_be_newest_first(timeline: Timeline) -> bool:
+    """A countdown falls too, and so may a first column that has no heading."""
+    column = timeline.table.columns[timeline.axis.columns[0]]
+    certain = timeline.axis.style != ELAPSED or column.holds == STAMP or timeline.start > 1e9
+    return not _COUNTDOWN.search(column.name) and (certain or bool(column.name))
+
+
+def _timeline(table: Table, index: int | None, unit: Unit | None, fallback: Unit | None) -> Timeline:
+    axis, notes = _only_axis(table, index, unit, fallback), tuple[str, ...]()
+    if found := by_channel(table, axis):
+        table, earlier = found
+        axis = _only_axis(table, earlier.index(axis.columns[0]), unit, fallback)
+        axis = axis._replace(columns=tuple(dict.fromkeys([*axis.columns, *range(len(earlier))])))
+        notes = ("the log has a channel per row, so each channel is made a column",)
+    steps = np.diff(axis.seconds)
+    if (steps < 0).any() or not steps.any():
+        row, index = int((steps < 0).argmax()) + 1, axis.columns[0]
+        before, now = (
+            printable(" ".join(str(table.columns[i].cells[each]) for i in dict.fromkeys(axis.columns)))
+            for each in (row - 1, row)
+        )
+        error = _Backwards(
+            f"{table.place(row)}: time {'runs backwards' if steps.any() else 'repeats'} in {table.label(index)}, "
+            f"from {before} to {now}. Correct the row, or set `time` to the right column."
+        )
+        error.throughout = bool((steps < 0).mean() > 0.5)
+        raise error
+    if axis.style != ELAPSED and axis.zone is None and (usual := np.median(steps)) < 600:
+        for row in np.flatnonzero(np.abs(steps - usual - 3600) <= 1)[:1]:
+            log.warning(f"{table.place(row + 1)}: the clock jumps by an hour. If summer time began, times are wrong.")
+    if steps.all():
+        return Timeline(table, axis.seconds, axis, None, notes)
+    refuse_cycling_column(table, axis)
+    timeline = _without_repeats(table, axis)
+    return timeline._replace(notes=notes + timeline.notes)
+
+
+def _only_axis(table: Table, index: int | None, unit: Unit | None, fallback: Unit | None) -> Axis:
+    found = time_candidates(table) if index is None else [index]
     # Any one part of a split time stands for all of it.
     axis = read_split(table)
     if axis is not None and found and found[0] in axis.columns:
-        found = []
-    elif not found:
+        return axis
+    if not found:
         raise _which(table, range(len(table.columns)))
-    else:
-        axis = _axis(table, found[0], unit, fallback)
-    steps = np.diff(axis.seconds)
+    axis = _axis(table, found[0], unit, fallback)
     # Several time columns are harmless only if they tell the same time.
     for other in found[1:]:
         with suppress(InputError):
@@ -67,48 +125,12 @@ def read_timeline(
             if _agree(table, axis, also):
                 continue
         raise _which(table, found)
-    if (steps < 0).any() or not steps.any():
-        row, index = int((steps < 0).argmax()) + 1, axis.columns[0]
-        before, now = (
-            printable(" ".join(str(table.columns[i].cells[each]) for i in dict.fromkeys(axis.columns)))
-            for each in (row - 1, row)
-        )
-        raise InputError(
-            f"{table.place(row)}: time {'runs backwards' if steps.any() else 'repeats'} in {table.label(index)}, "
-            f"from {before} to {now}. Correct the row, or set `time` to the right column."
-        )
-    if axis.style != ELAPSED and axis.zone is None and (usual := np.median(steps)) < 600:
-        for row in np.flatnonzero(np.abs(steps - usual - 3600) <= 1)[:1]:
-            log.warning(f"{table.place(row + 1)}: the clock jumps by an hour. If summer time began, times are wrong.")
-    if steps.all():
-        return Timeline(axis.seconds, axis)
-    _refuse_channel_per_row(table, axis)
-    return _without_repeats(axis)
+    return axis
 
 
-def _refuse_channel_per_row(table: Table, axis: Axis) -> None:
-    """A column that goes through the same values within each stamp names the probe that the row is from."""
-    _, firsts, counts = np.unique(axis.seconds, return_index=True, return_counts=True)
-    size = int(np.bincount(counts).argmax())
-    starts = firsts[counts == size][:200]
-    if size < 2 or len(starts) < 2:
-        return
-    for i, column in enumerate(table.columns):
-        if i in axis.columns or find_unit(column.unit, TEMPERATURE):
-            continue
-        groups = Counter(frozenset(column.cells[start : start + size].tolist()) for start in starts)
-        ((cycle, times),) = groups.most_common(1)
-        if len(cycle - {""}) > 1 and times >= 0.8 * len(starts) and (len(cycle) == size or times == len(starts) > 5):
-            raise InputError(
-                f"{table.place(int(starts[0]) + 1)}: {table.label(i)} goes through the same values at each time, so "
-                "the log seems to have a channel per row. Export it with a column per probe, or delete that column "
-                "if it only counts the rows."
-            )
-
-
-def warn_of_own_time(table: Table, timeline: Timeline, index: int) -> None:
+def warn_of_own_time(timeline: Timeline, index: int) -> None:
     """Logs that were pasted side by side each have their time, to the left of their readings."""
-    axis = timeline.axis
+    table, axis = timeline.table, timeline.axis
     own = next((i for i in reversed(range(index)) if i in axis.columns or tells_time(table, i)), None)
     if own is None or own in axis.columns:
         return
@@ -156,6 +178,8 @@ def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -
     if not (present := np.abs(values) < 1e30).all():
         raise InputError(f"{table.place(int(present.argmin()))}: the time is missing. Fill it in, or delete the row.")
     unit = unit or given
+    if unit is None and (dated := read_packed_date(table, index, values)):
+        return dated
     if packed := read_packed(table, index, values, unit is not None):
         return packed
     if unit is None and (serial := serial_dates(table, index, values)):
@@ -167,7 +191,7 @@ def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -
     return Axis((values - values[0]) * factor, (float(values[0]) * factor,), ELAPSED, (index,), assumed=unit is None)
 
 
-def _without_repeats(axis: Axis) -> Timeline:
+def _without_repeats(table: Table, axis: Axis) -> Timeline:
     """A few repeats are rows written twice. Many mean that the stamps are coarser than the sampling."""
     stamps, firsts, counts = np.unique(axis.seconds, return_index=True, return_counts=True)
     repeats = len(axis.seconds) - len(stamps)
@@ -181,8 +205,9 @@ def _without_repeats(axis: Axis) -> Timeline:
         times = axis.seconds + tick * within / np.repeat(slots, counts)
         moved = axis._replace(starts=tuple(start + float(times[0]) for start in axis.starts))
         if np.diff(times := times - times[0]).all():
-            return Timeline(times, moved, None, f"rows that share a stamp are spread evenly over its {tick:g} s")
-    return Timeline(stamps, axis, firsts, f"rows that share a stamp are averaged ({repeats} fewer)")
+            note = f"rows that share a stamp are spread evenly over its {tick:g} s"
+            return Timeline(table, times, moved, None, (note,))
+    return Timeline(table, stamps, axis, firsts, (f"rows that share a stamp are averaged ({repeats} fewer)",))
 
 
 def lead(second: Timeline, main: Timeline) -> float | None:

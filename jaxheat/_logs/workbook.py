@@ -1,9 +1,8 @@
-"""Excel workbooks, whose cells become text so that one set of rules reads every log."""
+"""Excel and OpenDocument workbooks, whose cells become text so that one set of rules reads every log."""
 
 import datetime
 import io
 import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -11,19 +10,21 @@ from typing import Any
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from jaxheat._errors import InputError, printable
-from jaxheat._logs import limits
 from jaxheat._logs.body import NoReadings, gather
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.delimited import from_text
 from jaxheat._logs.layout import Row
 from jaxheat._logs.table import Options, Table
 from jaxheat._logs.time_column import time_candidates
+from jaxheat._logs.workbook_size import check_unpacked
+
+_DURATION = re.compile(r"P(?:([0-9]{1,4})D)?T(?=.)(?:([0-9]{1,5})H)?(?:([0-9]{1,5})M)?(?:([0-9]{1,7}(?:\.[0-9]+)?)S)?")
 
 
 def from_workbook(raw: bytes, source: str, options: Options) -> Table:
     with _blaming(source):
         if raw.startswith(b"PK"):
-            _check_unpacked(raw, source)
+            check_unpacked(raw, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     listed = printable(", ".join(f'{i} "{name}"' for i, name in enumerate(names, 1)))
@@ -69,30 +70,8 @@ def _blaming(source: str) -> Iterator[None]:
     except BaseException as error:  # a panic in calamine is no Exception
         raise InputError(
             f"{source}: this is not a text file, nor a workbook that can be read ({printable(str(error)[:80])}). "
-            "Save it again as xlsx or CSV, without a password."
+            "Save it again as xlsx, ods or CSV, without a password."
         ) from None
-
-
-def _check_unpacked(raw: bytes, source: str) -> None:
-    """Calamine allocates a sheet's whole rectangle, so one far cell in a small file could exhaust the memory."""
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_BYTES:
-            raise InputError(
-                f"{source}: the workbook unpacks to more than {limits.UNPACKED_BYTES // 10**6} MB, which is the "
-                "limit. Save the log's sheet as CSV."
-            )
-        if "xl/workbook.xml" not in (name.lower().replace("\\", "/") for name in archive.namelist()):
-            raise ValueError("an archive, but not xlsx")
-        for part in archive.infolist():
-            rows, columns, tail = 1, 1, b""
-            with archive.open(part) as file:
-                while "sheet" in part.filename.lower() and (block := file.read(1 << 22)):
-                    # Cells that are only formatted close themselves, and take no room.
-                    found = re.findall(rb'c r="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>', tail + block)
-                    for letters in {letters for letters, _ in found}:
-                        columns = max(columns, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])))
-                    rows, tail = max([rows, *(int(row) for _, row in found)]), block[-200:]
-                    limits.check_size(source, rows, columns)
 
 
 def _read_sheet(book: CalamineWorkbook, name: str, source: str, options: Options) -> Table:
@@ -122,6 +101,9 @@ def _text(cell: Any) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 could be a thousand
+    if isinstance(cell, str) and (match := _DURATION.fullmatch(cell)):  # OpenDocument's, from a day on
+        days, hours, minutes, seconds = map(float, match.groups("0"))
+        cell = datetime.timedelta(days, seconds, hours=hours, minutes=minutes)
     if isinstance(cell, datetime.timedelta):
         return f"{cell.days} days {(datetime.datetime.min + cell % datetime.timedelta(1)).time()}"
     return str(cell).replace("\0", "")
