@@ -10,7 +10,7 @@ from builders import DATA, HEAT_CAPACITY, RADIUS, K, build, changed, paper, plun
 from fine_solver import ATMOSPHERE, Cycle, cycle_to, water_properties
 from grid_solver import walled
 from matplotlib.figure import Figure
-from scipy import stats
+from scipy import signal, stats
 from scipy.integrate import simpson
 from textbook import remaining
 
@@ -20,7 +20,9 @@ from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._model.treatment import treat
+from jaxheat._report.prediction_report import _inputs
 from jaxheat._results.caution import Caution
+from jaxheat._results.prediction_text import hold_sentence
 from jaxheat._results.sampled import Convergence, Fitted, Sampled
 from jaxheat._results.summary import summarise
 from jaxheat._results.tree import build_tree
@@ -203,7 +205,7 @@ def schedule(pressure, outside):
 def test_a_hold_changes_where_the_outside_has_settled_and_later_events_shift(outside, length, times, distorted):
     run = schedule([(10, 0.1), (60, 500), (160, 495), (170, 0.1)], outside)
     other = with_hold(run, hold := find_hold(run), length)
-    assert hold == ("pressure", 60, 160)
+    assert hold[:3] == ("pressure", 60, 160)
     assert [*other.pressure.times, other.duration] == pytest.approx([10, 60, 60 + length, 70 + length, 1100 + length])
     assert other.outside.times == pytest.approx(times, abs=0.05)
     assert repaced(run, other) == distorted
@@ -211,7 +213,80 @@ def test_a_hold_changes_where_the_outside_has_settled_and_later_events_shift(out
 
 def test_a_retorts_hold_is_its_heat_and_not_its_overpressure():
     run = schedule([(0, 0.1), (100, 0.3), (1100, 0.3), (1200, 0.1)], [(0, 290), (100, 394), (700, 394), (800, 290)])
-    assert find_hold(run) == ("outside", 100, 700)
+    assert find_hold(run)[:3] == ("outside", 100, 700)
+
+
+STILL, UP = [(0, 0.1), (1200, 0.1)], [(0, 290), (100, 394)]
+DIP = [*UP, (600, 394), (610, 390), (660, 390), (670, 394), (700, 394), (800, 290)]
+
+
+@pytest.mark.parametrize(
+    ("outside", "expected"),
+    [
+        (DIP, (100, 700, 670, 390)),
+        ([*UP, (600, 394), (600, 310), (660, 310), (660, 394), (700, 394), (800, 290)], (100, 700, 660, 310)),
+        ([*UP, (600, 394), (610, 390), (670, 393), (700, 393), (800, 290)], (100, 700, 670, 390)),
+        ([(0, 290), (100, 396), (120, 396), (150, 394), (700, 394), (800, 290)], (100, 700, 150, None)),
+        ([*UP, (700, 394), (720, 373), (900, 373), (950, 290)], (100, 700, 100, None)),
+        ([*UP, *((700 + i, 394 - 0.3 * i) for i in range(30))], (100, 701, 100, None)),
+    ],
+    ids=["dip", "failure", "lower-after-a-dip", "overshoot", "stepped-cooling", "cooling-in-many-rows"],
+)
+def test_a_hold_runs_to_its_last_plateau(outside, expected):
+    assert find_hold(schedule(STILL, outside))[1:5] == expected
+
+
+@pytest.mark.parametrize(
+    ("length", "times", "distorted"),
+    [
+        (900, [600, 610, 660, 670, 1000, 1100], 0),
+        (580, [600, 610, 660, 670, 680, 780], 0),
+        (530, [600, 610, 630, 630, 630, 730], 4),
+        (300, [400, 400, 400, 400, 400, 500], 0),
+    ],
+)
+def test_time_is_added_and_cut_at_the_end_of_a_hold_with_a_dip(length, times, distorted):
+    run = schedule(STILL, DIP)
+    other = with_hold(run, find_hold(run), length)
+    assert other.outside.times[2:] == pytest.approx(times, abs=0.11)
+    assert repaced(run, other) == distorted
+
+
+def test_a_dip_in_pressure_is_part_of_its_pulse():
+    first = [(0, 0.1), (50, 500), (200, 500), (200, 0.1)]
+    second = [(300, 0.1), (350, 500), (450, 500), (460, 400), (470, 500), (510, 500), (520, 0.1)]
+    run = schedule([*first, *second, (600, 0.1), (650, 200), (900, 200), (900, 0.1)], [(0, 290), (1200, 290)])
+    assert (hold := find_hold(run)) == ("pressure", 350, 510, 470, 400e6, 2, 3)
+    assert with_hold(run, hold, 260).pressure.times[4:12] == pytest.approx([300, 350, 450, 460, 470, 610, 620, 700])
+
+
+def test_a_retort_with_a_dip_is_not_told_to_hold_for_less():
+    """The needed hold is typed out, and the least kill in the can is by the textbook series under Duhamel's sum."""
+    rows = np.array(
+        [(0, 40), (10, 121.1), (60, 121.1), (60.5, 117.1), (65, 117.1), (65.5, 121.1), (90, 121.1), (94, 20)]
+    ) * [60, 1]
+    run = {"duration": "140 min", "initial_temperature": "40 °C", "outside": [[f"{t} s", f"{v} °C"] for t, v in rows]}
+    can = {
+        "sample": {"shape": "cylinder", "radius": "41.7 mm", "length": "109 mm"},
+        "surface.heat_transfer": "5000 W/(m2 K)",
+        "run.0": run,
+        "inactivation": {"d_value": "1 min", "at_temperature": "121.1 °C", "z_temperature": "10 K"},
+    }
+    prediction = jaxheat.predict(result_with(), process(can), target=6, probability=0.5, draws=DRAWS)
+    summary = prediction.summary
+    needed = summary["hold"]["needed_s"]
+    times = np.arange(0, 3600 + needed, 2.0)
+    outside = np.interp(times, rows[:, 0] + (needed - 4800) * (rows[:, 0] >= 5400), rows[:, 1])
+    middles, shares = times + 1, np.linspace(0, 0.3, 7)
+    across, along = (left(s, middles, shares, h=5e3, reach=m) for s, m in (("cylinder", 0.0417), ("slab", 0.0545)))
+    response = np.where(middles[:, None] > 100, 1 - (across[:, :, None] * along[:, None]).reshape(len(times), -1), 0)
+    inside = 40 + signal.fftconvolve(np.diff(outside)[:, None], response)[: len(times) - 1]
+    assert f_value(times[1:], inside, 121.1, 10).min() / 60 == pytest.approx(6, rel=0.01)
+    sentence = hold_sentence(summary["hold"])
+    assert f"A hold of {needed:g} s, from 600 s to {600 + needed:g} s," in sentence
+    assert "stated hold of 4800 s, from 600 s to 5400 s" in sentence and "dip to 117.1 °C" in sentence
+    typed = _inputs(summary, prediction._process).blocks[2].rows
+    assert (len(typed), typed[3]) == (8, ["3630", "60.5", "117.1 °C, exact"])
 
 
 @pytest.mark.long

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from jaxheat._experiment.drive import Drive
 from jaxheat._experiment.process import Process
 from jaxheat._report import prediction_plots as plots
 from jaxheat._report.drawing import sample_panels
@@ -92,12 +93,23 @@ def _inputs(summary: dict[str, Any], process: Process) -> Section:
     rows += [["Material", description.sample.material]] if description.sample.material else []
     rows += [["Heat transfer", "perfect"]] if description.runs[0].heat_transfer is None else []
     rows.append(["k", fitted])
-    for name, each in list(process.quantities.items())[:_MOST_QUANTITIES]:
+    (run,) = description.runs
+    rows.append(["Duration", f"{run.duration:g} s"])
+    scheduled = {each.name for drive in run.drives.values() if len(drive.entries) > 1 for each in drive.entries}
+    for name, each in [item for item in process.quantities.items() if item[0] not in scheduled][:_MOST_QUANTITIES]:
         borrowed = fitted if each.inferred else f"{as_stated(each)}, from the fit"
         rows.append([label(name), borrowed if name in process.borrowed else as_stated(each)])
     blocks: list[Block] = [
         Gallery("sample", "To scale, with the places of the temperature bands.", sample_panels(description, {})),
         Table("What the prediction rests on", ["Quantity", "Value (± is one sd)"], rows, 2),
+        *(_schedule(name, drive) for name, drive in run.drives.items() if len(drive.entries) > 1),
         f"{summary['draws']:,} draws of result {summary['fit']}, seed {summary['seed']}, jaxheat {__version__}.",
     ]
     return Section("Inputs", blocks)
+
+
+def _schedule(name: str, drive: Drive) -> Table:
+    typed = list(zip(drive.times, drive.entries, strict=True))
+    rows = [[f"{time:g}", f"{round(time / 60, 3):g}", as_stated(each)] for time, each in typed[:_MOST_QUANTITIES]]
+    cut = f", its first {len(rows)} rows of {len(typed):,}" * (len(typed) > len(rows))
+    return Table(f"The schedule of `{name}`{cut}", ["Time [s]", "Time [min]", "Value (± is one sd)"], rows, 0)

@@ -66,7 +66,7 @@ def _times(study: Study, longer: Linear | None) -> Iterator[Change]:
     held = study.variant("hold")
     for number, part in enumerate(study.by_run(held) if held else []):
         if stay := variants.hold(study.frame.runs[number]):
-            seconds = stay[1] - stay[0]
+            seconds = stay.length
             words = f"hold run {number + 1} for {_plain(2 * seconds)} s instead of {_plain(seconds)} s"
             yield Change("longer_hold", words, _swapped(study, number, part))
     for number, part in enumerate(study.by_run(longer) if longer else []):

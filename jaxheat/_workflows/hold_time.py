@@ -43,7 +43,8 @@ def hold_time(
         "probability": probability,
         "probability_as_stated": float((margins(stated) >= 0).mean()),
         "status": "no_hold",
-        **dict.fromkeys(("of", "start_s", "stated_s", "needed_s", "probability_reached")),
+        **dict.fromkeys(("of", "start_s", "end_s", "stated_s", "needed_s", "probability_reached")),
+        **dict.fromkeys(("level", "dip", "pulse", "pulses")),
         "tried": [],
     }
     if hold is None:
@@ -89,6 +90,11 @@ def hold_time(
         "status": "reached" if reached else "unreachable",
         "of": hold.drive,
         "start_s": hold.start,
+        "end_s": hold.end,
+        "level": float(run.drives[hold.drive].before(hold.end)),
+        "dip": hold.dip,
+        "pulse": hold.pulse,
+        "pulses": hold.pulses,
         "stated_s": hold.length,
         "needed_s": needed if reached else None,
         "probability_reached": float((tried[needed] >= 0).mean()),

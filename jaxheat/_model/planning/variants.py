@@ -7,14 +7,14 @@ import numpy as np
 from jaxheat._experiment import rules
 from jaxheat._experiment.description import Description, Run
 from jaxheat._experiment.drive import TRANSDUCER_NOISE, Drive, Logged
-from jaxheat._experiment.hold import longest_plateau
+from jaxheat._experiment.hold import Hold, pressure_hold
 from jaxheat._experiment.quantity import Quantity, stated
 from jaxheat._units import ATMOSPHERE, LENGTH
 
 SPARE_OFFSET = "outside/offset"  # no name of a user's has a slash
 _SPARE_PLACES = (0.0, 0.4, 0.6, 0.8)  # of the shortest way from the centre to the surface
 _PLACING = 0.5e-3  # m: the sd of a new probe's position, unless the plan states some
-_SAG, _SHORTEST_HOLD, _LATE_IN_HOLD = 0.03, 0.01, 0.8  # shares of the peak, of the run and of the hold
+_SAG, _SHORTEST_HOLD, _LATE_IN_HOLD = 0.03, 0.01, 0.8  # shares of the peak, of the run and of the last plateau
 
 
 def thinnest_axis(description: Description) -> int:
@@ -51,18 +51,17 @@ def peak(run: Run) -> float:
     return float(run.pressure.during(run.duration).max())
 
 
-def hold(run: Run) -> tuple[float, float] | None:
-    """When the longest stay at the peak begins and ends, in a run whose pressure changes."""
-    stay = longest_plateau(run.pressure, run.duration, peak(run) - max(_SAG * peak(run), TRANSDUCER_NOISE))
-    return stay if stay and run.pressure_changes and stay[1] - stay[0] > _SHORTEST_HOLD * run.duration else None
+def hold(run: Run) -> Hold | None:
+    """That of a run whose pressure changes."""
+    found = pressure_hold(run, max(_SAG * peak(run), TRANSDUCER_NOISE)) if run.pressure_changes else None
+    return found if found and found.length > _SHORTEST_HOLD * run.duration else None
 
 
 def held_twice_as_long(run: Run) -> Run:
     """Whatever the outside does at and after the release is put off with it."""
     if (stay := hold(run)) is None:
         return run
-    extra = stay[1] - stay[0]
-    moment = stay[0] + _LATE_IN_HOLD * extra
+    extra, moment = stay.length, stay.last_plateau + _LATE_IN_HOLD * (stay.end - stay.last_plateau)
     outside, pressure = (
         replace(drive, times=drive.times + extra * (drive.knots[0] > moment)) for drive in run.drives.values()
     )
