@@ -100,7 +100,7 @@ _LONGEST = 40
 
 
 def find_unit(text: str, kind: Kind) -> Unit | None:
-    """The unit of `kind` that `text` spells, if it spells one."""
+    """The unit of `kind` that `text` spells, if it spells one. A thermal expansion is by volume."""
     spelling = _normalise(text)
     if len(spelling) > _LONGEST:
         return None
@@ -114,8 +114,14 @@ def find_unit(text: str, kind: Kind) -> Unit | None:
     for top, top_dimension in _products("" if above.strip() == "1" else above):
         for bottom, bottom_dimension in _products(below):
             if tuple(a - b for a, b in zip(top_dimension, bottom_dimension, strict=True)) == kind.dimension:
-                return Unit(top / bottom / per)
+                return Unit(top / bottom / per * (3 if kind == EXPANSION and is_linear(text) else 1))
     return None
+
+
+def is_linear(text: str) -> bool:
+    """Whether a unit of thermal expansion is a length per length, like `µm/(m K)`."""
+    symbol = re.match(r"[ (]*([^\W\d]+)(?![\w])", _normalise(text))
+    return symbol is not None and _SYMBOLS.get(symbol[1], (0, None))[1] == LENGTH.dimension
 
 
 def _normalise(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Write the package's tables of liquid water and of its melting line. Needs CoolProp (pip install CoolProp).
+"""Write the package's table of liquid water. Needs CoolProp (pip install CoolProp).
 
 python scripts/tabulate_water.py
 """
@@ -12,7 +12,6 @@ from scipy.optimize import brentq
 FOLDER = Path(__file__).parents[1] / "jaxheat" / "_experiment"
 PRESSURES = np.concatenate([[0.101325], np.arange(12.5, 100, 12.5), np.arange(100, 1001, 25)])  # MPa
 TEMPERATURES = np.concatenate([np.arange(-15, 30, 2.5), np.arange(30, 151, 5)]) + 273.15
-TRIPLE_POINTS = (208.566, 350.1, 632.4)  # MPa; the melting line has a corner at each
 CREDIT = f"by way of CoolProp {CoolProp.__version__} (MIT licence). Written by scripts/tabulate_water.py."
 
 water = CoolProp.AbstractState("HEOS", "Water")
@@ -37,13 +36,6 @@ def main() -> None:
         "%g,%g,%.4f,%.3f,%.5e",
         header=f"Liquid water from IAPWS-95, {CREDIT}\n"
         "pressure [MPa],temperature [K],density [kg/m3],specific heat [J/(kg K)],expansion [1/K]",
-    )
-    pressures = np.union1d(np.concatenate([PRESSURES, np.arange(1100, 2101, 100)]), TRIPLE_POINTS)
-    np.savetxt(
-        FOLDER / "melting.csv",
-        [(p, water.melting_line(CoolProp.iT, CoolProp.iP, p * 1e6)) for p in pressures],
-        "%g,%.2f",
-        header=f"Water's melting line from IAPWS, {CREDIT}\npressure [MPa],temperature [K]",
     )
 
 

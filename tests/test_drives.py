@@ -154,7 +154,7 @@ def test_runs_state_their_own_sample_and_probes():
         ({"sample.specific_heat": [["0.1 MPa", "4 kJ/kgK"], ["400 MPa", "3.7 kJ/kgK"]]}, "covers 0.1 to 400 MPa"),
         ({"run.0.pressure": [["0 s", "300 MPa"], ["600 s", "600 MPa"]]}, "No run goes below 300 MPa"),
         ({"run.0.outside": "-5 °C"}, "where ice melts at 0.0 °C"),
-        ({"run.0.outside": "10 °C", "run.0.pressure": "900 MPa"}, "900 MPa, where ice melts at 21.5 °C"),
+        ({"run.0.outside": "10 °C", "run.0.pressure": "900 MPa"}, "900 MPa, where ice melts at 20.6 °C"),  # R14-08
         ({"run.0.outside": "-10 °C", "run.0.pressure": "200 MPa"}, ""),
         ({"sample": {"shape": "sphere", "radius": "9 mm", "material": "water", "shrinks": "evenly"}}, ""),
         (

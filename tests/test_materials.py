@@ -8,7 +8,7 @@ from fine_solver import Cycle, cycle_to
 from test_solver import order
 
 import jaxheat
-from jaxheat._experiment import water
+from jaxheat._experiment import composition, water
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -60,7 +60,19 @@ def test_the_table_of_water_holds_the_values_that_iapws_prints():
     ends = pressure + np.array([-step, step])
     sound = np.sqrt(2 * step / np.diff(water.density(ends, water.adiabat(300.0, pressure, ends))))
     assert sound == pytest.approx(2443.58, rel=1e-4)
-    assert water.melting_point(np.array([101325, 208.566e6, 632.4e6]))[:2] == pytest.approx([273.15, 251.165], abs=0.01)
+
+
+def test_the_melting_line_holds_the_values_that_iapws_prints():
+    """The triple points and the check values of IAPWS R14-08."""
+    megapascals = np.array([0.101325, 138.268, 208.566, 268.685, 350.1, 479.640, 632.4, 1356.76])
+    kelvin = [273.1525, 260, 251.165, 254, 256.164, 265, 273.31, 320]
+    assert water.melting_point(megapascals * 1e6) == pytest.approx(kelvin, abs=1e-3)
+
+
+@pytest.mark.parametrize(("celsius", "specific_heat"), [(-20, 4585.888), (-40, 5886.204), (20, 4176.572)])
+def test_choi_and_okos_give_supercooled_water_its_own_specific_heat(celsius, specific_heat):
+    _, found = composition.properties(composition.read_composition({"water": "100 %"}), 273.15 + celsius)
+    assert found.value == pytest.approx(specific_heat, abs=1e-3)
 
 
 @pytest.mark.parametrize(

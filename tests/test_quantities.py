@@ -95,3 +95,25 @@ def test_a_lognormal_has_the_stated_mean_and_sd(value, share):
 def test_a_quantity_reads_back_the_same_however_it_is_typed(value, sd, unit, sign, mark, space):
     text = space.join([f"{value / 100:.2f}", sign, f"{sd / 100:.2f}", unit[0]]).replace(".", mark)
     assert parse_quantity(text, units.LENGTH) == pytest.approx((value / 100 * unit[1], sd / 100 * unit[1]))
+
+
+@pytest.mark.parametrize(
+    ("text", "by_volume", "linear"),
+    [
+        ("110 µm/(m K)", 3.3e-4, True),
+        ("110 ± 5 um/m°C", 3.3e-4, True),
+        ("110 µm/mK", 3.3e-4, True),
+        ("110 µm m-1 K-1", 3.3e-4, True),
+        ("6e-5 in/in/°F", 3.24e-4, True),
+        ("1.1e-4 mm/mm/K", 3.3e-4, True),
+        ("1.1e-4 m per m K", 3.3e-4, True),
+        ("3.3e-4 1/K", 3.3e-4, False),
+        ("3.3e-4 m3/(m3 K)", 3.3e-4, False),
+        ("3.3e-4 cm³/cm³/°C", 3.3e-4, False),
+        ("0.33 ml/(l K)", 3.3e-4, False),
+    ],
+)
+def test_an_expansion_is_by_volume_and_a_linear_one_is_converted_aloud(text, by_volume, linear, caplog):
+    value, sd = parse_quantity(text, units.EXPANSION)
+    assert (value, sd) == pytest.approx((by_volume, 1.5e-5 * ("±" in text)))
+    assert ("three times that" in caplog.text) == linear

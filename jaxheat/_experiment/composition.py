@@ -22,6 +22,7 @@ _COMPONENTS = {
     "fibre": ((1311.5, -0.36589), (1845.9, 1.8306, -4.6509e-3)),
     "ash": ((2423.8, -0.28063), (1092.6, 1.8896, -3.6817e-3)),
 }
+_BELOW_ZERO = _COMPONENTS | {"water": (_COMPONENTS["water"][0], (4081.7, -5.3062, 0.99516))}
 _NUMBER = r"\s*((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e-[0-9]+)?)\s*"
 _PERCENT = re.compile(rf"{_NUMBER}(?:%?\s*(?:±|\+/?-){_NUMBER})?%\s*")
 
@@ -56,8 +57,9 @@ def read_composition(raw: Any) -> Composition:
 def properties(composition: Composition, temperature: float) -> tuple[Estimate, Estimate]:
     """The density and the specific heat. The shares are scaled to sum to 1, and their own ± is added in."""
     shares, sds = np.array(list(composition.values())).T / sum(each.value for each in composition.values())
+    components = _BELOW_ZERO if temperature < 273.15 else _COMPONENTS
     densities, specific_heats = np.array(
-        [[polyval(temperature - 273.15, each) for each in _COMPONENTS[name]] for name in composition]
+        [[polyval(temperature - 273.15, each) for each in components[name]] for name in composition]
     ).T
 
     def mixed(parts: np.ndarray) -> tuple[float, float]:

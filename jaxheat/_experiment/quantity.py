@@ -1,14 +1,17 @@
 """A stated value, with what is known of its uncertainty."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass
 from typing import Literal
 
 from jaxheat._errors import InputError
-from jaxheat._units import TEMPERATURE, Kind, Unit, find_unit
+from jaxheat._units import EXPANSION, TEMPERATURE, Kind, Unit, find_unit, is_linear
 
 Family = Literal["exact", "normal", "lognormal", "truncated-normal", "uniform"]
+
+log = logging.getLogger("jaxheat")
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,11 @@ def parse_quantity(text: str, kind: Kind) -> tuple[float, float]:
         sd = abs(value) * unit.factor * spread / 100
     else:
         sd = spread * _unit(spread_unit or value_unit, text, kind._replace(absolute=False)).factor
+    if kind == EXPANSION and is_linear(value_unit or spread_unit):
+        log.warning(
+            f'"{text}" is a linear expansion, by its unit. By volume it is three times that, so '
+            f"{value * unit.factor:.3g} 1/K is used."
+        )
     return value * unit.factor + unit.zero, sd
 
 

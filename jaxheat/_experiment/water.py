@@ -1,4 +1,4 @@
-"""Liquid water's properties, in SI units, from the shipped IAPWS tables. Beyond a table's edges they are held."""
+"""Liquid water's properties, in SI units, from the shipped IAPWS table. Beyond its edges they are held."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -9,6 +9,13 @@ from numpy.typing import ArrayLike
 
 COLDEST, HOTTEST, HIGHEST_PRESSURE = 258.15, 423.15, 1e9
 _ADIABAT_STEPS = 12
+# Ice Ih, III, V and VI: the triple point at which its line starts, the temperature at which it ends, and its terms.
+_ICES = (
+    (273.16, 611.657, 251.165, ((0.119539337e7, 3.0), (0.808183159e5, 25.75), (0.333826860e4, 103.75))),
+    (251.165, 208.566e6, 256.164, ((-0.299948, 60.0),)),
+    (256.164, 350.1e6, 273.31, ((-1.18721, 8.0),)),
+    (273.31, 632.4e6, 355.0, ((-1.07476, 4.6),)),
+)
 
 Heating = Callable[[np.ndarray, np.ndarray], np.ndarray]  # dT/dP, of the pressure and the temperature
 
@@ -44,19 +51,29 @@ def adiabat(
 
 
 def melting_point(pressure: np.ndarray) -> np.ndarray:
-    megapascals, kelvin = _table("melting.csv").T
-    return np.interp(pressure, megapascals * 1e6, kelvin)
+    return np.interp(pressure, *_melting_line())
 
 
 @cache
-def _table(name: str) -> np.ndarray:
-    return np.loadtxt(Path(__file__).with_name(name), delimiter=",")
+def _melting_line() -> tuple[np.ndarray, np.ndarray]:
+    """Rising pressures and their temperatures, by the equations of IAPWS R14-08."""
+    pressures, temperatures = [], []
+    for triple_kelvin, triple_pascals, last_kelvin, terms in _ICES:
+        kelvin = np.linspace(triple_kelvin, last_kelvin, 400, endpoint=False)
+        pressures.append(triple_pascals * (1 + sum(a * (1 - (kelvin / triple_kelvin) ** b) for a, b in terms)))
+        temperatures.append(kelvin)
+    return np.concatenate(pressures), np.concatenate(temperatures)
+
+
+@cache
+def _table() -> np.ndarray:
+    return np.loadtxt(Path(__file__).with_name("water.csv"), delimiter=",")
 
 
 @cache
 def _spline(column: int) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     from scipy.interpolate import RectBivariateSpline
 
-    table = _table("water.csv")
+    table = _table()
     pressures, temperatures = np.unique(table[:, 0]) * 1e6, np.unique(table[:, 1])
     return RectBivariateSpline(pressures, temperatures, table[:, column].reshape(len(pressures), -1)).ev
