@@ -13,7 +13,7 @@ from numpyro.infer import MCMC
 from scipy import stats
 
 from jaxheat import TWalk
-from jaxheat._kernels import moves
+from jaxheat._kernels import moves, traces
 
 CHAINS, SIZE = 20_000, 8
 SCALES = {
@@ -188,3 +188,72 @@ def test_a_black_box_with_a_progress_bar_and_a_resumed_run(monkeypatch, capsys):
 def test_misuse_is_explained(options, start, message):
     with pytest.raises(ValueError, match=message):
         TWalk(potential_fn=lambda x: -jnp.log(x).sum(), **options).init(jax.random.key(0), 0, start, (), {})
+
+
+def impossible():
+    x = numpyro.sample("x", dist.Normal())
+    numpyro.factor("ruled out", jnp.where(x < 100, -jnp.inf, 0.0))
+    numpyro.factor("undefined", jnp.sqrt(x - 100))
+
+
+def vmapped(kernel, start=None):
+    def draws(key):
+        mcmc = MCMC(kernel, num_warmup=5, num_samples=20, progress_bar=False)
+        mcmc.run(key, init_params=start)
+        return mcmc.get_samples()
+
+    return jax.block_until_ready(jax.vmap(draws)(jax.random.split(jax.random.key(0), 3)))
+
+
+def test_a_start_is_checked_under_vmap_too():
+    normal = TWalk(potential_fn=lambda x: jnp.sum(x**2) / 2)
+    assert np.ptp(vmapped(normal, (jnp.zeros(2), jnp.ones(2))), axis=1).all()
+    with pytest.raises((ValueError, RuntimeError), match="must differ"):
+        vmapped(normal, (jnp.ones(2), jnp.ones(2)))
+    with pytest.raises((ValueError, RuntimeError), match='"ruled out" is zero'):
+        vmapped(TWalk(impossible))
+
+
+def test_the_sites_without_density_are_named():
+    with pytest.raises(ValueError, match="no start") as raised:
+        TWalk(impossible).init(jax.random.split(jax.random.key(0), 2), 0, None, (), {})
+    assert all(part in str(raised.value) for part in ('"ruled out" is zero', '"undefined" is NaN'))
+    assert '"x"' not in str(raised.value)
+
+
+def test_a_start_is_checked_in_parallel_chains_too(run_python):
+    run_python("""
+        import numpyro
+        numpyro.set_host_device_count(2)
+        import jax, jax.numpy as jnp, numpy as np, pytest
+        from jaxheat import TWalk
+
+        def draws(partner):
+            kernel = TWalk(potential_fn=lambda x: x**2 / 2)
+            mcmc = numpyro.infer.MCMC(kernel, num_warmup=5, num_samples=50, num_chains=2, chain_method="parallel")
+            mcmc.run(jax.random.key(0), init_params=(jnp.ones(2), jnp.array(partner)))
+            return np.asarray(mcmc.get_samples(group_by_chain=True))
+
+        assert np.ptp(draws([0.0, 2.0]), axis=1).all()
+        with pytest.raises((ValueError, RuntimeError), match="must differ"):
+            draws([0.0, 1.0])
+    """)
+
+
+def test_a_users_own_mask_is_kept_whatever_the_sites_name():
+    def model():
+        x = numpyro.sample("x_unobserved", dist.Normal().mask(False))
+        numpyro.sample("y", dist.Normal(x), obs=4.0)
+
+    assert traces.log_density(model, {"x_unobserved": 3.0}) == pytest.approx(stats.norm.logpdf(1))
+
+
+def test_only_the_stand_ins_of_obs_mask_gain_a_density_and_it_is_not_scaled():
+    def model():
+        with numpyro.plate("rows", 3), numpyro.handlers.scale(scale=2.0):
+            counted = dist.Normal(1.0).mask(np.array([True, True, False]))
+            numpyro.sample("y", counted, obs=jnp.array([0.5, 0, 0]), obs_mask=np.array([True, False, False]))
+
+    observed, stand_in, missing = stats.norm(1).logpdf([0.5, 3.0, 2.0])
+    found = traces.log_density(model, {"y_unobserved": jnp.array([3.0, 2.0, 9.0])})
+    assert found == pytest.approx(2 * observed + stand_in + 2 * missing)

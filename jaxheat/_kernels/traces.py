@@ -148,20 +148,37 @@ def _transform(site: Site) -> Any:
     return biject_to(site["fn"].support)
 
 
-def _density(site: Site) -> Any:
-    """`obs_mask` leaves flat, unused stand-ins for what is observed. Unmasked, they cannot run off to infinity."""
-    fn = site["fn"]
-    while site["name"].endswith("_unobserved") and isinstance(fn, MaskedDistribution | ExpandedDistribution):
+def site_densities(model: AnyModel, z: Point) -> dict[str, jax.Array]:
+    """The log density of each sample site."""
+    sites, _ = trace_at(model, z)
+    return {name: _log_prob(site, sites) for name, site in sites.items() if site["type"] == "sample"}
+
+
+def _log_prob(site: Site, sites: dict[str, Site]) -> jax.Array:
+    log_prob = site["fn"].log_prob(site["value"])
+    return jnp.sum(log_prob if site["scale"] is None else site["scale"] * log_prob) + _stand_ins(site, sites)
+
+
+def _stand_ins(site: Site, sites: dict[str, Site]) -> jax.Array | float:
+    """`obs_mask` leaves flat, unused stand-ins for what is observed. With a density, they cannot run off to infinity.
+
+    It makes three sites: `x_observed`, `x_unobserved` and the deterministic `x`, which merges them.
+    """
+    stem, fn, value = site["name"].removesuffix("_unobserved"), site["fn"], site["value"]
+    merged, observed = sites.get(stem, {}), sites.get(f"{stem}_observed", {})
+    if merged.get("type") != "deterministic" or not observed.get("is_observed"):
+        return 0.0
+    while isinstance(fn, MaskedDistribution | ExpandedDistribution):
         fn = fn.base_dist
-    return fn
+    unused = jnp.any(merged["value"] != value, axis=tuple(range(-fn.event_dim, 0)))
+    return jnp.sum(jnp.where(unused, fn.log_prob(value), 0))
 
 
 def _terms(sites: dict[str, Site], log_jacobian: jax.Array) -> Terms:
     totals = [log_jacobian, jnp.zeros(())]
     for site in sites.values():
         if site["type"] == "sample":
-            log_prob = _density(site).log_prob(site["value"])
-            totals[site["is_observed"]] += jnp.sum(log_prob if site["scale"] is None else site["scale"] * log_prob)
+            totals[site["is_observed"]] += _log_prob(site, sites)
     return Terms(*totals)
 
 

@@ -16,6 +16,7 @@ from numpyro.util import is_prng_key
 from jaxheat._kernels import exchange as exchange_step
 from jaxheat._kernels import traces, twalk_step
 from jaxheat._kernels.moves import MOVES, WEIGHTS
+from jaxheat._kernels.twalk_checks import checked
 from jaxheat._kernels.twalk_step import Potential, TWalkState
 
 _START_TRIES = 100
@@ -85,13 +86,7 @@ class TWalk(MCMCKernel):
         if model is None and init_params is None:
             raise ValueError("With `potential_fn`, give two starting points: mcmc.run(key, init_params=(x, y)).")
         start = partial(self._start, model, num_warmup)
-        state = jax.jit(start if is_prng_key(rng_key) else jax.vmap(start))(rng_key, init_params)
-        if not isinstance(state.potential_energy, jax.core.Tracer):
-            if not (np.isfinite(state.potential_energy).all() and np.isfinite(state.partner_energy).all()):
-                raise ValueError("TWalk has no start of positive density. Give two as init_params=(x, y).")
-            if np.any(ravel_pytree(state.z)[0] == ravel_pytree(state.partner)[0]):
-                raise ValueError("The two starting points must differ in every coordinate. Move one of them.")
-        return state
+        return checked(model, jax.jit(start if is_prng_key(rng_key) else jax.vmap(start))(rng_key, init_params))
 
     def sample(self, state: TWalkState, model_args: tuple, model_kwargs: dict | None) -> TWalkState:
         model = self._bind(model_args, model_kwargs)
