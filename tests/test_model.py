@@ -136,3 +136,19 @@ def test_float64_is_asked_for_and_never_imposed(run_python):
             with pytest.raises(RuntimeError, match="jax_enable_x64"):
                 function(experiment)
     """)
+
+
+def test_conductivity_can_be_set_by_each_of_numpyros_handlers():
+    model = jaxheat.numpyro_model(build(plunge({"sensor.0.offset": "0 K", "sensor.0.correlation": 0})))
+
+    def curve(handled, site="run.1.readings.centre"):
+        return handlers.trace(handlers.seed(handled, 0)).get_trace()[site]["fn"].loc
+
+    expected, given = curve(handlers.condition(model, {"k": 0.8})), {"conductivity": np.array([0.8])}
+    assert np.abs(curve(model) - expected).max() > 1
+    for handler in (handlers.condition, handlers.do, handlers.substitute):
+        np.testing.assert_allclose(curve(handler(model, given)), expected)
+    scoped = handlers.condition(handlers.scope(model, "gel"), {"gel/conductivity": 0.8})
+    np.testing.assert_allclose(curve(scoped, "gel/run.1.readings.centre"), expected)
+    with pytest.raises(ValueError, match="shape"):
+        curve(handlers.do(model, {"conductivity": np.ones(3)}))

@@ -140,3 +140,20 @@ def test_forward_takes_jit_vmap_and_grad(numerics):
 def test_forward_names_the_shape_that_it_wants():
     with pytest.raises(ValueError, match="11 entries"):
         jaxheat.forward(build(paper()))(np.ones(10))
+
+
+@pytest.mark.parametrize("k", [-1, 0, 1e-4, 0.03, 0.07, 4, 15, 400])
+def test_forward_is_right_or_nan_at_any_k(plunged, k):
+    times, found = np.arange(4, 1201, 4.0), plunged(k)[1:]
+    if np.isnan(found).any():
+        assert np.isnan(found).all() and np.isnan(jax.grad(lambda k: plunged(k).sum())(float(k)))
+        assert not 0.07 <= k <= 4  # just beyond the typical range, there is still an answer
+    else:
+        exact = 350 - 60 * remaining("cylinder", 200 * RADIUS / k, k / HEAT_CAPACITY * times / RADIUS**2, [0.0], 200)
+        assert np.abs(found - exact).max() < 1.1e-3 * 60  # a solve that is 16 times finer sees 15/16 of the error
+
+
+@pytest.fixture(scope="module")
+def plunged():
+    with jax.enable_x64(True):
+        return jaxheat.forward(build(plunge()))

@@ -22,6 +22,7 @@ from jaxheat._model.gmrf.distributions import Exponentiated, IntegratedGMRF, Tru
 from jaxheat._model.gmrf.field import Field, field
 from jaxheat._model.gmrf.marginal import marginal
 from jaxheat._model.inputs import bucket, static
+from jaxheat._model.intervention import settable
 from jaxheat._model.material import Material, material
 from jaxheat._model.noise import Noise, Readings, Timing, timing
 from jaxheat._physics.plan import Plan, Sizes
@@ -105,7 +106,7 @@ class Model:
             entries = jnp.concatenate([entries, self._sample_knots(self.field)])
         elif self.smooth_terms is not None:
             entries = entries * jnp.exp(smooth.sample_log_ratios(self.smooth_terms))
-        conductivity = numpyro.deterministic("conductivity", entries)
+        conductivity = settable("conductivity", entries)
         for run, curves in zip(self.runs, predict(self.runs, self.material, values, conductivity), strict=True):
             for column, probe in enumerate(run.probes):
                 readings = Readings(probe.expected(curves[:, column]), probe.noise(values))

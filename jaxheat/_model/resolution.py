@@ -33,6 +33,7 @@ _ROUGH_MODES, _MOST_MODES = {1: 16, 2: 12, 3: 10}, {1: 128, 2: 128, 3: 48}
 _TRIAL_MODES = {1: (32, 64, 192), 2: (26, 54, 106, 170), 3: (18, 26, 42, 64)}
 _CAN_KELVIN = 1e-3
 _FOODS = (0.1, 3.0)  # W/(m K), from fats to ice
+_ANY_MATTER, _WIDENING, _BEYOND_TYPICAL = (1e-3, 1e4), 1.5, 1e-3  # W/(m K); per trial; of the span
 _MOST_STEPS, _MOST_REFINEMENTS = 200_000, 30
 
 _conditions, _temperatures = compiled(RunInputs.conditions), compiled(temperatures)
@@ -65,14 +66,17 @@ def as_fine_as_affordable(description: Description) -> Callable[[np.ndarray], fl
     return lambda errors: _BIAS * np.abs(errors).max() / _CAN_KELVIN if description.sample.is_finite else np.inf
 
 
-def typical_scenarios(description: Description) -> list[Scenario]:
+def typical_range(description: Description) -> tuple[float, float]:
     """For when k is not known yet: the range of foods, and any k that the experiment states."""
-    conductivity, values = description.conductivity, description.central_values()
+    conductivity = description.conductivity
     stated = [] if conductivity.assumed is None else list(conductivity.assumed[1])
     stated += [] if conductivity.atmospheric.unknown else [conductivity.atmospheric.value]
-    lowest = min([_FOODS[0], *(k / 2 for k in stated)])
-    highest = max([_FOODS[1], *(k * 2 for k in stated)])
-    curves = [partial(np.full_like, fill_value=k) for k in np.geomspace(lowest, highest, 4)]
+    return min([_FOODS[0], *(k / 2 for k in stated)]), max([_FOODS[1], *(k * 2 for k in stated)])
+
+
+def typical_scenarios(description: Description) -> list[Scenario]:
+    conductivity, values = description.conductivity, description.central_values()
+    curves = [partial(np.full_like, fill_value=k) for k in np.geomspace(*typical_range(description), 4)]
     if conductivity.prior == "paper" and conductivity.pieces:  # the roughest curves that the prior makes likely
         knots = np.linspace(0, description.runs[0].duration, conductivity.pieces + 1)
         zigzag = conductivity.atmospheric.value * 3.0 ** (np.arange(len(knots)) % 2)
@@ -117,6 +121,33 @@ def choose_resolution(description: Description, run: Run, scenarios: Sequence[Sc
             in_time = trials.judge_steps(size, nodes)
     correction = -(in_space.at_first + in_time.at_first) if trials.correcting else None
     return Choice(Resolution(size, nodes, rough.pull, correction), in_space.error + in_time.error)
+
+
+def resolved_range(description: Description, run: Run, resolution: Resolution) -> tuple[float, float]:
+    """The typical range of k, widened for as long as a finer solve bears out `resolution` at every reading."""
+    finer = resolution._replace(size=_finer(description, resolution.size)[0], nodes=halved(halved(resolution.nodes)))
+
+    def error(k: float) -> float:
+        scenario = Scenario(description.central_values(), partial(np.full_like, fill_value=k))
+        trials = _Trials(description, run, [scenario], resolution.pull)
+        found, exact = trials.solve(resolution)[0], trials.solve(finer)[0]
+        return float(np.abs(found - exact).max() / max(np.ptp(exact), resolution.pull.span, 1e-3))
+
+    def widened(k: float, factor: float) -> float:
+        while _ANY_MATTER[0] < k < _ANY_MATTER[1] and error(k * factor) <= _BEYOND_TYPICAL:
+            k *= factor
+        return k
+
+    lowest, highest = typical_range(description)
+    return widened(lowest, 1 / _WIDENING), widened(highest, _WIDENING)
+
+
+def _finer(description: Description, size: int) -> tuple[int, float]:
+    """A size to compare with, and the factor from their difference to the error.
+
+    Modes converge far faster than any power, and points as the square of their spacing.
+    """
+    return (size + max(size // 3, 4), 1.1) if description.numerics.method == "modal" else (2 * size - 2, 4 / 3)
 
 
 def solve_scenario(description: Description, run: Run, resolution: Resolution, scenario: Scenario) -> np.ndarray:
@@ -168,8 +199,7 @@ class _Trials:
         numerics = self.description.numerics
         most = _MOST_MODES[len(self.run.sizes)] if numerics.method == "modal" else np.inf
         for size in [numerics.size] if numerics.size else (each for each in _SIZES[numerics.method] if each <= most):
-            # Modes converge far faster than any power, and points as the square of their spacing.
-            finer, factor = (size + max(size // 3, 4), 1.1) if numerics.method == "modal" else (2 * size - 2, 4 / 3)
+            finer, factor = _finer(self.description, size)
             verdict = self._judge(Resolution(size, nodes, self.pull), Resolution(finer, nodes, self.pull), factor)
             if verdict.excess <= 1:
                 break

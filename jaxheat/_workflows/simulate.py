@@ -22,6 +22,7 @@ from jaxheat._model.resolution import (
     Scenario,
     as_fine_as_affordable,
     choose_resolution,
+    resolved_range,
     solve_scenario,
     typical_scenarios,
 )
@@ -34,7 +35,8 @@ def forward(experiment: Experiment, *, run: int = 1) -> Callable[[jax.typing.Arr
     """The map from k, at the entries of `conductivity`, to T[time, sensor] in kelvin from t = 0.
 
     It takes `jit`, `vmap` and `grad`, and needs float64. Every other quantity has its central value.
-    Automatic resolution suits k from 0.1 to 3 W/(m K), and within a factor of 2 of a stated k.
+    Automatic resolution suits k from 0.1 to 3 W/(m K), and within a factor of 2 of a stated k. Beyond that, the
+    temperatures are NaN once their error would pass 0.1 % of their span, and for any k that is not positive.
     """
     require_float64("jaxheat.forward")
     description = describe(experiment)
@@ -45,6 +47,7 @@ def forward(experiment: Experiment, *, run: int = 1) -> Callable[[jax.typing.Arr
         description, chosen, choice.resolution, needed_sizes(description, chosen, choice.resolution), run
     )
     inputs = ((observed,), material(description), description.central_values())
+    lowest, highest = resolved_range(description, chosen, choice.resolution)
 
     def temperatures(conductivity: jax.typing.ArrayLike) -> jax.Array:
         require_float64("jaxheat.forward")
@@ -53,7 +56,9 @@ def forward(experiment: Experiment, *, run: int = 1) -> Callable[[jax.typing.Arr
             raise ValueError(
                 f"This experiment has k at {entries} entries, but got shape {k.shape}. For many, use vmap."
             )
-        return _predict(*inputs, k)[0][: len(chosen.times)]
+        # As a factor, the NaN reaches the gradient too.
+        resolved = jnp.where(((k >= lowest) & (k <= highest)).all(), 1.0, jnp.nan)
+        return resolved * _predict(*inputs, k)[0][: len(chosen.times)]
 
     return temperatures
 
