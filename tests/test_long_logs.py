@@ -8,13 +8,16 @@ from fine_solver import Cycle, cycle_to, noisy_log
 from scipy import signal, stats
 from test_cycles import LOGGED, assert_recovers, document, gel
 from test_fit import assert_covers, codes, series
+from test_predict import result_with
 
 import jaxheat
+from jaxheat._experiment import long_logs
 from jaxheat._experiment.description import Blocks
 from jaxheat._experiment.experiment import describe
 from jaxheat._model import averaging
 from jaxheat._model.block_noise import BlockNoise, block_timing
 from jaxheat._model.noise import Readings
+from jaxheat._report.priors import prior_interval
 
 
 @pytest.mark.parametrize(("correlation", "fast"), [(None, 0.0), (0.05, 0.0), (4.0, 0.2), (900.0, 0.0)])
@@ -57,7 +60,7 @@ def test_averages_give_the_posterior_that_every_row_gives(monkeypatch, tmp_path)
     noise = signal.lfilter([0.1 * np.sqrt(1 - carried**2)], [1, -carried], np.random.default_rng(0).normal(size=12_001))
     experiment = build(long_plunge(noise, {"sensor.0.correlation": "3 s"}))
     result = jaxheat.fit(experiment, ess=4000)
-    monkeypatch.setattr(averaging, "MOST_ROWS", 10**9)
+    monkeypatch.setattr(long_logs, "MOST_ROWS", 10**9)
     whole = jaxheat.fit(experiment, ess=4000)
     (k,), (reference,) = result.summary["conductivity"], whole.summary["conductivity"]
     # Means hold a little less than the rows, so the two may differ by a tenth of an sd beyond the Monte Carlo error.
@@ -87,3 +90,17 @@ def test_a_cycle_logged_fifty_times_a_second():
     assert_recovers(result, pressures, gel(pressures * 1e6, 298.15))
     assert result.summary["parameters"]["sensor.inner.noise"]["mean"] == pytest.approx(0.05, rel=4 / np.sqrt(37_000))
     assert codes(result) == set()
+
+
+@pytest.mark.parametrize("stored_draws", [True, False], ids=["today", "without-prior-draws"])
+def test_the_stored_and_the_drawn_priors_are_the_sampled_ones(stored_draws, tmp_path):
+    document = long_plunge(np.random.default_rng(0).normal(0, 0.1, 20_001), {"sensor.0.noise": None})
+    result_with(document).save(tmp_path)
+    view, (sampled,) = jaxheat.open_result(tmp_path)._view, averaging.averaged(describe(build(document))).sensors
+    assert sampled.noise.least == pytest.approx(0.1, rel=0.03)
+    if not stored_draws:
+        view.tree["prior"] = view.tree["prior"].to_dataset()[["conductivity"]]
+    for each, median, scale in ((sampled.noise, 0.01, 4), (sampled.correlation, 10, 1)):
+        prior = stats.lognorm(scale, each.least, median)
+        assert prior_interval(view, view.unknown(each.name)) == pytest.approx(prior.ppf([0.025, 0.975]))
+        assert not stored_draws or stats.kstest(view.stored("prior", each.name).ravel(), prior.cdf).pvalue > 1e-3

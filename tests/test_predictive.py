@@ -2,15 +2,17 @@
 
 import arviz as az
 import jax
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from builders import DATA, build, paper
+from builders import DATA, build, paper, plunge
 from scipy import stats
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
 from jaxheat._model.noise import Noise, timing
 from jaxheat._model.prior_draws import prior_conductivity
+from jaxheat._results.prior_draws import prior_parameters
 
 TIMES = np.cumsum(np.random.default_rng(0).uniform(0.5, 9, 12))
 PRESENT = np.arange(12) % 5 != 3
@@ -42,10 +44,40 @@ def test_a_reading_given_the_rest_is_the_joint_density_over_theirs(correlation):
     np.testing.assert_allclose(noise.given_the_rest(residuals), expected, atol=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # the stored result has few draws
-def test_loo_of_a_stored_result_is_near_the_noises_entropy():
+@pytest.fixture(scope="module")
+def converted():
     result = jaxheat.open_result(DATA / "format-1")
-    data = jaxheat.to_arviz(result, draws=50)
+    return result, jaxheat.to_arviz(result, draws=50)
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # the stored result has few draws
+def test_arviz_checks_the_replicates_and_finds_them_calibrated(converted):
+    result, data = converted
+    old = az.__version__.startswith("0.")
+    shares = np.asarray(az.loo_pit(data, y="readings") if old else az.loo_pit(data)["readings"])
+    assert stats.kstest(shares, "uniform").pvalue > 1e-3
+    plt.switch_backend("agg")
+    try:
+        az.plot_ppc(data, num_pp_samples=5) if old else az.plot_ppc_dist(data, num_samples=5, backend="matplotlib")
+        assert len(plt.gcf().axes[0].lines) > 5
+    finally:
+        plt.close("all")
+    assert set(data.prior.data_vars) == set(result.posterior)
+    stated = stats.lognorm(np.sqrt(np.log1p(0.01**2)), scale=0.02 / np.sqrt(1 + 0.01**2))  # 20 ± 0.2 mm
+    assert stats.kstest(data.prior["thickness"].values.ravel(), stated.cdf).pvalue > 1e-3
+
+
+def test_prior_draws_of_a_position_stay_inside_each_drawn_size():
+    sensors = [{"name": "a", "position": "18 ± 2 mm"}, {"name": "b", "position": "unknown"}]
+    description = describe(build(plunge({"sample.radius": "20 ± 1 mm", "sensor": sensors})))
+    radius, a, b = prior_parameters(description, ["radius", "sensor.a.position", "sensor.b.position"], 2000, 0).values()
+    shares = stats.truncnorm.cdf(a, -9, (radius - 0.018) / 0.002, 0.018, 0.002), b / radius
+    assert min(stats.kstest(each, "uniform").pvalue for each in shares) > 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_loo_of_a_stored_result_is_near_the_noises_entropy(converted):
+    result, data = converted
     pointwise, loo = data.log_likelihood["readings"], az.loo(data)
     assert 50 <= pointwise.sizes["chain"] * pointwise.sizes["draw"] < 100
     readings = describe(result.experiment).runs[0].readings

@@ -8,30 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description import Blocks, Description, Run, Sensor
+from jaxheat._experiment import long_logs
+from jaxheat._experiment.description import Blocks, Description, Run
 from jaxheat._model.discretise import forcing
 from jaxheat._physics.stencil import Stencil, lagrange
 from jaxheat._physics.steps import graded_nodes
 
-MOST_ROWS = 10_000
 _EVEN_BLOCKS, _LEVEL, _MOST_PAUSES = 512, 32.0, 2000
-_FEWEST_READINGS = 20
-_EXCESS_MEDIAN, _EXCESS_SCALE = 0.01, 4.0  # K; in quadrature with the fast noise, about the usual wide prior
-_SLOW_SCALE = 1.0  # of ln τ; with the usual 2.5, a slow part that is not there would hide as an offset
 
 
 def averaged(description: Description) -> Description:
     """The description that a fit works on. It is the same one unless some run is long."""
-    if all(len(run.times) <= MOST_ROWS for run in description.runs):
+    if not long_logs.has_long_log(description):
         return description
     runs = tuple(_in_blocks(description, run) for run in description.runs)
-    sensors = []
-    for column, sensor in enumerate(description.sensors):
-        # Means cannot tell a level from a correlation time, so the rows' own scatter gives the fast part.
-        if sensor.noise.unknown and sensor.correlation.unknown:
-            sensor = _with_fast_part(sensor, _fast_noise(description, column))
-        sensors.append(sensor)
-    return replace(description, runs=runs, sensors=tuple(sensors))
+    return replace(long_logs.with_sampled_priors(description), runs=runs)
 
 
 def to_every_row(thinned: Run, times: np.ndarray) -> Stencil:
@@ -69,7 +60,7 @@ def _in_blocks(description: Description, run: Run) -> Run:
 def _edges(description: Description, run: Run) -> np.ndarray:
     """The last row of each block. The first row is a block of its own."""
     times = run.times
-    if len(times) <= MOST_ROWS:
+    if len(times) <= long_logs.MOST_ROWS:
         return np.arange(len(times))
     even = np.linspace(np.searchsorted(times, run.ignore_before), len(times) - 1, _EVEN_BLOCKS + 1).astype(int)
     graded = np.searchsorted(times, graded_nodes(forcing(description, run), times[:: len(times) // 4096], _LEVEL))
@@ -78,26 +69,3 @@ def _edges(description: Description, run: Run) -> np.ndarray:
     # No parabola may reach across a corner of the pressure, a jump, or a pause in the log.
     sharp = np.append(pauses, np.searchsorted(times, np.append(0, run.pressure.knots[0]), "right") - 1)
     return np.unique(np.concatenate([even, graded, sharp, sharp + 1]).clip(0, len(times) - 1))
-
-
-def _fast_noise(description: Description, column: int) -> float:
-    """From second differences, where a long log has next to no signal. All runs share it, so the quietest sets it."""
-    logs = [
-        run.readings[description.fitted_rows(run)[:, column], column]
-        for run in description.runs
-        if run.readings is not None
-    ]
-    if max(map(len, logs)) <= MOST_ROWS // 2:
-        return 0.0
-    bends = [np.abs(np.diff(each, 2)) for each in logs if len(each) >= _FEWEST_READINGS]
-    # The few largest are the signal's corners.
-    return float(min(np.sqrt(np.mean(np.minimum(each, np.quantile(each, 0.999)) ** 2) / 6) for each in bends))
-
-
-def _with_fast_part(sensor: Sensor, fast: float) -> Sensor:
-    if not fast:
-        return sensor
-    noise = replace(
-        sensor.noise, value=fast + _EXCESS_MEDIAN, loc=np.log(_EXCESS_MEDIAN), scale=_EXCESS_SCALE, least=fast
-    )
-    return replace(sensor, noise=noise, correlation=replace(sensor.correlation, scale=_SLOW_SCALE))

@@ -67,7 +67,7 @@ def _analytic(view: View, unknown: Unknown) -> Any:
     if quantity.family == "normal":
         return stats.norm(loc, scale)
     if quantity.family == "lognormal":
-        return stats.lognorm(quantity.scale, unit.zero, np.exp(quantity.loc) * unit.factor)
+        return stats.lognorm(quantity.scale, unit.show(quantity.least), np.exp(quantity.loc) * unit.factor)
     # A position's bound moves with an inferred size, so it is drawn at that size's posterior mean.
     description, inferred = view.description, view.summary["parameters"]
     central = description.central_values()

@@ -46,4 +46,7 @@ def _kept(draws: np.ndarray, quantity: Quantity) -> float:
         return float(draws.var() / (quantity.value**2 / 3))
     if quantity.family == "truncated-normal":
         return float(draws.var() / stats.truncnorm.var(-quantity.loc / quantity.scale, np.inf, scale=quantity.scale))
-    return float((np.log(draws) if quantity.family == "lognormal" else draws).var() / quantity.scale**2)
+    return float(
+        (np.log((draws - quantity.least).clip(1e-300)) if quantity.family == "lognormal" else draws).var()
+        / quantity.scale**2
+    )

@@ -12,6 +12,7 @@ import xarray as xr
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.document import logs, to_document, with_logs
 from jaxheat._experiment.experiment import Experiment, from_document
+from jaxheat._results.prior_draws import prior_parameters
 from jaxheat._results.sampled import Sampled
 from jaxheat._version import __version__
 
@@ -59,14 +60,22 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
             "/": xr.Dataset(attrs=attrs),
             "posterior": xr.Dataset(posterior, by_draw | by_entry),
             "sample_stats": xr.Dataset({"lp": (("chain", "draw"), sampled.log_density)}, by_draw),
-            "prior": xr.Dataset(
-                {"conductivity": _one_chain(sampled.prior_conductivity, ("entry",), by_entry, units["conductivity"])}
-            ),
+            "prior": prior_group(description, sampled.prior_conductivity, summary, sampled.seed),
             "posterior_predictive": xr.Dataset(replicated),
             "observed_data": xr.Dataset(observed),
             "constant_data": xr.Dataset(stored_logs, by_entry).assign(places),
             "fitted": xr.Dataset(fitted),
         }
+    )
+
+
+def prior_group(description: Description, conductivity: np.ndarray, summary: dict[str, Any], seed: int) -> xr.Dataset:
+    """With draws of every parameter beside those of k, which are [draw, entry]."""
+    units, by_entry = summary["units"], {"entry": np.arange(conductivity.shape[1])}
+    scalars = prior_parameters(description, summary["parameters"], len(conductivity), seed)
+    return xr.Dataset(
+        {"conductivity": _one_chain(conductivity, ("entry",), by_entry, units["conductivity"])}
+        | {name: _one_chain(each, (), {}, units[name]) for name, each in scalars.items()}
     )
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 from jaxheat._errors import InputError, did_you_mean, whole_number
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.long_logs import with_sampled_priors
 from jaxheat._experiment.quantity import Quantity
 from jaxheat._results.labels import DisplayUnit, display_unit, label
 from jaxheat._results.tree import stored_experiment
@@ -75,6 +76,11 @@ class View:
         return np.array([entry["pressure_MPa"] for entry in self.summary["conductivity"]])
 
     @property
+    def concerns_pressure(self) -> bool:
+        """False for one k from a bath, an oven or a retort."""
+        return len(self.pressures) > 1 or self.description.pressurised
+
+    @property
     def means(self) -> dict[str, float]:
         """Of the parameters, in SI units."""
         return {name: stat["mean"] for name, stat in self.summary["parameters"].items() if stat["mean"] is not None}
@@ -113,7 +119,7 @@ class View:
 
     @cached_property
     def parameters(self) -> list[Unknown]:
-        quantities, found = self.description.quantities(), []
+        quantities, found = with_sampled_priors(self.description).quantities(), []
         for name in self.summary["parameters"]:
             unit, prior = display_unit(self.summary["units"][name], quantities.get(name)), self.stored("prior", name)
             draws = unit.show(self.tree["posterior"].data_vars[name].values)

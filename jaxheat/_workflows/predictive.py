@@ -68,23 +68,30 @@ def _add_noise(
         curve[rows] += slow.colour(normals[0]) + fast * normals[1]
 
 
-def pointwise_log_likelihood(prepared: Prepared, values: Values) -> np.ndarray:
-    """[draw, reading], by run, then sensor, then time: the log density of each reading given all the others."""
-    return _of_residuals(prepared.model, values, Noise.given_the_rest)
+def likelihood_and_replicates(prepared: Prepared, values: Values, rng: np.random.Generator) -> np.ndarray:
+    """[2, draw, reading]: the log density of each reading given all the others, and the readings drawn afresh."""
+
+    def both(noise: Noise, readings: np.ndarray, curve: np.ndarray) -> np.ndarray:
+        densities = noise.given_the_rest(readings - curve)
+        unpadded = curve[: len(densities)]
+        return np.array([densities, unpadded + noise.colour(rng.standard_normal(len(unpadded)))])
+
+    return _of_curves(prepared.model, values, both).swapaxes(0, 1)
 
 
 def white_residuals(prepared: Prepared, values: Values) -> np.ndarray:
     """[draw, reading], as independent standard normals."""
-    return _of_residuals(prepared.model, values, lambda noise, residuals: noise.whiten(residuals, np))
+    return _of_curves(prepared.model, values, lambda noise, readings, curve: noise.whiten(readings - curve, np))
 
 
-def _of_residuals(model: Model, values: Values, function: Callable[[Noise, np.ndarray], np.ndarray]) -> np.ndarray:
+def _of_curves(model: Model, values: Values, function: Callable[..., np.ndarray]) -> np.ndarray:
+    """[draw, ..., reading], by run, then sensor, then time."""
     found = []
     for run, curves in zip(model.runs, _curves(model, values), strict=True):
         for column, probe in enumerate(jax.device_get(run.probes)):
-            residuals = probe.readings - np.asarray(probe.expected(curves[..., column].T)).T
-            found.append([function(_noise(model, probe, values, i), each) for i, each in enumerate(residuals)])
-    return np.hstack(found)
+            expected = enumerate(np.asarray(probe.expected(curves[..., column].T)).T)
+            found.append([function(_noise(model, probe, values, i), probe.readings, each) for i, each in expected])
+    return np.concatenate(found, axis=-1)
 
 
 def _spread_over(values: Values, count: int) -> dict[str, np.ndarray]:

@@ -9,8 +9,10 @@ import xarray as xr
 from jaxheat._errors import InputError, whole_number
 from jaxheat._experiment.description import Description
 from jaxheat._experiment.experiment import describe
+from jaxheat._model.prior_draws import prior_conductivity
 from jaxheat._result import Result
-from jaxheat._workflows.predictive import pointwise_log_likelihood
+from jaxheat._results.tree import prior_group
+from jaxheat._workflows.predictive import likelihood_and_replicates
 from jaxheat._workflows.prepare import prepare
 
 _MOST_VALUES = 200_000_000
@@ -22,7 +24,7 @@ def to_arviz(result: Result, *, draws: int = 1000) -> Any:
 
     It is an `InferenceData` under ArviZ 0.23 and a `DataTree` under ArviZ 1. Its `log_likelihood` holds
     `readings`: the log density of each reading given all the others, which is what leaving one out needs
-    when the noise is correlated.
+    when the noise is correlated. `posterior_predictive` holds a replicate of them for each draw.
     """
     import arviz as az
 
@@ -47,10 +49,14 @@ def to_arviz(result: Result, *, draws: int = 1000) -> Any:
             f"Ask for at most {_MOST_VALUES // shape[2] // 2}."
         )
     flat = {str(name): each.values.reshape(-1, *each.shape[2:]) for name, each in posterior.items()}
-    pointwise = pointwise_log_likelihood(prepare(description), flat).reshape(shape)
+    prepared, seed = prepare(description), int(result._tree.attrs["seed"])
+    rng = np.random.default_rng(seed)
+    pointwise, replicated = likelihood_and_replicates(prepared, flat, rng).reshape(2, *shape)
     dims = ("chain", "draw", "reading")
     coords = {"chain": posterior["chain"], "draw": posterior["draw"], "reading": observed["reading"]}
     groups["log_likelihood"] = xr.Dataset({"readings": (dims, pointwise)}, coords)
+    groups["posterior_predictive"] = xr.Dataset({"readings": (dims, replicated, {"units": "K"})}, coords)
+    groups["prior"] = prior_group(description, prior_conductivity(description, rng), result.summary, seed)
     groups |= {"observed_data": observed[["readings"]], "constant_data": observed.drop_vars("readings")}
     return az.InferenceData(**groups) if az.__version__.startswith("0.") else xr.DataTree.from_dict(groups)  # type: ignore
 
