@@ -17,8 +17,10 @@ import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
 from jaxheat._report import diagnostics, page, panels, predictive, priors
+from jaxheat._report.budget import budget
 from jaxheat._results.sampled import Convergence, Fitted, Sampled
 from jaxheat._results.summary import summarise
+from jaxheat._results.text import table
 from jaxheat._results.tree import build_tree
 from jaxheat._results.view import View
 
@@ -332,3 +334,30 @@ def test_a_fault_while_drawing_keeps_the_fit_and_an_interrupt_the_earlier_one(
             "conductivity.csv",
         }
         assert xr.load_datatree(tmp_path / "result.nc", engine="h5netcdf").attrs["seed"] == 1
+
+
+def test_a_report_without_pressure_does_not_speak_of_one(tmp_path, blank_panels):
+    for entries in (1, 3):
+        text = report(synthetic(entries=entries), tmp_path).text
+        answer_and_budget = text[: text.rindex("Fit to the readings")]
+        assert ("pressure" in answer_and_budget.lower()) == (entries > 1)
+
+
+def test_the_budget_puts_the_greater_gain_first():
+    """ln k is a sum of known parts, of which the stated position gives less than the unknown correlation."""
+    tree = synthetic()
+    position, correlation = (tree["posterior"][f"sensor.centre.{key}"] for key in ("position", "correlation"))
+    small, large = np.random.default_rng(1).normal(size=(2, *position.shape))
+    position.values[:], correlation.values[:] = 1e-3 + 5e-4 * small, 10 * np.exp(large)
+    tree["posterior"]["conductivity"].values[..., 0] = 0.5 * np.exp(0.03 * small + 0.04 * large)
+    first, second = budget(View(tree)).blocks[:2]
+    assert "first: noise correlation" in first and "position" in second
+    left = [float(re.findall(r"about ([0-9.]+) %", each)[0]) for each in (first, second)]
+    assert left == pytest.approx([3, 4], rel=4 / np.sqrt(2 * position.size))
+
+
+def test_the_terminal_shows_no_row_of_zeros():
+    summary = jaxheat.open_result(STORED).summary
+    summary["parameters"]["heating"] = {"mean": 3.09924e-8, "sd": 1.2e-10, "q025": 3.08e-8, "q975": 3.12e-8}
+    summary["units"]["heating"] = "K/Pa"
+    assert re.search(r"heating +K/\(100 MPa\) +3\.099 +0\.012", table(summary)) and "0.0000" not in table(summary)

@@ -22,7 +22,7 @@ _REST = "The rest"
 _EXACT = "A quantity that is stated without ± has no share here, though any error in it passes into k."
 _CAPTION = (
     f"A quantity's share of k's variance comes from what was stated or assumed of it. \"{_REST}\" is "
-    "the noise in the readings, and k's freedom between the held pressures."
+    "the noise in the readings"
 )
 
 
@@ -42,12 +42,15 @@ def budget(view: View) -> Section:
         Panel(partial(_plot, entry.label, short, column), f"Budget of {entry.label}", 0.3 + 0.3 * len(labels))
         for entry, column in zip(entries, table.T, strict=True)
     ]
+    freedom = ", and k's freedom between the held pressures" * (len(view.entries) > 1)
+    more = "runs, longer holds or more pressures" if view.description.pressurised else "runs or probes"
+    advice = _advice(entries, inputs, caused, removable)
     return Section(
         _TITLE,
         [
-            *_advice(entries, inputs, caused, removable),
+            *(advice or [f"No single input causes much of k's spread. To narrow it, add {more}."]),
             Table("Shares of k's variance", ["Quantity", *(entry.label for entry in entries)], rows),
-            Gallery("budget", _CAPTION, panels),
+            Gallery("budget", _CAPTION + freedom + ".", panels),
             _EXACT,
         ],
     )
@@ -68,23 +71,22 @@ def _inputs(view: View) -> tuple[list[Unknown], list[list[tuple[np.ndarray, Quan
 def _advice(
     entries: Sequence[Unknown], inputs: Sequence[Unknown], caused: np.ndarray, removable: np.ndarray
 ) -> list[str]:
-    """The stated quantity that causes most, and the unstated one whose measurement would help most."""
-    unstated, found = np.array([bool(each.quantity and each.quantity.unknown) for each in inputs], bool)[:, None], []
-    for lead, scores in (
-        ("Measure this better first", caused * ~unstated),
-        ("It would help to measure this", removable * unstated),
-    ):
-        if scores.size and scores.max() >= _WORTH_NAMING:
-            row, column = np.unravel_index(scores.argmax(), scores.shape)
-            name, spread = inputs[row].label, 100 * np.log(entries[column].draws).std()
-            left = spread * np.sqrt(1 - removable[row, column])
-            found.append(
-                f"{lead}: {name[0].lower()}{name[1:]}. Knowing it exactly would take the standard deviation of "
-                f"{entries[column].label} from {spread:.2g} % to about {left:.2g} %."
-            )
-    return found or [
-        "No single input causes much of k's spread. To narrow it, add runs, longer holds or more pressures."
-    ]
+    """The stated quantity and the unstated one whose measurement would gain most, the greater gain first."""
+    unstated = np.array([bool(each.quantity and each.quantity.unknown) for each in inputs], bool)[:, None]
+    spreads = np.array([100 * np.log(each.draws).std() for each in entries])
+    gains = spreads * (1 - np.sqrt(1 - removable))
+    # A stated quantity that only follows another is not to blame.
+    worthwhile = (~unstated & (caused >= _WORTH_NAMING), unstated & (removable >= _WORTH_NAMING))
+    best = [np.unravel_index((gains * each).argmax(), gains.shape) for each in worthwhile if each.any()]
+    found = []
+    leads = ("Measure this better first", "It would help to measure this")
+    for lead, (row, column) in zip(leads, sorted(best, key=lambda each: -gains[each]), strict=False):
+        name, spread = inputs[row].label, spreads[column]
+        found.append(
+            f"{lead}: {name[0].lower()}{name[1:]}. Knowing it exactly would take the standard deviation of "
+            f"{entries[column].label} from {spread:.2g} % to about {spread - gains[row, column]:.2g} %."
+        )
+    return found
 
 
 def _plot(title: str, names: Sequence[str], shares: np.ndarray, ax: Axes) -> None:

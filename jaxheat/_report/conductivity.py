@@ -1,8 +1,8 @@
-"""Plots of k over pressure."""
+"""Plots of k."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from jaxheat._report.style import BLUE, GREY, VERMILION, label_axes
 from jaxheat._results.labels import CELSIUS
@@ -22,10 +22,30 @@ def plot_conductivity(view: View, ax: Axes) -> None:
             marker="x" if len(pressures) == 1 else "",
             label="assumed (not used by the fit)",
         )
-    # The figure may be pasted elsewhere, without the page's verdict.
+    label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", _title(view))
+
+
+def plot_single_conductivity(view: View, ax: Axes) -> None:
+    """The posterior of a k that has nothing to do with pressure."""
+    draws, (stat,) = view.entries[0].draws.ravel(), view.summary["conductivity"]
+    mean, low, high = np.array([stat[key] for key in ("mean", "q025", "q975")], dtype=float)
+    if 0 < np.ptp(draws) < np.inf:
+        counts, edges = np.histogram(draws, int(np.clip(np.sqrt(draws.size), 5, 40)), density=True)
+        ax.stairs(counts, edges, fill=True, color=BLUE, alpha=0.5)
+    ax.axvspan(low, high, color=GREY, alpha=0.2, linewidth=0, zorder=0, label="95 % interval")
+    ax.axvline(mean, color=BLUE, label="posterior mean")
+    if assumed := view.description.conductivity.assumed:
+        k = np.interp(view.pressures[0] * 1e6, *assumed)
+        ax.axvline(k, color=VERMILION, linestyle="--", label="assumed (not used by the fit)")
+    ax.set_yticks([])
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    label_axes(ax, "k [W/(m K)]", "Density", _title(view))
+
+
+def _title(view: View) -> str:
+    """The figure may be pasted elsewhere, without the page's verdict."""
     subject = "Thermal conductivity" if view.summary["converged"] else "NOT CONVERGED: k"
-    celsius = CELSIUS.show(view.summary["at_temperature_K"])
-    label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", f"{subject} at {celsius:.1f} °C")
+    return f"{subject} at {CELSIUS.show(view.summary['at_temperature_K']):.1f} °C"
 
 
 def plot_prior_band(view: View, ax: Axes) -> None:

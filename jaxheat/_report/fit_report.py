@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxheat._report import chains, curves, predictive, priors, verdict
 from jaxheat._report.budget import budget
-from jaxheat._report.conductivity import plot_conductivity, plot_prior_band
+from jaxheat._report.conductivity import plot_conductivity, plot_prior_band, plot_single_conductivity
 from jaxheat._report.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
 from jaxheat._report.heating import heating
 from jaxheat._report.inputs import inputs
@@ -50,6 +50,9 @@ def _answer(view: View, warnings: Sequence[Notice]) -> Section:
     caption = "The posterior mean of k, with its 95 % interval" + (
         " at each pressure." if len(entries) > 1 else ". One k was fitted, and is listed at the mean pressure."
     )
+    if not view.concerns_pressure:
+        panel = Panel(partial(plot_single_conductivity, view), "k, with its 95 % interval", 2.1, 4.2, zoom=1.8)
+        caption = "The posterior of k, with its mean and its 95 % interval."
     caveat = (
         "The interval holds only if the experiment is described rightly, and the absence of a warning does not prove "
         "that it is. A wrong size or probe position can fit the readings well and still give a wrong k."

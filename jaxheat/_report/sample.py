@@ -18,7 +18,8 @@ _ALWAYS = (
 
 def sample_section(description: Description, means: Mapping[str, float] | None = None) -> Section:
     """`means` are a fit's, by name and in SI units. Any other quantity is drawn at its central value."""
-    caption = "To scale, at atmospheric pressure" + ", with inferred sizes and positions at their means" * bool(means)
+    caption = "To scale" + ", at atmospheric pressure" * description.pressurised
+    caption += ", with inferred sizes and positions at their means" * bool(means)
     caption += ". Every shape is symmetric, so probes are drawn to one side of its centre."
     if any(each.inferred for run in description.runs for place in run.positions.values() for each in place):
         caption += " A pale bar is what was stated of a position: ± 2 sd, or anywhere if it is unknown."

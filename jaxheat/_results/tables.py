@@ -28,7 +28,8 @@ def conductivity_table(view: View) -> Table:
         mean, sd, _ = text.cells(diffusivity, 1e6)
         rows.append([f"{entry['pressure_MPa']:.1f}", *text.cells(entry), mean if sd == "0" else f"{mean} ± {sd}"])
     caption = f"Thermal conductivity k in W/(m K), at {CELSIUS.show(summary['at_temperature_K']):.1f} °C"
-    return Table(caption, ["Pressure [MPa]", "k", "sd", "95 % interval", "Diffusivity [mm²/s]"], rows, 0)
+    heading, first = ["Pressure [MPa]", "k", "sd", "95 % interval", "Diffusivity [mm²/s]"], 1 - view.concerns_pressure
+    return Table(caption, heading[first:], [row[first:] for row in rows], 0)
 
 
 def heating_table(view: View) -> Table:

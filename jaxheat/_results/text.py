@@ -4,10 +4,18 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from jaxheat._results.labels import HEATING
+from jaxheat._results.labels import HEATING, DisplayUnit
 
 _HEATING_STRIDE = 6  # five of its 25 entries, with both ends
 STAT = ("mean", "sd", "q025", "q975")
+# In SI these would be a row of zeros or of digits. A terminal may show only ASCII.
+_FOR_TERMINAL = {
+    "K/Pa": HEATING,
+    "Pa": DisplayUnit("MPa", 1e-6),
+    "m": DisplayUnit("mm", 1e3),
+    "1/K": DisplayUnit("1e-4/K", 1e4),
+    "1/K2": DisplayUnit("1e-6/K2", 1e6),
+}
 _PLACES = {"pressure_MPa": "pressure [MPa]", "time_s": "time [s]"}
 
 
@@ -36,11 +44,16 @@ def table(summary: dict[str, Any]) -> str:
         lines += align([[_PLACES["pressure_MPa"], "mean", "sd", "95 % interval"], *rows], 0)
     if parameters:
         rows = [
-            ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, units[name], *cells(stat)]
+            ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, *_in_plain_unit(stat, units[name])]
             for name, stat in parameters.items()
         ]
         lines += ["", *align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
     return "\n".join([*lines, "", convergence(summary), *warning_codes(summary)])
+
+
+def _in_plain_unit(stat: dict[str, float | None], si: str) -> list[str]:
+    unit = _FOR_TERMINAL.get(si, DisplayUnit(si))
+    return [unit.symbol, *cells(stat, unit.factor)]
 
 
 def warning_codes(summary: dict[str, Any]) -> list[str]:
