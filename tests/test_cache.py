@@ -279,3 +279,9 @@ def test_a_new_process_fits_without_compiling_and_draws_the_same(run_python, tmp
         run_python(code.format(scripts=str(SCRIPTS), paper=paper, warm=state == "warm", out=str(tmp_path / state)))
     for state in states[1:]:
         np.testing.assert_array_equal(np.load(tmp_path / f"{state}.npy"), np.load(tmp_path / "cold.npy"))
+
+
+def test_only_settings_for_caches_and_logs_are_left_out_of_the_key():
+    idle = ["jax_log_compiles", "jax_debug_log_modules", "jax_logging_level", "jax_compilation_cache_dir"]
+    names = [*idle, "jax_use_logistic_primitive", "jax_logistic_lowering", "jax_enable_x64"]
+    assert [name for name in names if software._IDLE_SETTING.search(name)] == idle

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import re
 import sys
 from contextlib import suppress
 from functools import cache
@@ -16,6 +17,7 @@ import scipy
 from jax.extend.backend import get_default_device
 
 _PACKAGE = Path(__file__).parents[1]
+_IDLE_SETTING = re.compile(r"cache|_log(ging)?(_|$)")  # not `logistic`
 _PROCESSOR_LINES = ("model name", "flags", "Features", "CPU part", "isa", "cpu\t")
 
 
@@ -40,7 +42,7 @@ def settings() -> tuple[Any, ...]:
 
 @cache
 def _setting_names() -> list[str]:
-    return sorted(name for name in jax.config.values if "cache" not in name and "_log" not in name)
+    return sorted(name for name in jax.config.values if not _IDLE_SETTING.search(name))
 
 
 def is_intercepted() -> bool:
