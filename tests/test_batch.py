@@ -7,12 +7,14 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from builders import DATA, build, plunge, to_toml, with_log
 
 import jaxheat
+from jaxheat._cli import cluster as cluster_options
 from jaxheat._cli import main
 from jaxheat._logs.delimited import write_delimited
 from jaxheat._results import comparison
@@ -220,3 +222,45 @@ def test_a_calibration_study_is_the_same_in_two_processes(tmp_path):
     assert (first[0], first[2], second[0], second[2]) == (alone[0], 0, "", 0), first[1] + second[1]
     assert len((table := (tmp_path / "one" / "study.csv").read_text()).splitlines()) > 5
     assert (tmp_path / "two" / "study.csv").read_text() == table
+
+
+KILLED_AT_BEEF = """
+import os, signal, sys
+from jaxheat._cli import main
+from jaxheat._results.comparison import CONVERGED, Outcome
+from jaxheat._workflows import batch, cluster
+
+def fit(name, file, *_):
+    if name == "beef":
+        os.kill(os.getpid(), signal.SIGKILL)
+    stat = {"pressure_MPa": 0.1, "mean": 0.5, "sd": 0.01, "q025": 0.48, "q975": 0.52}
+    return Outcome(name, str(file), CONVERGED, [stat], 290.0)
+
+batch._fit, cluster._SILENT_SECONDS = fit, 5
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_process_costs_only_the_fit_that_it_had_begun(tmp_path):
+    names = ["apple", "bean", "cod", "beef", "egg", "fig"]  # process 1 finishes bean, and never reaches fig
+    first, second = launch(*[["-c", KILLED_AT_BEEF, "batch", *names, "--out", tmp_path]] * 2)
+    assert (first[2], second[2]) == (70, -9), first[1]
+    assert {row["experiment"]: row["status"] for row in rows(tmp_path)} == dict.fromkeys(names, "converged") | {
+        "beef": "fault"
+    }
+    assert "[fig]" in first[1] and "[bean]" not in first[1] and "was killed" in first[0]
+
+
+def test_patterns_are_expanded_where_the_shell_has_not(tmp_path):
+    for name in ("b.toml", "a.toml", "[a].toml", "notes.txt"):
+        (tmp_path / name).touch()
+    assert [each.name for each in name_experiments([tmp_path / "?.toml"]).values()] == ["a.toml", "b.toml"]
+    for name in ("[a].toml", "*.none"):
+        assert list(name_experiments([tmp_path / name]).values()) == [tmp_path / name]
+
+
+def test_windows_is_told_that_it_cannot_join_processes(monkeypatch):
+    monkeypatch.setattr(cluster_options, "sys", SimpleNamespace(platform="win32"))
+    with pytest.raises(jaxheat.InputError, match="on Windows"):
+        cluster_options.read_cluster(SimpleNamespace(coordinator="127.0.0.1:29500", processes=2, process_id=0))

@@ -4,6 +4,7 @@ import errno
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from jaxheat import _files
 from jaxheat._cli import main
 from jaxheat._kernels.target import Target
 from jaxheat._logs.delimited import write_delimited
+from jaxheat._report import folder
 from jaxheat._workflows import checkpoint, stopping
 
 CHECKPOINT = "out/.jaxheat/checkpoint.npz"
@@ -124,6 +126,7 @@ def test_changed_inputs_are_refused_and_the_result_stays(experiment, tmp_path, c
     assert "the experiment changed" in refusal()
     (tmp_path / "e.toml").write_text("# Only reworded.\n" + to_toml(changed(experiment, {"sample.radius": "2 cm"})))
     whole = (tmp_path / CHECKPOINT).read_bytes()
+    (tmp_path / CHECKPOINT).with_name("checkpoint.previous.npz").unlink()
     for damaged in (whole[: len(whole) // 2], whole[:5000] + b"?" * 99 + whole[5099:], pickle.dumps([1])):
         (tmp_path / CHECKPOINT).write_bytes(damaged)
         assert "damaged" in refusal()
@@ -148,7 +151,12 @@ def test_a_full_disk_loses_nothing(monkeypatch, tmp_path, capsys):
         patch.setattr(checkpoint, "_LEAST_SECONDS", 0)
         assert fit("--ess", "9000") == 2
     assert "Make room" in capsys.readouterr().err
-    assert {path.name for path in (tmp_path / "out").rglob("*")} <= {".jaxheat", "checkpoint.npz", "lock"}
+    assert {path.name for path in (tmp_path / "out").rglob("*")} <= {
+        ".jaxheat",
+        "checkpoint.npz",
+        "checkpoint.previous.npz",
+        "lock",
+    }
     assert fit("--resume") == 0
     assert draws().identical(draws("unbroken"))
 
@@ -167,3 +175,61 @@ def test_a_second_writer_is_turned_away_and_dead_drafts_are_cleared(tmp_path, mo
     assert mine.exists() and not draft.exists()
     with np.load(CHECKPOINT, allow_pickle=False) as arrays:
         assert json.loads(arrays["outline"].tobytes()) and all(arrays[key].dtype != object for key in arrays)
+
+
+def test_one_damaged_checkpoint_does_not_lose_the_run(tmp_path, capsys):
+    assert fit() == 0
+    first = draws()
+    (tmp_path / CHECKPOINT).write_bytes(b"damaged")
+    assert fit("--resume") == 0
+    assert "from the checkpoint before it" in capsys.readouterr().err and draws().identical(first)
+
+
+def test_starting_again_over_an_unfinished_fit_is_said_and_can_be_undone(interrupt, tmp_path, capsys):
+    assert (fit("--seed", "3"), fit("--seed", "3")) == (0, 0)
+    assert "unfinished" not in capsys.readouterr().err
+    first = draws()
+    interrupt(1)
+    assert fit("--seed", "3") == 130
+    interrupt(10**6)
+    assert fit() == 0
+    assert "holds an unfinished fit" in capsys.readouterr().err
+    (tmp_path / CHECKPOINT).with_name("checkpoint.unfinished.npz").replace(tmp_path / CHECKPOINT)
+    assert fit("--resume") == 0
+    assert draws().identical(first)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_takes_a_result_and_keeps_no_lock(code, monkeypatch, tmp_path, caplog):
+    def unsupported(*_):
+        raise OSError(code, "no locks")
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    (tmp_path / "out" / ".jaxheat").mkdir(parents=True)
+    (tmp_path / "out" / ".jaxheat" / "lock").write_text("1\nanother-node\n")  # as a killed soft lock leaves it
+    jaxheat.open_result(DATA / "format-1").save(tmp_path / "out")
+    assert "has no locks" in caplog.text and jaxheat.open_result("out").summary
+
+
+@pytest.mark.parametrize("name", ["conductivity.csv", "report.html", "a.png"])
+def test_an_output_that_is_open_elsewhere_leaves_the_folder_as_it_was(name, monkeypatch, tmp_path):
+    def write(subject, *figures):
+        data = dict.fromkeys(("result.nc", "summary.json", "conductivity.csv"), subject.encode())
+        pages = {each: folder.mark(Path(each).name, subject).encode() for each in ("report.html", *figures)}
+        folder.write(tmp_path / "out", folder.FIT, subject, data=data, report=pages)
+
+    def contents():
+        return {path: path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()}
+
+    def as_on_windows(old, new, replace=Path.replace):
+        if name in (old.name, new.name):
+            raise PermissionError(errno.EACCES, "used by another process")
+        return replace(old, new)
+
+    write("old", "figures/a.png")
+    (tmp_path / "out" / "figures" / "b.png").write_text("the user's")
+    before = contents()
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    with pytest.raises(jaxheat.InputError, match=f"{name}: this cannot be replaced"):
+        write("new", "figures/b.png", "figures/c.png")
+    assert contents() == before

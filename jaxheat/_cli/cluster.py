@@ -3,6 +3,7 @@
 import argparse
 import ipaddress
 import socket
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,10 @@ def read_cluster(arguments: argparse.Namespace) -> Cluster | None:
     given = (arguments.coordinator, arguments.processes, arguments.process_id)
     if given == (None, None, None):
         return None
+    if sys.platform == "win32":
+        raise InputError(
+            "--coordinator: JAX cannot join processes on Windows. Run one process without it, or use WSL or Linux."
+        )
     if None in given:
         raise InputError("--coordinator, --processes and --process-id go together. Give all three, or none.")
     processes = whole_number(arguments.processes, 1, 10_000, name="--processes")

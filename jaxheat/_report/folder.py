@@ -51,20 +51,26 @@ def write(folder: Path, kind: str, subject: str, *, data: Mapping[str, bytes], r
 
     had_figures = any(folder.glob(f"{FIGURES}/*"))
 
-    def make_room() -> None:
+    moves: dict[Path, Path | None] = {}
+
+    def in_the_way() -> dict[Path, Path | None]:
         check(folder, kind)  # again, now that no other writer can come between
         if (folder / kind).is_file() and not _is_ours(folder / kind):
-            _set_aside(folder / kind)
+            moves[folder / kind] = _free_name(folder / kind)
         for path in (folder / PAGE, *folder.glob(f"{FIGURES}/*.png")):
             found = _subject(path)
             if found is None and path in contents and path.exists():
-                _set_aside(path)
+                moves[path] = _free_name(path)
             elif found not in (None, subject):
-                path.unlink()
+                moves[path] = None
+        return moves
 
-    with locked(folder), replacing(list(contents), before=make_room) as drafts:
+    with locked(folder), replacing(list(contents), in_the_way=in_the_way) as drafts:
         for draft, content in zip(drafts, contents.values(), strict=True):
             draft.write_bytes(content)
+    for path, kept in moves.items():
+        if kept:
+            log.warning(f"jaxheat did not write {path}, and has kept it as {kept.name}.")
     if not report and had_figures:
         with suppress(OSError):  # it holds the user's files
             (folder / FIGURES).rmdir()
@@ -92,7 +98,6 @@ def _subject(path: Path) -> str | None:
     return match[2] if match and match[1] == path.name else None
 
 
-def _set_aside(path: Path) -> None:
+def _free_name(path: Path) -> Path:
     names = (path.with_name(f"{path.stem}.kept-{number}{path.suffix}") for number in count(1))
-    kept = path.rename(next(name for name in names if not name.exists()))
-    log.warning(f"jaxheat did not write {path}, and has kept it as {kept.name}.")
+    return next(name for name in names if not name.exists())

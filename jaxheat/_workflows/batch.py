@@ -42,7 +42,11 @@ def fit_all(
                 log.error(traceback.format_exc() + PLEASE_REPORT)
                 return Outcome(name, str(file), comparison.FAULT, error=f"{type(error).__name__}: {error}")
 
-    return [Outcome(*each) for each in spread(fit_one, len(names), plan=[names, options, resume, report])]
+    def lost(number: int) -> Outcome:
+        cause = "Its process was killed, perhaps for lack of memory. Run the batch again with --resume."
+        return Outcome(names[number], str(files[names[number]]), comparison.FAULT, error=cause)
+
+    return [Outcome(*each) for each in spread(fit_one, len(names), plan=[names, options, resume, report], lost=lost)]
 
 
 def _fit(name: str, file: Path, folder: Path, options: dict[str, Any], resume: bool, report: bool) -> Outcome:

@@ -1,5 +1,6 @@
 """Which experiments a batch holds, and the folder that each gets."""
 
+import glob
 import os
 import re
 import unicodedata
@@ -16,13 +17,19 @@ _RESERVED = re.compile(rf"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|{re.escape(TABLE)
 def name_experiments(paths: Iterable[Path]) -> dict[str, Path]:
     """Each file once, in the order given, under a name that does not depend on that order."""
     files: dict[Path, Path] = {}
-    for path in paths:
+    for path in (each for typed in paths for each in _expanded(typed)):
         file = path / _USUAL if os.path.isdir(path) else path  # noqa: PTH112, since `is_dir` can raise
         # A linked file is not followed, since its logs are those beside the link.
         files.setdefault(Path(os.path.realpath(file.parent), file.name), file)
     places = sorted(files)
     names = dict(zip(places, _distinct([_words(place) for place in places]), strict=True))
     return {names[place]: file for place, file in files.items()}
+
+
+def _expanded(path: Path) -> list[Path]:
+    """Windows shells pass `*.toml` on as it is. A pattern that matches nothing stays, to be reported."""
+    matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
+    return [Path(each) for each in matches] or [path]
 
 
 def _words(place: Path) -> Sequence[str]:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import time
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -31,6 +32,7 @@ class Saved(NamedTuple):
     request: Request
     found: Found | None = None
     progress: Progress | None = None
+    running: bool = False  # false once the sampling has ended
 
 
 _RECORDS = (Saved, Request, Found, Mode, Progress, Adaptation, Batch, Proposal, StudentT, Warp, Bend)
@@ -41,37 +43,58 @@ class Checkpoint:
 
     def __init__(self, folder: Path, description: Description) -> None:
         self.folder, self.path = folder, folder / OWN_FOLDER / "checkpoint.npz"
+        self._previous = self.path.with_name("checkpoint.previous.npz")
         self._identity = _identity(description)
         self._due, self._has_warned = 0.0, False
 
     def load(self) -> Saved | None:
-        if not self.path.exists():
+        if not self.path.exists() and not self._previous.exists():
             if (self.folder / "result.nc").exists():
                 raise InputError(
                     f"{self.folder}: the result here has no checkpoint, so it cannot be resumed. {_AFRESH}"
                 )
             return None
-        try:
-            stored = read_archive(self.path, _RECORDS)
-            changed, saved = (
-                [key for key, each in self._identity.items() if stored["identity"].get(key) != each],
-                stored["saved"],
-            )
-        except Exception:  # zip, NumPy and JSON each have their ways to fail
-            raise InputError(f"{self.path}: this checkpoint is damaged, or is another version's. {_AFRESH}") from None
+        if (stored := self._newest_whole()) is None:
+            raise InputError(f"{self.path}: this checkpoint is damaged, or is another version's. {_AFRESH}")
+        path, identity, saved = stored
+        changed = [key for key, each in self._identity.items() if identity.get(key) != each]
         if changed:
             raise InputError(
                 f"{self.folder}: cannot resume, since {' and '.join(changed)} changed after this fit began. "
                 f"Undo the change, or choose another --out. {_AFRESH}"
             )
+        if path != self.path:
+            log.warning(f"{self.path} is damaged or missing, so the fit goes on from the checkpoint before it.")
+            path.replace(self.path)
         return saved
+
+    def start_afresh(self) -> None:
+        """Set an unfinished fit's checkpoint aside, and say so."""
+        if stored := self._newest_whole():
+            path, _, saved = stored
+            if saved.running or not (self.folder / "result.nc").exists():
+                kept = path.replace(self.path.with_name("checkpoint.unfinished.npz"))
+                log.warning(
+                    f"{self.folder} holds an unfinished fit, and without --resume this one starts again. To go on "
+                    f"with that one, press Ctrl-C, move {kept} to {self.path.name}, and add --resume."
+                )
+        for path in (self.path, self._previous):
+            path.unlink(missing_ok=True)
+
+    def _newest_whole(self) -> tuple[Path, dict[str, Any], Saved] | None:
+        for path in (self.path, self._previous):
+            with suppress(Exception):  # zip, NumPy and JSON each have their ways to fail
+                stored = read_archive(path, _RECORDS)
+                return path, dict(stored["identity"]), stored["saved"]
+        return None
 
     def save(self, state: Saved, urgent: bool = False) -> None:
         began = time.monotonic()
         if began < self._due and not urgent:
             return
         try:
-            with replacing([self.path]) as (draft,):
+            moves = {self.path: self._previous} if self.path.exists() else {}
+            with replacing([self.path], in_the_way=lambda: moves) as (draft,):
                 write_archive(draft, {"identity": self._identity, "saved": state})
         except InputError as error:  # the disk may have room again by the end
             if not self._has_warned:

@@ -22,20 +22,23 @@ def fit_in(folder: Path, experiment: Experiment, options: dict[str, Any], resume
     if saved is None:
         if resume:
             log.info(f"There is nothing to resume in {folder}, so the fit starts from the beginning")
+        checkpoint.start_afresh()
         saved = Saved(Request(**options))
     else:
         saved = saved._replace(request=_continuing(saved.request, options, folder))
         log.info("Resuming from the checkpoint")
-    latest = saved
+    latest = saved._replace(running=True)
 
     def report(found: Found, progress: Progress | None) -> None:
         nonlocal latest
-        latest = Saved(saved.request, found, progress)
+        latest = Saved(saved.request, found, progress, running=True)
         checkpoint.save(latest, urgent=progress is None)
 
     checkpoint.save(latest, urgent=True)
     try:
-        return run_fit(describe(experiment), saved.request, saved.found, saved.progress, report)
+        result = run_fit(describe(experiment), saved.request, saved.found, saved.progress, report)
+        latest = latest._replace(running=False)
+        return result
     finally:  # also after Ctrl-C
         checkpoint.save(latest, urgent=True)
 
