@@ -15,11 +15,17 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def _compile_once(tmp_path_factory):
-    """Most of the suite's time is compilation, so its processes share a cache for the one run."""
+    """Most of the suite's time is compilation, so its workers and their subprocesses share JAX's cache.
+
+    It lasts for the one run, unless JAX_COMPILATION_CACHE_DIR names a folder.
+    """
     folder = tmp_path_factory.getbasetemp()
     shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
-    jax.config.update("jax_compilation_cache_dir", str(shared / "compiled"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    jax.config.update(
+        "jax_compilation_cache_dir", os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(shared / "compiled"))
+    )
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
 
 
 @pytest.fixture
