@@ -1,4 +1,4 @@
-"""The judges in scripts/ must be able to fail. The studies themselves are too long for tests, and run in .ci/run."""
+"""The judges in scripts/ must be able to fail. The studies themselves are too long for tests, and run in CI."""
 
 import sys
 from pathlib import Path
