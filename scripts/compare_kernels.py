@@ -23,13 +23,12 @@ from kernels import KERNELS, WRONG_ON_PURPOSE, Start
 from matplotlib.figure import Figure
 
 import jaxheat
+from jaxheat._core.files import prepare_folder, replacing
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.priors import conductivity_entries
-from jaxheat._files import prepare_folder, replacing
+from jaxheat._fit import samplers
+from jaxheat._fit.prepare import Prepared, check_fittable, prepare
 from jaxheat._model.averaging import averaged
-from jaxheat._workflows import samplers
-from jaxheat._workflows.checks import check_fittable
-from jaxheat._workflows.prepare import Prepared, prepare
 
 MOST_Z, MOST_RHAT = 5.0, 1.05
 ENOUGH_DRAWS = 100_000  # of all chains together

@@ -16,13 +16,13 @@ import numpyro
 from numpyro import handlers
 from numpyro.infer.mcmc import MCMCKernel
 
+from jaxheat._fit import samplers
+from jaxheat._fit.prepare import Prepared, batch_size, make_target
 from jaxheat._kernels.chains import MakeKernel, kernel_chains, nuts, twalk_chains
 from jaxheat._kernels.importance import ImportanceChains
 from jaxheat._kernels.independence import adapt
 from jaxheat._kernels.target import Target
 from jaxheat._model.posterior import Model
-from jaxheat._workflows import samplers
-from jaxheat._workflows.prepare import Prepared, batch_size, make_target
 
 _WALK_THINNING = 2  # steps per draw and coordinate
 _WALK_WARMUP = 150  # draws

@@ -14,12 +14,12 @@ import pytest
 from builders import DATA, build, plunge, to_toml, with_log
 
 import jaxheat
+from jaxheat._batch import comparison
+from jaxheat._batch import run as batch
+from jaxheat._batch.names import name_experiments
 from jaxheat._cli import cluster as cluster_options
 from jaxheat._cli import main
 from jaxheat._logs.delimited import write_delimited
-from jaxheat._results import comparison
-from jaxheat._workflows import batch
-from jaxheat._workflows.batch_names import name_experiments
 
 QUICK = {"numerics": {"modes": 8, "steps": 60}, "run.0.interval": "20 s"}
 TRUTHS = {"apple": 0.4, "beef": 0.5, "cod": 0.6}
@@ -227,8 +227,9 @@ def test_a_calibration_study_is_the_same_in_two_processes(tmp_path):
 KILLED_AT_BEEF = """
 import os, signal, sys
 from jaxheat._cli import main
-from jaxheat._results.comparison import CONVERGED, Outcome
-from jaxheat._workflows import batch, cluster
+from jaxheat._batch.comparison import CONVERGED, Outcome
+from jaxheat._batch import run as batch
+from jaxheat._batch import cluster
 
 def fit(name, file, *_):
     if name == "beef":

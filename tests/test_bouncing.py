@@ -13,10 +13,10 @@ from scipy import stats
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._fit import stopping
 from jaxheat._kernels import bouncing
 from jaxheat._kernels.paths import Walls
 from jaxheat._kernels.target import Target
-from jaxheat._workflows import stopping
 
 LIMIT = 4.5  # standard errors
 READINGS = np.array([0.1, 0.9, 0.4, 2.0])

@@ -12,13 +12,13 @@ import pytest
 from builders import build, paper, plunge, with_log
 
 import jaxheat
+from jaxheat._conductivity.paper.stock import StockedExchange
 from jaxheat._experiment.experiment import describe
+from jaxheat._fit import prepare
 from jaxheat._kernels import chains, paths, target, threads, traces
 from jaxheat._kernels.devices import accelerator_memory, batch_for
-from jaxheat._model.gmrf.stock import StockedExchange
 from jaxheat._model.posterior import build_model
 from jaxheat._model.resolution import rough_resolution
-from jaxheat._workflows import prepare
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -143,7 +143,7 @@ def test_jobs_run_on_each_local_device_in_turns_and_a_failure_stops_them(run_pyt
         jax.config.update("jax_num_cpu_devices", 3)
         from jaxheat._kernels.devices import current_device
         from jaxheat._kernels.threads import map_in_threads
-        from jaxheat._workflows.spread import spread
+        from jaxheat._batch.spread import spread
 
         def where():
             return {current_device().id, *map_in_threads(lambda _: jax.numpy.ones(1).device.id, range(4))}

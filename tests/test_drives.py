@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxheat
-from jaxheat._experiment.denoise import underlying_path
+from jaxheat._core.quantity import stated
+from jaxheat._core.units import LENGTH
+from jaxheat._data.denoise import underlying_path
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.quantity import stated
+from jaxheat._fit.report.variance_shares import variance_share
 from jaxheat._results import model_warnings, reading_warnings
-from jaxheat._results.budget import variance_share
-from jaxheat._units import LENGTH
 
 TIMES = np.arange(600.0)
 PRESSURE = np.interp(TIMES, [20, 140, 400, 402], [0.1, 600, 600, 0.1])

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from jaxheat import InputError
 from jaxheat._cli import main
+from jaxheat._core.files import LARGEST_FILE
 from jaxheat._experiment.inspection import inspect_log
-from jaxheat._files import LARGEST_FILE
 from jaxheat._logs import limits
 from jaxheat._logs.overview import clean_columns
 from jaxheat._logs.read import read_log

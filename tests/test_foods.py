@@ -11,7 +11,7 @@ from test_bodies import BRICK, CAN, PLASTIC, RAMPS
 from test_materials import SCHEDULE, assert_matches, conductivity, document, table, tabled
 
 import jaxheat
-from jaxheat._experiment import water
+from jaxheat._description import water
 from jaxheat._experiment.document import logs, to_document, with_logs
 from jaxheat._experiment.experiment import describe, from_document
 

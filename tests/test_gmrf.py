@@ -9,13 +9,13 @@ from numpyro.distributions.transforms import biject_to
 from scipy import special, stats
 
 import jaxheat
+from jaxheat._conductivity.paper import sampler
+from jaxheat._conductivity.paper.field import field
+from jaxheat._conductivity.paper.marginal import draw_sigma2
+from jaxheat._conductivity.paper.region import flat_walls, mean_growth, region, slacks
+from jaxheat._conductivity.paper.stock import StockedExchange
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.priors import paper_setting
-from jaxheat._model.gmrf import sampler
-from jaxheat._model.gmrf.field import field
-from jaxheat._model.gmrf.marginal import draw_sigma2
-from jaxheat._model.gmrf.region import flat_walls, mean_growth, region, slacks
-from jaxheat._model.gmrf.stock import StockedExchange
 
 pytestmark = pytest.mark.usefixtures("float64")
 

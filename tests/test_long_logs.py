@@ -11,13 +11,13 @@ from test_fit import assert_covers, codes, series
 from test_predict import result_with
 
 import jaxheat
-from jaxheat._experiment import long_logs
-from jaxheat._experiment.description import Blocks
+from jaxheat._description import long_logs
+from jaxheat._description.description import Blocks
 from jaxheat._experiment.experiment import describe
+from jaxheat._fit.report.priors import prior_interval
 from jaxheat._model import averaging
 from jaxheat._model.block_noise import BlockNoise, block_timing
 from jaxheat._model.noise import Readings
-from jaxheat._report.priors import prior_interval
 
 
 @pytest.mark.parametrize(("correlation", "fast"), [(None, 0.0), (0.05, 0.0), (4.0, 0.2), (900.0, 0.0)])

@@ -5,10 +5,10 @@ import io
 import pytest
 
 from jaxheat import InputError
-from jaxheat._experiment.columns import Columns
+from jaxheat._core.units import TEMPERATURE
+from jaxheat._data.columns import Columns
 from jaxheat._experiment.inspection import inspect_log, start_experiment
 from jaxheat._logs.read import read_log
-from jaxheat._units import TEMPERATURE
 
 TENS = [0, 10, 20, 30, 40, 50]
 CORE = [20.5, 21.5, 22.5, 23.5, 24.5, 25.5]

@@ -16,11 +16,11 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._description.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.priors import conductivity_entries
-from jaxheat._model.treatment import treat
-from jaxheat._report.prediction_report import _inputs
+from jaxheat._predict.report import _inputs
+from jaxheat._predict.treatment import treat
 from jaxheat._results.caution import Caution
 from jaxheat._results.prediction_text import hold_sentence
 from jaxheat._results.sampled import Convergence, Fitted, Sampled

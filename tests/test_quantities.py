@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy.stats import lognorm
 
 from jaxheat import InputError
-from jaxheat import _units as units
-from jaxheat._experiment import rules
-from jaxheat._experiment.quantity import parse_quantity
+from jaxheat._core import units
+from jaxheat._core.quantity import parse_quantity
+from jaxheat._spec import rules
 
 
 @pytest.mark.parametrize(

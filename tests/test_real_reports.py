@@ -18,15 +18,16 @@ from test_results import assert_same_experiment
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._core.quantity import wide
+from jaxheat._core.units import NUMBER
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.quantity import wide
-from jaxheat._report import heating, panels
+from jaxheat._fit.report import heating
+from jaxheat._fit.report.variance_shares import joint_share
+from jaxheat._report import panels
 from jaxheat._report.drawing import sample_panels
 from jaxheat._report.sample import sample_section
-from jaxheat._results.budget import joint_share
 from jaxheat._results.labels import label
 from jaxheat._results.model_warnings import extrapolation
-from jaxheat._units import NUMBER
 
 STORED = DATA / "format-1"
 
@@ -61,7 +62,10 @@ def test_a_stored_result_opens_whole(name):
 )
 def test_a_stored_result_gets_its_report(tmp_path, monkeypatch, name, present, absent):
     draw, blank = panels.draw, Image.new("RGB", (8, 8), "white")
-    new = ("jaxheat._report.drawing", "jaxheat._report.heating")  # the other plots are slow, and have their own tests
+    new = (
+        "jaxheat._report.drawing",
+        "jaxheat._fit.report.heating",
+    )  # the other plots are slow, and have their own tests
     monkeypatch.setattr(panels, "draw", lambda panel: draw(panel) if panel.plot.func.__module__ in new else blank)
     shutil.copy(STORED / name / "result.nc", tmp_path)
     assert main(["report", str(tmp_path)]) == 0

@@ -16,8 +16,9 @@ from PIL import Image
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
-from jaxheat._report import diagnostics, page, panels, predictive, priors
-from jaxheat._report.budget import budget
+from jaxheat._fit.report import diagnostics, predictive, priors
+from jaxheat._fit.report.budget import budget
+from jaxheat._report import page, panels
 from jaxheat._results.sampled import Convergence, Fitted, Sampled
 from jaxheat._results.summary import summarise
 from jaxheat._results.text import table

@@ -13,12 +13,12 @@ from filelock import FileLock
 from test_fit import simple
 
 import jaxheat
-from jaxheat import _files
 from jaxheat._cli import main
+from jaxheat._core import files as _files
+from jaxheat._fit import checkpoint, stopping
 from jaxheat._kernels.target import Target
 from jaxheat._logs.delimited import write_delimited
 from jaxheat._report import folder
-from jaxheat._workflows import checkpoint, stopping
 
 CHECKPOINT = "out/.jaxheat/checkpoint.npz"
 

@@ -1,21 +1,21 @@
 """The body of `jaxheat batch`."""
 
 import argparse
-import logging
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from jaxheat._batch import comparison
+from jaxheat._batch.cluster import joined
+from jaxheat._batch.names import TABLE, name_experiments
+from jaxheat._batch.run import fit_all
 from jaxheat._cli.cluster import read_cluster
 from jaxheat._cli.status import BAD_INPUT, CHECK_FAILED, DONE, OUR_FAULT
-from jaxheat._errors import InputError
-from jaxheat._files import prepare_folder, replacing
-from jaxheat._results import comparison
-from jaxheat._workflows.batch import fit_all
-from jaxheat._workflows.batch_names import TABLE, name_experiments
-from jaxheat._workflows.cluster import joined
-from jaxheat._workflows.fit import check_request
-from jaxheat._workflows.stopping import Request
+from jaxheat._core.errors import InputError
+from jaxheat._core.files import prepare_folder, replacing
+from jaxheat._core.log import log
+from jaxheat._fit.run import check_request
+from jaxheat._fit.stopping import Request
 
 _STATUSES = {
     comparison.CONVERGED: DONE,
@@ -23,8 +23,6 @@ _STATUSES = {
     comparison.BAD_INPUT: BAD_INPUT,
     comparison.FAULT: OUR_FAULT,
 }
-
-log = logging.getLogger("jaxheat")
 
 
 def run_batch(arguments: argparse.Namespace, options: dict[str, Any]) -> int:

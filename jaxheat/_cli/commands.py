@@ -3,7 +3,6 @@
 import argparse
 import io
 import json
-import logging
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,15 +10,14 @@ from typing import Any
 
 import jaxheat
 from jaxheat._cli.status import CHECK_FAILED, DONE
-from jaxheat._errors import InputError
-from jaxheat._files import locked, replacing, spare
-
-log = logging.getLogger("jaxheat")
+from jaxheat._core.errors import InputError
+from jaxheat._core.files import locked, replacing, spare
+from jaxheat._core.log import log
 
 
 def demo(arguments: argparse.Namespace) -> int:
-    from jaxheat._workflows.examples import write_example
-    from jaxheat._workflows.resume import fit_in
+    from jaxheat._fit.resume import fit_in
+    from jaxheat._simulate.examples import write_example
 
     log.info(f"Simulating the paper's example {arguments.example}")
     with locked(arguments.out):
@@ -50,9 +48,9 @@ def fit(arguments: argparse.Namespace) -> int:
             f"{arguments.others[0]}: `fit` takes one experiment. Use `jaxheat batch` for several, or --data for a log."
         )
     experiment = jaxheat.load(arguments.experiment, data=arguments.data)
-    from jaxheat._workflows.fit import check_fit
-    from jaxheat._workflows.resume import fit_in
-    from jaxheat._workflows.stopping import Request
+    from jaxheat._fit.resume import fit_in
+    from jaxheat._fit.run import check_fit
+    from jaxheat._fit.stopping import Request
 
     options = _given(arguments, Request._fields)
     check_fit(experiment, Request(**options))
@@ -68,20 +66,20 @@ def fit(arguments: argparse.Namespace) -> int:
 
 def batch(arguments: argparse.Namespace) -> int:
     from jaxheat._cli.batch import run_batch
-    from jaxheat._workflows.stopping import Request
+    from jaxheat._fit.stopping import Request
 
     return run_batch(arguments, _given(arguments, Request._fields))
 
 
 def report(arguments: argparse.Namespace) -> int:
-    from jaxheat._result import rebuild_report
+    from jaxheat._fit.result import rebuild_report
 
     log.info(f"Wrote {rebuild_report(arguments.folder)} and its figures")
     return DONE
 
 
 def design(arguments: argparse.Namespace) -> int:
-    from jaxheat._design import FILE, check_folder
+    from jaxheat._design.result import FILE, check_folder
 
     experiment = jaxheat.load(arguments.experiment)
     check_folder(arguments.out)
@@ -94,7 +92,7 @@ def design(arguments: argparse.Namespace) -> int:
 
 
 def predict(arguments: argparse.Namespace) -> int:
-    from jaxheat._prediction import check_folder
+    from jaxheat._predict.result import check_folder
 
     if arguments.target is None and arguments.probability is not None:
         raise InputError("--probability: this is the chance of reaching a target. Add one, like --target 5.")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jaxheat._experiment.description import Description
-from jaxheat._experiment.ranges import beyond_water_table
-from jaxheat._experiment.section import Faults
-from jaxheat._experiment.wall import THICKEST
-from jaxheat._units import ATMOSPHERE
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.description import Description
+from jaxheat._description.ranges import beyond_water_table
+from jaxheat._description.wall import THICKEST
+from jaxheat._spec.section import Faults
 
 _FAR_KELVIN, _FAR_PASCALS = 10.0, 100e6  # beyond the water table; nearer than this is a warning
 _SHRINKING = 1e-3  # a smaller change of density moves k by less than 0.1 %

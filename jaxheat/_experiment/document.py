@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._experiment.description import FORMAT, Description, Run, Sensor
-from jaxheat._experiment.drive import Drive
-from jaxheat._experiment.geometry import Place
-from jaxheat._experiment.quantity import Quantity
-from jaxheat._experiment.sample import Property, Sample
+from jaxheat._core.quantity import Quantity
+from jaxheat._description.description import FORMAT, Description, Run, Sensor
+from jaxheat._description.drive import Drive
+from jaxheat._description.geometry import Place
+from jaxheat._description.sample import Property, Sample
 
 Log = dict[str, np.ndarray]
 

@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from jaxheat._errors import InputError
-from jaxheat._experiment.description import Description
+from jaxheat._core.errors import InputError
+from jaxheat._description.description import Description
 from jaxheat._experiment.parse import parse
-from jaxheat._experiment.toml_text import read_document
+from jaxheat._spec.toml_text import read_document
 
 Keys = Mapping[str, Any]
 

@@ -1,19 +1,19 @@
 """A log opened without an experiment, for `inspect` and `init`."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-from jaxheat._errors import InputError, printable
-from jaxheat._experiment.columns import Columns, read_unit
+from jaxheat._core.errors import InputError, printable
+from jaxheat._core.log import log
+from jaxheat._core.units import TIME
+from jaxheat._data.columns import Columns, read_unit
 from jaxheat._experiment.template import write_template
 from jaxheat._logs.delimited import write_columns
 from jaxheat._logs.overview import ASSUMED_UNIT, clean_columns, overview
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import Options, Table
-from jaxheat._units import TIME
 
 _FLAGS = {
     "`time`": "--time",
@@ -23,8 +23,6 @@ _FLAGS = {
     "`decimal`": "--decimal",
     "decimal =": "--decimal",
 }
-
-log = logging.getLogger("jaxheat")
 
 
 def inspect_log(path: Path, keys: Mapping[str, Any], out: TextIO, *, as_csv: bool) -> None:

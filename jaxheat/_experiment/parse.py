@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._errors import InputError
-from jaxheat._experiment import geometry, rules, runs
-from jaxheat._experiment import sample as samples
-from jaxheat._experiment import wall as walls
+from jaxheat._core.errors import InputError
+from jaxheat._core.quantity import Quantity
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description import geometry
+from jaxheat._description import sample as samples
+from jaxheat._description import wall as walls
+from jaxheat._description.description import FORMAT, Conductivity, Description, Numerics, Sensor, Slope
+from jaxheat._description.drive import TRANSDUCER_NOISE
+from jaxheat._description.geometry import Axis
+from jaxheat._description.inactivation import KEYS as INACTIVATION_KEYS
+from jaxheat._description.inactivation import read_inactivation
+from jaxheat._experiment import runs
 from jaxheat._experiment.consistency import check_body, check_material
-from jaxheat._experiment.description import FORMAT, Conductivity, Description, Numerics, Sensor, Slope
-from jaxheat._experiment.drive import TRANSDUCER_NOISE
-from jaxheat._experiment.geometry import Axis
-from jaxheat._experiment.inactivation import KEYS as INACTIVATION_KEYS
-from jaxheat._experiment.inactivation import read_inactivation
 from jaxheat._experiment.priors import SMOOTH_PIECES, check_paper_prior
-from jaxheat._experiment.quantity import Quantity
-from jaxheat._experiment.section import Faults, Section, column_reference
-from jaxheat._units import ATMOSPHERE
+from jaxheat._spec import rules
+from jaxheat._spec.section import Faults, Section, column_reference
 
 _MOST_PIECES = 60
 _ROOM = 293.15  # stands in while the runs have faults

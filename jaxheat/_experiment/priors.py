@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description import Description
-from jaxheat._experiment.drive import TRANSDUCER_NOISE
-from jaxheat._experiment.section import Faults
-from jaxheat._units import ATMOSPHERE
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.description import Description
+from jaxheat._description.drive import TRANSDUCER_NOISE
+from jaxheat._spec.section import Faults
 
 SIGMA2_RATE = 1.0  # σ2 ~ Gamma(shape 1, scale 1), which is this exponential distribution
 SMOOTH_PIECES, _SMOOTH_INTERVALS = 12, 24

@@ -1,6 +1,5 @@
 """A process to predict: an experiment of one run, which takes from a fit what it leaves out about the food."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -9,18 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxheat._errors import InputError
-from jaxheat._experiment import rules, water
+from jaxheat._core.errors import InputError
+from jaxheat._core.log import log
+from jaxheat._core.quantity import Quantity
+from jaxheat._core.units import ATMOSPHERE, LENGTH
+from jaxheat._description import water
+from jaxheat._description.description import Description, Sensor
+from jaxheat._description.sample import Sample
 from jaxheat._experiment.consistency import check_body, check_material
-from jaxheat._experiment.description import Description, Sensor
 from jaxheat._experiment.document import material_keys
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.parse import parse
-from jaxheat._experiment.quantity import Quantity
-from jaxheat._experiment.sample import Sample
-from jaxheat._experiment.section import Faults, is_list
-from jaxheat._experiment.toml_text import read_document
-from jaxheat._units import ATMOSPHERE, LENGTH
+from jaxheat._spec import rules
+from jaxheat._spec.section import Faults, is_list
+from jaxheat._spec.toml_text import read_document
 
 Source = str | PathLike[str] | Mapping[str, Any] | Experiment
 Draws = Mapping[str, np.ndarray]
@@ -29,8 +30,6 @@ BUILT_IN_SENSORS = ("centre", "surface")
 ZERO, _OUTERMOST = "zero", "outermost"  # the names of their coordinates
 _INTERVALS = 128  # a power of two, so that they add up to the duration exactly
 _CAPACITY, _HEATING = {"density", "specific_heat"}, {"expansion", "compression_heating"}
-
-log = logging.getLogger("jaxheat")
 
 
 class Process(NamedTuple):

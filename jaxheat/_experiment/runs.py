@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxheat import _units as units
-from jaxheat._errors import InputError, did_you_mean
-from jaxheat._experiment import rules, spikes
-from jaxheat._experiment.columns import LOG_KEYS, Columns, open_log
-from jaxheat._experiment.description import Run, Sensor
-from jaxheat._experiment.drives import read_drives
-from jaxheat._experiment.geometry import SIZE_KEYS, Axis, Place, profile_terms, read_place, read_size
-from jaxheat._experiment.quantity import Quantity, stated
-from jaxheat._experiment.section import Section, is_list
+from jaxheat._core import units
+from jaxheat._core.errors import InputError, did_you_mean
+from jaxheat._core.quantity import Quantity, stated
+from jaxheat._data import spikes
+from jaxheat._data.columns import LOG_KEYS, Columns, open_log
+from jaxheat._data.drives import read_drives
+from jaxheat._description.description import Run, Sensor
+from jaxheat._description.geometry import SIZE_KEYS, Axis, Place, profile_terms, read_place, read_size
+from jaxheat._spec import rules
+from jaxheat._spec.section import Section, is_list
 
 KEYS = (
     f"log {LOG_KEYS} initial_temperature outside pressure duration interval ignore_before ignore_after "

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._errors import InputError
-from jaxheat._experiment.columns import Columns
-from jaxheat._experiment.section import PLACEHOLDER
-from jaxheat._files import replacing
+from jaxheat._core.errors import InputError
+from jaxheat._core.files import replacing
+from jaxheat._core.units import PRESSURE, TEMPERATURE, find_unit
+from jaxheat._data.columns import Columns
 from jaxheat._logs.headings import is_counter_name
 from jaxheat._logs.overview import reading_columns
-from jaxheat._units import PRESSURE, TEMPERATURE, find_unit
+from jaxheat._spec.section import PLACEHOLDER
 
 _BLANK = f'"{PLACEHOLDER}"'
 _OUTSIDE = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort", re.I)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._errors import InputError
+from jaxheat._core.errors import InputError
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, kind
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.limits import HEAD

@@ -1,6 +1,5 @@
 """Rows of cells, from text or a sheet, gathered into a table. Every row left out is accounted for."""
 
-import logging
 import re
 from array import array
 from collections.abc import Iterator, Sequence
@@ -8,7 +7,8 @@ from itertools import chain, islice, pairwise
 
 import numpy as np
 
-from jaxheat._errors import InputError
+from jaxheat._core.errors import InputError
+from jaxheat._core.log import log
 from jaxheat._logs import limits
 from jaxheat._logs.cells import MISSING, NUMBER, TEXT, VALUES, kind
 from jaxheat._logs.columns import finished, with_interval
@@ -20,8 +20,6 @@ from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
 
 _CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
 _EVIDENCE = 30  # rows; fewer may well all have the same decimals from a writer that trims zeros
-
-log = logging.getLogger("jaxheat")
 
 
 class NoReadings(InputError):

@@ -11,7 +11,7 @@ from typing import TextIO
 
 import numpy as np
 
-from jaxheat._errors import InputError
+from jaxheat._core.errors import InputError
 from jaxheat._logs import limits
 from jaxheat._logs.body import gather
 from jaxheat._logs.cells import TEXT, kind

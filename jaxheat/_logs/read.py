@@ -1,18 +1,16 @@
 """Any log file, judged by its content and not by its name."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 
-from jaxheat._errors import InputError
-from jaxheat._files import read_bytes
+from jaxheat._core.errors import InputError
+from jaxheat._core.files import read_bytes
+from jaxheat._core.log import log
 from jaxheat._logs.delimited import from_text
 from jaxheat._logs.encoding import decode
 from jaxheat._logs.table import Options, Table
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-log = logging.getLogger("jaxheat")
 
 
 def read_log(path: Path, options: Options | None = None) -> Table:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
-from jaxheat._errors import InputError
+from jaxheat._core.errors import InputError
 from jaxheat._logs import limits
 from jaxheat._logs.cells import NUMBER, TEXT, kind
 from jaxheat._logs.header import SPLIT_DECIMALS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxheat._errors import InputError
+from jaxheat._core.errors import InputError
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.dates import CLOCK, DATED, DAY, Axis, day_numbers, unwrapped
 from jaxheat._logs.packed import unpacked

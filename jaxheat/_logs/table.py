@@ -7,7 +7,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from jaxheat._errors import InputError, printable
+from jaxheat._core.errors import InputError, printable
 from jaxheat._logs.cells import NUMBER, STAMP
 from jaxheat._logs.faults import fault_values
 from jaxheat._logs.headings import split_heading

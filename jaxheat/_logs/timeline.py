@@ -1,6 +1,5 @@
 """A log's rows in time: strictly rising seconds, whatever the file wrote."""
 
-import logging
 import re
 from contextlib import suppress
 from functools import partial
@@ -8,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._errors import InputError, printable
+from jaxheat._core.errors import InputError, printable
+from jaxheat._core.log import log
+from jaxheat._core.units import TIME, Unit, find_unit
 from jaxheat._logs.cells import STAMP
 from jaxheat._logs.channels import by_channel, refuse_cycling_column
 from jaxheat._logs.dates import DATED, DAY, ELAPSED, Axis, read_stamps, serial_dates
@@ -17,12 +18,9 @@ from jaxheat._logs.packed_dates import read_packed_date
 from jaxheat._logs.split_time import read_split
 from jaxheat._logs.table import Table
 from jaxheat._logs.time_column import tells_time, time_candidates
-from jaxheat._units import TIME, Unit, find_unit
 
 _FEW_REPEATS = 0.1  # of the rows
 _COUNTDOWN = re.compile(r"remain|left|to.go|until|count.?down|rest", re.I)
-
-log = logging.getLogger("jaxheat")
 
 
 class Timeline(NamedTuple):

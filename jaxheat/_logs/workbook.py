@@ -9,7 +9,7 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from jaxheat._errors import InputError, printable
+from jaxheat._core.errors import InputError, printable
 from jaxheat._logs.body import NoReadings, gather
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.delimited import from_text

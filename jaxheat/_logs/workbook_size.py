@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import IO
 from xml.etree.ElementTree import iterparse
 
-from jaxheat._errors import InputError
+from jaxheat._core.errors import InputError
 from jaxheat._logs import limits
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment import long_logs
-from jaxheat._experiment.description import Blocks, Description, Run
+from jaxheat._description import long_logs
+from jaxheat._description.description import Blocks, Description, Run
 from jaxheat._model.discretise import forcing
 from jaxheat._physics.stencil import Stencil, lagrange
 from jaxheat._physics.steps import graded_nodes

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._experiment.description import Blocks
+from jaxheat._description.description import Blocks
 
 _SLOWEST_DECAY = 1e-5  # per block; below it the differences here would lose all their digits
 

@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._experiment.description import Description, Run
-from jaxheat._experiment.drive import Drive
-from jaxheat._experiment.geometry import profile_terms
-from jaxheat._experiment.quantity import Quantity
+from jaxheat._core.quantity import Quantity
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.description import Description, Run
+from jaxheat._description.drive import Drive
+from jaxheat._description.geometry import profile_terms
 from jaxheat._model.inputs import Entries, bucket, entries, static
 from jaxheat._model.material import Material, constant_medium, material
 from jaxheat._model.space import space
@@ -19,7 +20,6 @@ from jaxheat._physics import solver
 from jaxheat._physics.plan import Driving, Knots, Plan, Sizes, make_plan, observed_moments
 from jaxheat._physics.steps import Forcing, Steps, damped
 from jaxheat._physics.wall import Wall
-from jaxheat._units import ATMOSPHERE
 
 _MOST_PADDING, _FEWEST_STEPS = 1.7, 512
 _FEWEST_MODES, _CHEAP_MODES = 12, 16

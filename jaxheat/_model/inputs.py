@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._experiment.quantity import Quantity
+from jaxheat._core.quantity import Quantity
 
 
 def static() -> Any:

@@ -9,15 +9,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._experiment.description import SLOPE_PRESSURE, Description
-from jaxheat._experiment.ranges import potential_range
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.description import SLOPE_PRESSURE, Description
+from jaxheat._description.ranges import potential_range
 from jaxheat._model.inputs import Entries, entries, static
 from jaxheat._model.watery import Water, WaterLike, watery
 from jaxheat._physics import stencil
 from jaxheat._physics.medium import Constant, Medium, Tabulated
 from jaxheat._physics.solver import Variation
 from jaxheat._physics.stencil import Stencil
-from jaxheat._units import ATMOSPHERE
 
 _CELLS, _CELLS_UNIT, _PRESSURE_STEP = 128, 16, 50e6
 

@@ -10,17 +10,17 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from jaxheat._experiment.description import Description, Run
+from jaxheat._conductivity.paper.curve import Curve
+from jaxheat._conductivity.paper.distributions import Exponentiated, IntegratedGMRF, TruncatedGMRF
+from jaxheat._conductivity.paper.field import Field, field
+from jaxheat._conductivity.paper.marginal import marginal
+from jaxheat._core.quantity import Family, Quantity
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.description import Description, Run
 from jaxheat._experiment.priors import SIGMA2_RATE, conductivity_entries, paper_setting
-from jaxheat._experiment.quantity import Family, Quantity
-from jaxheat._experiment.rules import NOISE_FLOOR
 from jaxheat._model import smooth
 from jaxheat._model.block_noise import BlockNoise, BlockTiming, block_timing
 from jaxheat._model.discretise import Resolution, RunInputs, common_sizes, discretise, step_middles
-from jaxheat._model.gmrf.curve import Curve
-from jaxheat._model.gmrf.distributions import Exponentiated, IntegratedGMRF, TruncatedGMRF
-from jaxheat._model.gmrf.field import Field, field
-from jaxheat._model.gmrf.marginal import marginal
 from jaxheat._model.inputs import bucket, static
 from jaxheat._model.intervention import settable
 from jaxheat._model.material import Material, material
@@ -28,7 +28,7 @@ from jaxheat._model.noise import Noise, Readings, Timing, timing
 from jaxheat._physics.plan import Plan, Sizes
 from jaxheat._physics.solver import Conditions, temperatures_of_runs
 from jaxheat._physics.stencil import Stencil, linear
-from jaxheat._units import ATMOSPHERE
+from jaxheat._spec.rules import NOISE_FLOOR
 
 FIELD_SITE, FIELD_SITE_IN_K = "log_k", "k"
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jaxheat._experiment.description import Description
+from jaxheat._conductivity.paper.marginal import prior_curves
+from jaxheat._description.description import Description
 from jaxheat._experiment.priors import paper_setting
-from jaxheat._model.gmrf.marginal import prior_curves
 from jaxheat._model.posterior import smooth_terms
 from jaxheat._model.smooth import draw_log_ratios
 

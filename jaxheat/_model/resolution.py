@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
-from jaxheat._experiment.description import Description, Run
+from jaxheat._description.description import Description, Run
 from jaxheat._experiment.priors import Entries
 from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, needed_sizes, step_middles
 from jaxheat._model.material import material

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxheat._experiment.description import Description
+from jaxheat._description.description import Description
 from jaxheat._physics import finite_difference, modal
 from jaxheat._physics.body import Body
 from jaxheat._physics.layer import layer

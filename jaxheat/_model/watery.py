@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
-from jaxheat._experiment import water
-from jaxheat._experiment.description import Description
-from jaxheat._experiment.ranges import potential_range
-from jaxheat._experiment.sample import Sample
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description import water
+from jaxheat._description.description import Description
+from jaxheat._description.ranges import potential_range
+from jaxheat._description.sample import Sample
 from jaxheat._model.inputs import Entries, entries, static
 from jaxheat._physics.medium import Tabulated, evaluate
-from jaxheat._units import ATMOSPHERE
 
 _DEGREES, _COMPACTION_DEGREE = (3, 5, 7, 9), 2
 _KELVIN_TOLERANCE, _CAPACITY_TOLERANCE = 3e-4, 1e-4

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
-from jaxheat._experiment.description import Description, Run
-from jaxheat._experiment.quantity import Quantity
+from jaxheat._core.quantity import Quantity
+from jaxheat._description.description import Description, Run
 from jaxheat._report.names import probe_name
 from jaxheat._report.panels import Panel
 from jaxheat._report.style import GREY, colour, label_axes, plain

@@ -6,22 +6,20 @@ renamed is the user's, and nothing has to be remembered between runs.
 
 import hashlib
 import json
-import logging
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from jaxheat._errors import InputError
-from jaxheat._files import locked, read_bytes, replacing
+from jaxheat._core.errors import InputError
+from jaxheat._core.files import locked, read_bytes, replacing
+from jaxheat._core.log import log
 
 PAGE, FIGURES = "report.html", "figures"
 FIT, DESIGN, PREDICTION = "result.nc", "design.json", "prediction.json"
 _KINDS = {FIT: "a fit", DESIGN: "a design", PREDICTION: "a prediction"}
 _TELLTALES = {DESIGN: "informed_directions", PREDICTION: "least_treated"}  # users have files of these names too
-
-log = logging.getLogger("jaxheat")
 
 
 def mark(name: str, subject: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from jaxheat._experiment.description import Description
+from jaxheat._description.description import Description
 from jaxheat._report.drawing import sample_panels
 from jaxheat._report.page import Gallery, Section
 from jaxheat._results.tables import Table

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from jaxheat._experiment.quantity import Quantity
-from jaxheat._units import TEMPERATURE
+from jaxheat._core.quantity import Quantity
+from jaxheat._core.units import TEMPERATURE
 
 
 class DisplayUnit(NamedTuple):

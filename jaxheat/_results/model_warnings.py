@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxheat._experiment import water
-from jaxheat._experiment.description import Description
+from jaxheat._description import water
+from jaxheat._description.description import Description
+from jaxheat._description.ranges import beyond_water_table, reach
 from jaxheat._experiment.priors import conductivity_entries
-from jaxheat._experiment.ranges import beyond_water_table, reach
 from jaxheat._results.caution import Caution
 
 _H1_TOLERANCE, _H2_TOLERANCE = 0.5, 0.02  # K, and a share of the ramp

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 from scipy import special
 
-from jaxheat._experiment.description import Description
-from jaxheat._experiment.long_logs import with_sampled_priors
+from jaxheat._description.description import Description
+from jaxheat._description.long_logs import with_sampled_priors
 from jaxheat._experiment.priors import SIGMA2_RATE
 
 

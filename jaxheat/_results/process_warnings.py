@@ -6,18 +6,18 @@ from itertools import islice
 
 import numpy as np
 
-from jaxheat._experiment import water
-from jaxheat._experiment.description import Description
-from jaxheat._experiment.hold import repaced
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description import water
+from jaxheat._description.description import Description
+from jaxheat._description.hold import repaced
+from jaxheat._description.ranges import beyond_water_table
 from jaxheat._experiment.process import Process
-from jaxheat._experiment.ranges import beyond_water_table
 from jaxheat._results.caution import Caution
 from jaxheat._results.doubts import from_stored_draws
 from jaxheat._results.model_warnings import BEYOND_KELVIN, BEYOND_PASCALS, BEYOND_SHARE, MELTING_KELVIN
 from jaxheat._results.predicted import TAIL_DRAWS, Predicted
 from jaxheat._results.prediction_text import hold_sentence
 from jaxheat._results.view import View
-from jaxheat._units import ATMOSPHERE
 
 _FIRST = ("not_converged", "not_identified", "misfit")
 _SAME_CAPACITY, _MOST_ERROR, _FEWEST_IN_TAIL = 0.01, 0.01, 2.0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxheat._errors import InputError
+from jaxheat._core.errors import InputError
 from jaxheat._results.tree import FORMAT
 from jaxheat._results.view import View
 

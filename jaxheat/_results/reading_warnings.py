@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxheat._experiment.description import Description, Run, Sensor
-from jaxheat._experiment.drive import Drive
+from jaxheat._description.description import Description, Run, Sensor
+from jaxheat._description.drive import Drive
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._experiment.description import Description
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.description import Description
 from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
-from jaxheat._units import ATMOSPHERE
 
 FORMAT = 1
 _HEATING_ENTRIES = 25

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxheat._experiment.description import Description
+from jaxheat._description.description import Description
 from jaxheat._experiment.document import logs, to_document, with_logs
 from jaxheat._experiment.experiment import Experiment, from_document
 from jaxheat._results.prior_draws import prior_parameters

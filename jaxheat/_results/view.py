@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxheat._errors import InputError, did_you_mean, whole_number
-from jaxheat._experiment.description import Description
+from jaxheat._core.errors import InputError, did_you_mean, whole_number
+from jaxheat._core.quantity import Quantity
+from jaxheat._description.description import Description
+from jaxheat._description.long_logs import with_sampled_priors
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.long_logs import with_sampled_priors
-from jaxheat._experiment.quantity import Quantity
 from jaxheat._results.labels import DisplayUnit, display_unit, label
 from jaxheat._results.tree import stored_experiment
 

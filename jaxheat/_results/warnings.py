@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxheat._experiment.description import Description
+from jaxheat._description.description import Description
 from jaxheat._results import model_warnings, reading_warnings
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import MAX_RHAT, Sampled

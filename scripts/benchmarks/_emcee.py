@@ -12,11 +12,11 @@ import jax
 import numba
 import numpy as np
 
+from jaxheat._conductivity.paper.field import field
+from jaxheat._conductivity.paper.marginal import marginal
+from jaxheat._conductivity.paper.region import energy, region, slacks
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors import paper_setting
-from jaxheat._model.gmrf.field import field
-from jaxheat._model.gmrf.marginal import marginal
-from jaxheat._model.gmrf.region import energy, region, slacks
 
 WALKERS, POINTS, WARMUP = 32, 102, 500
 

@@ -13,9 +13,9 @@ from numpyro.infer import NUTS
 
 from benchmarks._shared import changed
 from jaxheat._experiment.experiment import describe
+from jaxheat._fit.prepare import prepare
 from jaxheat._kernels.chains import Whitened, kernel_chains
 from jaxheat._model.posterior import FIELD_SITE
-from jaxheat._workflows.prepare import prepare
 
 CHAINS, WARMUP = (2, 1), 20  # each chain has a thread, and tunes only its step size
 LEAST_DRAWS = 96  # per chain; the worst of ten ESS from fewer would be unfairly low

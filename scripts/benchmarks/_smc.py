@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from blackjax.mcmc import random_walk
 
+from jaxheat._conductivity.paper.distributions import IntegratedGMRF
 from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._fit.prepare import prepare
 from jaxheat._kernels import traces
 from jaxheat._kernels.threads import map_in_threads
-from jaxheat._model.gmrf.distributions import IntegratedGMRF
 from jaxheat._model.posterior import FIELD_SITE_IN_K, Model
-from jaxheat._workflows.prepare import prepare
 
 PARTICLES, MOVES, MEMORY, KEPT_SHARE, BATCH = 512, 5, 0.5, 0.5, 256
 

@@ -9,7 +9,7 @@ from kernels import nuts_as_in_fit
 import jaxheat
 from benchmarks._shared import EXAMPLES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
-from jaxheat._workflows.prepare import prepare
+from jaxheat._fit.prepare import prepare
 
 GEL = EXAMPLES / "gel-cycles" / "experiment.toml"
 ESS, NUTS_WARMUP, NUTS_SECONDS = 10_000, 80, 60

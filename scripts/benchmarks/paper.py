@@ -11,9 +11,9 @@ import jaxheat
 from benchmarks import _emcee, _nuts, _smc
 from benchmarks._shared import CASES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
+from jaxheat._fit import samplers
+from jaxheat._fit.prepare import prepare
 from jaxheat._kernels.threads import one_blas_thread
-from jaxheat._workflows import samplers
-from jaxheat._workflows.prepare import prepare
 
 ESS, EMCEE_STEPS, NUTS_SECONDS, POPULATIONS, TWALK_DRAWS = 20_000, 3000, 15, 32, 64
 LEAST_RATIOS = {"emcee": 100, "NUTS": 1, "SMC": 1}

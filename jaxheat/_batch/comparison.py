@@ -1,0 +1,116 @@
+"""The results of a batch side by side, as CSV and as a table for people."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxheat._core.errors import printable
+from jaxheat._description.drive import TRANSDUCER_NOISE
+from jaxheat._logs.headings import FORMULA_STARTS
+from jaxheat._results import text
+from jaxheat._results.summary import stat_of
+from jaxheat._results.view import View
+
+CONVERGED, NOT_CONVERGED, BAD_INPUT, FAULT = "converged", "not converged", "bad input", "fault"
+_STEP_MPA, _NEAR_MPA, _SAME_KELVIN = 100, TRANSDUCER_NOISE / 1e6, 1.0
+HEADING = (
+    *("experiment", "status", "pressure [MPa]"),
+    *(f"{key} [W/(m K)]" for key in text.STAT),
+    *("at_temperature [K]", "min_ess", "max_rhat", "warnings", "device", "file", "error"),
+)
+
+
+class Outcome(NamedTuple):
+    """What became of one experiment. It suits JSON, so that processes can exchange it."""
+
+    name: str
+    file: str
+    status: str
+    conductivity: Sequence[dict[str, Any]] = ()  # as in a summary
+    at_temperature: float | None = None
+    min_ess: float | None = None
+    max_rhat: float | None = None
+    warnings: Sequence[str] = ()
+    device: str = ""
+    error: str = ""
+
+
+def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> Outcome:
+    """`reached` is the range of the runs' pressures."""
+    summary, draws = view.summary, view.tree["posterior"].data_vars["conductivity"].values
+    return Outcome(
+        name,
+        file,
+        CONVERGED if summary["converged"] else NOT_CONVERGED,
+        list(at_round_pressures(summary["conductivity"], draws, reached[0] / 1e6)),
+        summary["at_temperature_K"],
+        summary["min_ess"],
+        summary["max_rhat"],
+        list(dict.fromkeys(each["code"] for each in summary["warnings"])),
+        view.tree.attrs["device"],
+    )
+
+
+def at_round_pressures(entries: Sequence[dict[str, Any]], draws: np.ndarray, lowest: float) -> Iterator[dict[str, Any]]:
+    """k at each multiple of 100 MPa that the runs passed, and at both ends of their range. `lowest` is in MPa."""
+    pressures = np.array([each["pressure_MPa"] for each in entries])
+    if len(entries) == 1:  # one value, which says nothing of other pressures
+        yield entries[0]
+        return
+    low, high = pressures[0] if lowest < pressures[0] + _NEAR_MPA else min(lowest, pressures[-1]), pressures[-1]
+    between = [each for each in range(_STEP_MPA, int(high) + 1, _STEP_MPA) if each >= low]
+    ends = [end for end in (low, high) if all(abs(end - each) >= _NEAR_MPA for each in between)]
+    for pressure in sorted({*between, *(ends[:1] if high - low < _NEAR_MPA else ends)}):
+        # Each draw's log k is linear between entries, as it is in the model.
+        left, share = divmod(np.interp(pressure, pressures, np.arange(len(pressures))), 1)
+        pair = draws[..., int(left) : int(left) + 2]
+        yield {"pressure_MPa": float(pressure)} | stat_of(pair[..., 0] ** (1 - share) * pair[..., -1] ** share)
+
+
+def as_csv(outcomes: Sequence[Outcome]) -> str:
+    """A row for each experiment and pressure. An experiment without a result still has one."""
+    file = io.StringIO()
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(HEADING)
+    for each in outcomes:
+        for entry in each.conductivity or [{}]:
+            numbers = [*map(entry.get, ("pressure_MPa", *text.STAT)), each.at_temperature, each.min_ess, each.max_rhat]
+            words = [" ".join(each.warnings), each.device, each.file, each.error]
+            writer.writerow([each.name, each.status, *numbers, *map(_inert, words)])
+    return file.getvalue()
+
+
+def _inert(words: str) -> str:
+    """One line that no spreadsheet runs, even one that splits cells at semicolons."""
+    line = printable(" ".join(words.splitlines())).strip()
+    return re.sub(rf'(^|;)(?=[\s"]*[{re.escape(FORMULA_STARTS)}])', r"\1'", line)
+
+
+def as_table(outcomes: Sequence[Outcome]) -> str:
+    """By pressure, so that values that can be compared stand together."""
+    rows = [
+        (round(entry["pressure_MPa"], 1), [each.name, *text.cells(entry), f"{each.at_temperature - 273.15:.1f}"])
+        for each in outcomes
+        for entry in each.conductivity
+        if each.at_temperature is not None
+    ]
+    notes = {each.name: ", ".join(each.warnings) for each in outcomes}
+    lines = []
+    if rows:
+        heading = ["experiment", "pressure [MPa]", "k", "sd", "95 % interval", "at [degC]"]
+        body = [[name, f"{pressure:.1f}", *cells] for pressure, (name, *cells) in sorted(rows, key=lambda row: row[0])]
+        doubts = ["warnings", *(notes[name] for name, *_ in body)]
+        aligned = zip(text.align([heading, *body], 1), doubts, strict=True)
+        lines += ["Thermal conductivity k in W/(m K)", "", *(f"{row}  {doubt}".rstrip() for row, doubt in aligned), ""]
+        if np.ptp([each.at_temperature for each in outcomes if each.at_temperature is not None]) > _SAME_KELVIN:
+            lines += ["These are at different temperatures, which may explain a difference in k.", ""]
+    for each in outcomes:
+        if each.status != CONVERGED:
+            lines += [f"{each.name}: {each.status}", *(f"  {printable(line)}" for line in each.error.splitlines())]
+    counts = Counter(each.status for each in outcomes)
+    return "\n".join([*lines, "In all: " + ", ".join(f"{count} {status}" for status, count in counts.items()) + "."])

@@ -1,0 +1,1 @@
+"""The paper's prior: a Gaussian Markov random field, truncated to the admissible set Q."""

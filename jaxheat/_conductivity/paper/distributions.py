@@ -1,0 +1,126 @@
+"""The paper's prior as NumPyro distributions."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from numpyro.distributions import Distribution, constraints
+
+from jaxheat._conductivity.paper.curve import Curve
+from jaxheat._conductivity.paper.field import Field, field
+from jaxheat._conductivity.paper.marginal import LEAST_ENERGY
+from jaxheat._conductivity.paper.region import contains
+from jaxheat._conductivity.paper.sampler import draw
+from jaxheat._conductivity.paper.support import Admissible
+from jaxheat._core.errors import InputError
+from jaxheat._core.precision import require_float64
+from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.priors import SIGMA2_RATE, paper_setting
+
+
+class _OnQ(Distribution):
+    """A distribution of u = ln k at knots 1 to n, whose density inside Q depends only on the energy."""
+
+    pytree_data_fields = ("_field",)
+    _field: Field
+
+    def __init__(self, built: Field, batch_shape: tuple[int, ...] = ()) -> None:
+        self._field = built
+        super().__init__(batch_shape, (built.sampler.region.pieces,))
+
+    @constraints.dependent_property(is_discrete=False, event_dim=1)
+    def support(self) -> Admissible:
+        return Admissible(self._field.sampler.region)
+
+    def log_prob(self, value: jax.Array) -> jax.Array:
+        sampler = self._field.sampler
+        v = jnp.asarray(value) - sampler.region.u0
+        excess_energy = jnp.maximum(sampler.excess_energy(v), LEAST_ENERGY)
+        # The mask is added, so that a path which strays outside Q still feels the gradient.
+        masked = self._inside(excess_energy) + jnp.where(contains(sampler.region, v), 0, -jnp.inf)
+        return jnp.where(jnp.isnan(masked), -jnp.inf, masked)
+
+    def _inside(self, excess_energy: jax.Array) -> jax.Array:
+        raise NotImplementedError
+
+    def _draw(self, key: jax.Array, sigma2: jax.Array) -> jax.Array:
+        return _draws(self._field, key, sigma2)
+
+
+@jax.jit
+def _draws(built: Field, key: jax.Array, sigma2: jax.Array) -> jax.Array:
+    sampler, q = built.sampler, built.sampler.region
+    if sigma2.ndim == 0:
+        return q.u0 + draw(sampler, key, sigma2 * q.tau)
+    each = (jax.random.split(key, math.prod(sigma2.shape)), sigma2.ravel() * q.tau)
+    return q.u0 + jax.lax.map(lambda pair: draw(sampler, *pair), each).reshape(*sigma2.shape, q.pieces)
+
+
+class TruncatedGMRF(_OnQ):
+    """The paper's prior for u = ln k at knots 1 to n:
+
+        p(u | σ2) = N(u; μ, σ2² A⁻¹) · 1_Q(u) / Z0(σ2)
+
+    `sigma2` is the paper's σ₂, a scale and not a variance. `experiment` must have `prior = "paper"`, and
+    fixes μ, A and Q. `log_prob` is −∞ outside Q and takes Z0 from a table. `sample` draws exactly,
+    except at some values of σ2 with far more than 20 `pieces`.
+    """
+
+    arg_constraints = {"sigma2": constraints.positive}  # noqa: RUF012
+    pytree_data_fields = ("sigma2",)
+
+    def __init__(self, sigma2: jax.typing.ArrayLike, experiment: Experiment | Field) -> None:
+        require_float64("jaxheat.TruncatedGMRF")
+        if not isinstance(experiment, Field):
+            description = describe(experiment)
+            if description.conductivity.prior != "paper":
+                raise InputError(f'{description.source}: conductivity.prior: TruncatedGMRF needs "paper". Set it.')
+            experiment = field(paper_setting(description))
+        self.sigma2 = jnp.asarray(sigma2, dtype=float)
+        super().__init__(experiment, self.sigma2.shape)
+
+    @property
+    def log_z0(self) -> jax.Array:
+        """ln Z0(σ2): the log of the chance that the untruncated field falls in Q."""
+        return self._field.log_z0(self.sigma2)
+
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        return self._draw(key, jnp.broadcast_to(self.sigma2, (*sample_shape, *self.batch_shape)))
+
+    def _inside(self, excess_energy: jax.Array) -> jax.Array:
+        return self._field.log_density(excess_energy, self.sigma2)
+
+
+class IntegratedGMRF(_OnQ):
+    """`TruncatedGMRF` with σ2 integrated out over its hyperprior."""
+
+    pytree_data_fields = ("_log_density",)
+
+    def __init__(self, built: Field, log_density: Curve) -> None:
+        self._log_density = log_density
+        super().__init__(built)
+
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        sigma2_key, field_key = jax.random.split(key)
+        return self._draw(field_key, jax.random.exponential(sigma2_key, sample_shape) / SIGMA2_RATE)
+
+    def _inside(self, excess_energy: jax.Array) -> jax.Array:
+        return self._log_density(jnp.log(excess_energy))
+
+
+class Exponentiated(Distribution):
+    """exp of `base`, with every real vector as its support: a kernel then moves in k itself, under the mask."""
+
+    support = constraints.real_vector
+    pytree_data_fields = ("base",)
+
+    def __init__(self, base: Distribution) -> None:
+        self.base = base
+        super().__init__(base.batch_shape, base.event_shape)
+
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        return jnp.exp(self.base.sample(key, sample_shape))
+
+    def log_prob(self, value: jax.Array) -> jax.Array:
+        logarithm = jnp.log(jnp.maximum(value, 1e-300))
+        return self.base.log_prob(logarithm) - logarithm.sum(axis=-1)

@@ -1,0 +1,1 @@
+"""An experiment in SI units, as the model and the reports see it."""

@@ -1,0 +1,1 @@
+"""What a planned experiment would tell of k. Start at `run`."""

@@ -1,0 +1,122 @@
+"""The model's readings and their derivatives, by differences in one batch. Variants of a plan share its code."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxheat._cache.decorators import compiled
+from jaxheat._core.errors import InputError
+from jaxheat._core.quantity import Quantity
+from jaxheat._description.description import Description, Run
+from jaxheat._design.band import CurvePrior
+from jaxheat._design.traces import Thinned, Trace
+from jaxheat._model.discretise import Resolution, needed_sizes
+from jaxheat._model.material import Material, material
+from jaxheat._model.posterior import ObservedRun, observe, predict
+from jaxheat._model.resolution import rough_resolution
+from jaxheat._physics.plan import Sizes
+
+_STEP = 1e-6  # in prior standard deviations
+_MODES = {1: (12, 16, 24, 32, 48, 64, 96), 2: (12, 16, 24, 32, 48), 3: (10, 14, 20, 28)}  # by the number of axes
+_MODES_PER_ROOT = 2.5  # of the reach over the boundary layer at the first reading
+_SILENCE = 80.0  # of depth² over diffusivity × time; beyond it, under 1e-9 of a change at the surface has arrived
+_LARGEST_BATCH = {1: 64, 2: 32, 3: 16}
+
+Stepped = Sequence[tuple[Thinned, Resolution]]
+Traces = dict[tuple[int, int], Trace]  # by the indices of the run and the sensor
+
+
+class Linear(NamedTuple):
+    """`nuisances` name the first coordinates of each trace, and k's follow."""
+
+    nuisances: list[Quantity]
+    traces: Traces
+
+
+def modes_needed(description: Description, prior: CurvePrior, runs: Iterable[Thinned]) -> int:
+    diffusivity = (prior.assumed / _capacity(description, prior)).min()
+    ratio = max(description.reaches(run).max() / np.sqrt(diffusivity * run.times[1]) for run, *_ in runs)
+    choices = _MODES[len(description.sample.axes)]
+    return next((each for each in choices if each >= _MODES_PER_ROOT * np.sqrt(ratio)), choices[-1])
+
+
+def stepped(description: Description, runs: Iterable[Thinned], modes: int) -> Stepped:
+    return [(each, rough_resolution(description, each.run)._replace(size=modes)) for each in runs]
+
+
+def sizes_for_all(description: Description, variants: Iterable[Stepped]) -> Sizes:
+    needs = [needed_sizes(description, rows.run, resolution) for each in variants for rows, resolution in each]
+    return Sizes(*map(int, np.max(needs, axis=0)))._replace(taps=4)
+
+
+def linearise(
+    frame: Description, prior: CurvePrior, runs: Stepped, sizes: Sizes, point: np.ndarray | None = None
+) -> Linear:
+    """At the assumed k and central values, or `point` away. The material and k's entries are those of `frame`."""
+    variant = replace(frame, runs=tuple(rows.run for rows, _ in runs))
+    in_noise = {each.name for sensor in frame.sensors for each in (sensor.noise, sensor.correlation)}
+    quantities = [each for name, each in variant.quantities().items() if name not in in_noise]
+    nuisances = [each for each in quantities if each.inferred]
+    count = len(nuisances) + len(prior.shapes)
+    points = _STEP * np.eye(count + 2, count, -2) + (0.0 if point is None else point)
+    moved = {each.name: _values(variant, each, z) for each, z in zip(nuisances, points.T, strict=False)}
+    conductivity = prior.assumed * np.exp(points[:, len(nuisances) :] @ prior.shapes)
+    conductivity[1] *= np.exp(_STEP)
+
+    observed = [replace(observe(frame, rows.run, each, sizes, 0), probes=()) for rows, each in runs]
+    shared = (observed, material(frame), {each.name: each.value for each in quantities if not each.inferred})
+    batches = -(-len(points) // _LARGEST_BATCH[len(frame.sample.axes)])
+    order = np.resize(np.arange(len(points)), (batches, -(-len(points) // batches)))
+    parts = [_readings(*shared, {name: each[i] for name, each in moved.items()}, conductivity[i]) for i in order]
+    traces, diffusivity = {}, (conductivity[0] / _capacity(frame, prior)).max()
+    for number, (rows, _) in enumerate(runs):
+        solved = np.concatenate([part[number] for part in parts])[: len(points), : len(rows.ends)]
+        if not np.isfinite(solved).all():
+            raise InputError(
+                f"{frame.source}: the model gives no finite temperatures for these values. "
+                "Check the size and the unit of each quantity."
+            )
+        for column, curves in zip(rows.run.positions, solved.T, strict=True):
+            slopes = (curves[:, 1:] - curves[:, :1]) / _STEP
+            # After a jump, modes ring faintly everywhere at once. That must not pass for a reading of k.
+            early = rows.run.times < _depth(frame, rows.run, column) ** 2 / (_SILENCE * diffusivity)
+            slopes[early, 0] = slopes[early, 1 + len(nuisances) :] = 0.0
+            traces[number, column] = Trace(rows, column, curves[:, 0], slopes[:, 0], slopes[:, 1:])
+    return Linear(nuisances, traces)
+
+
+@compiled
+def _readings(
+    runs: Sequence[ObservedRun], medium: Material, exact: dict[str, float], moved: dict[str, Any], conductivity: Any
+) -> list[jax.Array]:
+    return jax.vmap(lambda values, k: predict(runs, medium, exact | values, k))(moved, conductivity)
+
+
+def _capacity(description: Description, prior: CurvePrior) -> np.ndarray:
+    return description.sample.heat_capacity(prior.pressures, description.conductivity.at_temperature)
+
+
+def _depth(description: Description, run: Run, column: int) -> float:
+    """How far the probe is from where temperatures first differ."""
+    depths = description.reaches(run) - [each.value for each in run.positions[column]]
+    return 0.0 if run.initial_profile else max(depths.min(), 0.0)
+
+
+def _values(description: Description, quantity: Quantity, z: np.ndarray) -> np.ndarray:
+    """At `z` prior standard deviations from the central value."""
+    if quantity.family == "lognormal":
+        return quantity.value * np.exp(quantity.scale * z)
+    if quantity.family == "normal":
+        return quantity.value + quantity.scale * z
+    # Near the centre a reading follows r² and has no slope in r. So a position gets the mean and the sd of its square.
+    sizes = description.quantities()
+    reach = min(sizes[name].value * half for name, half in description.sizes_around(quantity.name))
+    centre, scale = min(quantity.value, reach), quantity.scale or 1e3 * reach
+    places = np.linspace(max(centre - 5 * scale, 0), min(centre + 5 * scale, reach), 201)
+    places = (places[:-1] + places[1:]) / 2
+    weights = np.exp(-(((places - centre) / scale) ** 2) / 2)
+    square = np.average(places**2, weights=weights)
+    return np.sqrt(square) + z * np.sqrt(np.average((places**2 - square) ** 2, weights=weights) / square) / 2

@@ -1,0 +1,116 @@
+"""Runs as they would be with one thing changed. Each keeps its quantities' names and its drives' number of corners."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxheat._core.quantity import Quantity, stated
+from jaxheat._core.units import ATMOSPHERE, LENGTH
+from jaxheat._description.description import Description, Run
+from jaxheat._description.drive import TRANSDUCER_NOISE, Drive, Logged
+from jaxheat._description.hold import Hold, pressure_hold
+from jaxheat._spec import rules
+
+SPARE_OFFSET = "outside/offset"  # no name of a user's has a slash
+_SPARE_PLACES = (0.0, 0.4, 0.6, 0.8)  # of the shortest way from the centre to the surface
+_PLACING = 0.5e-3  # m: the sd of a new probe's position, unless the plan states some
+_SAG, _SHORTEST_HOLD, _LATE_IN_HOLD = 0.03, 0.01, 0.8  # shares of the peak, of the run and of the last plateau
+
+
+def thinnest_axis(description: Description) -> int:
+    return int(np.argmin([description.reaches(run) for run in description.runs], axis=1)[0])
+
+
+def with_spares(description: Description) -> Description:
+    """With more probes like the first at other places, and an offset on an exact `outside`. Readings are dropped."""
+    axis, count = thinnest_axis(description), len(description.sensors)
+    reach = min(description.reaches(run)[axis] for run in description.runs)
+    doubts = [place[axis].sd for run in description.runs for place in run.positions.values()]
+    doubt, spares = float(f"{max(doubts) or min(_PLACING, reach / 10):.2g}"), {}
+    for column, share in enumerate(_SPARE_PLACES, count):
+        name = f"spare/{column}"
+        place = [stated(f"{name}.{each.position}", LENGTH, 0.0) for each in description.sample.axes]
+        place[axis] = stated(place[axis].name, LENGTH, float(f"{share * reach:.2g}"), doubt, "truncated-normal")
+        offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, f"{name}.offset")
+        spares[column] = replace(description.sensors[0], name=name, place=tuple(place), offset=offset)
+
+    def extended(run: Run) -> Run:
+        outside, nothing = run.outside, np.zeros(0)
+        if not outside.logged and not any(each.inferred for each in outside.entries):
+            offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, SPARE_OFFSET)
+            outside = replace(outside, logged=Logged("", nothing, nothing, nothing, offset, None, None))
+        left_out = np.pad(~description.fitted_rows(run), ((0, 0), (0, len(spares))))
+        places = {column: tuple(filter(None, spare.place)) for column, spare in spares.items()}
+        return replace(run, readings=None, spikes=left_out, positions={**run.positions, **places}, outside=outside)
+
+    sensors = (*description.sensors, *spares.values())
+    return replace(description, sensors=sensors, runs=tuple(map(extended, description.runs)))
+
+
+def peak(run: Run) -> float:
+    return float(run.pressure.during(run.duration).max())
+
+
+def hold(run: Run) -> Hold | None:
+    """That of a run whose pressure changes."""
+    found = pressure_hold(run, max(_SAG * peak(run), TRANSDUCER_NOISE)) if run.pressure_changes else None
+    return found if found and found.length > _SHORTEST_HOLD * run.duration else None
+
+
+def held_twice_as_long(run: Run) -> Run:
+    """Whatever the outside does at and after the release is put off with it."""
+    if (stay := hold(run)) is None:
+        return run
+    extra, moment = stay.length, stay.last_plateau + _LATE_IN_HOLD * (stay.end - stay.last_plateau)
+    outside, pressure = (
+        replace(drive, times=drive.times + extra * (drive.knots[0] > moment)) for drive in run.drives.values()
+    )
+    return replace(_with_more_rows(run, moment, extra), outside=outside, pressure=pressure)
+
+
+def run_twice_as_long(run: Run) -> Run:
+    """The drives go on as typed, and are held beyond their ends. A run whose pressure would rise further stays."""
+    longer = _with_more_rows(run, run.duration, run.duration)
+    return longer if peak(longer) <= peak(run) + TRANSDUCER_NOISE else run
+
+
+def with_peak(run: Run, pressure: float) -> Run:
+    """The ramps take as long as before. Compression heats the fluid too, so the outside's swings scale with them."""
+    if peak(run) < ATMOSPHERE + TRANSDUCER_NOISE:
+        return run
+    factor = (pressure - ATMOSPHERE) / (peak(run) - ATMOSPHERE)
+    outside = _scaled(run.outside, float(run.outside.at(0.0)), factor) if run.pressure_changes else run.outside
+    return replace(run, pressure=_scaled(run.pressure, ATMOSPHERE, factor), outside=outside)
+
+
+def thinner(run: Run, axis: int, factor: float) -> Run:
+    """Probes keep their share of the way to the surface. No length is known any better, in millimetres."""
+
+    def along(lengths: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
+        old = lengths[axis]
+        new = stated(old.name, old.kind, factor * old.value, old.sd, old.family)
+        return (*lengths[:axis], replace(old, value=new.value) if old.unknown else new, *lengths[axis + 1 :])
+
+    return replace(run, sizes=along(run.sizes), positions={key: along(each) for key, each in run.positions.items()})
+
+
+def with_unknown_heat_transfer(run: Run, factor: float) -> Run:
+    h = run.heat_transfer
+    return replace(run, heat_transfer=replace(h, value=factor * h.value)) if h and h.unknown else run
+
+
+def _with_more_rows(run: Run, moment: float, extra: float) -> Run:
+    """At the run's mean rate, after `moment`."""
+    assert run.spikes is not None
+    at, count = np.searchsorted(run.times, moment, "right"), max(round((len(run.times) - 1) * extra / run.duration), 1)
+    added = run.times[at - 1] + np.linspace(0, extra, count + 1)[1:]
+    times = np.concatenate([run.times[:at], added, run.times[at:] + extra])
+    return replace(run, times=times, spikes=np.insert(run.spikes, np.full(count, at), False, axis=0))
+
+
+def _scaled(drive: Drive, about: float, factor: float) -> Drive:
+    values = about + factor * (drive.values - about)
+    entries = tuple(replace(each, value=float(value)) for each, value in zip(drive.entries, values, strict=False))
+    return replace(
+        drive, values=values, entries=entries, slopes=None if drive.slopes is None else factor * drive.slopes
+    )

@@ -1,0 +1,1 @@
+"""Fitting: from an experiment to k. Start at `run`."""

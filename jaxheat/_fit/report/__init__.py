@@ -1,0 +1,1 @@
+"""A fit's report. Start at `sections`."""

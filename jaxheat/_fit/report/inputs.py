@@ -1,0 +1,95 @@
+"""The section that says what was fitted, and by what."""
+
+import json
+
+from jaxheat._description.sample import Sample
+from jaxheat._fit.report.diagnostics import arviz
+from jaxheat._report.page import Block, Section
+from jaxheat._results.labels import CELSIUS, as_stated, label
+from jaxheat._results.tables import Table
+from jaxheat._results.view import View
+from jaxheat._version import __version__
+
+_MOST_QUANTITIES = 200  # a typed table can have thousands of points
+
+
+def inputs(view: View) -> Section:
+    description = view.description
+    named = {"k at atmospheric pressure": description.conductivity.atmospheric}
+    named |= {label(name): each for name, each in description.quantities().items()}
+    stated = [[name, as_stated(each)] for name, each in named.items()]
+    blocks: list[Block] = [
+        _model(view),
+        _runs(view),
+        Table("Quantities, as stated or by default", ["Quantity", "Value (± is one sd)"], stated[:_MOST_QUANTITIES], 2),
+    ]
+    if len(stated) > _MOST_QUANTITIES:
+        blocks.append(f"result.nc holds the other {len(stated) - _MOST_QUANTITIES}.")
+    return Section("Inputs and versions", [*blocks, _provenance(view)])
+
+
+def _model(view: View) -> Table:
+    description = view.description
+    sample, conductivity, numerics = description.sample, description.conductivity, description.numerics
+    sizes = {"modes" if numerics.method == "modal" else "points": numerics.size, "steps": numerics.steps}
+    surfaces = ["heat transfer coefficient" if run.heat_transfer else "perfect contact" for run in description.runs]
+    rows = [
+        ["Shape", sample.shape + ", infinitely long" * (sample.shape == "cylinder" and not sample.is_finite)],
+        ["Wall", "one layer, in perfect contact" if description.wall else "none"],
+        ["Properties", _properties(sample)],
+        *_composition(sample),
+        *[["Compression heating", _heating(sample)]] * description.pressure_varies,
+        ["Shrinks under pressure", "no" if sample.is_constant else sample.shrinks or "no"],
+        ["Surface", " or ".join(dict.fromkeys(surfaces))],
+        ["k varies with temperature", "yes" if conductivity.follows_temperature else "no"],
+        ["Prior on k", conductivity.prior + f", {conductivity.pieces} pieces" * (len(view.entries) > 1)],
+        ["Solver", ", ".join([numerics.method, *(f"{count} {words}" for words, count in sizes.items() if count)])],
+        *([f"Probe #{number}", sensor.name] for number, sensor in enumerate(description.sensors, 1)),
+    ]
+    return Table("Model", ["Item", "Setting"], rows, 2)
+
+
+def _properties(sample: Sample) -> str:
+    if sample.material == "water":
+        return "water, from IAPWS at the local temperature"
+    if sample.material:
+        return f"water-like: its own at 0.1 MPa and {CELSIUS.show(sample.reference):.1f} °C, changing as water's do"
+    return "constant" if sample.is_constant else "tables over pressure"
+
+
+def _composition(sample: Sample) -> list[list[str]]:
+    shares = [
+        f"{name} {share:g}{f' ± {sd:g}' * bool(sd)} %" for name, (share, sd) in (sample.composition or {}).items()
+    ]
+    return [["Composition", f"{', '.join(shares)}. It gives the density and specific heat"]] * bool(shares)
+
+
+def _heating(sample: Sample) -> str:
+    if sample.heating_factor:
+        return "water's, times an inferred curve over pressure"
+    if stated := sample.expansion or sample.compression_heating:
+        return f"from `{stated.name}`"
+    return "water's" if sample.material else "none"
+
+
+def _runs(view: View) -> Table:
+    rows = []
+    for number, run in enumerate(view.description.runs, 1):
+        pressures, outside = run.pressure.before(run.times) / 1e6, run.outside.at(run.times) - 273.15
+        spans = (dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) for each in (pressures, outside))
+        window = f"{run.ignore_before:.6g} to {run.duration:.6g}"
+        rows.append([str(number), f"{len(run.times):,}", window, *(" to ".join(s) for s in spans)])
+    return Table("Runs", ["Run", "Rows", "Fitted [s]", "Pressure [MPa]", "Outside [°C]"], rows, 0)
+
+
+def _provenance(view: View) -> Table:
+    attrs = view.tree.attrs
+    chains, draws, _ = view.tree["posterior"]["conductivity"].shape
+    rows = [
+        ["Kernel", view.summary["kernel"]],
+        *([key.capitalize(), str(attrs[key])] for key in ("seed", "steps", "device")),
+        ["Stored draws", f"{draws:,} in each of {chains} chains" if chains > 1 else f"{draws:,} in one chain"],
+        ["Fitted by", ", ".join(f"{name} {number}" for name, number in json.loads(attrs["versions"]).items())],
+        ["Report by", f"jaxheat {__version__}, arviz {arviz().__version__}"],
+    ]
+    return Table("Sampling and software", ["Item", "Value"], rows, 2)

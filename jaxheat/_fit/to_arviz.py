@@ -1,0 +1,77 @@
+"""A result as ArviZ's own container, with the pointwise log-likelihood that is too large to store."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from jaxheat._core.errors import InputError, whole_number
+from jaxheat._description.description import Description
+from jaxheat._experiment.experiment import describe
+from jaxheat._fit.predictive import likelihood_and_replicates
+from jaxheat._fit.prepare import prepare
+from jaxheat._fit.result import Result
+from jaxheat._model.prior_draws import prior_conductivity
+from jaxheat._results.tree import prior_group
+
+_MOST_VALUES = 200_000_000
+
+
+@jax.enable_x64(True)
+def to_arviz(result: Result, *, draws: int = 1000) -> Any:
+    """About `draws` of the result's draws, evenly thinned, for `az.loo` and ArviZ's other functions.
+
+    It is an `InferenceData` under ArviZ 0.23 and a `DataTree` under ArviZ 1. Its `log_likelihood` holds
+    `readings`: the log density of each reading given all the others, which is what leaving one out needs
+    when the noise is correlated. `posterior_predictive` holds a replicate of them for each draw.
+    """
+    import arviz as az
+
+    if not isinstance(result, Result):
+        raise TypeError(f"Expected a jaxheat.Result, not {type(result).__name__}. Use jaxheat.open_result(folder).")
+    description, sizes = describe(result.experiment), result.posterior.sizes
+    if result.summary.get("block_averages"):
+        raise InputError(
+            "This result was fitted to block averages of a long log, so single readings have no log-likelihood. "
+            "Use result.posterior for ArviZ's other functions."
+        )
+    step = max(sizes["chain"] * sizes["draw"] // whole_number(draws, 1, 10**9, name="draws"), 1)
+    groups = {
+        name: result._tree[name].to_dataset().isel(draw=slice(None, None, step))
+        for name in ("posterior", "sample_stats")
+    }
+    observed, posterior = _observed(description), groups["posterior"]
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], observed.sizes["reading"])
+    if np.prod(shape) > _MOST_VALUES:
+        raise InputError(
+            f"draws: {shape[0] * shape[1]} draws of {shape[2]} readings would take too much memory. "
+            f"Ask for at most {_MOST_VALUES // shape[2] // 2}."
+        )
+    flat = {str(name): each.values.reshape(-1, *each.shape[2:]) for name, each in posterior.items()}
+    prepared, seed = prepare(description), int(result._tree.attrs["seed"])
+    rng = np.random.default_rng(seed)
+    pointwise, replicated = likelihood_and_replicates(prepared, flat, rng).reshape(2, *shape)
+    dims = ("chain", "draw", "reading")
+    coords = {"chain": posterior["chain"], "draw": posterior["draw"], "reading": observed["reading"]}
+    groups["log_likelihood"] = xr.Dataset({"readings": (dims, pointwise)}, coords)
+    groups["posterior_predictive"] = xr.Dataset({"readings": (dims, replicated, {"units": "K"})}, coords)
+    groups["prior"] = prior_group(description, prior_conductivity(description, rng), result.summary, seed)
+    groups |= {"observed_data": observed[["readings"]], "constant_data": observed.drop_vars("readings")}
+    return az.InferenceData(**groups) if az.__version__.startswith("0.") else xr.DataTree.from_dict(groups)  # type: ignore
+
+
+def _observed(description: Description) -> xr.Dataset:
+    parts = []
+    for number, run in enumerate(description.runs, 1):
+        assert run.readings is not None
+        for sensor, rows, column in zip(
+            description.sensors, description.fitted_rows(run).T, run.readings.T, strict=True
+        ):
+            parts.append((column[rows], np.full(rows.sum(), number), np.full(rows.sum(), sensor.name), run.times[rows]))
+    columns = [np.concatenate(each) for each in zip(*parts, strict=True)]
+    names = ("readings", "run", "sensor", "time_s")
+    return xr.Dataset(
+        {name: ("reading", each) for name, each in zip(names, columns, strict=True)},
+        {"reading": np.arange(len(columns[0]))},
+    )

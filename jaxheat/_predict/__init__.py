@@ -1,0 +1,1 @@
+"""Running a fit through another process. Start at `run`."""

@@ -1,0 +1,119 @@
+"""The hold that reaches a log reduction with a stated probability."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxheat._description.description import Run
+from jaxheat._description.hold import find_hold, with_hold
+from jaxheat._predict.least_treated import Ensemble, Least, choose_setting, least_treated
+from jaxheat._predict.treatment import just_after_jumps
+from jaxheat._results.predicted import History
+
+_SHORTEST, _LONGEST, _MOST_TIMES_STATED = 1.0, 86_400.0, 10
+_GROWTH, _CLOSE, _MOST_CHECKS = 3.0, 1e-3, 6
+
+
+def log_log_reduction(ensemble: Ensemble, log_f: np.ndarray) -> np.ndarray:
+    """ln of the log reduction, which is finite whatever the kinetics."""
+    kinetics = ensemble.description.inactivation
+    assert kinetics is not None
+    shape = ensemble.of(kinetics.weibull_shape.name) if kinetics.weibull_shape else 1.0
+    return shape * (log_f - np.log(ensemble.of(kinetics.d_value.name)))
+
+
+def hold_time(
+    ensemble: Ensemble, stated: Least, target: float, probability: float
+) -> tuple[dict[str, Any], History | None]:
+    """The `hold` of prediction.json, and what the food goes through in it if it is reached.
+
+    Every hold meets the same draws, so the kill is a smooth function of it.
+    """
+    from scipy.optimize import brentq
+
+    (run,), setting = ensemble.description.runs, stated.setting
+    hold, rank = find_hold(run), ensemble.size - math.ceil(probability * ensemble.size * (1 - 1e-12))
+
+    def margins(least: Least) -> np.ndarray:
+        return np.sort(log_log_reduction(ensemble, least.log_f)) - math.log(target)
+
+    answer: dict[str, Any] = {
+        "target": target,
+        "probability": probability,
+        "probability_as_stated": float((margins(stated) >= 0).mean()),
+        "status": "no_hold",
+        **dict.fromkeys(("of", "start_s", "end_s", "stated_s", "needed_s", "probability_reached")),
+        **dict.fromkeys(("level", "dip", "pulse", "pulses")),
+        "tried": [],
+    }
+    if hold is None:
+        return answer, None
+    shortest, longest = min(_SHORTEST, hold.length), max(_LONGEST, _MOST_TIMES_STATED * hold.length)
+    tried, no_times = {hold.length: margins(stated)}, np.zeros(stated.curves.shape[1])
+    histories: dict[float, History] = {}
+
+    def margin(length: float) -> float:
+        nonlocal setting
+        if length not in tried:
+            changed = with_hold(run, hold, length)
+            times = _turns(changed, len(no_times))
+            least = least_treated(ensemble, changed, setting, times)
+            histories[length] = History(changed, times, least.curves.mean(axis=0), setting.error)
+            tried[length], setting = margins(least), least.setting
+        return float(tried[length][rank])
+
+    def search(length: float) -> float:
+        """From `length`, to the shortest hold that was solved and is enough, or else to a limit."""
+        enough, other = margin(length) >= 0, length
+        while (margin(other) >= 0) == enough:
+            if other == (shortest if enough else longest):
+                return other
+            further = math.floor(other / _GROWTH) if enough else math.ceil(other * _GROWTH)
+            length, other = other, min(max(float(further), shortest), longest)
+        low, high = sorted((length, other))
+        brentq(lambda each: margin(each if each == low else min(_rounded_up(each), high)), low, high, rtol=_CLOSE)
+        return min(each for each in tried if low < each <= high and margin(each) >= 0)
+
+    needed = hold.length
+    for _ in range(_MOST_CHECKS):
+        needed = search(needed)
+        # A direct solve of that very schedule, at a resolution that is checked for it.
+        earlier, setting = setting, choose_setting(ensemble, with_hold(run, hold, needed), no_times, setting)
+        if setting.fineness != earlier.fineness:
+            tried = {hold.length: tried[hold.length]}
+        elif margin(needed) >= 0 or needed == longest:
+            break
+    reached = margin(needed) >= 0
+    history = histories[needed]._replace(numerical_error=setting.error) if reached and needed in histories else None
+    answer |= {
+        "status": "reached" if reached else "unreachable",
+        "of": hold.drive,
+        "start_s": hold.start,
+        "end_s": hold.end,
+        "level": float(run.drives[hold.drive].before(hold.end)),
+        "dip": hold.dip,
+        "pulse": hold.pulse,
+        "pulses": hold.pulses,
+        "stated_s": hold.length,
+        "needed_s": needed if reached else None,
+        "probability_reached": float((tried[needed] >= 0).mean()),
+        "tried": [
+            {"hold_s": length, "log_reduction": target * math.exp(min(each[rank], 200))}
+            for length, each in sorted(tried.items())
+        ],
+    }
+    return answer, history
+
+
+def _turns(run: Run, count: int) -> np.ndarray:
+    """The schedule's corners, where the food is at its extremes. Repeated to `count`, so that nothing recompiles."""
+    corners = np.unique(
+        np.concatenate([run.times, run.outside.times, run.pressure.times, just_after_jumps(run)]).clip(0, run.duration)
+    )
+    return corners[np.linspace(0, len(corners) - 1, count).round().astype(int)]
+
+
+def _rounded_up(seconds: float) -> float:
+    """To whole seconds, or to tenths below 100 s."""
+    return float(math.ceil(seconds)) if seconds >= 100 else math.ceil(10 * seconds) / 10

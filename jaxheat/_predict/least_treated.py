@@ -1,0 +1,161 @@
+"""Each draw's least-treated point: a coarse grid over the body, then finer ones around that draw's own minimum."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxheat._core.errors import InputError
+from jaxheat._description.description import Description, Run
+from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
+from jaxheat._kernels.target import in_batches
+from jaxheat._physics.plan import Sizes
+from jaxheat._predict.treatment import GRID_POINTS, Course, Fineness, Treated, lay_out, treat
+
+_TOLERANCE = 1.5e-3  # of ln F, for space and again for time
+_BAND_TOLERANCE = 1e-3  # of the span
+_BAND_SHARES = {1: 1.0, 2: 0.95, 3: 0.95}  # of the times. With ends, the thin layer after a jump is too dear
+_SIZES = {"modal": (6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128), "finite-difference": (27, 52, 102, 202, 402, 802)}
+_TRIAL_MODES = {1: (32, 64, 192), 2: (16, 32, 64), 3: (12, 20, 32)}  # what trials are padded to, by the number of axes
+_MOST_MODES = {1: 128, 2: 48, 3: 24}
+_MOST_STEPS, _TRIAL_STEPS = 16_000, 1024
+_ZOOMS, _PILOTS, _SETTLED = 2, 16, 1e-3
+
+
+class Ensemble(NamedTuple):
+    """Joint draws of all that a process depends on."""
+
+    description: Description
+    draws: Mapping[str, np.ndarray]  # by name, with `conductivity` as [draw, entry]
+    exact: Mapping[str, float]
+    pressures: np.ndarray  # of k's entries
+
+    @property
+    def size(self) -> int:
+        return len(self.draws["conductivity"])
+
+    @property
+    def axes(self) -> int:
+        return len(self.description.sample.axes)
+
+    def of(self, name: str) -> np.ndarray:
+        return self.draws[name] if name in self.draws else np.full(self.size, self.exact[name])
+
+
+class Setting(NamedTuple):
+    fineness: Fineness
+    error: float  # estimated: of F relative to itself, or of the temperatures relative to their span
+    sizes: Sizes | None = None  # of the code that is compiled already
+
+
+class Least(NamedTuple):
+    log_f: np.ndarray  # [draw]
+    places: np.ndarray  # [draw, axis], as shares of the way to the surface
+    curves: np.ndarray  # [draw, time, place]: at that point, then at each sensor
+    coarse: np.ndarray  # ln F on the coarse grid, as [draw, point of each axis, ...]
+    setting: Setting
+
+
+def coarse_grid(axes: int) -> np.ndarray:
+    """[axis, point]. It is closer near the surface, where layers are thin."""
+    even = np.linspace(0, 1, GRID_POINTS[axes])
+    return np.tile(even + even * (1 - even) * 0.7, (axes, 1))
+
+
+def choose_setting(ensemble: Ensemble, run: Run, wanted: np.ndarray, earlier: Setting | None = None) -> Setting:
+    """Refine until the least F and the `wanted` temperatures of a few unlike draws settle. `[numerics]` is kept."""
+    description, numerics = ensemble.description, ensemble.description.numerics
+    modal, share = numerics.method == "modal", _BAND_SHARES[ensemble.axes]
+    by_k = np.argsort(ensemble.of("conductivity").mean(axis=1))
+    picked, grid = np.array([by_k[0], by_k[-1], 0, ensemble.size // 2]), coarse_grid(ensemble.axes)
+    solved: dict[Fineness, Treated] = {}
+
+    def trial(fineness: Fineness) -> Treated:
+        if fineness not in solved:  # generous padding lets most trials share one compiled solver
+            layout = lay_out(description, run, fineness, wanted)
+            modes = next((each for each in _TRIAL_MODES[ensemble.axes] if each >= fineness.size), fineness.size)
+            steps = _TRIAL_STEPS * 4 ** max(math.ceil(math.log(layout.needs.steps / _TRIAL_STEPS, 4)), 0)
+            readings = max(2 * steps + len(wanted), layout.needs.readings)
+            course = layout.course(Sizes(modes, steps, readings, readings, 4), ensemble.pressures)
+            solved[fineness] = _solve(ensemble, course, picked, grid, len(picked))
+        return solved[fineness]
+
+    def errors(coarse: Fineness, fine: Fineness) -> np.ndarray:
+        (log_f, curves), (finer_f, finer) = trial(coarse), trial(fine)
+        in_f = np.abs(log_f.min(axis=1) - finer_f.min(axis=1)).max() if description.inactivation else 0.0
+        in_bands = np.quantile(np.abs(curves - finer)[..., 1:], share, axis=1).max() / max(np.ptp(finer), 1.0)
+        return np.array([in_f, in_bands]) * 4 / 3
+
+    sizes = [each for each in _SIZES[numerics.method] if not modal or each <= _MOST_MODES[ensemble.axes]]
+    now = earlier.fineness if earlier else Fineness(numerics.size or sizes[0], 0)
+    while True:
+        larger = next((each for each in sizes if each > now.size), now.size * 4 // 3)
+        in_space, in_time = errors(now, now._replace(size=larger)), errors(now, now._replace(halvings=now.halvings + 1))
+        space, time = ((each / [_TOLERANCE, _BAND_TOLERANCE]).max() for each in (in_space, in_time))
+        space *= not numerics.size and larger in sizes
+        time *= not numerics.steps and lay_out(description, run, now, wanted).needs.steps < _MOST_STEPS / 2
+        if max(space, time) <= 1:
+            return Setting(now, float((in_space + in_time).max()), earlier.sizes if earlier else None)
+        now = now._replace(size=larger) if space > time else now._replace(halvings=now.halvings + 1)
+
+
+def least_treated(ensemble: Ensemble, run: Run, setting: Setting, wanted: np.ndarray, room: float = 1.0) -> Least:
+    """With temperatures at the `wanted` times. `room` pads the steps, so that later schedules need no compiling."""
+    layout = lay_out(ensemble.description, run, setting.fineness, wanted)
+    needs, sizes = layout.needs, setting.sizes
+    if sizes is None or any(need > size for need, size in zip(needs, sizes, strict=True)):
+        steps, readings = (128 * math.ceil(room * each / 128) for each in (needs.steps, needs.readings))
+        sizes = Sizes(needs.modes, steps, readings, readings, 4)
+    course, grid = jax.device_put(layout.course(sizes, ensemble.pressures)), coarse_grid(ensemble.axes)
+    values, state = sizes.readings * grid.shape[1] ** ensemble.axes, math.prod(course.inputs.plan.body.shape)
+    solve = partial(_solve, ensemble, course, batch=batch_for(values, state, accelerator_memory(current_device())))
+
+    everyone, shape = np.arange(ensemble.size), (grid.shape[1],) * ensemble.axes
+    coarse, curves = solve(everyone, grid)
+    log_f, first_cells = coarse.min(axis=1), coarse.argmin(axis=1)
+    cells, grids = _unravel(first_cells, shape), np.tile(grid, (ensemble.size, 1, 1))
+    places = _along(grids, cells)
+
+    def refine(draws: np.ndarray) -> None:
+        for _ in range(_ZOOMS if len(draws) else 0):
+            ends = (_along(grids[draws], (cells[draws] + side).clip(0, shape[0] - 1)) for side in (-1, 1))
+            grids[draws] = np.linspace(*ends, shape[0], axis=-1)  # type: ignore[call-overload]
+            finer, finer_curves = solve(draws, grids[draws])
+            cells[draws] = _unravel(finer.argmin(axis=1), shape)
+            lower = finer.min(axis=1) < log_f[draws] - 1e-9
+            better = draws[lower]
+            log_f[better], curves[better] = finer.min(axis=1)[lower], finer_curves[lower]
+            places[better] = _along(grids[better], cells[better])
+
+    if ensemble.description.inactivation:
+        # The centre, a face's middle and a corner are often exactly the place. If a few draws show so, the rest skip.
+        extreme = np.isin(cells, (0, shape[0] - 1)).all(axis=1)
+        pilots = {cell: everyone[first_cells == cell][:_PILOTS] for cell in np.unique(first_cells[extreme])}
+        first = np.concatenate([everyone[~extreme], *pilots.values()])
+        refine(first)
+        moved = [cell for cell, draws in pilots.items() if (coarse[draws, cell] - log_f[draws]).max() > _SETTLED]
+        refine(np.setdiff1d(everyone[np.isin(first_cells, moved)], first))
+    return Least(log_f, places, curves, coarse.reshape(-1, *shape), setting._replace(sizes=sizes))
+
+
+def _solve(ensemble: Ensemble, course: Course, draws: np.ndarray, grids: np.ndarray, batch: int) -> Treated:
+    inputs = {name: each[draws] for name, each in ensemble.draws.items()}
+    inputs["grid"] = np.broadcast_to(grids, (len(draws), *grids.shape[-2:]))
+    found = in_batches(partial(treat, course, dict(ensemble.exact)), inputs, batch)
+    if not all(np.isfinite(each).all() for each in found):
+        raise InputError(
+            f"{ensemble.description.source}: the model gives no finite temperatures for some of the draws. "
+            "Check the size, the unit and the ± of each quantity, and the fit's warnings."
+        )
+    return found
+
+
+def _unravel(flat: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return np.stack(np.unravel_index(flat, shape), axis=1)
+
+
+def _along(grids: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    return np.take_along_axis(grids, cells[..., None], axis=-1)[..., 0]

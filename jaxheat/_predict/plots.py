@@ -1,0 +1,82 @@
+"""Plots of a predicted process."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+
+from jaxheat._description.description import Description
+from jaxheat._report.style import BLUE, GREY, VERMILION, colour, dashes, drawable, label_axes, plain
+from jaxheat._results.labels import CELSIUS
+from jaxheat._results.predicted import Predicted, bounded_exp
+from jaxheat._results.prediction_text import PLACES, bands
+
+_LINEAR_RATIO, _BINS = 30, 40
+
+
+def plot_bands(summary: dict[str, Any], ax: Axes) -> None:
+    times = summary["temperatures"]["time_s"]
+    ax.plot(times, CELSIUS.show(np.array(summary["temperatures"]["outside"])), ":", color=GREY, label="outside")
+    for number, (name, band) in enumerate(bands(summary).items()):
+        mean, low, high = (CELSIUS.show(np.array(band[key])) for key in ("mean", "q025", "q975"))
+        # Dashed and on top, since it often lies on another curve.
+        least = name == PLACES["least_treated"]
+        shade, style = ("black", "--") if least else (colour(number - bool(summary["least_treated"])), dashes(number))
+        ax.fill_between(times, low, high, color=shade, alpha=0.12 if least else 0.25, linewidth=0)
+        ax.plot(
+            times, mean, color=shade, linestyle=style, linewidth=1.1, zorder=2 + least, label=plain(drawable(name, 24))
+        )
+    label_axes(ax, "Time [s]", "Temperature [°C]", "Predicted temperatures, 95 % bands")
+
+
+def plot_pressure(summary: dict[str, Any], ax: Axes) -> None:
+    ax.plot(summary["temperatures"]["time_s"], summary["temperatures"]["pressure_MPa"], color=BLUE)
+    label_axes(ax, "Time [s]", "Pressure [MPa]")
+
+
+def plot_kill(summary: dict[str, Any], found: Predicted, ax: Axes) -> None:
+    assert found.log_kill is not None
+    kill, stat = bounded_exp(found.log_kill).clip(1e-100), summary["log_reduction"]
+    low, high = kill.min() * 0.999, kill.max() * 1.001
+    wide = _scale(ax, "x", kill)
+    ax.hist(kill, (np.geomspace if wide else np.linspace)(low, high, _BINS).tolist(), color=BLUE, alpha=0.6)
+    ax.axvspan(stat["q025"], stat["q975"], color=GREY, alpha=0.2, linewidth=0, zorder=0, label="95 % interval")
+    if summary["hold"] and low / 2 < summary["hold"]["target"] < 2 * high:
+        ax.axvline(summary["hold"]["target"], color=VERMILION, linestyle="--", label="target")
+    label_axes(ax, "Log reduction", "Draws", "At the least-treated point")
+
+
+def plot_profile(description: Description, found: Predicted, axis: int, ax: Axes) -> None:
+    """Along one axis, through the grid's point that is most often the least treated."""
+    on_grid, positions = found.log_f_on_grid, 1e3 * found.reaches[:, axis].mean() * found.grid
+    usual = np.bincount(on_grid.reshape(len(on_grid), -1).argmin(axis=1)).argmax()
+    line: list[Any] = list(np.unravel_index(usual, on_grid.shape[1:]))
+    line[axis] = slice(None)
+    low, median, high = bounded_exp(np.quantile(on_grid[:, *line], [0.025, 0.5, 0.975], axis=0)).clip(1e-100)
+    ax.fill_between(positions, low, high, color=BLUE, alpha=0.3, linewidth=0, label="95 % interval")
+    ax.plot(positions, median, "o-", color=BLUE, markersize=3, label="median")
+    _scale(ax, "y", np.append(low, high))
+    size = description.sample.axes[axis].size.replace("size.", "edge ")
+    label_axes(ax, f"From the centre, along {size} [mm]", "F value [s]")
+
+
+def plot_holds(hold: dict[str, Any], ax: Axes) -> None:
+    lengths, kills = np.array([[each["hold_s"], max(each["log_reduction"], 1e-100)] for each in hold["tried"]]).T
+    ax.plot(lengths, kills, "o", color=BLUE, markersize=4, label=f"reached with {100 * hold['probability']:g} %")
+    ax.axhline(hold["target"], color=VERMILION, linestyle="--", label="target")
+    if hold["needed_s"]:
+        ax.axvline(hold["needed_s"], color=GREY, label="hold needed")
+    _scale(ax, "x", lengths)
+    _scale(ax, "y", np.append(kills, hold["target"]))
+    label_axes(ax, "Hold [s]", "Log reduction", "The holds that were tried")
+
+
+def _scale(ax: Axes, name: str, values: np.ndarray) -> bool:
+    """Whether the axis is logarithmic. Its few labels are plain text, whose width the panel's margins allow for."""
+    wide, axis = bool(values.max() > _LINEAR_RATIO * values.min()), getattr(ax, f"{name}axis")
+    ax.set(**{f"{name}scale": "log" if wide else "linear"})
+    axis.set_major_locator(LogLocator(numticks=5) if wide else MaxNLocator(5, steps=[1, 2, 5]))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(NullLocator())
+    return wide

@@ -1,0 +1,115 @@
+"""The sections of a prediction's report."""
+
+from functools import partial
+from typing import Any
+
+from jaxheat._description.drive import Drive
+from jaxheat._experiment.process import Process
+from jaxheat._predict import plots
+from jaxheat._report.drawing import sample_panels
+from jaxheat._report.notices import notices
+from jaxheat._report.page import Block, Gallery, Notice, Section, render
+from jaxheat._report.panels import Panel
+from jaxheat._results import prediction_text as text
+from jaxheat._results.caution import Caution
+from jaxheat._results.labels import as_stated, label
+from jaxheat._results.predicted import Predicted
+from jaxheat._results.tables import Table
+from jaxheat._version import __version__
+
+_MOST_QUANTITIES = 200
+_CAVEAT = (
+    "The intervals carry the fit's uncertainty and each ± of the process, and nothing else. They hold only for the "
+    "kinetics as stated, in a food that conducts heat and does not flow, with the same surroundings on every side."
+)
+
+
+def prediction_report(summary: dict[str, Any], process: Process, found: Predicted, subject: str) -> dict[str, bytes]:
+    """report.html and its figures, by their paths within the prediction's folder."""
+    sections = [_answer(summary, found), _temperatures(summary, process)]
+    sections += [_across_the_body(process, found)] if summary["least_treated"] else []
+    return render("Predicted process", [*sections, _inputs(summary, process)], subject)
+
+
+def _answer(summary: dict[str, Any], found: Predicted) -> Section:
+    warnings, lines = notices(Caution(**each) for each in summary["warnings"]), text.sentences(summary)
+    panels, hold = [], summary["hold"]
+    if summary["log_reduction"]:
+        mean, _, interval = text.cells(summary["log_reduction"])
+        lines.insert(0, f"The log reduction at the least-treated point is {mean}, with a 95 % interval of {interval}.")
+        panels.append(Panel(partial(plots.plot_kill, summary, found), "The draws of the log reduction"))
+    if hold and hold["tried"]:
+        panels.append(Panel(partial(plots.plot_holds, hold), "The log reduction against the hold"))
+    if any(each.level == "bad" for each in warnings):
+        level, heading = "bad", "Do not rely on these numbers"
+    elif hold and hold["probability_as_stated"] < hold["probability"]:
+        level, heading = "caution", "The process as stated misses the target"
+    else:
+        level, heading = ("caution", "Read the warnings first") if warnings else ("good", "No check raised a warning")
+    reasons = [" ".join(f"{each.heading}." for each in warnings)] if warnings else []
+    caption = "The log reduction of the process as stated" + (
+        ", and what other holds reach with the stated probability." if len(panels) > 1 else "."
+    )
+    return Section(
+        "Answer",
+        [
+            Notice(level, heading, [*reasons, *lines, summary["scope"]]),
+            *warnings,
+            Gallery("log_reduction", caption, panels),
+            text.kill_table(summary),
+            _CAVEAT,
+        ],
+    )
+
+
+def _temperatures(summary: dict[str, Any], process: Process) -> Section:
+    description = process.description
+    panels = [Panel(partial(plots.plot_bands, summary), "Predicted temperatures over time", 2.0)]
+    if description.pressurised:
+        panels.append(Panel(partial(plots.plot_pressure, summary), "Pressure over time", 2.0))
+    else:
+        panels = [panels[0]._replace(width=4.2, zoom=1.8)]
+    surface = {1: "", 2: " The surface is taken at the rim.", 3: " The surface is taken at a corner."}
+    caption = f"The food's own temperatures, with no probe's lag or offset.{surface[len(description.sample.axes)]}"
+    return Section("Temperatures", [Gallery("temperatures", caption, panels), text.peak_table(summary)])
+
+
+def _across_the_body(process: Process, found: Predicted) -> Section:
+    panels = [
+        Panel(partial(plots.plot_profile, process.description, found, number), f"The F value along {axis.size}")
+        for number, axis in enumerate(process.description.sample.axes)
+    ]
+    caption = (
+        "The F value is the time at the reference temperature and pressure that would kill as much. Each line passes "
+        "through the coarse grid's least-treated point, around which the search goes on. Distances are those at "
+        "atmospheric pressure."
+    )
+    return Section("Across the body", [Gallery("profile", caption, panels)])
+
+
+def _inputs(summary: dict[str, Any], process: Process) -> Section:
+    description, fitted = process.description, "from the fit, draw by draw"
+    rows = [["Shape", description.sample.shape], ["Shrinks under pressure", description.sample.shrinks or "no"]]
+    rows += [["Material", description.sample.material]] if description.sample.material else []
+    rows += [["Heat transfer", "perfect"]] if description.runs[0].heat_transfer is None else []
+    rows.append(["k", fitted])
+    (run,) = description.runs
+    rows.append(["Duration", f"{run.duration:g} s"])
+    scheduled = {each.name for drive in run.drives.values() if len(drive.entries) > 1 for each in drive.entries}
+    for name, each in [item for item in process.quantities.items() if item[0] not in scheduled][:_MOST_QUANTITIES]:
+        borrowed = fitted if each.inferred else f"{as_stated(each)}, from the fit"
+        rows.append([label(name), borrowed if name in process.borrowed else as_stated(each)])
+    blocks: list[Block] = [
+        Gallery("sample", "To scale, with the places of the temperature bands.", sample_panels(description, {})),
+        Table("What the prediction rests on", ["Quantity", "Value (± is one sd)"], rows, 2),
+        *(_schedule(name, drive) for name, drive in run.drives.items() if len(drive.entries) > 1),
+        f"{summary['draws']:,} draws of result {summary['fit']}, seed {summary['seed']}, jaxheat {__version__}.",
+    ]
+    return Section("Inputs", blocks)
+
+
+def _schedule(name: str, drive: Drive) -> Table:
+    typed = list(zip(drive.times, drive.entries, strict=True))
+    rows = [[f"{time:g}", f"{round(time / 60, 3):g}", as_stated(each)] for time, each in typed[:_MOST_QUANTITIES]]
+    cut = f", its first {len(rows)} rows of {len(typed):,}" * (len(typed) > len(rows))
+    return Table(f"The schedule of `{name}`{cut}", ["Time [s]", "Time [min]", "Value (± is one sd)"], rows, 0)

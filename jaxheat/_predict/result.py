@@ -1,0 +1,60 @@
+"""The prediction that users hold and save."""
+
+import json
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxheat._core.errors import InputError
+from jaxheat._experiment.process import Process
+from jaxheat._report import folder as report_folder
+from jaxheat._results.predicted import Predicted, summarise_prediction
+from jaxheat._results.prediction_text import prediction_text
+from jaxheat._results.process_warnings import process_warnings
+from jaxheat._results.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FILE = report_folder.PREDICTION
+check_folder = partial(report_folder.check, kind=FILE)
+
+
+class Prediction:
+    """A process's temperatures and kill. Get one from `jaxheat.predict`."""
+
+    def __init__(self, _fit: View, _process: Process, _found: Predicted, /) -> None:
+        self._process, self._found = _process, _found
+        summary = summarise_prediction(_fit, _process, _found, process_warnings(_fit, _process, _found))
+        self._summary, self._json = summary, json.dumps(summary, indent=1, allow_nan=False) + "\n"
+        self.summary: dict[str, Any] = json.loads(self._json)
+        """The dictionary in prediction.json."""
+
+    def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
+        """Write prediction.json, and with `report` also report.html and figures/. It needs a folder of its own."""
+        report_folder.write_json(Path(folder), FILE, self._json, self._report if report else None)
+
+    def _report(self, subject: str) -> dict[str, bytes]:
+        from jaxheat._predict.report import prediction_report  # matplotlib takes a while to import
+
+        return prediction_report(self._summary, self._process, self._found, subject)
+
+    def plot_temperatures(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The 95 % bands at the least-treated point, the centre, the surface and any sensor, in °C over seconds."""
+        from jaxheat._predict import plots
+        from jaxheat._report import notebook
+
+        return notebook.draw(lambda ax: plots.plot_bands(self._summary, ax), ax)
+
+    def plot_log_reduction(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The draws of the log reduction at the least-treated point."""
+        from jaxheat._predict import plots
+        from jaxheat._report import notebook
+
+        if self._found.log_kill is None:
+            raise InputError(f"{self._process.description.source}: inactivation: there are no kinetics. Add them.")
+        return notebook.draw(lambda ax: plots.plot_kill(self._summary, self._found, ax), ax)
+
+    def __repr__(self) -> str:
+        return prediction_text(self._summary)

@@ -1,0 +1,157 @@
+"""What a process does to each point of a grid over the body: its temperatures, and its F value."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxheat._cache.decorators import compiled
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.description import Description, Run
+from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, needed_sizes
+from jaxheat._model.inputs import static
+from jaxheat._model.material import Material, material
+from jaxheat._physics.batching import batch_last
+from jaxheat._physics.body import Body
+from jaxheat._physics.plan import Sizes
+from jaxheat._physics.solver import temperatures
+from jaxheat._physics.stencil import Stencil, linear
+from jaxheat._physics.steps import damped, even_nodes, graded_nodes, halved
+
+GRID_POINTS = {1: 13, 2: 9, 3: 7}  # along each axis, by the number of axes
+_LEVEL, _MOST_GRADED_BREAKS = 3.0, 32
+_FAR = 1e10  # Pa
+
+
+class Fineness(NamedTuple):
+    size: int  # modes or points
+    halvings: int  # of the time steps
+
+
+class Treated(NamedTuple):
+    log_f: Any  # [grid point]: ln of the F value in seconds
+    curves: Any  # [time, place]: at the grid's least-treated point, then at each sensor
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Gridded(Body):
+    """Its first probes are a grid of `points` per axis, which is far cheaper to read axis by axis than one by one."""
+
+    points: int = static()
+
+    def read(self, weights: Sequence[jax.Array], state: jax.Array) -> jax.Array:
+        if not self.is_finite:
+            return super().read(weights, state)
+        grid, stride = state, self.points ** len(self.axes)
+        probes = super().read([each[:, stride:] for each in weights], state)
+        for axis, each in zip(self.axes, weights, strict=True):
+            stride //= self.points
+            grid = axis.read(each[:, : self.points * stride : stride], grid[..., None, :])
+        return jnp.concatenate([grid.reshape(-1, grid.shape[-1]), probes])
+
+
+class Course(NamedTuple):
+    """One process, discretised. Its readings are the moments at which the kill is integrated."""
+
+    inputs: RunInputs
+    material: Material
+    gaps: np.ndarray
+    rows: np.ndarray  # of the moments whose temperatures are wanted
+    surface: Stencil | None  # from a typed outside to a bare, perfect surface, whose jumps the steps would smear
+
+
+def just_after_jumps(run: Run) -> np.ndarray:
+    knots = np.concatenate([each.knots[0][1:][np.diff(each.knots[0]) == 0] for each in run.drives.values()])
+    moments = knots + 1e-9 * run.duration
+    return moments[(moments > 0) & (moments < run.duration)]
+
+
+class Layout(NamedTuple):
+    """A course before it is padded."""
+
+    description: Description
+    run: Run
+    resolution: Resolution
+    wanted: np.ndarray
+
+    @property
+    def needs(self) -> Sizes:
+        return needed_sizes(self.description, self.run, self.resolution)
+
+    def course(self, sizes: Sizes, pressures: np.ndarray) -> Course:
+        """`pressures` are those of k's entries, beyond which k is held."""
+        inputs, _ = discretise(self.description, self.run, self.resolution, sizes)
+        body, times = inputs.plan.body, self.run.times
+        plan = inputs.plan._replace(body=_Gridded(body.axes, body.shrinking, GRID_POINTS[len(body.axes)]))
+        if len(pressures) > 1:
+            plan = plan._replace(conductivity_pressures=np.array([-_FAR, *(pressures - ATMOSPHERE), _FAR]))
+        gaps = np.pad(np.diff(times), (0, sizes.readings - len(times)))
+        rows, outside = np.searchsorted(times, self.wanted), self.run.outside
+        follows = self.run.heat_transfer is None and self.description.wall is None and outside.entries
+        surface = linear(outside.times, times).padded(sizes.readings) if follows else None
+        return Course(replace(inputs, plan=plan), material(self.description), gaps, rows, surface)
+
+
+def lay_out(description: Description, run: Run, fineness: Fineness, wanted: np.ndarray) -> Layout:
+    """The steps follow the schedule alone. The kill is integrated over their ends and middles."""
+    pull = forcing(description, run)
+    if description.numerics.steps:
+        nodes = even_nodes(pull, description.numerics.steps)
+    elif len(pull.breaks) > _MOST_GRADED_BREAKS:
+        nodes = graded_nodes(pull, np.linspace(0, run.duration, 257), _LEVEL)
+    else:
+        mesh = pull.breaks[:-1, None] + np.diff(pull.breaks)[:, None] * np.geomspace(1 / 256, 1, 33)[:-1]
+        nodes = graded_nodes(pull, mesh.ravel(), _LEVEL)
+    for _ in range(fineness.halvings):
+        nodes = halved(nodes)
+    moments = np.unique(np.concatenate([halved(damped(nodes, pull).nodes), just_after_jumps(run), wanted]))
+    return Layout(description, replace(run, times=moments), Resolution(fineness.size, nodes, pull), wanted)
+
+
+@compiled
+def treat(course: Course, exact: Mapping[str, float], draws: Mapping[str, jax.Array]) -> Treated:
+    """`draws` has each uncertain quantity, `conductivity` [draw, entry], and `grid` [draw, axis, point] as shares."""
+    return jax.vmap(lambda each: _treat(course, {**exact, **each}))(draws)
+
+
+def _treat(course: Course, values: Mapping[str, Any]) -> Treated:
+    plan, k, grid = course.inputs.plan, values["conductivity"], values["grid"]
+    c = course.inputs.conditions(course.material, values, k if len(k) == 1 else jnp.pad(k, 1, mode="edge"))
+    points = jnp.stack(jnp.meshgrid(*grid, indexing="ij")).reshape(len(grid), -1)
+    count, positions = points.shape[1], jnp.hstack([points, c.positions])
+    solved = temperatures(plan, c._replace(positions=positions))
+    if course.surface is not None:
+        solved = jnp.where(positions.max(axis=0)[None] >= 1, course.surface(c.outside.values)[:, None], solved)
+    decades = (solved[:, :count] - values["inactivation.at_temperature"]) / values["inactivation.z_temperature"]
+    if "inactivation.z_pressure" in values:
+        as_batch = jax.tree.map(lambda each: jnp.asarray(each)[..., None], c.pressure)
+        pressure = plan.reading_pressures(as_batch, plan.knots[1]) + ATMOSPHERE
+        decades += (pressure - values["inactivation.at_pressure"]) / values["inactivation.z_pressure"]
+    log_f, wanted = _log_integral(course.gaps, math.log(10) * decades), solved[course.rows]
+    return Treated(log_f, jnp.hstack([wanted[:, jnp.argmin(log_f)[None]], wanted[:, count:]]))
+
+
+@batch_last
+def _log_integral(gaps: jax.Array, log_rates: jax.Array) -> jax.Array:
+    """ln ∫ exp(log_rates) dt. It is exact where they are linear in time, however steep.
+
+    Rates and their total are kept relative to the highest rate so far, so nothing overflows.
+    """
+
+    def add(so_far: Any, moment: Any) -> tuple[Any, None]:
+        (before, top, total, last_rate), (gap, now) = so_far, moment
+        ratio, flat = jnp.exp(-jnp.abs(now - top)), jnp.abs(now - before) < 1e-5
+        scale, rate = jnp.where(now > top, ratio, 1.0), jnp.where(now > top, 1.0, ratio)
+        last_rate *= scale
+        mean = jnp.where(flat, (rate + last_rate) / 2, (rate - last_rate) / jnp.where(flat, 1.0, now - before))
+        return (now, jnp.maximum(top, now), total * scale + gap * mean, rate), None
+
+    first = log_rates[0]
+    start = (first, first, jnp.zeros_like(first), jnp.ones_like(first))
+    (_, top, total, _), _ = jax.lax.scan(add, start, (gaps, log_rates[1:]))
+    return top + jnp.log(total)

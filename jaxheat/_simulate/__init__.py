@@ -1,0 +1,1 @@
+"""Temperatures for a given k."""

@@ -1,0 +1,1 @@
+"""What an experiment file may say. Nothing here opens a log."""

@@ -1,0 +1,72 @@
+"""An experiment file as people type it."""
+
+import re
+import tomllib
+from bisect import bisect_left
+from pathlib import Path
+from typing import Any
+
+from jaxheat._core.errors import InputError
+from jaxheat._core.files import read_bytes
+from jaxheat._logs.encoding import decode
+
+_LARGEST = 10_000_000  # bytes
+_PATH = re.compile(r"""(\blog["']?\s*=\s*)"((?:[^"\\\n]|\\.)*)\"""", re.I)
+_ESCAPED = re.compile(r"""([^\\]|\\[\\"]|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})*""")
+_DEEPEST = 20  # tables and lists within each other
+_BY_NAME = "positions"  # its keys are the user's own names
+
+
+def read_document(file: Path) -> dict[str, Any]:
+    text = re.sub(r"\r\n?", "\n", decode(read_bytes(file, _LARGEST), file))
+    # Text pasted from a web page has no-break spaces around its keys.
+    text = re.sub(r"^\xa0[ \xa0]*|[ \xa0]*\xa0 *(?==)|(?<==) *\xa0[ \xa0]*", " ", text, flags=re.M)
+    text = _PATH.sub(_as_typed, text)
+    try:
+        return _checked(tomllib.loads(text), file, ())
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file}: this is not valid TOML: {error}. Correct that line. Quantities and paths go in straight quotes."
+        ) from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError) as error:  # Python's own limits, for which tomllib names no line
+        cause = "brackets are nested too deeply" if isinstance(error, RecursionError) else "a number is too long"
+        raise InputError(f"{file}, line {_first_line_with(type(error), text)}: {cause}. Correct that line.") from None
+
+
+def _first_line_with(fault: type[Exception], text: str) -> int:
+    lines = text.split("\n")
+
+    def fails(count: int) -> bool:
+        try:
+            tomllib.loads("\n".join(lines[:count]))
+        except (RecursionError, ValueError) as error:
+            return type(error) is fault
+        return False
+
+    return bisect_left(range(len(lines)), True, key=fails)
+
+
+def _as_typed(match: re.Match[str]) -> str:
+    r"""In a pasted Windows path such as `"logs\test.csv"`, TOML would take `\t` for a tab."""
+    return match[0] if _ESCAPED.fullmatch(match[2]) else match[1] + '"' + match[2].replace("\\", "\\\\") + '"'
+
+
+def _checked(value: Any, file: Path, path: tuple[str, ...]) -> Any:
+    """With its keys in lower case."""
+    if len(path) > _DEEPEST:
+        raise InputError(f"{file}: {'.'.join(path[:3])}: this is nested too deeply. Correct its brackets or its key.")
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError(f"{file}: {'.'.join(path)}: this number is too long. Correct it.")
+    if isinstance(value, list):
+        return [_checked(each, file, (*path, str(number))) for number, each in enumerate(value, 1)]
+    if not isinstance(value, dict):
+        return value
+    lowered: dict[str, Any] = {}
+    for key, each in value.items():
+        name = key if path[-1:] == (_BY_NAME,) else key.lower()
+        if name in lowered:
+            raise InputError(f"{file}: {key}: this key is also given in another letter case. Spell it one way.")
+        lowered[name] = _checked(each, file, (*path, name))
+    return lowered

@@ -1,1 +1,0 @@
-"""The jobs that users ask for: fit, simulate and the gradient check."""
