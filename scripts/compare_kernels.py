@@ -3,7 +3,8 @@
 python scripts/compare_kernels.py EXPERIMENT --out DIR [--kernels NAME ...] [--seconds 150] [--seed 0]
 
 It writes kernels.csv and kernels.png, and exits 1 if a kernel that has mixed has a mean of k 5 Monte Carlo errors
-from the default kernel's. The kernels are listed in kernels.py.
+from jaxheat._kernels.kernel import Chains, Kernel, Start
+from the default kernel's, or if none has mixed. The kernels are listed in kernels.py.
 """
 
 import argparse
@@ -19,20 +20,18 @@ import jax
 import numpy as np
 import xarray as xr
 from compilation import Compilations
-from kernels import KERNELS, WRONG_ON_PURPOSE, Start
+from kernels import KERNELS, WRONG_ON_PURPOSE
 from matplotlib.figure import Figure
 
 import jaxheat
 from jaxheat._core.files import prepare_folder, replacing
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.priors import conductivity_entries
-from jaxheat._fit import samplers
 from jaxheat._fit.prepare import Prepared, check_fittable, prepare
 from jaxheat._model.averaging import averaged
 
 MOST_Z, MOST_RHAT = 5.0, 1.05
 ENOUGH_DRAWS = 100_000  # of all chains together
-LEAST_DRAWS, WARMUP_SHARE = 8, 0.4
+LEAST_DRAWS, WARMUP_SHARE, WARMUP_UNIT = 8, 0.4, 4
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 MARKERS = "os^Dv<>"
 
@@ -44,29 +43,30 @@ class Outcome(NamedTuple):
     solves: int
 
 
-def run(start: Start, prepared: Prepared, seconds: float, rng: np.random.Generator) -> Outcome:
+def run(kernel: Kernel, prepared: Prepared, seconds: float, rng: np.random.Generator) -> Outcome:
     """Warm up and sample, until `seconds` are spent, compilation aside."""
     with Compilations() as compiled:
         began = time.perf_counter()
-        target, chains, warmup, end_warmup = start(prepared, rng)
+        chains = kernel.attempts(prepared)[0].start(prepared, Start(rng, rng, ess=ENOUGH_DRAWS))
+        while chains.tuning_left() and time.perf_counter() < began + WARMUP_SHARE * seconds + compiled.seconds:
+            chains.tune(WARMUP_UNIT)
+        chains.stop_tuning()
         chains.advance(1)
-        ready, deadline = time.perf_counter(), began + seconds + compiled.seconds
-        _advance(chains, warmup, ready + WARMUP_SHARE * (deadline - ready))
-        end_warmup()
+        deadline = began + seconds + compiled.seconds
         points = _advance(chains, ENOUGH_DRAWS // chains.count, deadline, LEAST_DRAWS)
         spent = time.perf_counter() - began
-    values = samplers.complete(prepared, target.constrain(points.reshape(-1, points.shape[-1])), rng)
-    shape, k = points.shape[:2], values.pop("conductivity")
-    varying = np.flatnonzero(np.ptp(k, axis=0) > 0) if k.shape[1] > 1 else [0]
+    values = prepared.values(chains.target, points, rng)
+    k = values.pop("conductivity")
+    varying = np.flatnonzero(np.ptp(k, axis=(0, 1)) > 0) if k.shape[-1] > 1 else [0]
     posterior = xr.Dataset(
-        {name: (("chain", "draw"), each.reshape(shape)) for name, each in values.items() if each.ndim == 1}
-        | {"conductivity": (("chain", "draw", "entry"), k[:, varying].reshape(*shape, -1))},
+        {name: (("chain", "draw"), each) for name, each in values.items()}
+        | {"conductivity": (("chain", "draw", "entry"), k[..., varying])},
         {"entry": varying},
     )
-    return Outcome(posterior, spent - compiled.seconds, compiled.seconds, getattr(chains, "solves", target.solves))
+    return Outcome(posterior, spent - compiled.seconds, compiled.seconds, chains.solves)
 
 
-def _advance(chains: Any, most: int, deadline: float, least: int = 0) -> np.ndarray:
+def _advance(chains: Chains, most: int, deadline: float, least: int = 0) -> np.ndarray:
     parts, done, wanted = [], 0, max(least, 1)
     while done < least or (done < most and time.perf_counter() < deadline):
         began, wanted = time.perf_counter(), min(wanted, most - done)
@@ -133,7 +133,7 @@ def compare(arguments: argparse.Namespace) -> bool:
     check_fittable(description)
     prepare_folder(arguments.out)
     prepared, names = prepare(averaged(description)), list(dict.fromkeys(["auto", *arguments.kernels]))
-    if prepared.model.field is None:
+    if prepared.exchange is None:
         print('Only prior = "paper" has a normaliser to exchange or tabulate, so here the t-walks are one kernel.')
     print(f"{'kernel':18} {'ESS/s':>9} {'ESS/solve':>10} {'R-hat':>7} {'compile s':>10} {'worst z':>8}")
     outcomes, rows = {}, []
@@ -149,16 +149,19 @@ def compare(arguments: argparse.Namespace) -> bool:
             writer = csv.DictWriter(file, list(rows[0]))
             writer.writeheader()
             writer.writerows(rows)
-        draw(rows, outcomes, conductivity_entries(description).pressures).savefig(picture, format="png")
+        draw(rows, outcomes, description.entries.pressures).savefig(picture, format="png")
     if unmixed := [each["kernel"] for each in rows if not each["max_rhat"] <= MOST_RHAT]:
         print(f"Not mixed, so their figures are rough and not judged: {', '.join(unmixed)}. Give more --seconds.")
     return agree(rows)
 
 
 def agree(rows: list[dict[str, Any]]) -> bool:
-    """Chains that have not mixed have no Monte Carlo error to be judged by. The first row is the reference."""
+    """Chains that have not mixed have no Monte Carlo error to be judged by. The first row is the reference.
+
+    With no rival that has mixed, nothing was compared, and that is no pass.
+    """
     mixed = [each for each in rows if each["max_rhat"] <= MOST_RHAT and each["kernel"] in KERNELS]
-    return rows[0] in mixed and all(each["worst_z"] < MOST_Z for each in mixed)
+    return rows[0] in mixed and len(mixed) > 1 and all(each["worst_z"] < MOST_Z for each in mixed)
 
 
 def main() -> int:

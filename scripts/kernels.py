@@ -1,86 +1,48 @@
-"""The kernels that compare_kernels.py runs. To add one, add a line to KERNELS.
+"""The kernels that compare_kernels.py runs: all that `fit` offers, and a few more.
 
-`numpyro_kernel` takes any NumPyro kernel that accepts `potential_fn`, for instance
-
-    "barker": numpyro_kernel(lambda potential: BarkerMH(potential_fn=potential, dense_mass=True), warmup=1000),
+To try a NumPyro kernel that accepts `potential_fn`, subclass `NumPyroKernel` as `Metropolis` does, and list it below.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import numpyro
 from numpyro import handlers
 from numpyro.infer.mcmc import MCMCKernel
 
-from jaxheat._fit import samplers
-from jaxheat._fit.prepare import Prepared, batch_size, make_target
-from jaxheat._kernels.chains import MakeKernel, kernel_chains, nuts, twalk_chains
-from jaxheat._kernels.importance import ImportanceChains
-from jaxheat._kernels.independence import adapt
+from jaxheat import _kernels
+from jaxheat._conductivity.paper.field import Field
+from jaxheat._kernels.form import Form
+from jaxheat._kernels.kernel import Kernel
+from jaxheat._kernels.numpyro_kernel import MakeKernel, NumPyroKernel
+from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.target import Target
+from jaxheat._kernels.twalk.kernel import TWalkKernel
 from jaxheat._model.posterior import Model
 
-_WALK_THINNING = 2  # steps per draw and coordinate
-_WALK_WARMUP = 150  # draws
+
+class Tabulated(TWalkKernel):
+    """It takes the normaliser from the table of ln Z0."""
+
+    exchanges = False
 
 
-class Started(NamedTuple):
-    target: Target
-    chains: Any
-    warmup: int = 0  # draws to discard
-    end_warmup: Callable[[], None] = lambda: None  # for when time runs out first
-
-
-Start = Callable[[Prepared, np.random.Generator], Started]
-
-
-def default(prepared: Prepared, rng: np.random.Generator) -> Started:
-    target, adaptation = samplers.start_independence(prepared, rng, retry=False)
-    return Started(target, ImportanceChains(target, adapt(target, adaptation, rng), rng))
-
-
-def twalk(prepared: Prepared, rng: np.random.Generator, exchange: bool = True, truncated: bool = True) -> Started:
-    model = prepared.model.in_form(integrated=False, in_k=True)
-    target = Target(model if truncated else jax.tree_util.Partial(_without_z0, model), batch_size(model))
-    frame, pairs = (
-        samplers.whitened(prepared, target, rng),
-        samplers.starts(prepared, target, rng, (*samplers.walkers(prepared), 2)),
-    )
-    stock = samplers.exchanged(prepared) if exchange else None
-    return Started(target, twalk_chains(frame, pairs, stock, _WALK_THINNING * target.layout.size, rng), _WALK_WARMUP)
-
-
-def _without_z0(model: Model) -> None:
+class Untruncated(Tabulated):
     """An untruncated auxiliary draw cancels the Gaussian's normaliser and not Z0, so its chain samples this."""
+
+    def target(self, problem: Problem) -> Target:
+        right = super().target(problem)
+        if problem.exchange is None:
+            return right
+        return Target(jax.tree_util.Partial(_without_z0, right.model, problem.exchange.field), right.batch)
+
+
+def _without_z0(model: Model, field: Field) -> None:
     with handlers.trace() as sites:
         model()
-    if model.field is not None:
-        numpyro.factor("z0", model.field.log_z0(sites["sigma2"]["value"]))
-
-
-def numpyro_kernel(make: MakeKernel, warmup: int, gradients: bool = True) -> Start:
-    """With `gradients` it moves through the bijection onto Q. Without, it moves in k, in batches, and is thinned."""
-
-    def start(prepared: Prepared, rng: np.random.Generator) -> Started:
-        target = make_target(prepared.model.in_form(integrated=True, in_k=not gradients))
-        shape, thinning = (
-            (samplers.NUTS_CHAINS, 1)
-            if gradients
-            else (samplers.walkers(prepared), _WALK_THINNING * target.layout.size)
-        )
-        frame, points = samplers.whitened(prepared, target, rng), samplers.starts(prepared, target, rng, shape)
-        chains = kernel_chains(make, frame, points, warmup * thinning, thinning, rng)
-        return Started(target, chains, warmup, partial(chains.end_warmup, warmup * thinning))
-
-    return start
-
-
-def nuts_as_in_fit(prepared: Prepared, rng: np.random.Generator, warmup: int = samplers.NUTS_WARMUP) -> Started:
-    return numpyro_kernel(nuts(prepared.searched.layout.size), warmup)(prepared, rng)
+    numpyro.factor("z0", field.log_z0(sites["sigma2"]["value"]))
 
 
 class WalkState(NamedTuple):
@@ -114,11 +76,19 @@ class RandomWalk(MCMCKernel):
         return WalkState(state.i + 1, z, energy, log_step, key)
 
 
-KERNELS: dict[str, Start] = {
-    "auto": default,
-    "twalk": twalk,
-    "twalk-tabulated": partial(twalk, exchange=False),
-    "nuts": nuts_as_in_fit,
-    "random-walk": numpyro_kernel(RandomWalk, warmup=_WALK_WARMUP, gradients=False),
-}
-WRONG_ON_PURPOSE: dict[str, Start] = {"twalk-untruncated": partial(twalk, exchange=False, truncated=False)}
+class Metropolis(NumPyroKernel):
+    """It needs no gradient, so it moves in k itself, in batches, and is thinned."""
+
+    form = Form(integrated=True, masked=True)
+    chains, most_groups, warmup = 32, 2, 150
+
+    def maker(self, size: int) -> MakeKernel:
+        return RandomWalk
+
+    def thinning(self, size: int) -> int:
+        return 2 * size
+
+
+KERNELS: dict[str, Kernel] = {name: _kernels.kernel_named(name) for name in _kernels.KERNELS}
+KERNELS |= {"twalk-tabulated": Tabulated(), "random-walk": Metropolis()}
+WRONG_ON_PURPOSE: dict[str, Kernel] = {"twalk-untruncated": Untruncated()}

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxheat
+from jaxheat._experiment.stored import from_stored, logs, to_document, to_priors
 
 DATA = Path(__file__).parent / "data"
 PUBLIC = Path(__file__).parents[2] / "shared" / "public"
@@ -92,3 +93,8 @@ def assert_matches_reference(result, number, mean_within, sd_within, share_withi
     assert np.abs((knots.mean(axis=0) - reference["mean"]) / reference["sd"]).max() < mean_within
     assert np.abs(knots.std(axis=0) / reference["sd"] - 1).max() < sd_within
     assert abs(float((posterior["sigma2"] < 0.02).mean()) - reference["share_of_sigma2_below_0.02"]) < share_within
+
+
+def stored_and_read_back(description):
+    document, priors = (json.loads(json.dumps(write(description))) for write in (to_document, to_priors))
+    return from_stored(document, [logs(run) for run in description.runs], priors, lambda _: None)

@@ -13,8 +13,7 @@ from scipy import stats
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._fit import stopping
-from jaxheat._kernels import bouncing
+from jaxheat._kernels import bouncing, driver
 from jaxheat._kernels.paths import Walls
 from jaxheat._kernels.target import Target
 
@@ -78,7 +77,7 @@ def moments(result):
 def test_bouncing_and_independent_proposals_agree(monkeypatch):
     experiment = build(paper(1, {"conductivity.pieces": 12}))
     independent = moments(jaxheat.fit(experiment, ess=4000))
-    monkeypatch.setattr(stopping, "_MANY_PIECES", 12)
+    monkeypatch.setattr("jaxheat._kernels.importance.kernel._MANY_WALLS", 24)
     bounced = moments(jaxheat.fit(experiment, ess=4000))
     error = az.mcse(xr.Dataset({"x": (("chain", "draw", "feature"), independent)}))["x"].values
     assert (len(independent), len(bounced)) == (4, bouncing.CHAINS)
@@ -98,8 +97,8 @@ def test_50_pieces_converge_with_unknown_noise_and_resume_to_the_same_draws(tmp_
         if next(due, False):
             raise KeyboardInterrupt
 
-    note, due = stopping._Attempt._note, iter([True, False, True])
-    monkeypatch.setattr(stopping._Attempt, "_note", interrupt_when_due)
+    note, due = driver._Attempt._note, iter([True, False, True])
+    monkeypatch.setattr(driver._Attempt, "_note", interrupt_when_due)
     command = ["fit", str(tmp_path / "e.toml"), "--out", str(tmp_path / "out"), "--no-report", "--resume"]
     assert [main(command) for _ in range(3)] == [130, 130, 0]
     np.testing.assert_array_equal(

@@ -8,8 +8,9 @@ import pytest
 from numpyro.infer import BarkerMH
 
 from jaxheat._kernels import traces
-from jaxheat._kernels.chains import Whitened, kernel_chains
 from jaxheat._kernels.diagnostics import diagnose
+from jaxheat._kernels.numpyro_kernel import NumPyroChains
+from jaxheat._kernels.target import Target, Whitened
 
 WARMUP = 300
 
@@ -27,7 +28,7 @@ def barker(potential):
 def test_barkers_kernel_samples_a_normal_with_one_chain_in_each_group():
     model, rng = jax.tree_util.Partial(normal, 3.0), np.random.default_rng(0)
     frame = Whitened(model, np.zeros(1), np.eye(1), traces.layout(model))
-    chains = kernel_chains(barker, frame, rng.standard_normal((4, 1, 1)), WARMUP, 1, rng)
+    chains = NumPyroChains(barker, Target(model), frame, rng.standard_normal((4, 1, 1)), WARMUP, 1, rng)
     draws = chains.advance(WARMUP + 1000)[0][:, WARMUP:, 0]
     error = 4 / np.sqrt(diagnose({"x": draws})["x"].ess)
     assert error < 0.2 and abs(draws.mean() - 3) < 2 * error

@@ -152,7 +152,7 @@ def test_a_workbook_can_be_fitted_again_into_the_same_folder(write, tmp_path, mo
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("jaxheat._fit.resume.run_fit", interrupt)
+    monkeypatch.setattr("jaxheat._fit.run.run_fit", interrupt)
     (tmp_path / "out" / "e").mkdir(parents=True)
     for folder in ("out", "out/e"):
         (tmp_path / folder / "conductivity.csv").write_text("of an earlier fit")

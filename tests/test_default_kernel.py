@@ -11,10 +11,12 @@ from jax.tree_util import Partial
 from scipy import signal, stats
 
 from jaxheat._kernels.diagnostics import diagnose
-from jaxheat._kernels.importance import ImportanceChains
-from jaxheat._kernels.independence import StuckError, adapt, solve_batch, start_adaptation
+from jaxheat._kernels.importance.chains import ImportanceChains
+from jaxheat._kernels.importance.independence import solve_batch, start_adaptation
+from jaxheat._kernels.importance.kernel import AdaptiveChains
+from jaxheat._kernels.importance.proposal import StudentT, first_proposal
+from jaxheat._kernels.kernel import Start, StuckError
 from jaxheat._kernels.modes import find_modes
-from jaxheat._kernels.proposal import StudentT, first_proposal
 from jaxheat._kernels.target import Target
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -47,7 +49,9 @@ def assert_uniform(levels):
 @pytest.mark.parametrize("curve", [jnp.square, jnp.exp])
 def test_a_thin_curved_ridge_is_sampled_exactly_and_efficiently(curve):
     target, rng = Target(Partial(ridge, Partial(curve))), np.random.default_rng(0)
-    chains = ImportanceChains(target, adapt(target, start_adaptation(standard(3)), rng), rng)
+    chains = AdaptiveChains(target, start_adaptation(standard(3)), Start(rng, rng, ess=np.inf))
+    while chains.tuning_left():
+        chains.tune(1)
     x, y, log_positive = np.moveaxis(np.hstack([chains.advance(5000)[0] for _ in range(2)]), -1, 0)
     assert_uniform(
         np.stack([stats.norm.cdf(x), stats.norm.cdf(y, curve(x), 0.05), stats.expon.cdf(np.exp(log_positive))], -1)

@@ -13,9 +13,9 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._conductivity import smooth
 from jaxheat._core.files import locked
 from jaxheat._design import linear
-from jaxheat._model import smooth
 from jaxheat._report.folder import mark
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

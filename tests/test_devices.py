@@ -15,9 +15,12 @@ import jaxheat
 from jaxheat._conductivity.paper.stock import StockedExchange
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit import prepare
-from jaxheat._kernels import chains, paths, target, threads, traces
+from jaxheat._kernels import numpyro_kernel, paths, target, threads, traces
 from jaxheat._kernels.devices import accelerator_memory, batch_for
-from jaxheat._model.posterior import build_model
+from jaxheat._kernels.form import Form
+from jaxheat._kernels.nuts import Nuts
+from jaxheat._kernels.twalk import kernel as twalk
+from jaxheat._model.posterior import build_model, in_form
 from jaxheat._model.resolution import rough_resolution
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -43,12 +46,13 @@ def assert_lowers_for_cuda(function, *arguments):
 
 def model_of(document, **form):
     description = describe(build(document))
-    return build_model(description, [rough_resolution(description, run) for run in description.runs]).in_form(**form)
+    model = build_model(description, [rough_resolution(description, run) for run in description.runs])
+    return in_form(model, description, Form(**form))
 
 
 def frame_of(model):
     layout = traces.layout(model)
-    return chains.Whitened(model, np.zeros(layout.size), np.eye(layout.size), layout)
+    return target.Whitened(model, np.zeros(layout.size), np.eye(layout.size), layout)
 
 
 def test_that_check_finds_a_call_to_the_host():
@@ -77,7 +81,7 @@ def test_the_solver_and_its_gradient_lower_for_cuda(changes, entries):
 
 @pytest.mark.parametrize("document", [paper(), plunge(CYCLE | LOG)], ids=["paper", "smooth"])
 def test_the_default_kernels_batch_lowers_for_cuda(document, monkeypatch):
-    model = model_of(document, integrated=True, in_k=True)
+    model = model_of(document, integrated=True, masked=True)
     on_cpu = prepare.batch_size(model)
     monkeypatch.setattr(prepare, "current_device", lambda: gpu({"bytes_limit": 60 * GB}))
     batched = prepare.make_target(model)
@@ -87,16 +91,16 @@ def test_the_default_kernels_batch_lowers_for_cuda(document, monkeypatch):
 
 
 def test_the_twalk_with_exchange_lowers_for_cuda():
-    frame = frame_of(model_of(paper(), integrated=False, in_k=True))
-    state = chains._start_twalk.eval_shape(frame, np.zeros((8, 2, frame.layout.size)), np.zeros((8, 2), np.uint32))
-    exchange = StockedExchange(frame.model.field)
+    frame = frame_of(model_of(paper(), integrated=False, masked=True))
+    state = twalk._start_twalk.eval_shape(frame, np.zeros((8, 2, frame.layout.size)), np.zeros((8, 2), np.uint32))
+    exchange = StockedExchange(frame.model.conductivity.gmrf)
     assert_lowers_for_cuda(
-        lambda *each: chains._run_twalk(*each[:2], 5, *each[2:]), exchange, frame, (state, exchange.empty(8)), 32
+        lambda *each: twalk._run_twalk(*each[:2], 5, *each[2:]), exchange, frame, (state, exchange.empty(8)), 32
     )
 
 
 def test_a_bouncing_path_lowers_for_cuda():
-    frame, unit = frame_of(model_of(paper(), integrated=True, in_k=True)), np.eye(10)
+    frame, unit = frame_of(model_of(paper(), integrated=True, masked=True)), np.eye(10)
     walls, guide = (
         paths.Walls(unit, unit[0], jax.tree_util.Partial(jnp.sum)),
         paths.Guide(unit[0], unit, unit, *unit[:2]),
@@ -106,12 +110,12 @@ def test_a_bouncing_path_lowers_for_cuda():
 
 @pytest.mark.slow
 def test_nuts_lowers_for_cuda():
-    frame = frame_of(model_of(paper(), integrated=True, in_k=False))
-    make, size = chains.nuts(frame.layout.size), frame.layout.size
+    frame = frame_of(model_of(paper(), integrated=True, masked=False))
+    make, size = Nuts().maker(frame.layout.size), frame.layout.size
     state = jax.eval_shape(
-        partial(chains._start_kernel, make, 20), frame, np.zeros((1, size)), np.zeros((1, 2), np.uint32)
+        partial(numpyro_kernel._start_kernel, make, 20), frame, np.zeros((1, size)), np.zeros((1, 2), np.uint32)
     )
-    assert_lowers_for_cuda(partial(chains._run_kernel, make, 20), frame, 1, state, 32)
+    assert_lowers_for_cuda(partial(numpyro_kernel._run_kernel, make, 20), frame, 1, state, 32)
 
 
 def test_a_batch_grows_with_the_devices_memory_and_stays_within_it():

@@ -7,12 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxheat
-from jaxheat._core.quantity import stated
-from jaxheat._core.units import LENGTH
+from jaxheat._checks import CHECKS
+from jaxheat._core.scalar_priors import Normal, TruncatedNormal
 from jaxheat._data.denoise import underlying_path
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.report.variance_shares import variance_share
-from jaxheat._results import model_warnings, reading_warnings
 
 TIMES = np.arange(600.0)
 PRESSURE = np.interp(TIMES, [20, 140, 400, 402], [0.1, 600, 600, 0.1])
@@ -44,7 +43,9 @@ def adding(column, rows, amount):
 
 
 def messages(description):
-    return " ".join(each.message for each in reading_warnings.suspect_readings(description))
+    return " ".join(
+        each for code in ("suspect_readings", "assumed_unit") for each in CHECKS[code].of_fit(description, None)
+    )
 
 
 def test_a_noisy_column_becomes_a_few_corners_nearer_the_truth_than_its_readings():
@@ -166,16 +167,16 @@ def test_runs_state_their_own_sample_and_probes():
 )
 def test_leaving_a_table_or_crossing_the_melting_line(changes, words):
     description = described(changes=changes)
-    found = [*model_warnings.extrapolation(description), *model_warnings.phase_change(description)]
-    assert [words in each.message for each in found] == [True] * bool(words)
+    found = [each for code in ("extrapolation", "phase_change") for each in CHECKS[code].of_experiment(description)]
+    assert [words in each for each in found] == [True] * bool(words)
 
 
 def test_the_budget_blames_a_cause_and_not_what_follows_it():
     """The radius keeps its prior and gives 80 % of the variance. The readings tie a loosely known position to it."""
     cause, own, noise = np.random.default_rng(0).normal(size=(3, 20_000))
     k = np.exp(0.01 * (np.sqrt(0.8) * cause + np.sqrt(0.2) * noise))
-    radius = variance_share(k, 15 + 0.1 * cause, stated("radius", LENGTH, 15, 0.1))
-    position = variance_share(k, 10 + 0.05 * cause + 0.001 * own, stated("x", LENGTH, 10, 0.5, "truncated-normal"))
+    radius = variance_share(k, Normal(15, 0.1).score(15 + 0.1 * cause))
+    position = variance_share(k, TruncatedNormal(10, 0.5).score(10 + 0.05 * cause + 0.001 * own))
     # A sample variance has a relative sd of √(2/n), and an R² less.
     assert [*radius, *position] == pytest.approx([0.8, 0.8, 0.008, 0.8], rel=4 * np.sqrt(2 / 20_000))
 

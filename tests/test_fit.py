@@ -19,7 +19,7 @@ from builders import (
 from textbook import remaining
 
 import jaxheat
-from jaxheat._kernels.importance import ImportanceChains
+from jaxheat._kernels.importance.chains import ImportanceChains
 
 TIMES = np.arange(0, 1201, 8.0)
 DEAD_FLUID_PROBE = {"run.0.outside": {"column": "fluid"}, "run.0.log.fluid [K]": np.where(TIMES < 500, 350, np.nan)}

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import build, plunge, simulated, with_log
+from builders import build, plunge, simulated, stored_and_read_back, with_log
 from fine_solver import Cycle
 from test_bodies import BRICK, CAN, PLASTIC, RAMPS
 from test_materials import SCHEDULE, assert_matches, conductivity, document, table, tabled
 
 import jaxheat
 from jaxheat._description import water
-from jaxheat._experiment.document import logs, to_document, with_logs
-from jaxheat._experiment.experiment import describe, from_document
+from jaxheat._experiment.experiment import describe
 
 CHEESE = Path(__file__).parents[1] / "examples" / "cheese-in-holder"
 FOOD = {
@@ -104,11 +103,10 @@ def test_composition_gives_the_mixtures_properties_with_a_few_per_cent():
 )
 def test_a_real_sample_is_stored_whole(keys):
     def stated(description):
-        return {name: (each.value, each.sd, each.family) for name, each in description.quantities().items()}
+        return {name: (each.value, each.sd, each.prior) for name, each in description.quantities().items()}
 
     first = describe(build(plunge(LOG | keys | {"run.0.ignore_before": "50 s"})))
-    stored = with_logs(json.loads(json.dumps(to_document(first))), [logs(run) for run in first.runs])
-    second = describe(from_document(stored, "stored"))
+    second = stored_and_read_back(first)
     assert stated(second) == stated(first) and second.sample.axes == first.sample.axes
 
 

@@ -13,9 +13,9 @@ from jaxheat._conductivity.paper import sampler
 from jaxheat._conductivity.paper.field import field
 from jaxheat._conductivity.paper.marginal import draw_sigma2
 from jaxheat._conductivity.paper.region import flat_walls, mean_growth, region, slacks
+from jaxheat._conductivity.paper.setting import paper_setting
 from jaxheat._conductivity.paper.stock import StockedExchange
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.priors import paper_setting
 
 pytestmark = pytest.mark.usefixtures("float64")
 

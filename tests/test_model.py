@@ -8,9 +8,12 @@ from numpyro.infer.util import log_density
 from scipy import special, stats
 
 import jaxheat
+from jaxheat._conductivity import smooth
+from jaxheat._experiment.experiment import describe
+from jaxheat._kernels.form import Form
 from jaxheat._kernels.traces import log_terms
-from jaxheat._model import smooth
 from jaxheat._model.noise import Noise, Readings, timing
+from jaxheat._model.posterior import in_form
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -25,8 +28,8 @@ def model():
 
 @pytest.mark.slow
 def test_every_form_is_the_same_posterior(model):
-    def density(integrated, in_k, **values):
-        return log_density(model.in_form(integrated=integrated, in_k=in_k), (), {}, values)[0]
+    def density(integrated, masked, **values):
+        return log_density(in_form(model, describe(build(paper())), Form(integrated, masked)), (), {}, values)[0]
 
     log_sigma2, step = np.linspace(-12, 4, 801, retstep=True)
     for k in (K, np.exp(np.log(0.45) * (1 - np.arange(1, 11) / 11) + 0.01 * np.sin(np.arange(10)))):
@@ -40,13 +43,14 @@ def test_every_form_is_the_same_posterior(model):
 @pytest.mark.slow
 def test_the_corner_of_q_is_no_trap():
     """With k0 above 1 the prior's mode is a corner, which rounding reaches from a whole region of z."""
-    model = jaxheat.numpyro_model(
-        build(paper(2, {"run.0.log": None, "run.0.duration": "1000 s", "run.0.interval": "1000 s"}))
-    )
+    experiment = build(paper(2, {"run.0.log": None, "run.0.duration": "1000 s", "run.0.interval": "1000 s"}))
+    model = jaxheat.numpyro_model(experiment)
 
     def prior(integrated, **z):
         readings = {f"run.1.readings.{name}": np.zeros(2) for name in ("centre", "surface")}
-        return log_terms(handlers.condition(model.in_form(integrated=integrated, in_k=False), readings), z).log_prior
+        return log_terms(
+            handlers.condition(in_form(model, describe(experiment), Form(integrated)), readings), z
+        ).log_prior
 
     assert prior(True, log_k=np.full(10, -45.0)) < prior(True, log_k=np.full(10, -5.0))
     assert prior(False, log_k=np.full(10, -45.0), sigma2=-60.0) < prior(False, log_k=np.full(10, -5.0), sigma2=-8.0)

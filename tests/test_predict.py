@@ -18,12 +18,12 @@ import jaxheat
 from jaxheat._cli import main
 from jaxheat._description.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.priors import conductivity_entries
+from jaxheat._kernels.request import Convergence
 from jaxheat._predict.report import _inputs
 from jaxheat._predict.treatment import treat
 from jaxheat._results.caution import Caution
-from jaxheat._results.prediction_text import hold_sentence
-from jaxheat._results.sampled import Convergence, Fitted, Sampled
+from jaxheat._results.hold_text import hold_sentence
+from jaxheat._results.sampled import Fitted, Sampled
 from jaxheat._results.summary import summarise
 from jaxheat._results.tree import build_tree
 from jaxheat._results.view import View
@@ -54,7 +54,7 @@ def process(changes=None):
 def result_with(document=None, k=lambda pressure: K + 0 * pressure, parameters=None, cautions=()):
     """A result whose draws are chosen, so that the answer is known. `k` gives them as [..., entry]."""
     description = describe(build(document or plunge(with_log(LOG))))
-    pressures = conductivity_entries(description).pressures
+    pressures = description.entries.pressures
     conductivity = np.broadcast_to(k(pressures), (DRAWS, len(pressures))).reshape(2, DRAWS // 2, -1)
     draws = {name: each.value for name, each in description.quantities().items() if each.inferred} | (parameters or {})
     sampled = Sampled(

@@ -11,8 +11,7 @@ from scipy import stats
 import jaxheat
 from jaxheat._experiment.experiment import describe
 from jaxheat._model.noise import Noise, timing
-from jaxheat._model.prior_draws import prior_conductivity
-from jaxheat._results.prior_draws import prior_parameters
+from jaxheat._results.prior_draws import draw_scalars
 
 TIMES = np.cumsum(np.random.default_rng(0).uniform(0.5, 9, 12))
 PRESENT = np.arange(12) % 5 != 3
@@ -70,7 +69,9 @@ def test_arviz_checks_the_replicates_and_finds_them_calibrated(converted):
 def test_prior_draws_of_a_position_stay_inside_each_drawn_size():
     sensors = [{"name": "a", "position": "18 ± 2 mm"}, {"name": "b", "position": "unknown"}]
     description = describe(build(plunge({"sample.radius": "20 ± 1 mm", "sensor": sensors})))
-    radius, a, b = prior_parameters(description, ["radius", "sensor.a.position", "sensor.b.position"], 2000, 0).values()
+    rng = np.random.default_rng(0)
+    drawn = draw_scalars(description, description.quantities(), lambda: rng.standard_normal(2000))
+    radius, a, b = (drawn[name] for name in ("radius", "sensor.a.position", "sensor.b.position"))
     shares = stats.truncnorm.cdf(a, -9, (radius - 0.018) / 0.002, 0.018, 0.002), b / radius
     assert min(stats.kstest(each, "uniform").pvalue for each in shares) > 1e-3
 
@@ -90,7 +91,7 @@ def test_loo_of_a_stored_result_is_near_the_noises_entropy(converted):
 
 def test_stored_prior_curves_match_exact_draws(float64):
     experiment = build(paper(1))
-    stored = prior_conductivity(describe(experiment), np.random.default_rng(0))
+    stored = describe(experiment).prior.draws(describe(experiment))["conductivity"]
     sigma2 = np.random.default_rng(1).exponential(size=2000)
     exact = np.exp(jaxheat.TruncatedGMRF(sigma2, experiment).sample(jax.random.key(0)))
     assert min(stats.ks_2samp(a, b).pvalue for a, b in zip(stored[:, 1:].T, exact.T, strict=True)) > 1e-4

@@ -7,8 +7,8 @@ from scipy.stats import lognorm
 
 from jaxheat import InputError
 from jaxheat._core import units
-from jaxheat._core.quantity import parse_quantity
 from jaxheat._spec import rules
+from jaxheat._spec.quantity_text import parse_quantity
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_any_text_gives_a_quantity_or_a_clean_refusal(text):
 def test_a_lognormal_has_the_stated_mean_and_sd(value, share):
 
     quantity = rules.SIZE.read(f"{value} ± {value * share} m", "x")
-    prior = lognorm(quantity.scale, scale=math.exp(quantity.loc))
+    prior = lognorm(quantity.scale, scale=math.exp(quantity.prior.loc))
     assert (prior.mean(), prior.std()) == pytest.approx((value, value * share), rel=1e-6)
 
 

@@ -17,9 +17,8 @@ from test_report import HOSTILE, read
 from test_results import assert_same_experiment
 
 import jaxheat
+from jaxheat._checks import CHECKS
 from jaxheat._cli import main
-from jaxheat._core.quantity import wide
-from jaxheat._core.units import NUMBER
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.report import heating
 from jaxheat._fit.report.variance_shares import joint_share
@@ -27,7 +26,6 @@ from jaxheat._report import panels
 from jaxheat._report.drawing import sample_panels
 from jaxheat._report.sample import sample_section
 from jaxheat._results.labels import label
-from jaxheat._results.model_warnings import extrapolation
 
 STORED = DATA / "format-1"
 
@@ -150,14 +148,13 @@ def test_an_assumption_is_listed_only_when_it_is_made(words, assumed, described)
 @pytest.mark.parametrize(("slope", "words"), [(0, "only labelled with"), ("0.002 1/K", "extrapolated to")])
 def test_a_slope_of_zero_carries_k_to_no_other_temperature(slope, words):
     keys = {"conductivity.temperature_slope": slope, "conductivity.at_temperature": "120 °C"}
-    (warning,) = extrapolation(describe(build(plunge(keys))))
-    assert f"k is {words} 120 °C" in warning.message
+    (warning,) = CHECKS["extrapolation"].of_experiment(describe(build(plunge(keys))))
+    assert f"k is {words} 120 °C" in warning
 
 
 def test_a_curves_terms_share_one_line_of_the_budget():
     *terms, rest = np.random.default_rng(0).normal(size=(3, 20_000))
-    prior = wide("term", NUMBER, 0.0, 1.0, "normal")
-    share = joint_share(np.exp(0.01 * (sum(terms) + rest)), [(each, prior) for each in terms])
+    share = joint_share(np.exp(0.01 * (sum(terms) + rest)), terms)
     assert share == pytest.approx((2 / 3, 2 / 3), abs=0.02)  # the sd of R² is 0.004
 
 

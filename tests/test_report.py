@@ -16,10 +16,13 @@ from PIL import Image
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.report import diagnostics, predictive, priors
+from jaxheat._fit.report import priors
 from jaxheat._fit.report.budget import budget
+from jaxheat._kernels.request import Convergence
 from jaxheat._report import page, panels
-from jaxheat._results.sampled import Convergence, Fitted, Sampled
+from jaxheat._results import diagnostics
+from jaxheat._results.residuals import check_residuals
+from jaxheat._results.sampled import Fitted, Sampled
 from jaxheat._results.summary import summarise
 from jaxheat._results.text import table
 from jaxheat._results.tree import build_tree
@@ -215,7 +218,7 @@ def test_the_verdict_follows_the_draws_and_unknown_warnings(tmp_path, blank_pane
 )
 def test_the_predictive_check_finds_planted_flaws(tmp_path, blank_panels, flaw, replicates, faults):
     tree = synthetic(names=("a", "b"), flaw=flaw, replicates=replicates)
-    assert [check.faults for check in predictive.checks(View(tree))] == [faults, []]
+    assert [check.faults for check in check_residuals(View(tree))] == [faults, []]
     assert ("read the warnings" in report(tree, tmp_path).top) == bool(faults)
 
 
@@ -361,4 +364,6 @@ def test_the_terminal_shows_no_row_of_zeros():
     summary = jaxheat.open_result(STORED).summary
     summary["parameters"]["heating"] = {"mean": 3.09924e-8, "sd": 1.2e-10, "q025": 3.08e-8, "q975": 3.12e-8}
     summary["units"]["heating"] = "K/Pa"
-    assert re.search(r"heating +K/\(100 MPa\) +3\.099 +0\.012", table(summary)) and "0.0000" not in table(summary)
+    assert re.search(r"heating +K/\(100 MPa\) +3\.099 +0\.012", table(summary, {})) and "0.0000" not in table(
+        summary, {}
+    )

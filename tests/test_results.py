@@ -6,12 +6,18 @@ import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
-from builders import DATA, build, paper
+from builders import DATA, build, paper, stored_and_read_back
+from kinds import KINDS
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._experiment.document import logs, to_document, with_logs
-from jaxheat._experiment.experiment import describe, from_document
+from jaxheat._core.scalar_priors import FAMILIES
+from jaxheat._data import spikes
+from jaxheat._description.long_logs import with_sampled_priors
+from jaxheat._experiment import format_1
+from jaxheat._experiment.experiment import describe, holding
+from jaxheat._experiment.stored import logs, to_document, to_priors
+from jaxheat._spec import rules
 
 STORED = DATA / "format-1"
 
@@ -20,7 +26,7 @@ def assert_same_experiment(first, second):
     first, second = describe(first), describe(second)
     assert first.quantities().keys() == second.quantities().keys()
     for a, b in zip(first.quantities().values(), second.quantities().values(), strict=True):
-        assert (a.family, a.value, a.loc, a.scale) == (b.family, b.value, b.loc, b.scale)
+        assert (type(a.prior), a.value, a.prior) == (type(b.prior), b.value, b.prior)
     assert to_document(first) == to_document(second)
     for a, b in zip(first.runs, second.runs, strict=True):
         np.testing.assert_equal(logs(a), logs(b))
@@ -36,9 +42,7 @@ def test_format_1_opens_whole():
 
 def test_the_papers_experiment_survives_being_written_back():
     experiment = build(paper())
-    document = json.loads(json.dumps(to_document(describe(experiment))))
-    document = with_logs(document, [logs(run) for run in describe(experiment).runs])
-    assert_same_experiment(experiment, from_document(document, "result.nc"))
+    assert_same_experiment(experiment, holding(stored_and_read_back(describe(experiment))))
 
 
 def test_a_fresh_result_saves_reopens_and_suits_arviz(tmp_path):
@@ -145,3 +149,50 @@ def test_damage_inside_valid_netcdf_exits_2_and_is_named(tmp_path, capsys, damag
     message = capsys.readouterr().err
     assert "result.nc: this file is damaged" in message and cause in message
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
+
+
+AS_FITTED = json.loads((STORED / "as-fitted.json").read_text())  # as format 1's own commit read them
+
+
+def assert_as_fitted(folder, name):
+    description = describe(jaxheat.open_result(folder).experiment)
+    found = {name: each.prior for name, each in description.scalars().items() if each.inferred}
+    assert found.keys() == AS_FITTED[name]["priors"].keys()
+    for key, (family, *numbers) in AS_FITTED[name]["priors"].items():
+        assert type(found[key]) is FAMILIES[family] and found[key][:2] == pytest.approx(numbers[: len(found[key])])
+    assert [description.fitted_rows(run).sum() for run in description.runs] == AS_FITTED[name]["fitted_readings"]
+
+
+@pytest.mark.parametrize("name", AS_FITTED)
+@pytest.mark.parametrize("saved_again", [False, True], ids=["as-written", "with-its-priors-as-numbers"])
+def test_stricter_rules_and_new_defaults_leave_a_stored_result_as_it_was(name, saved_again, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise jaxheat.InputError("a stricter rule")
+
+    folder = STORED / name
+    if saved_again:
+        tree, stored = xr.load_datatree(folder / "result.nc", engine="h5netcdf"), jaxheat.open_result(folder)
+        tree.attrs["priors"] = json.dumps(to_priors(describe(stored.experiment)))
+        tree.to_netcdf((folder := tmp_path) / "result.nc", engine="h5netcdf")
+        monkeypatch.setattr(format_1, "with_priors", refuse)
+    unknown = rules.Rule.unknown
+    monkeypatch.setattr(rules.Rule, "unknown", lambda rule, name: unknown(rule._replace(scale=9.0), name))
+    monkeypatch.setattr(rules, "INITIAL_TEMPERATURE_SD", 50.0)
+    monkeypatch.setattr(rules, "HEATING_FACTOR_SCALES", (1.0,) * 5)
+    monkeypatch.setattr(rules.Rule, "_check", refuse)
+    monkeypatch.setattr(spikes, "in_probe", lambda times, *_: np.arange(len(times)) == 7 if name else False)
+    with pytest.raises(jaxheat.InputError, match="a stricter rule"):
+        jaxheat.load(STORED / name / "experiment.toml")
+    assert_as_fitted(folder, name)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_experiment_is_stored_whole(kind):
+    first = with_sampled_priors(describe(build(KINDS[kind])))
+    second = stored_and_read_back(first)
+    assert_same_experiment(holding(first), holding(second))
+    assert (second.prior, second.solver, second.sample.axes) == (first.prior, first.solver, first.sample.axes)
+    for a, b in zip(first.runs, second.runs, strict=True):
+        assert type(a.surface) is type(b.surface)
+        np.testing.assert_equal([drive.knots for drive in a.drives.values()], [d.knots for d in b.drives.values()])
+        np.testing.assert_equal(first.fitted_rows(a), second.fitted_rows(b))

@@ -15,7 +15,8 @@ from test_fit import simple
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._core import files as _files
-from jaxheat._fit import checkpoint, stopping
+from jaxheat._fit import checkpoint
+from jaxheat._kernels import driver
 from jaxheat._kernels.target import Target
 from jaxheat._logs.delimited import write_delimited
 from jaxheat._report import folder
@@ -43,7 +44,7 @@ def draws(folder="out"):
 @pytest.fixture
 def interrupt(monkeypatch):
     """Makes Ctrl-C strike after every so many units of work, just before the last is noted."""
-    note = stopping._Attempt._note
+    note = driver._Attempt._note
 
     def after(units):
         left = [units]
@@ -55,7 +56,7 @@ def interrupt(monkeypatch):
             left[0] -= 1
             note(attempt, **changes)
 
-        monkeypatch.setattr(stopping._Attempt, "_note", noting)
+        monkeypatch.setattr(driver._Attempt, "_note", noting)
 
     return after
 

@@ -25,8 +25,13 @@ def test_calibration_catches_a_biased_narrow_or_wide_posterior(shift, width, pas
 
 @pytest.mark.parametrize(
     ("own_rhat", "rhat", "z", "passes"),
-    [(1.0, 1.01, 2, True), (1.0, 1.01, 6, False), (1.0, np.inf, 6, True), (1.2, 1.01, 2, False)],
+    [(1.0, 1.01, 2, True), (1.0, 1.01, 6, False), (1.0, np.inf, 2, False), (1.2, 1.01, 2, False)],
 )
 def test_kernels_that_have_mixed_must_agree_with_a_reference_that_has(own_rhat, rhat, z, passes):
     rows = [{"kernel": "auto", "max_rhat": own_rhat, "worst_z": 0}, {"kernel": "nuts", "max_rhat": rhat, "worst_z": z}]
     assert agree(rows) == passes
+
+
+def test_an_unmixed_kernel_is_not_judged_beside_one_that_has_mixed():
+    rows = [("auto", 1.0, 0), ("twalk", 1.01, 2), ("nuts", np.inf, 9)]
+    assert agree([dict(zip(("kernel", "max_rhat", "worst_z"), row, strict=True)) for row in rows])

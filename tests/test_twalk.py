@@ -13,7 +13,8 @@ from numpyro.infer import MCMC
 from scipy import stats
 
 from jaxheat import TWalk
-from jaxheat._kernels import moves, traces
+from jaxheat._kernels import traces
+from jaxheat._kernels.twalk import moves
 
 CHAINS, SIZE = 20_000, 8
 SCALES = {

@@ -18,7 +18,7 @@ from jaxheat._core.files import locked, spare
 from jaxheat._core.log import log
 from jaxheat._experiment.experiment import describe, load
 from jaxheat._fit.prepare import check_fittable
-from jaxheat._fit.resume import fit_in
+from jaxheat._fit.run import fit_in
 
 _MOST_MEMORY_MAPS = 40_000  # Linux allows a process 65,530
 
@@ -51,12 +51,11 @@ def fit_all(
 
 
 def _fit(name: str, file: Path, folder: Path, options: dict[str, Any], resume: bool, report: bool) -> Outcome:
-    experiment = load(file)
-    description = describe(experiment)
+    description = describe(load(file))
     check_fittable(description)
     spare([file, *description.log_files], [folder / "conductivity.csv"])
     with locked(folder):
-        result = fit_in(folder, experiment, options, resume)
+        result = fit_in(folder, description, options, resume)
         result.save(folder, report=report)
     return comparison.outcome(name, str(file), result._view, description.pressure_range)
 

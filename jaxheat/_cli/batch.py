@@ -14,8 +14,7 @@ from jaxheat._cli.status import BAD_INPUT, CHECK_FAILED, DONE, OUR_FAULT
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import prepare_folder, replacing
 from jaxheat._core.log import log
-from jaxheat._fit.run import check_request
-from jaxheat._fit.stopping import Request
+from jaxheat._kernels.request import Request
 
 _STATUSES = {
     comparison.CONVERGED: DONE,
@@ -27,7 +26,7 @@ _STATUSES = {
 
 def run_batch(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     """Every process returns the worst experiment's exit status. Only the first writes the table."""
-    check_request(Request(**options))
+    Request(**options).checked()
     cluster, table = read_cluster(arguments), arguments.out / TABLE
     prepare_folder(arguments.out)
     _spare_other_file(table)

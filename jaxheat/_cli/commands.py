@@ -16,13 +16,14 @@ from jaxheat._core.log import log
 
 
 def demo(arguments: argparse.Namespace) -> int:
-    from jaxheat._fit.resume import fit_in
+    from jaxheat._experiment.experiment import describe
+    from jaxheat._fit.run import fit_in
     from jaxheat._simulate.examples import write_example
 
     log.info(f"Simulating the paper's example {arguments.example}")
     with locked(arguments.out):
         experiment = jaxheat.load(write_example(arguments.example, arguments.out))
-        return _finish(fit_in(arguments.out, experiment, {}, resume=False), arguments)
+        return _finish(fit_in(arguments.out, describe(experiment), {}, resume=False), arguments)
 
 
 def inspect(arguments: argparse.Namespace) -> int:
@@ -42,21 +43,30 @@ def init(arguments: argparse.Namespace) -> int:
     return DONE
 
 
+def schema(arguments: argparse.Namespace) -> int:
+    from jaxheat._spec.schema import Spec
+
+    print(json.dumps(Spec.model_json_schema(), indent=1))
+    return DONE
+
+
 def fit(arguments: argparse.Namespace) -> int:
     if arguments.others:
         raise InputError(
             f"{arguments.others[0]}: `fit` takes one experiment. Use `jaxheat batch` for several, or --data for a log."
         )
     experiment = jaxheat.load(arguments.experiment, data=arguments.data)
-    from jaxheat._fit.resume import fit_in
-    from jaxheat._fit.run import check_fit
-    from jaxheat._fit.stopping import Request
+    from jaxheat._experiment.experiment import describe
+    from jaxheat._fit.prepare import check_fittable
+    from jaxheat._fit.run import fit_in
+    from jaxheat._kernels.request import Request
 
     options = _given(arguments, Request._fields)
-    check_fit(experiment, Request(**options))
+    check_fittable(describe(experiment))
+    Request(**options).checked()
     _spare_inputs(experiment, arguments, [arguments.out / "conductivity.csv"])
     with locked(arguments.out):
-        status = _finish(fit_in(arguments.out, experiment, options, arguments.resume), arguments)
+        status = _finish(fit_in(arguments.out, describe(experiment), options, arguments.resume), arguments)
     if arguments.check_gradients:
         gradients = jaxheat.gradcheck(experiment)
         print("\n" + _gradient_table(gradients))
@@ -66,7 +76,7 @@ def fit(arguments: argparse.Namespace) -> int:
 
 def batch(arguments: argparse.Namespace) -> int:
     from jaxheat._cli.batch import run_batch
-    from jaxheat._fit.stopping import Request
+    from jaxheat._kernels.request import Request
 
     return run_batch(arguments, _given(arguments, Request._fields))
 

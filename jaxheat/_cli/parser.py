@@ -7,6 +7,7 @@ from typing import Any
 import jaxheat
 from jaxheat._cli import commands
 from jaxheat._cli.cluster import add_cluster_options
+from jaxheat._kernels import KERNELS
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -84,15 +85,19 @@ def make_parser() -> argparse.ArgumentParser:
     add("--seed", **seed)
     add("--no-report", **no_report)
 
+    command("schema", commands.schema, "Print the experiment file's JSON Schema, for editors.", experiment=False)
+
     add = command("gradcheck", commands.gradcheck, "Compare autodiff with central differences.")
     add("--json", action="store_true", help="print JSON")
     return parser
 
 
 def _add_sampling_options(add: Any) -> None:
-    add("--kernel", choices=("auto", "twalk", "nuts"), help="the sampler (default: auto)")
+    add("--kernel", choices=list(KERNELS), help="the sampler (default: auto)")
     add("--seed", type=int, metavar="N", help="the random seed (default: 0)")
     add("--ess", type=int, metavar="N", help="the effective sample size to reach (default: 1000)")
+    add("--r-hat", type=float, metavar="R", help="the R-hat to get below (default: 1.01)")
+    add("--chains", type=int, metavar="N", help="how many chains to run (default: as suits the kernel)")
     add("--max-steps", type=int, metavar="N", help="stop after this many steps, of all chains together")
 
 

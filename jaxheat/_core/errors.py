@@ -1,7 +1,8 @@
 """The error for bad input, and the words for a fault of ours."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -35,3 +36,28 @@ def whole_number(value: object, lowest: int, highest: int, *, name: str = "") ->
 
 def check_seed(seed: object) -> None:
     whole_number(seed, 0, 2**63 - 1, name="seed")
+
+
+class Faults:
+    """What is wrong with one file, collected so that the user sees it all together."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.lines: list[str] = []
+
+    def add(self, place: str, message: str) -> None:
+        line = f"{self.source}: {place}: {message}"
+        if line not in self.lines:
+            self.lines.append(line)
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """An `InputError` within becomes a fault of that place."""
+        try:
+            yield
+        except InputError as error:
+            self.add(place, str(error))
+
+    def raise_any(self) -> None:
+        if self.lines:
+            raise InputError("\n".join(self.lines))

@@ -1,103 +1,68 @@
 """A stated value, with what is known of its uncertainty."""
 
-import math
-import re
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, TypeVar
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.log import log
-from jaxheat._core.units import EXPANSION, TEMPERATURE, Kind, Unit, find_unit, is_linear
+from jaxheat._core.scalar_priors import LogNormal, Normal, ScalarPrior, TruncatedNormal
+from jaxheat._core.units import Kind
 
-Family = Literal["exact", "normal", "lognormal", "truncated-normal", "uniform"]
+T = TypeVar("T")
+Family = type[Normal] | type[LogNormal] | type[TruncatedNormal]
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A value in SI units. Unless it is exact, it is inferred under the name `name`.
-
-    `loc` and `scale` are those of the prior's normal distribution, which for a lognormal is that of the
-    logarithm. The truncated and uniform families are positions, kept between the centre and the surface.
-    """
+    """A value in SI units. If it has a prior, it is inferred under the name `name`."""
 
     name: str
     kind: Kind
     value: float
     sd: float = 0.0
-    family: Family = "exact"
-    loc: float = 0.0
-    scale: float = 0.0
+    prior: ScalarPrior | None = None
     unknown: bool = False  # the prior is a wide default, so `value` is nobody's claim
     defaulted: bool = False  # the file leaves it out
-    least: float = 0.0  # a lognormal prior is of the excess over this
 
     @property
     def inferred(self) -> bool:
-        return self.family != "exact"
+        return self.prior is not None
+
+    @property
+    def scale(self) -> float:
+        """The sd of the prior's normal distribution, which for a lognormal is that of the logarithm."""
+        return getattr(self.prior, "scale", 0.0)
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether its prior is one for a size, a property or the like."""
+        return isinstance(self.prior, LogNormal)
+
+    @property
+    def least(self) -> float:
+        """What a lognormal prior lies above."""
+        return getattr(self.prior, "least", None) or 0.0
+
+    def restated(self, value: float, sd: float) -> "Quantity":
+        """With another mean and sd, in the same family."""
+        family: Any = type(self.prior) if self.sd else Normal
+        return stated(self.name, self.kind, value, sd, family)
 
 
-def stated(name: str, kind: Kind, value: float, sd: float = 0.0, family: Family = "normal") -> Quantity:
+def stated(name: str, kind: Kind, value: float, sd: float = 0.0, family: Family = Normal) -> Quantity:
     """A quantity whose prior has mean `value` and standard deviation `sd`."""
-    if sd == 0:
-        return Quantity(name, kind, value)
-    if family == "lognormal":
-        variance = math.log1p((sd / value) ** 2)
-        return Quantity(name, kind, value, sd, family, math.log(value) - variance / 2, math.sqrt(variance))
-    return Quantity(name, kind, value, sd, family, value, sd)
+    return Quantity(name, kind, value, sd, family.with_moments(value, sd) if sd else None)
 
 
-def wide(name: str, kind: Kind, median: float, scale: float, family: Family) -> Quantity:
-    """What `"unknown"` means."""
-    loc = math.log(median) if family == "lognormal" else median
-    return Quantity(name, kind, median, 0.0, family, loc, scale, unknown=True)
+def map_quantities(change: Callable[[Quantity], Quantity], item: T) -> T:
+    """`item` with `change` made to each quantity in its dataclasses, tuples and dictionaries."""
 
+    def changed(part: Any) -> Any:
+        if isinstance(part, Quantity):
+            return change(part)
+        if is_dataclass(part) and not isinstance(part, type):
+            return replace(part, **{each.name: changed(getattr(part, each.name)) for each in fields(part)})
+        if type(part) is dict:
+            return {key: changed(each) for key, each in part.items()}
+        return tuple(map(changed, part)) if type(part) is tuple else part
 
-_TERM = re.compile(r"\s*([+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(.*?)\s*", re.S)
-_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
-_EXTREME = 1e30
-
-
-def parse_quantity(text: str, kind: Kind) -> tuple[float, float]:
-    """The value and standard deviation, in SI, of text such as `"13 ± 0.3 mm"`."""
-    plain = re.sub(r"^\s*\(([^()]*)\)", r"\1 ", text.replace("−", "-"))
-    value_text, *spread_texts = re.split(r"±|\+/?-", plain, maxsplit=1)
-    value, value_unit = _term(value_text, text, kind)
-    spread, spread_unit = _term(spread_texts[0], text, kind) if spread_texts else (0.0, "")
-    if spread < 0:
-        raise InputError(f'"{text}" has a negative uncertainty. Give one standard deviation after ±.')
-    percent = spread_unit.startswith("%")
-    spread_unit = spread_unit.removeprefix("%").strip()
-    unit = _unit(value_unit or spread_unit, text, kind)
-    if percent and kind == TEMPERATURE and unit.zero:
-        raise InputError(f'"{text}" is ambiguous: a percentage of which scale? Give the ± in degrees.')
-    if percent:
-        if value_unit and spread_unit:
-            raise InputError(f'"{text}" has a unit after its percentage. Remove one of the two.')
-        sd = abs(value) * unit.factor * spread / 100
-    else:
-        sd = spread * _unit(spread_unit or value_unit, text, kind._replace(absolute=False)).factor
-    if kind == EXPANSION and is_linear(value_unit or spread_unit):
-        log.warning(
-            f'"{text}" is a linear expansion, by its unit. By volume it is three times that, so '
-            f"{value * unit.factor:.3g} 1/K is used."
-        )
-    return value * unit.factor + unit.zero, sd
-
-
-def _term(part: str, text: str, kind: Kind) -> tuple[float, str]:
-    match = _TERM.fullmatch(part)
-    number = float(match[1].replace(",", ".")) if match else math.nan
-    if not match or not (number == 0 or 1 / _EXTREME < abs(number) < _EXTREME):
-        raise InputError(f'"{text}" is not a finite number with a unit. Write it like "{kind.example}".')
-    if _THOUSANDS.fullmatch(match[1]):
-        raise InputError(f'"{text}" is ambiguous. Write {match[1].replace(",", "")} or {match[1].replace(",", ".")}.')
-    return number, match[2]
-
-
-def _unit(spelling: str, text: str, kind: Kind) -> Unit:
-    if not spelling:
-        raise InputError(f'"{text}" has no unit. Write it like "{kind.example}".')
-    unit = find_unit(spelling, kind)
-    if unit is None:
-        raise InputError(f'"{spelling}" is not a unit of {kind.name}. Write it like "{kind.example}".')
-    return unit
+    return changed(item)

@@ -2,76 +2,45 @@
 
 import os
 from collections.abc import Mapping
-from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
+from jaxheat._core.errors import Faults, InputError
 from jaxheat._core.units import PRESSURE, TEMPERATURE, TIME, Kind, Unit, find_unit
+from jaxheat._data.log import Log, StoredLog
 from jaxheat._description.drive import TRANSDUCER_NOISE
 from jaxheat._logs.arrays import from_arrays
+from jaxheat._logs.dates import ELAPSED
 from jaxheat._logs.read import read_log
-from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS, Options, Table
+from jaxheat._logs.table import Options, Table
 from jaxheat._logs.timeline import lead, read_timeline, warn_of_own_time
-from jaxheat._spec.section import Section, column_reference
+from jaxheat._spec.schema import Logged
 
-LOG_KEYS = "time units sheet date_order decimal"  # these say how to read a `log`
 _LOWEST = {TEMPERATURE: 0.0, PRESSURE: -5 * TRANSDUCER_NOISE}
 
 
-def open_log(section: Section, folder: Path, fallback: Mapping[str, Unit] | None = None) -> "Columns | None":
-    """The section's `log`, read as its `LOG_KEYS` say, or None after a fault."""
-    options = Options(
-        section.get("sheet", _sheet),
-        section.word("date_order", DATE_ORDERS) if "date_order" in section else None,
-        section.word("decimal", DECIMAL_MARKS) if "decimal" in section else None,
-    )
-    table, units = section.get("log", partial(_read_table, folder=folder, options=options)), _read_units(section)
-    if table is None or units is None:
-        return None
-    try:
-        return Columns(
-            table, column_reference(section.raw["time"]) if "time" in section else None, units, fallback or {}
-        )
-    except InputError as error:
-        section.fault("time" if "time" in section else "log", str(error))
-        return None
+def open_log(keys: Logged, folder: Path, faults: Faults, fallback: Mapping[str, Unit]) -> Log | None:
+    """The section's `log`, read as its other keys say, or None after a fault."""
+    if isinstance(keys.log, StoredLog):
+        return keys.log
+    units = {name: unit for name, unit in keys.units or () if unit}
+    with faults.at(keys.path("log")):
+        table = _read_table(keys.log, folder, Options(keys.sheet, keys.date_order, keys.decimal))
+        with faults.at(keys.path("time" if "time" in keys else "log")):
+            return Columns(table, keys.time, units, fallback)
+    return None
 
 
-def _sheet(raw: Any) -> str | int:
-    if isinstance(raw, bool) or not isinstance(raw, str | int):
-        raise InputError(f"{raw!r} is not a sheet. Give its name in quotes, or its number counted from 1.")
-    return raw
-
-
-def _read_table(raw: Any, folder: Path, options: Options) -> Table:
-    if isinstance(raw, str | PathLike):
-        # An experiment that was written on Windows works anywhere.
-        path = folder / raw
-        return read_log(path if os.path.lexists(path) else folder / str(raw).replace("\\", "/"), options)
-    if hasattr(raw, "items") or hasattr(raw, "__array__"):
+def _read_table(raw: object, folder: Path, options: Options) -> Table:
+    if not isinstance(raw, str | PathLike):
         return from_arrays(raw, "the log", options)
-    raise InputError('this must be a file\'s name in quotes, like "log.csv", a DataFrame, or a mapping of arrays.')
+    path = folder / raw  # an experiment that was written on Windows works anywhere
+    return read_log(path if os.path.lexists(path) else folder / str(raw).replace("\\", "/"), options)
 
 
-def _read_units(section: Section) -> dict[str, Unit] | None:
-    kinds = {kind.name: kind for kind in (TIME, TEMPERATURE, PRESSURE)}
-    table = Section(section.raw.get("units", {}), section.path("units"), section.faults, " ".join(kinds))
-    found = {name: table.get(name, partial(read_unit, kind=kind)) for name, kind in kinds.items() if name in table}
-    return None if None in found.values() else {name: unit for name, unit in found.items() if unit}
-
-
-def read_unit(raw: Any, kind: Kind) -> Unit:
-    unit = find_unit(str(raw), kind)
-    if unit is None:
-        raise InputError(f'"{raw}" is not a unit of {kind.name}. Write it like "{kind.example.split()[-1]}".')
-    return unit
-
-
-class Columns:
+class Columns(Log):
     """Reads one log, as far as `times` go. Units are by the name of their kind; `fallback` ones yield to the log's."""
 
     def __init__(
@@ -79,14 +48,17 @@ class Columns:
     ) -> None:
         self.timeline = read_timeline(table, time, units.get(TIME.name), fallback.get(TIME.name))
         self.table, self.units, self._fallback = self.timeline.table, units, fallback
-        self.start, self.times = self.timeline.start, self.timeline.times
-        # A second logger's file adds to these two.
+        self.source, self.times = self.table.source, self.timeline.times
+        self.zero = self.timeline.start if self.timeline.axis.style == ELAPSED else 0.0
         self.time_unit_assumed = self.timeline.axis.assumed
-        self.files: tuple[Path, ...] = (table.file,) if table.file else ()
+        self.files = (table.file,) if table.file else ()
         self._uses = dict.fromkeys(self.timeline.axis.columns, "the time")
 
-    def lead_over(self, main: "Columns", shifted: bool) -> float:
-        """The time of this second logger's first row, counted from the main log's."""
+    def heading(self, column: str | int) -> str:
+        return self.table.columns[self.table.find(column)].name
+
+    def lead_over(self, main: Log, shifted: bool) -> float:
+        assert isinstance(main, Columns)
         found = lead(self.timeline, main.timeline)
         if found is not None:
             return found

@@ -1,117 +1,95 @@
 """Reading a run's `outside` and `pressure`: a quantity, a table over time, or a column of either logger."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
+from jaxheat._core import units
+from jaxheat._core.errors import Faults
 from jaxheat._core.quantity import Quantity
-from jaxheat._core.units import ATMOSPHERE
 from jaxheat._data import spikes
-from jaxheat._data.columns import LOG_KEYS, Columns, open_log
+from jaxheat._data.columns import open_log
 from jaxheat._data.denoise import underlying_path
+from jaxheat._data.log import Log
 from jaxheat._description.drive import Drive, Logged
-from jaxheat._logs.dates import ELAPSED
-from jaxheat._spec import rules
-from jaxheat._spec.section import Section, column_reference, is_list, pairs
+from jaxheat._spec import rules, schema
+from jaxheat._spec.syntax import Table
 
-_RULES = {"outside": rules.TEMPERATURE, "pressure": rules.PRESSURE}
+_KINDS = {"outside": units.TEMPERATURE, "pressure": units.PRESSURE}
 _OFFSETS = {"outside": (rules.OFFSET, rules.DEFAULT_OFFSET), "pressure": (rules.PRESSURE_OFFSET, "0 Pa")}
 _MOST_NOISE = {"outside": 0.3, "pressure": 5e6}  # any more is taken for signal
 
 
 def read_drives(
-    section: Section, columns: Columns | None, readings: np.ndarray | None, probe_delay: float, folder: Path
+    run: schema.Run, log: Log | None, readings: np.ndarray | None, probe_delay: float, folder: Path, faults: Faults
 ) -> tuple[Drive, Drive] | None:
-    """The outside and the pressure, or None after a fault. `columns` is the run's own log."""
-    read = partial(_read, section, columns, folder)
-    outside = section.get("outside", partial(read, "outside"), required='"20 °C"')
-    pressure = (
-        section.get("pressure", partial(read, "pressure")) if "pressure" in section else _typed("pressure", section)
-    )
+    """The outside and the pressure, or None if one cannot be read. `log` is the run's own."""
+    outside, pressure = (_read(run, key, log, folder, faults) for key in _KINDS)
     if outside is None or pressure is None:
         return None
     if isinstance(outside, Logged) and isinstance(pressure, Logged):
-        outside, pressure = _sharing_a_clock(section, outside, pressure)
+        outside, pressure = _sharing_a_clock(run, outside, pressure, faults)
     if isinstance(pressure, Logged):
-        if columns is None or readings is None:
+        if log is None or readings is None:
             return None
-        slack = probe_delay + spikes.delay(pressure.lag, pressure.shift)
-        found = partial(spikes.in_pressure, slack=slack, probe_times=columns.times, probes=readings)
+        delay = probe_delay + spikes.delay(pressure.lag, pressure.shift)
+        found = partial(spikes.in_pressure, leeway=delay, probe_times=log.times, probes=readings)
         pressure = _path(pressure, found, _MOST_NOISE["pressure"])
     if isinstance(outside, Logged):
         outside = _path(outside, partial(spikes.in_outside, lag=outside.lag, pressure=pressure), _MOST_NOISE["outside"])
     return outside, pressure
 
 
-def _read(section: Section, columns: Columns | None, folder: Path, key: str, raw: Any) -> Drive | Logged | None:
-    if not isinstance(raw, Mapping):
-        return _typed(key, section, raw)
-    table = Section(raw, section.path(key), section.faults, f"column offset lag log shift {LOG_KEYS}")
-    column = table.get("column", column_reference, required='"Fluid"')
-    offset = table.quantity("offset", _OFFSETS[key][0], table.path("offset"), default=_OFFSETS[key][1])
-    lag = table.optional("lag", rules.LAG, table.path("lag"))
-    if "log" not in section:
-        raise InputError("a run without a log has no columns. Give a value, or a table over time.")
-    for stray in {"shift", *LOG_KEYS.split()} & raw.keys() if "log" not in table else ():
-        table.fault(stray, "this belongs to a second logger's file. Name that file in `log`, or remove this key.")
-    source = open_log(table, folder, columns.units) if columns and "log" in table else columns
-    if columns is None or source is None or column is None:
-        return None
-    name = (source.table.columns[source.table.find(column)].name or str(column)).replace("/", "_")
-    if offset.defaulted:  # one probe serves every run that reads this column
-        offset = replace(offset, name=f"{key}.{name}.offset")
-    readings = source.readings(column, _RULES[key].kind, f"`{key}`")
-    logged = Logged(name, source.times, readings, np.zeros(len(readings), bool), offset, lag, None)
-    if source is columns:
+def _read(run: schema.Run, key: str, log: Log | None, folder: Path, faults: Faults) -> Drive | Logged | None:
+    stated, name = getattr(run, key), run.path(key)
+    if isinstance(stated, Quantity):
+        return Drive(np.zeros(1), np.array([stated.value]), (replace(stated, name=name),))
+    if isinstance(stated, Table):
+        entries = tuple(replace(each, name=f"{name}.{number}") for number, each in enumerate(stated.entries, 1))
+        return Drive(stated.places, np.array([each.value for each in entries]), entries)
+    source = open_log(stated, folder, faults, log.units) if log and "log" in stated else log
+    if log and source:
+        with faults.at(name):
+            return _logged(stated, key, source, log, faults)
+    return None
+
+
+def _logged(keys: schema.Column, key: str, source: Log, own: Log, faults: Faults) -> Logged:
+    name, (rule, text) = (source.heading(keys.column) or str(keys.column)).replace("/", "_"), _OFFSETS[key]
+    # Unless a run states its own, one probe serves every run that reads this column.
+    offset = keys.optional("offset") or rule.default(text, f"{key}.{name}.offset")
+    readings = source.readings(keys.column, _KINDS[key], f"`{key}`")
+    logged = Logged(name, source.times, readings, np.zeros(len(readings), bool), offset, keys.optional("lag"), None)
+    if source is own:
         return logged
-    columns.time_unit_assumed |= source.time_unit_assumed
-    columns.files += source.files
-    shift = table.quantity("shift", rules.SHIFT, table.path("shift"), default="0 s")
-    logged = replace(logged, times=source.times + source.lead_over(columns, "shift" in table), shift=shift)
-    _check_overlap(logged, source, columns)
-    return logged
-
-
-def _typed(key: str, section: Section, raw: Any = f"{ATMOSPHERE} Pa") -> Drive:
-    rule, name = _RULES[key], section.path(key)
-    if not is_list(raw):
-        entry = rule.read(raw, name)
-        return Drive(np.zeros(1), np.array([entry.value]), (entry,))
-    rows = pairs(raw, f'[["0 s", "{rule.kind.example}"], ["90 s", "{rule.kind.example}"]]')
-    knots = np.array([rules.TIME.exact(time) for time, _ in rows])
-    if (np.diff(knots) < 0).any() or (knots[2:] == knots[:-2]).any():
-        raise InputError("the table's times must rise. Put them in order, and give a time twice for a jump.")
-    entries = tuple(rule.read(value, f"{name}.{i}") for i, (_, value) in enumerate(rows, 1))
-    return Drive(knots, np.array([entry.value for entry in entries]), entries)
-
-
-def _check_overlap(logged: Logged, source: Columns, own: Columns) -> None:
-    assert logged.shift is not None
-    first, last = logged.times[~np.isnan(logged.readings)][[0, -1]] - logged.shift.value
+    own.time_unit_assumed |= source.time_unit_assumed
+    own.files += source.files
+    shift = keys.optional("shift") or rules.SHIFT.default("0 s", keys.path("shift"))
+    times = source.times + source.lead_over(own, "shift" in keys)
+    first, last = times[~np.isnan(readings)][[0, -1]] - shift.value
     if first >= own.times[-1] or last <= 0:
-        zero = own.start if own.timeline.axis.style == ELAPSED else 0.0
-        raise InputError(
-            f"the times of the two logs do not overlap: {source.table.source} runs from {first + zero:g} s to "
-            f"{last + zero:g} s, and {own.table.source} from {zero:g} s to {zero + own.times[-1]:g} s. "
-            "Check the files and their units of time, or set `shift` to how far this logger's clock is ahead."
+        faults.add(
+            keys.place,
+            f"the times of the two logs do not overlap: {source.source} runs from {first + own.zero:g} s to "
+            f"{last + own.zero:g} s, and {own.source} from {own.zero:g} s to {own.zero + own.times[-1]:g} s. "
+            "Check the files and their units of time, or set `shift` to how far this logger's clock is ahead.",
         )
+    return replace(logged, times=times, shift=shift)
 
 
-def _sharing_a_clock(section: Section, outside: Logged, pressure: Logged) -> tuple[Logged, Logged]:
+def _sharing_a_clock(run: schema.Run, outside: Logged, pressure: Logged, faults: Faults) -> tuple[Logged, Logged]:
     """Two columns of one second logger have one shift, which either may state."""
-    logs = [section.raw[key].get("log") for key in ("outside", "pressure")]
+    logs = [getattr(run, key).log for key in _KINDS]
     same = logs[0] is logs[1] or (isinstance(logs[0], str | Path) and str(logs[0]) == str(logs[1]))
     if not same or outside.shift is None or pressure.shift is None:
         return outside, pressure
     stated = [each for each in (outside.shift, pressure.shift) if not each.defaulted] or [outside.shift]
     if replace(stated[0], name="") != replace(stated[-1], name=""):
-        section.fault("pressure.shift", "`outside` gives the same logger another shift. State it once.")
-    shift: Quantity = replace(stated[0], name=section.path("shift"))
+        faults.add(run.path("pressure.shift"), "`outside` gives the same logger another shift. State it once.")
+    shift: Quantity = replace(stated[0], name=run.path("shift"))
     return replace(outside, shift=shift), replace(pressure, shift=shift)
 
 

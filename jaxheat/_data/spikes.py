@@ -68,7 +68,7 @@ def in_outside(times: np.ndarray, readings: np.ndarray, lag: Quantity | None, pr
 
 
 def in_pressure(
-    times: np.ndarray, readings: np.ndarray, slack: float, probe_times: np.ndarray, probes: np.ndarray
+    times: np.ndarray, readings: np.ndarray, leeway: float, probe_times: np.ndarray, probes: np.ndarray
 ) -> np.ndarray:
     """A real change of pressure moves a probe."""
 
@@ -77,7 +77,7 @@ def in_pressure(
         for probe in probes.T:
             if (rows := ~np.isnan(probe)).any():
                 real |= np.ptp(probe[rows]) == 0  # a placeholder, in a log that only drives a simulation
-                for reach in (0.0, slack + 2 * np.median(np.diff(probe_times))):
+                for reach in (0.0, leeway + 2 * np.median(np.diff(probe_times))):
                     ends = (
                         np.interp(each, probe_times[rows], probe[rows])
                         for each in (times[1:] + reach, times[:-1] - reach)
@@ -92,14 +92,14 @@ def in_pressure(
 
 
 def _by_pressure(pressure: Drive, lag: Quantity | None, times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    slack = delay(lag, *((pressure.logged.lag, pressure.logged.shift) if pressure.logged else ()))
+    leeway = delay(lag, *((pressure.logged.lag, pressure.logged.shift) if pressure.logged else ()))
     if pressure.logged and pressure.logged.shift:  # another logger's rows fall between these
-        slack += np.median(np.diff(pressure.logged.times))
+        leeway += np.median(np.diff(pressure.logged.times))
     knots, steps, changes = pressure.knots[0], np.diff(pressure.knots[1]), np.diff(values)
     explained = np.zeros(len(changes), bool)
     for sign in (1, -1):
         travelled = Drive(knots, np.append(0, np.cumsum((sign * steps).clip(0))))
-        moved = travelled.before(times[1:] + slack) - travelled.before(times[:-1] - slack)
+        moved = travelled.before(times[1:] + leeway) - travelled.before(times[:-1] - leeway)
         explained |= _within(sign * changes, _STRONGEST_HEATING * moved)
     return explained
 

@@ -1,20 +1,15 @@
 """An unfrozen food's density and specific heat from its composition, by Choi and Okos (1986)."""
 
-import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from jaxheat._core.errors import InputError, did_you_mean
-
 COLDEST, HOTTEST = 233.15, 423.15  # the correlations' range
 _OWN_ERROR = 0.03  # of the correlations, as one sd of each property
-_SUM_TOLERANCE = 0.03
-_EXAMPLE = '{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }'
 # ρ in kg/m³ and Cp in J/(kg K), as polynomials in °C.
-_COMPONENTS = {
+COMPONENTS = {
     "water": ((997.18, 3.1439e-3, -3.7574e-3), (4176.2, -9.0864e-2, 5.4731e-3)),
     "protein": ((1329.9, -0.5184), (2008.2, 1.2089, -1.3129e-3)),
     "fat": ((925.59, -0.41757), (1984.2, 1.4733, -4.8008e-3)),
@@ -22,9 +17,7 @@ _COMPONENTS = {
     "fibre": ((1311.5, -0.36589), (1845.9, 1.8306, -4.6509e-3)),
     "ash": ((2423.8, -0.28063), (1092.6, 1.8896, -3.6817e-3)),
 }
-_BELOW_ZERO = _COMPONENTS | {"water": (_COMPONENTS["water"][0], (4081.7, -5.3062, 0.99516))}
-_NUMBER = r"\s*((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e-[0-9]+)?)\s*"
-_PERCENT = re.compile(rf"{_NUMBER}(?:%?\s*(?:±|\+/?-){_NUMBER})?%\s*")
+_BELOW_ZERO = COMPONENTS | {"water": (COMPONENTS["water"][0], (4081.7, -5.3062, 0.99516))}
 
 
 class Estimate(NamedTuple):
@@ -35,29 +28,13 @@ class Estimate(NamedTuple):
 Composition = Mapping[str, Estimate]  # in per cent by mass
 
 
-def read_composition(raw: Any) -> Composition:
-    if not isinstance(raw, Mapping):
-        raise InputError(f"this must give each component's share of the mass. Write it like {_EXAMPLE}.")
-    found = {}
-    for name, text in raw.items():
-        if name not in _COMPONENTS:
-            raise InputError(f'"{name}" is not a component. {did_you_mean(str(name), _COMPONENTS)}')
-        if not (match := _PERCENT.fullmatch(str(text))):
-            raise InputError(f'{name} = "{text}" is not a share of the mass. Write it like "20 %" or "20 ± 1 %".')
-        found[name] = Estimate(*(float(each.replace(",", ".")) for each in match.groups("0")))
-    total = sum(each.value for each in found.values())
-    if not abs(total / 100 - 1) <= _SUM_TOLERANCE + 1e-9:
-        raise InputError(
-            f"the shares sum to {total:g} %, and must sum to about 100 %. Check each, and include the water. "
-            "`carbohydrate` is without the fibre."
-        )
-    return found
+def properties(composition: Composition, temperature: float, supercooled: bool = True) -> tuple[Estimate, Estimate]:
+    """The density and the specific heat. The shares are scaled to sum to 1, and their own ± is added in.
 
-
-def properties(composition: Composition, temperature: float) -> tuple[Estimate, Estimate]:
-    """The density and the specific heat. The shares are scaled to sum to 1, and their own ± is added in."""
+    Without `supercooled`, water keeps below 0 °C the specific heat that it has above.
+    """
     shares, sds = np.array(list(composition.values())).T / sum(each.value for each in composition.values())
-    components = _BELOW_ZERO if temperature < 273.15 else _COMPONENTS
+    components = _BELOW_ZERO if supercooled and temperature < 273.15 else COMPONENTS
     densities, specific_heats = np.array(
         [[polyval(temperature - 273.15, each) for each in components[name]] for name in composition]
     ).T

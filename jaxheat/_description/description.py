@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.boundary import Boundary
 from jaxheat._description.drive import TRANSDUCER_NOISE, Drive
 from jaxheat._description.geometry import Place
 from jaxheat._description.inactivation import Inactivation
+from jaxheat._description.prior import Entries, Prior
 from jaxheat._description.sample import Sample
+from jaxheat._description.solver import Solver
 from jaxheat._description.wall import Wall
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -32,24 +34,25 @@ SLOPE_PRESSURE = 500e6
 
 @dataclass(frozen=True)
 class Conductivity:
-    prior: str
+    prior: Prior
     atmospheric: Quantity
     pieces: int | None
     at_temperature: float
     slope: Slope | None
     assumed: tuple[np.ndarray, np.ndarray] | None  # pressures, and k at each
+    temperatures: np.ndarray | None = None  # at which the prior itself gives k, in place of a `slope`
 
     @property
     def follows_temperature(self) -> bool:
         """A slope that is stated as 0 does not."""
-        return bool(self.slope and (self.slope.gamma.inferred or self.slope.gamma.value))
+        sloped = self.slope and (self.slope.gamma.inferred or self.slope.gamma.value)
+        return bool(sloped) or self.temperatures is not None
 
 
 @dataclass(frozen=True)
 class Sensor:
     name: str
     column: str | int
-    place: tuple[Quantity | None, ...]  # per axis; None where every run states its own
     noise: Quantity
     offset: Quantity
     correlation: Quantity
@@ -74,7 +77,7 @@ class Run:
     times: np.ndarray  # from 0
     readings: np.ndarray | None  # [time, sensor], NaN where missing; None for a run without a log
     sizes: tuple[Quantity, ...]  # per axis: a radius, or the whole distance between two faces
-    heat_transfer: Quantity | None  # None for a perfect surface
+    surface: Boundary
     positions: Mapping[int, Place]  # of the sensors that it uses, by their index
     initial_temperature: Quantity
     outside: Drive
@@ -82,6 +85,7 @@ class Run:
     initial_profile: tuple[Quantity, ...] = ()  # the coefficients of `profile_terms`
     ignore_before: float = 0.0
     spikes: np.ndarray | None = None  # [time, sensor]
+    skips_first_row: tuple[int, ...] = ()  # the sensors whose reading at t = 0 could be of either side of a jump
     log: str | None = None  # its name in messages
     files: tuple[Path, ...] = ()  # of its own log and of any second logger's
     time_unit_assumed: bool = False
@@ -106,13 +110,6 @@ class Run:
         return replace(self, outside=self.outside.with_clock(values), pressure=self.pressure.with_clock(values))
 
 
-@dataclass(frozen=True)
-class Numerics:
-    method: str
-    size: int | None  # modes or points
-    steps: int | None
-
-
 @dataclass(frozen=True, eq=False)  # hashed by identity, so that what is built from it can be cached
 class Description:
     source: str
@@ -120,18 +117,36 @@ class Description:
     conductivity: Conductivity
     sensors: tuple[Sensor, ...]
     runs: tuple[Run, ...]
-    numerics: Numerics
+    solver: Solver
+    document: Mapping[str, Any]  # the file's keys in SI units, without those that only say how to read a log
     wall: Wall | None = None
     inactivation: Inactivation | None = None  # only a prediction uses it, so a result does not store it
+
+    @property
+    def prior(self) -> Prior:
+        return self.conductivity.prior
+
+    @cached_property
+    def entries(self) -> Entries:
+        return self.prior.entries(self)
 
     def quantities(self) -> dict[str, Quantity]:
         """Every quantity but k that some run uses, by name. Sizes come before the positions that they bound."""
         return {each.name: each for each in self._quantities() if each is not None}
 
+    def scalars(self) -> dict[str, Quantity]:
+        """With those of k's prior, in the order that the model samples them."""
+        return self.quantities() | self.prior.scalars(self)
+
     def central_values(self) -> dict[str, float]:
         return {name: each.value for name, each in self.quantities().items()}
 
-    def reaches(self, run: Run) -> np.ndarray:
+    @property
+    def noise_names(self) -> set[str]:
+        """Of the quantities that no temperature depends on."""
+        return {each.name for sensor in self.sensors for each in (sensor.noise, sensor.correlation)}
+
+    def half_widths(self, run: Run) -> np.ndarray:
         """From the centre to the surface along each axis, at central values."""
         return np.array([size.value * axis.half for size, axis in zip(run.sizes, self.sample.axes, strict=True)])
 
@@ -146,25 +161,31 @@ class Description:
         )
         return tuple(dict.fromkeys(bounds))
 
+    def bound(self, name: str, values: Mapping[str, Any] | None = None) -> Any:
+        """The most that a probe's coordinate can be, at these or else central values. Infinite for any other name."""
+        sizes = {size.name: size.value for run in self.runs for size in run.sizes} | dict(values or {})
+        return reduce(np.minimum, (sizes[size] * half for size, half in self.sizes_around(name)), np.inf)
+
     def on_surface(self, run: Run, place: Place) -> list[bool]:
         """Per axis."""
         return [
             each.value > reach * (1 - 1e-9) and not (each.inferred or size.unknown)
-            for each, size, reach in zip(place, run.sizes, self.reaches(run), strict=True)
+            for each, size, reach in zip(place, run.sizes, self.half_widths(run), strict=True)
         ]
 
+    def imposes_outside(self, run: Run) -> bool:
+        """Whether the sample's own surface is at the outside's temperature."""
+        return run.surface.flux_weight == 0 and self.wall is None
+
     def fitted_rows(self, run: Run) -> np.ndarray:
-        """[time, sensor]. A perfect surface jumps at t = 0, so its reading then could be of either side."""
+        """[time, sensor]. What a run leaves out is settled as it is loaded, so every variant fits the same readings."""
         rows = np.zeros((len(run.times), len(self.sensors)), bool)
         rows[:, list(run.positions)] = (run.times >= run.ignore_before)[:, None]
         if run.readings is not None:
             rows &= ~np.isnan(run.readings)
         if run.spikes is not None:
             rows &= ~run.spikes
-        bare_and_perfect = run.heat_transfer is None and self.wall is None
-        for column, place in run.positions.items():
-            if bare_and_perfect and any(self.on_surface(run, place)) and rows[1:, column].any():
-                rows[0, column] = False
+        rows[0, list(run.skips_first_row)] = False
         return rows
 
     @property
@@ -194,7 +215,7 @@ class Description:
         yield from (size for run in self.runs for size in run.sizes)
         yield from self.sample.quantities
         yield from self.wall.stated.values() if self.wall else ()
-        yield from (run.heat_transfer for run in self.runs)
+        yield from (each for run in self.runs for each in run.surface.quantities)
         if slope := self.conductivity.slope:
             yield from (slope.gamma, slope.change, slope.curvature)
         for column, sensor in enumerate(self.sensors):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxheat._core.scalar_priors import LogNormal
 from jaxheat._description.description import Description, Sensor
 
 MOST_ROWS = 10_000
@@ -22,7 +23,7 @@ def with_sampled_priors(description: Description) -> Description:
         return description
     sensors = (
         _with_fast_part(each, _fast_noise(description, column))
-        if each.noise.unknown and each.correlation.unknown
+        if each.noise.unknown and each.correlation.unknown and not each.noise.least
         else each
         for column, each in enumerate(description.sensors)
     )
@@ -47,6 +48,7 @@ def _with_fast_part(sensor: Sensor, fast: float) -> Sensor:
     if not fast:
         return sensor
     noise = replace(
-        sensor.noise, value=fast + _EXCESS_MEDIAN, loc=np.log(_EXCESS_MEDIAN), scale=_EXCESS_SCALE, least=fast
+        sensor.noise, value=fast + _EXCESS_MEDIAN, prior=LogNormal(np.log(_EXCESS_MEDIAN), _EXCESS_SCALE, fast)
     )
-    return replace(sensor, noise=noise, correlation=replace(sensor.correlation, scale=_SLOW_SCALE))
+    slow = LogNormal(np.log(sensor.correlation.value), _SLOW_SCALE)
+    return replace(sensor, noise=noise, correlation=replace(sensor.correlation, prior=slow))

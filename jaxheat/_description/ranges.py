@@ -11,14 +11,14 @@ from jaxheat._description.description import Description, Run
 _MOMENTS, _KELVIN_MARGIN = 256, 4.0
 
 
-class Reach(NamedTuple):
+class Visited(NamedTuple):
     """Temperatures that a run is known to hold at its surface, its probes or its start, each with its pressure."""
 
     temperatures: np.ndarray
     pressures: np.ndarray
 
 
-def reach(description: Description, run: Run) -> Reach:
+def visited(description: Description, run: Run) -> Visited:
     corners = np.concatenate([drive.knots[0] for drive in run.drives.values()])
     moments = np.union1d(corners[:: len(corners) // _MOMENTS + 1], np.linspace(0, run.duration, 32)).clip(
         0, run.duration
@@ -31,7 +31,7 @@ def reach(description: Description, run: Run) -> Reach:
         rows, columns = (each[:: len(each) // _MOMENTS + 1] for each in np.nonzero(description.fitted_rows(run)))
         temperatures.append(run.readings[rows, columns])
         pressures.append(run.pressure.before(run.times[rows]))
-    return Reach(np.concatenate(temperatures), np.concatenate(pressures))
+    return Visited(np.concatenate(temperatures), np.concatenate(pressures))
 
 
 def potential_range(description: Description, factor: float = 1.0) -> np.ndarray:
@@ -45,7 +45,7 @@ def potential_range(description: Description, factor: float = 1.0) -> np.ndarray
         return factor * sample.heating(pressures, temperatures)
 
     for run in description.runs:
-        temperatures, pressures = reach(description, run)
+        temperatures, pressures = visited(description, run)
         theta, initial = water.adiabat(temperatures, pressures, ATMOSPHERE, heating), run.initial_temperature
         if description.wall:  # it heats by its own amount, and cools by it on release
             own = heating(np.linspace(ATMOSPHERE, pressures.max(), 16), initial.value).mean()
@@ -58,7 +58,7 @@ def potential_range(description: Description, factor: float = 1.0) -> np.ndarray
 
 def beyond_water_table(description: Description, run: Run, kelvin: float = 0.0, pascals: float = 0.0) -> str:
     """How the run leaves the table by more than these margins, if it does."""
-    temperatures, highest = reach(description, run).temperatures, run.pressure.during(run.duration).max()
+    temperatures, highest = visited(description, run).temperatures, run.pressure.during(run.duration).max()
     table = (
         f"water's table covers {water.COLDEST - 273.15:g} to {water.HOTTEST - 273.15:g} °C, "
         f"up to {water.HIGHEST_PRESSURE / 1e6:g} MPa"

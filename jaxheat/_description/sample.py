@@ -1,25 +1,18 @@
 """The sample's shape and material: `[sample]` without its size."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.quantity import Quantity, stated, wide
-from jaxheat._core.units import ATMOSPHERE, NUMBER
-from jaxheat._description import composition, water
+from jaxheat._core.heating import heating_terms
+from jaxheat._core.quantity import Quantity
+from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description import water
 from jaxheat._description.composition import Composition
-from jaxheat._description.geometry import SIZE_KEYS, Axis
-from jaxheat._spec import rules
-from jaxheat._spec.section import Section, is_list, pairs
-
-KEYS = f"shape {SIZE_KEYS} density specific_heat expansion compression_heating material composition shrinks"
-_CAPACITY_KEYS = ("density", "specific_heat")
-_RULES = {"density": rules.DENSITY, "specific_heat": rules.SPECIFIC_HEAT, **rules.HEATINGS}
+from jaxheat._description.geometry import Axis
 
 
 @dataclass(frozen=True)
@@ -81,8 +74,14 @@ class Sample:
         return len(self.axes) > 1
 
     @property
+    def body(self) -> str:
+        return "cylinder with a length" if self.shape == "cylinder" and self.is_finite else self.shape
+
+    @property
     def shrinking(self) -> tuple[int, ...]:
         """Per axis, the power of (ρ0/ρ)^⅓ by which it shrinks. Lengthwise is along a finite body's last axis."""
+        if self.is_constant:
+            return (0,) * len(self.axes)
         if self.shrinks == "lengthwise" and self.is_finite:
             return (*[0] * (len(self.axes) - 1), 3)
         return (int(self.shrinks == "evenly"),) * len(self.axes)
@@ -111,91 +110,14 @@ class Sample:
 
     def heating(self, pressures: np.ndarray, temperature: Any, values: Mapping[str, Any] | None = None) -> np.ndarray:
         """dT/dP with no heat exchanged, in the manner of `Property.at`."""
-        if self.expansion:
+        if table := self.expansion or self.compression_heating:
             capacity = self.heat_capacity(pressures, temperature, values)
-            return self.expansion.at(pressures, values) * temperature / capacity
-        if self.compression_heating:
-            return self.compression_heating.at(pressures, values)
+            constant, proportional = heating_terms({table.name: table.at(pressures, values)}, capacity)
+            return np.asarray(constant + proportional * temperature)
         if self.material is None:
             return np.zeros(np.shape(pressures))
         factor = self.heating_factor.at(pressures, values) if self.heating_factor else 1.0
         return factor * water.compression_heating(pressures, np.asarray(temperature))
-
-
-def read_sample(section: Section, shape: str, axes: tuple[Axis, ...], reference: float) -> Sample:
-    material = section.word("material", ("water-like", "water")) if "material" in section else None
-    shrinks = section.word("shrinks", ("evenly", "lengthwise")) if "shrinks" in section else None
-    sample = Sample(shape, axes, material, shrinks, reference)
-    if material == "water":
-        for key in filter(section.__contains__, (*_RULES, "composition")):
-            section.fault(key, 'material = "water" supplies this. Remove it, or for a food use "water-like".')
-        return sample
-    found: dict[str, Any] = {key: _property(section, key) for key in heating_keys(section)}
-    if "composition" in section:
-        found |= _from_composition(section, reference)
-    else:
-        found |= {key: _property(section, key) for key in _CAPACITY_KEYS}
-    for key in _CAPACITY_KEYS if material else ():
-        if key in found and len(found[key].entries) > 1:
-            section.fault(key, '"water-like" takes its change with pressure from water. Give one value, at 0.1 MPa.')
-    return replace(sample, **found)
-
-
-def heating_keys(section: Section) -> list[str]:
-    """Those that a sample or a wall states. Both together are a fault."""
-    keys = [key for key in rules.HEATINGS if key in section]
-    if len(keys) > 1:
-        section.fault("compression_heating", "this takes the place of `expansion`. Remove one of the two.")
-    return keys
-
-
-def with_heating_factor(sample: Sample, highest: float) -> Sample:
-    """For runs whose pressure changes, up to `highest`. A water-like food's heating is inferred unless it is stated."""
-    heating = sample.compression_heating
-    unknown = heating is not None and len(heating.entries) == 1 and heating.entries[0].unknown
-    if sample.material != "water-like" or sample.expansion or (heating and not unknown):
-        return sample
-    terms = (
-        replace(wide(f"heating_factor.{degree}", NUMBER, 0.0, scale, "normal"), defaulted=not unknown)
-        for degree, scale in enumerate(rules.HEATING_FACTOR_SCALES)
-    )
-    return replace(sample, compression_heating=None, heating_factor=HeatingFactor(tuple(terms), highest))
-
-
-def read_table(rule: rules.Rule, name: str, raw: Any) -> Property:
-    if not is_list(raw):
-        return Property(name, np.array([ATMOSPHERE]), (rule.read(raw, name),))
-    rows = pairs(raw, f'[["0.1 MPa", "{rule.kind.example}"], ["600 MPa", "{rule.kind.example}"]]')
-    pressures = np.array([rules.PRESSURE.exact(pressure) for pressure, _ in rows])
-    if (np.diff(pressures) <= 0).any():
-        raise InputError("the table's pressures must rise. Put them in order.")
-    names = [f"{name}.{number}" for number in range(1, len(rows) + 1)] if len(rows) > 1 else [name]
-    return Property(name, pressures, tuple(rule.read(row[1], each) for row, each in zip(rows, names, strict=True)))
-
-
-def _property(section: Section, key: str) -> Property:
-    read = partial(read_table, _RULES[key], key)
-    return section.get(key, read, required=f'"{_RULES[key].kind.example}"') or read("unknown")
-
-
-def _from_composition(section: Section, reference: float) -> dict[str, Any]:
-    for key in filter(section.__contains__, _CAPACITY_KEYS):
-        section.fault(key, "`composition` supplies this. Remove one of the two.")
-    shares = section.get("composition", composition.read_composition)
-    if shares and not composition.COLDEST <= reference <= composition.HOTTEST:
-        section.fault(
-            "composition",
-            f"its correlations hold from -40 to 150 °C, and `at_temperature` is {reference - 273.15:.0f} °C. "
-            "Check that unit, or state `density` and `specific_heat`.",
-        )
-        shares = None
-    if shares is None:
-        return {key: read_table(_RULES[key], key, "unknown") for key in _CAPACITY_KEYS}
-    found: dict[str, Any] = {"composition": shares}
-    for key, estimate in zip(_CAPACITY_KEYS, composition.properties(shares, reference), strict=True):
-        quantity = replace(stated(key, _RULES[key].kind, *estimate, "lognormal"), defaulted=True)
-        found[key] = Property(key, np.array([ATMOSPHERE]), (quantity,))
-    return found
 
 
 def _drawn(quantities: tuple[Quantity, ...], values: Mapping[str, Any] | None) -> np.ndarray:

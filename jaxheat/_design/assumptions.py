@@ -45,7 +45,7 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
             f"A typed `outside` is taken as exact. If it is logged instead, that probe's offset of ± {offset.sd:g} K "
             f"is inferred too, and the band would be {band(study.know(study.parts, {offset.name: offset.sd}))}."
         )
-    surfaces = {h.name: h for run in description.runs if (h := run.heat_transfer) and h.unknown}
+    surfaces = {h.name: h for run in description.runs for h in run.surface.quantities if h.unknown}
     if surfaces:
         values = ", ".join(
             _value(each, study.from_logs.get(name, each.value)) + " (from the logs)" * (name in study.from_logs)
@@ -64,8 +64,7 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
     for name, each in quantities.items():
         if each.unknown and not each.defaulted and name not in told and not name.startswith("heating_factor"):
             yield f"{label(name)} is unknown, and is taken to be near {_value(each, each.value)}. State a guess."
-    if description.conductivity.prior == "paper":
-        yield "The paper's prior is taken as a Gaussian with the covariance of its draws, so the band is approximate."
+    yield from filter(None, [study.prior.caveat])
 
 
 def _value(quantity: Quantity, value: float) -> str:

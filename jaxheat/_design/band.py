@@ -10,10 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._description.description import Description
-from jaxheat._experiment.priors import conductivity_entries
-from jaxheat._model import smooth
-from jaxheat._model.posterior import smooth_terms
-from jaxheat._model.prior_draws import prior_conductivity
 
 
 class CurvePrior(NamedTuple):
@@ -25,6 +21,7 @@ class CurvePrior(NamedTuple):
     truth: np.ndarray  # the coordinates of the assumed k
     widths: np.ndarray  # [component, coordinate]
     log_weights: np.ndarray
+    caveat: str
 
     @property
     def spread(self) -> np.ndarray:
@@ -32,23 +29,14 @@ class CurvePrior(NamedTuple):
 
 
 def curve_prior(description: Description) -> CurvePrior:
-    conductivity, pressures = description.conductivity, conductivity_entries(description).pressures
-    assert conductivity.assumed is not None
-    assumed, first = np.interp(pressures, *conductivity.assumed), conductivity.atmospheric
-    centre = np.full(len(pressures), first.loc if first.inferred else np.log(first.value))
-    shapes, widths, log_weights = np.zeros((0, len(pressures))), np.ones((1, 0)), np.zeros(1)
-    if conductivity.prior == "paper":
-        draws = np.log(prior_conductivity(description, np.random.default_rng(0)))
-        centre = draws.mean(axis=0)
-        root = reduced((draws - centre)[:, 1:]) / np.sqrt(len(draws))
-        shapes, widths = np.pad(root, ((0, 0), (1, 0))), np.ones((1, len(root)))
-    elif (terms := smooth_terms(description)) is not None:
-        shapes, widths, log_weights = smooth.as_gaussians(terms)
-    if first.inferred:
-        shapes = np.vstack([np.full(len(pressures), first.scale), shapes])
-        widths = np.column_stack([np.ones(len(widths)), widths])
+    pressures, table = description.entries.pressures, description.conductivity.assumed
+    assert table is not None
+    assumed, (centre, shapes, widths, log_weights, caveat) = (
+        np.interp(pressures, *table),
+        description.prior.gaussians(description),
+    )
     truth = np.linalg.lstsq(shapes.T, np.log(assumed) - centre)[0]
-    return CurvePrior(pressures, assumed, shapes, truth, widths, log_weights)
+    return CurvePrior(pressures, assumed, shapes, truth, widths, log_weights, caveat)
 
 
 def reduced(rows: np.ndarray) -> np.ndarray:

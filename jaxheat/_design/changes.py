@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._core.quantity import Quantity, stated
+from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description
 from jaxheat._description.drive import TRANSDUCER_NOISE
 from jaxheat._design import variants
@@ -27,7 +27,7 @@ class Change(NamedTuple):
 
 
 def start_study(description: Description) -> Study:
-    if description.conductivity.prior == "paper":  # its admissible set would change with the ramp and the radius
+    if description.prior.depends_on_geometry:
         return Study(description, {}, None)
     edits: dict[str, Edit] = {"hold": variants.held_twice_as_long, "longer": variants.run_twice_as_long}
     edits |= {f"{each}": partial(variants.with_peak, pressure=each) for each in _peaks(description)}
@@ -38,7 +38,7 @@ def start_study(description: Description) -> Study:
 def best_changes(study: Study, longer: Linear | None) -> list[Change]:
     """The best of each kind, with the narrowest band first."""
     changes = [*_times(study, longer), *_probes(study), *_calibration(study), *_measurements(study)]
-    if study.frame.conductivity.prior != "paper":
+    if not study.frame.prior.depends_on_geometry:
         changes += [*_pressures(study), _thinner(study)]
     best: dict[str, Change] = {}
     for change in sorted(changes, key=lambda each: each.spread.mean()):
@@ -102,14 +102,14 @@ def _pressures(study: Study) -> Iterator[Change]:
 def _probes(study: Study) -> Iterator[Change]:
     frame, sensors, first = study.frame, dict(enumerate(study.sensors)), study.sensors[0]
     axis = variants.thinnest_axis(frame)
-    near = _SAME_PLACE * min(frame.reaches(run)[axis] for run in frame.runs)
+    near = _SAME_PLACE * min(frame.half_widths(run)[axis] for run in frame.runs)
     places = {
         column: {number: run.positions[column] for number, run in enumerate(frame.runs) if column in run.positions}
         for column in range(len(frame.sensors))
     }
-    # The spare probes lag as the first does, and the paper's admissible set depends on the innermost.
+    # The spare probes lag as the first does, and a prior may depend on the innermost.
     movable = [c for c, each in sensors.items() if places[c] and _lag(each.lag) == _lag(first.lag)]
-    if frame.conductivity.prior == "paper" and movable:
+    if frame.prior.depends_on_geometry and movable:
         movable.remove(min(movable, key=lambda column: places[column][0][0].value))
     others = {c: study.by_run(study.linear, {i: each for i, each in sensors.items() if i != c}) for c in movable}
     for spare in range(len(sensors), len(frame.sensors)):
@@ -150,8 +150,8 @@ def _calibration(study: Study) -> Iterator[Change]:
 def _measurements(study: Study) -> Iterator[Change]:
     """Logs measure k/ρCpR². Where the ± of a size or a property sets the band, no better run can narrow it."""
     for each in study.linear.nuisances:
-        if each.family == "lognormal" and not each.unknown:
-            halved = stated(each.name, each.kind, each.value, each.sd / 2, each.family)
+        if each.is_positive and not each.unknown:
+            halved = each.restated(each.value, each.sd / 2)
             known = study.know(study.parts, {each.name: halved.scale})
             yield Change("measured_better", f"halve the ± of `{each.name}`", known.spread())
 

@@ -38,7 +38,7 @@ class Linear(NamedTuple):
 
 def modes_needed(description: Description, prior: CurvePrior, runs: Iterable[Thinned]) -> int:
     diffusivity = (prior.assumed / _capacity(description, prior)).min()
-    ratio = max(description.reaches(run).max() / np.sqrt(diffusivity * run.times[1]) for run, *_ in runs)
+    ratio = max(description.half_widths(run).max() / np.sqrt(diffusivity * run.times[1]) for run, *_ in runs)
     choices = _MODES[len(description.sample.axes)]
     return next((each for each in choices if each >= _MODES_PER_ROOT * np.sqrt(ratio)), choices[-1])
 
@@ -57,12 +57,15 @@ def linearise(
 ) -> Linear:
     """At the assumed k and central values, or `point` away. The material and k's entries are those of `frame`."""
     variant = replace(frame, runs=tuple(rows.run for rows, _ in runs))
-    in_noise = {each.name for sensor in frame.sensors for each in (sensor.noise, sensor.correlation)}
-    quantities = [each for name, each in variant.quantities().items() if name not in in_noise]
+    quantities = [each for name, each in variant.quantities().items() if name not in frame.noise_names]
     nuisances = [each for each in quantities if each.inferred]
     count = len(nuisances) + len(prior.shapes)
     points = _STEP * np.eye(count + 2, count, -2) + (0.0 if point is None else point)
-    moved = {each.name: _values(variant, each, z) for each, z in zip(nuisances, points.T, strict=False)}
+    moved = {
+        each.name: each.prior.linearised(each.value, scores, variant.bound(each.name))
+        for each, scores in zip(nuisances, points.T, strict=False)
+        if each.prior is not None
+    }
     conductivity = prior.assumed * np.exp(points[:, len(nuisances) :] @ prior.shapes)
     conductivity[1] *= np.exp(_STEP)
 
@@ -101,22 +104,5 @@ def _capacity(description: Description, prior: CurvePrior) -> np.ndarray:
 
 def _depth(description: Description, run: Run, column: int) -> float:
     """How far the probe is from where temperatures first differ."""
-    depths = description.reaches(run) - [each.value for each in run.positions[column]]
+    depths = description.half_widths(run) - [each.value for each in run.positions[column]]
     return 0.0 if run.initial_profile else max(depths.min(), 0.0)
-
-
-def _values(description: Description, quantity: Quantity, z: np.ndarray) -> np.ndarray:
-    """At `z` prior standard deviations from the central value."""
-    if quantity.family == "lognormal":
-        return quantity.value * np.exp(quantity.scale * z)
-    if quantity.family == "normal":
-        return quantity.value + quantity.scale * z
-    # Near the centre a reading follows r² and has no slope in r. So a position gets the mean and the sd of its square.
-    sizes = description.quantities()
-    reach = min(sizes[name].value * half for name, half in description.sizes_around(quantity.name))
-    centre, scale = min(quantity.value, reach), quantity.scale or 1e3 * reach
-    places = np.linspace(max(centre - 5 * scale, 0), min(centre + 5 * scale, reach), 201)
-    places = (places[:-1] + places[1:]) / 2
-    weights = np.exp(-(((places - centre) / scale) ** 2) / 2)
-    square = np.average(places**2, weights=weights)
-    return np.sqrt(square) + z * np.sqrt(np.average((places**2 - square) ** 2, weights=weights) / square) / 2

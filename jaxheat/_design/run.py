@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxheat import _checks as checks
 from jaxheat._core.errors import InputError
 from jaxheat._core.log import log_warnings
 from jaxheat._description.description import Description
@@ -16,11 +17,7 @@ from jaxheat._design.linear import Linear
 from jaxheat._design.result import FORMAT, Design
 from jaxheat._design.study import Study
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._kernels.threads import one_blas_thread
-from jaxheat._results import model_warnings
-from jaxheat._results.caution import Caution
-from jaxheat._results.warnings import IDENTIFIED
 
 _NOISE_FACTORS, _DURATION_SHARES = 10 ** np.linspace(3, -2, 21), np.arange(1, 11) / 10
 _Z975 = 1.959964
@@ -41,7 +38,7 @@ def design(experiment: Experiment) -> Design:
     gains, shapes = study.knowledge.directions()
     summary = {
         "format": FORMAT,
-        "prior": description.conductivity.prior,
+        "prior": description.prior.name,
         "at_temperature_K": description.conductivity.at_temperature,
         "units": {"conductivity": "W/(m K)"},
         "conductivity": _entries(description, study.prior.assumed, spread),
@@ -56,7 +53,7 @@ def design(experiment: Experiment) -> Design:
             for change in best_changes(study, longer)
         ],
         "assumptions": list(assumptions(description, study)),
-        "warnings": [each._asdict() for each in _warnings(description, study, spread)],
+        "warnings": [each._asdict() for each in checks.of_design(description, spread, study.prior.spread)],
         "directions": [
             {"data_over_prior": float(gain), "shape": (shape / shape[np.abs(shape).argmax()]).tolist()}
             for gain, shape in zip(gains, shapes, strict=True)
@@ -77,7 +74,7 @@ def check_design(description: Description) -> None:
             f"{description.source}: conductivity.assumed: a design needs a k to plan for. "
             'Add your best guess, like assumed = "0.5 W/(m K)".'
         )
-    if not conductivity.atmospheric.inferred and len(conductivity_entries(description).pressures) == 1:
+    if description.prior.is_fixed(description):
         raise InputError(
             f"{description.source}: conductivity.atmospheric: this fixes k exactly, so the runs could tell nothing "
             "of it. Remove this key, or give it a ±."
@@ -90,7 +87,7 @@ def _sd(assumed: np.ndarray, spread: np.ndarray) -> np.ndarray:
 
 
 def _entries(description: Description, assumed: np.ndarray, spread: np.ndarray) -> list[dict[str, float]]:
-    pressures, times = conductivity_entries(description)
+    pressures, times = description.entries
     columns = {"pressure_MPa": pressures / 1e6} | ({} if times is None else {"time_s": times})
     columns |= {"assumed": assumed, "sd": _sd(assumed, spread)}
     columns |= {"q025": assumed * np.exp(-_Z975 * spread), "q975": assumed * np.exp(_Z975 * spread)}
@@ -135,17 +132,3 @@ def _sensitivities(study: Study) -> Iterator[dict[str, Any]]:
                 "temperature_K": trace.curve.round(4).tolist(),
                 "K_per_percent": (trace.sensitivity / 100).round(7).tolist(),
             }
-
-
-def _warnings(description: Description, study: Study, spread: np.ndarray) -> Iterator[Caution]:
-    free = study.prior.spread > 1e-9
-    if (share := (spread[free] / study.prior.spread[free]).min()) > IDENTIFIED:
-        yield Caution(
-            "not_identified",
-            f"These runs would barely narrow k: its spread would still be {100 * min(share, 1):.0f} % of the prior's"
-            f"{', or more, at every pressure' * (len(spread) > 1)}. Heat must have time to reach the probes, and the "
-            "size and heat capacity must be known. Try the changes that are listed, or larger ones of their kind.",
-        )
-    yield from model_warnings.broken_hypotheses(description)
-    yield from model_warnings.extrapolation(description)
-    yield from model_warnings.phase_change(description)

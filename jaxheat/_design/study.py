@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from jaxheat._description.description import Description, Numerics, Run, Sensor
+from jaxheat._core.quantity import map_quantities
+from jaxheat._description.description import Description, Run, Sensor
 from jaxheat._design import stand_ins, variants
 from jaxheat._design.band import Knowledge, curve_prior, knowledge, reduced
 from jaxheat._design.linear import Linear, Stepped, linearise, modes_needed, sizes_for_all, stepped
 from jaxheat._design.traces import thinned
+from jaxheat._solvers.modal import Modal
 
 Edit = Callable[[Run], Run]
-_AUTOMATIC = Numerics("modal", None, None)
 
 
 class Study:
@@ -23,7 +24,7 @@ class Study:
         """`raised` is a factor on every peak, for a variant whose k and material reach further."""
         description = stand_ins.with_noise(description)
         self.prior, self.sensors = curve_prior(description), description.sensors
-        frame = self.frame = variants.with_spares(replace(description, numerics=_AUTOMATIC))
+        frame = self.frame = variants.with_spares(replace(description, solver=Modal()))
         planned = [thinned(frame, run) for run in frame.runs]
         modes = modes_needed(frame, self.prior, planned)
         self._planned = stepped(frame, planned, modes)
@@ -91,9 +92,8 @@ class Study:
         """With h as the logs show it."""
 
         def settle(run: Run) -> Run:
-            if (h := run.heat_transfer) is None or h.name not in self.from_logs:
-                return run
-            return replace(run, heat_transfer=replace(h, value=self.from_logs[h.name]))
+            surface = map_quantities(lambda h: replace(h, value=self.from_logs.get(h.name, h.value)), run.surface)
+            return replace(run, surface=surface)
 
         return [(rows._replace(run=settle(rows.run)), each) for rows, each in runs]
 

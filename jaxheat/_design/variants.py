@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._core.quantity import Quantity, stated
+from jaxheat._core.quantity import Quantity, map_quantities, stated
+from jaxheat._core.scalar_priors import TruncatedNormal
 from jaxheat._core.units import ATMOSPHERE, LENGTH
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import TRANSDUCER_NOISE, Drive, Logged
@@ -18,21 +19,21 @@ _SAG, _SHORTEST_HOLD, _LATE_IN_HOLD = 0.03, 0.01, 0.8  # shares of the peak, of 
 
 
 def thinnest_axis(description: Description) -> int:
-    return int(np.argmin([description.reaches(run) for run in description.runs], axis=1)[0])
+    return int(np.argmin([description.half_widths(run) for run in description.runs], axis=1)[0])
 
 
 def with_spares(description: Description) -> Description:
     """With more probes like the first at other places, and an offset on an exact `outside`. Readings are dropped."""
     axis, count = thinnest_axis(description), len(description.sensors)
-    reach = min(description.reaches(run)[axis] for run in description.runs)
+    half_width = min(description.half_widths(run)[axis] for run in description.runs)
     doubts = [place[axis].sd for run in description.runs for place in run.positions.values()]
-    doubt, spares = float(f"{max(doubts) or min(_PLACING, reach / 10):.2g}"), {}
+    doubt, spares, places = float(f"{max(doubts) or min(_PLACING, half_width / 10):.2g}"), {}, {}
     for column, share in enumerate(_SPARE_PLACES, count):
         name = f"spare/{column}"
         place = [stated(f"{name}.{each.position}", LENGTH, 0.0) for each in description.sample.axes]
-        place[axis] = stated(place[axis].name, LENGTH, float(f"{share * reach:.2g}"), doubt, "truncated-normal")
+        place[axis] = stated(place[axis].name, LENGTH, float(f"{share * half_width:.2g}"), doubt, TruncatedNormal)
         offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, f"{name}.offset")
-        spares[column] = replace(description.sensors[0], name=name, place=tuple(place), offset=offset)
+        spares[column], places[column] = replace(description.sensors[0], name=name, offset=offset), tuple(place)
 
     def extended(run: Run) -> Run:
         outside, nothing = run.outside, np.zeros(0)
@@ -40,7 +41,6 @@ def with_spares(description: Description) -> Description:
             offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, SPARE_OFFSET)
             outside = replace(outside, logged=Logged("", nothing, nothing, nothing, offset, None, None))
         left_out = np.pad(~description.fitted_rows(run), ((0, 0), (0, len(spares))))
-        places = {column: tuple(filter(None, spare.place)) for column, spare in spares.items()}
         return replace(run, readings=None, spikes=left_out, positions={**run.positions, **places}, outside=outside)
 
     sensors = (*description.sensors, *spares.values())
@@ -88,15 +88,15 @@ def thinner(run: Run, axis: int, factor: float) -> Run:
 
     def along(lengths: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
         old = lengths[axis]
-        new = stated(old.name, old.kind, factor * old.value, old.sd, old.family)
+        new = old.restated(factor * old.value, old.sd)
         return (*lengths[:axis], replace(old, value=new.value) if old.unknown else new, *lengths[axis + 1 :])
 
     return replace(run, sizes=along(run.sizes), positions={key: along(each) for key, each in run.positions.items()})
 
 
 def with_unknown_heat_transfer(run: Run, factor: float) -> Run:
-    h = run.heat_transfer
-    return replace(run, heat_transfer=replace(h, value=factor * h.value)) if h and h.unknown else run
+    surface = map_quantities(lambda h: replace(h, value=factor * h.value) if h.unknown else h, run.surface)
+    return replace(run, surface=surface)
 
 
 def _with_more_rows(run: Run, moment: float, extra: float) -> Run:

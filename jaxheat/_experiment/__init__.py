@@ -1,1 +1,1 @@
-"""TOML and tables, checked and turned into one description in SI units."""
+"""A spec and its logs together: the experiment that users hold, and that a result stores."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from jaxheat._core.errors import Faults
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description
 from jaxheat._description.ranges import beyond_water_table
 from jaxheat._description.wall import THICKEST
-from jaxheat._spec.section import Faults
 
 _FAR_KELVIN, _FAR_PASCALS = 10.0, 100e6  # beyond the water table; nearer than this is a warning
 _SHRINKING = 1e-3  # a smaller change of density moves k by less than 0.1 %
@@ -50,18 +50,16 @@ def check_material(description: Description, faults: Faults) -> None:
 
 def check_body(description: Description, faults: Faults) -> None:
     sample, wall = description.sample, description.wall
-    body = "brick" if sample.shape == "brick" else "cylinder with a length"
-    if sample.is_finite and description.numerics.method != "modal":
-        faults.add("numerics.method", f"finite differences cannot solve a {body}. Remove this key, and `points`.")
-    # One that has a fault already, as in a file from `init`, may be about to be removed.
-    if wall is None or wall.thickness.defaulted:
+    if refusal := description.solver.refusal(sample):
+        faults.add("numerics.method", refusal)
+    if wall is None:
         return
     if sample.is_finite:
         faults.add(
             "wall",
-            f"a wall around a {body} is not supported. A metal can or a thin pouch holds next to no heat: remove "
-            '[wall], and set heat_transfer = "unknown" to take in its resistance. A thick holder must be long enough '
-            "to be described without `length`.",
+            f"a wall around a {sample.body} is not supported. A metal can or a thin pouch holds next to no heat: "
+            'remove [wall], and set heat_transfer = "unknown" to take in its resistance. A thick holder must be long '
+            "enough to be described without `length`.",
         )
     elif sample.axes[0].curved and any(
         wall.thickness.value > THICKEST * run.sizes[0].value for run in description.runs

@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxheat._core.errors import InputError
 from jaxheat._description.description import Description
-from jaxheat._experiment.parse import parse
+from jaxheat._experiment.build import parse
 from jaxheat._spec.toml_text import read_document
 
 Keys = Mapping[str, Any]
@@ -43,7 +43,7 @@ class Experiment:
         d = self._description
         return (
             f"<jaxheat.Experiment: {d.sample.shape}, {len(d.sensors)} sensor(s), {len(d.runs)} run(s), "
-            f"{d.conductivity.prior} prior>"
+            f"{d.prior.name} prior>"
         )
 
 
@@ -65,8 +65,12 @@ def load(path: str | PathLike[str], *, data: str | PathLike[str] | Keys | None =
 
 
 def from_document(document: Keys, source: str, folder: Path = Path()) -> Experiment:
+    return holding(parse(document, source, folder))
+
+
+def holding(description: Description) -> Experiment:
     experiment = Experiment.__new__(Experiment)
-    experiment._description = parse(document, source, folder)
+    experiment._description = description
     return experiment
 
 

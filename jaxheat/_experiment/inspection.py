@@ -8,12 +8,13 @@ from typing import Any, TextIO
 from jaxheat._core.errors import InputError, printable
 from jaxheat._core.log import log
 from jaxheat._core.units import TIME
-from jaxheat._data.columns import Columns, read_unit
+from jaxheat._data.columns import Columns
 from jaxheat._experiment.template import write_template
 from jaxheat._logs.delimited import write_columns
 from jaxheat._logs.overview import ASSUMED_UNIT, clean_columns, overview
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import Options, Table
+from jaxheat._spec.syntax import read_unit
 
 _FLAGS = {
     "`time`": "--time",

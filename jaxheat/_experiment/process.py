@@ -8,28 +8,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
+from jaxheat._conductivity.fitted import Fitted
+from jaxheat._core.arrays import Draws
+from jaxheat._core.errors import Faults, InputError
 from jaxheat._core.log import log
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE, LENGTH
 from jaxheat._description import water
 from jaxheat._description.description import Description, Sensor
 from jaxheat._description.sample import Sample
+from jaxheat._experiment.build import parse
 from jaxheat._experiment.consistency import check_body, check_material
-from jaxheat._experiment.document import material_keys
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.parse import parse
 from jaxheat._spec import rules
-from jaxheat._spec.section import Faults, is_list
+from jaxheat._spec.schema import CAPACITY, HEATING
+from jaxheat._spec.section import written
+from jaxheat._spec.syntax import is_list
 from jaxheat._spec.toml_text import read_document
 
 Source = str | PathLike[str] | Mapping[str, Any] | Experiment
-Draws = Mapping[str, np.ndarray]
 
 BUILT_IN_SENSORS = ("centre", "surface")
 ZERO, _OUTERMOST = "zero", "outermost"  # the names of their coordinates
 _INTERVALS = 128  # a power of two, so that they add up to the duration exactly
-_CAPACITY, _HEATING = {"density", "specific_heat"}, {"expansion", "compression_heating"}
+_CAPACITY, _HEATING = set(CAPACITY), set(HEATING)
 
 
 class Process(NamedTuple):
@@ -70,9 +72,17 @@ def read_process(source: Source, fit: Description, draws: Draws) -> Process:
     description = replace(
         own,
         sample=sample,
-        conductivity=replace(fit.conductivity, prior="smooth"),  # k follows the pressure, whatever the fit's prior
+        conductivity=replace(fit.conductivity, prior=Fitted(fit.entries.pressures)),
         # `interval` need not divide `duration`, and the kill goes on to the end.
-        runs=(replace(run, times=np.union1d(run.times, run.planned_end or 0.0), readings=None, ignore_before=0.0),),
+        runs=(
+            replace(
+                run,
+                times=np.union1d(run.times, run.planned_end or 0.0),
+                readings=None,
+                ignore_before=0.0,
+                skips_first_row=(),
+            ),
+        ),
     )
     process = Process(_with_places(description), frozenset(each.name for each in borrowed))
     _check(process)
@@ -83,7 +93,7 @@ def _with_places(description: Description) -> Description:
     """With the centre and the outermost point as its first two sensors. No sensor lags behind the food."""
     (run,), nothing = description.runs, Quantity(ZERO, LENGTH, 0.0)
     places = [(nothing,) * len(run.sizes), (Quantity(_OUTERMOST, LENGTH, np.inf),) * len(run.sizes)]
-    added = [Sensor(name, name, (), nothing, nothing, nothing, None) for name in BUILT_IN_SENSORS]
+    added = [Sensor(name, name, nothing, nothing, nothing, None) for name in BUILT_IN_SENSORS]
     positions = dict(enumerate(places)) | {column + len(added): each for column, each in run.positions.items()}
     sensors = (*added, *(replace(each, lag=None) for each in description.sensors))
     return replace(description, sensors=sensors, runs=(replace(run, positions=positions),))
@@ -100,8 +110,8 @@ def _parse(
     if isinstance(conductivity := whole.get("conductivity", {}), Mapping):
         if conductivity.keys() - {"assumed"}:
             log.info(f"k and its change with temperature are the fit's, whatever [conductivity] says in {source}")
-        fitted = {"prior": "smooth", "at_temperature": f"{fit.conductivity.at_temperature} K"}
-        whole["conductivity"] = {**conductivity, **fitted}
+        fitted = {"at_temperature": f"{fit.conductivity.at_temperature} K"}
+        whole["conductivity"] = {key: each for key, each in conductivity.items() if key != "prior"} | fitted
     runs = whole.get("run", [])
     whole["run"] = [_with_interval(each) for each in (runs if is_list(runs) else [runs])]
     return parse(whole, source, folder, needs_sensors=False), set(lent)
@@ -112,7 +122,7 @@ def _with_interval(run: Any) -> Any:
     if not isinstance(run, Mapping) or "duration" not in run:
         return run
     try:
-        seconds = rules.DURATION.exact(run["duration"])
+        seconds = rules.DURATION.exact(run["duration"]).value
     except InputError:
         seconds = 1.0
     return {"interval": f"{seconds / _INTERVALS} s", **run}
@@ -124,7 +134,12 @@ def _lent(own: Mapping[str, Any], fitted: Sample) -> dict[str, Any]:
     stated |= _HEATING if stated & _HEATING else set()
     if str(own.get("material")).strip().lower() == "water" or stated >= _CAPACITY | _HEATING:
         return {}
-    keys = material_keys(replace(fitted, shrinks=None, composition=None))
+    keys: dict[str, Any] = {"material": fitted.material} if fitted.material else {}
+    for table in fitted.properties:
+        rows = [
+            [f"{pressure} Pa", written(each)] for pressure, each in zip(table.pressures, table.entries, strict=True)
+        ]
+        keys[table.name] = rows if len(rows) > 1 else rows[0][1]
     if fitted.material == "water" and stated & (_CAPACITY | _HEATING | {"material"}):
         keys = {
             "material": "water-like",

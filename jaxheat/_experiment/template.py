@@ -14,53 +14,15 @@ from jaxheat._core.units import PRESSURE, TEMPERATURE, find_unit
 from jaxheat._data.columns import Columns
 from jaxheat._logs.headings import is_counter_name
 from jaxheat._logs.overview import reading_columns
-from jaxheat._spec.section import PLACEHOLDER
+from jaxheat._spec import schema
+from jaxheat._spec.section import PLACEHOLDER, Section
 
 _BLANK = f'"{PLACEHOLDER}"'
 _OUTSIDE = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort", re.I)
-_TEMPLATE = """\
-# Replace each {blank}, then run `jaxheat fit` on this file. It names any that are left.
+_OPENING = f"""\
+# Replace each {_BLANK}, then run `jaxheat fit` on this file. It names any that are left.
 # A value is exact ("15 mm"), uncertain ("15 ± 0.2 mm", one standard deviation) or "unknown".
-format = 1
-
-[sample]
-shape = {blank}  # "cylinder", "sphere", "slab" or "brick"
-radius = {blank}  # like "15 ± 0.2 mm"
-# In its place, a slab has its whole thickness, and a brick has size = ["60 mm", "40 mm", "20 mm"].
-length = {blank}  # like "40 ± 0.2 mm". Delete this line for another shape, or if it is 6 diameters or more
-density = {blank}  # like "1050 kg/m3"
-specific_heat = {blank}  # like "3800 J/(kg K)"
-# In place of those two: composition = {{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }}
-# The next two are needed under pressure.
-{unused}material = {blank}  # "water-like" for a moist food; "water" for a dilute gel, without density or specific_heat
-{unused}shrinks = {blank}  # "evenly" if free or in a pouch; "lengthwise" in a rigid holder with a moving plug
-# expansion = "4e-4 1/K"  # gives the compression heating. Without a material, it is needed under pressure
-
-# A holder around the sample. Delete this whole section for a bare sample, a thin pouch or a metal can.
-# It cannot go with a length or a brick.
-[wall]
-thickness = {blank}  # like "2 ± 0.05 mm"; or delete [wall] and its keys
-conductivity = {blank}  # like "0.25 W/(m K) ± 10 %"
-density = {blank}  # like "2200 kg/m3"
-specific_heat = {blank}  # like "1000 J/(kg K)"
-{unused}expansion = {blank}  # by volume, and needed when the pressure changes, like "3.3e-4 1/K"
-
-[surface]
-heat_transfer = {blank}  # "unknown" to infer it, a value like "200 W/(m2 K)", or "perfect"
-
-# One [[sensor]] per probe inside the sample. Delete those that were not.
-{sensors}
-# One [[run]] per log.
-[[run]]
-{run}
-# ignore_before = "30 s"  # leaves earlier readings out of the fit
-"""
-_SENSOR = """\
-[[sensor]]
-name = {name}
-column = {column}
-position = {blank}  # from the centre or the axis, like "0 mm" or "8 ± 0.5 mm"; in a brick, a list of three
-# height = "0 mm"  # from half-way along a cylinder with a length
+format = {schema.FORMAT}
 """
 
 
@@ -70,14 +32,16 @@ def write_template(folder: Path, log: Path | None, columns: Columns | None, keys
     if os.path.lexists(path):
         raise InputError(f"{path}: this file exists, and is left as it is. Choose another folder.")
     if log is None or columns is None:
-        sensors, pressurised = [_sensor("centre", _BLANK + "  # its heading in the log, without the unit")], False
-        run = [f'log = {_BLANK}  # like "log.csv"', _outside('"Bath"'), '# pressure = { column = "Pressure" }']
+        sensors, pressurised = [_sensor("centre")], False
+        run = [_line(schema.Run, "log", asked=True), _outside('"Bath"'), '# pressure = { column = "Pressure" }']
     else:
         sensors, run, pressurised = _from_log(columns, keys)
         run.insert(0, f"log = {_toml(_relative(log, folder))}")
-    text = _TEMPLATE.format(
-        blank=_BLANK, unused="" if pressurised else "# ", sensors="\n".join(sensors), run="\n".join(run)
-    )
+    shared: dict[str, type[Section]] = {"[sample]": schema.Sample, "[wall]": schema.Wall, "[surface]": schema.Surface}
+    parts = [_comment(each) + _table(heading, each, {}, pressurised) for heading, each in shared.items()]
+    run.append(_line(schema.Run, "ignore_before", asked=False))
+    parts += [_comment(schema.Sensor) + "\n".join(sensors), _comment(schema.Run) + "\n".join(["[[run]]", *run, ""])]
+    text = "\n".join([_OPENING, *parts])
     with replacing([path]) as (draft,):
         draft.write_text(text, encoding="utf-8", errors="replace")
     return path
@@ -124,8 +88,8 @@ def _from_log(columns: Columns, keys: Mapping[str, Any]) -> tuple[list[str], lis
     elif choices:
         run.append(f"pressure = {_BLANK}  # one of {', '.join(choices)}")
     else:
-        run.append('# pressure = "400 MPa"  # a value, a table over time or a column; atmospheric if left out')
-    return list(sensors.values()) or [_sensor("centre", _BLANK)], run, bool(pressures)
+        run.append(_line(schema.Run, "pressure", asked=False))
+    return list(sensors.values()) or [_sensor("centre")], run, bool(pressures)
 
 
 def _counts_rows(columns: Columns, index: int) -> bool:
@@ -143,8 +107,32 @@ def _has_readings(columns: Columns, index: int) -> bool:
         return True  # `fit` will name the cell
 
 
-def _sensor(name: str, column: str) -> str:
-    return _SENSOR.format(name=_toml(name), column=column, blank=_BLANK)
+def _sensor(name: str, column: str = "") -> str:
+    return _table("[[sensor]]", schema.Sensor, {"name": _toml(name), "column": column}, False)
+
+
+def _comment(section: type[Section]) -> str:
+    return "".join(f"# {line.strip()}\n" for line in (section.__doc__ or "").splitlines())
+
+
+def _table(heading: str, section: type[Section], known: Mapping[str, str], pressurised: bool) -> str:
+    lines = [heading]
+    for name in section.model_fields:
+        if known.get(name):
+            lines.append(f"{name} = {known[name]}")
+        elif (key := section.key(name)) and key.template:
+            lines.append(_line(section, name, key.template in ("ask", "ask under pressure" * pressurised)))
+    return "\n".join([*lines, ""])
+
+
+def _line(section: type[Section], name: str, asked: bool) -> str:
+    key = section.key(name)
+    assert key is not None
+    return (
+        f"{name} = {_BLANK}  # like {key.sample}. {key.meaning}"
+        if asked
+        else f"# {name} = {key.sample}  # {key.meaning}"
+    )
 
 
 def _outside(column: str) -> str:

@@ -1,8 +1,9 @@
-"""Nested records of arrays as one .npz file, without pickle. Only the record types that the reader lists come back."""
+"""Nested records of arrays as one .npz file, without pickle. Only jaxheat's own named tuples come back."""
 
 import json
-from collections.abc import Sequence
+import re
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ def write_archive(path: Path, tree: Any) -> None:
         if isinstance(item, dict):
             return {"dict": [[key, encode(each)] for key, each in item.items()]}
         if isinstance(item, list | tuple):
-            return {type(item).__name__: [encode(each) for each in item]}
+            kind = type(item)
+            return {f"{kind.__module__}:{kind.__name__}": [encode(each) for each in item]}
         return item
 
     outline = json.dumps(encode(tree))
@@ -26,9 +28,8 @@ def write_archive(path: Path, tree: Any) -> None:
         np.savez(file, outline=np.frombuffer(outline.encode(), np.uint8), **arrays)
 
 
-def read_archive(path: Path, records: Sequence[Any]) -> Any:
+def read_archive(path: Path) -> Any:
     """The zip file's checksums catch damage."""
-    known = {each.__name__: each for each in records}
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
 
         def decode(item: Any) -> Any:
@@ -40,6 +41,19 @@ def read_archive(path: Path, records: Sequence[Any]) -> Any:
             if kind == "dict":
                 return {key: decode(each) for key, each in content}
             parts = [decode(each) for each in content]
-            return parts if kind == "list" else tuple(parts) if kind == "tuple" else known[kind](*parts)
+            return (
+                parts
+                if kind == "builtins:list"
+                else tuple(parts)
+                if kind == "builtins:tuple"
+                else _record(kind)(*parts)
+            )
 
         return decode(json.loads(arrays["outline"].tobytes()))
+
+
+def _record(name: str) -> type:
+    found = resolve_name(name) if re.fullmatch(r"jaxheat\._(fit|kernels)[\w.]*:\w+", name) else None
+    if not (isinstance(found, type) and issubclass(found, tuple) and hasattr(found, "_fields")):
+        raise ValueError(f"{name} is not a record of jaxheat's.")
+    return found

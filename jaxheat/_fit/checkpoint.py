@@ -3,7 +3,8 @@
 import hashlib
 import json
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -14,15 +15,11 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.files import OWN_FOLDER, replacing
 from jaxheat._core.log import log
 from jaxheat._description.description import Description
-from jaxheat._experiment.document import logs, to_document
+from jaxheat._experiment.stored import logs, to_document
 from jaxheat._fit.archive import read_archive, write_archive
 from jaxheat._fit.prepare import Found
-from jaxheat._fit.stopping import Progress, Request
-from jaxheat._kernels.bends import Bend
-from jaxheat._kernels.independence import Adaptation, Batch
-from jaxheat._kernels.modes import Mode
-from jaxheat._kernels.proposal import Proposal, StudentT
-from jaxheat._kernels.warp import Warp
+from jaxheat._kernels.driver import Progress
+from jaxheat._kernels.request import Request
 
 _LEAST_SECONDS, _WORK_PER_SAVE = 1.0, 20  # between saves, and as a multiple of the time that one takes
 _AFRESH = "Run the fit without --resume to start again."
@@ -35,9 +32,6 @@ class Saved(NamedTuple):
     running: bool = False  # false once the sampling has ended
 
 
-_RECORDS = (Saved, Request, Found, Mode, Progress, Adaptation, Batch, Proposal, StudentT, Warp, Bend)
-
-
 class Checkpoint:
     """When it is saved depends on the clock, but the draws do not."""
 
@@ -45,9 +39,43 @@ class Checkpoint:
         self.folder, self.path = folder, folder / OWN_FOLDER / "checkpoint.npz"
         self._previous = self.path.with_name("checkpoint.previous.npz")
         self._identity = _identity(description)
-        self._due, self._has_warned = 0.0, False
+        self._latest, self._due, self._has_warned = Saved(Request()), 0.0, False
 
-    def load(self) -> Saved | None:
+    @contextmanager
+    def kept(self, options: dict[str, Any], resume: bool) -> Iterator[Saved]:
+        """Where the fit begins. Its latest `note` is saved however it ends, also after Ctrl-C."""
+        saved = self._load() if resume else None
+        if saved is None:
+            if resume:
+                log.info(f"There is nothing to resume in {self.folder}, so the fit starts from the beginning")
+            self._start_afresh()
+            saved = Saved(Request(**options))
+        else:
+            saved = saved._replace(request=self._continuing(saved.request, options))
+            log.info("Resuming from the checkpoint")
+        self.note(saved, urgent=True)
+        try:
+            yield saved
+            self._latest = self._latest._replace(running=False)
+        finally:
+            self._save(self._latest, urgent=True)
+
+    def note(self, state: Saved, urgent: bool = False) -> None:
+        self._latest = state._replace(running=True)
+        self._save(self._latest, urgent or state.progress is None)
+
+    def _continuing(self, earlier: Request, options: dict[str, Any]) -> Request:
+        for key in ("kernel", "seed", "chains"):
+            if options.get(key, began := getattr(earlier, key)) != began:
+                raise InputError(
+                    f"{self.folder}: cannot resume with --{key} changed to {options[key]}, since this fit began with "
+                    f"{'the default' if began is None else began}. Undo the change. {_AFRESH}"
+                )
+        if options.get("ess", earlier.ess) != earlier.ess:  # a new aim is not held to the old budget
+            earlier = earlier._replace(max_steps=None)
+        return earlier._replace(**options)
+
+    def _load(self) -> Saved | None:
         if not self.path.exists() and not self._previous.exists():
             if (self.folder / "result.nc").exists():
                 raise InputError(
@@ -68,7 +96,7 @@ class Checkpoint:
             path.replace(self.path)
         return saved
 
-    def start_afresh(self) -> None:
+    def _start_afresh(self) -> None:
         """Set an unfinished fit's checkpoint aside, and say so."""
         if stored := self._newest_whole():
             path, _, saved = stored
@@ -84,11 +112,11 @@ class Checkpoint:
     def _newest_whole(self) -> tuple[Path, dict[str, Any], Saved] | None:
         for path in (self.path, self._previous):
             with suppress(Exception):  # zip, NumPy and JSON each have their ways to fail
-                stored = read_archive(path, _RECORDS)
+                stored = read_archive(path)
                 return path, dict(stored["identity"]), stored["saved"]
         return None
 
-    def save(self, state: Saved, urgent: bool = False) -> None:
+    def _save(self, state: Saved, urgent: bool) -> None:
         began = time.monotonic()
         if began < self._due and not urgent:
             return
@@ -114,6 +142,7 @@ def _identity(description: Description) -> dict[str, Any]:
                 readings.update(column.tobytes())
     return {
         "the experiment": json.dumps(document, sort_keys=True),
+        "the prior": json.dumps(description.prior.record(), sort_keys=True),
         "a log's readings": readings.hexdigest(),
         "the software": _software(),
     }

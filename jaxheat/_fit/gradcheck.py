@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._fit.prepare import check_fittable, make_target, prepare
-from jaxheat._fit.samplers import carry
 from jaxheat._kernels.gradients import compare_gradients
 from jaxheat._model.averaging import averaged
 
@@ -28,7 +27,7 @@ def gradcheck(experiment: Experiment) -> dict[str, Any]:
     prepared, rng = prepare(averaged(description)), np.random.default_rng(0)
     target = make_target(prepared.model)
     # Near the mode but off it, since every derivative is zero at the mode itself.
-    points = carry(prepared, target, prepared.modes[0].draw(rng, _POINTS), rng)
+    points = prepared.carry(target, prepared.modes[0].draw(rng, _POINTS), rng)
     widths = points.std(axis=0) / np.sqrt(np.diag(np.linalg.inv(np.atleast_2d(np.corrcoef(points.T)))))
     gradients = compare_gradients(target, points[0], widths)
     keys = ("autodiff", "finite_difference", "error")

@@ -1,13 +1,15 @@
 """What posterior draws say of the readings: fitted curves, replicates and the pointwise likelihood."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import jax
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import Draws
 from jaxheat._description.description import Description, Run
+from jaxheat._description.prior import RATIOS
 from jaxheat._fit.prepare import Prepared, batch_size
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.averaging import to_every_row
@@ -18,11 +20,9 @@ from jaxheat._results.sampled import Fitted
 _CURVES, _CURVE_BATCH, _CURVE_VALUES = 256, 32, 20_000_000
 _REPLICATES, _REPLICATE_VALUES = 100, 600_000
 
-Values = Mapping[str, np.ndarray]
-
 
 def fitted_runs(
-    logged: Description, prepared: Prepared, values: Values, rng: np.random.Generator
+    logged: Description, prepared: Prepared, values: Draws, rng: np.random.Generator
 ) -> Iterator[tuple[Fitted, np.ndarray]]:
     """Each run's curves, and its readings replicated as [draw, time, sensor], from `values` [chain, draw, ...].
 
@@ -68,7 +68,7 @@ def _add_noise(
         curve[rows] += slow.colour(normals[0]) + fast * normals[1]
 
 
-def likelihood_and_replicates(prepared: Prepared, values: Values, rng: np.random.Generator) -> np.ndarray:
+def likelihood_and_replicates(model: Model, values: Draws, rng: np.random.Generator) -> np.ndarray:
     """[2, draw, reading]: the log density of each reading given all the others, and the readings drawn afresh."""
 
     def both(noise: Noise, readings: np.ndarray, curve: np.ndarray) -> np.ndarray:
@@ -76,15 +76,15 @@ def likelihood_and_replicates(prepared: Prepared, values: Values, rng: np.random
         unpadded = curve[: len(densities)]
         return np.array([densities, unpadded + noise.colour(rng.standard_normal(len(unpadded)))])
 
-    return _of_curves(prepared.model, values, both).swapaxes(0, 1)
+    return _of_curves(model, values, both).swapaxes(0, 1)
 
 
-def white_residuals(prepared: Prepared, values: Values) -> np.ndarray:
+def white_residuals(model: Model, values: Draws) -> np.ndarray:
     """[draw, reading], as independent standard normals."""
-    return _of_curves(prepared.model, values, lambda noise, readings, curve: noise.whiten(readings - curve, np))
+    return _of_curves(model, values, lambda noise, readings, curve: noise.whiten(readings - curve, np))
 
 
-def _of_curves(model: Model, values: Values, function: Callable[..., np.ndarray]) -> np.ndarray:
+def _of_curves(model: Model, values: Draws, function: Callable[..., np.ndarray]) -> np.ndarray:
     """[draw, ..., reading], by run, then sensor, then time."""
     found = []
     for run, curves in zip(model.runs, _curves(model, values), strict=True):
@@ -94,19 +94,19 @@ def _of_curves(model: Model, values: Values, function: Callable[..., np.ndarray]
     return np.concatenate(found, axis=-1)
 
 
-def _spread_over(values: Values, count: int) -> dict[str, np.ndarray]:
+def _spread_over(values: Draws, count: int) -> dict[str, np.ndarray]:
     shape = values["conductivity"].shape[:2]
     picked = np.unravel_index(np.linspace(0, shape[0] * shape[1] - 1, count, dtype=int), shape)
     return {name: each[picked] for name, each in values.items()}
 
 
-def _noise(model: Model, probe: Probe, values: Values, draw: int) -> Noise:
+def _noise(model: Model, probe: Probe, values: Draws, draw: int) -> Noise:
     names = [name for name in (probe.level, probe.correlation) if name]
     return probe.noise({name: values[name][draw] if name in values else float(model.exact[name]) for name in names})
 
 
-def _curves(model: Model, values: Values) -> list[np.ndarray]:
-    needed = {name: values[name] for name in ("conductivity", *model.priors) if name != "k"}
+def _curves(model: Model, values: Draws) -> list[np.ndarray]:
+    needed = {name: values[name] for name in ("conductivity", RATIOS, *model.priors) if name in values}
     return in_batches(partial(_predict, model), needed, min(_CURVE_BATCH, batch_size(model)))
 
 

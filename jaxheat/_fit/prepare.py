@@ -2,32 +2,32 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._conductivity.paper.region import region
-from jaxheat._conductivity.paper.support import smooth_logits
+from jaxheat._core.arrays import Draws
 from jaxheat._core.errors import InputError
 from jaxheat._core.log import log
-from jaxheat._core.precision import require_float64
 from jaxheat._description.description import Description, Run
-from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.priors import conductivity_entries, paper_setting
+from jaxheat._description.prior import RATIOS
 from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
+from jaxheat._kernels.form import SEARCHED, Form
 from jaxheat._kernels.modes import Mode, find_modes
+from jaxheat._kernels.paths import Walls
+from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.target import Target
-from jaxheat._model import smooth
+from jaxheat._kernels.traces import Layout
 from jaxheat._model.discretise import Resolution, forcing
-from jaxheat._model.posterior import FIELD_SITE, Model, Probe, build_model, probes, scalars, without_padding
+from jaxheat._model.posterior import Model, Probe, build_model, in_form, probes
 from jaxheat._model.resolution import (
     Choice,
     Scenario,
     choose_resolution,
-    over_time,
+    fitted_scenarios,
     rough_resolution,
     solve_scenario,
-    typical_scenarios,
 )
 
 _CLOUD = 128
@@ -44,31 +44,48 @@ class Found(NamedTuple):
     numerical_error: float
 
 
-class Prepared(NamedTuple):
-    description: Description
-    model: Model
-    searched: Target  # the form of the model in whose coordinates the modes lie
-    found: Found
+class Prepared(Problem):
+    """An experiment's posterior, ready for any kernel."""
+
+    def __init__(self, description: Description, model: Model, found: Found) -> None:
+        self.description, self.model, self.found, self.modes = description, model, found, found.modes
+        self._prior, self.noise_sites = description.prior, description.noise_names
+        self.exchange, self.wall_count = self._prior.exchange(description), self._prior.wall_count(description)
+        self.searched = self.target(SEARCHED)
+
+    @cached_property
+    def prior_draws(self) -> Draws:
+        return self._prior.draws(self.description)
+
+    def target(self, form: Form) -> Target:
+        return make_target(in_form(self.model, self.description, form))
+
+    def walls(self, layout: Layout) -> Walls:
+        return self._prior.walls(self.description, layout)
+
+    def complete(self, values: Draws, rng: np.random.Generator) -> Draws:
+        return self._prior.complete(self.description, values, rng)
+
+    def kept(self, values: Draws) -> dict[str, np.ndarray]:
+        names = (*self._scalars, "conductivity", RATIOS, *self._prior.other_sites())
+        return {name: values[name] for name in names if name in values}
+
+    def monitored(self, kept: Draws) -> dict[str, np.ndarray]:
+        """Any scalar or free entry of k that never varies shows a stuck sampler. Other sites may be constant."""
+        found = {name: kept[name] for name in self._scalars}
+        free = np.flatnonzero(np.ptp(self.prior_draws["conductivity"], axis=0) > 0)
+        found |= {f"conductivity[{entry}]": kept["conductivity"][..., entry] for entry in free}
+        for name in self._prior.other_sites():
+            elements = np.moveaxis(kept[name].reshape(*kept[name].shape[:2], -1), 2, 0).astype(float)
+            found |= {f"{name}[{i}]": each for i, each in enumerate(elements) if 0 < np.ptp(each) < np.inf}
+        return found
 
     @property
-    def modes(self) -> list[Mode]:
-        return self.found.modes
-
-
-def numpyro_model(experiment: Experiment) -> Model:
-    """The experiment's NumPyro model: a callable of no arguments, for any kernel and for `Predictive`.
-
-    It has a `conductivity` site, a site for each inferred quantity, and `run.<n>.readings.<sensor>`.
-    Under the paper's prior the latent sites of k are `sigma2` and `log_k`. It needs float64.
-    """
-    require_float64("jaxheat.numpyro_model")
-    description = describe(experiment)
-    if any(run.readings is None for run in description.runs):
-        scenarios = typical_scenarios(description)
-        resolutions = [choose_resolution(description, run, scenarios).resolution for run in description.runs]
-        return without_padding(build_model(description, resolutions), description)
-    check_fittable(description)
-    return without_padding(prepare(description).model, description)
+    def _scalars(self) -> list[str]:
+        return [
+            *(name for name, each in self.description.quantities().items() if each.inferred),
+            *self._prior.parameters(),
+        ]
 
 
 def prepare(description: Description, found: Found | None = None) -> Prepared:
@@ -78,16 +95,14 @@ def prepare(description: Description, found: Found | None = None) -> Prepared:
         Resolution(size, nodes, forcing(description, run.with_clocks(found.best)), correction)
         for run, (size, nodes, correction) in zip(description.runs, found.resolutions, strict=True)
     ]
-    model = build_model(description, resolutions)
-    return Prepared(description, model, make_target(model.in_form(integrated=True, in_k=False)), found)
+    return Prepared(description, build_model(description, resolutions), found)
 
 
 def _find(description: Description) -> Found:
     log.info("Finding the best fit")
     rng = np.random.default_rng(0)
     rough = [rough_resolution(description, run) for run in description.runs]
-    model = build_model(description, rough)
-    searched = make_target(model.in_form(integrated=True, in_k=False))
+    searched = _searched(description, rough)
     cloud = _cloud(description, searched, rng)
     modes = find_modes(searched, cloud)
     if not modes:
@@ -102,11 +117,15 @@ def _find(description: Description) -> Found:
             break
         # The rough model was poor enough to have moved the modes. Corrected, it needs no new compilation.
         rough = corrected
-        searched = make_target(build_model(description, rough).in_form(integrated=True, in_k=False))
+        searched = _searched(description, rough)
         modes = find_modes(searched, cloud, np.array([mode.point for mode in modes])) or modes
     resolutions = [(each.size, each.nodes, each.correction) for each, _ in choices]
     modes = [mode._replace(influence=np.zeros(0)) for mode in modes]
     return Found(resolutions, dict(best), modes, max(choice.error for choice in choices))
+
+
+def _searched(description: Description, resolutions: Sequence[Resolution]) -> Target:
+    return make_target(in_form(build_model(description, resolutions), description, SEARCHED))
 
 
 def _choose_resolutions(
@@ -116,7 +135,8 @@ def _choose_resolutions(
     draws = searched.constrain(np.vstack([[mode.point for mode in modes], modes[0].draw(rng, _SCENARIOS)]))
     run_probes = [probes(description, run, number) for number, run in enumerate(description.runs, 1)]
     widths = [sum(len(probe.when.rows) for probe in each) for each in run_probes]
-    influences = np.split(modes[0].influence, np.cumsum(widths)[:-1], axis=1)
+    # Any observed sites of a user's own prior come before the readings.
+    influences = np.split(modes[0].influence[:, -sum(widths) :], np.cumsum(widths)[:-1], axis=1)
     choices, corrected, shift = [], [], 0.0
     for run, first, each, influence in zip(description.runs, rough, run_probes, influences, strict=True):
         scenarios = _scenarios(description, run, each, draws, influence)
@@ -126,7 +146,7 @@ def _choose_resolutions(
             first._replace(correction=after - before + (0 if first.correction is None else first.correction))
         )
         shift += scenarios[0].bias(after - before) if scenarios[0].bias else 0
-    return choices, corrected, shift, scenarios[0].values
+    return choices, corrected, shift, {name: scenarios[0].values[name] for name in description.quantities()}
 
 
 def make_target(model: Model) -> Target:
@@ -143,56 +163,39 @@ def batch_size(model: Model) -> int:
 
 def _cloud(description: Description, target: Target, rng: np.random.Generator) -> np.ndarray:
     """Points about as spread out as the prior, in unconstrained coordinates."""
-    quantities, sites = scalars(description), {}
-    for name, shape in target.layout.shapes:
-        each = quantities.get(name)
-        if name in smooth.SITES:
-            sites[name] = rng.standard_normal((_CLOUD, *shape))
-        elif name == FIELD_SITE:  # from a rough curve of many pieces, a climb ends where noise explains the readings
-            sites[name] = smooth_logits(region(paper_setting(description))) + rng.logistic(size=(_CLOUD, *shape))
-        elif each is None or each.family == "uniform":  # a share of an interval, as a logit
-            sites[name] = rng.logistic(size=(_CLOUD, *shape))
-        elif each.family == "truncated-normal":
-            radius = min(quantities[size].value * half for size, half in description.sizes_around(name))
-            shares = np.abs(rng.normal(each.loc, each.scale, _CLOUD)) / radius
-            shares = np.abs(1 - np.abs(1 - shares % 2)).clip(1e-9, 1 - 1e-9)
-            sites[name] = np.log(shares / (1 - shares))
-        else:
-            sites[name] = rng.normal(each.loc, each.scale, _CLOUD)
-    return target.layout.flatten(sites)
+    sites = {}
+    for name, each in description.scalars().items():
+        if (prior := each.prior) is not None:
+            bound = description.bound(name)
+            sites[name] = prior.unconstrained(prior.quantile(rng.standard_normal(_CLOUD), bound), bound)
+    return target.layout.flatten({**sites, **description.prior.starts(description, _CLOUD, rng)})
 
 
 def _scenarios(
     description: Description, run: Run, run_probes: Sequence[Probe], draws: dict[str, np.ndarray], influence: np.ndarray
 ) -> list[Scenario]:
     """One for each of `draws`, the first of which is the best fit."""
-    central, entries = description.central_values(), conductivity_entries(description)
-    rows = [
-        {name: float(draws[name][row]) if name in draws else value for name, value in central.items()}
-        for row in range(len(draws["conductivity"]))
-    ]
+    scenarios = fitted_scenarios(description, run, draws)
 
     def bias(errors: np.ndarray) -> float:
         pairs = zip(run_probes, errors.T, strict=True)
-        white = np.concatenate([probe.noise(rows[0]).whiten(column[probe.when.rows], np) for probe, column in pairs])
+        white = np.concatenate(
+            [probe.noise(scenarios[0].values).whiten(column[probe.when.rows], np) for probe, column in pairs]
+        )
         # Errors move the mode, and what is left of them inflates the noise level.
         return float(max(np.linalg.norm(influence @ white), white @ white / np.sqrt(2 * len(white))))
 
-    return [
-        Scenario(values, over_time(run.with_clocks(values), entries, k), bias, True)
-        for values, k in zip(rows, draws["conductivity"], strict=True)
-    ]
+    return [each._replace(bias=bias) for each in scenarios]
 
 
 def check_fittable(description: Description) -> None:
     """Everything that stands between a valid experiment and a posterior, before anything compiles."""
-    entries = conductivity_entries(description)
     for number, run in enumerate(description.runs, 1):
         if run.readings is None:
             raise InputError(
                 f"{description.source}: run.{number}.log: this run has no readings. Add its `log`, or pass --data."
             )
-    if len(entries.pressures) == 1 and not any(each.inferred for each in scalars(description).values()):
+    if description.prior.is_fixed(description) and not any(each.inferred for each in description.quantities().values()):
         raise InputError(
             f"{description.source}: conductivity.atmospheric: every quantity is exact, so there is nothing to "
             "infer. Remove this key, or give it a ±."

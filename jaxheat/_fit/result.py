@@ -1,7 +1,6 @@
 """The result that users hold, save and open."""
 
 import json
-from collections.abc import Iterable
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
@@ -9,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from jaxheat import _checks as checks
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import prepare_folder
 from jaxheat._core.log import log
 from jaxheat._description.description import Description
 from jaxheat._experiment.experiment import Experiment
 from jaxheat._report import folder as report_folder
-from jaxheat._results import tables, text, warnings
-from jaxheat._results.caution import Caution
-from jaxheat._results.doubts import from_stored_draws
+from jaxheat._results import tables, text
 from jaxheat._results.reading import read_result
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.summary import summarise
@@ -43,12 +41,12 @@ class Result:
 
     @property
     def posterior(self) -> xr.Dataset:
-        """`conductivity` (chain, draw, entry) and each of the summary's `parameters`, in SI units."""
+        """`conductivity` (chain, draw, entry), the summary's `parameters` in SI units, and an own prior's sites."""
         return self._tree["posterior"].to_dataset()
 
     @property
     def experiment(self) -> Experiment:
-        """The experiment that was fitted, with its readings."""
+        """The experiment that was fitted, with its readings. A `prior` that was passed to `fit` is no part of it."""
         return self._view.experiment
 
     def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
@@ -106,18 +104,30 @@ class Result:
         return notebook.trace(self._view, name, ax)
 
     def __repr__(self) -> str:
-        return "\n".join([text.table(self._view.summary), *self._doubts()])
+        return "\n".join([text.table(self._view.summary, self._view.description.prior.parameters()), *self._doubts()])
 
     def _repr_html_(self) -> str:
         return tables.notebook_html(self._view, self._doubts())
 
     def _doubts(self) -> list[str]:
-        return [each.message for each in from_stored_draws(self._view)]
+        return [each.message for each in checks.of_stored(self._view)]
 
 
-def make_result(description: Description, sampled: Sampled, numerical: Iterable[Caution]) -> Result:
-    cautions = [*warnings.from_draws(description, sampled), *numerical]
-    return Result(View(build_tree(description, sampled, summarise(description, sampled, cautions))))
+def make_result(description: Description, sampled: Sampled) -> Result:
+    summary = summarise(description, sampled, checks.of_fit(description, sampled))
+    return Result(View(build_tree(description, sampled, summary)))
+
+
+def as_result(given: object) -> Result:
+    if isinstance(given, Result):
+        return given
+    remedy = "Pass what jaxheat.fit or jaxheat.open_result returns."
+    if hasattr(given, "get_samples"):
+        remedy += (
+            " An MCMC holds draws, but not the experiment or its warnings. To fit your own k, call "
+            "jaxheat.fit(experiment, prior=...). For ArviZ alone, arviz.from_numpyro takes an MCMC."
+        )
+    raise TypeError(f"Expected a jaxheat.Result, not {type(given).__name__}. {remedy}")
 
 
 def open_result(path: str | PathLike[str]) -> Result:

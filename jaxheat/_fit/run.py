@@ -1,29 +1,35 @@
-"""The main job: from an experiment to a result."""
+"""The main job: from an experiment to a result. Read it from the top down."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxheat._core.errors import InputError, check_seed, did_you_mean, whole_number
+from jaxheat._conductivity.own.prior import OwnPrior
+from jaxheat._conductivity.own.sites import with_own_prior
+from jaxheat._core.errors import InputError
+from jaxheat._core.files import locked, spare
 from jaxheat._core.log import log_warnings
 from jaxheat._description.description import Description
+from jaxheat._description.prior import RATIOS
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._fit.binding import binding_bounds
-from jaxheat._fit.predictive import fitted_runs
-from jaxheat._fit.prepare import Found, Prepared, check_fittable, prepare
+from jaxheat._fit.checkpoint import Checkpoint, Saved
+from jaxheat._fit.predictive import fitted_runs, white_residuals
+from jaxheat._fit.prepare import Prepared, check_fittable, prepare
 from jaxheat._fit.result import Result, make_result
-from jaxheat._fit.stopping import STEPS_PER_ESS, Draws, Progress, Request, sample
 from jaxheat._kernels.devices import current_device
+from jaxheat._kernels.driver import Listener, Outcome, sample
+from jaxheat._kernels.request import MAX_RHAT, Request
 from jaxheat._kernels.threads import one_blas_thread
 from jaxheat._model.averaging import averaged
-from jaxheat._model.prior_draws import prior_conductivity
-from jaxheat._model.resolution import ACCURACY
-from jaxheat._results import warnings
-from jaxheat._results.caution import Caution
+from jaxheat._report import folder as report_folder
 from jaxheat._results.sampled import Sampled
 
-_MOST_ESS = 1_000_000
+Callback = Callable[[Mapping[str, float]], object]
 
 
 def fit(
@@ -33,80 +39,82 @@ def fit(
     seed: int = 0,
     ess: int = 1000,
     max_steps: int | None = None,
+    chains: int | None = None,
+    r_hat: float = MAX_RHAT,
+    prior: OwnPrior | None = None,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    callback: Callback | None = None,
 ) -> Result:
-    """Sample the posterior until R-hat ≤ 1.01 and bulk ESS ≥ `ess` for every sampled quantity.
+    """Sample the posterior until R-hat ≤ `r_hat` and bulk ESS ≥ `ess` for every sampled quantity.
 
-    `kernel` is "auto", "twalk" or "nuts". `max_steps` bounds the steps of all chains together, warm-up
-    aside; a result that stops there has `summary["converged"]` false. Progress and warnings go to the
-    "jaxheat" logger.
+    `kernel` is "auto", "twalk" or "nuts". `max_steps` bounds the steps of all chains together, warm-up aside; a result
+    that stops there has `summary["converged"]` false. Progress and warnings go to the "jaxheat" logger.
+
+    `prior` replaces the file's prior on k. It is a function of no arguments that samples NumPyro sites, and returns
+    `k(pressure, temperature)`, from Pa and K to W/(m K) on arrays.
+
+    With `out`, the fit keeps a checkpoint in that folder and saves its result there. `resume` goes on from it.
+    `callback` gets a mapping with `steps`, `ess` and `r_hat` after each round.
     """
-    request = Request(kernel, seed, ess, max_steps)
-    check_fit(experiment, request)
-    return run_fit(describe(experiment), request._replace(seed=int(seed)), None, None, lambda *_: None)
+    description, request = describe(experiment), Request(kernel, seed, ess, max_steps, chains, r_hat).checked()
+    if resume and out is None:
+        raise InputError("resume: this goes on from a checkpoint. Give its folder as `out`.")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback: {callback!r} cannot be called. Give a function of one argument, like print.")
+    with jax.enable_x64(True):
+        description = with_own_prior(description, prior)
+    check_fittable(description)
+    if out is None:
+        return run_fit(description, Saved(request), lambda _: None, callback)
+    spare(description.log_files, [Path(out, "conductivity.csv")])
+    with locked(Path(out)):
+        result = fit_in(Path(out), description, request._asdict(), resume, callback)
+        result.save(out)
+    return result
+
+
+def fit_in(
+    folder: Path, description: Description, options: dict[str, Any], resume: bool, callback: Callback | None = None
+) -> Result:
+    """With a checkpoint. Call it with the folder locked. A resumed fit keeps whatever `options` leave out."""
+    report_folder.check(folder, report_folder.FIT)
+    checkpoint = Checkpoint(folder, description)
+    with checkpoint.kept(options, resume) as saved:
+        return run_fit(description, saved, checkpoint.note, callback)
 
 
 @jax.enable_x64(True)
 @one_blas_thread()
-def run_fit(
-    description: Description,
-    request: Request,
-    found: Found | None,
-    progress: Progress | None,
-    report: Callable[[Found, Progress | None], None],
-) -> Result:
-    """`report` hears after each unit of work what a later call would need to go on from there."""
-    prepared = prepare(averaged(description), found)
-    report(prepared.found, progress)
-    draws = sample(prepared, request, progress, lambda each: report(prepared.found, each))
-    rng = np.random.default_rng(request.seed)
-    fitted, replicates = zip(*fitted_runs(description, prepared, draws.values, rng), strict=True)
-    names = [name for name, each in description.quantities().items() if each.inferred]
-    names += ["sigma2"] if prepared.model.field else []
-    sampled = Sampled(
-        draws.values["conductivity"],
-        {name: draws.values[name] for name in names},
-        draws.log_density,
-        fitted,
-        replicates,
-        prior_conductivity(description, rng),
-        tuple(None if run.block_ends is None else len(run.block_ends) for run in prepared.description.runs),
-        draws.convergence,
-        request.seed,
-        current_device().device_kind,
-    )
-    cautions = [*binding_bounds(prepared, draws.values), *_numerical_warnings(prepared, draws)]
-    result = make_result(description, sampled, cautions)
+def run_fit(description: Description, saved: Saved, note: Callable[[Saved], None], callback: Callback | None) -> Result:
+    """`note` hears after each unit of work what a later call would need to go on from there."""
+    prepared = prepare(averaged(description), saved.found)
+    note(saved := saved._replace(found=prepared.found))
+    listener = Listener(lambda progress: note(saved._replace(progress=progress)), callback or (lambda _: None))
+    outcome = sample(prepared, saved.request, saved.progress, listener)
+    result = make_result(description, _sampled(description, prepared, outcome, saved.request.seed))
     log_warnings(result.summary["warnings"])
     return result
 
 
-def check_fit(experiment: Experiment, request: Request) -> None:
-    check_fittable(describe(experiment))
-    check_request(request)
-
-
-def check_request(request: Request) -> None:
-    kernel, seed, ess, max_steps = request
-    if kernel not in STEPS_PER_ESS:
-        raise InputError(f"kernel: {kernel!r} is not a kernel. {did_you_mean(str(kernel), STEPS_PER_ESS)}")
-    check_seed(seed)
-    whole_number(ess, 1, _MOST_ESS, name="ess")
-    if max_steps is not None:
-        whole_number(max_steps, 1, 10**12, name="max_steps")
-
-
-def _numerical_warnings(prepared: Prepared, draws: Draws) -> list[Caution]:
-    found = (
-        [warnings.coarse_resolution(prepared.found.numerical_error)]
-        if prepared.found.numerical_error > ACCURACY
-        else []
+def _sampled(description: Description, prepared: Prepared, outcome: Outcome, seed: int) -> Sampled:
+    values, prior = outcome.values, description.prior
+    fitted, replicates = zip(*fitted_runs(description, prepared, values, np.random.default_rng(seed)), strict=True)
+    others = {name: values[name] for name in (RATIOS, *prior.other_sites()) if name in values}
+    return Sampled(
+        values["conductivity"],
+        {name: each for name, each in values.items() if name != "conductivity" and name not in others},
+        outcome.log_density,
+        fitted,
+        replicates,
+        prepared.prior_draws["conductivity"],
+        tuple(None if run.block_ends is None else len(run.block_ends) for run in prepared.description.runs),
+        outcome.convergence,
+        seed,
+        current_device().device_kind,
+        others,
+        {name: prepared.prior_draws[name] for name in prior.parameters()},
+        prepared.found.numerical_error,
+        tuple(prior.binding_bounds(prepared.description, values, partial(white_residuals, prepared.model))),
+        tuple(prior.approximations(prepared.description, values, outcome.exchanged)),
     )
-    field = prepared.model.field
-    if field is not None:
-        sigma2 = draws.values["sigma2"].ravel()[:: max(draws.log_density.size // 2000, 1)]
-        if draws.convergence.kernel == "twalk":
-            if (chance := field.chance_of_inexact_draw(sigma2)) > 1e-4:
-                found.append(warnings.inexact_auxiliary_draw(chance))
-        elif (error := field.error_of_log_z0(sigma2)) > 0.05:
-            found.append(warnings.inexact_normaliser(error))
-    return found

@@ -6,16 +6,17 @@ import jax
 import numpy as np
 import xarray as xr
 
+from jaxheat._core.arrays import Draws
 from jaxheat._core.errors import InputError, whole_number
 from jaxheat._description.description import Description
-from jaxheat._experiment.experiment import describe
 from jaxheat._fit.predictive import likelihood_and_replicates
-from jaxheat._fit.prepare import prepare
-from jaxheat._fit.result import Result
-from jaxheat._model.prior_draws import prior_conductivity
+from jaxheat._fit.result import Result, as_result
+from jaxheat._model.posterior import Model, build_model
+from jaxheat._model.resolution import choose_resolution, fitted_scenarios
 from jaxheat._results.tree import prior_group
+from jaxheat._results.view import View
 
-_MOST_VALUES = 200_000_000
+_MOST_VALUES, _SCENARIOS = 200_000_000, 4
 
 
 @jax.enable_x64(True)
@@ -28,9 +29,8 @@ def to_arviz(result: Result, *, draws: int = 1000) -> Any:
     """
     import arviz as az
 
-    if not isinstance(result, Result):
-        raise TypeError(f"Expected a jaxheat.Result, not {type(result).__name__}. Use jaxheat.open_result(folder).")
-    description, sizes = describe(result.experiment), result.posterior.sizes
+    view = as_result(result)._view
+    description, sizes = view.description, result.posterior.sizes
     if result.summary.get("block_averages"):
         raise InputError(
             "This result was fitted to block averages of a long log, so single readings have no log-likelihood. "
@@ -48,17 +48,32 @@ def to_arviz(result: Result, *, draws: int = 1000) -> Any:
             f"draws: {shape[0] * shape[1]} draws of {shape[2]} readings would take too much memory. "
             f"Ask for at most {_MOST_VALUES // shape[2] // 2}."
         )
-    flat = {str(name): each.values.reshape(-1, *each.shape[2:]) for name, each in posterior.items()}
-    prepared, seed = prepare(description), int(result._tree.attrs["seed"])
-    rng = np.random.default_rng(seed)
-    pointwise, replicated = likelihood_and_replicates(prepared, flat, rng).reshape(2, *shape)
+    flat = {name: each.values.reshape(-1, *each.shape[2:]) for name, each in view.draws(step).items()}
+    seed = int(view.tree.attrs["seed"])
+    model, rng = _model(description, flat), np.random.default_rng(seed)
+    pointwise, replicated = likelihood_and_replicates(model, flat, rng).reshape(2, *shape)
     dims = ("chain", "draw", "reading")
     coords = {"chain": posterior["chain"], "draw": posterior["draw"], "reading": observed["reading"]}
     groups["log_likelihood"] = xr.Dataset({"readings": (dims, pointwise)}, coords)
     groups["posterior_predictive"] = xr.Dataset({"readings": (dims, replicated, {"units": "K"})}, coords)
-    groups["prior"] = prior_group(description, prior_conductivity(description, rng), result.summary, seed)
+    groups["prior"] = _prior(view, seed)
     groups |= {"observed_data": observed[["readings"]], "constant_data": observed.drop_vars("readings")}
     return az.InferenceData(**groups) if az.__version__.startswith("0.") else xr.DataTree.from_dict(groups)  # type: ignore
+
+
+def _model(description: Description, draws: Draws) -> Model:
+    """At a resolution that suits the posterior's median and a few of its draws."""
+    some = np.linspace(0, len(draws["conductivity"]) - 1, _SCENARIOS, dtype=int)
+    few = {name: np.concatenate([np.median(each, axis=0)[None], each[some]]) for name, each in draws.items()}
+    choices = [choose_resolution(description, run, fitted_scenarios(description, run, few)) for run in description.runs]
+    return build_model(description, [each.resolution for each in choices])
+
+
+def _prior(view: View, seed: int) -> xr.Dataset:
+    """An older result may lack some of its prior's draws."""
+    if all(view.stored("prior", name) is not None for name in ("conductivity", *view.summary["parameters"])):
+        return view.tree["prior"].to_dataset()
+    return prior_group(view.description, view.description.prior.draws(view.description), view.summary, seed)
 
 
 def _observed(description: Description) -> xr.Dataset:

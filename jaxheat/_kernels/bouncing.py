@@ -14,12 +14,14 @@ import numpy as np
 
 from jaxheat._cache.decorators import compiled
 from jaxheat._kernels import traces
-from jaxheat._kernels.independence import StuckError
+from jaxheat._kernels.form import Form
+from jaxheat._kernels.importance.proposal import StudentT
+from jaxheat._kernels.importance.warp import moments
+from jaxheat._kernels.kernel import Chains, Kernel, Start, StuckError
 from jaxheat._kernels.paths import Guide, Walls, follow
-from jaxheat._kernels.proposal import StudentT
+from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.target import Target, in_batches
 from jaxheat._kernels.traces import AnyModel, Layout
-from jaxheat._kernels.warp import moments
 
 CHAINS, _BATCH = 16, 8
 _RETUNE_AT = (8, 16, 32, 64, 96)  # draws
@@ -32,11 +34,28 @@ _DEGREES = 6.0  # of the proposal for held coordinates
 _DIFFERENCE = 1e-3  # in standard deviations
 
 
-class BouncingChains:
+class Bouncing(Kernel):
+    """The default kernel's first attempt at a support with many walls."""
+
+    name = "auto"
+    steps_per_ess, first_draws, unit_draws, poor_mixing = 400, 384, 128, 0.003
+
+    def start(self, problem: Problem, start: Start) -> Chains:
+        target = problem.target(Form(integrated=True, masked=True))
+        held = np.isin(target.layout.labels(), list(problem.noise_sites))
+        factor = problem.whitened(target, start.rng).factor
+        # A chain that began far out, where the guess at the likelihood is poor, would stay there.
+        points = problem.starts(target, start.rng, (start.chains or CHAINS, 1), scale=0.05)[:, 0]
+        return BouncingChains(target, problem.walls(target.layout), held, points, factor, start.stream)
+
+    def most_growth(self, efficiency: float) -> float:
+        return 32 if efficiency > 0.1 else 3
+
+
+class BouncingChains(Chains):
     """They tune themselves during their first `WARMUP` draws, and are then frozen."""
 
-    count = CHAINS
-    thinning = 1
+    warmup = WARMUP
 
     def __init__(
         self,
@@ -53,19 +72,18 @@ class BouncingChains:
         and they take turns at independence Metropolis.
         """
         self.target, self._walls, self._held, self._rng = target, walls, held, rng
-        self._points, self._log_densities = starts, self._solve(starts)[0]
-        self._factor, self._stride, self._warmup = factor, _FIRST_STRIDE, np.empty((0, *starts.shape))
+        self.count, self._points, self._log_densities = len(starts), starts, self._solve(starts)[0]
+        self._factor, self._stride, self._history = factor, _FIRST_STRIDE, np.empty((0, *starts.shape))
         self._guide = self._fit_guide(starts.mean(axis=0))
 
     def snapshot(self) -> Any:
-        return self._points, self._log_densities, self._factor, self._stride, self._warmup, tuple(self._guide)
+        return self._points, self._log_densities, self._factor, self._stride, self._history, tuple(self._guide)
 
     def restore(self, snapshot: Any) -> None:
-        self._points, self._log_densities, self._factor, self._stride, self._warmup, guide = snapshot
+        self._points, self._log_densities, self._factor, self._stride, self._history, guide = snapshot
         self._guide = Guide(*guide)
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        """That many more points [chain, draw, coordinate], and their log densities."""
         points, log_densities = zip(*(self._step() for _ in range(draws)), strict=True)
         return np.stack(points, axis=1), np.stack(log_densities, axis=1)
 
@@ -75,29 +93,29 @@ class BouncingChains:
         trust = min(self._rng.random() / _WARY_SHARE, 1.0)
         guide = self._guide._replace(slope=trust * self._guide.slope, curvatures=trust * self._guide.curvatures)
         run = partial(follow, self.target.layout, self.target.model, self._walls, guide, trust * self._stride, strides)
-        momenta = self._rng.standard_normal((CHAINS, len(self._guide.slope)))
+        momenta = self._rng.standard_normal((self.count, len(self._guide.slope)))
         ends, kinetic_gains, errors = in_batches(lambda each: run(*each), (self._points, momenta), _BATCH)
         self._propose(ends, -kinetic_gains)
         if (held := self._held).any():
             proposal, moved = StudentT(1, self._guide.centre[held], self._block(held), _DEGREES), self._points.copy()
-            moved[:, held] = proposal.draw(self._rng, CHAINS)
+            moved[:, held] = proposal.draw(self._rng, self.count)
             self._propose(moved, proposal.log_density(self._points[:, held]) - proposal.log_density(moved[:, held]))
-        if len(self._warmup) < WARMUP:
+        if len(self._history) < WARMUP:
             self._tune(np.exp(-np.nan_to_num(errors, nan=np.inf).clip(0)).mean())
         return self._points, self._log_densities
 
     def _propose(self, points: np.ndarray, log_factors: np.ndarray) -> None:
         log_densities = self._solve(points)[0]
-        accepted = log_densities + log_factors + self._rng.exponential(size=CHAINS) > self._log_densities
+        accepted = log_densities + log_factors + self._rng.exponential(size=self.count) > self._log_densities
         self._points = np.where(accepted[:, None], points, self._points)
         self._log_densities = np.where(accepted, log_densities, self._log_densities)
 
     def _tune(self, kept: float) -> None:
-        self._warmup = np.concatenate([self._warmup, self._points[None]])
-        draws = len(self._warmup)
+        self._history = np.concatenate([self._history, self._points[None]])
+        draws = len(self._history)
         self._stride = min(self._stride * math.exp((kept - _KEPT_BY_GUIDE) * min(8 / draws, 1) ** 0.6), _LONGEST_STRIDE)
         if draws in _RETUNE_AT:
-            recent = np.concatenate(self._warmup[draws // 3 :])
+            recent = np.concatenate(self._history[draws // 3 :])
             centre, self._factor = moments(recent, np.ones(len(recent)), self._factor)
             self._guide = self._fit_guide(centre)
 

@@ -1,13 +1,16 @@
 """A model evaluated at many points, in batches of a fixed size so that each function compiles once."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import Draws
 from jaxheat._kernels import traces
 from jaxheat._kernels.threads import map_in_threads
 from jaxheat._kernels.traces import AnyModel, Layout
@@ -37,12 +40,39 @@ class Target:
     def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return self._map(traces.constrain, points, _PRIOR_BATCH)
 
-    def unconstrain(self, values: dict[str, np.ndarray]) -> np.ndarray:
+    def unconstrain(self, values: Draws) -> np.ndarray:
         latent = {name: values[name] for name, _ in self.layout.shapes}
         return self.layout.flatten(in_batches(partial(_unconstrain, self.model), latent, _PRIOR_BATCH))
 
     def _map(self, function: Callable, points: np.ndarray, batch: int) -> Any:
         return in_batches(partial(_vectorised, function, self.layout, self.model), points, batch)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Whitened:
+    """A model in the coordinates w of the points centre + factor @ w, which undo its correlations."""
+
+    model: AnyModel
+    centre: np.ndarray
+    factor: np.ndarray
+    layout: Layout = field(metadata={"static": True})
+
+    def whiten(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.centre) @ np.linalg.inv(self.factor).T
+
+    def point(self, w: jax.Array) -> jax.Array:
+        return self.centre + jnp.dot(self.factor, w)
+
+    def sites(self, w: jax.Array) -> traces.Point:
+        return self.layout.unflatten(self.point(w))
+
+    def potential(self, w: jax.Array) -> jax.Array:
+        return -traces.log_density(self.model, self.sites(w))
+
+    def record(self, state: Any) -> jax.Array:
+        solves = getattr(state, "num_steps", 1)
+        return jnp.append(self.point(state.z), jnp.array([-state.potential_energy, solves], float))
 
 
 def in_batches(function: Callable[[Any], Any], inputs: Any, batch: int) -> Any:

@@ -130,8 +130,7 @@ def solved(model: AnyModel, z: Point) -> tuple[jax.Array, jax.Array, jax.Array]:
 
 def constrain(model: AnyModel, z: Point) -> dict[str, jax.Array]:
     """The values of the latent and deterministic sites."""
-    sites, _ = trace_at(model, z)
-    return {name: site["value"] for name, site in sites.items() if is_latent(site) or site["type"] == "deterministic"}
+    return _values(trace_at(model, z)[0])
 
 
 def unconstrain(model: AnyModel, choose: Callable[[Site], Any], key: jax.Array | None = None) -> dict[str, jax.Array]:
@@ -140,6 +139,21 @@ def unconstrain(model: AnyModel, choose: Callable[[Site], Any], key: jax.Array |
     substituted = handlers.substitute(seeded, substitute_fn=lambda site: choose(site) if is_latent(site) else None)
     sites = handlers.trace(substituted).get_trace()
     return {name: _transform(site).inv(site["value"]) for name, site in sites.items() if is_latent(site)}
+
+
+def draw_prior(model: AnyModel, count: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The latent and deterministic sites' values, and the latent ones unconstrained. They are the same every time."""
+
+    def draw(key: jax.Array) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
+        sites = handlers.trace(handlers.seed(model, key)).get_trace()
+        latent = {name: _transform(site).inv(site["value"]) for name, site in sites.items() if is_latent(site)}
+        return _values(sites), latent
+
+    return jax.device_get(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(0), count)))
+
+
+def _values(sites: dict[str, Site]) -> dict[str, jax.Array]:
+    return {name: site["value"] for name, site in sites.items() if is_latent(site) or site["type"] == "deterministic"}
 
 
 def _transform(site: Site) -> Any:

@@ -8,21 +8,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxheat._core.padding import bucket
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE
+from jaxheat._description.boundary import Boundary
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import Drive
 from jaxheat._description.geometry import profile_terms
-from jaxheat._model.inputs import Entries, bucket, entries, static
+from jaxheat._model.inputs import Entries, entries, static
 from jaxheat._model.material import Material, constant_medium, material
-from jaxheat._model.space import space
 from jaxheat._physics import solver
 from jaxheat._physics.plan import Driving, Knots, Plan, Sizes, make_plan, observed_moments
 from jaxheat._physics.steps import Forcing, Steps, damped
+from jaxheat._physics.surface import Surface
 from jaxheat._physics.wall import Wall
 
 _MOST_PADDING, _FEWEST_STEPS = 1.7, 512
-_FEWEST_MODES, _CHEAP_MODES = 12, 16
 _WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
 
 
@@ -53,7 +54,8 @@ class Names(NamedTuple):
     """Which quantities a run's temperatures depend on."""
 
     sizes: tuple[tuple[str, float], ...]  # per axis, each with the share of it that lies between centre and surface
-    heat_transfer: str | None
+    boundary: type[Boundary]
+    surface: tuple[str, ...]  # its quantities
     positions: tuple[tuple[str | None, ...], ...]  # [probe, axis]; None on the surface, wherever that turns out to be
     offsets: tuple[str, ...]
     lags: tuple[str | None, ...]
@@ -74,17 +76,18 @@ class RunInputs:
     def conditions(self, material: Material, values: Mapping[str, Any], conductivity: jax.Array) -> solver.Conditions:
         """`conductivity` is as the plan takes it."""
         names = self.names
-        reaches = [values[name] * half for name, half in names.sizes]
+        half_widths = [values[name] * half for name, half in names.sizes]
         positions = [
-            [jnp.minimum(values[name] / reach, 1.0) if name else 1.0 for name in along]
-            for reach, along in zip(reaches, zip(*names.positions, strict=True), strict=True)
+            [jnp.minimum(values[name] / half_width, 1.0) if name else 1.0 for name in along]
+            for half_width, along in zip(half_widths, zip(*names.positions, strict=True), strict=True)
         ]
         wall = {key: values[name] for key, name in names.wall}
+        transfer = names.boundary.transfer(*(values[name] for name in names.surface))
         medium, variation = material.resolve(values)
         return solver.Conditions(
-            jnp.array(reaches),
+            jnp.array(half_widths),
             medium,
-            values[names.heat_transfer] if names.heat_transfer else None,
+            Surface(jnp.asarray(transfer), names.boundary.flux_weight),
             conductivity,
             variation,
             jnp.array(positions),
@@ -113,11 +116,10 @@ def forcing(description: Description, run: Run) -> Forcing:
         pulls += [] if wall is None else [_WALL_PULL * initial * np.expm1((wall - heating) * compression)]
         return np.where(times < 0, 0.0, pulls)
 
-    follows_pressure = description.conductivity.prior == "smooth" or not description.sample.is_constant
+    follows_pressure = description.prior.follows_pressure or not description.sample.is_constant
     pressure_matters = heating or wall or follows_pressure
     knots = np.concatenate([[0, run.duration], run.outside.knots[0], run.pressure.knots[0] if pressure_matters else []])
-    if description.conductivity.prior == "paper":  # k has corners
-        knots = np.append(knots, np.linspace(0, run.duration, (description.conductivity.pieces or 1) + 1))
+    knots = np.append(knots, description.prior.corners(description))
     return Forcing(at, np.unique(knots.clip(0, run.duration)))
 
 
@@ -134,7 +136,7 @@ def common_sizes(description: Description, resolutions: Sequence[Resolution]) ->
     needs = np.array([needed_sizes(description, *each) for each in zip(description.runs, resolutions, strict=True)])
     # How many steps a fit needs varies with its noise, and spare ones are skipped.
     needs[:, 1] = np.maximum(2 ** np.ceil(np.log2(needs[:, 1])), _FEWEST_STEPS)
-    needs[:, 0] = [_room_for_modes(description, int(each)) for each in needs[:, 0]]
+    needs[:, 0] = [description.solver.padded(description, int(each)) for each in needs[:, 0]]
     found, waiting = needs.copy(), np.ones(len(needs), bool)
     while waiting.any():
         largest = needs[np.argmax(waiting * needs[:, 1:4].sum(axis=1))]
@@ -143,21 +145,13 @@ def common_sizes(description: Description, resolutions: Sequence[Resolution]) ->
     return [Sizes(*map(int, each)) for each in found]
 
 
-def _room_for_modes(description: Description, size: int) -> int:
-    """Other foods in the same rig need a few more or fewer. Idle modes cost time, so a dear solve gets fewer."""
-    if description.numerics.size or description.numerics.method != "modal" or description.sample.is_finite:
-        return size
-    # The paper's prior knows k at the start, which is when the modes are needed most.
-    spare = description.sample.is_constant and description.conductivity.prior != "paper"
-    return max(bucket(size), _CHEAP_MODES if spare else _FEWEST_MODES)
-
-
 def discretise(description: Description, run: Run, resolution: Resolution, sizes: Sizes) -> tuple[RunInputs, Steps]:
     sample, steps = description.sample, damped(resolution.nodes, resolution.pull)
     sensors = [description.sensors[column] for column in run.positions]
     names = Names(
         tuple((size.name, axis.half) for size, axis in zip(run.sizes, sample.axes, strict=True)),
-        run.heat_transfer.name if run.heat_transfer else None,
+        type(run.surface),
+        tuple(each.name for each in run.surface.quantities),
         tuple(
             tuple(None if on else each.name for each, on in zip(place, description.on_surface(run, place), strict=True))
             for place in run.positions.values()
@@ -169,7 +163,7 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
         tuple((key, each.name) for key, each in description.wall.stated.items()) if description.wall else (),
     )
     drives, knots = zip(*map(_drive_inputs, run.drives.values()), strict=True)
-    modes = space(description, resolution.size, sizes.modes)
+    modes = description.solver.space(description, resolution.size, sizes.modes)
     plan = make_plan(modes, steps, resolution.pull.breaks, run.times, knots, any(names.lags), sizes)
     correction = np.zeros((sizes.readings, len(sensors)))
     correction[: len(run.times)] = 0.0 if resolution.correction is None else resolution.correction

@@ -16,12 +16,6 @@ def static() -> Any:
     return field(metadata={"static": True})
 
 
-def bucket(size: int) -> int:
-    """`size` rounded up by at most a half, so that similar experiments share compiled code."""
-    unit = 1 << max(size.bit_length() - 2, 0)
-    return -(-size // unit) * unit
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Entries:

@@ -9,26 +9,58 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxheat._core.arrays import Values
+from jaxheat._core.heating import heating_terms
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import SLOPE_PRESSURE, Description
+from jaxheat._description.prior import RATIOS
 from jaxheat._description.ranges import potential_range
 from jaxheat._model.inputs import Entries, entries, static
 from jaxheat._model.watery import Water, WaterLike, watery
-from jaxheat._physics import stencil
+from jaxheat._physics import stencil, variation
 from jaxheat._physics.medium import Constant, Medium, Tabulated
-from jaxheat._physics.solver import Variation
 from jaxheat._physics.stencil import Stencil
 
 _CELLS, _CELLS_UNIT, _PRESSURE_STEP = 128, 16, 50e6
 
 
+class _Slope(NamedTuple):
+    def resolve(self, values: Values) -> variation.Slope:
+        gamma, change, curvature = (values.get(f"temperature_slope{key}", 0.0) for key in ("", ".change", ".curvature"))
+        return variation.Slope(*map(jnp.asarray, (gamma, change / SLOPE_PRESSURE, curvature)))
+
+
+class _Ratios(NamedTuple):
+    """The polynomials through the prior's own k at some temperatures. Until there are any, k is flat."""
+
+    pressures: np.ndarray
+    to_coefficients: np.ndarray  # [temperature, power]
+    middle: float
+    half_width: float
+
+    def resolve(self, values: Values) -> variation.Curves:
+        ratios = jnp.broadcast_to(values.get(RATIOS, 1.0), (len(self.pressures), len(self.to_coefficients)))
+        return variation.Curves(*map(jnp.asarray, (self.pressures, ratios @ self.to_coefficients, *self[2:])))
+
+
+def _temperature_law(description: Description) -> _Slope | _Ratios:
+    conductivity = description.conductivity
+    if conductivity.temperatures is None:
+        return _Slope()
+    x, pressures = conductivity.temperatures - conductivity.at_temperature, description.entries.pressures - ATMOSPHERE
+    middle, half_width = (x[0] + x[-1]) / 2, np.ptp(x) / 2
+    to_coefficients = np.linalg.inv(np.vander((x - middle) / half_width, increasing=True)).T
+    return _Ratios(pressures if len(pressures) > 1 else np.arange(2.0), to_coefficients, middle, half_width)
+
+
 class Material(NamedTuple):
     source: "_Constant | _Tables | Water | WaterLike"
     pressures: np.ndarray | None  # above atmospheric
+    law: _Slope | _Ratios  # of k in the temperature
     reference: float  # the temperature of k
     extremes: np.ndarray | None  # of θ, if k follows the temperature and the source has none of its own
 
-    def resolve(self, values: Mapping[str, Any]) -> tuple[Medium, Variation | None]:
+    def resolve(self, values: Values) -> tuple[Medium, variation.Variation | None]:
         medium: Medium
         if isinstance(self.source, Water | WaterLike):
             medium, extremes = self.source.resolve(values)
@@ -36,9 +68,7 @@ class Material(NamedTuple):
             return self.source.resolve(values), None
         else:
             medium, extremes = self.source.resolve(values), self.extremes
-        gamma, change, curvature = (values.get(f"temperature_slope{key}", 0.0) for key in ("", ".change", ".curvature"))
-        numbers = map(jnp.asarray, (self.reference, gamma, change / SLOPE_PRESSURE, curvature, extremes))
-        return medium, Variation(*numbers)
+        return medium, variation.Variation(self.law.resolve(values), jnp.asarray(self.reference), jnp.asarray(extremes))
 
 
 class _Constant(NamedTuple):
@@ -49,8 +79,8 @@ class _Constant(NamedTuple):
 
 
 def constant_medium(properties: Mapping[str, Any]) -> Constant:
-    heatings = (jnp.asarray(properties.get(key, 0.0)) for key in ("expansion", "compression_heating"))
-    return Constant(properties["density"] * properties["specific_heat"], *heatings)
+    capacity = jnp.asarray(properties["density"] * properties["specific_heat"])
+    return Constant(capacity, *map(jnp.asarray, heating_terms(properties, capacity)))
 
 
 @jax.tree_util.register_dataclass
@@ -67,29 +97,29 @@ class _Tables:
         def integral(rate: jax.Array) -> jax.Array:
             return jnp.pad(jnp.cumsum(self.widths * (rate[:-1:2] + 4 * rate[1::2] + rate[2::2]) / 6), (1, 0))
 
-        warming = jnp.exp(integral(at.get("expansion", nothing) / capacity))
-        temperature = jnp.stack([integral(at.get("compression_heating", nothing)), warming], axis=1)
+        constant, proportional = (nothing + each for each in heating_terms(at, capacity))
+        temperature = jnp.stack([integral(constant), jnp.exp(integral(proportional))], axis=1)
         compaction = jnp.cbrt(at["density"] / at["density"][0]) if self.shrinks else nothing + 1
         return Tabulated(temperature, 1 / capacity[::2, None], compaction[::2, None])
 
 
 @lru_cache(maxsize=2)
 def material(description: Description) -> Material:
-    sample, reference = description.sample, description.conductivity.at_temperature
+    sample, reference, law = description.sample, description.conductivity.at_temperature, _temperature_law(description)
     follows = description.conductivity.follows_temperature and not sample.material
     extremes = potential_range(description) if follows else None
     if sample.is_constant:
         properties = {each.name: entries(each.entries) for each in sample.properties}
-        return Material(_Constant(properties), None, reference, extremes)
+        return Material(_Constant(properties), None, law, reference, extremes)
     doubt = max(each.scale for run in description.runs for each in run.pressure.quantities if each.kind.si == "Pa")
     highest = max(description.pressure_range[1] + 4 * doubt - ATMOSPHERE, 0)
     top, shrinks = _PRESSURE_STEP * (highest // _PRESSURE_STEP + 1), any(sample.shrinking)
     grid = np.linspace(0, top, _CELLS + 1)
     if sample.material:
-        return Material(watery(description, grid), grid, reference, None)
+        return Material(watery(description, grid), grid, law, reference, None)
     corners = np.concatenate([each.pressures for each in sample.properties]) - ATMOSPHERE
     grid = np.union1d(grid, corners[(corners > 0) & (corners < top)].round(-3))
     grid = np.append(grid, top + np.arange(1, -len(grid) % _CELLS_UNIT + 1) * top / _CELLS)
     places = np.interp(np.arange(2 * len(grid) - 1) / 2, np.arange(len(grid)), grid) + ATMOSPHERE
     tables = {each.name: (entries(each.entries), stencil.linear(each.pressures, places)) for each in sample.properties}
-    return Material(_Tables(tables, np.diff(grid), shrinks), grid, reference, extremes)
+    return Material(_Tables(tables, np.diff(grid), shrinks), grid, law, reference, extremes)

@@ -9,32 +9,26 @@ import jax
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import Draws
 from jaxheat._description.description import Description, Run
-from jaxheat._experiment.priors import Entries
+from jaxheat._description.prior import RATIOS, Entries
+from jaxheat._description.solver import ACCURACY
 from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, needed_sizes, step_middles
 from jaxheat._model.material import material
+from jaxheat._model.refinement import Verdict, refine
 from jaxheat._physics.plan import Sizes
 from jaxheat._physics.solver import Conditions, temperatures
 from jaxheat._physics.steps import Forcing, damped, even_nodes, graded_nodes, halved
 
-ACCURACY = 1e-4  # of the run's temperature span, at every reading
-_SHARE = 0.3  # of that for space, and the same for time; the rest covers the estimates' own error
+_SHARE = 0.3  # of the `ACCURACY` for space, and the same for time; the rest covers the estimates' own error
 _EARLY_READINGS, _EARLY_ALLOWANCE = 5, 30.0  # just after a jump, the boundary layer is too thin to afford
 _BIAS = 0.03  # in posterior standard deviations, for space and again for time
 _UNCANCELLED = 0.1  # of an error, after its estimate is taken off
 _FINEST = 1e-6  # of the span: noise-free data must not ask for endless refinement
-_SIZES = {
-    "modal": (6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128),
-    "finite-difference": (27, 52, 102, 202, 402, 802, 1602),
-}
-_ROUGH_LEVEL, _ROUGH_POINTS = 8.0, 52
-# By the number of axes: the rough choice, the most, and what trials are padded to.
-_ROUGH_MODES, _MOST_MODES = {1: 16, 2: 12, 3: 10}, {1: 128, 2: 128, 3: 48}
-_TRIAL_MODES = {1: (32, 64, 192), 2: (26, 54, 106, 170), 3: (18, 26, 42, 64)}
-_CAN_KELVIN = 1e-3
+_ROUGH_LEVEL = 8.0
 _FOODS = (0.1, 3.0)  # W/(m K), from fats to ice
 _ANY_MATTER, _WIDENING, _BEYOND_TYPICAL = (1e-3, 1e4), 1.5, 1e-3  # W/(m K); per trial; of the span
-_MOST_STEPS, _MOST_REFINEMENTS = 200_000, 30
+_MOST_STEPS = 200_000
 
 _conditions, _temperatures = compiled(RunInputs.conditions), compiled(temperatures)
 
@@ -42,7 +36,7 @@ _conditions, _temperatures = compiled(RunInputs.conditions), compiled(temperatur
 class Scenario(NamedTuple):
     """Values that the resolution must suit. `bias` is how far errors [reading, sensor] move a fit, in its sd."""
 
-    values: Mapping[str, float]
+    values: Mapping[str, Any]
     conductivity: Callable[[np.ndarray], np.ndarray]  # of time
     bias: Callable[[np.ndarray], float] | None = None
     fitted: bool = False  # it is of the posterior, and the first such is the best fit
@@ -53,17 +47,11 @@ class Choice(NamedTuple):
     error: float  # estimated, as a share of the span, leaving out the first readings after a jump
 
 
-class _Verdict(NamedTuple):
-    excess: float  # the error over its tolerance
-    error: float
-    at_first: np.ndarray  # the estimated errors in the first scenario
-
-
 def as_fine_as_affordable(description: Description) -> Callable[[np.ndarray], float] | None:
     """A `Scenario.bias` for synthetic data, which should be as fine as any fit to them."""
-    if description.numerics.method != "modal" or len(description.sample.axes) == 3:
+    if (kelvin := description.solver.affordable_error(len(description.sample.axes))) is None:
         return None
-    return lambda errors: _BIAS * np.abs(errors).max() / _CAN_KELVIN if description.sample.is_finite else np.inf
+    return lambda errors: _BIAS * np.abs(errors).max() / kelvin if kelvin else np.inf
 
 
 def typical_range(description: Description) -> tuple[float, float]:
@@ -74,14 +62,21 @@ def typical_range(description: Description) -> tuple[float, float]:
     return min([_FOODS[0], *(k / 2 for k in stated)]), max([_FOODS[1], *(k * 2 for k in stated)])
 
 
-def typical_scenarios(description: Description) -> list[Scenario]:
-    conductivity, values = description.conductivity, description.central_values()
+def typical_scenarios(description: Description, run: Run) -> list[Scenario]:
     curves = [partial(np.full_like, fill_value=k) for k in np.geomspace(*typical_range(description), 4)]
-    if conductivity.prior == "paper" and conductivity.pieces:  # the roughest curves that the prior makes likely
-        knots = np.linspace(0, description.runs[0].duration, conductivity.pieces + 1)
-        zigzag = conductivity.atmospheric.value * 3.0 ** (np.arange(len(knots)) % 2)
-        curves.append(over_time(description.runs[0], Entries(knots, knots), zigzag))
-    return [Scenario(values, curve) for curve in curves]
+    curves += [over_time(run, description.entries, k) for k in description.prior.rough_curves(description)]
+    return [Scenario(description.central_values(), curve) for curve in curves]
+
+
+def fitted_scenarios(description: Description, run: Run, draws: Draws) -> list[Scenario]:
+    """One for each of a few posterior draws, the first of which should be the best fit."""
+    found = []
+    for row, k in enumerate(draws["conductivity"]):
+        values: dict[str, Any] = description.central_values()
+        values |= {name: float(draws[name][row]) for name in values if name in draws}
+        values |= {RATIOS: draws[RATIOS][row]} if RATIOS in draws else {}
+        found.append(Scenario(values, over_time(run.with_clocks(values), description.entries, k), fitted=True))
+    return found
 
 
 def over_time(run: Run, entries: Entries, conductivity: np.ndarray) -> Any:
@@ -93,39 +88,26 @@ def over_time(run: Run, entries: Entries, conductivity: np.ndarray) -> Any:
 
 def rough_resolution(description: Description, run: Run) -> Resolution:
     """Unchecked, and good enough to find where the posterior lies."""
-    numerics, pull = description.numerics, forcing(description, run)
-    nodes = even_nodes(pull, numerics.steps) if numerics.steps else graded_nodes(pull, run.times, _ROUGH_LEVEL)
-    size = _ROUGH_MODES[len(run.sizes)] if numerics.method == "modal" else _ROUGH_POINTS
-    return Resolution(numerics.size or size, nodes, pull)
+    solver, pull = description.solver, forcing(description, run)
+    nodes = even_nodes(pull, solver.steps) if solver.steps else graded_nodes(pull, run.times, _ROUGH_LEVEL)
+    return Resolution(solver.size or solver.rough_size(len(run.sizes)), nodes, pull)
 
 
 def choose_resolution(description: Description, run: Run, scenarios: Sequence[Scenario]) -> Choice:
     """The coarsest resolution that is accurate in every scenario. What `[numerics]` states is kept."""
     rough = rough_resolution(description, run.with_clocks(scenarios[0].values))
-    trials, numerics = _Trials(description, run, scenarios, rough.pull), description.numerics
-    level, nodes = _ROUGH_LEVEL, rough.nodes
-    size, in_space = trials.choose_size(nodes)
-    in_time = trials.judge_steps(size, nodes)
-    for _ in range(0 if numerics.steps else _MOST_REFINEMENTS):
-        if in_time.excess <= 1:
-            break
-        level *= float(np.clip(1.05 * np.sqrt(in_time.excess), 1.15, 4.0))
-        finer = graded_nodes(trials.pull, run.times, level)
-        if len(finer) > max(_MOST_STEPS, 4 * len(trials.pull.breaks)):
-            break
-        nodes = finer
-        in_time = trials.judge_steps(size, nodes)
-    if level > _ROUGH_LEVEL:  # coarse steps ring, which can hide an error in space or fake one
-        earlier_size, (size, in_space) = size, trials.choose_size(nodes)
-        if size != earlier_size:
-            in_time = trials.judge_steps(size, nodes)
-    correction = -(in_space.at_first + in_time.at_first) if trials.correcting else None
-    return Choice(Resolution(size, nodes, rough.pull, correction), in_space.error + in_time.error)
+    trials, solver = _Trials(description, run, scenarios, rough.pull), description.solver
+    trials.nodes[_ROUGH_LEVEL] = rough.nodes
+    size, level, in_space, in_time = refine(trials, solver, solver.sizes(len(run.sizes)), _ROUGH_LEVEL)
+    correction = -(in_space.errors + in_time.errors) if trials.correcting else None
+    return Choice(Resolution(size, trials.nodes[level], rough.pull, correction), in_space.error + in_time.error)
 
 
 def resolved_range(description: Description, run: Run, resolution: Resolution) -> tuple[float, float]:
     """The typical range of k, widened for as long as a finer solve bears out `resolution` at every reading."""
-    finer = resolution._replace(size=_finer(description, resolution.size)[0], nodes=halved(halved(resolution.nodes)))
+    finer = resolution._replace(
+        size=description.solver.finer(resolution.size)[0], nodes=halved(halved(resolution.nodes))
+    )
 
     def error(k: float) -> float:
         scenario = Scenario(description.central_values(), partial(np.full_like, fill_value=k))
@@ -142,14 +124,6 @@ def resolved_range(description: Description, run: Run, resolution: Resolution) -
     return widened(lowest, 1 / _WIDENING), widened(highest, _WIDENING)
 
 
-def _finer(description: Description, size: int) -> tuple[int, float]:
-    """A size to compare with, and the factor from their difference to the error.
-
-    Modes converge far faster than any power, and points as the square of their spacing.
-    """
-    return (size + max(size // 3, 4), 1.1) if description.numerics.method == "modal" else (2 * size - 2, 4 / 3)
-
-
 def solve_scenario(description: Description, run: Run, resolution: Resolution, scenario: Scenario) -> np.ndarray:
     """[reading, probe], without the probes' offsets."""
     solved = _Trials(description, run, [scenario], resolution.pull).solve(resolution)[0]
@@ -160,8 +134,8 @@ class _Trials:
     def __init__(self, description: Description, run: Run, scenarios: Sequence[Scenario], pull: Forcing) -> None:
         self.description, self.run, self.scenarios, self.pull = description, run, scenarios, pull
         self._conditions: list[Conditions] = []
-        numerics = description.numerics
-        self.correcting = scenarios[0].fitted and numerics.size is None and numerics.steps is None
+        self.correcting = scenarios[0].fitted and not (description.solver.size or description.solver.steps)
+        self.nodes: dict[float, np.ndarray] = {}  # by level
         self._solved: dict[tuple[int, bytes], np.ndarray] = {}
 
     def solve(self, resolution: Resolution) -> np.ndarray:
@@ -174,12 +148,7 @@ class _Trials:
     def _solve(self, resolution: Resolution) -> np.ndarray:
         """Generous padding lets most trials, of most runs, share one compiled solver."""
         description, needed = self.description, needed_sizes(self.description, self.run, resolution)
-        modes = next((each for each in _TRIAL_MODES[len(self.run.sizes)] if each >= resolution.size), resolution.size)
-        steps = 1024
-        while steps < needed.steps:
-            steps *= 4
-        if description.numerics.method != "modal":
-            steps = 1 << needed.steps.bit_length()
+        modes, steps = description.solver.padded_trial(len(self.run.sizes), resolution.size, needed.steps)
         readings = 1 << (needed.readings - 1).bit_length()
         moments = readings if needed.moments == needed.readings else readings + 2 * steps
         inputs, placed = discretise(description, self.run, resolution, Sizes(modes, steps, readings, moments, 4))
@@ -195,20 +164,15 @@ class _Trials:
         ]
         return np.array(solved)[:, : len(self.run.times)]
 
-    def choose_size(self, nodes: np.ndarray) -> tuple[int, _Verdict]:
-        numerics = self.description.numerics
-        most = _MOST_MODES[len(self.run.sizes)] if numerics.method == "modal" else np.inf
-        for size in [numerics.size] if numerics.size else (each for each in _SIZES[numerics.method] if each <= most):
-            finer, factor = _finer(self.description, size)
-            verdict = self._judge(Resolution(size, nodes, self.pull), Resolution(finer, nodes, self.pull), factor)
-            if verdict.excess <= 1:
-                break
-        return size, verdict
+    def next_level(self, level: float, excess: float) -> float | None:
+        level *= float(np.clip(1.05 * np.sqrt(excess), 1.15, 4.0))
+        self.nodes[level] = graded_nodes(self.pull, self.run.times, level)
+        return level if len(self.nodes[level]) <= max(_MOST_STEPS, 4 * len(self.pull.breaks)) else None
 
-    def judge_steps(self, size: int, nodes: np.ndarray) -> _Verdict:
-        return self._judge(Resolution(size, nodes, self.pull), Resolution(size, halved(nodes), self.pull), 4 / 3)
-
-    def _judge(self, coarse: Resolution, fine: Resolution, factor: float) -> _Verdict:
+    def judge(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> Verdict:
+        """Its `errors` are those of the first scenario, as [reading, sensor]."""
+        coarse = Resolution(size, self.nodes[level], self.pull)
+        fine = Resolution(finer_size, halved(coarse.nodes) if halve else coarse.nodes, self.pull)
         times = self.run.times
         first = np.searchsorted(times, damped(coarse.nodes, self.pull).jumps, "right")
         early = np.isin(np.arange(len(times)), first[:, None] + np.arange(_EARLY_READINGS))[:, None]
@@ -223,4 +187,4 @@ class _Trials:
             if scenario.bias:
                 left = error - (1 - _UNCANCELLED) * errors[0] * self.correcting
                 excess = max(excess, min(scenario.bias(left) / _BIAS, np.sqrt(np.mean(left**2)) / span / _FINEST))
-        return _Verdict(float(excess), float(largest), errors[0])
+        return Verdict(float(excess), float(largest), errors[0])

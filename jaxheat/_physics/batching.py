@@ -66,8 +66,8 @@ def contract(weights: Any, array: jax.Array, axis: int = 0) -> jax.Array:
     return sum(terms[1:], terms[0])
 
 
-def quotient(top: jax.Array, bottom: Any = 1.0) -> jax.Array:
-    """`top / bottom`, in a form that XLA stores. What it thinks cheap, it works out again for every mode."""
+def divide_once(top: jax.Array, bottom: Any = 1.0) -> jax.Array:
+    """`top / bottom`. The zero term stops XLA from recomputing this division for every mode."""
     return top / (bottom + 0 * jax.lax.stop_gradient(top))
 
 

@@ -23,13 +23,13 @@ Axis = Modes | Points
 class Step(NamedTuple):
     """A step of the plain heat equation. Each number is [batch].
 
-    Across each axis the surface takes in heat Q, with slack · Q = coupling · (outside − surface).
+    Across each axis the surface takes in heat Q, with flux_weight · Q = coupling · (outside − surface).
     """
 
     fourier: Sequence[jax.Array]  # per axis, up to the step's middle
     coupling: Sequence[jax.Array]
-    slack: Any = None  # 0 for a perfect surface, and else 1
-    late: Any = None  # where the middle is: 1/2 for Crank–Nicolson, 1 for implicit Euler
+    flux_weight: Any = None
+    implicitness: Any = None  # where the middle is: 1/2 for Crank–Nicolson, 1 for implicit Euler
     outside: Any = None  # at the middle
     rise: Any = None  # of the outside over the whole step; one axis does without it
 
@@ -93,7 +93,9 @@ class Body:
         """
         if not self.is_finite:
             heated = state if heating is None else state + heating
-            return self.axes[0].implicit_step(heated, step.fourier[0][None], step.coupling[0], step.slack, step.outside)
+            return self.axes[0].implicit_step(
+                heated, step.fourier[0][None], step.coupling[0], step.flux_weight, step.outside
+            )
         for number, each in enumerate(excess):
             on_face = self._spread(number, self.axes[number].surface[:, None] * step.coupling[number][None])
             for other in set(range(len(self.axes))) - {number}:
@@ -101,20 +103,20 @@ class Body:
             heating += on_face * each
 
         units = [self._spread(number, axis.unit[:, None]) for number, axis in enumerate(self.axes)]
-        uniform, before = math.prod(units[1:], start=units[0]), step.outside - step.late * step.rise
+        uniform, before = math.prod(units[1:], start=units[0]), step.outside - step.implicitness * step.rise
         after = state - uniform * before.reshape(*[1] * len(units), -1)
         for number in range(len(self.axes)):
-            after += (self._implicit(step, number, after) - after) * (1 / step.late)
+            after += (self._implicit(step, number, after) - after) * (1 / step.implicitness)
             if heating is not None:
                 heating = self._implicit(step, number, heating)
         lagging = [self._implicit(step, number, unit) for number, unit in enumerate(units)]
         after += uniform * (before + step.rise).reshape(*[1] * len(units), -1)
         after -= math.prod(lagging, start=step.rise.reshape(*[1] * len(units), -1))
-        return state + step.late * (after - state) + (0.0 if heating is None else heating)
+        return state + step.implicitness * (after - state) + (0.0 if heating is None else heating)
 
     def _implicit(self, step: Step, number: int, state: jax.Array) -> jax.Array:
         return self.axes[number].implicit_step(
-            state, step.fourier[number], step.coupling[number], step.slack, 0.0, number
+            state, step.fourier[number], step.coupling[number], step.flux_weight, 0.0, number
         )
 
     def _spread(self, number: int, column: jax.Array) -> jax.Array:

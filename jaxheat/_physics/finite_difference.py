@@ -58,14 +58,14 @@ class Points(NamedTuple):
         return state[-1]
 
     def implicit_step(
-        self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: jax.Array
+        self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, flux_weight: float, outside: jax.Array
     ) -> jax.Array:
         volumes = self.volumes[:, None]
         links = jnp.broadcast_to(fourier * self.conductances[:, None], state[1:].shape)
         inward, outward = jnp.pad(links, ((1, 0), (0, 0))), jnp.pad(links, ((0, 1), (0, 0)))
-        lower = -inward.at[-1].multiply(slack)
-        diagonal = (volumes + inward + outward).at[-1].multiply(slack).at[-1].add(coupling)
-        load = (volumes * state).at[-1].multiply(slack).at[-1].add(coupling * outside)
+        lower = -inward.at[-1].multiply(flux_weight)
+        diagonal = (volumes + inward + outward).at[-1].multiply(flux_weight).at[-1].add(coupling)
+        load = (volumes * state).at[-1].multiply(flux_weight).at[-1].add(coupling * outside)
         return jax.lax.linalg.tridiagonal_solve(lower.T, diagonal.T, -outward.T, load.T[..., None])[..., 0].T
 
 

@@ -32,11 +32,11 @@ class Local(NamedTuple):
 
 class Constant(NamedTuple):
     heat_capacity: jax.Array  # ρCp
-    expansion: jax.Array  # heats in proportion to the absolute temperature
-    heating: jax.Array  # heats by the same amount at any temperature
+    heating: jax.Array  # dT/dP = heating + relative_heating · T, of which one is 0
+    relative_heating: jax.Array
 
     def at(self, grid: Any, pressure: jax.Array) -> Local:
-        warming = jnp.exp((self.expansion / self.heat_capacity)[None] * pressure)
+        warming = jnp.exp(self.relative_heating[None] * pressure)
         return Local((self.heating[None] * pressure, warming), (1 / self.heat_capacity[None],), (jnp.ones((1, 1)),))
 
 

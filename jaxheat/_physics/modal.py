@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import roots_jacobi
 
-from jaxheat._physics.batching import contract, quotient
+from jaxheat._physics.batching import contract, divide_once
 
 
 class Modes(NamedTuple):
@@ -60,7 +60,7 @@ class Modes(NamedTuple):
         return contract(self.surface[:, None], state)[0]
 
     def implicit_step(
-        self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, slack: float, outside: Any, axis: int = 0
+        self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, flux_weight: float, outside: Any, axis: int = 0
     ) -> jax.Array:
         """Along `axis` of the state. It is diagonal plus rank one, so Sherman–Morrison solves it."""
         surface, eigenvalues = (down(each[:, None], state, axis) for each in (self.surface, self.eigenvalues))
@@ -69,7 +69,7 @@ class Modes(NamedTuple):
         )
         decay = 1 / (1 + fourier * eigenvalues)
         shortfall = outside - contract(surface * decay, state, axis)
-        heat = quotient(coupling * shortfall, slack + coupling * contract(surface**2, decay, axis))
+        heat = divide_once(coupling * shortfall, flux_weight + coupling * contract(surface**2, decay, axis))
         return (state + surface * heat) * decay
 
     def padded(self, size: int) -> "Modes":

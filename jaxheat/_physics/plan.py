@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._physics import stencil
-from jaxheat._physics.body import Body
+from jaxheat._physics.body import Axis, Body
 from jaxheat._physics.layer import Layer
 from jaxheat._physics.stencil import Stencil
 from jaxheat._physics.steps import Steps
@@ -62,7 +62,7 @@ class Lagging(NamedTuple):
 
 class Plan(NamedTuple):
     body: Body
-    areas: np.ndarray  # per axis: the area across it per volume, times its reach
+    areas: np.ndarray  # per axis: the area across it per volume, times its half-width
     layer: Layer | None  # of a wall
     steps: Stretch  # all of them
     nodes: np.ndarray  # how many of the steps' starts are not padding
@@ -80,6 +80,11 @@ class Space(NamedTuple):
     body: Body
     areas: np.ndarray
     layer: Layer | None
+
+
+def make_space(axes: Sequence[Axis], curved: Sequence[int], shrinking: tuple[int, ...], wall: Layer | None) -> Space:
+    """`curved` counts each axis's curved directions."""
+    return Space(Body(tuple(axes), shrinking), np.add(curved, 1.0), wall)
 
 
 class Knots(NamedTuple):

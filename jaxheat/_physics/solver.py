@@ -19,16 +19,8 @@ from jaxheat._physics.batching import batch_last
 from jaxheat._physics.medium import Local, Medium, evaluate
 from jaxheat._physics.plan import STRETCH, Driving, Lagging, Plan
 from jaxheat._physics.stencil import look_up
-
-
-class Variation(NamedTuple):
-    """How k follows the temperature, with γ = gamma + change · P; and the extremes of θ."""
-
-    reference: jax.Array
-    gamma: jax.Array
-    change: jax.Array
-    curvature: jax.Array
-    extremes: jax.Array
+from jaxheat._physics.surface import Surface
+from jaxheat._physics.variation import Variation
 
 
 class _Start(NamedTuple):
@@ -41,12 +33,12 @@ class _Start(NamedTuple):
 class Conditions(NamedTuple):
     """What one sample is and undergoes, in SI units. Pressures are above atmospheric."""
 
-    reaches: jax.Array  # per axis, from the centre to the surface
+    half_widths: jax.Array  # per axis, from the centre to the surface
     medium: Medium
-    heat_transfer: jax.Array | None  # None for a perfect surface
+    surface: Surface
     conductivity: Any  # one for all, or at the plan's entries, or else per step
     variation: Variation | None  # None if nothing follows the temperature
-    positions: jax.Array  # [axis, probe], as shares of the reaches
+    positions: jax.Array  # [axis, probe], as shares of the half-widths
     lags: jax.Array | None
     initial: jax.Array  # at the centre
     profile: dict[tuple[int, ...], jax.Array]  # the initial θ's terms, by the axes whose (r/R)² they multiply
@@ -64,17 +56,17 @@ def _solve(plan: Plan, c: Conditions) -> jax.Array:
         c = c._replace(conductivity=jnp.log(c.conductivity))  # here, or XLA would take it again for every step
 
     def stretch(first: jax.Array, states: Any) -> tuple[Any, jax.Array]:
-        stepper, late = _stepper(plan, c, start, first)
+        stepper, implicitness = _stepper(plan, c, start, first)
 
         def step(states: Any, each: Any) -> tuple[Any, jax.Array]:
-            state, late = states[0], each[0]
-            middle, _ = stepper.advance(state, states[-1], late, *each[1])
-            after = jax.tree.map(lambda now, middle: now + (middle - now) * (1 / late), state, middle)
+            state, implicitness = states[0], each[0]
+            middle, _ = stepper.advance(state, states[-1], implicitness, *each[1])
+            after = jax.tree.map(lambda now, middle: now + (middle - now) * (1 / implicitness), state, middle)
             return (after, state)[: len(states)], body.read(weights, state[0] if plan.layer else state)
 
         inputs = (stepper.inputs, stepper.outside)
         return jax.lax.scan(
-            step, states, (late, jax.tree.map(lambda a: jnp.broadcast_to(a, (STRETCH, a.shape[-1])), inputs))
+            step, states, (implicitness, jax.tree.map(lambda a: jnp.broadcast_to(a, (STRETCH, a.shape[-1])), inputs))
         )
 
     def unless_padding(carried: Any, first: jax.Array) -> tuple[Any, None]:
@@ -117,13 +109,20 @@ def _stepper(plan: Plan, c: Conditions, start: _Start, first: jax.Array) -> tupl
     steps = jax.tree.map(lambda each: jax.lax.dynamic_slice_in_dim(each, first, STRETCH, each.ndim - 1), plan.steps)
     outsides = [each(c.outside, plan.knots[0]) for each in steps.outside]
     pressures = [each(c.pressure, plan.knots[1]) for each in steps.pressure]
-    body, late = plan.body, steps.implicitness[:, None]
-    reach, pressure = late * steps.lengths[:, None], (1 - late) * pressures[0] + late * pressures[1]
+    body, implicitness = plan.body, steps.implicitness[:, None]
+    dt_implicit, pressure = (
+        implicitness * steps.lengths[:, None],
+        (1 - implicitness) * pressures[0] + implicitness * pressures[1],
+    )
 
     def in_medium(medium: Medium) -> tuple[Local, jax.Array, jax.Array]:
         """The medium and the outside's θ at the middles, and that θ's rise."""
         before, after = (medium.at(plan.medium_pressures, pressures[end]).potential(outsides[end]) for end in (0, 1))
-        return medium.at(plan.medium_pressures, pressure), (1 - late) * before + late * after, after - before
+        return (
+            medium.at(plan.medium_pressures, pressure),
+            (1 - implicitness) * before + implicitness * after,
+            after - before,
+        )
 
     k, (local, outside, rise) = c.conductivity, in_medium(c.medium)
     if plan.conductivity_pressures is not None:
@@ -132,18 +131,20 @@ def _stepper(plan: Plan, c: Conditions, start: _Start, first: jax.Array) -> tupl
         k = jnp.exp(steps.conductivity(k))
     elif len(k) > 1:
         k = jax.lax.dynamic_slice_in_dim(k, first, STRETCH)
-    h = None if c.heat_transfer is None else c.heat_transfer[None]
+    h, flux_weight = c.surface.transfer[None], c.surface.flux_weight
     if c.wall and plan.layer:
         compaction = evaluate(local.compaction, start.sample[None]) if body.shrinking[0] else None
-        contact = walls.contact(plan.layer, c.wall, c.reaches[0], reach, c.heat_transfer, compaction)
-        h = contact.transfer
-    transfer = None if h is None else [h * (n / each[None]) for n, each in zip(plan.areas, c.reaches, strict=True)]
-    middles = stepping.Middles(reach, local, [k / each[None] ** 2 for each in c.reaches], transfer, outside, rise)
+        contact = walls.contact(plan.layer, c.wall, c.half_widths[0], dt_implicit, c.surface, compaction)
+        h, flux_weight = contact.transfer, 1.0
+    transfer = [h * (n / each[None]) for n, each in zip(plan.areas, c.half_widths, strict=True)]
+    middles = stepping.Middles(
+        dt_implicit, local, [k / each[None] ** 2 for each in c.half_widths], transfer, flux_weight, outside, rise
+    )
     if (v := c.variation) is None:
         stepper = stepping.uniform(body, middles, start.sample)
     else:
-        slope = stepping.Slope(v.reference, v.gamma[None] + v.change[None] * pressure, v.curvature)
-        stepper = stepping.varying(body, middles, start.sample, slope, steps.lead[:, None], v.extremes)
+        law, lead = v.law.at(pressure), steps.lead[:, None]
+        stepper = stepping.varying(body, middles, start.sample, law, v.reference, lead, v.extremes)
     if c.wall:
         local, outside, _ = in_medium(c.wall.medium)
         stepper = walls.walled(stepper, contact, local, start.wall, outside)

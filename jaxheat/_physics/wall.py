@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxheat._physics.batching import contract, quotient
+from jaxheat._physics.batching import contract, divide_once
 from jaxheat._physics.layer import Layer, Shell
 from jaxheat._physics.medium import Constant, Local
 from jaxheat._physics.stepping import Stepper
+from jaxheat._physics.surface import Surface
 
 _COMPACTED = 0.05  # a shrinking sample's wall gets more curved; that is followed along the chord to here
 
@@ -36,9 +37,9 @@ class Contact(NamedTuple):
 
 
 def contact(
-    layer: Layer, wall: Wall, radius: jax.Array, reach: jax.Array, h: jax.Array | None, compaction: jax.Array | None
+    layer: Layer, wall: Wall, radius: jax.Array, dt_implicit: jax.Array, surface: Surface, compaction: jax.Array | None
 ) -> Contact:
-    """`reach` is the seconds to each step's middle. `compaction` is None if the radius holds."""
+    """`dt_implicit` is the time to each step's middle. `compaction` is None if the radius holds."""
     shell, bending = layer.at(wall.thickness / radius), None
     if compaction is not None:
         compacted = layer.at(wall.thickness / radius * (1 + _COMPACTED))
@@ -46,13 +47,15 @@ def contact(
     per_step = jax.tree.map(lambda each: each[:, None], (shell, bending))
     now = _bent(per_step[0], per_step[1], compaction)
     capacity = (wall.medium.heat_capacity * wall.thickness)[None] * now.volume[0]  # per area of the inner face
-    fourier = reach * (wall.conductivity / (wall.medium.heat_capacity * wall.thickness**2))[None]
+    fourier = dt_implicit * (wall.conductivity / (wall.medium.heat_capacity * wall.thickness**2))[None]
     decay = 1 / (1 + fourier[None] * now.eigenvalues)
     inner, across, outer = (contract(each, decay)[0] for each in (now.inner**2, now.inner * now.outer, now.outer**2))
-    coupling = None if h is None else reach * h[None] * now.area[0] / capacity
-    admittance = 1 / outer if coupling is None else coupling / (1 + coupling * outer)
+    coupling = dt_implicit * surface.transfer[None] * now.area[0] / capacity
+    admittance = coupling / (surface.flux_weight + coupling * outer)
     impedance = inner - admittance * across**2
-    return Contact(shell, bending, compaction, fourier, admittance, across, impedance, capacity / (impedance * reach))
+    return Contact(
+        shell, bending, compaction, fourier, admittance, across, impedance, capacity / (impedance * dt_implicit)
+    )
 
 
 def walled(sample: Stepper, c: Contact, local: Local, start: jax.Array, outside: jax.Array) -> Stepper:
@@ -63,16 +66,16 @@ def walled(sample: Stepper, c: Contact, local: Local, start: jax.Array, outside:
     offset, gain = (zero + slope * start[None] - sample_zero) / sample_slope, slope / sample_slope
     own = (c.compaction, c.fourier, c.admittance, c.across, offset, gain, gain * c.impedance)
 
-    def advance(state: Any, before: Any, late: jax.Array, inputs: Any, outside: jax.Array) -> tuple[Any, None]:
+    def advance(state: Any, before: Any, implicitness: jax.Array, inputs: Any, outside: jax.Array) -> tuple[Any, None]:
         compaction, fourier, admittance, across, offset, gain, resistance = inputs[1]
         shell = _bent(c.shell, c.bending, compaction)
         decay = 1 / (1 + fourier[None] * shell.eigenvalues)
         insulated = decay * state[1]
         entering = admittance * (outside - contract(shell.outer, insulated)[0])
         unloaded = contract(shell.inner, insulated)[0] + across * entering
-        middle, drop = sample.advance(state[0], before[0], late, inputs[0], offset + gain * unloaded)
-        leaving = quotient(drop, resistance)
-        entering = quotient(entering + admittance * across * leaving)
+        middle, drop = sample.advance(state[0], before[0], implicitness, inputs[0], offset + gain * unloaded)
+        leaving = divide_once(drop, resistance)
+        entering = divide_once(entering + admittance * across * leaving)
         return (middle, insulated + decay * (shell.outer * entering[None] - shell.inner * leaving[None])), None
 
     return Stepper(advance, (sample.inputs, own), outside - start[None], (zero + slope * start[None], slope))

@@ -12,16 +12,14 @@ from jaxheat._core.errors import InputError
 from jaxheat._description.description import Description, Run
 from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
 from jaxheat._kernels.target import in_batches
+from jaxheat._model.refinement import Verdict, refine
 from jaxheat._physics.plan import Sizes
 from jaxheat._predict.treatment import GRID_POINTS, Course, Fineness, Treated, lay_out, treat
 
 _TOLERANCE = 1.5e-3  # of ln F, for space and again for time
 _BAND_TOLERANCE = 1e-3  # of the span
 _BAND_SHARES = {1: 1.0, 2: 0.95, 3: 0.95}  # of the times. With ends, the thin layer after a jump is too dear
-_SIZES = {"modal": (6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128), "finite-difference": (27, 52, 102, 202, 402, 802)}
-_TRIAL_MODES = {1: (32, 64, 192), 2: (16, 32, 64), 3: (12, 20, 32)}  # what trials are padded to, by the number of axes
-_MOST_MODES = {1: 128, 2: 48, 3: 24}
-_MOST_STEPS, _TRIAL_STEPS = 16_000, 1024
+_MOST_STEPS = 16_000
 _ZOOMS, _PILOTS, _SETTLED = 2, 16, 1e-3
 
 
@@ -67,39 +65,43 @@ def coarse_grid(axes: int) -> np.ndarray:
 
 def choose_setting(ensemble: Ensemble, run: Run, wanted: np.ndarray, earlier: Setting | None = None) -> Setting:
     """Refine until the least F and the `wanted` temperatures of a few unlike draws settle. `[numerics]` is kept."""
-    description, numerics = ensemble.description, ensemble.description.numerics
-    modal, share = numerics.method == "modal", _BAND_SHARES[ensemble.axes]
-    by_k = np.argsort(ensemble.of("conductivity").mean(axis=1))
-    picked, grid = np.array([by_k[0], by_k[-1], 0, ensemble.size // 2]), coarse_grid(ensemble.axes)
-    solved: dict[Fineness, Treated] = {}
+    solver, start = ensemble.description.solver, earlier.fineness if earlier else Fineness(0, 0)
+    sizes = [each for each in solver.sizes(ensemble.axes, many_probes=True) if each >= start.size]
+    size, level, in_space, in_time = refine(_Trials(ensemble, run, wanted), solver, sizes, start.halvings)
+    error = float((in_space.errors + in_time.errors).max())
+    return Setting(Fineness(size, int(level)), error, earlier.sizes if earlier else None)
 
-    def trial(fineness: Fineness) -> Treated:
-        if fineness not in solved:  # generous padding lets most trials share one compiled solver
-            layout = lay_out(description, run, fineness, wanted)
-            modes = next((each for each in _TRIAL_MODES[ensemble.axes] if each >= fineness.size), fineness.size)
-            steps = _TRIAL_STEPS * 4 ** max(math.ceil(math.log(layout.needs.steps / _TRIAL_STEPS, 4)), 0)
-            readings = max(2 * steps + len(wanted), layout.needs.readings)
+
+class _Trials:
+    """A level is the number of times that the steps are halved."""
+
+    def __init__(self, ensemble: Ensemble, run: Run, wanted: np.ndarray) -> None:
+        self.ensemble, self.run, self.wanted = ensemble, run, wanted
+        by_k = np.argsort(ensemble.of("conductivity").mean(axis=1))
+        self._picked = np.array([by_k[0], by_k[-1], 0, ensemble.size // 2])
+        self._solved: dict[Fineness, Treated] = {}
+
+    def judge(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> Verdict:
+        (log_f, curves), (finer_f, finer) = self._solve(size, int(level)), self._solve(finer_size, int(level) + halve)
+        in_f = np.abs(log_f.min(axis=1) - finer_f.min(axis=1)).max() if self.ensemble.description.inactivation else 0.0
+        in_bands = np.quantile(np.abs(curves - finer)[..., 1:], _BAND_SHARES[self.ensemble.axes], axis=1).max()
+        errors = factor * np.array([in_f, in_bands / max(np.ptp(finer), 1.0)])
+        return Verdict((errors / [_TOLERANCE, _BAND_TOLERANCE]).max(), errors.max(), errors)
+
+    def next_level(self, level: float, excess: float) -> float | None:
+        steps = lay_out(self.ensemble.description, self.run, Fineness(1, int(level)), self.wanted).needs.steps
+        return level + 1 if steps < _MOST_STEPS / 2 else None
+
+    def _solve(self, size: int, halvings: int) -> Treated:
+        ensemble, fineness = self.ensemble, Fineness(size, halvings)
+        if fineness not in self._solved:  # generous padding lets most trials share one compiled solver
+            layout = lay_out(ensemble.description, self.run, fineness, self.wanted)
+            modes, steps = ensemble.description.solver.padded_trial(ensemble.axes, size, layout.needs.steps)
+            readings = max(2 * steps + len(self.wanted), layout.needs.readings)
             course = layout.course(Sizes(modes, steps, readings, readings, 4), ensemble.pressures)
-            solved[fineness] = _solve(ensemble, course, picked, grid, len(picked))
-        return solved[fineness]
-
-    def errors(coarse: Fineness, fine: Fineness) -> np.ndarray:
-        (log_f, curves), (finer_f, finer) = trial(coarse), trial(fine)
-        in_f = np.abs(log_f.min(axis=1) - finer_f.min(axis=1)).max() if description.inactivation else 0.0
-        in_bands = np.quantile(np.abs(curves - finer)[..., 1:], share, axis=1).max() / max(np.ptp(finer), 1.0)
-        return np.array([in_f, in_bands]) * 4 / 3
-
-    sizes = [each for each in _SIZES[numerics.method] if not modal or each <= _MOST_MODES[ensemble.axes]]
-    now = earlier.fineness if earlier else Fineness(numerics.size or sizes[0], 0)
-    while True:
-        larger = next((each for each in sizes if each > now.size), now.size * 4 // 3)
-        in_space, in_time = errors(now, now._replace(size=larger)), errors(now, now._replace(halvings=now.halvings + 1))
-        space, time = ((each / [_TOLERANCE, _BAND_TOLERANCE]).max() for each in (in_space, in_time))
-        space *= not numerics.size and larger in sizes
-        time *= not numerics.steps and lay_out(description, run, now, wanted).needs.steps < _MOST_STEPS / 2
-        if max(space, time) <= 1:
-            return Setting(now, float((in_space + in_time).max()), earlier.sizes if earlier else None)
-        now = now._replace(size=larger) if space > time else now._replace(halvings=now.halvings + 1)
+            grid = coarse_grid(ensemble.axes)
+            self._solved[fineness] = _solve(ensemble, course, self._picked, grid, len(self._picked))
+        return self._solved[fineness]
 
 
 def least_treated(ensemble: Ensemble, run: Run, setting: Setting, wanted: np.ndarray, room: float = 1.0) -> Least:
@@ -119,7 +121,7 @@ def least_treated(ensemble: Ensemble, run: Run, setting: Setting, wanted: np.nda
     cells, grids = _unravel(first_cells, shape), np.tile(grid, (ensemble.size, 1, 1))
     places = _along(grids, cells)
 
-    def refine(draws: np.ndarray) -> None:
+    def zoom_in(draws: np.ndarray) -> None:
         for _ in range(_ZOOMS if len(draws) else 0):
             ends = (_along(grids[draws], (cells[draws] + side).clip(0, shape[0] - 1)) for side in (-1, 1))
             grids[draws] = np.linspace(*ends, shape[0], axis=-1)  # type: ignore[call-overload]
@@ -135,9 +137,9 @@ def least_treated(ensemble: Ensemble, run: Run, setting: Setting, wanted: np.nda
         extreme = np.isin(cells, (0, shape[0] - 1)).all(axis=1)
         pilots = {cell: everyone[first_cells == cell][:_PILOTS] for cell in np.unique(first_cells[extreme])}
         first = np.concatenate([everyone[~extreme], *pilots.values()])
-        refine(first)
+        zoom_in(first)
         moved = [cell for cell, draws in pilots.items() if (coarse[draws, cell] - log_f[draws]).max() > _SETTLED]
-        refine(np.setdiff1d(everyone[np.isin(first_cells, moved)], first))
+        zoom_in(np.setdiff1d(everyone[np.isin(first_cells, moved)], first))
     return Least(log_f, places, curves, coarse.reshape(-1, *shape), setting._replace(sizes=sizes))
 
 

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from jaxheat._description.description import Description
+from jaxheat._predict.text import PLACES, bands
 from jaxheat._report.style import BLUE, GREY, VERMILION, colour, dashes, drawable, label_axes, plain
 from jaxheat._results.labels import CELSIUS
 from jaxheat._results.predicted import Predicted, bounded_exp
-from jaxheat._results.prediction_text import PLACES, bands
 
 _LINEAR_RATIO, _BINS = 30, 40
 
@@ -49,7 +49,7 @@ def plot_kill(summary: dict[str, Any], found: Predicted, ax: Axes) -> None:
 
 def plot_profile(description: Description, found: Predicted, axis: int, ax: Axes) -> None:
     """Along one axis, through the grid's point that is most often the least treated."""
-    on_grid, positions = found.log_f_on_grid, 1e3 * found.reaches[:, axis].mean() * found.grid
+    on_grid, positions = found.log_f_on_grid, 1e3 * found.half_widths[:, axis].mean() * found.grid
     usual = np.bincount(on_grid.reshape(len(on_grid), -1).argmin(axis=1)).argmax()
     line: list[Any] = list(np.unravel_index(usual, on_grid.shape[1:]))
     line[axis] = slice(None)

@@ -5,12 +5,11 @@ from typing import Any
 
 from jaxheat._description.drive import Drive
 from jaxheat._experiment.process import Process
-from jaxheat._predict import plots
+from jaxheat._predict import plots, text
 from jaxheat._report.drawing import sample_panels
 from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, Section, render
 from jaxheat._report.panels import Panel
-from jaxheat._results import prediction_text as text
 from jaxheat._results.caution import Caution
 from jaxheat._results.labels import as_stated, label
 from jaxheat._results.predicted import Predicted
@@ -91,7 +90,7 @@ def _inputs(summary: dict[str, Any], process: Process) -> Section:
     description, fitted = process.description, "from the fit, draw by draw"
     rows = [["Shape", description.sample.shape], ["Shrinks under pressure", description.sample.shrinks or "no"]]
     rows += [["Material", description.sample.material]] if description.sample.material else []
-    rows += [["Heat transfer", "perfect"]] if description.runs[0].heat_transfer is None else []
+    rows.append(["Surface", description.runs[0].surface.words])
     rows.append(["k", fitted])
     (run,) = description.runs
     rows.append(["Duration", f"{run.duration:g} s"])

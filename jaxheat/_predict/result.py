@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxheat import _checks as checks
 from jaxheat._core.errors import InputError
 from jaxheat._experiment.process import Process
+from jaxheat._predict.text import prediction_text
 from jaxheat._report import folder as report_folder
 from jaxheat._results.predicted import Predicted, summarise_prediction
-from jaxheat._results.prediction_text import prediction_text
-from jaxheat._results.process_warnings import process_warnings
 from jaxheat._results.view import View
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Prediction:
 
     def __init__(self, _fit: View, _process: Process, _found: Predicted, /) -> None:
         self._process, self._found = _process, _found
-        summary = summarise_prediction(_fit, _process, _found, process_warnings(_fit, _process, _found))
+        summary = summarise_prediction(_fit, _process, _found, checks.of_prediction(_fit, _process, _found))
         self._summary, self._json = summary, json.dumps(summary, indent=1, allow_nan=False) + "\n"
         self.summary: dict[str, Any] = json.loads(self._json)
         """The dictionary in prediction.json."""

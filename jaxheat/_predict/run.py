@@ -7,20 +7,21 @@ from os import PathLike
 
 import jax
 import numpy as np
-from scipy.special import ndtri
 
 from jaxheat._core.errors import InputError, check_seed, whole_number
 from jaxheat._core.log import log, log_warnings
-from jaxheat._core.quantity import Quantity
+from jaxheat._core.scalar_priors import even_scores
 from jaxheat._description.description import Run
+from jaxheat._description.prior import RATIOS
 from jaxheat._experiment.process import ZERO, Process, Source, read_process
-from jaxheat._fit.result import Result, open_result
+from jaxheat._fit.result import Result, as_result, open_result
 from jaxheat._kernels.threads import one_blas_thread
 from jaxheat._predict.hold_time import hold_time, log_log_reduction
 from jaxheat._predict.least_treated import Ensemble, choose_setting, coarse_grid, least_treated
 from jaxheat._predict.result import Prediction
 from jaxheat._predict.treatment import just_after_jumps
 from jaxheat._results.predicted import TAIL_DRAWS, History, Predicted
+from jaxheat._results.prior_draws import draw_scalars
 from jaxheat._results.view import View
 
 _FEWEST_DRAWS, _MOST_DRAWS = 40, 100_000
@@ -48,10 +49,8 @@ def predict(
     """
     check_seed(seed)
     draws = whole_number(draws, _FEWEST_DRAWS, _MOST_DRAWS, name="draws")
-    fit = (result if isinstance(result, Result) else open_result(result))._view
-    posterior = {
-        str(name): each.values.reshape(-1, *each.shape[2:]) for name, each in fit.tree["posterior"].data_vars.items()
-    }
+    fit = (open_result(result) if isinstance(result, str | PathLike) else as_result(result))._view
+    posterior = {name: each.values.reshape(-1, *each.shape[2:]) for name, each in fit.draws().items()}
     planned = read_process(process, fit.description, posterior)
     _check_target(planned, target, probability, draws)
 
@@ -65,7 +64,7 @@ def predict(
     if target is not None:
         log.info("Searching for the hold")
         hold, needed = hold_time(ensemble, least, float(target), float(probability))
-    reaches = [
+    half_widths = [
         ensemble.of(size.name) * axis.half
         for size, axis in zip(run.sizes, planned.description.sample.axes, strict=True)
     ]
@@ -75,7 +74,7 @@ def predict(
         least.log_f,
         log_log_reduction(ensemble, least.log_f) if kinetics else None,
         least.places,
-        np.column_stack(reaches),
+        np.column_stack(half_widths),
         coarse_grid(ensemble.axes)[0],
         least.coarse,
         hold,
@@ -112,28 +111,19 @@ def _ensemble(
     """What is borrowed keeps its place in the fit's draws. The process's own quantities are independent of them."""
     total = len(posterior["conductivity"])
     picked = ((np.arange(count) + rng.random()) * total / count).astype(int)
-    draws, exact = {"conductivity": posterior["conductivity"][picked]}, {ZERO: 0.0, **_NO_KINETICS}
-    for name, each in process.quantities.items():
-        if name in process.borrowed and name in posterior:
-            draws[name] = posterior[name][picked]
-        elif each.inferred:
-            draws[name] = _stratified(each, count, rng)
-        else:
-            exact[name] = each.value
+    draws = {
+        name: each[picked] for name, each in posterior.items() if name in ("conductivity", RATIOS, *process.borrowed)
+    }
+    own = {name: each for name, each in process.quantities.items() if name not in draws}
+    # One draw from each of `count` equally likely slices of each prior, shuffled.
+    draws |= draw_scalars(process.description, own, lambda: rng.permutation(even_scores(count)))
+    exact = {ZERO: 0.0, **_NO_KINETICS} | {name: each.value for name, each in own.items() if not each.inferred}
     # Two rows that say "121 ± 1 °C" are one level. Drawn apart, their errors would partly cancel.
     for drive in process.description.runs[0].drives.values():
         for before, row in pairwise(drive.entries):
             if row.inferred and math.isclose(row.value, before.value) and math.isclose(row.sd, before.sd):
                 draws[row.name] = draws[before.name]
     return Ensemble(process.description, draws, exact, fit.pressures * 1e6)
-
-
-def _stratified(quantity: Quantity, count: int, rng: np.random.Generator) -> np.ndarray:
-    """One draw from each of `count` equally likely slices of its prior, shuffled."""
-    normal = quantity.loc + quantity.scale * ndtri((rng.permutation(count) + 0.5) / count)
-    if quantity.family == "lognormal":
-        return quantity.least + np.exp(normal)
-    return normal if quantity.family == "normal" else np.abs(normal)  # the solver keeps a position inside
 
 
 def _band_times(run: Run, most: int) -> np.ndarray:

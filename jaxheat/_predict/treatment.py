@@ -92,7 +92,7 @@ class Layout(NamedTuple):
             plan = plan._replace(conductivity_pressures=np.array([-_FAR, *(pressures - ATMOSPHERE), _FAR]))
         gaps = np.pad(np.diff(times), (0, sizes.readings - len(times)))
         rows, outside = np.searchsorted(times, self.wanted), self.run.outside
-        follows = self.run.heat_transfer is None and self.description.wall is None and outside.entries
+        follows = self.description.imposes_outside(self.run) and outside.entries
         surface = linear(outside.times, times).padded(sizes.readings) if follows else None
         return Course(replace(inputs, plan=plan), material(self.description), gaps, rows, surface)
 
@@ -100,8 +100,8 @@ class Layout(NamedTuple):
 def lay_out(description: Description, run: Run, fineness: Fineness, wanted: np.ndarray) -> Layout:
     """The steps follow the schedule alone. The kill is integrated over their ends and middles."""
     pull = forcing(description, run)
-    if description.numerics.steps:
-        nodes = even_nodes(pull, description.numerics.steps)
+    if description.solver.steps:
+        nodes = even_nodes(pull, description.solver.steps)
     elif len(pull.breaks) > _MOST_GRADED_BREAKS:
         nodes = graded_nodes(pull, np.linspace(0, run.duration, 257), _LEVEL)
     else:

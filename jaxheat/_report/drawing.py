@@ -28,7 +28,7 @@ class _Scene(NamedTuple):
         return 1e3 * self.means.get(quantity.name, quantity.value)
 
     @property
-    def reaches(self) -> list[float]:
+    def half_widths(self) -> list[float]:
         """A size that nobody knows is drawn large enough to hold the probes."""
         farthest = np.max([[self.millimetres(each) for each in place] for place in self.run.positions.values()], axis=0)
         return [
@@ -77,7 +77,7 @@ def _dimensions(scene: _Scene) -> str:
 
 def _plot(scene: _Scene, upright: int, title: str, ax: Axes) -> None:
     """The first axis goes across. `upright` is the one that goes up, or 0 if the body has no other."""
-    shape, wall, reaches = scene.description.sample.shape, scene.description.wall, scene.reaches
+    shape, wall, reaches = scene.description.sample.shape, scene.description.wall, scene.half_widths
     outer = reaches[0] + (scene.millimetres(wall.thickness) if wall else 0.0)
     tall = reaches[upright] if upright else outer if shape == "sphere" else 0.0
     top = 1.12 * max(tall, outer / _BROADNESS)
@@ -101,7 +101,7 @@ def _plot(scene: _Scene, upright: int, title: str, ax: Axes) -> None:
 
 
 def _probes(scene: _Scene, upright: int, top: float, ax: Axes) -> None:
-    sensors, positions, reaches = scene.description.sensors, scene.run.positions, scene.reaches
+    sensors, positions, reaches = scene.description.sensors, scene.run.positions, scene.half_widths
     # With one coordinate, probes are spread in a direction that does not matter, so that none hides another.
     spreads = np.linspace(1, -1, len(positions) + 2)[1:-1]
     for spread, (column, place) in zip(spreads, positions.items(), strict=True):

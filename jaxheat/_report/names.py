@@ -13,7 +13,7 @@ def probe_name(name: str, column: int) -> str:
 
 
 def unknown_name(view: View, unknown: Unknown) -> str:
-    if unknown.name not in view.summary["parameters"]:
+    if unknown.name not in view.description.quantities():
         return unknown.label
     sensors = view.description.sensors
     return label(unknown.name, {sensor.name: probe_name(sensor.name, i) for i, sensor in enumerate(sensors)})

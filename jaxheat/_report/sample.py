@@ -51,7 +51,7 @@ def _of_the_body(description: Description) -> Iterator[Assumption]:
     if sample.shape == "slab":
         remedy = "Use a broader holder, or insulate its edges." if wall else "Describe a brick or a short cylinder."
         yield "Infinite breadth: no heat passes the edges", remedy
-    if description.pressurised and (sample.is_constant or not any(sample.shrinking)):
+    if description.pressurised and not any(sample.shrinking):
         if sample.shrinks == "lengthwise" and not sample.is_finite:
             yield f"The {sample.axes[0].size} holds under pressure", 'A free sample needs shrinks = "evenly".'
         else:

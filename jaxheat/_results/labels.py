@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import TEMPERATURE
+from jaxheat._spec import schema
 
 
 class DisplayUnit(NamedTuple):
@@ -32,25 +33,13 @@ _FOR_SI = {
     "kg/m3": DisplayUnit("kg/m³"),
     "W/(m2 K)": DisplayUnit("W/(m² K)"),
 }
-_LABELS = {
-    "sigma2": "σ₂ (a scale, not a variance)",
+_LABELS = schema.labels() | {
     "lp": "Log density",
-    "heat_transfer": "Heat transfer coefficient",
-    "expansion": "Thermal expansion",
-    "temperature_slope": "Temperature slope γ",
     "temperature_slope.change": "Change of γ per 500 MPa",
     "temperature_slope.curvature": "Curvature of ln k in T",
-    "wall.expansion": "Wall thermal expansion",
     "heating_factor": "Compression heating",
     "heating_factor.0": "Mean of ln(heating/water's)",
     "heating_factor.1": "Trend of ln(heating/water's)",
-    "shift": "Clock shift",
-    "inactivation.d_value": "D value",
-    "inactivation.at_temperature": "Reference temperature of D",
-    "inactivation.z_temperature": "z value for temperature",
-    "inactivation.at_pressure": "Reference pressure of D",
-    "inactivation.z_pressure": "z value for pressure",
-    "inactivation.weibull_shape": "Weibull shape",
 }
 _NUMBERED = {"size": "Edge {}", "heating_factor": "Term {} of ln(heating/water's)"}
 
@@ -76,10 +65,10 @@ def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
     if match := re.fullmatch(r"(sensor\..+\.position)\.(\d)", name, re.S):
         return f"{label(match[1], aliases)} along edge {match[2]}"
     if match := re.fullmatch(r"(sensor|outside|pressure)\.(.+)\.([a-z_]+)", name, re.S):
-        key = "noise correlation time" if match[3] == "correlation" else match[3].replace("_", " ")
+        key = label(match[3])
         if match[1] == "sensor":
-            return f"{key.capitalize()} of {(aliases or {}).get(match[2], match[2])}"
-        return f"{key.capitalize()} of {match[1]} column {match[2]}"
+            return f"{key} of {(aliases or {}).get(match[2], match[2])}"
+        return f"{key} of {match[1]} column {match[2]}"
     words = re.sub(r"\.(\d+)$", r", point \1", name).replace("_", " ").replace(".", " ")
     return words[:1].upper() + words[1:]
 

@@ -33,8 +33,8 @@ class Predicted(NamedTuple):
     curves: np.ndarray  # [draw, time, place]: at the draw's least-treated point, then at each sensor
     log_f: np.ndarray  # [draw]: ln F there
     log_kill: np.ndarray | None  # ln of the log reduction; None without kinetics, when the point means nothing
-    places: np.ndarray  # [draw, axis]: that point, as shares of the reaches
-    reaches: np.ndarray  # [draw, axis]
+    places: np.ndarray  # [draw, axis]: that point, as shares of the half-widths
+    half_widths: np.ndarray  # [draw, axis]
     grid: np.ndarray  # shares along any axis
     log_f_on_grid: np.ndarray  # [draw, point of each axis, ...]
     hold: dict[str, Any] | None
@@ -76,7 +76,7 @@ def summarise_prediction(fit: View, process: Process, found: Predicted, cautions
 
 
 def _least_treated(process: Process, found: Predicted) -> dict[str, Any]:
-    axes, positions = process.description.sample.axes, found.places * found.reaches
+    axes, positions = process.description.sample.axes, found.places * found.half_widths
     at_centre, on_surface = (found.places == 0).all(axis=1), (found.places == 1).any(axis=1)
     where = {"centre": at_centre, "surface": on_surface, "between": ~at_centre & ~on_surface}
     return {

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from jaxheat._core.errors import InputError
+from jaxheat._description.prior import RATIOS
 from jaxheat._results.tree import FORMAT
 from jaxheat._results.view import View
 
@@ -114,6 +115,8 @@ def _check_draws(view: View) -> None:
     _check_variable(tree, "sample_stats", "lp", by_draw)
     for name in view.summary["parameters"]:
         _check_variable(tree, "posterior", name, by_draw)
+    if RATIOS in tree.children:
+        _check_variable(tree, RATIOS, RATIOS, by_draw | entries | {"temperature_K": 0})
     for name in ("conductivity", *view.summary["parameters"]):
         if view.stored("prior", name) is not None:
             _check_variable(tree, "prior", name, by_draw | (entries if name == "conductivity" else {}))
@@ -127,6 +130,9 @@ def _check_runs(view: View) -> None:
     except (InputError, LookupError, TypeError, ValueError, AttributeError) as error:
         cause = str(error).splitlines()[0][:160] if str(error) else type(error).__name__
         raise _Damage(f"its experiment or its logs cannot be read back ({cause})") from None
+    _require(
+        description.conductivity.temperatures is None or RATIOS in tree.children, f"its `{RATIOS}` group is missing"
+    )
     for number, run in enumerate(description.runs, 1):
         sizes = {f"run.{number}.time": len(run.times), "sensor": len(description.sensors)}
         _check_variable(tree, "observed_data", f"run.{number}.readings", sizes)

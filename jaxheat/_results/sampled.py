@@ -1,20 +1,12 @@
 """What a fit hands over to be summarised and stored."""
 
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
-MAX_RHAT = 1.01
-
-
-class Convergence(NamedTuple):
-    kernel: str
-    converged: bool
-    min_ess: float
-    max_rhat: float
-    slowest: str  # the quantity with the least ESS
-    wanted_ess: int
-    steps: int
+from jaxheat._core.arrays import Draws
+from jaxheat._kernels.request import Convergence
 
 
 class Fitted(NamedTuple):
@@ -36,3 +28,8 @@ class Sampled(NamedTuple):
     convergence: Convergence
     seed: int
     device: str
+    others: Draws = MappingProxyType({})  # the prior's `other_sites` and its `RATIOS`, each [chain, draw, ...]
+    prior_parameters: Draws = MappingProxyType({})  # of the prior's own `parameters`, each [draw]
+    numerical_error: float = 0.0  # as a share of the temperature span
+    binding_bounds: tuple[str, ...] = ()  # as the prior words them
+    approximations: tuple[str, ...] = ()

@@ -8,21 +8,20 @@ import numpy as np
 
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description
-from jaxheat._experiment.priors import conductivity_entries
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
 
 FORMAT = 1
 _HEATING_ENTRIES = 25
-SIGMA2_UNIT = "1/s"  # A is in 1/s², so the paper's σ₂ is a scale per second and not a variance
 
 
 def summarise(description: Description, sampled: Sampled, cautions: Iterable[Caution]) -> dict[str, Any]:
-    entries, convergence = conductivity_entries(description), sampled.convergence
+    entries, convergence = description.entries, sampled.convergence
     places = [{"pressure_MPa": float(pressure) / 1e6} for pressure in entries.pressures]
     for place, time in zip(places, [] if entries.times is None else entries.times, strict=False):
         place["time_s"] = float(time)
     quantities, temperature = description.quantities(), description.conductivity.at_temperature
+    of_k = description.prior.parameters()
     heat_capacity = description.sample.heat_capacity(entries.pressures, temperature, sampled.parameters)
 
     def at_entries(draws: np.ndarray) -> list[dict[str, float | None]]:
@@ -37,7 +36,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "at_temperature_K": temperature,
         "units": {"conductivity": "W/(m K)", "diffusivity": "m2/s"}
         | ({"compression_heating": "K/Pa"} if description.sample.heating_factor else {})
-        | {name: SIGMA2_UNIT if name == "sigma2" else quantities[name].kind.si for name in sampled.parameters},
+        | {name: of_k[name].unit if name in of_k else quantities[name].kind.si for name in sampled.parameters},
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
         **_compression_heating(description, sampled),

@@ -1,9 +1,10 @@
 """A summary as conductivity.csv, and as a table for people."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jaxheat._description.prior import Parameter
 from jaxheat._results.labels import HEATING, DisplayUnit
 
 _HEATING_STRIDE = 6  # five of its 25 entries, with both ends
@@ -16,6 +17,7 @@ _FOR_TERMINAL = {
     "1/K": DisplayUnit("1e-4/K", 1e4),
     "1/K2": DisplayUnit("1e-6/K2", 1e6),
 }
+_PLAIN = (1e-5, 1e7)  # beyond these, numbers get a power of ten
 _PLACES = {"pressure_MPa": "pressure [MPa]", "time_s": "time [s]"}
 
 
@@ -27,7 +29,7 @@ def conductivity_csv(summary: dict[str, Any]) -> str:
     return "".join(",".join(row) + "\n" for row in [header, *rows])
 
 
-def table(summary: dict[str, Any]) -> str:
+def table(summary: dict[str, Any], of_k: Mapping[str, Parameter]) -> str:
     entries, parameters, units = summary["conductivity"], summary["parameters"], summary["units"]
     places = [key for key in _PLACES if key in entries[0]]
     heading = [*(_PLACES[key] for key in places), "k", "sd", "95 % interval", "diffusivity [mm2/s]"]
@@ -44,7 +46,7 @@ def table(summary: dict[str, Any]) -> str:
         lines += align([[_PLACES["pressure_MPa"], "mean", "sd", "95 % interval"], *rows], 0)
     if parameters:
         rows = [
-            ["sigma2 (a scale, not a variance)" if name == "sigma2" else name, *_in_plain_unit(stat, units[name])]
+            [f"{name} {of_k[name].note}".strip() if name in of_k else name, *_in_plain_unit(stat, units[name])]
             for name, stat in parameters.items()
         ]
         lines += ["", *align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
@@ -94,8 +96,13 @@ def cells(stat: dict[str, float | None], factor: float = 1.0, zero: float = 0.0)
     mean, low, high = mean + zero, low + zero, high + zero
     if not 0 < sd < math.inf:
         return [f"{mean:.4g}", "0", "exact"] if sd == 0 else [f"{mean:.4g}", "undefined", "undefined"]
-    decimals = max(1 - math.floor(math.log10(sd)), 0)
-    return [f"{mean:.{decimals}f}", f"{sd:.{decimals}f}", f"{low:.{decimals}f} to {high:.{decimals}f}"]
+    figures, power = 1 - math.floor(math.log10(sd)), 0
+    if not _PLAIN[0] < (largest := max(abs(low), abs(high), sd)) < _PLAIN[1]:  # such as a user's slope per pascal
+        power = math.floor(math.log10(largest))
+    shown = [
+        f"{each / 10**power:.{max(figures + power, 0)}f}{f'e{power}' * bool(power)}" for each in (mean, sd, low, high)
+    ]
+    return [*shown[:2], f"{shown[2]} to {shown[3]}"]
 
 
 def align(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:

@@ -2,17 +2,19 @@
 
 import json
 import platform
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from jaxheat._core.arrays import Draws
 from jaxheat._description.description import Description
-from jaxheat._experiment.document import logs, to_document, with_logs
-from jaxheat._experiment.experiment import Experiment, from_document
-from jaxheat._results.prior_draws import prior_parameters
+from jaxheat._description.long_logs import with_sampled_priors
+from jaxheat._description.prior import RATIOS
+from jaxheat._experiment.stored import from_stored, logs, to_document, to_priors
+from jaxheat._results.prior_draws import draw_scalars
 from jaxheat._results.sampled import Sampled
 from jaxheat._version import __version__
 
@@ -32,6 +34,13 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
         "conductivity": (("chain", "draw", "entry"), sampled.conductivity, {"units": units["conductivity"]})
     }
     posterior |= {name: (("chain", "draw"), each, {"units": units[name]}) for name, each in sampled.parameters.items()}
+    for name, each in sampled.others.items():
+        if name != RATIOS:
+            posterior[name] = (("chain", "draw", *(f"{name}_dim_{axis}" for axis in range(each.ndim - 2))), each)
+    groups = {}
+    if RATIOS in sampled.others:
+        by_temperature = by_draw | by_entry | {"temperature_K": description.conductivity.temperatures}
+        groups[RATIOS] = xr.Dataset({RATIOS: (tuple(by_temperature), sampled.others[RATIOS])}, by_temperature)
 
     observed, fitted, replicated, stored_logs = {}, {}, {}, {}
     for number, (run, curves) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
@@ -54,25 +63,31 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
         "versions": _versions(),
         "experiment": json.dumps(to_document(description)),
         "summary": json.dumps(summary, allow_nan=False),
+        "priors": json.dumps(to_priors(description)),
     }
+    attrs |= {"own_prior": json.dumps(record)} if (record := description.prior.record()) else {}
+    prior_draws = {"conductivity": sampled.prior_conductivity, **sampled.prior_parameters}
     return xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=attrs),
             "posterior": xr.Dataset(posterior, by_draw | by_entry),
             "sample_stats": xr.Dataset({"lp": (("chain", "draw"), sampled.log_density)}, by_draw),
-            "prior": prior_group(description, sampled.prior_conductivity, summary, sampled.seed),
+            "prior": prior_group(description, prior_draws, summary, sampled.seed),
             "posterior_predictive": xr.Dataset(replicated),
             "observed_data": xr.Dataset(observed),
             "constant_data": xr.Dataset(stored_logs, by_entry).assign(places),
             "fitted": xr.Dataset(fitted),
+            **groups,
         }
     )
 
 
-def prior_group(description: Description, conductivity: np.ndarray, summary: dict[str, Any], seed: int) -> xr.Dataset:
-    """With draws of every parameter beside those of k, which are [draw, entry]."""
-    units, by_entry = summary["units"], {"entry": np.arange(conductivity.shape[1])}
-    scalars = prior_parameters(description, summary["parameters"], len(conductivity), seed)
+def prior_group(description: Description, of_k: Draws, summary: dict[str, Any], seed: int) -> xr.Dataset:
+    """With draws of every other parameter beside those of k's prior."""
+    conductivity, quantities = of_k["conductivity"], with_sampled_priors(description).quantities()
+    units, by_entry, rng = summary["units"], {"entry": np.arange(conductivity.shape[1])}, np.random.default_rng(seed)
+    drawn = {**draw_scalars(description, quantities, lambda: rng.standard_normal(len(conductivity))), **of_k}
+    scalars = {name: drawn[name] for name in summary["parameters"] if name in drawn}
     return xr.Dataset(
         {"conductivity": _one_chain(conductivity, ("entry",), by_entry, units["conductivity"])}
         | {name: _one_chain(each, (), {}, units[name]) for name, each in scalars.items()}
@@ -84,14 +99,25 @@ def _one_chain(draws: np.ndarray, dims: tuple[str, ...], coords: dict[str, Any],
     return xr.DataArray(draws[None], by_draw | coords, ("chain", "draw", *dims), attrs={"units": unit})
 
 
-def stored_experiment(tree: xr.DataTree) -> Experiment:
+def stored_description(tree: xr.DataTree) -> Description:
+    """As the file gave it, without any prior that was passed to `fit`."""
     document = json.loads(tree.attrs["experiment"])
     stored: list[dict[str, Any]] = [{} for _ in document["run"]]
     for name, log in tree["constant_data"].data_vars.items():
         if str(name).startswith("run."):
             _, number, key = str(name).split(".", 2)
             stored[int(number) - 1][key] = dict(zip(log[log.dims[1]].values, log.values.T, strict=True))
-    return from_document(with_logs(document, stored), "result.nc")
+    priors = json.loads(tree.attrs["priors"]) if "priors" in tree.attrs else None
+    return from_stored(document, stored, priors, partial(_left_out, tree))
+
+
+def _left_out(tree: xr.DataTree, number: int) -> np.ndarray | None:
+    """[time, sensor]: where a run's replicates are missing, though its fitted curves are not."""
+    try:
+        replicate = tree["posterior_predictive"].data_vars[f"run.{number}.readings"].values[0, 0]
+        return np.isnan(replicate) & np.isfinite(tree["fitted"].data_vars[f"run.{number}.mean"].values)
+    except (LookupError, ValueError):  # the earliest results have no replicates, and the reader names any damage
+        return None
 
 
 @cache

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from jaxheat._conductivity.own.prior import with_recorded_prior
 from jaxheat._core.errors import InputError, did_you_mean, whole_number
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description
-from jaxheat._description.long_logs import with_sampled_priors
-from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._description.prior import RATIOS
+from jaxheat._experiment.experiment import Experiment, describe, holding
 from jaxheat._results.labels import DisplayUnit, display_unit, label
-from jaxheat._results.tree import stored_experiment
+from jaxheat._results.tree import stored_description
 
 
 class Unknown(NamedTuple):
@@ -64,11 +65,22 @@ class View:
 
     @cached_property
     def experiment(self) -> Experiment:
-        return stored_experiment(self.tree)
+        return holding(stored_description(self.tree))
 
-    @property
+    @cached_property
     def description(self) -> Description:
-        return describe(self.experiment)
+        return with_recorded_prior(describe(self.experiment), json.loads(self.tree.attrs.get("own_prior", "null")))
+
+    def draws(self, step: int = 1) -> dict[str, xr.DataArray]:
+        """Every `step`th of all that the solver needs, as [chain, draw, ...]."""
+        names = (
+            "conductivity",
+            *(name for name in self.summary["parameters"] if name in self.description.quantities()),
+        )
+        found = {name: self.tree["posterior"].data_vars[name] for name in names}
+        if self.description.conductivity.temperatures is not None:  # by label, in case the posterior was thinned
+            found[RATIOS] = self.tree[RATIOS].data_vars[RATIOS].sel(found["conductivity"].coords)
+        return {name: each.isel(draw=slice(None, None, step)) for name, each in found.items()}
 
     @property
     def pressures(self) -> np.ndarray:
@@ -96,7 +108,7 @@ class View:
         draws, prior = self.tree["posterior"].data_vars["conductivity"].values, self.stored("prior", "conductivity")
         unit, atmospheric = (
             display_unit(self.summary["units"]["conductivity"]),
-            self.description.conductivity.atmospheric,
+            self.description.prior.scalars(self.description).get("k"),
         )
         single = len(self.pressures) == 1
         return [
@@ -113,18 +125,27 @@ class View:
 
     @cached_property
     def free_entries(self) -> list[Unknown]:
-        """Only a stated k is left out. Any other entry that never varies shows a stuck sampler."""
-        stated = not self.description.conductivity.atmospheric.inferred and np.ptp(self.entries[0].draws) == 0
-        return self.entries[int(stated) :]
+        """Only a k that the prior fixes is left out. Any other entry that never varies shows a stuck sampler."""
+        stated = not self.description.conductivity.atmospheric.inferred
+
+        def fixed(number: int, entry: Unknown) -> bool:
+            by_prior = stated and number == 0 if entry.prior_draws is None else np.ptp(entry.prior_draws) == 0
+            return bool(by_prior and np.ptp(entry.draws) == 0)
+
+        return [entry for number, entry in enumerate(self.entries) if not fixed(number, entry)]
 
     @cached_property
     def parameters(self) -> list[Unknown]:
-        quantities, found = with_sampled_priors(self.description).quantities(), []
+        quantities, of_k, found = self.description.quantities(), self.description.prior.parameters(), []
         for name in self.summary["parameters"]:
             unit, prior = display_unit(self.summary["units"][name], quantities.get(name)), self.stored("prior", name)
             draws = unit.show(self.tree["posterior"].data_vars[name].values)
             prior = None if prior is None else unit.show(prior.ravel())
-            found.append(Unknown(name, label(name), unit, draws, quantities.get(name), prior))
+            found.append(
+                Unknown(
+                    name, of_k[name].label if name in of_k else label(name), unit, draws, quantities.get(name), prior
+                )
+            )
         return found
 
     @property

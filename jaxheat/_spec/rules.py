@@ -1,12 +1,15 @@
 """What each quantity may be, and what `"unknown"` means for it. These belong to format 1."""
 
+import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxheat._core import units
 from jaxheat._core.errors import InputError
-from jaxheat._core.quantity import Family, Quantity, parse_quantity, stated, wide
+from jaxheat._core.quantity import Family, Quantity, stated
+from jaxheat._core.scalar_priors import LogNormal, Normal, ScalarPrior, TruncatedNormal, Uniform
 from jaxheat._description.drive import TRANSDUCER_NOISE
+from jaxheat._spec.quantity_text import parse_quantity
 
 
 class Rule(NamedTuple):
@@ -15,72 +18,82 @@ class Rule(NamedTuple):
     median: float  # of the wide prior
     scale: float  # of the wide prior: of the logarithm for a lognormal
     lowest: float | None = None  # allowed as an exact value; None means anything above zero
+    bare_zero: bool = False  # 0 needs no unit
 
-    def read(self, raw: Any, name: str) -> Quantity:
+    def read(self, raw: object, name: str = "", *, limits: bool = True) -> Quantity:
         if isinstance(raw, str) and raw.strip().lower() == "unknown":
             return self.unknown(name)
         value, sd = self._parse(raw)
-        if self.lowest is None and value <= 0:
-            limit = "above absolute zero" if self.kind == units.TEMPERATURE else "positive"
-            raise InputError(f'"{raw}" is impossible: it must be {limit}. Check the sign and the unit.')
-        if self.lowest is not None and value < self.lowest:
-            raise InputError(f'"{raw}" is impossible: it must not be negative. Check the sign and the unit.')
-        if sd and value <= 0 and self.family == "lognormal":
-            raise InputError(f'"{raw}" cannot be uncertain about zero. Give a positive value, or "unknown".')
+        if limits:
+            self._check(raw, value, sd)
         return stated(name, self.kind, value, sd, self.family)
 
-    def exact(self, raw: Any) -> float:
-        quantity = self.read(raw, "")
+    def exact(self, raw: object, *, limits: bool = True) -> Quantity:
+        quantity = self.read(raw, limits=limits)
         if quantity.inferred:
             raise InputError(f'"{raw}" must be exact here. Write it like "{self.kind.example}".')
-        return quantity.value
+        return quantity
 
     def unknown(self, name: str) -> Quantity:
-        family = "uniform" if self.family == "truncated-normal" else self.family
-        return wide(name, self.kind, self.median, self.scale, family)
+        wide: ScalarPrior = Uniform()
+        if self.family is not TruncatedNormal:
+            wide = self.family(math.log(self.median) if self.family is LogNormal else self.median, self.scale)
+        return Quantity(name, self.kind, self.median, prior=wide, unknown=True)
 
     def default(self, text: str, name: str) -> Quantity:
         return replace(self.read(text, name), defaulted=True)
 
-    def _parse(self, raw: Any) -> tuple[float, float]:
-        if self in (CORRELATION, LAG, SHIFT, TEMPERATURE_SLOPE) and str(raw).strip() in ("0", "0.0"):
+    def _parse(self, raw: object) -> tuple[float, float]:
+        if self.bare_zero and str(raw).strip() in ("0", "0.0"):
             return 0.0, 0.0
         if isinstance(raw, bool) or not isinstance(raw, str | int | float):
             raise InputError(f'this must be a {self.kind.name} in quotes, like "{self.kind.example}".')
         return parse_quantity(str(raw), self.kind)
 
+    def _check(self, raw: object, value: float, sd: float) -> None:
+        if self.lowest is None and value <= 0:
+            limit = "above absolute zero" if self.kind == units.TEMPERATURE else "positive"
+            raise InputError(f'"{raw}" is impossible: it must be {limit}. Check the sign and the unit.')
+        if self.lowest is not None and value < self.lowest:
+            raise InputError(f'"{raw}" is impossible: it must not be negative. Check the sign and the unit.')
+        if sd and value <= 0 and self.family is LogNormal:
+            raise InputError(f'"{raw}" cannot be uncertain about zero. Give a positive value, or "unknown".')
+
 
 _ANY = float("-inf")
 
-SIZE = Rule(units.LENGTH, "lognormal", 0.02, 1.0)
-DENSITY = Rule(units.DENSITY, "lognormal", 1000.0, 0.5)
-SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, "lognormal", 3000.0, 0.5)
-EXPANSION = Rule(units.EXPANSION, "lognormal", 4e-4, 1.0, lowest=0.0)
-COMPRESSION_HEATING = Rule(units.COMPRESSION_HEATING, "lognormal", 3.5e-8, 0.7, lowest=0.0)
-WALL_THICKNESS = Rule(units.LENGTH, "lognormal", 1e-3, 1.0)
-WALL_CONDUCTIVITY = Rule(units.CONDUCTIVITY, "lognormal", 1.0, 2.0)
-WALL_DENSITY = Rule(units.DENSITY, "lognormal", 2000.0, 0.8)
-WALL_SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, "lognormal", 1000.0, 0.6)
-HEAT_TRANSFER = Rule(units.HEAT_TRANSFER, "lognormal", 200.0, 2.0, lowest=0.0)
-CONDUCTIVITY = Rule(units.CONDUCTIVITY, "lognormal", 0.5, 1.5)
-TEMPERATURE_SLOPE = Rule(units.TEMPERATURE_SLOPE, "normal", 0.0, 4e-3, lowest=_ANY)
-SLOPE_CHANGE = Rule(units.TEMPERATURE_SLOPE, "normal", 0.0, 1e-3, lowest=_ANY)
-SLOPE_CURVATURE = Rule(units.CURVATURE, "normal", 0.0, 2e-5, lowest=_ANY)
-POSITION = Rule(units.LENGTH, "truncated-normal", 0.0, 0.0, lowest=0.0)
+SIZE = Rule(units.LENGTH, LogNormal, 0.02, 1.0)
+DENSITY = Rule(units.DENSITY, LogNormal, 1000.0, 0.5)
+SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, LogNormal, 3000.0, 0.5)
+EXPANSION = Rule(units.EXPANSION, LogNormal, 4e-4, 1.0, lowest=0.0)
+COMPRESSION_HEATING = Rule(units.COMPRESSION_HEATING, LogNormal, 3.5e-8, 0.7, lowest=0.0)
+WALL_THICKNESS = Rule(units.LENGTH, LogNormal, 1e-3, 1.0)
+WALL_CONDUCTIVITY = Rule(units.CONDUCTIVITY, LogNormal, 1.0, 2.0)
+WALL_DENSITY = Rule(units.DENSITY, LogNormal, 2000.0, 0.8)
+WALL_SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, LogNormal, 1000.0, 0.6)
+HEAT_TRANSFER = Rule(units.HEAT_TRANSFER, LogNormal, 200.0, 2.0, lowest=0.0)
+CONDUCTIVITY = Rule(units.CONDUCTIVITY, LogNormal, 0.5, 1.5)
+TEMPERATURE_SLOPE = Rule(units.TEMPERATURE_SLOPE, Normal, 0.0, 4e-3, lowest=_ANY, bare_zero=True)
+SLOPE_CHANGE = Rule(units.TEMPERATURE_SLOPE, Normal, 0.0, 1e-3, lowest=_ANY)
+SLOPE_CURVATURE = Rule(units.CURVATURE, Normal, 0.0, 2e-5, lowest=_ANY)
+POSITION = Rule(units.LENGTH, TruncatedNormal, 0.0, 0.0, lowest=0.0)
 SIGNED_POSITION = POSITION._replace(lowest=_ANY)
-NOISE = Rule(units.TEMPERATURE_DIFFERENCE, "lognormal", 0.1, 2.0)
-OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, "normal", 0.0, 5.0, lowest=_ANY)
-CORRELATION = Rule(units.TIME, "lognormal", 10.0, 2.5, lowest=0.0)
-LAG = Rule(units.TIME, "lognormal", 2.0, 1.0, lowest=0.0)
-SHIFT = Rule(units.TIME, "normal", 0.0, 30.0, lowest=_ANY)
-TEMPERATURE = Rule(units.TEMPERATURE, "normal", 300.0, 50.0)
-PRESSURE = Rule(units.PRESSURE, "normal", 300e6, 300e6, lowest=-TRANSDUCER_NOISE)
-PRESSURE_OFFSET = Rule(units.PRESSURE._replace(absolute=False), "normal", 0.0, 10e6, lowest=_ANY)
-TIME = Rule(units.TIME, "normal", 0.0, 1.0, lowest=0.0)
-DURATION = Rule(units.TIME, "normal", 1.0, 1.0)
+NOISE = Rule(units.TEMPERATURE_DIFFERENCE, LogNormal, 0.1, 2.0)
+OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, Normal, 0.0, 5.0, lowest=_ANY)
+CORRELATION = Rule(units.TIME, LogNormal, 10.0, 2.5, lowest=0.0, bare_zero=True)
+LAG = Rule(units.TIME, LogNormal, 2.0, 1.0, lowest=0.0, bare_zero=True)
+SHIFT = Rule(units.TIME, Normal, 0.0, 30.0, lowest=_ANY, bare_zero=True)
+TEMPERATURE = Rule(units.TEMPERATURE, Normal, 300.0, 50.0)
+PRESSURE = Rule(units.PRESSURE, Normal, 300e6, 300e6, lowest=-TRANSDUCER_NOISE)
+PRESSURE_OFFSET = Rule(units.PRESSURE._replace(absolute=False), Normal, 0.0, 10e6, lowest=_ANY)
+TIME = Rule(units.TIME, Normal, 0.0, 1.0, lowest=0.0)
+DURATION = Rule(units.TIME, Normal, 1.0, 1.0)
+Z_TEMPERATURE = Rule(units.TEMPERATURE_DIFFERENCE._replace(example="10 K"), LogNormal, 1.0, 1.0)
+Z_PRESSURE = Rule(
+    units.PRESSURE._replace(name="pressure difference", example="200 MPa", absolute=False), LogNormal, 1.0, 1.0
+)
+D_VALUE = Rule(units.TIME, LogNormal, 1.0, 1.0)
 
-HEATINGS = {"expansion": EXPANSION, "compression_heating": COMPRESSION_HEATING}  # by key
 HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # a fat heats up to three times as much as water
 DEFAULT_OFFSET = "0 ± 0.5 K"  # a type T thermocouple's tolerance
 INITIAL_TEMPERATURE_SD = 5.0  # K, about the innermost probe's first reading
-NOISE_FLOOR = 1e-4  # K; below it an unknown noise level would only measure the solver's own error

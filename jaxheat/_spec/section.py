@@ -1,114 +1,186 @@
-"""One TOML table, read key by key. Faults are collected, so that the user sees them together."""
+"""How the schema's sections and keys are read. Faults are collected with their places, in our own words."""
 
-from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral
-from typing import Any, TypeVar
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, Self
 
-from jaxheat._core.errors import InputError, did_you_mean, whole_number
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import core_schema
+
+from jaxheat._core.errors import Faults, InputError, did_you_mean
 from jaxheat._core.quantity import Quantity
-from jaxheat._spec.rules import Rule
-
-T = TypeVar("T")
+from jaxheat._description.geometry import Axis
 
 PLACEHOLDER = "FILL IN"  # what `jaxheat init` writes where it cannot know
+_MISSING = object()
 
 
-class Faults:
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.lines: list[str] = []
+@dataclass
+class Context:
+    """Of one reading of a document."""
 
-    def add(self, place: str, message: str) -> None:
-        line = f"{self.source}: {place}: {message}"
-        if line not in self.lines:
-            self.lines.append(line)
+    faults: Faults
+    shape: str
+    axes: tuple[Axis, ...]
+    limits: bool  # false for a stored result, which met the limits of its own day
+    place: tuple[str, ...] = ()
+    counts: Counter[str] = field(default_factory=Counter)  # of the tables in each list so far
 
-    def raise_any(self) -> None:
-        if self.lines:
-            raise InputError("\n".join(self.lines))
+    @contextmanager
+    def at(self, *keys: str) -> Iterator[None]:
+        outer, self.place = self.place, (*self.place, *keys)
+        try:
+            yield
+        finally:
+            self.place = outer
+
+    def fault(self, message: str, *keys: str) -> None:
+        self.faults.add(".".join((*self.place, *keys)), message)
+
+    def require(self, condition: object, message: str) -> None:
+        if self.limits and not condition:
+            raise InputError(message)
 
 
-class Section:
-    def __init__(self, raw: Any, place: str, faults: Faults, keys: str) -> None:
-        self.place, self.faults = place, faults
-        if not isinstance(raw, Mapping):
-            faults.add(place, f"this must be a table of keys. Start it with the line [{place}].")
-            raw = {}
-        self.raw: Mapping[str, Any] = raw
-        for key in raw:
-            if key not in keys.split():
-                self.fault(key, f"unknown key. {did_you_mean(str(key), keys.split())}")
+class Syntax(NamedTuple):
+    """One way to write a value."""
+
+    read: Callable[[Any, Context], Any]
+    example: str  # as TOML
+    json: Any  # the type that an editor should allow
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """All there is to know of one key, for parsing, storage, the template, labels and editors."""
+
+    syntax: Syntax
+    meaning: str
+    example: str = ""  # if not the syntax's own
+    label: str = ""  # in reports, if not the key itself
+    template: Literal["ask", "ask under pressure", "offer", None] = None
+    stored: bool = True
+
+    @property
+    def sample(self) -> str:
+        return self.example or self.syntax.example
+
+    def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            lambda raw, info: self.syntax.read(raw, info.context),
+            json_schema_input_schema=handler.generate_schema(self.syntax.json),
+        )
+
+    def __get_pydantic_json_schema__(self, schema: core_schema.CoreSchema, handler: GetJsonSchemaHandler) -> Any:
+        return handler(schema) | {"description": f"{self.meaning}, like {self.sample}"}
+
+
+def default(text: str | dict[str, str]) -> Any:
+    """A default, written as a user would write it."""
+    return Field(text, validate_default=True)
+
+
+class Section(BaseModel):
+    """One TOML table. A key that has a fault holds None, so that reading can go on."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    _place: str = ""
 
     def __contains__(self, key: str) -> bool:
-        return key in self.raw
+        """Whether the file states it."""
+        return key in self.model_fields_set
+
+    @classmethod
+    def key(cls, name: str) -> Key | None:
+        return next((each for each in cls.model_fields[name].metadata if isinstance(each, Key)), None)
+
+    @property
+    def place(self) -> str:
+        return self._place
 
     def path(self, key: str) -> str:
-        return f"{self.place}.{key}" if self.place else key
+        return f"{self._place}.{key}"
 
-    def fault(self, key: str, message: str) -> None:
-        self.faults.add(self.path(key), message)
+    def quantity(self, key: str, name: str = "") -> Quantity:
+        """Named by its place, unless `name` is given."""
+        return replace(getattr(self, key), name=name or self.path(key), defaulted=key not in self)
 
-    def get(self, key: str, read: Callable[[Any], T], *, required: str = "") -> T | None:
-        """`read` of the key's value, or None if it is absent or bad. `required` is an example of it."""
-        if key not in self.raw:
-            if required:
-                self.fault(key, f"this key is missing. Add it, like {key} = {required}.")
-            return None
-        if isinstance(self.raw[key], str) and self.raw[key].strip().upper() == PLACEHOLDER:
-            self.fault(key, f'this is still to be filled in. Replace "{PLACEHOLDER}", as the comment beside it says.')
-            return None
-        try:
-            return read(self.raw[key])
-        except InputError as error:
-            self.fault(key, str(error))
-            return None
+    def optional(self, key: str, name: str = "") -> Quantity | None:
+        return self.quantity(key, name) if key in self else None
 
-    def quantity(self, key: str, rule: Rule, name: str, *, default: str = "") -> Quantity:
-        """The key's quantity. After a fault it is a placeholder, so that reading can go on."""
-        example = "" if default else f'"{rule.kind.example}"'
-        found = self.get(key, lambda raw: rule.read(raw, name), required=example)
-        return found or rule.default(default or "unknown", name)
+    def require(self, name: str, context: Context) -> None:
+        """A key that only some files need."""
+        if name not in self and (key := self.key(name)):
+            context.faults.add(self.path(name), missing(name, key.sample))
 
-    def optional(self, key: str, rule: Rule, name: str) -> Quantity | None:
-        return self.quantity(key, rule, name) if key in self else None
+    def check(self, context: Context) -> None:
+        """Add the faults that lie between its keys."""
 
-    def word(self, key: str, words: Sequence[str], *, required: bool = False) -> str:
-        """One of `words`, the first by default."""
+    @classmethod
+    def subplace(cls, raw: Mapping[str, Any], context: Context) -> tuple[str, ...]:
+        """What tells it from the other tables of a list."""
+        return ()
 
-        def read(raw: Any) -> str:
-            word = str(raw).strip().lower()
-            if word not in words:
-                raise InputError(f'"{raw}" is not supported. {did_you_mean(word, words)}')
-            return word
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_table(cls, raw: Any, read: Callable[[Any], Self], info: ValidationInfo) -> Self:
+        context: Context = info.context  # type: ignore[assignment]
+        if not isinstance(raw, Mapping):
+            context.fault(f"this must be a table of keys. Start it with the line [{'.'.join(context.place)}].")
+            raw = {}
+        keys = cls.model_fields
+        with context.at(*cls.subplace(raw, context)):
+            for name in (name for name in raw if name not in keys):
+                context.fault(f"unknown key. {did_you_mean(str(name), keys)}", str(name))
+            section = read({name: raw.get(name, _MISSING) for name in keys if name in raw or keys[name].is_required()})
+            section._place = ".".join(context.place)
+            if context.limits:
+                section.check(context)
+        return section
 
-        return self.get(key, read, required=f'"{words[0]}"' if required else "") or words[0]
-
-    def count(self, key: str, lowest: int, highest: int) -> int | None:
-        return self.get(key, lambda raw: whole_number(raw, lowest, highest))
-
-    def sections(self, key: str, keys: str) -> list["Section"]:
-        """The one or more tables written as `[[key]]`."""
-        tables = self.raw.get(key, [])
-        tables = [tables] if isinstance(tables, Mapping) else tables
-        if not is_list(tables) or not tables or not all(isinstance(table, Mapping) for table in tables):
-            self.fault(key, f"at least one {key} is needed. Start each with the line [[{key}]].")
-            return []
-        return [Section(table, f"{key}.{i}", self.faults, keys) for i, table in enumerate(tables, 1)]
-
-
-def is_list(raw: Any) -> bool:
-    return isinstance(raw, list | tuple)
-
-
-def pairs(raw: Any, example: str) -> Sequence[Sequence[Any]]:
-    if not raw or not all(is_list(row) and len(row) == 2 for row in raw):
-        raise InputError(f"a table must be a list of pairs. Write it like {example}.")
-    return raw
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _read_key(cls, raw: Any, read: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        context: Context = info.context  # type: ignore[assignment]
+        name = str(info.field_name)
+        with context.at(name):
+            if raw is _MISSING and (key := cls.key(name)):
+                context.fault(missing(name, key.sample))
+            elif isinstance(raw, str) and raw.strip().upper() == PLACEHOLDER:
+                context.fault(f'this is still to be filled in. Replace "{PLACEHOLDER}", as the comment beside it says.')
+            else:
+                try:
+                    return read({} if raw is _MISSING else raw)
+                except ValidationError as error:
+                    context.fault(str(error.errors()[0]["ctx"]["error"]))
+        return None
 
 
-def column_reference(raw: Any) -> str | int:
-    if isinstance(raw, str):
-        return raw
-    if isinstance(raw, Integral) and not isinstance(raw, bool):
-        return int(raw)
-    raise InputError(f"{raw!r} is not a column. Give its name in quotes, or its number counted from 1.")
+def missing(name: str, example: str) -> str:
+    return f"this key is missing. Add it, like {name} = {example}."
+
+
+def written(value: Any) -> Any:
+    """As plain data in SI units, which the schema reads back to the same value."""
+    if isinstance(value, Quantity):
+        return "unknown" if value.unknown else f"{value.value}{f' ± {value.sd}' * bool(value.sd)} {value.kind.si}"
+    if isinstance(value, Section):
+        stored = (name for name in type(value).model_fields if (key := value.key(name)) is None or key.stored)
+        return {name: written(each) for name in stored if (each := getattr(value, name)) is not None}
+    if isinstance(value, Mapping):
+        return {name: written(each) for name, each in value.items()}
+    if hasattr(value, "written"):
+        return value.written()
+    return [written(each) for each in value] if isinstance(value, list | tuple) else value

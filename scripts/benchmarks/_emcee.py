@@ -15,8 +15,8 @@ import numpy as np
 from jaxheat._conductivity.paper.field import field
 from jaxheat._conductivity.paper.marginal import marginal
 from jaxheat._conductivity.paper.region import energy, region, slacks
+from jaxheat._conductivity.paper.setting import paper_setting
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.priors import paper_setting
 
 WALKERS, POINTS, WARMUP = 32, 102, 500
 
@@ -62,7 +62,7 @@ def posterior(experiment: Experiment) -> Callable[[np.ndarray], np.ndarray]:
         setting.duration / len(middles),
         log.sizes[0].value,
         float(sample.heat_capacity(0.0, log.initial_temperature.value)),
-        log.heat_transfer.value,
+        log.surface.coefficient.value,
         setting.heating_rate,
         log.initial_temperature.value,
     )

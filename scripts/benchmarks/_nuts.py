@@ -12,10 +12,11 @@ import numpy as np
 from numpyro.infer import NUTS
 
 from benchmarks._shared import changed
+from jaxheat._conductivity.paper.prior import LOG_K_SITE
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.prepare import prepare
-from jaxheat._kernels.chains import Whitened, kernel_chains
-from jaxheat._model.posterior import FIELD_SITE
+from jaxheat._kernels.numpyro_kernel import NumPyroChains
+from jaxheat._kernels.target import Whitened
 
 CHAINS, WARMUP = (2, 1), 20  # each chain has a thread, and tunes only its step size
 LEAST_DRAWS = 96  # per chain; the worst of ten ESS from fewer would be unfairly low
@@ -30,12 +31,12 @@ def _kernel(potential: object) -> NUTS:
 def run(file: Path, posterior: np.ndarray, seconds: float) -> tuple[np.ndarray, float]:
     """Draws of k at knots 1 to n as [chain, draw, knot], and the seconds that they took after warm-up."""
     target, rng = prepare(describe(changed(file, "numerics", NUMERICS))).searched, np.random.default_rng(0)
-    points = target.unconstrain({FIELD_SITE: np.log(rng.choice(posterior, 4096))})
+    points = target.unconstrain({LOG_K_SITE: np.log(rng.choice(posterior, 4096))})
     frame = Whitened(target.model, points.mean(axis=0), np.linalg.cholesky(np.cov(points.T)), target.layout)
-    chains = kernel_chains(_kernel, frame, rng.choice(points, CHAINS), WARMUP, 1, rng)
+    chains = NumPyroChains(_kernel, target, frame, rng.choice(points, CHAINS), WARMUP, 1, rng)
     chains.advance(WARMUP)
     began, parts = time.perf_counter(), []
     while (spent := time.perf_counter() - began) < seconds or 16 * len(parts) < LEAST_DRAWS:
         parts.append(chains.advance(16)[0])
     drawn = np.concatenate(parts, axis=1)
-    return np.exp(target.constrain(np.concatenate(drawn))[FIELD_SITE]).reshape(drawn.shape), spent
+    return np.exp(target.constrain(np.concatenate(drawn))[LOG_K_SITE]).reshape(drawn.shape), spent

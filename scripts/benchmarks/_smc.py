@@ -14,11 +14,13 @@ import numpy as np
 from blackjax.mcmc import random_walk
 
 from jaxheat._conductivity.paper.distributions import IntegratedGMRF
+from jaxheat._conductivity.paper.prior import K_SITE
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._fit.prepare import prepare
 from jaxheat._kernels import traces
+from jaxheat._kernels.form import Form
 from jaxheat._kernels.threads import map_in_threads
-from jaxheat._model.posterior import FIELD_SITE_IN_K, Model
+from jaxheat._model.posterior import Model
 
 PARTICLES, MOVES, MEMORY, KEPT_SHARE, BATCH = 512, 5, 0.5, 0.5, 256
 
@@ -39,10 +41,10 @@ def _temper(model: Model, particles: jax.Array, key: jax.Array) -> jax.Array:
     """One population's estimate of the posterior mean."""
 
     def log_likelihood(k: jax.Array) -> jax.Array:
-        return jnp.nan_to_num(traces.log_terms(model, {FIELD_SITE_IN_K: k}).log_likelihood, nan=-1e300)
+        return jnp.nan_to_num(traces.log_terms(model, {K_SITE: k}).log_likelihood, nan=-1e300)
 
     def log_prior(k: jax.Array) -> jax.Array:
-        return traces.log_terms(model, {FIELD_SITE_IN_K: k}).log_prior
+        return traces.log_terms(model, {K_SITE: k}).log_prior
 
     kernel = blackjax.smc.adaptive_tempered.build_kernel(
         log_prior,
@@ -68,9 +70,10 @@ def _temper(model: Model, particles: jax.Array, key: jax.Array) -> jax.Array:
 @jax.enable_x64(True)
 def run(experiment: Experiment, populations: int) -> tuple[np.ndarray, float]:
     """Each population's mean of k at knots 1 to n, and the seconds that they took together."""
-    model = prepare(describe(experiment)).model.in_form(integrated=True, in_k=True)
+    model = prepare(describe(experiment)).target(Form(integrated=True, masked=True)).model
+    knots = model.conductivity
     first, *keys = jax.random.split(jax.random.key(0), populations + 1)
-    starts = jnp.exp(IntegratedGMRF(model.field, model.integrated_density).sample(first, (populations, PARTICLES)))
+    starts = jnp.exp(IntegratedGMRF(knots.gmrf, knots.integrated_density).sample(first, (populations, PARTICLES)))
     temper = partial(_temper.lower(model, starts[0], first).compile(), model)
     jobs = jax.block_until_ready(list(zip(starts, keys, strict=True)))
     began = time.perf_counter()

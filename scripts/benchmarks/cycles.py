@@ -4,12 +4,13 @@ import time
 
 import jax
 import numpy as np
-from kernels import nuts_as_in_fit
 
 import jaxheat
 from benchmarks._shared import EXAMPLES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.prepare import prepare
+from jaxheat._kernels.kernel import Start
+from jaxheat._kernels.nuts import Nuts
 
 GEL = EXAMPLES / "gel-cycles" / "experiment.toml"
 ESS, NUTS_WARMUP, NUTS_SECONDS = 10_000, 80, 60
@@ -32,13 +33,15 @@ def compare_with_nuts(experiment: jaxheat.Experiment, repeats: int) -> float:
         speeds.append(worst_ess(result.posterior["conductivity"].values) / seconds)
         print(f"fit, seed {seed}: {seconds:.1f} s, {speeds[-1]:.0f} ESS/s", flush=True)
     with jax.enable_x64(True):
-        target, chains, *_ = nuts_as_in_fit(prepare(describe(experiment)), np.random.default_rng(0), NUTS_WARMUP)
+        nuts, rng = Nuts(), np.random.default_rng(0)
+        nuts.warmup = NUTS_WARMUP
+        chains = nuts.start(prepare(describe(experiment)), Start(rng, rng))
         chains.advance(NUTS_WARMUP)
         began, parts = time.perf_counter(), []
         while (seconds := time.perf_counter() - began) < NUTS_SECONDS:
             parts.append(chains.advance(8)[0])
         points = np.concatenate(parts, axis=1)
-        k = target.constrain(points.reshape(-1, points.shape[-1]))["conductivity"]
+        k = chains.target.constrain(points.reshape(-1, points.shape[-1]))["conductivity"]
     theirs = worst_ess(k.reshape(*points.shape[:2], -1)) / seconds
     ratio = float(np.median(speeds) / theirs)
     print(f"NUTS: {len(k)} draws, {theirs:.1f} ESS/s. Ratio: {ratio:.0f} (target: at least {LEAST_RATIO})")

@@ -11,8 +11,9 @@ import jaxheat
 from benchmarks import _emcee, _nuts, _smc
 from benchmarks._shared import CASES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit import samplers
 from jaxheat._fit.prepare import prepare
+from jaxheat._kernels import kernel_named
+from jaxheat._kernels.kernel import Start
 from jaxheat._kernels.threads import one_blas_thread
 
 ESS, EMCEE_STEPS, NUTS_SECONDS, POPULATIONS, TWALK_DRAWS = 20_000, 3000, 15, 32, 64
@@ -69,8 +70,9 @@ def compare(file: Path, repeats: int) -> bool:
 @one_blas_thread()
 def solves_per_step(experiment: jaxheat.Experiment, repeats: int) -> float:
     """One chain's step of the t-walk with exchange, over one point of a full batch. Both use every core."""
-    target, chains, warmup = samplers.start_twalk(prepare(describe(experiment)), np.random.default_rng(0), 10**9)
-    points, costs = np.concatenate(chains.advance(warmup)[0]), []
+    rng = np.random.default_rng(0)
+    chains = kernel_named("twalk").start(prepare(describe(experiment)), Start(rng, rng))
+    target, points, costs = chains.target, np.concatenate(chains.advance(chains.warmup)[0]), []
     points = np.resize(points, (128 * target.batch, points.shape[1]))
     target.log_density(points[:1])
     for _ in range(repeats):

@@ -14,8 +14,8 @@ import jaxheat
 from benchmarks import _emcee
 from benchmarks._shared import CASES, changed
 from jaxheat._conductivity.paper.field import field
+from jaxheat._conductivity.paper.setting import paper_setting
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.priors import paper_setting
 
 PIECES, MOST_Z = 50, 4.5
 WALKERS, SWEEPS, STEPS_PER_SWEEP = 16, 60, 500

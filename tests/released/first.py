@@ -4,7 +4,6 @@ It runs in an empty folder.
 """
 
 import json
-import shutil
 from pathlib import Path
 
 import jax
@@ -12,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pandas
 from matplotlib import pyplot
 from numpyro.infer import MCMC, Predictive
 
@@ -111,9 +111,9 @@ command("demo --example 1 --out demo --no-report")
 command("simulate plan.toml --out log.csv --run 1 --noise --seed 1")
 command(f"inspect log.csv --csv {READING}")
 command(f"init new --from log.csv {READING}")
-shutil.copy(Path(__file__).parents[1] / "data" / "layouts" / "opendocument.ods", "book.ods")
-command("inspect book.ods --sheet 1")
-command("init book --from book.ods --sheet 1")
+pandas.DataFrame(log).to_excel("book.xlsx", index=False)
+command("inspect book.xlsx --sheet 1")
+command("init book --from book.xlsx --sheet 1")
 command(f"fit plan.toml --data log.csv --out auto --kernel auto --check-gradients {SAMPLING}")
 for name in ("twalk", "nuts"):
     command(f"fit plan.toml --data log.csv --out {name} --kernel {name} --max-steps 400 --no-report", (1,))

@@ -7,15 +7,12 @@ import jax.numpy as jnp
 from numpyro.distributions import Distribution, constraints
 
 from jaxheat._conductivity.paper.curve import Curve
-from jaxheat._conductivity.paper.field import Field, field
+from jaxheat._conductivity.paper.field import Field
 from jaxheat._conductivity.paper.marginal import LEAST_ENERGY
 from jaxheat._conductivity.paper.region import contains
 from jaxheat._conductivity.paper.sampler import draw
+from jaxheat._conductivity.paper.setting import SIGMA2_RATE
 from jaxheat._conductivity.paper.support import Admissible
-from jaxheat._core.errors import InputError
-from jaxheat._core.precision import require_float64
-from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.priors import SIGMA2_RATE, paper_setting
 
 
 class _OnQ(Distribution):
@@ -56,28 +53,15 @@ def _draws(built: Field, key: jax.Array, sigma2: jax.Array) -> jax.Array:
     return q.u0 + jax.lax.map(lambda pair: draw(sampler, *pair), each).reshape(*sigma2.shape, q.pieces)
 
 
-class TruncatedGMRF(_OnQ):
-    """The paper's prior for u = ln k at knots 1 to n:
-
-        p(u | σ2) = N(u; μ, σ2² A⁻¹) · 1_Q(u) / Z0(σ2)
-
-    `sigma2` is the paper's σ₂, a scale and not a variance. `experiment` must have `prior = "paper"`, and
-    fixes μ, A and Q. `log_prob` is −∞ outside Q and takes Z0 from a table. `sample` draws exactly,
-    except at some values of σ2 with far more than 20 `pieces`.
-    """
+class GivenSigma2(_OnQ):
+    """p(u | σ2) = N(u; μ, σ2² A⁻¹) · 1_Q(u) / Z0(σ2)."""
 
     arg_constraints = {"sigma2": constraints.positive}  # noqa: RUF012
     pytree_data_fields = ("sigma2",)
 
-    def __init__(self, sigma2: jax.typing.ArrayLike, experiment: Experiment | Field) -> None:
-        require_float64("jaxheat.TruncatedGMRF")
-        if not isinstance(experiment, Field):
-            description = describe(experiment)
-            if description.conductivity.prior != "paper":
-                raise InputError(f'{description.source}: conductivity.prior: TruncatedGMRF needs "paper". Set it.')
-            experiment = field(paper_setting(description))
+    def __init__(self, sigma2: jax.typing.ArrayLike, built: Field) -> None:
         self.sigma2 = jnp.asarray(sigma2, dtype=float)
-        super().__init__(experiment, self.sigma2.shape)
+        super().__init__(built, self.sigma2.shape)
 
     @property
     def log_z0(self) -> jax.Array:
@@ -92,7 +76,7 @@ class TruncatedGMRF(_OnQ):
 
 
 class IntegratedGMRF(_OnQ):
-    """`TruncatedGMRF` with σ2 integrated out over its hyperprior."""
+    """`GivenSigma2` with σ2 integrated out over its hyperprior."""
 
     pytree_data_fields = ("_log_density",)
 

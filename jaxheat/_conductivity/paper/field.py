@@ -13,7 +13,7 @@ from jaxheat._cache.decorators import compiled, remembered
 from jaxheat._conductivity.paper.curve import Curve
 from jaxheat._conductivity.paper.region import region
 from jaxheat._conductivity.paper.sampler import MOST_PROPOSALS, Sampler, log_masses, sampler, weigh
-from jaxheat._experiment.priors import PaperSetting
+from jaxheat._conductivity.paper.setting import PaperSetting
 
 _LOG_S = np.linspace(np.log(1e-4), np.log(60.0), 28)
 _BLOCK, _MOST_BLOCKS = 4096, 48

@@ -13,7 +13,7 @@ from jaxheat._cache.decorators import remembered
 from jaxheat._conductivity.paper.curve import Curve
 from jaxheat._conductivity.paper.field import field
 from jaxheat._conductivity.paper.region import energy
-from jaxheat._experiment.priors import SIGMA2_RATE, PaperSetting
+from jaxheat._conductivity.paper.setting import SIGMA2_RATE, PaperSetting
 
 # The density is infinite at the mode. Below this excess, rounding would turn that point into a trap.
 LEAST_ENERGY = 1e-13

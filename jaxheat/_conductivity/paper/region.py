@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._experiment.priors import PaperSetting
+from jaxheat._conductivity.paper.setting import PaperSetting
 
 _NEWTON_STEPS = 8
 

@@ -27,6 +27,10 @@ class Stock(NamedTuple):
 class StockedExchange(NamedTuple):
     field: Field
 
+    @property
+    def site(self) -> str:
+        return "sigma2"
+
     def empty(self, chains: int) -> Any:
         shape = (chains, len(self.field.sampler.cells.rungs))
         return Stock(*jax.device_put((np.zeros((*shape, _STOCK, 2)), np.full(shape, _STOCK))))

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxheat._core.quantity import Quantity
 from jaxheat._fit.report.variance_shares import FEWEST_DRAWS, joint_share
 from jaxheat._report.names import unknown_name
 from jaxheat._report.page import Gallery, Section
@@ -56,15 +55,19 @@ def budget(view: View) -> Section:
     )
 
 
-def _inputs(view: View) -> tuple[list[Unknown], list[list[tuple[np.ndarray, Quantity]]]]:
-    """What could be measured, each with its terms' draws in SI units. An inferred heating is one curve of several."""
+def _inputs(view: View) -> tuple[list[Unknown], list[list[np.ndarray]]]:
+    """What could be measured, each with its terms' prior scores. An inferred heating is one curve of several."""
     inputs: dict[str, Unknown] = {}
-    terms: dict[str, list[tuple[np.ndarray, Quantity]]] = {}
+    terms: dict[str, list[np.ndarray]] = {}
     for each in view.parameters:
-        if each.quantity:
+        if each.quantity and (prior := each.quantity.prior) is not None:
             name = "heating_factor" if each.name.startswith("heating_factor.") else each.name
             inputs.setdefault(name, each._replace(name=name, label=label(name)))
-            terms.setdefault(name, []).append((view.tree["posterior"].data_vars[each.name].values, each.quantity))
+            draws, bound = (
+                view.tree["posterior"].data_vars[each.name].values,
+                view.description.bound(each.name, view.means),
+            )
+            terms.setdefault(name, []).append(prior.score(draws, bound))
     return list(inputs.values()), list(terms.values())
 
 

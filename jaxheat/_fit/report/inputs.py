@@ -3,8 +3,8 @@
 import json
 
 from jaxheat._description.sample import Sample
-from jaxheat._fit.report.diagnostics import arviz
 from jaxheat._report.page import Block, Section
+from jaxheat._results.diagnostics import arviz
 from jaxheat._results.labels import CELSIUS, as_stated, label
 from jaxheat._results.tables import Table
 from jaxheat._results.view import View
@@ -15,7 +15,8 @@ _MOST_QUANTITIES = 200  # a typed table can have thousands of points
 
 def inputs(view: View) -> Section:
     description = view.description
-    named = {"k at atmospheric pressure": description.conductivity.atmospheric}
+    k = description.prior.scalars(description).get("k")
+    named = {"k at atmospheric pressure": k} if k else {}
     named |= {label(name): each for name, each in description.quantities().items()}
     stated = [[name, as_stated(each)] for name, each in named.items()]
     blocks: list[Block] = [
@@ -30,9 +31,9 @@ def inputs(view: View) -> Section:
 
 def _model(view: View) -> Table:
     description = view.description
-    sample, conductivity, numerics = description.sample, description.conductivity, description.numerics
-    sizes = {"modes" if numerics.method == "modal" else "points": numerics.size, "steps": numerics.steps}
-    surfaces = ["heat transfer coefficient" if run.heat_transfer else "perfect contact" for run in description.runs]
+    sample, conductivity, solver = description.sample, description.conductivity, description.solver
+    sizes = {solver.size_key: solver.size, "steps": solver.steps}
+    pieces = f", {conductivity.pieces} pieces" * bool(description.prior.default_pieces and len(view.entries) > 1)
     rows = [
         ["Shape", sample.shape + ", infinitely long" * (sample.shape == "cylinder" and not sample.is_finite)],
         ["Wall", "one layer, in perfect contact" if description.wall else "none"],
@@ -40,10 +41,10 @@ def _model(view: View) -> Table:
         *_composition(sample),
         *[["Compression heating", _heating(sample)]] * description.pressure_varies,
         ["Shrinks under pressure", "no" if sample.is_constant else sample.shrinks or "no"],
-        ["Surface", " or ".join(dict.fromkeys(surfaces))],
+        ["Surface", " or ".join(dict.fromkeys(run.surface.words for run in description.runs))],
         ["k varies with temperature", "yes" if conductivity.follows_temperature else "no"],
-        ["Prior on k", conductivity.prior + f", {conductivity.pieces} pieces" * (len(view.entries) > 1)],
-        ["Solver", ", ".join([numerics.method, *(f"{count} {words}" for words, count in sizes.items() if count)])],
+        ["Prior on k", description.prior.name + pieces],
+        ["Solver", ", ".join([solver.name, *(f"{count} {words}" for words, count in sizes.items() if count)])],
         *([f"Probe #{number}", sensor.name] for number, sensor in enumerate(description.sensors, 1)),
     ]
     return Table("Model", ["Item", "Setting"], rows, 2)

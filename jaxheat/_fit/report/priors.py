@@ -1,24 +1,22 @@
 """Each unknown's prior, against its posterior."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 from scipy import stats
 
-from jaxheat._experiment.priors import SIGMA2_RATE
 from jaxheat._report.names import unknown_name
 from jaxheat._report.style import BLUE, GREY, label_axes
 from jaxheat._results.view import Unknown, View
 
+_SCORES = np.linspace(-6, 6, 4001)
 _ZOOM = 8  # a prior this many times wider would squeeze the posterior out of sight
 
 
 def prior_interval(view: View, unknown: Unknown) -> np.ndarray | None:
     """The prior's central 95 %, in display units, if the result tells."""
-    if (prior := _analytic(view, unknown)) is not None:
-        return prior.ppf([0.025, 0.975])
+    if (ends := _quantiles(view, unknown, stats.norm.ppf([0.025, 0.975]))) is not None:
+        return ends
     return None if unknown.prior_draws is None else np.quantile(unknown.prior_draws, [0.025, 0.975])
 
 
@@ -43,9 +41,10 @@ def plot_parameter(view: View, unknown: Unknown, ax: Axes) -> None:
         limits = limits if zoomed else both
         limits = limits + np.array([-0.1, 0.1]) * np.ptp(limits)
         name = "prior (mostly off the plot)" if zoomed else "prior"
-        if (prior := _analytic(view, unknown)) is not None:
-            x = back(np.linspace(limits[0], limits[1], 200))
-            ax.plot(x, prior.pdf(x) * (x if logarithmic else 1), color=GREY, linestyle="--", label=name, zorder=3)
+        if (quantiles := _quantiles(view, unknown, _SCORES)) is not None:
+            x = np.linspace(limits[0], limits[1], 200)
+            below = np.interp(back(x), quantiles, stats.norm.cdf(_SCORES))
+            ax.plot(back(x), np.gradient(below, x), color=GREY, linestyle="--", label=name, zorder=3)
         elif (sample := unknown.prior_draws) is not None:
             counts, edges = np.histogram(forward(sample[sample > 0] if logarithmic else sample), 25, tuple(limits))
             density = counts / (sample.size * np.diff(edges))
@@ -58,23 +57,8 @@ def plot_parameter(view: View, unknown: Unknown, ax: Axes) -> None:
     ax.xaxis.set_major_locator(LogLocator(numticks=5) if logarithmic else MaxNLocator(4))
 
 
-def _analytic(view: View, unknown: Unknown) -> Any:
-    """The prior as a SciPy distribution in display units, or None."""
-    quantity, unit = unknown.quantity, unknown.unit
-    if quantity is None:
-        return stats.expon(scale=1 / SIGMA2_RATE) if unknown.name == "sigma2" else None
-    loc, scale = unit.show(quantity.loc), quantity.scale * unit.factor
-    if quantity.family == "normal":
-        return stats.norm(loc, scale)
-    if quantity.family == "lognormal":
-        return stats.lognorm(quantity.scale, unit.show(quantity.least), np.exp(quantity.loc) * unit.factor)
-    # A position's bound moves with an inferred size, so it is drawn at that size's posterior mean.
-    description, inferred = view.description, view.summary["parameters"]
-    central = description.central_values()
-    bounds = description.sizes_around(quantity.name)
-    surface = unit.show(min((inferred.get(name, {}).get("mean") or central[name]) * half for name, half in bounds))
-    if quantity.family == "uniform":
-        return stats.uniform(0, surface)
-    if quantity.family == "truncated-normal":
-        return stats.truncnorm(-loc / scale, (surface - loc) / scale, loc, scale)
-    return None
+def _quantiles(view: View, unknown: Unknown, scores: np.ndarray) -> np.ndarray | None:
+    """In display units. A position's bound is taken at the posterior mean of an inferred size."""
+    if unknown.quantity is None or (prior := unknown.quantity.prior) is None:
+        return None
+    return unknown.unit.show(prior.quantile(scores, view.description.bound(unknown.quantity.name, view.means)))

@@ -5,16 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from jaxheat._fit.report import chains, curves, predictive, priors, verdict
+from jaxheat._checks import of_report
+from jaxheat._fit.report import chains, curves, predictive, priors
 from jaxheat._fit.report.budget import budget
 from jaxheat._fit.report.conductivity import plot_conductivity, plot_prior_band, plot_single_conductivity
-from jaxheat._fit.report.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
 from jaxheat._fit.report.heating import heating
 from jaxheat._fit.report.inputs import inputs
+from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, Section, render
 from jaxheat._report.panels import Panel
 from jaxheat._report.sample import sample_section
 from jaxheat._results import text
+from jaxheat._results.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
+from jaxheat._results.residuals import FEW_REPLICATES, STATISTICS, ResidualCheck, check_residuals
 from jaxheat._results.tables import Table, conductivity_table
 from jaxheat._results.view import Unknown, View
 
@@ -24,9 +27,9 @@ _TRACED, _SLOWEST, _PAIRS = 6, 3, 6
 @jax_left_unloaded()
 def fit_report(view: View) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the result's folder."""
-    diagnostics, checks = diagnose(view.unknowns), list(predictive.checks(view))
+    diagnostics, checks = diagnose(view.unknowns), list(check_residuals(view))
     sections = [
-        _answer(view, verdict.warnings(view, diagnostics, checks)),
+        _answer(view, notices(of_report(view, diagnostics, checks))),
         sample_section(view.description, view.means),
         budget(view),
         *heating(view),
@@ -45,7 +48,7 @@ def _answer(view: View, warnings: Sequence[Notice]) -> Section:
     mean, _, interval = text.cells(top)
     place = f" at the highest pressure, {top['pressure_MPa']:.4g} MPa" if len(entries) > 1 else ""
     spread = "as stated" if interval == "exact" and not view.free_entries else f"with a 95 % interval of {interval}"
-    judged = verdict.verdict(warnings)
+    judged = _verdict(warnings)
     panel = Panel(partial(plot_conductivity, view), "k over pressure, with its 95 % band", 2.1, 4.2, zoom=1.8)
     caption = "The posterior mean of k, with its 95 % interval" + (
         " at each pressure." if len(entries) > 1 else ". One k was fitted, and is listed at the mean pressure."
@@ -67,6 +70,15 @@ def _answer(view: View, warnings: Sequence[Notice]) -> Section:
             *filter(None, [text.exactness(view.summary), text.averaging(view.summary), caveat]),
         ],
     )
+
+
+def _verdict(warned: Sequence[Notice]) -> Notice:
+    if not warned:
+        return Notice("good", "The fit converged, and no check raised a warning", [])
+    reasons = " ".join(f"{each.heading}." for each in warned) + " The warnings below say what to do."
+    if any(each.level == "bad" for each in warned):
+        return Notice("bad", "Do not rely on these numbers", [reasons])
+    return Notice("caution", "The fit converged, but read the warnings first", [reasons])
 
 
 def _fit(view: View) -> Section:
@@ -102,13 +114,13 @@ def _fit(view: View) -> Section:
     )
 
 
-def _predictive(checks: Sequence[predictive.Check]) -> Section:
+def _predictive(checks: Sequence[ResidualCheck]) -> Section:
     checked = [check for check in checks if check.replicated is not None]
     rows = [[f"{c.probe.run}: {c.probe.name}", c.outcome, *(_number(x, "#.2g") for x in c.observed)] for c in checks]
     blocks: list[Block] = [
         "Size is the root mean square of a probe's residuals. Roughness is 1 for independent noise, and near 0 for a "
         "smooth drift.",
-        Table("Observed residuals", ["Run: probe", "Outcome", *predictive.STATISTICS], rows, 2),
+        Table("Observed residuals", ["Run: probe", "Outcome", *STATISTICS], rows, 2),
     ]
     if not checked:
         outcome = (
@@ -126,11 +138,11 @@ def _predictive(checks: Sequence[predictive.Check]) -> Section:
         if failed
         else "No probe's real residuals are clearly larger, spikier or smoother."
     )
-    if fewest < predictive.FEW_REPLICATES:
+    if fewest < FEW_REPLICATES:
         outcome += f" With only {fewest} replicates, just a gross difference shows."
     panels = [
         Panel(partial(predictive.plot_check, checked, index), name, 0.5 + 0.16 * len(checked))
-        for index, name in enumerate(predictive.STATISTICS)
+        for index, name in enumerate(STATISTICS)
     ]
     caption = "Each probe's residuals, against the whole range of its replicates."
     return Section("Posterior predictive check", [outcome, *blocks, Gallery("predictive", caption, panels)])
@@ -219,6 +231,8 @@ def _number(value: float, form: str) -> str:
 
 def _interval(low: float, high: float) -> str:
     """To two figures of its width, and of a small positive end."""
+    if not 1e-5 < max(abs(low), abs(high)) < 1e7:
+        return f"{low:.2g} to {high:.2g}"
     places = 1 - int(np.floor(np.log10(high - low))) if high > low else 3
     ends = [(low, max(places, 1 - int(np.floor(np.log10(low)))) if low > 0 else places), (high, places)]
     return " to ".join(f"{end:.{max(decimals, 0)}f}" for end, decimals in ends)

@@ -1,0 +1,46 @@
+"""What a check gives. To add one, subclass `Check` in a file of its own, and list it in `CHECKS`."""
+
+from collections.abc import Iterable, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from jaxheat._description.description import Description
+from jaxheat._experiment.process import Process
+from jaxheat._results.diagnostics import Diagnostic
+from jaxheat._results.predicted import Predicted
+from jaxheat._results.residuals import ResidualCheck
+from jaxheat._results.sampled import Sampled
+from jaxheat._results.view import View
+
+
+class Check:
+    """One kind of warning. Each method gives its messages at one moment, with the cause and the remedy."""
+
+    code: ClassVar[str]
+    heading: ClassVar[str]  # in reports
+    grave: ClassVar[bool] = False  # the numbers must not be relied on
+
+    def of_experiment(self, description: Description) -> Iterable[str]:
+        """What the runs alone show. A fit and a design both ask."""
+        return ()
+
+    def of_fit(self, description: Description, sampled: Sampled) -> Iterable[str]:
+        return self.of_experiment(description)
+
+    def of_design(self, description: Description, spread: np.ndarray, prior_spread: np.ndarray) -> Iterable[str]:
+        """The spreads are of ln k, at each entry."""
+        return self.of_experiment(description)
+
+    def of_stored(self, view: View) -> Iterable[str]:
+        """What a result's draws show at a glance, whatever its summary says."""
+        return ()
+
+    def of_report(
+        self, view: View, diagnostics: Sequence[Diagnostic], residuals: Sequence[ResidualCheck]
+    ) -> Iterable[str]:
+        """What a report's closer look shows."""
+        return self.of_stored(view)
+
+    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterable[str]:
+        return ()

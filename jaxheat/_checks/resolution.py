@@ -1,0 +1,35 @@
+"""The solver's own error is too large."""
+
+from collections.abc import Iterator
+
+from jaxheat._checks.check import Check
+from jaxheat._description.description import Description
+from jaxheat._description.solver import ACCURACY
+from jaxheat._experiment.process import Process
+from jaxheat._results.predicted import Predicted
+from jaxheat._results.sampled import Sampled
+from jaxheat._results.view import View
+
+_MOST_IN_PROCESS = 0.01
+
+
+class Resolution(Check):
+    code, heading = "resolution", "The solver is too coarse"
+
+    def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
+        return too_coarse(sampled.numerical_error)
+
+    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
+        if (error := max(each.numerical_error for each in found.histories)) > _MOST_IN_PROCESS:
+            yield (
+                f"The solver's own error is about {100 * error:.2g} % of the F value or of the temperature span. "
+                "Raise or remove what [numerics] states; if it states nothing, give `modes` and `steps`."
+            )
+
+
+def too_coarse(error: float) -> Iterator[str]:
+    if error > ACCURACY:
+        yield (
+            f"The solver's own error is about {error:.1e} of the temperature span, where 1e-4 is the aim. "
+            "Raise or remove what [numerics] states; if it states nothing, give more `modes` and `steps`."
+        )

@@ -1,0 +1,61 @@
+"""Readings that were left out as faulty, and gaps in a drive."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxheat._checks.check import Check
+from jaxheat._description.description import Description, Run
+from jaxheat._description.drive import Drive
+from jaxheat._results.sampled import Sampled
+
+_DROPOUT_ROWS, _DROPOUT_SHARE = 5, 0.01  # of the run; a dropout exceeds both
+_NAMED_TIMES = 5
+
+
+class SuspectReadings(Check):
+    code, heading = "suspect_readings", "Some readings are suspect"
+
+    def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
+        for number, run in enumerate(description.runs, 1):
+            for sensor, spikes in zip(description.sensors, () if run.spikes is None else run.spikes.T, strict=False):
+                yield from _spikes(f'"{sensor.name}" in run {number}', run.times[spikes])
+            for key, drive in run.drives.items():
+                if drive.logged:
+                    place = f"`{key}` column of run {number}"
+                    yield from _spikes(f"the {place}", drive.logged.times[drive.logged.spikes])
+                    yield from _dropout(place, run, drive)
+
+
+def _spikes(place: str, times: np.ndarray) -> Iterator[str]:
+    if len(times):
+        listed = ", ".join(f"{time:g}" for time in times[:_NAMED_TIMES]) + " s"
+        listed += f" and on to {times[-1]:g} s" * (len(times) > _NAMED_TIMES)
+        yield (
+            f"The readings of {place} jump away and back at {listed}, as after interference or a loose contact. "
+            f"{'That one was' if len(times) == 1 else f'Those {len(times)} were'} left out of the fit. Check the "
+            "wiring, and look at the log there: if the jump was real, describe what caused it."
+        )
+
+
+def _dropout(place: str, run: Run, drive: Drive) -> Iterator[str]:
+    """A probe's missing readings are only left out, but a driving column's have to be made up."""
+    assert drive.logged is not None
+    rows = drive.logged.times - drive.logged.ahead
+    edges = np.concatenate([[0], rows[~np.isnan(drive.logged.readings)].clip(0, run.duration), [run.duration]])
+    gaps = np.diff(edges)
+    long = gaps > max((_DROPOUT_ROWS + 1.5) * np.median(np.diff(rows)), _DROPOUT_SHARE * run.duration)
+    # Where the whole logger paused, a column that came back unchanged was most likely steady.
+    paused = np.searchsorted(run.times, edges[1:]) == np.searchsorted(run.times, edges[:-1], "right")
+    steady = np.abs(np.diff(drive.at(edges))) <= 0.02 * np.ptp(drive.values) + 0.3
+    # Even a short gap hides when the column turned, if it does not go on as it went before and after.
+    row, changes = np.median(np.diff(rows)), np.diff(drive.at(edges))
+    beside = (drive.at(edges[:-1]) - drive.at(edges[:-1] - row), drive.at(edges[1:] + row) - drive.at(edges[1:]))
+    surprise = np.max([np.abs(changes - each * gaps / row) for each in beside], axis=0)
+    turned = (gaps > 2.5 * row) & (np.minimum(surprise, np.abs(changes)) > 0.2 * np.ptp(drive.values) + 0.5)
+    if (doubtful := gaps * (turned | (long & ~(paused & steady)))).any():
+        first, last = edges[doubtful.argmax() :][:2]
+        yield (
+            f"The {place} has no readings between {first:g} s and {last:g} s, and was bridged with a straight line. "
+            "If it did anything else there, k is wrong. Fill the gap, or end the run before it with `ignore_after`."
+        )

@@ -1,0 +1,14 @@
+"""Names for arrays that may be NumPy's or JAX's. Naming them does not load JAX."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeAlias, Union
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import jax
+
+Array: TypeAlias = Union[np.ndarray, "jax.Array"]
+Number: TypeAlias = Union[float, np.ndarray, "jax.Array"]  # one value, or a batch of them
+Values: TypeAlias = Mapping[str, Number]  # of the model's quantities, by name and in SI units
+Draws: TypeAlias = Mapping[str, np.ndarray]  # likewise, with leading axes of chains or draws

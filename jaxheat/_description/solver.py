@@ -1,0 +1,57 @@
+"""What a way of solving in space must give. The kinds are in `_solvers`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from jaxheat._description.sample import Sample
+
+if TYPE_CHECKING:
+    from jaxheat._description.description import Description
+    from jaxheat._physics.plan import Space
+
+ACCURACY = 1e-4  # the aim: of the run's temperature span, at every reading
+
+
+@dataclass(frozen=True)
+class Solver(ABC):
+    """One *size*, such as the number of modes, sets its whole resolution in space. `axes` counts the body's."""
+
+    size: int | None = None  # as `[numerics]` states them
+    steps: int | None = None
+
+    name: ClassVar[str]  # as `method`
+    size_key: ClassVar[str]
+
+    def refusal(self, sample: Sample) -> str:
+        """Why it cannot solve this body, with the remedy, or nothing."""
+        return ""
+
+    @abstractmethod
+    def space(self, description: "Description", size: int, padded: int) -> "Space":
+        """The discretised body, with room for the size `padded`."""
+
+    @abstractmethod
+    def sizes(self, axes: int, many_probes: bool = False) -> Sequence[int]:
+        """Those to try, in rising order. A solve with `many_probes` is dearer."""
+
+    @abstractmethod
+    def rough_size(self, axes: int) -> int:
+        """Good enough to find where the posterior lies."""
+
+    @abstractmethod
+    def finer(self, size: int) -> tuple[int, float]:
+        """A size to compare with, and the factor from the difference between the two to the error."""
+
+    def padded(self, description: "Description", size: int) -> int:
+        """The room to leave in a fit, so that similar experiments reuse its compiled code."""
+        return size
+
+    def padded_trial(self, axes: int, size: int, steps: int) -> tuple[int, int]:
+        """Likewise for a trial's size and steps."""
+        return size, 1 << steps.bit_length()
+
+    def affordable_error(self, axes: int) -> float | None:
+        """In kelvin, for synthetic data. None if it can afford no more than the usual accuracy."""
+        return None

@@ -1,0 +1,60 @@
+"""The sample that a spec describes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxheat._core.errors import Faults
+from jaxheat._core.quantity import Quantity, stated
+from jaxheat._core.scalar_priors import LogNormal, Normal
+from jaxheat._core.units import ATMOSPHERE, DENSITY, NUMBER, SPECIFIC_HEAT
+from jaxheat._description import composition
+from jaxheat._description.sample import HeatingFactor, Property, Sample
+from jaxheat._spec import rules, schema, validate
+from jaxheat._spec.syntax import Table
+
+
+def sample_of(spec: schema.Spec, reference: float, faults: Faults) -> Sample:
+    keys = spec.sample
+    found: dict[str, Any] = {key: table(key, getattr(keys, key)) for key in schema.PROPERTIES if key in keys}
+    if keys.composition:
+        if not composition.COLDEST <= reference <= composition.HOTTEST:
+            faults.add(
+                "sample.composition",
+                f"its correlations hold from -40 to 150 °C, and `at_temperature` is {reference - 273.15:.0f} °C. "
+                "Check that unit, or state `density` and `specific_heat`.",
+            )
+        within = float(np.clip(reference, composition.COLDEST, composition.HOTTEST))
+        found |= {each.name: table(each.name, each) for each in from_composition(keys.composition.percent, within)}
+        found["composition"] = keys.composition.percent
+    return Sample(keys.shape, validate.axes(spec), keys.material, keys.shrinks, reference, **found)
+
+
+def from_composition(shares: composition.Composition, reference: float, supercooled: bool = True) -> list[Quantity]:
+    estimates = composition.properties(shares, reference, supercooled)
+    return [
+        replace(stated(name, kind, *estimate, LogNormal), defaulted=True)
+        for name, kind, estimate in zip(schema.CAPACITY, (DENSITY, SPECIFIC_HEAT), estimates, strict=True)
+    ]
+
+
+def table(name: str, value: Quantity | Table) -> Property:
+    if isinstance(value, Quantity):
+        return Property(name, np.array([ATMOSPHERE]), (replace(value, name=name),))
+    numbered = len(value.entries) > 1
+    entries = (replace(each, name=name + f".{number}" * numbered) for number, each in enumerate(value.entries, 1))
+    return Property(name, value.places, tuple(entries))
+
+
+def with_heating_factor(sample: Sample, highest: float) -> Sample:
+    """For runs whose pressure changes, up to `highest`. A water-like food's heating is inferred unless it is stated."""
+    heating = sample.compression_heating
+    unknown = heating is not None and len(heating.entries) == 1 and heating.entries[0].unknown
+    if sample.material != "water-like" or sample.expansion or (heating and not unknown):
+        return sample
+    terms = (
+        Quantity(f"heating_factor.{degree}", NUMBER, 0.0, prior=Normal(0.0, scale), unknown=True, defaulted=not unknown)
+        for degree, scale in enumerate(rules.HEATING_FACTOR_SCALES)
+    )
+    return replace(sample, compression_heating=None, heating_factor=HeatingFactor(tuple(terms), highest))

@@ -1,0 +1,108 @@
+"""An experiment as a result stores it: its document, its logs' columns, and its priors as numbers.
+
+Reading one back applies no limit, no check and no default prior of today's, so none can spoil an old result.
+"""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxheat._core.errors import Faults
+from jaxheat._core.quantity import Quantity, map_quantities
+from jaxheat._core.scalar_priors import FAMILIES
+from jaxheat._data.log import StoredLog
+from jaxheat._description.description import Description, Run
+from jaxheat._description.drive import Logged
+from jaxheat._description.long_logs import with_sampled_priors
+from jaxheat._experiment import format_1
+from jaxheat._experiment.build import build
+from jaxheat._spec.validate import validate
+
+Columns = dict[str, np.ndarray]  # by heading
+Priors = Mapping[str, Mapping[str, Any]]
+
+
+def to_document(description: Description) -> dict[str, Any]:
+    """Plain data that JSON can hold. Columns are numbered, and second loggers named, as in `logs`."""
+    document, conductivity = copy.deepcopy(dict(description.document)), description.conductivity
+    document.pop("inactivation", None)  # only a prediction uses it
+    document["conductivity"] |= {"at_temperature": f"{conductivity.at_temperature} K"}
+    document["conductivity"] |= {"pieces": conductivity.pieces} if conductivity.pieces else {}
+    for number, sensor in enumerate(document["sensor"], 2):
+        sensor["column"] = number
+    for keys, run in zip(document["run"], description.runs, strict=True):
+        keys["time"], widths = 1, {"log": 1 + len(description.sensors)}
+        for name, logged in _logged(run).items():
+            key = _log_key(logged)
+            keys[name]["column"] = widths[key] = widths.get(key, 1) + 1
+            keys[name] |= {} if key == "log" else {"log": key, "time": 1}
+    return document
+
+
+def logs(run: Run) -> dict[str, Columns]:
+    """The run's own `log`, and any second logger's."""
+    assert run.readings is not None
+    found = {"log": {"time [s]": run.times}}
+    found["log"] |= {f"sensor.{number} [K]": column for number, column in enumerate(run.readings.T, 1)}
+    for logged in _logged(run).values():
+        columns = found.setdefault(_log_key(logged), {"time [s]": logged.times})
+        columns[f"{logged.name} [{logged.offset.kind.si}]"] = logged.readings
+    return found
+
+
+def to_priors(description: Description) -> Priors:
+    """Those that a fit samples under, by the quantity's name."""
+    families = {family: name for name, family in FAMILIES.items()}
+    return {
+        name: {"value": each.value, "sd": each.sd, "family": families[type(each.prior)], **each.prior._asdict()}
+        for name, each in with_sampled_priors(description).scalars().items()
+        if each.prior is not None
+    }
+
+
+def from_stored(
+    document: dict[str, Any],
+    stored_logs: Sequence[Mapping[str, Columns]],
+    priors: Priors | None,
+    left_out: Callable[[int], np.ndarray | None],
+) -> Description:
+    """`priors` is None for a result from before they were stored. `left_out` gives what a run's fit skipped."""
+    for run, columns in zip(document["run"], stored_logs, strict=True):
+        own = {key: StoredLog(each) for key, each in columns.items()}
+        run["log"] = own["log"]
+        for drive in (run["outside"], run["pressure"]):
+            if isinstance(drive, dict) and "log" in drive:
+                drive["log"] = own[drive["log"]]
+    description = build(validate(document, StoredLog.source, limits=False), Path(), Faults(StoredLog.source))
+    runs = tuple(_as_fitted(description, run, left_out(number)) for number, run in enumerate(description.runs, 1))
+    description = replace(description, runs=runs)
+    if priors is None:
+        return format_1.with_priors(description)
+
+    def as_stored(quantity: Quantity) -> Quantity:
+        if quantity.name not in priors:
+            return quantity
+        numbers = dict(priors[quantity.name])
+        value, sd, family = (numbers.pop(key) for key in ("value", "sd", "family"))
+        return replace(quantity, value=value, sd=sd, prior=FAMILIES[family](**numbers))
+
+    return map_quantities(as_stored, description)
+
+
+def _as_fitted(description: Description, run: Run, left_out: np.ndarray | None) -> Run:
+    """With the spikes that its fit found, whatever today's search finds."""
+    usable = description.fitted_rows(replace(run, spikes=None))
+    return run if left_out is None or left_out.shape != usable.shape else replace(run, spikes=left_out & usable)
+
+
+def _logged(run: Run) -> dict[str, Logged]:
+    return {name: drive.logged for name, drive in run.drives.items() if drive.logged}
+
+
+def _log_key(logged: Logged) -> str:
+    """`log` for the run's own. A second logger's follows its shift, which two columns of one file share."""
+    return "log" if logged.shift is None else logged.shift.name.split(".", 2)[2].replace("shift", "second_log")

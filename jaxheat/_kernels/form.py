@@ -1,0 +1,13 @@
+"""The forms in which a model can be put to a kernel."""
+
+from typing import NamedTuple
+
+
+class Form(NamedTuple):
+    """Every form is the same posterior, and a model may ignore the request. The default is the one that users get."""
+
+    integrated: bool = False  # a hyperparameter is integrated out, and drawn afterwards
+    masked: bool = False  # a bounded site keeps its plain coordinates under a mask, in place of a bijection
+
+
+SEARCHED = Form(integrated=True)  # the modes lie in its coordinates

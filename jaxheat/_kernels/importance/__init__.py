@@ -1,0 +1,1 @@
+"""The default kernel: independent proposals, solved in batches. Start at `kernel`."""

@@ -1,0 +1,58 @@
+"""The one search for a resolution: refine in space and in time until a finer solve agrees."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jaxheat._description.solver import Solver
+
+_MOST_REFINEMENTS = 30
+_HALVING_FACTOR = 4 / 3  # from the change that halving the steps makes, to the error of a second-order method
+
+
+class Verdict(NamedTuple):
+    excess: float  # the error over its tolerance
+    error: float
+    errors: np.ndarray  # in whatever detail the caller wants back
+
+
+class Trials(Protocol):
+    """Solves of one run. A *level* says how fine the time steps are."""
+
+    def judge(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> Verdict:
+        """Against a solve with `finer_size`, and halved steps if `halve`. The error is `factor` times the change."""
+
+    def next_level(self, level: float, excess: float) -> float | None:
+        """None if that would take too many steps."""
+
+
+class Refined(NamedTuple):
+    size: int
+    level: float
+    in_space: Verdict
+    in_time: Verdict
+
+
+def refine(trials: Trials, solver: Solver, sizes: Sequence[int], level: float) -> Refined:
+    """The coarsest size, and level from `level` on, that will do. What `[numerics]` states is kept."""
+
+    def choose_size(level: float) -> tuple[int, Verdict]:
+        for size in [solver.size] if solver.size else sizes:
+            finer, factor = solver.finer(size)
+            if (verdict := trials.judge(size, level, finer, False, factor)).excess <= 1:
+                break
+        return size, verdict
+
+    def judge_steps(size: int, level: float) -> Verdict:
+        return trials.judge(size, level, size, True, _HALVING_FACTOR)
+
+    first_level, (size, in_space) = level, choose_size(level)
+    for _ in range(0 if solver.steps else _MOST_REFINEMENTS):
+        excess = judge_steps(size, level).excess
+        if excess <= 1 or (finer := trials.next_level(level, excess)) is None:
+            break
+        level = finer
+    if level != first_level:  # coarse steps ring, which can hide an error in space or fake one
+        size, in_space = choose_size(level)
+    return Refined(size, level, in_space, judge_steps(size, level))

@@ -1,0 +1,40 @@
+"""The paper's method: central differences on evenly spaced points, along one axis."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from jaxheat._description.description import Description
+from jaxheat._description.sample import Sample
+from jaxheat._description.solver import Solver
+from jaxheat._solvers.modal import wall_modes
+
+if TYPE_CHECKING:
+    from jaxheat._physics.plan import Space
+
+
+class FiniteDifference(Solver):
+    """The size is the number of points. A wall still has modes."""
+
+    name, size_key = "finite-difference", "points"
+
+    def refusal(self, sample: Sample) -> str:
+        return f"finite differences cannot solve a {sample.body}. Remove this key, and `points`." * sample.is_finite
+
+    def space(self, description: Description, size: int, padded: int) -> "Space":
+        from jaxheat._physics.finite_difference import points
+        from jaxheat._physics.plan import make_space
+
+        sample, modes = description.sample, math.isqrt(4 * size)
+        curved = sample.axes[0].curved
+        return make_space([points(curved, size)], [curved], sample.shrinking, wall_modes(description, modes, modes))
+
+    def sizes(self, axes: int, many_probes: bool = False) -> Sequence[int]:
+        return (27, 52, 102, 202, 402, 802, 1602)
+
+    def rough_size(self, axes: int) -> int:
+        return 52
+
+    def finer(self, size: int) -> tuple[int, float]:
+        """The error goes as the square of the spacing."""
+        return 2 * size - 2, 4 / 3

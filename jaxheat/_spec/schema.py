@@ -1,0 +1,396 @@
+"""Every section and key of an experiment file. A key is declared here once, and nowhere else but the manual."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, ValidationInfo
+
+from jaxheat._boundaries import BY_WORD
+from jaxheat._conductivity import PRIORS
+from jaxheat._core import units
+from jaxheat._core.errors import InputError
+from jaxheat._core.quantity import Quantity
+from jaxheat._description.drive import TRANSDUCER_NOISE
+from jaxheat._description.geometry import SHAPES, axes_of
+from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS
+from jaxheat._solvers import SOLVERS
+from jaxheat._spec import rules, syntax
+from jaxheat._spec.section import Context, Key, Section, default
+from jaxheat._spec.syntax import Shares, Table, count, exact, over_pressure, quantity, word
+
+FORMAT = 1
+_MOST_PLANNED_READINGS = 1_000_000
+
+Stated = Quantity | None
+Tabled = Quantity | Table | None
+Place = Quantity | tuple[Quantity, ...]
+
+_SIZE, _COLUMN = quantity(rules.SIZE), syntax.name_or_number("column", "Fluid")
+_HEAT_TRANSFER = Key(
+    quantity(rules.HEAT_TRANSFER, BY_WORD),
+    'From the outside to the surface: a value, "unknown" to infer it, or "perfect"',
+    example='"unknown"',
+    label="Heat transfer coefficient",
+    template="ask",
+)
+_LAG = Key(quantity(rules.LAG), "The probe's first-order time constant", example='"2 s"')
+
+
+class Sized(Section):
+    radius: Annotated[Stated, Key(_SIZE, "Of a cylinder or a sphere", '"15 ± 0.2 mm"', template="ask")] = None
+    thickness: Annotated[Stated, Key(_SIZE, "A slab's whole thickness, in place of the radius", template="offer")] = (
+        None
+    )
+    length: Annotated[
+        Stated,
+        Key(
+            _SIZE,
+            "Of a cylinder. Leave it out if it is 6 diameters or more, or for another shape",
+            '"40 ± 0.2 mm"',
+            template="ask",
+        ),
+    ] = None
+    size: Annotated[
+        tuple[Quantity, ...] | None,
+        Key(syntax.EDGES, "A brick's whole edges, in place of the radius", template="offer"),
+    ] = None
+
+    def check(self, context: Context) -> None:
+        own = dict.fromkeys(axis.key for axis in axes_of(context.shape, True)) if context.shape else Sized.model_fields
+        for key in (key for key in Sized.model_fields if key in self and key not in own):
+            remedy = "Remove this key" if (first := next(iter(own))) in self else f"Give its `{first}`"
+            context.fault(f"a {context.shape} has no {key}. {remedy}.", key)
+
+
+def _check_heating(section: Section, context: Context) -> None:
+    if "expansion" in section and "compression_heating" in section:
+        context.fault("this takes the place of `expansion`. Remove one of the two.", "compression_heating")
+
+
+class _Shaped(Section):
+    shape: Annotated[str, Key(word(SHAPES), f"One of {', '.join(SHAPES)}", template="ask")]
+
+
+class Sample(Sized, _Shaped):
+    density: Annotated[Tabled, Key(over_pressure(rules.DENSITY), "Or a table over pressure", template="ask")] = None
+    specific_heat: Annotated[
+        Tabled, Key(over_pressure(rules.SPECIFIC_HEAT), "Or a table over pressure", template="ask")
+    ] = None
+    composition: Annotated[
+        Shares | None, Key(syntax.SHARES, "In place of density and specific_heat", template="offer")
+    ] = None
+    material: Annotated[
+        str | None,
+        Key(
+            word(("water-like", "water")),
+            'Under pressure, for a moist food. For a dilute gel, "water" needs no density or specific_heat',
+            template="ask under pressure",
+        ),
+    ] = None
+    shrinks: Annotated[
+        str | None,
+        Key(
+            word(("evenly", "lengthwise")),
+            'For pressure: "evenly" if free or in a pouch, or "lengthwise" in a rigid holder with a moving plug',
+            template="ask under pressure",
+        ),
+    ] = None
+    expansion: Annotated[
+        Tabled,
+        Key(
+            over_pressure(rules.EXPANSION),
+            "By volume. Without a material, it is needed when the pressure changes",
+            label="Thermal expansion",
+            template="offer",
+        ),
+    ] = None
+    compression_heating: Annotated[Tabled, Key(over_pressure(rules.COMPRESSION_HEATING), "In place of expansion")] = (
+        None
+    )
+
+    def check(self, context: Context) -> None:
+        super().check(context)
+        if self.material == "water":
+            for key in filter(self.__contains__, (*PROPERTIES, "composition")):
+                context.fault('material = "water" supplies this. Remove it, or for a food use "water-like".', key)
+            return
+        _check_heating(self, context)
+        for key in CAPACITY:
+            if "composition" in self and key in self:
+                context.fault("`composition` supplies this. Remove one of the two.", key)
+            elif "composition" not in self:
+                self.require(key, context)
+            if self.material and len(getattr(getattr(self, key), "entries", ())) > 1:
+                context.fault(
+                    '"water-like" takes its change with pressure from water. Give one value, at 0.1 MPa.', key
+                )
+
+
+CAPACITY, HEATING = ("density", "specific_heat"), ("expansion", "compression_heating")
+PROPERTIES = (*CAPACITY, *HEATING)
+
+
+class Wall(Section):
+    """A holder around the sample. Delete this whole section for a bare sample, a thin pouch or a metal can.
+    It cannot go with a length or a brick."""
+
+    thickness: Annotated[
+        Quantity, Key(quantity(rules.WALL_THICKNESS), "Or delete [wall] and its keys", '"2 ± 0.05 mm"', template="ask")
+    ]
+    conductivity: Annotated[
+        Quantity, Key(quantity(rules.WALL_CONDUCTIVITY), "The wall's own k", '"0.25 W/(m K) ± 10 %"', template="ask")
+    ]
+    density: Annotated[Quantity, Key(quantity(rules.WALL_DENSITY), "The wall's own", '"2200 kg/m3"', template="ask")]
+    specific_heat: Annotated[
+        Quantity, Key(quantity(rules.WALL_SPECIFIC_HEAT), "The wall's own", '"1000 J/(kg K)"', template="ask")
+    ]
+    expansion: Annotated[
+        Stated,
+        Key(
+            quantity(rules.EXPANSION),
+            "By volume. It is needed when the pressure changes",
+            example='"3.3e-4 1/K"',
+            label="Wall thermal expansion",
+            template="ask under pressure",
+        ),
+    ] = None
+    compression_heating: Annotated[Stated, Key(quantity(rules.COMPRESSION_HEATING), "In place of expansion")] = None
+
+    def check(self, context: Context) -> None:
+        _check_heating(self, context)
+
+
+class Surface(Section):
+    heat_transfer: Annotated[Stated | str, _HEAT_TRANSFER] = None
+
+
+class Conductivity(Section):
+    prior: Annotated[str, Key(word(PRIORS), "The prior on k")] = default(next(iter(PRIORS)))
+    atmospheric: Annotated[Quantity, Key(quantity(rules.CONDUCTIVITY), "k at atmospheric pressure")] = default(
+        "unknown"
+    )
+    pieces: Annotated[int | None, Key(count(1, 60, 12), "The degrees of freedom of k's curve")] = None
+    at_temperature: Annotated[Stated, Key(exact(rules.TEMPERATURE), "The temperature that k is reported at")] = None
+    temperature_slope: Annotated[
+        Stated,
+        Key(quantity(rules.TEMPERATURE_SLOPE), "The relative change of k per degree", label="Temperature slope γ"),
+    ] = None
+    assumed: Annotated[
+        Tabled,
+        Key(
+            syntax.known(
+                over_pressure(rules.CONDUCTIVITY), 'an assumed k cannot be "unknown". Give a value, or remove this key.'
+            ),
+            "The k that `simulate` and `design` use, or a table of it over pressure",
+        ),
+    ] = None
+
+    def check(self, context: Context) -> None:
+        if self.pieces and self.prior and PRIORS[self.prior].default_pieces is None:
+            context.fault(f"a {self.prior} k has no pieces. Remove this key, or choose another `prior`.", "pieces")
+
+
+class Listed(Section):
+    """One table of a list. Its place has its number."""
+
+    @classmethod
+    def subplace(cls, raw: Mapping[str, Any], context: Context) -> tuple[str, ...]:
+        context.counts[cls.__name__] += 1
+        return (str(context.counts[cls.__name__]),)
+
+
+class Sensor(Listed):
+    """One [[sensor]] per probe inside the sample. Delete those that were not."""
+
+    name: Annotated[str, Key(syntax.SENSOR_NAME, "What results call it", template="ask")]
+    column: Annotated[
+        str | int | None,
+        Key(_COLUMN, "Its heading in the log, without the unit", '"Core"', template="ask", stored=False),
+    ] = None
+    position: Annotated[
+        Place | None, Key(syntax.PLACE, "From the centre or the axis; in a brick, a list of three", template="ask")
+    ] = None
+    height: Annotated[Stated, Key(syntax.HEIGHT, "From half-way along a cylinder with a length", template="offer")] = (
+        None
+    )
+    noise: Annotated[Quantity, Key(quantity(rules.NOISE), "The readings' standard deviation")] = default("unknown")
+    offset: Annotated[Quantity, Key(quantity(rules.OFFSET), "The reading less the truth")] = default(
+        rules.DEFAULT_OFFSET
+    )
+    correlation: Annotated[
+        Quantity, Key(quantity(rules.CORRELATION), "The noise's correlation time, or 0", label="Noise correlation time")
+    ] = default("unknown")
+    lag: Annotated[Stated, _LAG] = None
+
+    @classmethod
+    def subplace(cls, raw: Mapping[str, Any], context: Context) -> tuple[str, ...]:
+        number = super().subplace(raw, context)
+        return (raw["name"].strip(),) if syntax.is_sensor_name(raw.get("name")) else number
+
+    def check(self, context: Context) -> None:
+        if self.height and isinstance(self.position, tuple):
+            context.fault("`position` gives the height too. State it once.", "height")
+
+
+class Units(Section):
+    time: Annotated[units.Unit | None, Key(syntax.unit(units.TIME), "Of a time column that has none")] = None
+    temperature: Annotated[units.Unit | None, Key(syntax.unit(units.TEMPERATURE), "Of columns that have none")] = None
+    pressure: Annotated[units.Unit | None, Key(syntax.unit(units.PRESSURE), "Of columns that have none")] = None
+
+
+class Logged(Section):
+    """A log, and how to read it. A result stores the columns themselves."""
+
+    log: Annotated[Any, Key(syntax.LOG, "The logger's export, relative to this file", stored=False)] = None
+    time: Annotated[str | int | None, Key(_COLUMN, "The time column", '"Time"', stored=False)] = None
+    units: Annotated[
+        Units | None, Key(syntax.table_of(Units, '{ time = "s" }'), "For columns without any", stored=False)
+    ] = None
+    sheet: Annotated[str | int | None, Key(syntax.name_or_number("sheet", "Data"), "Of a workbook", stored=False)] = (
+        None
+    )
+    date_order: Annotated[str | None, Key(word(DATE_ORDERS), "Of day, month and year", stored=False)] = None
+    decimal: Annotated[str | None, Key(word(DECIMAL_MARKS), "The decimal mark", stored=False)] = None
+
+
+class Column(Logged):
+    """A drive that was logged. Its `log`, if it has one, is a second logger's."""
+
+    column: Annotated[str | int, Key(_COLUMN, "A heading without its unit, or a number counted from 1", stored=False)]
+    lag: Annotated[Stated, _LAG] = None
+    shift: Annotated[Stated, Key(quantity(rules.SHIFT), "How far its clock is ahead", label="Clock shift")] = None
+
+    def check(self, context: Context) -> None:
+        for key in filter(self.__contains__, ("shift", *Logged.model_fields)) if "log" not in self else ():
+            context.fault("this belongs to a second logger's file. Name that file in `log`, or remove this key.", key)
+
+
+class OutsideColumn(Column):
+    offset: Annotated[Stated, Key(quantity(rules.OFFSET), "The reading less the truth")] = None
+
+
+class PressureColumn(Column):
+    offset: Annotated[Stated, Key(quantity(rules.PRESSURE_OFFSET), "The reading less the truth", '"0 ± 1 MPa"')] = None
+
+
+class Run(Sized, Logged, Listed):
+    """One [[run]] per log."""
+
+    outside: Annotated[
+        Quantity | Table | Column,
+        Key(
+            syntax.drive(rules.TEMPERATURE, OutsideColumn),
+            "The temperature around the sample: a value, a table over time or a column",
+        ),
+    ]
+    pressure: Annotated[
+        Quantity | Table | Column,
+        Key(syntax.drive(rules.PRESSURE, PressureColumn), "A value, a table over time or a column"),
+    ] = default(f"{units.ATMOSPHERE} Pa")
+    initial_temperature: Annotated[Stated, Key(quantity(rules.TEMPERATURE), "Uniform through the sample")] = None
+    duration: Annotated[Stated, Key(exact(rules.DURATION), "Of a run without a log", stored=False)] = None
+    interval: Annotated[Stated, Key(exact(rules.DURATION), "Between its readings", '"1 s"', stored=False)] = None
+    ignore_before: Annotated[Stated, Key(exact(rules.TIME), "Earlier readings are not fitted", '"30 s"')] = None
+    ignore_after: Annotated[Stated, Key(exact(rules.TIME), "Later rows are dropped", stored=False)] = None
+    sensors: Annotated[tuple[str, ...] | None, Key(syntax.SENSOR_NAMES, "Those that this run has")] = None
+    positions: Annotated[dict[str, Place] | None, Key(syntax.PLACES, "This run's own, by the sensor's name")] = None
+    heat_transfer: Annotated[Stated | str, _HEAT_TRANSFER] = None
+
+    @property
+    def intervals(self) -> float:
+        """Of a run without a log. The margin keeps the last reading when `interval` was rounded as it was typed."""
+        return self.duration.value / self.interval.value + 1e-3 if self.duration and self.interval else 1.0
+
+    def check(self, context: Context) -> None:
+        super().check(context)
+        if "log" in self:
+            for key in filter(self.__contains__, ("duration", "interval")):
+                context.fault("a run with a log takes its times from the log. Remove one of the two.", key)
+            return
+        if "duration" in self:
+            self.require("interval", context)
+        else:
+            context.fault('a run needs a log, like log = "log.csv", or else `duration` and `interval`.', "log")
+        if not 1 <= self.intervals <= _MOST_PLANNED_READINGS + 1:
+            context.fault(
+                f"it must fit into `duration` 1 to {_MOST_PLANNED_READINGS} times. Check both units.", "interval"
+            )
+        self.require("initial_temperature", context)
+        for key in (key for key in ("outside", "pressure") if isinstance(getattr(self, key), Column)):
+            context.fault("a run without a log has no columns. Give a value, or a table over time.", key)
+
+
+def _kinetic(rule: rules.Rule, meaning: str) -> Key:
+    remedy = 'no log can tell this, so it cannot be "unknown". Give a value, with ± if need be.'
+    return Key(syntax.known(quantity(rule), remedy), meaning, label=meaning)
+
+
+class Inactivation(Section):
+    d_value: Annotated[Quantity, _kinetic(rules.D_VALUE, "D value")]
+    at_temperature: Annotated[Quantity, _kinetic(rules.TEMPERATURE, "Reference temperature of D")]
+    z_temperature: Annotated[Quantity, _kinetic(rules.Z_TEMPERATURE, "z value for temperature")]
+    at_pressure: Annotated[Stated, _kinetic(rules.PRESSURE, "Reference pressure of D")] = None
+    z_pressure: Annotated[Stated, _kinetic(rules.Z_PRESSURE, "z value for pressure")] = None
+    weibull_shape: Annotated[Stated, Key(syntax.POSITIVE_NUMBER, "1 for first order", label="Weibull shape")] = None
+
+    def check(self, context: Context) -> None:
+        if "z_pressure" in self and "at_pressure" not in self:
+            context.fault('`z_pressure` needs the pressure of `d_value`. Add it, like "400 MPa".', "at_pressure")
+        if self.at_pressure and self.at_pressure.value > TRANSDUCER_NOISE and "z_pressure" not in self:
+            cause = "without it, a D measured under pressure would count at every pressure."
+            context.fault(f'{cause} Add it, like "200 MPa".', "z_pressure")
+
+
+class Numerics(Section):
+    method: Annotated[str, Key(word(SOLVERS), "How to solve in space")] = default(next(iter(SOLVERS)))
+    modes: Annotated[int | None, Key(count(2, 128, 16), "Of the modal method; automatic if left out")] = None
+    points: Annotated[int | None, Key(count(4, 10_000, 102), "Of finite differences; automatic if left out")] = None
+    steps: Annotated[int | None, Key(count(1, 2_000_000, 350), "Time steps; automatic if left out")] = None
+
+    def check(self, context: Context) -> None:
+        own = SOLVERS[self.method].size_key if self.method else None
+        for key in (each.size_key for each in SOLVERS.values() if own and each.size_key != own):
+            if key in self:
+                context.fault(f"the {self.method} method has no {key}. Use `{own}`, or change `method`.", key)
+
+
+def _one_or_more(raw: Any, info: ValidationInfo) -> Any:
+    tables = [raw] if raw and isinstance(raw, Mapping) else raw
+    if not syntax.is_list(tables) or not tables or not all(isinstance(each, Mapping) for each in tables):
+        raise InputError(f"at least one {info.field_name} is needed. Start each with the line [[{info.field_name}]].")
+    return tables
+
+
+def _one_layer(raw: Any) -> Any:
+    if not isinstance(raw, Mapping):
+        raise InputError("a wall is one layer, whose keys follow the line [wall]. For a bare sample, leave it out.")
+    return raw
+
+
+class Spec(Section):
+    """A jaxheat experiment."""
+
+    format: Literal[1] = 1
+    sample: Sample
+    wall: Annotated[Wall | None, BeforeValidator(_one_layer)] = None
+    surface: Surface = default({})
+    conductivity: Conductivity = default({})
+    sensor: Annotated[list[Sensor], BeforeValidator(_one_or_more)] = Field(default_factory=list)
+    run: Annotated[list[Run], BeforeValidator(_one_or_more)]
+    inactivation: Inactivation | None = None
+    numerics: Numerics = default({})
+
+
+def labels() -> dict[str, str]:
+    """Of the quantities that are not called by their key, by their name in a result."""
+    prefixes: dict[type[Section], str] = {
+        Sample: "",
+        Surface: "",
+        Conductivity: "",
+        Sensor: "",
+        Column: "",
+        Wall: "wall.",
+        Inactivation: "inactivation.",
+    }
+    keys = ((prefix + name, section.key(name)) for section, prefix in prefixes.items() for name in section.model_fields)
+    return {name: key.label for name, key in keys if key and key.label}

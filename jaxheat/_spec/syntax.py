@@ -1,0 +1,265 @@
+"""The ways to write a value: quantities, tables, words, places and the like."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
+from numbers import Integral
+from os import PathLike
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from jaxheat._core import units
+from jaxheat._core.errors import InputError, did_you_mean, whole_number
+from jaxheat._core.quantity import Quantity, stated
+from jaxheat._core.scalar_priors import LogNormal
+from jaxheat._description.composition import COMPONENTS, Estimate
+from jaxheat._description.geometry import Axis
+from jaxheat._spec import rules
+from jaxheat._spec.quantity_text import parse_quantity
+from jaxheat._spec.rules import Rule
+from jaxheat._spec.section import Context, Section, Syntax, written
+
+_TEXT, _PAIRS = str | float, list[tuple[str | float, str | float]]
+_NUMBER = r"\s*((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e-[0-9]+)?)\s*"
+_PERCENT = re.compile(rf"{_NUMBER}(?:%?\s*(?:±|\+/?-){_NUMBER})?%\s*")
+_SUM_TOLERANCE = 0.03
+_SHARES = '{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }'
+_EDGES, _IN_BRICK = '["60 mm", "40 mm", "20 mm"]', '["0 mm", "10 mm", "0 mm"]'
+
+
+class Table(NamedTuple):
+    """Quantities over time or pressure."""
+
+    knots: tuple[Quantity, ...]
+    entries: tuple[Quantity, ...]
+
+    @property
+    def places(self) -> np.ndarray:
+        return np.array([each.value for each in self.knots])
+
+    def written(self) -> list[list[str]]:
+        return written(list(zip(*self, strict=True)))
+
+
+class Shares(NamedTuple):
+    percent: dict[str, Estimate]
+
+    def written(self) -> dict[str, str]:
+        return {name: f"{share} ± {sd} %" for name, (share, sd) in self.percent.items()}
+
+
+def is_list(raw: object) -> bool:
+    return isinstance(raw, list | tuple)
+
+
+def quantity(rule: Rule, words: Collection[str] = ()) -> Syntax:
+    """Exact, uncertain or unknown; or one of `words`."""
+
+    def read(raw: object, context: Context) -> Quantity | str:
+        word = str(raw).strip().lower()
+        return word if word in words else rule.read(raw, limits=context.limits)
+
+    return Syntax(read, f'"{rule.kind.example}"', _TEXT)
+
+
+def exact(rule: Rule) -> Syntax:
+    return quantity(rule)._replace(read=lambda raw, context: rule.exact(raw, limits=context.limits))
+
+
+def known(syntax: Syntax, remedy: str) -> Syntax:
+    """Without "unknown"."""
+
+    def read(raw: object, context: Context) -> Any:
+        found = syntax.read(raw, context)
+        context.require(not any(each.unknown for each in getattr(found, "entries", [found])), remedy)
+        return found
+
+    return syntax._replace(read=read)
+
+
+def over_pressure(rule: Rule) -> Syntax:
+    """A quantity, or a table."""
+
+    def read(raw: Any, context: Context) -> Quantity | Table:
+        if not is_list(raw):
+            return rule.read(raw, limits=context.limits)
+        table = _table(raw, context, rules.PRESSURE, rule, "0.1 MPa", "600 MPa")
+        context.require((np.diff(table.places) > 0).all(), "the table's pressures must rise. Put them in order.")
+        return table
+
+    return Syntax(read, f'"{rule.kind.example}"', _TEXT | _PAIRS)
+
+
+def drive(rule: Rule, column: type[Section]) -> Syntax:
+    """A quantity, a table over time, or a column."""
+
+    def read(raw: Any, context: Context) -> Quantity | Table | Section:
+        if isinstance(raw, Mapping):
+            return column.model_validate(raw, context=context)
+        if not is_list(raw):
+            return rule.read(raw, limits=context.limits)
+        table = _table(raw, context, rules.TIME, rule, "0 s", "90 s")
+        times = table.places
+        context.require(
+            all(a <= b for a, b in pairwise(times)) and (times[2:] != times[:-2]).all(),
+            "the table's times must rise. Put them in order, and give a time twice for a jump.",
+        )
+        return table
+
+    return Syntax(read, f'"{rule.kind.example}"', _TEXT | _PAIRS | column)
+
+
+def _table(raw: Sequence[Any], context: Context, along: Rule, rule: Rule, *examples: str) -> Table:
+    if not raw or not all(is_list(row) and len(row) == 2 for row in raw):
+        example = ", ".join(f'["{each}", "{rule.kind.example}"]' for each in examples)
+        raise InputError(f"a table must be a list of pairs. Write it like [{example}].")
+    return Table(
+        tuple(along.exact(knot, limits=context.limits) for knot, _ in raw),
+        tuple(rule.read(value, limits=context.limits) for _, value in raw),
+    )
+
+
+def table_of(section: type[Section], example: str) -> Syntax:
+    return Syntax(lambda raw, context: section.model_validate(raw, context=context), example, section)
+
+
+def word(words: Collection[str]) -> Syntax:
+    def read(raw: object, context: Context) -> str:
+        if (found := str(raw).strip().lower()) not in words:
+            raise InputError(f'"{raw}" is not supported. {did_you_mean(found, words)}')
+        return found
+
+    return Syntax(read, f'"{next(iter(words))}"', Literal[tuple(words)])
+
+
+def count(lowest: int, highest: int, example: int) -> Syntax:
+    def read(raw: object, context: Context) -> int:
+        return whole_number(raw, *((lowest, highest) if context.limits else (1, 2**63)))
+
+    return Syntax(read, str(example), int)
+
+
+def name_or_number(what: str, example: str) -> Syntax:
+    def read(raw: object, context: Context) -> str | int:
+        if isinstance(raw, bool) or not isinstance(raw, str | Integral):
+            raise InputError(f"{raw!r} is not a {what}. Give its name in quotes, or its number counted from 1.")
+        return raw if isinstance(raw, str) else int(raw)
+
+    return Syntax(read, f'"{example}"', str | int)
+
+
+def unit(kind: units.Kind) -> Syntax:
+    return Syntax(lambda raw, _: read_unit(raw, kind), f'"{kind.example.split()[-1]}"', str)
+
+
+def read_unit(raw: object, kind: units.Kind) -> units.Unit:
+    if (found := units.find_unit(str(raw), kind)) is None:
+        raise InputError(f'"{raw}" is not a unit of {kind.name}. Write it like "{kind.example.split()[-1]}".')
+    return found
+
+
+def is_sensor_name(raw: object) -> bool:
+    """Sensors name variables in result.nc, where a slash separates groups."""
+    return isinstance(raw, str) and bool(raw.strip()) and not re.search(r"[/\x00-\x1f\x7f]", raw)
+
+
+def _sensor_name(raw: Any, context: Context) -> str:
+    remedy = "Give text without a slash, and put the log's heading in `column`."
+    context.require(is_sensor_name(raw), f"{raw!r} cannot name a sensor. {remedy}")
+    return raw.strip()
+
+
+def _sensor_names(raw: Any, context: Context) -> tuple[str, ...]:
+    if not (isinstance(raw, str) or is_list(raw)) or not raw:
+        raise InputError('this must list at least one sensor by name, like ["centre"].')
+    return (raw,) if isinstance(raw, str) else tuple(map(str, raw))
+
+
+def _log(raw: object, context: Context) -> object:
+    context.require(
+        isinstance(raw, str | PathLike) or hasattr(raw, "items") or hasattr(raw, "__array__"),
+        'this must be a file\'s name in quotes, like "log.csv", a DataFrame, or a mapping of arrays.',
+    )
+    return raw
+
+
+def _edges(raw: Any, context: Context) -> tuple[Quantity, ...]:
+    if not is_list(raw) or len(raw) != 3:
+        raise InputError(f"a brick's size is its three whole edges. Write it like {_EDGES}.")
+    return tuple(rules.SIZE.read(each, limits=context.limits) for each in raw)
+
+
+def _place(raw: Any, context: Context) -> Quantity | tuple[Quantity, ...]:
+    """A can's may leave out the height."""
+    axes = context.axes
+    if len(axes) == 3 and not (is_list(raw) and len(raw) == 3):
+        raise InputError(f"a position in a brick is three distances from its centre. Write it like {_IN_BRICK}.")
+    if not is_list(raw) and not isinstance(raw, Mapping):
+        return _coordinate(raw, axes[0], context)
+    if len(axes) == 1:
+        raise InputError('this must be one distance, like "8 mm". Only a brick or a sample with a `length` has more.')
+    if not is_list(raw) or len(raw) != len(axes):
+        raise InputError('give the distance from the axis, like "8 mm", or that and the height, like ["8 mm", "5 mm"].')
+    return tuple(_coordinate(each, axis, context) for each, axis in zip(raw, axes, strict=True))
+
+
+def _places(raw: object, context: Context) -> dict[str, Quantity | tuple[Quantity, ...]]:
+    if not isinstance(raw, Mapping):
+        raise InputError('this must give positions by name, like { centre = "0.5 ± 0.3 mm" }.')
+    return {str(name): _place(each, context) for name, each in raw.items()}
+
+
+def _height(raw: object, context: Context) -> Quantity:
+    if len(context.axes) != 2:
+        remedy = {"cylinder": "Give the sample's `length`", "brick": "Give three values in `position`"}
+        raise InputError(f"only a cylinder with a length has heights. {remedy.get(context.shape, 'Remove this key')}.")
+    return _coordinate(raw, context.axes[1], context)
+
+
+def _coordinate(raw: object, axis: Axis, context: Context) -> Quantity:
+    if axis.curved or len(context.axes) == 1:
+        return rules.POSITION.read(raw, limits=context.limits)
+    signed = rules.SIGNED_POSITION.read(raw)
+    return signed if signed.unknown else signed.restated(abs(signed.value), signed.sd)
+
+
+def _shares(raw: object, context: Context) -> Shares:
+    if not isinstance(raw, Mapping):
+        raise InputError(f"this must give each component's share of the mass. Write it like {_SHARES}.")
+    found = {}
+    for name, text in raw.items():
+        if name not in COMPONENTS:
+            raise InputError(f'"{name}" is not a component. {did_you_mean(str(name), COMPONENTS)}')
+        if not (match := _PERCENT.fullmatch(str(text))):
+            raise InputError(f'{name} = "{text}" is not a share of the mass. Write it like "20 %" or "20 ± 1 %".')
+        found[name] = Estimate(*(float(each.replace(",", ".")) for each in match.groups("0")))
+    total = sum(each.value for each in found.values())
+    context.require(
+        abs(total / 100 - 1) <= _SUM_TOLERANCE + 1e-9,
+        f"the shares sum to {total:g} %, and must sum to about 100 %. Check each, and include the water. "
+        "`carbohydrate` is without the fibre.",
+    )
+    return Shares(found)
+
+
+def _positive_number(raw: object, context: Context) -> Quantity:
+    try:
+        # A pure number is read as if it were seconds, so that ± and % mean what they do elsewhere.
+        value, sd = parse_quantity(f"{raw} s", units.TIME)
+    except InputError:
+        value = sd = 0.0
+    if value <= 0 or any(letter.isalpha() for letter in str(raw).lower().replace("e", "")):
+        raise InputError(f'{raw!r} is not a positive number. Write it like 0.8, or "0.8 ± 0.05".')
+    return stated("", units.NUMBER, value, sd, LogNormal)
+
+
+SENSOR_NAME = Syntax(_sensor_name, '"centre"', str)
+SENSOR_NAMES = Syntax(_sensor_names, '["centre"]', str | list[str])
+LOG = Syntax(_log, '"log.csv"', str)
+EDGES = Syntax(_edges, _EDGES, tuple[str, str, str])
+PLACE = Syntax(_place, '"0 mm"', _TEXT | list[str])
+PLACES = Syntax(_places, '{ centre = "0.5 ± 0.3 mm" }', dict[str, str | list[str]])
+HEIGHT = Syntax(_height, '"0 mm"', _TEXT)
+SHARES = Syntax(_shares, _SHARES, dict[Literal[tuple(COMPONENTS)], str])  # type: ignore[misc, valid-type]
+POSITIVE_NUMBER = Syntax(_positive_number, "0.8", _TEXT)
