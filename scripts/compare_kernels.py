@@ -3,7 +3,6 @@
 python scripts/compare_kernels.py EXPERIMENT --out DIR [--kernels NAME ...] [--seconds 150] [--seed 0]
 
 It writes kernels.csv and kernels.png, and exits 1 if a kernel that has mixed has a mean of k 5 Monte Carlo errors
-from jaxheat._kernels.kernel import Chains, Kernel, Start
 from the default kernel's, or if none has mixed. The kernels are listed in kernels.py.
 """
 
@@ -27,6 +26,7 @@ import jaxheat
 from jaxheat._core.files import prepare_folder, replacing
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.prepare import Prepared, check_fittable, prepare
+from jaxheat._kernels.kernel import Chains, Kernel, Start
 from jaxheat._model.averaging import averaged
 
 MOST_Z, MOST_RHAT = 5.0, 1.05

@@ -12,6 +12,8 @@ import pytest
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.process import read_process
 
 ROOT = Path(__file__).parents[1]
 DOCS, EXAMPLES = ROOT / "docs", ROOT / "examples"
@@ -76,15 +78,33 @@ def test_a_pages_python_runs_from_top_to_bottom(path, run_python, clone):
     run_python("\n".join([*blocks(path, "python"), converged]))
 
 
+def load_block(block, folder):
+    """An experiment is loaded as it stands, and a process is read against a stored fit. Nothing else may be shown."""
+    (folder / "shown.toml").write_text(block, encoding="utf-8")
+    if "inactivation" in tomllib.loads(block):
+        read_process(folder / "shown.toml", describe(jaxheat.load(EXAMPLES / "gel-cycles" / "experiment.toml")), {})
+    else:
+        jaxheat.load(folder / "shown.toml")
+
+
 @each(pages_with("toml"))
 def test_a_pages_experiments_load(path, tmp_path):
-    """A whole experiment reads the page's first CSV block as its log. A fragment need only be TOML."""
-    for log in blocks(path, "csv")[:1]:
-        (tmp_path / "log.csv").write_text(log, encoding="utf-8")
-    for block in blocks(path, "toml"):
-        if "format" in tomllib.loads(block):
-            (tmp_path / "experiment.toml").write_text(block, encoding="utf-8")
-            jaxheat.load(tmp_path / "experiment.toml")
+    """A block's logs are those of the example that has it word for word, or else the page's first CSV block."""
+    for number, block in enumerate(blocks(path, "toml")):
+        quoting = [file.parent for file in sorted(EXAMPLES.rglob("*.toml")) if block in read(file)]
+        folder = tmp_path / str(number)
+        if quoting:
+            shutil.copytree(quoting[0], folder)
+        else:
+            folder.mkdir()
+            (folder / "log.csv").write_text("".join(blocks(path, "csv")[:1]), encoding="utf-8")
+        load_block(block, folder)
+
+
+@pytest.mark.parametrize("block", ['[sample]\nshape = "cube"', "[inactivation]\nd_value = 1"])
+def test_that_check_refuses_what_is_only_valid_toml(block, tmp_path):
+    with pytest.raises(jaxheat.InputError):
+        load_block(block, tmp_path)
 
 
 def test_the_tutorial_quotes_its_files():

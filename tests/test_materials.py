@@ -71,7 +71,7 @@ def test_the_melting_line_holds_the_values_that_iapws_prints():
 
 @pytest.mark.parametrize(("celsius", "specific_heat"), [(-20, 4585.888), (-40, 5886.204), (20, 4176.572)])
 def test_choi_and_okos_give_supercooled_water_its_own_specific_heat(celsius, specific_heat):
-    _, found = composition.properties(composition.read_composition({"water": "100 %"}), 273.15 + celsius)
+    _, found = composition.properties({"water": composition.Estimate(100, 0)}, 273.15 + celsius)
     assert found.value == pytest.approx(specific_heat, abs=1e-3)
 
 

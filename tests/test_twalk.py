@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 import pytest
 import xarray as xr
 from numpyro.contrib.control_flow import scan
-from numpyro.infer import MCMC
+from numpyro.infer import MCMC, init_to_feasible, init_to_median, init_to_value
 from scipy import stats
 
 from jaxheat import TWalk
@@ -258,3 +258,14 @@ def test_only_the_stand_ins_of_obs_mask_gain_a_density_and_it_is_not_scaled():
     observed, stand_in, missing = stats.norm(1).logpdf([0.5, 3.0, 2.0])
     found = traces.log_density(model, {"y_unobserved": jnp.array([3.0, 2.0, 9.0])})
     assert found == pytest.approx(2 * observed + stand_in + 2 * missing)
+
+
+@pytest.mark.parametrize("strategy", [init_to_value(values={"x": 40.0}), init_to_median, init_to_feasible])
+def test_an_init_strategy_places_both_starting_points(strategy):
+    def model():
+        numpyro.sample("x", dist.Normal(40.0, 1e-3) if strategy is init_to_median else dist.Normal(-900.0))
+
+    state = jaxheat.TWalk(model, init_strategy=strategy).init(jax.random.key(0), 0, None, (), {})
+    wanted = 0 if strategy is init_to_feasible else 40
+    assert state.z["x"] != state.partner["x"]
+    assert [state.z["x"], state.partner["x"]] == pytest.approx([wanted] * 2, rel=0.05, abs=0.05)

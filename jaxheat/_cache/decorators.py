@@ -104,9 +104,8 @@ def _keep(key: str, program: Any, positional: list[Any], named: dict[str, Any]) 
 
 def _revive(serialised: tuple[Any, Any, Any], positional: list[Any], named: dict[str, Any]) -> tuple[Any, Any]:
     """The program and its result, since only a program that has run is known to be sound."""
-    from jaxlib.cpu import _lapack
-
-    _lapack.initialize()  # lowering would have done it, and a call to LAPACK crashes without
+    if not software.start_lapack():
+        raise RuntimeError("LAPACK cannot be started.")
     device = get_default_device()
     program = deserialize_and_load(*serialised, device.client, [device])
     return program, jax.block_until_ready(program(*positional, **named))

@@ -46,10 +46,27 @@ def _setting_names() -> list[str]:
 
 
 def is_intercepted() -> bool:
-    """By NumPyro's handlers, which change what a model computes, or by `jax.disable_jit`."""
-    return bool(
-        getattr(sys.modules.get("numpyro.primitives"), "_PYRO_STACK", None) or jax.config.values["jax_disable_jit"]
+    """By NumPyro's handlers, which change what a model computes, or by `jax.disable_jit`.
+
+    Only private names show NumPyro's state. If one has moved, nothing can be ruled out, and the cache is left out.
+    """
+    handlers, distributions = (
+        sys.modules.get(f"numpyro.{name}") for name in ("primitives", "distributions.distribution")
     )
+    handled = handlers is not None and getattr(handlers, "_PYRO_STACK", True)
+    unreadable = distributions is not None and not hasattr(distributions, "_VALIDATION_ENABLED")
+    return bool(handled or unreadable or jax.config.values["jax_disable_jit"])
+
+
+def start_lapack() -> bool:
+    """Lowering does this, and a loaded call to LAPACK crashes without. False if the private name has moved."""
+    try:
+        from jaxlib.cpu import _lapack
+
+        _lapack.initialize()
+    except (ImportError, AttributeError):
+        return False
+    return True
 
 
 def environment() -> str:

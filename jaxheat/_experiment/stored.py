@@ -20,6 +20,7 @@ from jaxheat._description.drive import Logged
 from jaxheat._description.long_logs import with_sampled_priors
 from jaxheat._experiment import format_1
 from jaxheat._experiment.build import build
+from jaxheat._spec.section import written
 from jaxheat._spec.validate import validate
 
 Columns = dict[str, np.ndarray]  # by heading
@@ -27,15 +28,21 @@ Priors = Mapping[str, Mapping[str, Any]]
 
 
 def to_document(description: Description) -> dict[str, Any]:
-    """Plain data that JSON can hold. Columns are numbered, and second loggers named, as in `logs`."""
+    """Plain data, with its defaults spelled out. Columns are numbered, and second loggers named, as in `logs`."""
     document, conductivity = copy.deepcopy(dict(description.document)), description.conductivity
     document.pop("inactivation", None)  # only a prediction uses it
     document["conductivity"] |= {"at_temperature": f"{conductivity.at_temperature} K"}
     document["conductivity"] |= {"pieces": conductivity.pieces} if conductivity.pieces else {}
+    if conductivity.slope:
+        document["conductivity"].setdefault("temperature_slope", written(conductivity.slope.gamma))
     for number, sensor in enumerate(document["sensor"], 2):
         sensor["column"] = number
+        if len(description.sample.axes) == 2 and not isinstance(sensor.get("position"), list):
+            sensor.setdefault("height", "0.0 m")
     for keys, run in zip(document["run"], description.runs, strict=True):
         keys["time"], widths = 1, {"log": 1 + len(description.sensors)}
+        if not run.initial_profile:  # stating an unknown start says that it is uniform
+            keys.setdefault("initial_temperature", "unknown")
         for name, logged in _logged(run).items():
             key = _log_key(logged)
             keys[name]["column"] = widths[key] = widths.get(key, 1) + 1

@@ -41,7 +41,7 @@ class Rule(NamedTuple):
         return Quantity(name, self.kind, self.median, prior=wide, unknown=True)
 
     def default(self, text: str, name: str) -> Quantity:
-        return replace(self.read(text, name), defaulted=True)
+        return replace(self.read(text, name, limits=False), defaulted=True)
 
     def _parse(self, raw: object) -> tuple[float, float]:
         if self.bare_zero and str(raw).strip() in ("0", "0.0"):

@@ -220,7 +220,7 @@ def _height(raw: object, context: Context) -> Quantity:
 def _coordinate(raw: object, axis: Axis, context: Context) -> Quantity:
     if axis.curved or len(context.axes) == 1:
         return rules.POSITION.read(raw, limits=context.limits)
-    signed = rules.SIGNED_POSITION.read(raw)
+    signed = rules.SIGNED_POSITION.read(raw, limits=context.limits)
     return signed if signed.unknown else signed.restated(abs(signed.value), signed.sd)
 
 

@@ -1,6 +1,7 @@
 """A user's function as a prior on k: checked, and evaluated on the grid that the solver takes."""
 
 import hashlib
+import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -97,6 +98,10 @@ def with_own_prior(description: Description, function: OwnPrior | None) -> Descr
         return description
     if not callable(function):
         raise InputError(f"prior: {function!r} cannot be called. Give {_SHAPE}. A built-in prior is named in the file.")
+    try:
+        inspect.signature(function).bind()
+    except TypeError:
+        raise InputError(f"prior: this function needs arguments. Give {_SHAPE}.") from None
     pressures, reference = (
         Prior.entries(description.prior, description).pressures,
         description.conductivity.at_temperature,
@@ -129,11 +134,11 @@ def with_own_prior(description: Description, function: OwnPrior | None) -> Descr
 
 
 def _table(function: OwnPrior, pressures: np.ndarray, temperatures: np.ndarray) -> jax.Array:
-    """k as [pressure, temperature]. The user's k gets two flat arrays."""
+    """k as [pressure, temperature]. The user's k gets two flat NumPy arrays."""
     law = function()
     if not callable(law):
         raise InputError(f"prior: it returned {type(law).__name__}, which cannot be called. Give {_SHAPE}.")
-    at = [jnp.asarray(each.ravel()) for each in np.meshgrid(pressures, temperatures, indexing="ij")]
+    at = [each.ravel() for each in np.meshgrid(pressures, temperatures, indexing="ij")]
     k = jnp.asarray(law(*at), float)
     if k.shape not in ((), (1,), at[0].shape):
         raise InputError(
