@@ -11,9 +11,8 @@ from jax.tree_util import Partial
 from scipy import signal, stats
 
 from jaxheat._kernels.diagnostics import diagnose
-from jaxheat._kernels.importance.chains import ImportanceChains
+from jaxheat._kernels.importance.chains import AdaptiveChains, ImportanceChains
 from jaxheat._kernels.importance.independence import solve_batch, start_adaptation
-from jaxheat._kernels.importance.kernel import AdaptiveChains
 from jaxheat._kernels.importance.proposal import StudentT, first_proposal
 from jaxheat._kernels.kernel import Start, StuckError
 from jaxheat._kernels.modes import find_modes

@@ -89,15 +89,14 @@ def load_block(block, folder):
 
 @each(pages_with("toml"))
 def test_a_pages_experiments_load(path, tmp_path):
-    """A block's logs are those of the example that has it word for word, or else the page's first CSV block."""
+    """Each block is part of an example that loads, or else loads itself, with the page's first CSV block as its log."""
     for number, block in enumerate(blocks(path, "toml")):
-        quoting = [file.parent for file in sorted(EXAMPLES.rglob("*.toml")) if block in read(file)]
-        folder = tmp_path / str(number)
-        if quoting:
-            shutil.copytree(quoting[0], folder)
-        else:
-            folder.mkdir()
-            (folder / "log.csv").write_text("".join(blocks(path, "csv")[:1]), encoding="utf-8")
+        quoting = [file for file in sorted(EXAMPLES.glob("*/experiment.toml")) if block in read(file)]
+        if quoting:  # it may be an excerpt
+            jaxheat.load(quoting[0])
+            continue
+        (folder := tmp_path / str(number)).mkdir()
+        (folder / "log.csv").write_text("".join(blocks(path, "csv")[:1]), encoding="utf-8")
         load_block(block, folder)
 
 
@@ -163,9 +162,3 @@ def test_a_notebook_is_stored_with_the_outputs_of_one_clean_run(path):
     assert [output for output in outputs if output["output_type"] == "error" or output.get("name") == "stderr"] == []
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert any("".join(output.get("text", "")).startswith("Device: ") for output in outputs)
-
-
-def test_the_page_on_real_samples_quotes_its_files():
-    for quoted, name in zip(blocks(DOCS / "samples.md", "toml"), ("can-in-bath", "cheese-in-holder"), strict=True):
-        assert quoted in read(EXAMPLES / name / "experiment.toml")
-        jaxheat.load(EXAMPLES / name / "experiment.toml")

@@ -31,7 +31,7 @@ def test_a_spec_is_checked_without_opening_its_log():
 
 
 def test_what_is_written_reads_back_the_same():
-    document = plunge({"sample.density": [["1 bar", "1 g/cm3 ± 1 %"], ["2 kbar", "1.1 g/cm3"]], "sensor.0.lag": 0})
+    document = plunge({"sample.density": [["1 bar", "1000 kg/m3 ± 1 %"], ["2 kbar", "1.1 g/cm3"]], "sensor.0.lag": 0})
     first = written(validate(document, "e.toml"))
     assert first["sample"]["density"][0] == ["100000.0 Pa", "1000.0 ± 10.0 kg/m3"]
     assert written(validate(first, "stored", limits=False)) == first

@@ -265,7 +265,7 @@ def test_an_init_strategy_places_both_starting_points(strategy):
     def model():
         numpyro.sample("x", dist.Normal(40.0, 1e-3) if strategy is init_to_median else dist.Normal(-900.0))
 
-    state = jaxheat.TWalk(model, init_strategy=strategy).init(jax.random.key(0), 0, None, (), {})
+    state = TWalk(model, init_strategy=strategy).init(jax.random.key(0), 0, None, (), {})
     wanted = 0 if strategy is init_to_feasible else 40
     assert state.z["x"] != state.partner["x"]
     assert [state.z["x"], state.partner["x"]] == pytest.approx([wanted] * 2, rel=0.05, abs=0.05)

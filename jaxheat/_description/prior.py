@@ -60,6 +60,7 @@ class Prior(ABC):
     default_pieces: ClassVar[int | None] = None  # None refuses `pieces`
     follows_pressure: ClassVar[bool] = True  # so that time steps must end at the pressure's corners
     depends_on_geometry: ClassVar[bool] = False  # so that `design` may not change the ramp, the size or the inner probe
+    any_shape: ClassVar[bool] = False  # its coordinates may not suit independent proposals. It has no `scalars`
     warns_of_ice: ClassVar[bool] = True
 
     @abstractmethod

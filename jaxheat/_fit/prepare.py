@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._core.arrays import Draws
 from jaxheat._core.errors import InputError
 from jaxheat._core.log import log
 from jaxheat._description.description import Description, Run
-from jaxheat._description.prior import RATIOS
+from jaxheat._description.prior import RATIOS, Sites
 from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
 from jaxheat._kernels.form import SEARCHED, Form
 from jaxheat._kernels.modes import Mode, find_modes
@@ -52,6 +54,8 @@ class Prepared(Problem):
         self._prior, self.noise_sites = description.prior, description.noise_names
         self.exchange, self.wall_count = self._prior.exchange(description), self._prior.wall_count(description)
         self.searched = self.target(SEARCHED)
+        if self._prior.any_shape:
+            self.cheap_prior = jax.tree_util.Partial(_log_conductivities, self._prior.sites(description, SEARCHED))
 
     @cached_property
     def prior_draws(self) -> Draws:
@@ -86,6 +90,10 @@ class Prepared(Problem):
             *(name for name, each in self.description.quantities().items() if each.inferred),
             *self._prior.parameters(),
         ]
+
+
+def _log_conductivities(sites: Sites) -> jax.Array:
+    return jnp.log(jnp.concatenate([jnp.ravel(each) for each in sites({}).values()]))
 
 
 def prepare(description: Description, found: Found | None = None) -> Prepared:

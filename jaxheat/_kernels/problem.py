@@ -14,7 +14,7 @@ from jaxheat._kernels.importance.warp import linear_warp
 from jaxheat._kernels.modes import Mode
 from jaxheat._kernels.paths import Walls
 from jaxheat._kernels.target import Target, Whitened
-from jaxheat._kernels.traces import Layout
+from jaxheat._kernels.traces import AnyModel, Layout
 
 
 class Exchange(Protocol):
@@ -37,6 +37,7 @@ class Problem(ABC):
     exchange: Exchange | None
     wall_count: int  # of the support, in the masked form
     noise_sites: Collection[str]  # in which the likelihood is far from quadratic
+    cheap_prior: AnyModel | None = None  # of unknown shape. It returns all that the likelihood sees of its sites
 
     @abstractmethod
     def target(self, form: Form) -> Target: ...
@@ -55,6 +56,11 @@ class Problem(ABC):
     @abstractmethod
     def monitored(self, kept: Draws) -> dict[str, np.ndarray]:
         """The scalars that must converge, each [chain, draw]."""
+
+    @property
+    def mode_shares(self) -> list[float]:
+        """For a first proposal, which must not overlook a light one."""
+        return [max(math.exp(mode.log_mass - self.modes[0].log_mass), 0.05) for mode in self.modes]
 
     def values(self, target: Target, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """From points [chain, draw, coordinate]."""

@@ -53,7 +53,10 @@ def _load(file: Path) -> xr.DataTree:
         return xr.DataTree()
     try:
         # Through memory, since a failed open would leave the file locked.
-        tree = xr.load_datatree(io.BytesIO(content), engine="h5netcdf")
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
+            # `load_datatree` skips a variable that has a group's name, as a user's site may.
+            for variable in (each for group in tree.subtree for each in group.variables.values()):
+                variable.load()
     except Exception as error:  # HDF5 has many ways to fail
         cause = " ".join(str(error).split())[:120]
         raise InputError(f"{file}: this file is damaged or is not NetCDF ({cause}). {_REMEDY}") from None

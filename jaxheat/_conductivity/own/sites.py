@@ -40,6 +40,8 @@ class Own(Recorded):
     whitening: "_OnGrid"  # the same prior, in coordinates that suit a kernel
     prior_draws: Draws
 
+    any_shape = True
+
     def sites(self, description: Description, form: Form) -> Sites:
         return jax.tree_util.Partial(self.evaluate if form == Form() else self.whitening)
 

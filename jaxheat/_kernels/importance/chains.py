@@ -5,18 +5,25 @@ random, without bias, so the chain's stationary distribution is the posterior wh
 on the same proposals holds a point for a geometric time, which wastes about two fifths of the solves.
 """
 
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxheat._kernels.importance.independence import Batch, solve_batch
+from jaxheat._kernels.importance.independence import Adaptation, Batch, adapt_once, solve_batch
+from jaxheat._kernels.importance.proposal import Proposal
 from jaxheat._kernels.importance.warp import effective_count
-from jaxheat._kernels.kernel import Chains, StuckError
+from jaxheat._kernels.kernel import Chains, Start, StuckError
 from jaxheat._kernels.target import Target
 
 CHAINS = 4
 _LONGEST_STAY = 30.0  # as a logarithm; no budget lasts that long
+_USUAL_ROUNDS, _LEAST_EFFICIENCY = 8, 0.05  # for the estimate of the time left
 _SPARE, _MOST_SOLVES_PER_STEP = 64, 50
+
+# From a proposal and a least count per chain, each chain's new points, log densities and log weights.
+Propose = Callable[[Proposal, np.ndarray], list[tuple[np.ndarray, ...]]]
 
 
 class _Queue(NamedTuple):
@@ -30,7 +37,15 @@ class _Queue(NamedTuple):
 class ImportanceChains(Chains):
     """Chains with the frozen proposal of an adapted batch, which also sets the scale: about a step per solve."""
 
-    def __init__(self, target: Target, adapted: Batch, rng: np.random.Generator, count: int = CHAINS) -> None:
+    def __init__(
+        self,
+        target: Target,
+        adapted: Batch,
+        rng: np.random.Generator,
+        count: int = CHAINS,
+        propose: Propose | None = None,
+    ) -> None:
+        self._propose = propose or self._independent
         self.target, self.proposal, self.count, self._rng = target, adapted.proposal, count, rng
         # The few heaviest are held down, or one of them could make every later proposal too light to be kept.
         finite = np.sort(adapted.log_weights[np.isfinite(adapted.log_weights)])
@@ -70,12 +85,67 @@ class ImportanceChains(Chains):
         return points, log_densities
 
     def _enqueue(self, missing: np.ndarray) -> None:
-        """Each chain has proposals of its own, so that R-hat compares independent ones."""
-        ends = np.cumsum(missing + _SPARE)
-        batch = solve_batch(self.target, self.proposal, int(ends[-1]), self._rng)
-        self._log_weights = np.append(self._log_weights, batch.log_weights)
-        weights = np.exp(np.minimum(batch.log_weights - self._log_scale, _LONGEST_STAY))
-        stays = (weights + self._rng.random(len(weights))).astype(np.int64)
-        for chain, rows in enumerate(np.split(np.arange(len(stays)), ends[:-1])):
-            new = (each[rows] for each in (batch.points, batch.log_densities, stays))
+        for chain, (points, log_densities, log_weights) in enumerate(self._propose(self.proposal, missing + _SPARE)):
+            self._log_weights = np.append(self._log_weights, log_weights)
+            weights = np.exp(np.minimum(log_weights - self._log_scale, _LONGEST_STAY))
+            new = (points, log_densities, (weights + self._rng.random(len(weights))).astype(np.int64))
             self._queues[chain] = _Queue(*map(np.concatenate, zip(self._queues[chain], new, strict=True)))
+
+    def _independent(self, proposal: Proposal, counts: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+        """Each chain has proposals of its own, so that R-hat compares independent ones."""
+        batch = solve_batch(self.target, proposal, int(counts.sum()), self._rng)
+        found = (batch.points, batch.log_densities, batch.log_weights)
+        return list(zip(*(np.split(each, np.cumsum(counts)[:-1]) for each in found), strict=True))
+
+
+class AdaptiveChains(Chains):
+    """They adapt their proposal in rounds, and then freeze it. More `effort` does not settle for a cheap one."""
+
+    def __init__(self, target: Target, adaptation: Adaptation, start: Start, effort: int = 1) -> None:
+        self.target, self.count, self._adaptation = target, start.chains or CHAINS, adaptation
+        self._rng, self._effort, self._ess = start.stream, effort, start.ess if effort == 1 else math.inf
+        self._frozen: ImportanceChains | None = None
+
+    def tuning_left(self) -> int:
+        state = self._adaptation
+        rounds = max(_USUAL_ROUNDS - state.rounds, state.exploring, 2)
+        return 0 if state.done else rounds * (len(state.batches[-1].points) if state.batches else 1)
+
+    def tune(self, draws: int) -> int:
+        before = self.solves
+        self._adaptation = adapt_once(self.adapted_to(), self._adaptation, self._rng, self._effort, self._ess)
+        return self.solves - before
+
+    def stop_tuning(self) -> None:
+        self._adaptation = self._adaptation._replace(done=True)
+
+    def steps_for(self, ess: int) -> float:
+        best = self._adaptation.best
+        return ess / max(best.efficiency, _LEAST_EFFICIENCY) if best else 0.0
+
+    def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._chains().advance(draws)
+
+    def trusted(self, ess: float) -> float:
+        return self._chains().trusted(ess)
+
+    def snapshot(self) -> Any:
+        return self._adaptation, self._frozen and self._frozen.snapshot()
+
+    def restore(self, snapshot: Any) -> None:
+        self._adaptation, frozen = snapshot
+        if frozen:
+            self._chains().restore(frozen)
+
+    def adapted_to(self) -> Any:
+        """What the proposal is for: a `Target`, or its like."""
+        return self.target
+
+    def freeze(self, best: Batch) -> ImportanceChains:
+        return ImportanceChains(self.target, best, self._rng, self.count)
+
+    def _chains(self) -> ImportanceChains:
+        if self._frozen is None:
+            assert self._adaptation.best is not None
+            self._frozen = self.freeze(self._adaptation.best)
+        return self._frozen
