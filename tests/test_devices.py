@@ -84,7 +84,7 @@ def test_the_default_kernels_batch_lowers_for_cuda(document, monkeypatch):
     model = model_of(document, integrated=True, masked=True)
     on_cpu = prepare.batch_size(model)
     monkeypatch.setattr(prepare, "current_device", lambda: gpu({"bytes_limit": 60 * GB}))
-    batched = prepare.make_target(model)
+    batched = prepare.make_target(model, describe(build(document)), Form(integrated=True, masked=True))
     assert batched.batch > on_cpu
     density = partial(target._vectorised, traces.log_density, batched.layout)
     assert_lowers_for_cuda(density, model, np.zeros((batched.batch, batched.layout.size)))

@@ -20,7 +20,10 @@ from test_fit import TIMES, codes, series, simple
 import jaxheat
 from jaxheat._conductivity.own.sites import with_own_prior
 from jaxheat._experiment.experiment import describe
+from jaxheat._fit.prepare import make_target
 from jaxheat._kernels.form import SEARCHED, Form
+from jaxheat._model.posterior import build_model
+from jaxheat._model.resolution import rough_resolution
 
 KNOTS = np.linspace(0, 650e6, 14)
 
@@ -33,7 +36,8 @@ def linear():
 
 def gaussian_process():
     scale = numpyro.sample("scale", dist.HalfNormal(0.3))
-    covariance = np.exp(-(((KNOTS[:, None] - KNOTS) / 400e6) ** 2) / 2) + 1e-6 * np.eye(len(KNOTS))
+    length = numpyro.sample("length", dist.LogNormal(np.log(400e6), 0.4))
+    covariance = jnp.exp(-(((KNOTS[:, None] - KNOTS) / length) ** 2) / 2) + 1e-6 * np.eye(len(KNOTS))
     log_k = numpyro.sample("log_k", dist.MultivariateNormal(-0.5, 0.25 + scale**2 * covariance))
     return lambda pressure, temperature: jnp.exp(jnp.interp(pressure, KNOTS, log_k))
 
@@ -64,6 +68,45 @@ def test_the_posterior_matches_quadrature_of_the_series():
     error = 4 / np.sqrt(summary["min_ess"])
     assert summary["parameters"]["level"]["mean"] == pytest.approx(mean, abs=(error + 0.06) * sd)  # the solver's share
     assert summary["conductivity"][0]["sd"] == pytest.approx(sd, rel=error)
+
+
+def hierarchical():
+    """ln k is the sum of three terms of an unknown scale, so the readings leave a thin, curved sheet of its sites."""
+    scale = numpyro.sample("scale", dist.LogNormal(-1.0, 0.7))
+    terms = numpyro.sample("terms", dist.MultivariateNormal(jnp.zeros(3), scale**2 * jnp.eye(3)))
+    return lambda *_: jnp.exp(terms.sum())
+
+
+@pytest.mark.parametrize("tempering", [0.8, pytest.param(0.2, marks=pytest.mark.long)], ids=["usual", "poor"])
+@pytest.mark.slow
+def test_a_guided_fit_matches_quadrature_whatever_its_surrogate(tempering, tmp_path, monkeypatch):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("jaxheat._kernels.importance.surrogate._TEMPERING", tempering)
+    document, log_k = simple(changes={"sensor.0.offset": "0 ± 0.5 K"}), np.log(0.5) + np.linspace(-0.02, 0.02, 201)
+    readings, log_scale = document["run"][0]["log"]["centre [K]"], np.linspace(-5, 3, 401)[:, None]
+    noise = stats.multivariate_normal(cov=0.01 * np.eye(len(TIMES)) + 0.25)  # with the offset integrated out
+    weights = np.exp([noise.logpdf(readings - series(k, 200)[:, 0]) for k in np.exp(log_k)] - noise.logpdf(0 * TIMES))
+    weights = weights * stats.norm.pdf(log_k, 0, np.sqrt(3) * np.exp(log_scale)) * stats.norm.pdf(log_scale, -1, 0.7)
+    with pytest.raises(KeyboardInterrupt):
+        jaxheat.fit(build(document), prior=hierarchical, ess=2000, out=tmp_path, callback=stop)
+    result = jaxheat.fit(build(document), prior=hierarchical, ess=2000, out=tmp_path, resume=True)
+    assert (result.summary["kernel"], result.summary["converged"]) == ("auto", True)
+    for name, grid in (("conductivity", log_k), ("scale", log_scale)):
+        mean, drawn = np.sum(weights * grid) / weights.sum(), np.log(result.posterior[name].values)
+        sd = np.sqrt(np.sum(weights * (grid - mean) ** 2) / weights.sum())
+        assert drawn.mean() == pytest.approx(mean, abs=(4 / np.sqrt(2000) + 0.06) * sd)
+        assert drawn.std() == pytest.approx(sd, rel=4 / np.sqrt(2000))
+
+
+def test_a_prior_that_calls_lapack_is_not_run_on_several_threads(float64):
+    found = {}
+    for prior in (linear, gaussian_process):
+        description = with_own_prior(describe(build(KINDS["water"])), prior)
+        model = build_model(description, [rough_resolution(description, run) for run in description.runs])
+        found[prior] = make_target(model, description, SEARCHED).threaded
+    assert found == {linear: True, gaussian_process: False}
 
 
 @pytest.mark.slow

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._fit.prepare import check_fittable, make_target, prepare
+from jaxheat._fit.prepare import check_fittable, prepare
+from jaxheat._kernels.form import Form
 from jaxheat._kernels.gradients import compare_gradients
 from jaxheat._model.averaging import averaged
 
@@ -25,7 +26,7 @@ def gradcheck(experiment: Experiment) -> dict[str, Any]:
     description = describe(experiment)
     check_fittable(description)
     prepared, rng = prepare(averaged(description)), np.random.default_rng(0)
-    target = make_target(prepared.model)
+    target = prepared.target(Form())
     # Near the mode but off it, since every derivative is zero at the mode itself.
     points = prepared.carry(target, prepared.modes[0].draw(rng, _POINTS), rng)
     widths = points.std(axis=0) / np.sqrt(np.diag(np.linalg.inv(np.atleast_2d(np.corrcoef(points.T)))))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 
 from jaxheat._core.arrays import Draws
 from jaxheat._core.errors import InputError
@@ -19,7 +20,7 @@ from jaxheat._kernels.form import SEARCHED, Form
 from jaxheat._kernels.modes import Mode, find_modes
 from jaxheat._kernels.paths import Walls
 from jaxheat._kernels.problem import Problem
-from jaxheat._kernels.target import Target
+from jaxheat._kernels.target import Target, calls_lapack
 from jaxheat._kernels.traces import Layout
 from jaxheat._model.discretise import Resolution, forcing
 from jaxheat._model.posterior import Model, Probe, build_model, in_form, probes
@@ -62,7 +63,7 @@ class Prepared(Problem):
         return self._prior.draws(self.description)
 
     def target(self, form: Form) -> Target:
-        return make_target(in_form(self.model, self.description, form))
+        return make_target(self.model, self.description, form)
 
     def walls(self, layout: Layout) -> Walls:
         return self._prior.walls(self.description, layout)
@@ -133,7 +134,7 @@ def _find(description: Description) -> Found:
 
 
 def _searched(description: Description, resolutions: Sequence[Resolution]) -> Target:
-    return make_target(in_form(build_model(description, resolutions), description, SEARCHED))
+    return make_target(build_model(description, resolutions), description, SEARCHED)
 
 
 def _choose_resolutions(
@@ -157,8 +158,14 @@ def _choose_resolutions(
     return choices, corrected, shift, {name: scenarios[0].values[name] for name in description.quantities()}
 
 
-def make_target(model: Model) -> Target:
-    return Target(model, batch_size(model))
+def make_target(model: Model, description: Description, form: Form) -> Target:
+    model = in_form(model, description, form)
+    threaded = not (description.prior.any_shape and calls_lapack(jax.tree_util.Partial(_alone, model.conductivity)))
+    return Target(model, batch_size(model), threaded)
+
+
+def _alone(sites: Sites) -> None:
+    numpyro.deterministic("conductivity", _log_conductivities(sites))
 
 
 def batch_size(model: Model) -> int:

@@ -25,10 +25,10 @@ class SteppedChains(Chains):
         self._run, self._states = run, states
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        chunks = []
+        chunks, threaded = [], self.target.threaded or len(self._states) == self.count  # lone chains make no batch
         for start in range(0, draws, _CHUNK):
             wanted = min(_CHUNK, draws - start)
-            advanced = map_in_threads(partial(self._run, draws=wanted), self._states)
+            advanced = map_in_threads(partial(self._run, draws=wanted), self._states, threaded)
             self._states = [state for state, _ in advanced]
             chunks.append(np.concatenate([records for _, records in advanced], axis=1)[:wanted])
         kept = np.concatenate(chunks).swapaxes(0, 1)

@@ -22,8 +22,8 @@ _RESIDUALS_BATCH = 32
 class Target:
     """`model` is a pytree, such as `jax.tree_util.Partial(function, arrays)`. Points are [point, coordinate]."""
 
-    def __init__(self, model: AnyModel, batch: int = 256) -> None:
-        self.model, self.batch = model, batch
+    def __init__(self, model: AnyModel, batch: int = 256, threaded: bool = True) -> None:
+        self.model, self.batch, self.threaded = model, batch, threaded
         self.layout = traces.layout(model)
         self.solves = 0  # points given to `log_density`
 
@@ -42,10 +42,10 @@ class Target:
 
     def unconstrain(self, values: Draws) -> np.ndarray:
         latent = {name: values[name] for name, _ in self.layout.shapes}
-        return self.layout.flatten(in_batches(partial(_unconstrain, self.model), latent, _PRIOR_BATCH))
+        return self.layout.flatten(in_batches(partial(_unconstrain, self.model), latent, _PRIOR_BATCH, self.threaded))
 
     def _map(self, function: Callable, points: np.ndarray, batch: int) -> Any:
-        return in_batches(partial(_vectorised, function, self.layout, self.model), points, batch)
+        return in_batches(partial(_vectorised, function, self.layout, self.model), points, batch, self.threaded)
 
 
 @jax.tree_util.register_dataclass
@@ -75,7 +75,7 @@ class Whitened:
         return jnp.append(self.point(state.z), jnp.array([-state.potential_energy, solves], float))
 
 
-def in_batches(function: Callable[[Any], Any], inputs: Any, batch: int) -> Any:
+def in_batches(function: Callable[[Any], Any], inputs: Any, batch: int, threaded: bool = True) -> Any:
     """`function` over the leading axis of `inputs`, always called with exactly `batch` rows."""
     count = len(jax.tree.leaves(inputs)[0])
 
@@ -83,8 +83,18 @@ def in_batches(function: Callable[[Any], Any], inputs: Any, batch: int) -> Any:
         rows = np.minimum(np.arange(start, start + batch), count - 1)
         return function(jax.tree.map(lambda array: array[rows], inputs))
 
-    parts = map_in_threads(call, range(0, count, batch))
+    parts = map_in_threads(call, range(0, count, batch), threaded)
     return jax.tree.map(lambda *each: np.concatenate(each)[:count], *parts)
+
+
+def calls_lapack(model: AnyModel) -> bool:
+    """Such a model must not be `threaded`.
+
+    A batch of LAPACK calls waits for XLA's thread pool from inside it. As many at once as there are cores never end.
+    """
+    origin = {name: np.zeros(shape) for name, shape in traces.layout(model).shapes}
+    everything = jax.jit(lambda z: (traces.log_density(model, z), traces.constrain(model, z)))
+    return "lapack" in everything.lower(origin).as_text()
 
 
 def _log_prior(model: AnyModel, z: traces.Point) -> jax.Array:

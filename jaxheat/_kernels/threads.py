@@ -25,8 +25,8 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
-def map_in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`function` of each item, with JAX arrays in the results fetched as NumPy arrays."""
+def map_in_threads(function: Callable[[T], R], items: Sequence[T], together: bool = True) -> list[R]:
+    """`function` of each item, with JAX arrays fetched as NumPy arrays. Without `together`, in turn."""
     if takes_turns() or current_device().platform != "cpu":
         queued = [function(item) for item in items]  # a device works through its queue without threads
         with giving_way():
@@ -39,7 +39,7 @@ def map_in_threads(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         with jax.enable_x64(float64), jax.default_device(device):  # the settings belong to a thread
             return jax.device_get(function(item))
 
-    if workers < 2:
+    if workers < 2 or not together:
         return [run(item) for item in items]
     pool = ThreadPoolExecutor(workers)
     try:

@@ -38,7 +38,7 @@ class Surrogate(NamedTuple):
 
 def fit_surrogate(whole: Target, prior: AnyModel, mode: Mode) -> Surrogate:
     """`prior` samples some sites of `whole`, and returns the features. Its observed sites come first in `whole`."""
-    alone = Target(jax.tree_util.Partial(_with_likelihood, prior, None))
+    alone = Target(jax.tree_util.Partial(_with_likelihood, prior, None), threaded=whole.threaded)
     places = whole.layout.unflatten(np.arange(whole.layout.size))
     inner = np.concatenate([places[name].ravel() for name, _ in alone.layout.shapes])
     outer, sds = np.setdiff1d(np.arange(whole.layout.size), inner), np.linalg.norm(mode.factor, axis=1)
@@ -60,7 +60,7 @@ def fit_surrogate(whole: Target, prior: AnyModel, mode: Mode) -> Surrogate:
     drift = -coupling @ covariance
     precision = by_feature @ by_feature.T + drift @ coupling.T
     quadratic = (centre, -_TEMPERING * by_feature @ residuals, _TEMPERING * precision)
-    target = Target(jax.tree_util.Partial(_with_likelihood, prior, quadratic))
+    target = Target(jax.tree_util.Partial(_with_likelihood, prior, quadratic), threaded=whole.threaded)
     return Surrogate(
         target, inner, outer, centre, drift * sds[outer], sds[outer, None] * np.linalg.cholesky(covariance)
     )
