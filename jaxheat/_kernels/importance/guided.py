@@ -12,14 +12,14 @@ from numpyro.infer import NUTS
 
 from jaxheat._kernels.form import SEARCHED
 from jaxheat._kernels.importance.chains import CHAINS, AdaptiveChains, ImportanceChains
+from jaxheat._kernels.importance.conditional import frame_for
 from jaxheat._kernels.importance.independence import Adaptation, Batch, start_adaptation
 from jaxheat._kernels.importance.proposal import Proposal, StudentT, first_proposal
 from jaxheat._kernels.importance.surrogate import Surrogate, fit_surrogate
-from jaxheat._kernels.importance.warp import linear_warp
 from jaxheat._kernels.kernel import Chains, Kernel, Start
 from jaxheat._kernels.numpyro_kernel import NumPyroChains
 from jaxheat._kernels.problem import Problem
-from jaxheat._kernels.target import Target, Whitened
+from jaxheat._kernels.target import Target
 from jaxheat._kernels.traces import Layout
 
 _WARMUP, _POOL = 500, 128  # draws of each cheap chain: to tune it, and then to tune the proposal with
@@ -38,14 +38,12 @@ class Guided(Kernel):
         target, modes = problem.target(SEARCHED), problem.modes
         surrogate = fit_surrogate(target, problem.cheap_prior, modes[0])
         cheap, inner, outer = surrogate.target, surrogate.inner, surrogate.outer
-        warp = linear_warp(modes[0].point[inner], modes[0].factor[inner])
-        frame = Whitened(cheap.model, warp.centre, warp.factor, cheap.layout)
         points = problem.starts(target, start.rng, (start.chains or CHAINS, 1), scale=0.05)[..., inner]
         parts = [
             StudentT(share, mode.point[outer] - surrogate.following(mode.point[None, inner])[0], surrogate.outer_factor)
             for share, mode in zip(problem.mode_shares, modes, strict=True)
         ]
-        sites = NumPyroChains(_nuts, cheap, frame, points, _WARMUP, 1, start.rng)
+        sites = NumPyroChains(_nuts, cheap, frame_for(surrogate, modes[0]), points, _WARMUP, 1, start.rng)
         return GuidedChains(target, surrogate, sites, start_adaptation(first_proposal(parts)), start)
 
     def most_growth(self, efficiency: float) -> float:

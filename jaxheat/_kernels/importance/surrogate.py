@@ -15,25 +15,37 @@ from jaxheat._kernels.modes import Mode
 from jaxheat._kernels.target import Target
 from jaxheat._kernels.traces import AnyModel
 
-_FEATURES, _FACTOR = "surrogate/features", "surrogate/likelihood"
+FEATURES, _FACTOR = "surrogate/features", "surrogate/likelihood"
 _DIFFERENCE = 1e-4  # in posterior standard deviations
 _LEAST_SINGULAR_VALUE = 1e-5  # of ∂g/∂z, over the largest
 _TEMPERING = 0.8  # a stand-in that is too narrow would give heavy weights
+
+
+class Quadratic(NamedTuple):
+    """A log likelihood of the features."""
+
+    centre: np.ndarray
+    slope: np.ndarray
+    precision: np.ndarray
+
+    def log_value(self, features: jax.Array) -> jax.Array:
+        return (features - self.centre) @ (self.slope - self.precision @ (features - self.centre) / 2)
 
 
 class Surrogate(NamedTuple):
     """Gauss–Newton at a mode, with the other unknowns integrated out."""
 
     target: Target  # of z alone: the prior times the stand-in
+    prior: AnyModel  # the same without it
+    likelihood: Quadratic
     inner: np.ndarray  # the coordinates of z in the whole model
     outer: np.ndarray  # and the others
-    centre: np.ndarray  # of the features
     drift: np.ndarray  # [feature, outer]: how the others' best values follow the features
     outer_factor: np.ndarray  # of their covariance, given the features
 
     def following(self, z: np.ndarray) -> np.ndarray:
         """[point, outer]: how far the other unknowns move with these sites."""
-        return (self.target.constrain(z)[_FEATURES] - self.centre) @ self.drift
+        return (self.target.constrain(z)[FEATURES] - self.likelihood.centre) @ self.drift
 
 
 def fit_surrogate(whole: Target, prior: AnyModel, mode: Mode) -> Surrogate:
@@ -50,7 +62,7 @@ def fit_surrogate(whole: Target, prior: AnyModel, mode: Mode) -> Surrogate:
 
     own_residuals = alone.residuals(points[:1, inner])[1].shape[1]
     residuals, jacobian = at_mode_and_slopes(whole.residuals(points)[1][:, own_residuals:])
-    centre, feature_slopes = at_mode_and_slopes(alone.constrain(points[:, inner])[_FEATURES])
+    centre, feature_slopes = at_mode_and_slopes(alone.constrain(points[:, inner])[FEATURES])
     if not (np.isfinite(jacobian).all() and np.isfinite(feature_slopes).all()):
         raise StuckError
     by_feature = np.linalg.pinv(feature_slopes[inner], _LEAST_SINGULAR_VALUE) @ jacobian[inner]
@@ -59,15 +71,13 @@ def fit_surrogate(whole: Target, prior: AnyModel, mode: Mode) -> Surrogate:
     coupling = by_feature @ jacobian[outer].T
     drift = -coupling @ covariance
     precision = by_feature @ by_feature.T + drift @ coupling.T
-    quadratic = (centre, -_TEMPERING * by_feature @ residuals, _TEMPERING * precision)
+    quadratic = Quadratic(centre, -_TEMPERING * by_feature @ residuals, _TEMPERING * precision)
     target = Target(jax.tree_util.Partial(_with_likelihood, prior, quadratic), threaded=whole.threaded)
-    return Surrogate(
-        target, inner, outer, centre, drift * sds[outer], sds[outer, None] * np.linalg.cholesky(covariance)
-    )
+    outer_factor = sds[outer, None] * np.linalg.cholesky(covariance)
+    return Surrogate(target, alone.model, quadratic, inner, outer, drift * sds[outer], outer_factor)
 
 
-def _with_likelihood(prior: AnyModel, quadratic: tuple[jax.Array, ...] | None) -> None:
-    features = numpyro.deterministic(_FEATURES, prior())
+def _with_likelihood(prior: AnyModel, quadratic: Quadratic | None) -> None:
+    features = numpyro.deterministic(FEATURES, prior())
     if quadratic is not None:
-        centre, slope, precision = quadratic
-        numpyro.factor(_FACTOR, (slope - precision @ (features - centre) / 2) @ (features - centre))
+        numpyro.factor(_FACTOR, quadratic.log_value(features))
