@@ -72,7 +72,7 @@ def frame_for(surrogate: Surrogate, mode: Mode) -> Whitened:
     in_array = np.concatenate([np.full(np.prod(shape, dtype=int), bool(shape)) for _, shape in cheap.layout.shapes])
     order = np.argsort(in_array, kind="stable")
     factor = np.empty((len(order), len(order)))
-    factor[np.ix_(order, order)] = np.linalg.qr(spread[order].T, mode="r").T  # triangular, with the scalars first
+    factor[np.ix_(order, order)] = np.linalg.qr(spread[order].T).R.T  # triangular, with the scalars first
     if in_array.all() or not in_array.any():
         return Whitened(cheap.model, centre, factor, cheap.layout)
     factor[np.ix_(in_array, ~in_array)] = 0  # Newton's steps follow the ridge, where its tangent would leave it
