@@ -122,7 +122,7 @@ def test_k_is_compared_only_at_pressures_that_the_runs_reached(lowest, highest, 
 def test_the_table_groups_by_pressure_and_notes_unlike_temperatures():
     def fitted(name, kelvin):
         stats = [{"pressure_MPa": each, "mean": 0.5, "sd": 0.01, "q025": 0.48, "q975": 0.52} for each in (0.1, 100)]
-        return comparison.Outcome(name, name, comparison.CONVERGED, stats, kelvin, warnings=["misfit"] * (name == "b"))
+        return comparison.BatchRow(name, name, comparison.CONVERGED, stats, kelvin, warnings=["misfit"] * (name == "b"))
 
     table = comparison.as_table([fitted("a", 293.15), fitted("b", 313.15)])
     words = [line.split() for line in table.splitlines()[3:7]]
@@ -135,7 +135,7 @@ def test_the_table_groups_by_pressure_and_notes_unlike_temperatures():
 
 @pytest.mark.parametrize("words", ["=1+1", " @SUM(1)", "\t-1", "a\n=1", "a;=1", 'a; "+1'])
 def test_a_users_text_is_no_formula(words):
-    text = comparison.as_csv([comparison.Outcome("a", words, comparison.BAD_INPUT, error=words)])
+    text = comparison.as_csv([comparison.BatchRow("a", words, comparison.BAD_INPUT, error=words)])
     for delimiter in ",;":
         cells = [cell for row in csv.reader(text.splitlines(), delimiter=delimiter) for cell in row]
         assert not [cell for cell in cells if cell.strip().startswith(tuple("=+-@"))]

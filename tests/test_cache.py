@@ -21,7 +21,7 @@ from jaxheat._kernels import traces
 from jaxheat._kernels.gradients import compare_gradients
 from jaxheat._kernels.target import Target
 from jaxheat._model import inputs
-from jaxheat._model.inputs import Entries
+from jaxheat._model.inputs import TableValues
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
 sys.path.insert(0, str(SCRIPTS))
@@ -29,7 +29,7 @@ from compilation import Compilations  # noqa: E402
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it sets permissions")
 _JAX_KEEPS_AFTER = "jax_persistent_cache_min_compile_time_secs"
-TABLE, VALUES, RESOLVED = Entries(np.array([1.0, 2.0]), ((0, "a"),)), {"a": 5.0, "b": 7.0}, [5.0, 2.0]
+TABLE, VALUES, RESOLVED = TableValues(np.array([1.0, 2.0]), ((0, "a"),)), {"a": 5.0, "b": 7.0}, [5.0, 2.0]
 
 
 @pytest.fixture(autouse=True)
@@ -101,7 +101,7 @@ def test_other_settings_source_or_processors_miss(afresh, monkeypatch):
 def test_patched_code_neither_reads_nor_spoils_the_cache(afresh, folder, monkeypatch):
     afresh()
     with monkeypatch.context() as patch:
-        patch.setattr(Entries, "resolve", lambda self, values: -self.values)
+        patch.setattr(TableValues, "resolve", lambda self, values: -self.values)
         assert afresh() == ([-1.0, -2.0], True)
     assert afresh() == (RESOLVED, False)
     assert len(list(folder.iterdir())) == 1
@@ -125,7 +125,7 @@ def test_a_program_from_jaxs_own_cache_leaves_no_broken_entry(afresh, folder, ca
 
 def test_clearing_jaxs_caches_forgets_a_loaded_program(afresh, monkeypatch):
     afresh()
-    monkeypatch.setattr(Entries, "resolve", lambda self, values: -self.values)
+    monkeypatch.setattr(TableValues, "resolve", lambda self, values: -self.values)
     jax.clear_caches()
     assert inputs.small(TABLE, VALUES).tolist() == [-1.0, -2.0]
 

@@ -23,7 +23,7 @@ from jaxheat._predict.report import _inputs
 from jaxheat._predict.treatment import treat
 from jaxheat._results.caution import Caution
 from jaxheat._results.hold_text import hold_sentence
-from jaxheat._results.sampled import Fitted, Sampled
+from jaxheat._results.sampled import FittedRun, Sampled
 from jaxheat._results.summary import summarise
 from jaxheat._results.tree import build_tree
 from jaxheat._results.view import View
@@ -61,7 +61,7 @@ def result_with(document=None, k=lambda pressure: K + 0 * pressure, parameters=N
         conductivity,
         {name: np.broadcast_to(each, DRAWS).reshape(2, -1) for name, each in draws.items()},
         np.zeros((2, DRAWS // 2)),
-        tuple(Fitted(*[run.readings] * 3) for run in description.runs),
+        tuple(FittedRun(*[run.readings] * 3) for run in description.runs),
         tuple(run.readings[None] for run in description.runs),
         conductivity[0],
         (None,) * len(description.runs),

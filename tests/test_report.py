@@ -22,7 +22,7 @@ from jaxheat._kernels.request import Convergence
 from jaxheat._report import page, panels
 from jaxheat._results import diagnostics
 from jaxheat._results.residuals import check_residuals
-from jaxheat._results.sampled import Fitted, Sampled
+from jaxheat._results.sampled import FittedRun, Sampled
 from jaxheat._results.summary import summarise
 from jaxheat._results.text import table
 from jaxheat._results.tree import build_tree
@@ -56,7 +56,7 @@ def synthetic(*, names=("centre",), runs=1, rows=200, entries=1, extra=0, draws=
             if each.inferred
         },
         log_density=rng.normal(size=shape),
-        fitted=(Fitted(curves, curves - 0.02, curves + 0.02),) * runs,
+        fitted=(FittedRun(curves, curves - 0.02, curves + 0.02),) * runs,
         replicates=tuple(curves + rng.normal(0, 0.1, (replicates, *curves.shape)) for _ in logs),
         prior_conductivity=rng.lognormal(-0.7, 0.5, (500, 1)),
         blocks=(None,) * runs,
@@ -294,7 +294,7 @@ def test_a_heavy_page_sheds_panels_and_says_so(monkeypatch):
     monkeypatch.setattr(panels, "draw", lambda panel: noise)
     monkeypatch.setattr(page, "MOST_BYTES", 30_000)
     gallery = page.Gallery("many", "", [panels.Panel(print, "noise")] * 25)
-    files = page.render("Heavy", [page.Section("", [gallery])], "0")
+    files = page.render("Heavy", [page.PageSection("", [gallery])], "0")
     assert len(files["report.html"]) <= 30_000 and b"of 25 panels" in files["report.html"]
     assert Image.open(io.BytesIO(files["figures/many.png"])).size == (500, 500)
 

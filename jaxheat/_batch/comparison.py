@@ -5,10 +5,11 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxheat._core.documents import Summary
 from jaxheat._core.errors import printable
 from jaxheat._description.drive import TRANSDUCER_NOISE
 from jaxheat._logs.headings import FORMULA_STARTS
@@ -25,13 +26,13 @@ HEADING = (
 )
 
 
-class Outcome(NamedTuple):
+class BatchRow(NamedTuple):
     """What became of one experiment. It suits JSON, so that processes can exchange it."""
 
     name: str
     file: str
     status: str
-    conductivity: Sequence[dict[str, Any]] = ()  # as in a summary
+    conductivity: Sequence[Summary] = ()  # as in a summary
     at_temperature: float | None = None
     min_ess: float | None = None
     max_rhat: float | None = None
@@ -40,10 +41,10 @@ class Outcome(NamedTuple):
     error: str = ""
 
 
-def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> Outcome:
+def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> BatchRow:
     """`reached` is the range of the runs' pressures."""
     summary, draws = view.summary, view.tree["posterior"].data_vars["conductivity"].values
-    return Outcome(
+    return BatchRow(
         name,
         file,
         CONVERGED if summary["converged"] else NOT_CONVERGED,
@@ -56,7 +57,7 @@ def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> O
     )
 
 
-def at_round_pressures(entries: Sequence[dict[str, Any]], draws: np.ndarray, lowest: float) -> Iterator[dict[str, Any]]:
+def at_round_pressures(entries: Sequence[Summary], draws: np.ndarray, lowest: float) -> Iterator[Summary]:
     """k at each multiple of 100 MPa that the runs passed, and at both ends of their range. `lowest` is in MPa."""
     pressures = np.array([each["pressure_MPa"] for each in entries])
     if len(entries) == 1:  # one value, which says nothing of other pressures
@@ -72,7 +73,7 @@ def at_round_pressures(entries: Sequence[dict[str, Any]], draws: np.ndarray, low
         yield {"pressure_MPa": float(pressure)} | stat_of(pair[..., 0] ** (1 - share) * pair[..., -1] ** share)
 
 
-def as_csv(outcomes: Sequence[Outcome]) -> str:
+def as_csv(outcomes: Sequence[BatchRow]) -> str:
     """A row for each experiment and pressure. An experiment without a result still has one."""
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
@@ -91,7 +92,7 @@ def _inert(words: str) -> str:
     return re.sub(rf'(^|;)(?=[\s"]*[{re.escape(FORMULA_STARTS)}])', r"\1'", line)
 
 
-def as_table(outcomes: Sequence[Outcome]) -> str:
+def as_table(outcomes: Sequence[BatchRow]) -> str:
     """By pressure, so that values that can be compared stand together."""
     rows = [
         (round(entry["pressure_MPa"], 1), [each.name, *text.cells(entry), f"{each.at_temperature - 273.15:.1f}"])

@@ -11,7 +11,7 @@ from typing import Any
 import jax
 
 from jaxheat._batch import comparison
-from jaxheat._batch.comparison import Outcome
+from jaxheat._batch.comparison import BatchRow
 from jaxheat._batch.spread import spread
 from jaxheat._core.errors import PLEASE_REPORT, InputError, printable
 from jaxheat._core.files import locked, spare
@@ -25,11 +25,11 @@ _MOST_MEMORY_MAPS = 40_000  # Linux allows a process 65,530
 
 def fit_all(
     files: Mapping[str, Path], out: Path, options: dict[str, Any], *, resume: bool, report: bool
-) -> list[Outcome]:
+) -> list[BatchRow]:
     """Each file into the folder of its name. Every process gets every outcome."""
     names = list(files)
 
-    def fit_one(number: int) -> Outcome:
+    def fit_one(number: int) -> BatchRow:
         name, file = names[number], files[names[number]]
         _forget_code_if_crowded()
         with _messages_led_by(name):
@@ -38,19 +38,19 @@ def fit_all(
                 return _fit(name, file, out / name, options, resume, report)
             except InputError as error:
                 log.error(str(error))
-                return Outcome(name, str(file), comparison.BAD_INPUT, error=str(error))
+                return BatchRow(name, str(file), comparison.BAD_INPUT, error=str(error))
             except Exception as error:
                 log.error(traceback.format_exc() + PLEASE_REPORT)
-                return Outcome(name, str(file), comparison.FAULT, error=f"{type(error).__name__}: {error}")
+                return BatchRow(name, str(file), comparison.FAULT, error=f"{type(error).__name__}: {error}")
 
-    def lost(number: int) -> Outcome:
+    def lost(number: int) -> BatchRow:
         cause = "Its process was killed, perhaps for lack of memory. Run the batch again with --resume."
-        return Outcome(names[number], str(files[names[number]]), comparison.FAULT, error=cause)
+        return BatchRow(names[number], str(files[names[number]]), comparison.FAULT, error=cause)
 
-    return [Outcome(*each) for each in spread(fit_one, len(names), plan=[names, options, resume, report], lost=lost)]
+    return [BatchRow(*each) for each in spread(fit_one, len(names), plan=[names, options, resume, report], lost=lost)]
 
 
-def _fit(name: str, file: Path, folder: Path, options: dict[str, Any], resume: bool, report: bool) -> Outcome:
+def _fit(name: str, file: Path, folder: Path, options: dict[str, Any], resume: bool, report: bool) -> BatchRow:
     description = describe(load(file))
     check_fittable(description)
     spare([file, *description.log_files], [folder / "conductivity.csv"])

@@ -29,7 +29,7 @@ def key(module: str, name: str, arguments: Any) -> str:
         raise NoKeyError(module)
     modules = {module}
     parts = [module, name, _spell(arguments, modules), environment()]
-    # Files say nothing of what was patched after the import, so every module in reach is read as it is now.
+    # Files say nothing of what was patched after the import, so every module that it refers to is read as it is now.
     read: dict[str, str] = {}
     while waiting := modules - read.keys():
         read |= {each: _outline(vars(sys.modules[each]), modules) for each in waiting}

@@ -19,7 +19,7 @@ from jaxheat._checks.one_chain import OneChain
 from jaxheat._checks.own_heat_capacity import OwnHeatCapacity
 from jaxheat._checks.phase_change import PhaseChange
 from jaxheat._checks.residuals import Residuals
-from jaxheat._checks.resolution import Resolution
+from jaxheat._checks.resolution import TooCoarse
 from jaxheat._checks.suspect_readings import SuspectReadings
 from jaxheat._checks.unreachable import Unreachable
 from jaxheat._checks.unsettled_outside import UnsettledOutside
@@ -52,7 +52,7 @@ CHECKS: dict[str, Check] = {
         Extrapolation,
         PhaseChange,
         OwnHeatCapacity,
-        Resolution,
+        TooCoarse,
         Approximate,
     )
 }

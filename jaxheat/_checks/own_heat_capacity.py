@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from jaxheat._checks.check import Check
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._experiment.process import Process
@@ -21,10 +23,8 @@ class OwnHeatCapacity(Check):
             fit.description.sample,
             fit.summary["at_temperature_K"],
         )
-        means = fit.means
-        ratio = (
-            sample.heat_capacity([ATMOSPHERE], temperature) / fitted.heat_capacity([ATMOSPHERE], temperature, means)
-        )[0]
+        means, ambient = fit.means, np.array([ATMOSPHERE])
+        ratio = (sample.heat_capacity(ambient, temperature) / fitted.heat_capacity(ambient, temperature, means))[0]
         uncertain = {name for name, each in process.quantities.items() if each.inferred} | set(means)
         parted = any(name.split(".")[0] in ("density", "specific_heat") for name in uncertain - process.borrowed)
         if parted or abs(ratio - 1) > _SAME_CAPACITY:

@@ -13,7 +13,7 @@ from jaxheat._results.view import View
 _MOST_IN_PROCESS = 0.01
 
 
-class Resolution(Check):
+class TooCoarse(Check):
     code, heading = "resolution", "The solver is too coarse"
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:

@@ -10,7 +10,7 @@ from jaxheat._kernels.form import Form
 
 
 @dataclass(frozen=True)
-class Fitted(Prior):
+class FittedCurve(Prior):
     pressures: np.ndarray
 
     name = "fitted"

@@ -16,12 +16,12 @@ from jaxheat._logs.dates import ELAPSED
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import Options, Table
 from jaxheat._logs.timeline import lead, read_timeline, warn_of_own_time
-from jaxheat._spec.schema import Logged
+from jaxheat._spec.schema import WithLog
 
 _LOWEST = {TEMPERATURE: 0.0, PRESSURE: -5 * TRANSDUCER_NOISE}
 
 
-def open_log(keys: Logged, folder: Path, faults: Faults, fallback: Mapping[str, Unit]) -> Log | None:
+def open_log(keys: WithLog, folder: Path, faults: Faults, fallback: Mapping[str, Unit]) -> Log | None:
     """The section's `log`, read as its other keys say, or None after a fault."""
     if isinstance(keys.log, StoredLog):
         return keys.log

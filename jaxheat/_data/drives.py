@@ -16,7 +16,7 @@ from jaxheat._data.denoise import underlying_path
 from jaxheat._data.log import Log
 from jaxheat._description.drive import Drive, Logged
 from jaxheat._spec import rules, schema
-from jaxheat._spec.syntax import Table
+from jaxheat._spec.syntax import QuantityTable
 
 _KINDS = {"outside": units.TEMPERATURE, "pressure": units.PRESSURE}
 _OFFSETS = {"outside": (rules.OFFSET, rules.DEFAULT_OFFSET), "pressure": (rules.PRESSURE_OFFSET, "0 Pa")}
@@ -47,7 +47,7 @@ def _read(run: schema.Run, key: str, log: Log | None, folder: Path, faults: Faul
     stated, name = getattr(run, key), run.path(key)
     if isinstance(stated, Quantity):
         return Drive(np.zeros(1), np.array([stated.value]), (replace(stated, name=name),))
-    if isinstance(stated, Table):
+    if isinstance(stated, QuantityTable):
         entries = tuple(replace(each, name=f"{name}.{number}") for number, each in enumerate(stated.entries, 1))
         return Drive(stated.places, np.array([each.value for each in entries]), entries)
     source = open_log(stated, folder, faults, log.units) if log and "log" in stated else log
@@ -57,7 +57,7 @@ def _read(run: schema.Run, key: str, log: Log | None, folder: Path, faults: Faul
     return None
 
 
-def _logged(keys: schema.Column, key: str, source: Log, own: Log, faults: Faults) -> Logged:
+def _logged(keys: schema.LoggedDrive, key: str, source: Log, own: Log, faults: Faults) -> Logged:
     name, (rule, text) = (source.heading(keys.column) or str(keys.column)).replace("/", "_"), _OFFSETS[key]
     # Unless a run states its own, one probe serves every run that reads this column.
     offset = keys.optional("offset") or rule.default(text, f"{key}.{name}.offset")

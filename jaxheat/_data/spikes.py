@@ -77,14 +77,14 @@ def in_pressure(
         for probe in probes.T:
             if (rows := ~np.isnan(probe)).any():
                 real |= np.ptp(probe[rows]) == 0  # a placeholder, in a log that only drives a simulation
-                for reach in (0.0, leeway + 2 * np.median(np.diff(probe_times))):
+                for window in (0.0, leeway + 2 * np.median(np.diff(probe_times))):
                     ends = (
                         np.interp(each, probe_times[rows], probe[rows])
-                        for each in (times[1:] + reach, times[:-1] - reach)
+                        for each in (times[1:] + window, times[:-1] - window)
                     )
                     moved = np.subtract(*ends)
                     real |= _within(_WEAKEST_HEATING * changes, moved) & (
-                        reach > 0 or _within(moved, _STRONGEST_HEATING * changes)
+                        window > 0 or _within(moved, _STRONGEST_HEATING * changes)
                     )
         return _Causes(real, real)
 
@@ -150,8 +150,8 @@ def _spikes(
     return found
 
 
-def _around(series: np.ndarray, reach: int) -> np.ndarray:
-    return np.lib.stride_tricks.sliding_window_view(np.pad(series, reach, "reflect"), 2 * reach + 1)
+def _around(series: np.ndarray, half_width: int) -> np.ndarray:
+    return np.lib.stride_tricks.sliding_window_view(np.pad(series, half_width, "reflect"), 2 * half_width + 1)
 
 
 def _is_lone(changes: np.ndarray, edge: int, limit: float) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxheat._core.documents import Document
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.boundary import Boundary
@@ -118,7 +119,7 @@ class Description:
     sensors: tuple[Sensor, ...]
     runs: tuple[Run, ...]
     solver: Solver
-    document: Mapping[str, Any]  # the file's keys in SI units, without those that only say how to read a log
+    document: Document  # the file's keys in SI units, without those that only say how to read a log
     wall: Wall | None = None
     inactivation: Inactivation | None = None  # only a prediction uses it, so a result does not store it
 
@@ -169,8 +170,8 @@ class Description:
     def on_surface(self, run: Run, place: Place) -> list[bool]:
         """Per axis."""
         return [
-            each.value > reach * (1 - 1e-9) and not (each.inferred or size.unknown)
-            for each, size, reach in zip(place, run.sizes, self.half_widths(run), strict=True)
+            each.value > half_width * (1 - 1e-9) and not (each.inferred or size.unknown)
+            for each, size, half_width in zip(place, run.sizes, self.half_widths(run), strict=True)
         ]
 
     def imposes_outside(self, run: Run) -> bool:

@@ -1,9 +1,10 @@
 """The temperatures that a run can reach."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxheat._core.arrays import Number
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description import water
 from jaxheat._description.description import Description, Run
@@ -41,7 +42,7 @@ def potential_range(description: Description, factor: float = 1.0) -> np.ndarray
     """
     sample, found = description.sample, []
 
-    def heating(pressures: np.ndarray, temperatures: Any) -> np.ndarray:
+    def heating(pressures: np.ndarray, temperatures: Number) -> np.ndarray:
         return factor * sample.heating(pressures, temperatures)
 
     for run in description.runs:

@@ -1,12 +1,11 @@
 """The sample's shape and material: `[sample]` without its size."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from jaxheat._core.arrays import Number, Values
 from jaxheat._core.heating import heating_terms
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE
@@ -27,11 +26,11 @@ class Property:
     def varies(self) -> bool:
         return len({(each.name if each.inferred else each.value) for each in self.entries}) > 1
 
-    def at(self, pressures: Any, values: Mapping[str, Any] | None = None) -> np.ndarray:
+    def at(self, pressures: Number, values: Values | None = None) -> np.ndarray:
         """At central values, or as [..., pressure] from the draws in `values`."""
         return np.tensordot(_drawn(self.entries, values), self.weights(pressures), 1)
 
-    def weights(self, pressures: Any) -> np.ndarray:
+    def weights(self, pressures: Number) -> np.ndarray:
         """[entry, pressure]."""
         return np.array([np.interp(pressures, self.pressures, unit) for unit in np.eye(len(self.entries))])
 
@@ -43,12 +42,12 @@ class HeatingFactor:
     terms: tuple[Quantity, ...]
     highest: float  # the pressure at which the series ends, and beyond which it is held
 
-    def basis(self, pressures: Any) -> np.ndarray:
+    def basis(self, pressures: Number) -> np.ndarray:
         """[term, pressure]."""
         shares = np.clip((np.asarray(pressures) - ATMOSPHERE) / (self.highest - ATMOSPHERE), 0, 1)
         return legvander(2 * shares - 1, len(self.terms) - 1).T
 
-    def at(self, pressures: Any, values: Mapping[str, Any] | None = None) -> np.ndarray:
+    def at(self, pressures: Number, values: Values | None = None) -> np.ndarray:
         """In the manner of `Property.at`."""
         return np.exp(_drawn(self.terms, values) @ self.basis(pressures))
 
@@ -99,7 +98,7 @@ class Sample:
     def is_constant(self) -> bool:
         return self.material is None and not any(each.varies for each in self.properties)
 
-    def heat_capacity(self, pressures: Any, temperature: Any, values: Mapping[str, Any] | None = None) -> np.ndarray:
+    def heat_capacity(self, pressures: Number, temperature: Number, values: Values | None = None) -> np.ndarray:
         """ρCp, in the manner of `Property.at`."""
         if self.density is None or self.specific_heat is None:
             return water.heat_capacity(pressures, temperature)
@@ -108,7 +107,7 @@ class Sample:
             return own * water.heat_capacity(pressures, temperature) / water.heat_capacity(ATMOSPHERE, self.reference)
         return own
 
-    def heating(self, pressures: np.ndarray, temperature: Any, values: Mapping[str, Any] | None = None) -> np.ndarray:
+    def heating(self, pressures: np.ndarray, temperature: Number, values: Values | None = None) -> np.ndarray:
         """dT/dP with no heat exchanged, in the manner of `Property.at`."""
         if table := self.expansion or self.compression_heating:
             capacity = self.heat_capacity(pressures, temperature, values)
@@ -120,5 +119,5 @@ class Sample:
         return factor * water.compression_heating(pressures, np.asarray(temperature))
 
 
-def _drawn(quantities: tuple[Quantity, ...], values: Mapping[str, Any] | None) -> np.ndarray:
+def _drawn(quantities: tuple[Quantity, ...], values: Values | None) -> np.ndarray:
     return np.stack(np.broadcast_arrays(*((values or {}).get(each.name, each.value) for each in quantities)), axis=-1)

@@ -17,7 +17,7 @@ from jaxheat._design.study import Edit, Study
 _PEAK_SHARES, _SAME_PEAK = (0.25, 0.5, 0.75, 1.0), 0.05  # of the highest pressure
 _RAISE, _LEAST_RAISE, _VESSEL = 1.5, 1.15, 600e6  # most vessels stop there
 _THINNER, _CALIBRATED = 0.7, 0.05  # the latter in K
-_SAME_PLACE = 0.1  # of the reach
+_SAME_PLACE = 0.1  # of the half-width
 
 
 class Change(NamedTuple):

@@ -21,7 +21,7 @@ from jaxheat._physics.plan import Sizes
 
 _STEP = 1e-6  # in prior standard deviations
 _MODES = {1: (12, 16, 24, 32, 48, 64, 96), 2: (12, 16, 24, 32, 48), 3: (10, 14, 20, 28)}  # by the number of axes
-_MODES_PER_ROOT = 2.5  # of the reach over the boundary layer at the first reading
+_MODES_PER_ROOT = 2.5  # of the half-width over the boundary layer at the first reading
 _SILENCE = 80.0  # of depth² over diffusivity × time; beyond it, under 1e-9 of a change at the surface has arrived
 _LARGEST_BATCH = {1: 64, 2: 32, 3: 16}
 

@@ -7,7 +7,7 @@ from jaxheat._design import plots
 from jaxheat._design import text as words
 from jaxheat._design.plots import Summary
 from jaxheat._report.notices import notices
-from jaxheat._report.page import Block, Gallery, Notice, Section, render
+from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
 from jaxheat._report.sample import sample_section
 from jaxheat._results.caution import Caution
@@ -18,12 +18,12 @@ _ROUGH = 0.2  # sd over k, at the worst pressure
 
 def design_report(description: Description, summary: Summary, subject: str) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the design's folder."""
-    table = Section("The band in numbers", [words.band_table(summary), f"Computed by jaxheat {__version__}."])
+    table = PageSection("The band in numbers", [words.band_table(summary), f"Computed by jaxheat {__version__}."])
     sections = [_answer(summary), _changes(summary), _assumptions(summary), sample_section(description, {})]
     return render("Design of an experiment", [*sections, _probes(summary), _directions(summary), table], subject)
 
 
-def _answer(summary: Summary) -> Section:
+def _answer(summary: Summary) -> PageSection:
     entries = summary["conductivity"]
     free = [each for each in entries if each["sd"] > 0]
     least, most = (pick(free, key=words.relative_sd) for pick in (min, max))
@@ -47,36 +47,36 @@ def _answer(summary: Summary) -> Section:
     panels = [Panel(partial(plots.plot_band, summary), "The assumed k, with its expected 95 % band", 2.0)]
     panels += [Panel(partial(plots.plot_width, summary), "The expected sd over pressure", 2.0)] * (len(entries) > 1)
     caption = "The band that a fit would give, if k is as assumed and the experiment is as described."
-    return Section("Answer", [verdict, *warnings, Gallery("conductivity", caption, panels)])
+    return PageSection("Answer", [verdict, *warnings, Gallery("conductivity", caption, panels)])
 
 
-def _changes(summary: Summary) -> Section:
+def _changes(summary: Summary) -> PageSection:
     note = (
         "Each band was computed for the changed plan, and is compared by its mean width over the same pressures. "
         "Gains do not add up: make one change and design again. The outside's schedule follows the pressure's."
     )
-    return Section("What would narrow the band", [words.changes_table(summary), note])
+    return PageSection("What would narrow the band", [words.changes_table(summary), note])
 
 
-def _assumptions(summary: Summary) -> Section:
+def _assumptions(summary: Summary) -> PageSection:
     always = (
         "The model is linearised at the assumed k. Every quantity with a ± or a default prior is integrated out, and "
         "any other is taken as exact. Errors of the model itself are not in the band."
     )
-    return Section("What the band rests on", [*summary["assumptions"], always])
+    return PageSection("What the band rests on", [*summary["assumptions"], always])
 
 
-def _probes(summary: Summary) -> Section:
+def _probes(summary: Summary) -> PageSection:
     runs = dict.fromkeys(each["run"] for each in summary["sensitivity"])
     panels = [Panel(partial(plots.plot_sensitivity, summary, run), f"Sensitivities in run {run}") for run in runs]
     caption = (
         "How far each reading would move if k were 1 % higher at every pressure. "
         "A probe tells of k only where its curve is away from zero."
     )
-    return Section("What each probe senses", [Gallery("sensitivity", caption, panels)])
+    return PageSection("What each probe senses", [Gallery("sensitivity", caption, panels)])
 
 
-def _directions(summary: Summary) -> Section:
+def _directions(summary: Summary) -> PageSection:
     blocks: list[Block] = [
         f"{words.directions(summary)} A direction is one way in which k can differ from the assumed one. "
         "In all the others, the band rests on the prior. A constant k has only one."
@@ -95,4 +95,4 @@ def _directions(summary: Summary) -> Section:
         count = Panel(partial(plots.plot_count, summary, f"against_{name}"), f"Informed directions against {name}")
         width = Panel(partial(plots.plot_mean_width, summary, f"against_{name}"), f"The mean sd against {name}")
         blocks.append(Gallery(name, caption, [count, width]))
-    return Section("How much the readings can tell", blocks)
+    return PageSection("How much the readings can tell", blocks)

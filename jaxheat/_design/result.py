@@ -4,8 +4,9 @@ import json
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from jaxheat._core.documents import Summary
 from jaxheat._core.errors import whole_number
 from jaxheat._description.description import Description
 from jaxheat._design.text import as_text
@@ -21,12 +22,12 @@ check_folder = partial(report_folder.check, kind=FILE)
 class Design:
     """What a planned experiment would tell of k. Get one from `jaxheat.design`."""
 
-    def __init__(self, _description: Description, _summary: dict[str, Any], /) -> None:
+    def __init__(self, _description: Description, _summary: Summary, /) -> None:
         self._description = _description
         self._json = json.dumps(_summary, indent=1, allow_nan=False) + "\n"
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The dictionary in design.json."""
         return json.loads(self._json)
 

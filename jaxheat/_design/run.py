@@ -1,12 +1,12 @@
 """What a planned experiment would tell of k, and how to make it tell more."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxheat import _checks as checks
+from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._core.log import log_warnings
 from jaxheat._description.description import Description
@@ -94,11 +94,11 @@ def _entries(description: Description, assumed: np.ndarray, spread: np.ndarray) 
     return [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _outcome(known: Knowledge) -> dict[str, Any]:
+def _outcome(known: Knowledge) -> Summary:
     return {"informed_directions": len(known.directions()[0]), "relative_sd": float(known.spread().mean())}
 
 
-def _against_noise(study: Study) -> list[dict[str, Any]]:
+def _against_noise(study: Study) -> list[Summary]:
     """The signal-to-noise ratio is the largest of any probe: the range of its readings over its noise."""
     planned = [trace for trace in study.linear.traces.values() if trace.column < len(study.sensors)]
     ratio = max(np.ptp(trace.curve) / study.sensors[trace.column].noise.value for trace in planned)
@@ -109,7 +109,7 @@ def _against_noise(study: Study) -> list[dict[str, Any]]:
     ]
 
 
-def _against_duration(study: Study, longer: Linear | None) -> list[dict[str, Any]]:
+def _against_duration(study: Study, longer: Linear | None) -> list[Summary]:
     """Every run is cut short, or goes on, by the same share. `duration_s` is the longest's."""
     durations, found = np.array([run.duration for run in study.frame.runs]), []
     options = [(share, study.linear) for share in _DURATION_SHARES]
@@ -121,7 +121,7 @@ def _against_duration(study: Study, longer: Linear | None) -> list[dict[str, Any
     return found
 
 
-def _sensitivities(study: Study) -> Iterator[dict[str, Any]]:
+def _sensitivities(study: Study) -> Iterator[Summary]:
     for (number, column), trace in study.linear.traces.items():
         if column < len(study.sensors):
             yield {

@@ -1,11 +1,11 @@
 """A design's summary as tables and as text."""
 
 import textwrap
-from typing import Any
 
+from jaxheat._core.documents import Summary
 from jaxheat._results import text
 from jaxheat._results.labels import CELSIUS
-from jaxheat._results.tables import Table
+from jaxheat._results.tables import TextTable
 
 
 def band_change(narrowing: float) -> str:
@@ -20,21 +20,21 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f} %" if share >= 0.0995 or not share else f"{100 * share:#.2g} %"
 
 
-def band_table(summary: dict[str, Any]) -> Table:
+def band_table(summary: Summary) -> TextTable:
     rows = [
         [f"{each['pressure_MPa']:.1f}", *text.cells(each | {"mean": each["assumed"]}), percent(relative_sd(each))]
         for each in summary["conductivity"]
     ]
     caption = f"The expected band on k in W/(m K), at {CELSIUS.show(summary['at_temperature_K']):.1f} °C"
-    return Table(caption, ["Pressure [MPa]", "Assumed k", "sd", "95 % interval", "sd/k"], rows, 0)
+    return TextTable(caption, ["Pressure [MPa]", "Assumed k", "sd", "95 % interval", "sd/k"], rows, 0)
 
 
-def changes_table(summary: dict[str, Any]) -> Table:
+def changes_table(summary: Summary) -> TextTable:
     rows = [[sentence(each["change"]), band_change(each["narrowing"])] for each in summary["changes"]]
-    return Table("The best change of each kind, made alone", ["Change", "Band"], rows)
+    return TextTable("The best change of each kind, made alone", ["Change", "Band"], rows)
 
 
-def directions(summary: dict[str, Any]) -> str:
+def directions(summary: Summary) -> str:
     count = summary["informed_directions"]
     return f"The readings would inform {count} direction{'s' * (count != 1)} of k more than the prior does."
 
@@ -47,7 +47,7 @@ def sentence(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def as_text(summary: dict[str, Any]) -> str:
+def as_text(summary: Summary) -> str:
     changes = [f"{each['change']}: band {band_change(each['narrowing'])}" for each in summary["changes"]]
     parts = [*text.warning_codes(summary), band_table(summary).as_text(), directions(summary)]
     for heading, items in ((changes_table(summary).caption, changes), ("Assumed", summary["assumptions"])):

@@ -1,6 +1,6 @@
 """From a checked spec and its logs to a description."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxheat._conductivity import PRIORS
+from jaxheat._core.documents import Document
 from jaxheat._core.errors import Faults
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE
@@ -24,7 +25,7 @@ from jaxheat._spec.section import Section, written
 from jaxheat._spec.validate import validate
 
 
-def parse(document: Mapping[str, Any], source: str, folder: Path, *, needs_sensors: bool = True) -> Description:
+def parse(document: Document, source: str, folder: Path, *, needs_sensors: bool = True) -> Description:
     """The checked description of `document`, whose paths are relative to `folder`."""
     faults = Faults(source)
     description = build(validate(document, source, needs_sensors=needs_sensors), folder, faults)

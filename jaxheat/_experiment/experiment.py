@@ -1,16 +1,16 @@
 """The experiment that users hold, from a file or from code."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
+from jaxheat._core.documents import Document
 from jaxheat._core.errors import InputError
 from jaxheat._description.description import Description
 from jaxheat._experiment.build import parse
 from jaxheat._spec.toml_text import read_document
 
-Keys = Mapping[str, Any]
+Keys = Document
 
 
 class Experiment:

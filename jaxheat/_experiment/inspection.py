@@ -1,10 +1,11 @@
 """A log opened without an experiment, for `inspect` and `init`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
+from jaxheat._core.documents import Document
 from jaxheat._core.errors import InputError, printable
 from jaxheat._core.log import log
 from jaxheat._core.units import TIME
@@ -26,7 +27,7 @@ _FLAGS = {
 }
 
 
-def inspect_log(path: Path, keys: Mapping[str, Any], out: TextIO, *, as_csv: bool) -> None:
+def inspect_log(path: Path, keys: Document, out: TextIO, *, as_csv: bool) -> None:
     """`keys` are those of a run."""
     with _naming_flags():
         table = _table(path, keys)
@@ -42,18 +43,18 @@ def inspect_log(path: Path, keys: Mapping[str, Any], out: TextIO, *, as_csv: boo
             write_columns(clean_columns(timeline), out)
 
 
-def start_experiment(folder: Path, path: Path | None, keys: Mapping[str, Any]) -> Path:
+def start_experiment(folder: Path, path: Path | None, keys: Document) -> Path:
     if path is None and keys:
         raise InputError("these options say how to read a log. Name it with --from, or leave them out.")
     with _naming_flags():
         return write_template(folder, path, _columns(_table(path, keys), keys) if path else None, keys)
 
 
-def _table(path: Path, keys: Mapping[str, Any]) -> Table:
+def _table(path: Path, keys: Document) -> Table:
     return read_log(path, Options(*map(keys.get, Options._fields)))
 
 
-def _columns(table: Table, keys: Mapping[str, Any]) -> Columns:
+def _columns(table: Table, keys: Document) -> Columns:
     units = {name: read_unit(raw, TIME) for name, raw in keys.get("units", {}).items()}
     return Columns(table, keys.get("time"), units, {})
 

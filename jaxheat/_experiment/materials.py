@@ -12,7 +12,7 @@ from jaxheat._core.units import ATMOSPHERE, DENSITY, NUMBER, SPECIFIC_HEAT
 from jaxheat._description import composition
 from jaxheat._description.sample import HeatingFactor, Property, Sample
 from jaxheat._spec import rules, schema, validate
-from jaxheat._spec.syntax import Table
+from jaxheat._spec.syntax import QuantityTable
 
 
 def sample_of(spec: schema.Spec, reference: float, faults: Faults) -> Sample:
@@ -39,7 +39,7 @@ def from_composition(shares: composition.Composition, reference: float, supercoo
     ]
 
 
-def table(name: str, value: Quantity | Table) -> Property:
+def table(name: str, value: Quantity | QuantityTable) -> Property:
     if isinstance(value, Quantity):
         return Property(name, np.array([ATMOSPHERE]), (replace(value, name=name),))
     numbered = len(value.entries) > 1

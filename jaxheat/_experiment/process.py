@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxheat._conductivity.fitted import Fitted
+from jaxheat._conductivity.fitted import FittedCurve
 from jaxheat._core.arrays import Draws
+from jaxheat._core.documents import Document
 from jaxheat._core.errors import Faults, InputError
 from jaxheat._core.log import log
 from jaxheat._core.quantity import Quantity
@@ -42,8 +43,8 @@ class Process(NamedTuple):
     def quantities(self) -> dict[str, Quantity]:
         """All that the prediction depends on, but k. A probe's faults do not change the food's temperature."""
         d = self.description
-        idle = {each.name for s in d.sensors for each in (s.noise, s.offset, s.correlation)} | {ZERO, _OUTERMOST}
-        found = {name: each for name, each in d.quantities().items() if name not in idle}
+        unused = {each.name for s in d.sensors for each in (s.noise, s.offset, s.correlation)} | {ZERO, _OUTERMOST}
+        found = {name: each for name, each in d.quantities().items() if name not in unused}
         return found | {each.name: each for each in (d.inactivation.quantities if d.inactivation else ())}
 
 
@@ -72,7 +73,7 @@ def read_process(source: Source, fit: Description, draws: Draws) -> Process:
     description = replace(
         own,
         sample=sample,
-        conductivity=replace(fit.conductivity, prior=Fitted(fit.entries.pressures)),
+        conductivity=replace(fit.conductivity, prior=FittedCurve(fit.entries.pressures)),
         # `interval` need not divide `duration`, and the kill goes on to the end.
         runs=(
             replace(
@@ -100,7 +101,7 @@ def _with_places(description: Description) -> Description:
 
 
 def _parse(
-    document: Mapping[str, Any], source: str, folder: Path, fit: Description, draws: Draws
+    document: Document, source: str, folder: Path, fit: Description, draws: Draws
 ) -> tuple[Description, set[str]]:
     """With the keys of `[sample]` that came from the fit."""
     whole, lent = dict(document), {}
@@ -128,7 +129,7 @@ def _with_interval(run: Any) -> Any:
     return {"interval": f"{seconds / _INTERVALS} s", **run}
 
 
-def _lent(own: Mapping[str, Any], fitted: Sample) -> dict[str, Any]:
+def _lent(own: Document, fitted: Sample) -> dict[str, Any]:
     """Never `shrinks`, which belongs to the package."""
     stated = set(own) | (_CAPACITY if "composition" in own else set())
     stated |= _HEATING if stated & _HEATING else set()

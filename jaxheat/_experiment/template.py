@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from jaxheat._core.documents import Document
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import replacing
 from jaxheat._core.units import PRESSURE, TEMPERATURE, find_unit
@@ -26,7 +26,7 @@ format = {schema.FORMAT}
 """
 
 
-def write_template(folder: Path, log: Path | None, columns: Columns | None, keys: Mapping[str, Any]) -> Path:
+def write_template(folder: Path, log: Path | None, columns: Columns | None, keys: Document) -> Path:
     """Write `experiment.toml` for the `columns` of `log`. `keys` are the run's keys that it was read with."""
     path = folder / "experiment.toml"
     if os.path.lexists(path):
@@ -47,7 +47,7 @@ def write_template(folder: Path, log: Path | None, columns: Columns | None, keys
     return path
 
 
-def _from_log(columns: Columns, keys: Mapping[str, Any]) -> tuple[list[str], list[str], bool]:
+def _from_log(columns: Columns, keys: Document) -> tuple[list[str], list[str], bool]:
     table = columns.table
     found = {i: table.columns[i] for i in reading_columns(columns.timeline)}
     names = [column.name.casefold() for column in table.columns]

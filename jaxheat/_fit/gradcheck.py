@@ -1,11 +1,11 @@
 """The gradient check of an experiment's log posterior."""
 
 import math
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxheat._core.documents import Summary
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._fit.prepare import check_fittable, prepare
 from jaxheat._kernels.form import Form
@@ -17,7 +17,7 @@ _POINTS = 512
 
 
 @jax.enable_x64(True)
-def gradcheck(experiment: Experiment) -> dict[str, Any]:
+def gradcheck(experiment: Experiment) -> Summary:
     """Compare autodiff with central differences for the log density of `numpyro_model(experiment)`.
 
     Returns `{"passed", "tolerance", "unknowns": [{"name", "autodiff", "finite_difference", "error"}]}`,

@@ -14,8 +14,8 @@ from jaxheat._fit.prepare import Prepared, batch_size
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.averaging import to_every_row
 from jaxheat._model.noise import Noise, timing
-from jaxheat._model.posterior import Model, Probe, predict
-from jaxheat._results.sampled import Fitted
+from jaxheat._model.posterior import AnyNoise, Model, ObservedProbe, predict
+from jaxheat._results.sampled import FittedRun
 
 _CURVES, _CURVE_BATCH, _CURVE_VALUES = 256, 32, 20_000_000
 _REPLICATES, _REPLICATE_VALUES = 100, 600_000
@@ -23,7 +23,7 @@ _REPLICATES, _REPLICATE_VALUES = 100, 600_000
 
 def fitted_runs(
     logged: Description, prepared: Prepared, values: Draws, rng: np.random.Generator
-) -> Iterator[tuple[Fitted, np.ndarray]]:
+) -> Iterator[tuple[FittedRun, np.ndarray]]:
     """Each run's curves, and its readings replicated as [draw, time, sensor], from `values` [chain, draw, ...].
 
     They are at every row of `logged`, also where the fit saw only means.
@@ -44,7 +44,7 @@ def fitted_runs(
         for column, probe in zip(run.positions, jax.device_get(observed.probes), strict=True):
             noises = [_noise(model, probe, some, draw) for draw in replicated]
             _add_noise(found[3:, :, column], noises, probe.fast, run.times, logged.fitted_rows(run)[:, column], rng)
-        yield Fitted(*found[:3]), found[3:]
+        yield FittedRun(*found[:3]), found[3:]
 
 
 def _as_logged(curves: list[np.ndarray], seen: Run, run: Run, sensors: int) -> np.ndarray:
@@ -58,7 +58,12 @@ def _as_logged(curves: list[np.ndarray], seen: Run, run: Run, sensors: int) -> n
 
 
 def _add_noise(
-    curves: np.ndarray, noises: list[Noise], fast: float, times: np.ndarray, rows: np.ndarray, rng: np.random.Generator
+    curves: np.ndarray,
+    noises: list[AnyNoise],
+    fast: float,
+    times: np.ndarray,
+    rows: np.ndarray,
+    rng: np.random.Generator,
 ) -> None:
     """In place, to one probe's curves. Rows that were not fitted become missing."""
     curves[:, ~rows], when = np.nan, timing(times, rows, int(rows.sum()))
@@ -100,7 +105,7 @@ def _spread_over(values: Draws, count: int) -> dict[str, np.ndarray]:
     return {name: each[picked] for name, each in values.items()}
 
 
-def _noise(model: Model, probe: Probe, values: Draws, draw: int) -> Noise:
+def _noise(model: Model, probe: ObservedProbe, values: Draws, draw: int) -> AnyNoise:
     names = [name for name in (probe.level, probe.correlation) if name]
     return probe.noise({name: values[name][draw] if name in values else float(model.exact[name]) for name in names})
 

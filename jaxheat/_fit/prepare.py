@@ -23,7 +23,7 @@ from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.target import Target, calls_lapack
 from jaxheat._kernels.traces import Layout
 from jaxheat._model.discretise import Resolution, forcing
-from jaxheat._model.posterior import Model, Probe, build_model, in_form, probes
+from jaxheat._model.posterior import Model, ObservedProbe, build_model, in_form, probes
 from jaxheat._model.resolution import (
     Choice,
     Scenario,
@@ -187,7 +187,11 @@ def _cloud(description: Description, target: Target, rng: np.random.Generator) -
 
 
 def _scenarios(
-    description: Description, run: Run, run_probes: Sequence[Probe], draws: dict[str, np.ndarray], influence: np.ndarray
+    description: Description,
+    run: Run,
+    run_probes: Sequence[ObservedProbe],
+    draws: dict[str, np.ndarray],
+    influence: np.ndarray,
 ) -> list[Scenario]:
     """One for each of `draws`, the first of which is the best fit."""
     scenarios = fitted_scenarios(description, run, draws)

@@ -4,11 +4,12 @@ import json
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
 from jaxheat import _checks as checks
+from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import prepare_folder
 from jaxheat._core.log import log
@@ -35,7 +36,7 @@ class Result:
         self._view, self._tree = _view, _view.tree
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The dictionary in summary.json."""
         return json.loads(self._tree.attrs["summary"])
 

@@ -7,12 +7,12 @@ whatever its forces, so one solve at its end makes the Metropolis test, and the 
 
 import math
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels import traces
 from jaxheat._kernels.form import Form
 from jaxheat._kernels.importance.proposal import StudentT
@@ -76,10 +76,10 @@ class BouncingChains(Chains):
         self._factor, self._stride, self._history = factor, _FIRST_STRIDE, np.empty((0, *starts.shape))
         self._guide = self._fit_guide(starts.mean(axis=0))
 
-    def snapshot(self) -> Any:
+    def snapshot(self) -> PyTree:
         return self._points, self._log_densities, self._factor, self._stride, self._history, tuple(self._guide)
 
-    def restore(self, snapshot: Any) -> None:
+    def restore(self, snapshot: PyTree) -> None:
         self._points, self._log_densities, self._factor, self._stride, self._history, guide = snapshot
         self._guide = Guide(*guide)
 

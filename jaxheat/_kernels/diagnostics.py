@@ -14,12 +14,12 @@ from scipy.special import ndtri
 from jaxheat._kernels.threads import map_in_threads
 
 
-class Diagnostic(NamedTuple):
+class Mixing(NamedTuple):
     ess: float
     rhat: float  # NaN for draws that never vary, which is a failure
 
 
-def diagnose(draws: Mapping[str, np.ndarray]) -> dict[str, Diagnostic]:
+def diagnose(draws: Mapping[str, np.ndarray]) -> dict[str, Mixing]:
     """Of each quantity's draws, as [chain, draw]."""
     chains, length = next(iter(draws.values())).shape
     total = chains * (length // 2 * 2)
@@ -28,19 +28,19 @@ def diagnose(draws: Mapping[str, np.ndarray]) -> dict[str, Diagnostic]:
     return dict(zip(draws, map_in_threads(partial(_diagnose, scores), list(draws.values())), strict=True))
 
 
-def _diagnose(scores: np.ndarray, draws: np.ndarray) -> Diagnostic:
+def _diagnose(scores: np.ndarray, draws: np.ndarray) -> Mixing:
     half = draws.shape[1] // 2
     split = np.concatenate([draws[:, :half], draws[:, -half:]])
     order = np.argsort(split, axis=None)
     ordered = split.ravel()[order]
     if half < 2 or not ordered[0] < ordered[-1]:
-        return Diagnostic(np.nan, np.nan)
+        return Mixing(np.nan, np.nan)
     folded = np.abs(ordered - (ordered[len(ordered) // 2 - 1] + ordered[len(ordered) // 2]) / 2)
     refold = np.argsort(folded, kind="stable")  # two sorted runs, which merge in linear time
     bulk = _normal_scores(scores, ordered, order).reshape(split.shape)
     tail = _normal_scores(scores, folded[refold], order[refold]).reshape(split.shape)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Diagnostic(_ess(bulk), float(np.max([_rhat(bulk), _rhat(tail)])))
+        return Mixing(_ess(bulk), float(np.max([_rhat(bulk), _rhat(tail)])))
 
 
 def _normal_scores(scores: np.ndarray, ordered: np.ndarray, order: np.ndarray) -> np.ndarray:

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.target import Target
 
@@ -36,11 +37,11 @@ class Chains(ABC):
         """That many more points [chain, draw, coordinate], and their log densities."""
 
     @abstractmethod
-    def snapshot(self) -> Any:
+    def snapshot(self) -> PyTree:
         """Arrays and numbers, in lists, dictionaries and tuples."""
 
     @abstractmethod
-    def restore(self, snapshot: Any) -> None: ...
+    def restore(self, snapshot: PyTree) -> None: ...
 
     @property
     def solves(self) -> int:

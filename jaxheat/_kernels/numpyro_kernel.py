@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ import numpy as np
 from numpyro.infer.mcmc import MCMCKernel
 
 from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels.form import SEARCHED
 from jaxheat._kernels.kernel import Chains, Kernel, Start
 from jaxheat._kernels.problem import Problem
@@ -67,7 +67,7 @@ class NumPyroChains(SteppedChains):
         self._states = [state._replace(i=np.maximum(state.i, self.warmup * self.thinning)) for state in self._states]
 
 
-def _over_chains(function: Callable, *batched: Any) -> Any:
+def _over_chains(function: Callable, *batched: PyTree) -> PyTree:
     """`vmap`, except that a lone chain keeps its loops and branches lazy."""
     if len(jax.tree.leaves(batched)[0]) > 1:
         return jax.vmap(function)(*batched)
@@ -76,12 +76,14 @@ def _over_chains(function: Callable, *batched: Any) -> Any:
 
 
 @compiled(static_argnums=(0, 1))
-def _start_kernel(make: MakeKernel, warmup: int, frame: Whitened, ws: jax.Array, seeds: jax.Array) -> Any:
+def _start_kernel(make: MakeKernel, warmup: int, frame: Whitened, ws: jax.Array, seeds: jax.Array) -> PyTree:
     return _over_chains(lambda w, seed: make(frame.potential).init(seed, warmup, w, (), {}), ws, seeds)
 
 
 @compiled(static_argnums=(0, 1))
-def _run_kernel(make: MakeKernel, warmup: int, frame: Whitened, thinning: int, state: Any, draws: jax.Array) -> Any:
+def _run_kernel(
+    make: MakeKernel, warmup: int, frame: Whitened, thinning: int, state: PyTree, draws: jax.Array
+) -> PyTree:
     kernel = make(frame.potential)
     # Only `init` makes a kernel's step function. The state that it returns is compiled away.
     kernel.init(state.rng_key[0], warmup, state.z[0], (), {})

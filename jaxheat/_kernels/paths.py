@@ -1,13 +1,14 @@
 """Leapfrog paths between walls, in whitened coordinates, under forces that need no solve."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels import traces
 from jaxheat._kernels.traces import AnyModel, Layout
 
@@ -47,19 +48,19 @@ def follow(
     normals = walls.normals @ guide.factor
     lengths = jnp.linalg.norm(normals, axis=1)
     normals, offsets = normals / lengths[:, None], (walls.normals @ guide.centre + walls.offsets) / lengths
-    # The curved wall is a spring, as stiff as the stride allows. A path that ends within it is refused by the model.
+    # The curved constraint acts as a penalty force, as stiff as the step allows. The model rejects an end beyond it.
     softness = stride * jnp.linalg.norm(jax.grad(walls.curved)(guide.centre) @ guide.factor)
 
     def potential(w: jax.Array, origin: jax.Array) -> jax.Array:
         point = origin + guide.factor @ w
         log_prior = traces.log_terms(model, layout.unflatten(point)).log_prior
-        spring = jnp.minimum(walls.curved(point) / softness, 0) ** 2 / 2
-        return spring - log_prior - (guide.slope - guide.curvatures * w / 2) @ w
+        penalty = jnp.minimum(walls.curved(point) / softness, 0) ** 2 / 2
+        return penalty - log_prior - (guide.slope - guide.curvatures * w / 2) @ w
 
     def path(point: jax.Array, momentum: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         origin = jnp.where(jnp.any(guide.factor, axis=1), guide.centre, point)
 
-        def leap(count: jax.Array, state: Any) -> Any:
+        def leap(count: jax.Array, state: PyTree) -> PyTree:
             w, p, first, _ = state
             w, p = _drift(normals, offsets, w, p, jnp.where(count == 0, 0, stride))
             energy, gradient = jax.value_and_grad(potential)(w, origin)
@@ -75,10 +76,10 @@ def follow(
     return jax.vmap(path)(points, momenta)
 
 
-def _drift(normals: jax.Array, offsets: jax.Array, w: jax.Array, p: jax.Array, time: jax.Array) -> Any:
-    """Straight flight with mirror reflections. After too many, the momentum is NaN."""
+def _drift(normals: jax.Array, offsets: jax.Array, w: jax.Array, p: jax.Array, time: jax.Array) -> PyTree:
+    """Straight motion that reflects off the linear constraints. After too many reflections, the momentum is NaN."""
 
-    def fly(state: Any) -> Any:
+    def fly(state: PyTree) -> PyTree:
         w, p, left, bounces = state
         closing = -normals @ p
         arrivals = jnp.where(closing > 0, jnp.maximum(normals @ w + offsets, 0) / closing, jnp.inf)

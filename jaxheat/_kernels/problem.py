@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
-from typing import Any, Protocol
+from collections.abc import Collection
+from typing import Protocol
 
 import jax
 import numpy as np
 
-from jaxheat._core.arrays import Draws
+from jaxheat._core.arrays import Draws, PyTree, TracedValues
 from jaxheat._kernels.form import Form
 from jaxheat._kernels.importance.warp import linear_warp
 from jaxheat._kernels.modes import Mode
@@ -24,11 +24,11 @@ class Exchange(Protocol):
     def site(self) -> str:
         """The one whose moves need an auxiliary draw."""
 
-    def empty(self, chains: int) -> Any: ...
+    def empty(self, chains: int) -> PyTree: ...
 
     def log_factors(
-        self, stock: Any, key: jax.Array, current: Mapping[str, Any], proposed: Mapping[str, Any], viable: jax.Array
-    ) -> tuple[jax.Array, Any]: ...
+        self, stock: PyTree, key: jax.Array, current: TracedValues, proposed: TracedValues, viable: jax.Array
+    ) -> tuple[jax.Array, PyTree]: ...
 
 
 class Problem(ABC):

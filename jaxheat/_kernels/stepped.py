@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels.kernel import Chains
 from jaxheat._kernels.target import Target
 from jaxheat._kernels.threads import map_in_threads
@@ -19,7 +19,7 @@ class SteppedChains(Chains):
     """Groups of chains, each advanced by `run(state, draws)` on a thread of its own."""
 
     def __init__(
-        self, target: Target, run: Callable, states: list[Any], count: int, thinning: int, warmup: int
+        self, target: Target, run: Callable, states: list[PyTree], count: int, thinning: int, warmup: int
     ) -> None:
         self.target, self.count, self.thinning, self.warmup = target, count, thinning, warmup
         self._run, self._states = run, states
@@ -35,10 +35,10 @@ class SteppedChains(Chains):
         self.target.solves += int(kept[..., -1].sum()) * self.thinning
         return kept[..., :-2], kept[..., -2]
 
-    def snapshot(self) -> Any:
+    def snapshot(self) -> PyTree:
         return [np.asarray(leaf) for leaf in jax.tree.leaves(self._states)]
 
-    def restore(self, snapshot: Any) -> None:
+    def restore(self, snapshot: PyTree) -> None:
         self._states = jax.tree.unflatten(jax.tree.structure(self._states), snapshot)
 
 
@@ -48,8 +48,8 @@ def in_groups(chains: int, most_groups: int) -> tuple[int, int]:
     return groups, chains // groups
 
 
-def collect(step: Callable, record: Callable, state: Any, draws: jax.Array) -> tuple[Any, jax.Array]:
-    def one(draw: jax.Array, carry: tuple[Any, jax.Array]) -> tuple[Any, jax.Array]:
+def collect(step: Callable, record: Callable, state: PyTree, draws: jax.Array) -> tuple[PyTree, jax.Array]:
+    def one(draw: jax.Array, carry: tuple[PyTree, jax.Array]) -> tuple[PyTree, jax.Array]:
         state = step(carry[0])
         return state, carry[1].at[draw].set(record(state))
 

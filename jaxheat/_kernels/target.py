@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
-from jaxheat._core.arrays import Draws
+from jaxheat._core.arrays import Draws, PyTree
 from jaxheat._kernels import traces
 from jaxheat._kernels.threads import map_in_threads
 from jaxheat._kernels.traces import AnyModel, Layout
@@ -44,7 +43,7 @@ class Target:
         latent = {name: values[name] for name, _ in self.layout.shapes}
         return self.layout.flatten(in_batches(partial(_unconstrain, self.model), latent, _PRIOR_BATCH, self.threaded))
 
-    def _map(self, function: Callable, points: np.ndarray, batch: int) -> Any:
+    def _map(self, function: Callable, points: np.ndarray, batch: int) -> PyTree:
         return in_batches(partial(_vectorised, function, self.layout, self.model), points, batch, self.threaded)
 
 
@@ -70,16 +69,16 @@ class Whitened:
     def potential(self, w: jax.Array) -> jax.Array:
         return -traces.log_density(self.model, self.sites(w))
 
-    def record(self, state: Any) -> jax.Array:
+    def record(self, state: PyTree) -> jax.Array:
         solves = getattr(state, "num_steps", 1)
         return jnp.append(self.point(state.z), jnp.array([-state.potential_energy, solves], float))
 
 
-def in_batches(function: Callable[[Any], Any], inputs: Any, batch: int, threaded: bool = True) -> Any:
+def in_batches(function: Callable[[PyTree], PyTree], inputs: PyTree, batch: int, threaded: bool = True) -> PyTree:
     """`function` over the leading axis of `inputs`, always called with exactly `batch` rows."""
     count = len(jax.tree.leaves(inputs)[0])
 
-    def call(start: int) -> Any:
+    def call(start: int) -> PyTree:
         rows = np.minimum(np.arange(start, start + batch), count - 1)
         return function(jax.tree.map(lambda array: array[rows], inputs))
 
@@ -102,7 +101,7 @@ def _log_prior(model: AnyModel, z: traces.Point) -> jax.Array:
 
 
 @compiled(static_argnums=(0, 1))
-def _vectorised(function: Callable, layout: Layout, model: AnyModel, points: jax.Array) -> Any:
+def _vectorised(function: Callable, layout: Layout, model: AnyModel, points: jax.Array) -> PyTree:
     return jax.vmap(lambda flat: function(model, layout.unflatten(flat)))(points)
 
 

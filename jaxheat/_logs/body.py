@@ -14,7 +14,7 @@ from jaxheat._logs.cells import MISSING, NUMBER, TEXT, VALUES, kind
 from jaxheat._logs.columns import finished, with_interval
 from jaxheat._logs.header import SPLIT_DECIMALS, read_header
 from jaxheat._logs.headings import split_heading, tidy
-from jaxheat._logs.layout import Layout, Row, find_layout, is_comment, patterns_of
+from jaxheat._logs.layout import Row, TableLayout, find_layout, is_comment, patterns_of
 from jaxheat._logs.numbers import usual_mark
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
 
@@ -72,7 +72,7 @@ def gather(
 
 def _readings(
     rows: Iterator[Row],
-    layout: Layout,
+    layout: TableLayout,
     above: Sequence[Row],
     header: list[list[str]],
     source: str,
@@ -117,7 +117,7 @@ def _readings(
 
 def _whole(
     rows: Iterator[Row],
-    layout: Layout,
+    layout: TableLayout,
     width: int,
     source: str,
     skipped: list[Skipped],

@@ -12,7 +12,7 @@ from jaxheat._core.units import TEMPERATURE, find_unit
 from jaxheat._logs import limits
 from jaxheat._logs.cells import MISSING, NUMBER, TEXT, affixes, kind
 from jaxheat._logs.columns import without_suffix
-from jaxheat._logs.dates import Axis
+from jaxheat._logs.dates import RowTimes
 from jaxheat._logs.headings import is_counter_name, split_heading, tidy, unit_of
 from jaxheat._logs.table import Column, Table
 from jaxheat._logs.unit_columns import holds_units, with_units_beside
@@ -26,7 +26,7 @@ _MOST_CHANNELS = 200
 _SMOOTHER = 0.5  # the most that readings may vary within channels, as a share of what they do from row to row
 
 
-def by_channel(table: Table, axis: Axis) -> tuple[Table, list[int]] | None:
+def by_channel(table: Table, axis: RowTimes) -> tuple[Table, list[int]] | None:
     """The table with a row per time, and its columns' earlier indices as far as they tell the time.
 
     None if no column names channels.
@@ -61,7 +61,7 @@ def by_channel(table: Table, axis: Axis) -> tuple[Table, list[int]] | None:
     return replace(table, columns=tuple(columns), lines=table.lines[firsts]), times
 
 
-def refuse_cycling_column(table: Table, axis: Axis) -> None:
+def refuse_cycling_column(table: Table, axis: RowTimes) -> None:
     """Numbers that go through the same values within each stamp may name the probe, or only count the rows."""
     for i, column in enumerate(table.columns):
         if i not in axis.columns and not find_unit(column.unit, TEMPERATURE) and (row := _cycle(column, axis)):
@@ -71,7 +71,7 @@ def refuse_cycling_column(table: Table, axis: Axis) -> None:
             )
 
 
-def _cycle(column: Column, axis: Axis) -> int | None:
+def _cycle(column: Column, axis: RowTimes) -> int | None:
     """The second row of the first stamp, if most stamps go through the same cells."""
     _, firsts, counts = np.unique(axis.seconds, return_index=True, return_counts=True)
     size = int(np.bincount(counts).argmax())
@@ -104,7 +104,7 @@ def _is_named(column: Column) -> bool:
     return _CHANNEL_NAME.fullmatch(column.name) is not None
 
 
-def _names_channels(table: Table, axis: Axis, index: int, codes: np.ndarray, others: Sequence[int]) -> bool:
+def _names_channels(table: Table, axis: RowTimes, index: int, codes: np.ndarray, others: Sequence[int]) -> bool:
     """A column of steps or states has a few values too. But its time runs on, and so do the readings."""
     column, changes = table.columns[index], np.diff(codes) != 0
     interleaved = changes.sum() > codes.max() + 1

@@ -18,7 +18,7 @@ ELAPSED, CLOCK, DATED = "elapsed time", "clock times", "dates and times"
 _LONGEST_DAY_FRACTION = 0.022  # a step of half an hour
 
 
-class Axis(NamedTuple):
+class RowTimes(NamedTuple):
     """A time per row, as written."""
 
     seconds: np.ndarray  # since the first row
@@ -29,7 +29,7 @@ class Axis(NamedTuple):
     assumed: bool = False  # the unit
 
 
-def read_stamps(table: Table, index: int, unit: Unit | None) -> Axis:
+def read_stamps(table: Table, index: int, unit: Unit | None) -> RowTimes:
     """With the date, AM or PM and milliseconds of neighbouring columns. `unit` is that of the 12 in `12:30`."""
     cells = table.columns[index].cells
     if cells.dtype.kind in "mM":
@@ -37,7 +37,7 @@ def read_stamps(table: Table, index: int, unit: Unit | None) -> Axis:
             table.refuse(int(np.isnat(cells).argmax()), index, "is no time. Fill it in, or drop the row")
         second, dated = np.timedelta64(1, "s"), cells.dtype.kind == "M"
         start = (cells[0] - np.datetime64(0, "s") if dated else cells[0]) / second
-        return Axis((cells - cells[0]) / second, (float(start),), DATED if dated else ELAPSED, (index,))
+        return RowTimes((cells - cells[0]) / second, (float(start),), DATED if dated else ELAPSED, (index,))
     if parts_of(table.columns[index]) == {"date"}:
         index = next(iter(_near(table, index, {"clock"})), index)
     fields, used = _without_day_zero(_fields(table, index)), [index]
@@ -69,7 +69,9 @@ def read_stamps(table: Table, index: int, unit: Unit | None) -> Axis:
     if date_index != index and days[0] == days[-1]:  # some loggers repeat the day that the log began
         seconds = unwrapped(seconds, DAY)
     first_zone = None if np.isnan(fields.zone[0]) else float(zone[0])
-    return Axis(seconds.round(9), tuple(day * DAY + float(clock[0]) for day in starts), DATED, tuple(used), first_zone)
+    return RowTimes(
+        seconds.round(9), tuple(day * DAY + float(clock[0]) for day in starts), DATED, tuple(used), first_zone
+    )
 
 
 def _without_day_zero(fields: Fields) -> Fields:
@@ -106,7 +108,7 @@ def _fields(table: Table, index: int, sparse: bool = False) -> Fields:
 
 def _undated(
     table: Table, index: int, clock: np.ndarray, extra: np.ndarray, traits: set[str], unit: Unit | None, used: list[int]
-) -> Axis:
+) -> RowTimes:
     in_minutes = "m:ss" in traits
     if "two fields" in traits and "h:mm" not in traits:
         heading, factor = table.columns[index].heading.lower(), unit.factor if unit else 0
@@ -127,7 +129,7 @@ def _undated(
     seconds = clock - clock[0] + (extra - extra[0])
     seconds = unwrapped(seconds, period) if clock.max() < period else seconds
     elapsed = in_minutes or "days" in traits or clock[0] == 0 or clock.max() > DAY
-    return Axis(seconds.round(9), (float(clock[0] + extra[0]),), ELAPSED if elapsed else CLOCK, tuple(used))
+    return RowTimes(seconds.round(9), (float(clock[0] + extra[0]),), ELAPSED if elapsed else CLOCK, tuple(used))
 
 
 def unwrapped(seconds: np.ndarray, period: float) -> np.ndarray:
@@ -169,18 +171,18 @@ def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
     return np.where((month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first), first + day - 1, np.nan)
 
 
-def serial_dates(table: Table, index: int, values: np.ndarray) -> Axis | None:
+def serial_dates(table: Table, index: int, values: np.ndarray) -> RowTimes | None:
     """Numbers without a unit as a spreadsheet's days since 1899, or as a fine Unix time, if they are those."""
     column, steps = table.columns[index], np.diff(values)
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
     for ticks in (1e3, 1e6, 1e9):
         if values.min() > 1e9 * ticks and values.max() < 4e9 * ticks:
-            return Axis(((values - values[0]) / ticks).round(6), (float(values[0]) / ticks,), ELAPSED, (index,))
+            return RowTimes(((values - values[0]) / ticks).round(6), (float(values[0]) / ticks,), ELAPSED, (index,))
     if values[0] > 1e10:
         table.refuse(0, index, 'counts ticks of an unknown length. Add it, like units = { time = "ms" }')
     serial = values[0] > 30_000 and values[-1] < 70_000 and column.holds == NUMBER
     if serial and (step < 9e-4 or (step < 1 and re.search(DATE_WORDS, column.name, re.I))):
-        return Axis(((values - values[0]) * DAY).round(3), (round((values[0] - 25_569) * DAY, 3),), DATED, (index,))
+        return RowTimes(((values - values[0]) * DAY).round(3), (round((values[0] - 25_569) * DAY, 3),), DATED, (index,))
     # Steps of whole seconds make odd fractions of a day.
     odd = abs(step * 1000 - round(step * 1000)) > 1e-3
     if odd and step < (0.05 if serial else _LONGEST_DAY_FRACTION):

@@ -57,7 +57,7 @@ def from_text(text: str, source: str, options: Options) -> Table:
 
 
 def _check_size(text: str, source: str) -> None:
-    """By counting, before any cell is made. Rows that prove to be no readings get some slack."""
+    """By counting, before any cell is made. Rows that prove to be no readings get an allowance."""
     rows = text.count("\n")
     if len(text) <= limits.CELLS and rows <= limits.ROWS:
         return

@@ -8,7 +8,7 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.units import TEMPERATURE, TIME, find_unit
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, kind
 from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of
-from jaxheat._logs.layout import Layout, Row, is_comment
+from jaxheat._logs.layout import Row, TableLayout, is_comment
 from jaxheat._logs.settings import without_settings
 
 SPLIT_DECIMALS = 'If decimal commas have split the numbers, add decimal = ",", or separate the columns with semicolons.'
@@ -23,7 +23,7 @@ class Heading(NamedTuple):
     written: str = ""
 
 
-def read_header(above: Sequence[Row], layout: Layout, first: Row, source: str) -> tuple[list[Heading], list[int]]:
+def read_header(above: Sequence[Row], layout: TableLayout, first: Row, source: str) -> tuple[list[Heading], list[int]]:
     """A heading per column, and the lines that they came from."""
     above = without_settings(above[-_REACH:], layout)
     rows = [(line, _bare(cells)) for line, cells in above]
@@ -87,7 +87,7 @@ def _with_minima(headings: list[Heading]) -> list[Heading]:
     return [Heading(each.written, "", each.written) if is_minimum(each) else each for each in headings]
 
 
-def _completed(names: list[str], higher: list[list[str]], layout: Layout) -> list[str]:
+def _completed(names: list[str], higher: list[list[str]], layout: TableLayout) -> list[str]:
     """A row of names that is too short, made whole if it is clear what it lacks."""
     filled = names[: max(i for i, name in enumerate(names, 1) if name)]
     # It heads only the time, and the channels are named higher up.

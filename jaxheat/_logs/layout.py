@@ -11,7 +11,7 @@ from jaxheat._logs.headings import is_time_name, split_heading, tidy
 Row = tuple[int, list[str]]  # its line, and its cells
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     start: int  # among the rows
     anchor: int  # the column that every row of readings fills, which is nearly always the time
     holds: str  # each column's kind
@@ -57,7 +57,7 @@ def _weight(pattern: str) -> float:
     return (values / (values + pattern.count(TEXT))) ** 2 * (0.5 if pattern[0] == TEXT else 1)
 
 
-def find_layout(rows: Sequence[Row]) -> Layout | None:
+def find_layout(rows: Sequence[Row]) -> TableLayout | None:
     patterns = patterns_of(rows)
     score, block = best_block(patterns)
     if not score:
@@ -98,7 +98,7 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     # pandas heads unnamed columns 0, 1, 2, which would pass for readings if the next row did not start at 0 too.
     if start == 0 and len(rows) > 2 and rows[0][1] == list(map(str, range(len(holds)))):
         start = int(rows[1][1][0] in ("0", "0.0"))
-    return Layout(start, anchor, holds, needed)
+    return TableLayout(start, anchor, holds, needed)
 
 
 def _may_be_readings(cells: Sequence[str], anchor: int) -> bool:

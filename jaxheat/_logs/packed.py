@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxheat._logs.dates import CLOCK, DAY, ELAPSED, Axis, unwrapped
+from jaxheat._logs.dates import CLOCK, DAY, ELAPSED, RowTimes, unwrapped
 from jaxheat._logs.headings import DATE_WORDS
 from jaxheat._logs.table import Table
 from jaxheat._logs.time_column import parts_of
@@ -28,7 +28,7 @@ def unpacked(digits: np.ndarray, fields: int) -> np.ndarray | None:
     return np.asarray(3600 * first + 60 * middle + last)
 
 
-def read_packed(table: Table, index: int, values: np.ndarray, has_unit: bool) -> Axis | None:
+def read_packed(table: Table, index: int, values: np.ndarray, has_unit: bool) -> RowTimes | None:
     """None for ordinary numbers. Two fields may be hours and minutes or minutes and seconds, so the heading says."""
     form = _FORM.search(table.columns[index].name)
     digits = (values * 100).round(6) if (values % 1).any() or (form and "." in form[0]) else values
@@ -92,7 +92,7 @@ def _jumps(digits: np.ndarray, fields: int) -> int:
     return int((even & carried).sum()) if even[steps > 0].mean() >= _EVEN else 0
 
 
-def _axis(seconds: np.ndarray, index: int, *, hours: bool) -> Axis:
+def _axis(seconds: np.ndarray, index: int, *, hours: bool) -> RowTimes:
     since = unwrapped(seconds - seconds[0], DAY if hours else 3600)
     clock = hours and seconds[0] > 0 and seconds.max() <= DAY
-    return Axis(since, (float(seconds[0]),), CLOCK if clock else ELAPSED, (index,))
+    return RowTimes(since, (float(seconds[0]),), CLOCK if clock else ELAPSED, (index,))

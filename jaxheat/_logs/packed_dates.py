@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxheat._logs.dates import DATED, DAY, Axis, day_numbers
+from jaxheat._logs.dates import DATED, DAY, RowTimes, day_numbers
 from jaxheat._logs.packed import unpacked
 from jaxheat._logs.table import DATE_ORDERS, Table
 
@@ -10,7 +10,7 @@ _CLOCKS = {10: (4,), 12: (4, 6), 14: (6,), 17: (9,)}  # by the count of all digi
 _YEARS = (1990, 2069)
 
 
-def read_packed_date(table: Table, index: int, values: np.ndarray) -> Axis | None:
+def read_packed_date(table: Table, index: int, values: np.ndarray) -> RowTimes | None:
     """None unless every row is a date and a time of day, in one form."""
     if (digits := _digits(table, index, values)) is None:
         return None
@@ -30,7 +30,7 @@ def read_packed_date(table: Table, index: int, values: np.ndarray) -> Axis | Non
     if not all(np.array_equal(each - each[0], first - first[0]) for each in others):
         forms = " or ".join(f'date_order = "{order}"' for order in dict.fromkeys(order for order, _ in steady))
         table.refuse(0, index, f"can be read as more than one date and time. Add {forms}, or write it with separators")
-    return Axis((first - first[0]).round(3), tuple(float(each[0]) for each in steady.values()), DATED, (index,))
+    return RowTimes((first - first[0]).round(3), tuple(float(each[0]) for each in steady.values()), DATED, (index,))
 
 
 def _digits(table: Table, index: int, values: np.ndarray) -> np.ndarray | None:

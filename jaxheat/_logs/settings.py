@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 from jaxheat._logs.cells import NUMBER, STAMP, TEXT, affixes, kind
 from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of
-from jaxheat._logs.layout import Layout, Row
+from jaxheat._logs.layout import Row, TableLayout
 
 _DATA_SECTION = re.compile(r"\W+ ?(data|daten|readings|values|measurements|messwerte|données|datos) ?\W*", re.I)
 
 
-def without_settings(above: Sequence[Row], layout: Layout) -> list[Row]:
+def without_settings(above: Sequence[Row], layout: TableLayout) -> list[Row]:
     """The rows that may head the columns."""
     filled = {line: [tidy(cell) for cell in cells if cell.strip()] for line, cells in above}
     headed = {line for line, cells in above if _heads_a_time(cells, layout)}
@@ -24,7 +24,7 @@ def without_settings(above: Sequence[Row], layout: Layout) -> list[Row]:
     return [row for row in above if row[0] >= first and row[0] not in settings]
 
 
-def _heads_a_time(cells: Sequence[str], layout: Layout) -> bool:
+def _heads_a_time(cells: Sequence[str], layout: TableLayout) -> bool:
     """Unlike `Start time: 13:00` and `Time zone = UTC`."""
     named = any(is_time_name(split_heading(tidy(cell))[0]) for cell in cells[: layout.anchor + 1])
     return named and STAMP not in map(kind, cells) and not any(cell.strip().startswith("=") for cell in cells[1:3])

@@ -9,7 +9,7 @@ from jaxheat._logs import limits
 from jaxheat._logs.cells import NUMBER, TEXT, kind
 from jaxheat._logs.header import SPLIT_DECIMALS
 from jaxheat._logs.headings import unit_of
-from jaxheat._logs.layout import Layout, Row, find_layout
+from jaxheat._logs.layout import Row, TableLayout, find_layout
 
 _WHOLE, _DECIMALS = re.compile(r" *[+-]?[0-9]+"), re.compile(r"[0-9]{1,6} *")
 
@@ -28,7 +28,7 @@ def with_whole_numbers(rows: Iterator[Row], source: str, mark: str | None) -> It
 
 
 def _joined(
-    rows: Iterator[Row], layout: Layout, width: int, body: Sequence[list[str]], source: str, mark: str | None
+    rows: Iterator[Row], layout: TableLayout, width: int, body: Sequence[list[str]], source: str, mark: str | None
 ) -> Iterator[Row]:
     fewest = min(map(len, body))
     worded = not any(kind(cells[width - 1]) == NUMBER for cells in body if len(cells) == fewest >= width)
@@ -56,7 +56,7 @@ def _pairs(cells: Sequence[str], time: int) -> list[int]:
     ]
 
 
-def _is_reading(cells: Sequence[str], layout: Layout) -> bool:
+def _is_reading(cells: Sequence[str], layout: TableLayout) -> bool:
     return len(cells) > layout.anchor and kind(cells[layout.anchor]) == layout.holds[layout.anchor]
 
 

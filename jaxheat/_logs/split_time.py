@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxheat._core.errors import InputError
 from jaxheat._logs.cells import NUMBER
-from jaxheat._logs.dates import CLOCK, DATED, DAY, Axis, day_numbers, unwrapped
+from jaxheat._logs.dates import CLOCK, DATED, DAY, RowTimes, day_numbers, unwrapped
 from jaxheat._logs.packed import unpacked
 from jaxheat._logs.table import Table
 
@@ -18,7 +18,7 @@ _NAMES = {
 }
 
 
-def read_split(table: Table) -> Axis | None:
+def read_split(table: Table) -> RowTimes | None:
     names = {column.name.casefold(): i for i, column in enumerate(table.columns) if column.holds == NUMBER}
     found = {part: names[name] for part, spellings in _NAMES.items() for name in spellings if name in names}
     if not {"hour", "minute"} <= found.keys():
@@ -37,10 +37,10 @@ def read_split(table: Table) -> Axis | None:
     if not np.isfinite(seconds).all():
         table.refuse(int(np.isfinite(seconds).argmin()), found["hour"], "is part of no date or time. Correct the row")
     since = seconds - seconds[0] if "day" in found else unwrapped(seconds - seconds[0], DAY)
-    return Axis(since, (float(seconds[0]),), DATED if dated else CLOCK, tuple(found.values()))
+    return RowTimes(since, (float(seconds[0]),), DATED if dated else CLOCK, tuple(found.values()))
 
 
-def _day_of_year(table: Table) -> Axis | None:
+def _day_of_year(table: Table) -> RowTimes | None:
     """Without a header: a constant that names the table, then the year, the day of the year and `hhmm`."""
     columns = table.columns
     if len(columns) < 5 or any(each.name or each.holds != NUMBER for each in columns[:4]):
@@ -54,4 +54,4 @@ def _day_of_year(table: Table) -> Axis | None:
         return None
     first = np.ones(len(year), int)
     seconds = (day_numbers(year.astype(int), first, first) + day - 1) * DAY + 60 * minutes
-    return Axis(seconds - seconds[0], (float(seconds[0]),), DATED, (3, 0, 1, 2))
+    return RowTimes(seconds - seconds[0], (float(seconds[0]),), DATED, (3, 0, 1, 2))

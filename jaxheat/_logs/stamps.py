@@ -52,7 +52,7 @@ _FIELDS = ("a", "b", "c", "days", "hour", "minute", "second", "fraction", "zone_
 _CHUNK = 50_000
 
 
-class Form(NamedTuple):
+class StampPattern(NamedTuple):
     spans: dict[str, tuple[int, int]]
     month: int  # if it is named
     afternoon: bool | None
@@ -72,7 +72,7 @@ class Fields(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def stamp_form(shape: str) -> Form | None:
+def stamp_form(shape: str) -> StampPattern | None:
     """Where the fields are in a stamp whose digits are all zeros, or None if it is no stamp."""
     clock = _CLOCK.search(shape) or _AFTER_DATE.search(shape)
     start, end = clock.span() if clock else (0, 0)
@@ -91,7 +91,7 @@ def stamp_form(shape: str) -> Form | None:
         return None
     words = clock.groupdict() if clock else {}
     half, sign, utc = words.get("half") or words.get("lead"), words.get("sign"), (words.get("utc") or "").lower()
-    return Form(
+    return StampPattern(
         {key: span for key, span in (found | (_spans(clock) if clock else {})).items() if key},
         month,
         half.lower().startswith(("p", "下", "午後", "오후")) if half else None,
@@ -125,7 +125,7 @@ def read_fields(cells: np.ndarray) -> Fields:
     return fields
 
 
-def _fill(fields: Fields, rows: np.ndarray, form: Form, digits: np.ndarray) -> None:
+def _fill(fields: Fields, rows: np.ndarray, form: StampPattern, digits: np.ndarray) -> None:
     widths = {key: end - start for key, (start, end) in form.spans.items()}
 
     def value(key: str) -> np.ndarray:

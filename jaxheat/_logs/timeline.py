@@ -12,7 +12,7 @@ from jaxheat._core.log import log
 from jaxheat._core.units import TIME, Unit, find_unit
 from jaxheat._logs.cells import STAMP
 from jaxheat._logs.channels import by_channel, refuse_cycling_column
-from jaxheat._logs.dates import DATED, DAY, ELAPSED, Axis, read_stamps, serial_dates
+from jaxheat._logs.dates import DATED, DAY, ELAPSED, RowTimes, read_stamps, serial_dates
 from jaxheat._logs.packed import read_packed
 from jaxheat._logs.packed_dates import read_packed_date
 from jaxheat._logs.split_time import read_split
@@ -26,7 +26,7 @@ _COUNTDOWN = re.compile(r"remain|left|to.go|until|count.?down|rest", re.I)
 class Timeline(NamedTuple):
     table: Table  # with its rows in the order of time, and a column per channel
     times: np.ndarray  # seconds since the first
-    axis: Axis
+    axis: RowTimes
     firsts: np.ndarray | None = None  # each time's first row, where rows are averaged
     notes: tuple[str, ...] = ()
 
@@ -107,7 +107,7 @@ def _timeline(table: Table, index: int | None, unit: Unit | None, fallback: Unit
     return timeline._replace(notes=notes + timeline.notes)
 
 
-def _only_axis(table: Table, index: int | None, unit: Unit | None, fallback: Unit | None) -> Axis:
+def _only_axis(table: Table, index: int | None, unit: Unit | None, fallback: Unit | None) -> RowTimes:
     found = time_candidates(table) if index is None else [index]
     # Any one part of a split time stands for all of it.
     axis = read_split(table)
@@ -141,21 +141,21 @@ def warn_of_own_time(timeline: Timeline, index: int) -> None:
     )
 
 
-def _agree(table: Table, axis: Axis, other: Axis) -> bool:
+def _agree(table: Table, axis: RowTimes, other: RowTimes) -> bool:
     """Beside a time whose unit is known, plain numbers may be in any unit."""
 
-    def plain(each: Axis) -> bool:
+    def plain(each: RowTimes) -> bool:
         column = table.columns[each.columns[0]]
         return each.style == ELAPSED and column.holds != STAMP and not column.unit
 
     seconds, steps = other.seconds, np.diff(axis.seconds)
-    slack = max(np.median(steps), 1.0 * (other.style != ELAPSED))
+    tolerance = max(np.median(steps), 1.0 * (other.style != ELAPSED))
     if plain(other) and not plain(axis) and seconds[-1] > 0:
         seconds = seconds * (axis.seconds[-1] / seconds[-1])
         # Scaled, any rising column of a few rows is within a step. Coarse stamps are off by up to a tick at each end.
         tick = 0 if steps.all() or not steps.any() else np.abs(steps[steps != 0]).min()
-        slack = max(min(slack, 0.05 * axis.seconds[-1]), max(2 * tick, 1.0) * (axis.style != ELAPSED))
-    return bool(np.abs(seconds - axis.seconds).max() <= slack)
+        tolerance = max(min(tolerance, 0.05 * axis.seconds[-1]), max(2 * tick, 1.0) * (axis.style != ELAPSED))
+    return bool(np.abs(seconds - axis.seconds).max() <= tolerance)
 
 
 def _which(table: Table, indices: range | list[int]) -> InputError:
@@ -163,7 +163,7 @@ def _which(table: Table, indices: range | list[int]) -> InputError:
     return InputError(f"{table.source}: cannot tell which column is the time. Set `time` to one of {listed}.")
 
 
-def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -> Axis:
+def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -> RowTimes:
     column = table.columns[index]
     if column.holds == STAMP:
         return read_stamps(table, index, given)
@@ -186,10 +186,12 @@ def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -
     if unit is None and re.search(r"[\[(]", column.name):
         raise InputError(f'{place} has no known unit, and none is guessed. Add it, like units = {{ time = "s" }}.')
     factor = unit.factor if unit else 1.0
-    return Axis((values - values[0]) * factor, (float(values[0]) * factor,), ELAPSED, (index,), assumed=unit is None)
+    return RowTimes(
+        (values - values[0]) * factor, (float(values[0]) * factor,), ELAPSED, (index,), assumed=unit is None
+    )
 
 
-def _without_repeats(table: Table, axis: Axis) -> Timeline:
+def _without_repeats(table: Table, axis: RowTimes) -> Timeline:
     """A few repeats are rows written twice. Many mean that the stamps are coarser than the sampling."""
     stamps, firsts, counts = np.unique(axis.seconds, return_index=True, return_counts=True)
     repeats = len(axis.seconds) - len(stamps)

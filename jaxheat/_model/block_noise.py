@@ -4,12 +4,13 @@ The filter's state is the correlated noise at a block's last reading. Within a b
 """
 
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxheat._core.arrays import Array, Number, PyTree
 from jaxheat._description.description import Blocks
 
 _SLOWEST_DECAY = 1e-5  # per block; below it the differences here would lose all their digits
@@ -34,16 +35,16 @@ def block_timing(blocks: Blocks, size: int) -> BlockTiming:
 class BlockNoise(NamedTuple):
     """Of a reading's sd `level`, `fast` is independent and the rest is correlated. No mean has an sd below `floor`."""
 
-    level: Any
-    correlation: Any
-    floor: Any
+    level: Number
+    correlation: Number | None
+    floor: Number
     when: BlockTiming
-    fast: Any
+    fast: Number
 
-    def whiten(self, residuals: Any, xp: ModuleType = jnp) -> Any:
+    def whiten(self, residuals: Array, xp: ModuleType = jnp) -> Array:
         return self.standardise(residuals, xp)[0]
 
-    def standardise(self, residuals: Any, xp: ModuleType = jnp) -> tuple[Any, Any]:
+    def standardise(self, residuals: Array, xp: ModuleType = jnp) -> tuple[Array, Array]:
         """The residuals as independent standard normals, and the sum of the logs of their sds."""
         when, n = self.when, self.when.counts
         if self.correlation is None:
@@ -66,7 +67,7 @@ class BlockNoise(NamedTuple):
         return surprises * when.real / xp.sqrt(variances), xp.sum(when.real * xp.log(variances)) / 2
 
 
-def _filter(state: Any, inputs: Any) -> tuple[Any, Any]:
+def _filter(state: PyTree, inputs: PyTree) -> tuple[PyTree, PyTree]:
     """The state is the noise's estimate, and the variance that the estimate explains."""
     (estimate, explained), (residual, own, with_last, into_mean, into_last) = state, inputs
     surprise, variance = residual - into_mean * estimate, own - into_mean**2 * explained

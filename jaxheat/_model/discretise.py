@@ -1,13 +1,14 @@
 """From a described run and the values of its quantities to the solver's inputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxheat._core.arrays import TracedValues
 from jaxheat._core.padding import bucket
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE
@@ -15,13 +16,13 @@ from jaxheat._description.boundary import Boundary
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import Drive
 from jaxheat._description.geometry import profile_terms
-from jaxheat._model.inputs import Entries, entries, static
+from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.material import Material, constant_medium, material
 from jaxheat._physics import solver
 from jaxheat._physics.plan import Driving, Knots, Plan, Sizes, make_plan, observed_moments
 from jaxheat._physics.steps import Forcing, Steps, damped
-from jaxheat._physics.surface import Surface
-from jaxheat._physics.wall import Wall
+from jaxheat._physics.surface import BoundaryCondition
+from jaxheat._physics.wall import WallValues
 
 _MOST_PADDING, _FEWEST_STEPS = 1.7, 512
 _WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
@@ -37,15 +38,15 @@ class Resolution(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class DriveInputs:
-    entries: Entries
+    entries: TableValues
     slopes: np.ndarray | None
     offset: str | None = static()
     lag: str | None = static()
     shift: str | None = static()
 
-    def resolve(self, values: Mapping[str, Any], zero: float = 0.0) -> Driving:
+    def resolve(self, values: TracedValues, zero: float = 0.0) -> Driving:
         knots = self.entries.resolve(values) - (values[self.offset] + zero if self.offset else zero)
-        if self.lag:
+        if self.lag and self.slopes is not None:
             knots += values[self.lag] * self.slopes
         return Driving(knots, values[self.shift] if self.shift else None)
 
@@ -73,7 +74,7 @@ class RunInputs:
     pressure: DriveInputs
     names: Names = static()
 
-    def conditions(self, material: Material, values: Mapping[str, Any], conductivity: jax.Array) -> solver.Conditions:
+    def conditions(self, material: Material, values: TracedValues, conductivity: jax.Array) -> solver.Conditions:
         """`conductivity` is as the plan takes it."""
         names = self.names
         half_widths = [values[name] * half for name, half in names.sizes]
@@ -87,7 +88,7 @@ class RunInputs:
         return solver.Conditions(
             jnp.array(half_widths),
             medium,
-            Surface(jnp.asarray(transfer), names.boundary.flux_weight),
+            BoundaryCondition(jnp.asarray(transfer), names.boundary.flux_weight),
             conductivity,
             variation,
             jnp.array(positions),
@@ -96,10 +97,10 @@ class RunInputs:
             {axes: values[name] for axes, name in names.profile},
             self.outside.resolve(values),
             self.pressure.resolve(values, ATMOSPHERE),
-            Wall(wall["thickness"], wall["conductivity"], constant_medium(wall)) if wall else None,
+            WallValues(wall["thickness"], wall["conductivity"], constant_medium(wall)) if wall else None,
         )
 
-    def readings(self, values: Mapping[str, Any], temperatures: jax.Array) -> jax.Array:
+    def readings(self, values: TracedValues, temperatures: jax.Array) -> jax.Array:
         """What the run's probes read without noise, as [reading, probe]."""
         return temperatures + self.correction + jnp.array([values[name] for name in self.names.offsets])[None]
 

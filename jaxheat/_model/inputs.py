@@ -1,6 +1,6 @@
 """Pieces of the pytrees that the model is made of."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxheat._core.arrays import TracedValues
 from jaxheat._core.quantity import Quantity
 
 
@@ -18,19 +19,19 @@ def static() -> Any:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Entries:
+class TableValues:
     """A table's values, some of which may be inferred."""
 
     values: np.ndarray
     inferred: tuple[tuple[int, str], ...] = static()
 
-    def resolve(self, values: Mapping[str, Any]) -> jax.Array:
+    def resolve(self, values: TracedValues) -> jax.Array:
         found = jnp.asarray(self.values)
         for index, name in self.inferred:
             found = found.at[index].set(values[name])
         return found
 
 
-def entries(quantities: Sequence[Quantity], values: np.ndarray | None = None) -> Entries:
+def entries(quantities: Sequence[Quantity], values: np.ndarray | None = None) -> TableValues:
     central = np.array([each.value for each in quantities]) if values is None else values
-    return Entries(central, tuple((i, each.name) for i, each in enumerate(quantities) if each.inferred))
+    return TableValues(central, tuple((i, each.name) for i, each in enumerate(quantities) if each.inferred))

@@ -9,25 +9,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._core.arrays import Values
+from jaxheat._core.arrays import TracedValues
 from jaxheat._core.heating import heating_terms
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import SLOPE_PRESSURE, Description
 from jaxheat._description.prior import RATIOS
 from jaxheat._description.ranges import potential_range
-from jaxheat._model.inputs import Entries, entries, static
+from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.watery import Water, WaterLike, watery
 from jaxheat._physics import stencil, variation
-from jaxheat._physics.medium import Constant, Medium, Tabulated
+from jaxheat._physics.medium import ConstantMedium, Medium, Tabulated
 from jaxheat._physics.stencil import Stencil
 
 _CELLS, _CELLS_UNIT, _PRESSURE_STEP = 128, 16, 50e6
 
 
 class _Slope(NamedTuple):
-    def resolve(self, values: Values) -> variation.Slope:
+    def resolve(self, values: TracedValues) -> variation.SlopeFactor:
         gamma, change, curvature = (values.get(f"temperature_slope{key}", 0.0) for key in ("", ".change", ".curvature"))
-        return variation.Slope(*map(jnp.asarray, (gamma, change / SLOPE_PRESSURE, curvature)))
+        return variation.SlopeFactor(*map(jnp.asarray, (gamma, change / SLOPE_PRESSURE, curvature)))
 
 
 class _Ratios(NamedTuple):
@@ -38,7 +38,7 @@ class _Ratios(NamedTuple):
     middle: float
     half_width: float
 
-    def resolve(self, values: Values) -> variation.Curves:
+    def resolve(self, values: TracedValues) -> variation.Curves:
         ratios = jnp.broadcast_to(values.get(RATIOS, 1.0), (len(self.pressures), len(self.to_coefficients)))
         return variation.Curves(*map(jnp.asarray, (self.pressures, ratios @ self.to_coefficients, *self[2:])))
 
@@ -60,7 +60,7 @@ class Material(NamedTuple):
     reference: float  # the temperature of k
     extremes: np.ndarray | None  # of θ, if k follows the temperature and the source has none of its own
 
-    def resolve(self, values: Values) -> tuple[Medium, variation.Variation | None]:
+    def resolve(self, values: TracedValues) -> tuple[Medium, variation.Variation | None]:
         medium: Medium
         if isinstance(self.source, Water | WaterLike):
             medium, extremes = self.source.resolve(values)
@@ -72,25 +72,25 @@ class Material(NamedTuple):
 
 
 class _Constant(NamedTuple):
-    properties: dict[str, Entries]
+    properties: dict[str, TableValues]
 
-    def resolve(self, values: Mapping[str, Any]) -> Medium:
+    def resolve(self, values: TracedValues) -> Medium:
         return constant_medium({name: each.resolve(values)[0] for name, each in self.properties.items()})
 
 
-def constant_medium(properties: Mapping[str, Any]) -> Constant:
+def constant_medium(properties: Mapping[str, Any]) -> ConstantMedium:
     capacity = jnp.asarray(properties["density"] * properties["specific_heat"])
-    return Constant(capacity, *map(jnp.asarray, heating_terms(properties, capacity)))
+    return ConstantMedium(capacity, *map(jnp.asarray, heating_terms(properties, capacity)))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _Tables:
-    properties: dict[str, tuple[Entries, Stencil]]  # each onto the grid's nodes and middles, in turn
+    properties: dict[str, tuple[TableValues, Stencil]]  # each onto the grid's nodes and middles, in turn
     widths: np.ndarray
     shrinks: bool = static()
 
-    def resolve(self, values: Mapping[str, Any]) -> Medium:
+    def resolve(self, values: TracedValues) -> Medium:
         at = {name: onto(each.resolve(values)) for name, (each, onto) in self.properties.items()}
         capacity, nothing = at["density"] * at["specific_heat"], jnp.zeros_like(at["density"])
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 from scipy.linalg import solve_banded
 
+from jaxheat._core.arrays import Array, Number
 from jaxheat._physics.batching import batch_last
 
 
@@ -42,17 +43,17 @@ def timing(times: np.ndarray, present: np.ndarray, size: int) -> Timing:
 class Noise(NamedTuple):
     """`correlation` is None for independent readings. No reading's new part has an sd below `floor`."""
 
-    level: Any
-    correlation: Any
-    floor: Any
+    level: Number
+    correlation: Number | None
+    floor: Number
     when: Timing
 
-    def memory(self, xp: ModuleType = jnp) -> tuple[Any, Any]:
+    def memory(self, xp: ModuleType = jnp) -> tuple[Array, Array]:
         """Per distinct gap: the share of a residual that carries over, and the sd of the new part."""
         decay = xp.full(self.when.gaps.shape, xp.inf) if self.correlation is None else self.when.gaps / self.correlation
         return xp.exp(-decay), xp.sqrt(self.floor**2 - self.level**2 * xp.expm1(-2 * decay))
 
-    def whiten(self, residuals: Any, xp: ModuleType = jnp) -> Any:
+    def whiten(self, residuals: Array, xp: ModuleType = jnp) -> Array:
         """Residuals as independent standard normals."""
         (carried, fresh), when = self.memory(xp), self.when
         if self.correlation is None:
@@ -61,7 +62,7 @@ class Noise(NamedTuple):
             return _innovations_of_one(when, (residuals, carried, fresh))
         return _innovations(when, (residuals[..., None], carried[:, None], fresh[:, None]), xp)[..., 0]
 
-    def standardise(self, residuals: Any) -> tuple[Any, Any]:
+    def standardise(self, residuals: Array) -> tuple[Array, Array]:
         """`whiten`'s result, and the sum of the logs of the sds."""
         return self.whiten(residuals), jnp.sum(self.when.gap_counts * jnp.log(self.memory()[1]))
 
@@ -81,10 +82,10 @@ class Noise(NamedTuple):
     def _per_reading(self) -> tuple[np.ndarray, np.ndarray]:
         index = self.when.gap_index[self.when.real > 0]
         carried, fresh = self.memory(np)
-        return carried[index], fresh[index]
+        return np.asarray(carried)[index], np.asarray(fresh)[index]
 
 
-def _innovations(when: Timing, parts: tuple[Any, Any, Any], xp: ModuleType = jnp) -> Any:
+def _innovations(when: Timing, parts: tuple[Array, Array, Array], xp: ModuleType = jnp) -> Array:
     """Each of `parts` ends in a batch axis, as the solver's temperatures do. Turning that round would be slow."""
     residuals, carried, fresh = parts
     innovations = residuals - carried[when.gap_index] * xp.roll(residuals, 1, axis=-2)

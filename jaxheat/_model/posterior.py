@@ -1,6 +1,6 @@
 """The NumPyro model. It is a module-level function of a pytree, so new data do not recompile it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 
-from jaxheat._core.arrays import Number
+from jaxheat._core.arrays import TracedValues, Values
 from jaxheat._core.padding import bucket
 from jaxheat._core.scalar_priors import ScalarPrior
 from jaxheat._core.units import ATMOSPHERE
@@ -28,10 +28,12 @@ from jaxheat._physics.stencil import Stencil, linear
 
 _NOISE_FLOOR = 1e-4  # K; below it an unknown noise level would only measure the solver's own error
 
+AnyNoise = Noise | BlockNoise
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Probe:
+class ObservedProbe:
     when: Timing | BlockTiming
     means: Stencil | None  # from the run's rows to the blocks, if it has any
     readings: np.ndarray | None
@@ -41,11 +43,11 @@ class Probe:
     level: str = static()
     correlation: str | None = static()
 
-    def noise(self, values: Mapping[str, Any]) -> Any:
+    def noise(self, values: Values) -> AnyNoise:
         common = (values[self.level], values[self.correlation] if self.correlation else None, self.floor)
         return Noise(*common, self.when) if isinstance(self.when, Timing) else BlockNoise(*common, self.when, self.fast)
 
-    def expected(self, curve: Any) -> Any:
+    def expected(self, curve: jax.Array) -> jax.Array:
         """What is observed of a curve over the run's rows."""
         return curve[self.when.rows] if self.means is None else self.means(curve)
 
@@ -54,16 +56,14 @@ class Probe:
 @dataclass(frozen=True)
 class ObservedRun:
     inputs: RunInputs
-    probes: tuple[Probe, ...]
+    probes: tuple[ObservedProbe, ...]
 
-    def solvable(
-        self, material: Material, values: Mapping[str, Any], conductivity: jax.Array
-    ) -> tuple[Plan, Conditions]:
+    def solvable(self, material: Material, values: TracedValues, conductivity: jax.Array) -> tuple[Plan, Conditions]:
         return self.inputs.plan, self.inputs.conditions(material, values, conductivity)
 
 
 def predict(
-    runs: Sequence[ObservedRun], material: Material, values: Mapping[str, Any], conductivity: jax.Array
+    runs: Sequence[ObservedRun], material: Material, values: TracedValues, conductivity: jax.Array
 ) -> list[jax.Array]:
     """What each run's probes read without noise, as [reading, probe]."""
     solved = temperatures_of_runs([run.solvable(material, values, conductivity) for run in runs])
@@ -84,7 +84,7 @@ class Model:
     order: tuple[tuple[str, tuple[tuple[str, float], ...]], ...] = static()
 
     def __call__(self) -> None:
-        values: dict[str, Number] = dict(self.exact)
+        values: dict[str, Any] = dict(self.exact)
         for name, sizes in self.order:
             bound = jnp.array([values[size] * half for size, half in sizes]).min() if sizes else np.inf
             values[name] = numpyro.sample(name, self.priors[name].distribution(bound))
@@ -131,7 +131,9 @@ def without_padding(model: Model, description: Description) -> Model:
     return replace(model, runs=tuple(replace(each, probes=probes(description, run, n, int)) for n, (each, run) in runs))
 
 
-def probes(description: Description, run: Run, number: int, size: Callable[[int], int] = bucket) -> tuple[Probe, ...]:
+def probes(
+    description: Description, run: Run, number: int, size: Callable[[int], int] = bucket
+) -> tuple[ObservedProbe, ...]:
     found, fitted = [], description.fitted_rows(run)
     for column in run.positions:
         sensor, present = description.sensors[column], fitted[:, column]
@@ -153,5 +155,5 @@ def probes(description: Description, run: Run, number: int, size: Callable[[int]
             sensor.noise.name,
             sensor.correlation.name if correlated else None,
         )
-        found.append(Probe(when, means, readings, floor, sensor.noise.least, *names))
+        found.append(ObservedProbe(when, means, readings, floor, sensor.noise.least, *names))
     return tuple(found)

@@ -36,7 +36,7 @@ _conditions, _temperatures = compiled(RunInputs.conditions), compiled(temperatur
 class Scenario(NamedTuple):
     """Values that the resolution must suit. `bias` is how far errors [reading, sensor] move a fit, in its sd."""
 
-    values: Mapping[str, Any]
+    values: Mapping[str, float]
     conductivity: Callable[[np.ndarray], np.ndarray]  # of time
     bias: Callable[[np.ndarray], float] | None = None
     fitted: bool = False  # it is of the posterior, and the first such is the best fit

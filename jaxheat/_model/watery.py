@@ -1,21 +1,22 @@
 """Water, and foods that follow its curves, as the solver's polynomials in θ less the middle of its range."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
+from jaxheat._core.arrays import PyTree, TracedValues
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description import water
 from jaxheat._description.description import Description
 from jaxheat._description.ranges import potential_range
 from jaxheat._description.sample import Sample
-from jaxheat._model.inputs import Entries, entries, static
+from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._physics.medium import Tabulated, evaluate
 
 _DEGREES, _COMPACTION_DEGREE = (3, 5, 7, 9), 2
@@ -30,7 +31,7 @@ class Water(NamedTuple):
     medium: Tabulated
     extremes: np.ndarray
 
-    def resolve(self, values: Mapping[str, Any]) -> tuple[Tabulated, Any]:
+    def resolve(self, values: TracedValues) -> tuple[Tabulated, PyTree]:
         return self.medium, self.extremes
 
 
@@ -54,16 +55,16 @@ class WaterLike:
 
     curves: _Curves
     widths: np.ndarray
-    density: Entries
-    specific_heat: Entries
-    heating: Entries
+    density: TableValues
+    specific_heat: TableValues
+    heating: TableValues
     onto_cells: np.ndarray  # [entry of `heating`, cell]
     central_strength: float
     extremes: np.ndarray  # [2, 2]: at the central strength, and their change as it doubles
     degree: int = static()
     key: str = static()  # how `heating` is given
 
-    def resolve(self, values: Mapping[str, Any]) -> tuple[Tabulated, Any]:
+    def resolve(self, values: TracedValues) -> tuple[Tabulated, PyTree]:
         capacity = self.density.resolve(values)[0] * self.specific_heat.resolve(values)[0]
         strength = self.heating.resolve(values) @ self.onto_cells
         if self.key != "compression_heating":
@@ -86,7 +87,7 @@ class WaterLike:
     def _adiabats(self, first: jax.Array, strengths: jax.Array) -> jax.Array:
         """[pressure, adiabat], by Heun's method."""
 
-        def rise(now: jax.Array, cell: Any) -> tuple[jax.Array, jax.Array]:
+        def rise(now: jax.Array, cell: PyTree) -> tuple[jax.Array, jax.Array]:
             strength, below, above = cell
             early = strength * below.at("heating", now)
             after = now + (early + strength * above.at("heating", now + early)) / 2
@@ -133,12 +134,12 @@ def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
     )
 
 
-def _heating(sample: Sample, pressures: np.ndarray) -> tuple[str, Entries, np.ndarray, water.Heating]:
+def _heating(sample: Sample, pressures: np.ndarray) -> tuple[str, TableValues, np.ndarray, water.Heating]:
     """How it is given, its quantities, their weights at `pressures`, and the curve that they multiply."""
     if factor := sample.heating_factor:
         return "factor", entries(factor.terms), factor.basis(pressures), water.compression_heating
     if (table := sample.expansion or sample.compression_heating) is None:
-        return "factor", Entries(np.zeros(1), ()), np.ones((1, len(pressures))), water.compression_heating
+        return "factor", TableValues(np.zeros(1), ()), np.ones((1, len(pressures))), water.compression_heating
     reference = water.heat_capacity(ATMOSPHERE, sample.reference)
 
     def shape(pressure: np.ndarray, temperature: np.ndarray) -> np.ndarray:

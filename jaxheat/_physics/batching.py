@@ -7,20 +7,22 @@ import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap
 
-Solver = Callable[[Any, Any], Any]
+from jaxheat._core.arrays import Array, Number, PyTree
+
+Solver = Callable[[PyTree, PyTree], PyTree]
 
 
 def batch_last(solver: Solver) -> Solver:
     """Turn `solver(shared, own)`, whose `own` arrays and results end in a batch axis, into one for one sample."""
 
-    def single(shared: Any, own: Any) -> Any:
+    def single(shared: PyTree, own: PyTree) -> PyTree:
         solved = solver(shared, jax.tree.map(lambda array: jnp.asarray(array)[..., None], own))
         return jax.tree.map(lambda array: array[..., 0], solved)
 
     batchable = custom_vmap(single)
 
     @batchable.def_vmap
-    def batched(size: int, mapped: list[Any], shared: Any, own: Any) -> tuple[Any, Any]:
+    def batched(size: int, mapped: list[PyTree], shared: PyTree, own: PyTree) -> tuple[PyTree, PyTree]:
         if any(jax.tree.leaves(mapped[0])):
             axes = tuple(jax.tree.map(lambda is_mapped: 0 if is_mapped else None, mapped))
             solved = jax.vmap(single, axes)(shared, own)
@@ -36,7 +38,7 @@ def batch_last(solver: Solver) -> Solver:
     # Reverse mode cannot pass through `custom_vmap`, so derivatives take the plain route.
     differentiable = jax.custom_jvp(lambda shared, own: batchable(shared, own))
 
-    def derivative(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    def derivative(primals: PyTree, tangents: PyTree) -> tuple[jax.Array, jax.Array]:
         structure: Any
         leaves, structure = jax.tree.flatten(primals)
         moving = {
@@ -45,7 +47,7 @@ def batch_last(solver: Solver) -> Solver:
             if not isinstance(tangent, jax.custom_derivatives.SymbolicZero)
         }
 
-        def of_moving(moved: dict[int, Any]) -> jax.Array:
+        def of_moving(moved: dict[int, PyTree]) -> jax.Array:
             return single(*structure.unflatten([moved.get(i, leaf) for i, leaf in enumerate(leaves)]))
 
         return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
@@ -54,7 +56,7 @@ def batch_last(solver: Solver) -> Solver:
     return differentiable
 
 
-def contract(weights: Any, array: jax.Array, axis: int = 0) -> jax.Array:
+def contract(weights: Array, array: jax.Array, axis: int = 0) -> jax.Array:
     """The sum of their products over `axis`, which is kept with length 1.
 
     For a batch it is written out, since XLA fuses that into one pass, and a reduction it does not.
@@ -66,10 +68,10 @@ def contract(weights: Any, array: jax.Array, axis: int = 0) -> jax.Array:
     return sum(terms[1:], terms[0])
 
 
-def divide_once(top: jax.Array, bottom: Any = 1.0) -> jax.Array:
+def divide_once(top: jax.Array, bottom: Number = 1.0) -> jax.Array:
     """`top / bottom`. The zero term stops XLA from recomputing this division for every mode."""
     return top / (bottom + 0 * jax.lax.stop_gradient(top))
 
 
-def _rows(array: jax.Array, count: int, axis: int) -> list[jax.Array]:
+def _rows(array: Array, count: int, axis: int) -> list[jax.Array]:
     return [jax.lax.slice_in_dim(array, row, row + 1, axis=axis) for row in range(count)]

@@ -30,7 +30,7 @@ class Local(NamedTuple):
         return theta
 
 
-class Constant(NamedTuple):
+class ConstantMedium(NamedTuple):
     heat_capacity: jax.Array  # ρCp
     heating: jax.Array  # dT/dP = heating + relative_heating · T, of which one is 0
     relative_heating: jax.Array
@@ -51,7 +51,7 @@ class Tabulated(NamedTuple):
         return Local(*(tuple(jnp.moveaxis(look_up(grid, table, pressure), 1, 0)) for table in self))
 
 
-Medium = Constant | Tabulated
+Medium = ConstantMedium | Tabulated
 
 
 def evaluate(polynomial: Polynomial, x: Any) -> jax.Array:

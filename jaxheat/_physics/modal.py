@@ -73,7 +73,7 @@ class Modes(NamedTuple):
         return (state + surface * heat) * decay
 
     def padded(self, size: int) -> "Modes":
-        """With idle modes added, so that one compiled solver serves every smaller basis."""
+        """Padded with modes of zero weight, so that one compiled solver serves every smaller basis."""
         return Modes(*(np.pad(array, (0, size - len(array))) for array in self))
 
 

@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._physics import stepping
 from jaxheat._physics import wall as walls
 from jaxheat._physics.batching import batch_last
 from jaxheat._physics.medium import Local, Medium, evaluate
 from jaxheat._physics.plan import STRETCH, Driving, Lagging, Plan
 from jaxheat._physics.stencil import look_up
-from jaxheat._physics.surface import Surface
+from jaxheat._physics.surface import BoundaryCondition
 from jaxheat._physics.variation import Variation
 
 
@@ -35,7 +36,7 @@ class Conditions(NamedTuple):
 
     half_widths: jax.Array  # per axis, from the centre to the surface
     medium: Medium
-    surface: Surface
+    surface: BoundaryCondition
     conductivity: Any  # one for all, or at the plan's entries, or else per step
     variation: Variation | None  # None if nothing follows the temperature
     positions: jax.Array  # [axis, probe], as shares of the half-widths
@@ -44,7 +45,7 @@ class Conditions(NamedTuple):
     profile: dict[tuple[int, ...], jax.Array]  # the initial θ's terms, by the axes whose (r/R)² they multiply
     outside: Driving
     pressure: Driving
-    wall: walls.Wall | None
+    wall: walls.WallValues | None
 
 
 def _solve(plan: Plan, c: Conditions) -> jax.Array:
@@ -55,10 +56,10 @@ def _solve(plan: Plan, c: Conditions) -> jax.Array:
     if plan.conductivity_pressures is not None or plan.steps.conductivity is not None:
         c = c._replace(conductivity=jnp.log(c.conductivity))  # here, or XLA would take it again for every step
 
-    def stretch(first: jax.Array, states: Any) -> tuple[Any, jax.Array]:
+    def stretch(first: jax.Array, states: PyTree) -> tuple[PyTree, jax.Array]:
         stepper, implicitness = _stepper(plan, c, start, first)
 
-        def step(states: Any, each: Any) -> tuple[Any, jax.Array]:
+        def step(states: PyTree, each: PyTree) -> tuple[PyTree, jax.Array]:
             state, implicitness = states[0], each[0]
             middle, _ = stepper.advance(state, states[-1], implicitness, *each[1])
             after = jax.tree.map(lambda now, middle: now + (middle - now) * (1 / implicitness), state, middle)
@@ -69,8 +70,8 @@ def _solve(plan: Plan, c: Conditions) -> jax.Array:
             step, states, (implicitness, jax.tree.map(lambda a: jnp.broadcast_to(a, (STRETCH, a.shape[-1])), inputs))
         )
 
-    def unless_padding(carried: Any, first: jax.Array) -> tuple[Any, None]:
-        def onward(states: Any, rises: jax.Array) -> Any:
+    def unless_padding(carried: PyTree, first: jax.Array) -> tuple[PyTree, None]:
+        def onward(states: PyTree, rises: jax.Array) -> PyTree:
             states, more = stretch(first, states)
             return states, jax.lax.dynamic_update_slice_in_dim(rises, more, first, 0)
 
@@ -96,7 +97,7 @@ def _start(plan: Plan, c: Conditions, pressure: jax.Array) -> _Start:
     return _Start(sample, c.wall.medium.at(None, pressure).potential(touched)[0])
 
 
-def _first_state(plan: Plan, c: Conditions, batch: int) -> Any:
+def _first_state(plan: Plan, c: Conditions, batch: int) -> PyTree:
     state, squares = jnp.zeros((*plan.body.shape, batch)), plan.body.squared_coordinates()
     for axes, term in c.profile.items():
         state += math.prod((squares[axis] for axis in axes), start=jnp.expand_dims(term, range(len(squares))))
@@ -154,7 +155,7 @@ def _stepper(plan: Plan, c: Conditions, start: _Start, first: jax.Array) -> tupl
 def _lagged(lagging: Lagging, lags: jax.Array, temperatures: jax.Array) -> jax.Array:
     """What first-order probes read, exactly, of temperatures that are linear between their moments."""
 
-    def follow(behind: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
+    def follow(behind: jax.Array, inputs: PyTree) -> tuple[jax.Array, jax.Array]:
         gap, rise = inputs
         ratio = (gap + 1e-12) / (lags + 1e-30)
         lost = jnp.expm1(-ratio)

@@ -40,10 +40,10 @@ class Stencil(NamedTuple):
         return jax.lax.map(output, (self.indices.T, self.weights.T))
 
     def padded(self, outputs: int, taps: int = 0) -> "Stencil":
-        """With the last output repeated up to `outputs`, and idle taps up to `taps`."""
+        """With the last output repeated up to `outputs`, and taps of zero weight up to `taps`."""
         kept = np.minimum(np.arange(outputs), self.indices.shape[1] - 1)
-        idle = (max(taps - len(self.indices), 0), outputs)
-        indices, weights = (np.vstack([array.take(kept, axis=1), np.zeros(idle, array.dtype)]) for array in self)
+        padding = (max(taps - len(self.indices), 0), outputs)
+        indices, weights = (np.vstack([array.take(kept, axis=1), np.zeros(padding, array.dtype)]) for array in self)
         return Stencil(indices, weights)
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._physics.body import Body, Step, along
 from jaxheat._physics.medium import Local, derivative, evaluate
 from jaxheat._physics.variation import LocalLaw
@@ -36,8 +37,8 @@ class Stepper(NamedTuple):
     It also gives the drop from the outside to the surface. Both of those are in the stepper's own terms.
     """
 
-    advance: Callable[[Any, Any, jax.Array, Any, jax.Array], tuple[Any, Any]]
-    inputs: Any
+    advance: Callable[[PyTree, PyTree, jax.Array, PyTree, jax.Array], tuple[PyTree, PyTree]]
+    inputs: PyTree
     outside: jax.Array
     scale: tuple[Any, Any]  # from its terms to kelvin: a zero and a slope
 
@@ -49,7 +50,9 @@ def uniform(body: Body, m: Middles, start: jax.Array) -> Stepper:
     fourier = [m.dt_implicit * (k * inverse_capacity * c**2) for k, c in zip(m.conduction, compactions, strict=True)]
     coupling = _couplings(m, [inverse_capacity * each for each in compactions])
 
-    def advance(state: jax.Array, _: Any, implicitness: jax.Array, step: Step, outside: jax.Array) -> tuple[Any, Any]:
+    def advance(
+        state: jax.Array, _: PyTree, implicitness: jax.Array, step: Step, outside: jax.Array
+    ) -> tuple[PyTree, PyTree]:
         middle = body.middle(
             state, step._replace(flux_weight=m.flux_weight, implicitness=implicitness, outside=outside)
         )
@@ -85,8 +88,8 @@ def varying(
     spread = partial(jnp.expand_dims, axis=range(len(body.axes)))
 
     def advance(
-        state: jax.Array, before: jax.Array, implicitness: jax.Array, inputs: Any, outside: Any
-    ) -> tuple[Any, Any]:
+        state: jax.Array, before: jax.Array, implicitness: jax.Array, inputs: PyTree, outside: PyTree
+    ) -> tuple[PyTree, PyTree]:
         v: _Varying = jax.tree.map(spread, inputs[0])
         level = 0.0 if inputs[1].outside is None else inputs[1].outside
         step, guess = (

@@ -7,7 +7,7 @@ import jax
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Surface:
+class BoundaryCondition:
     """flux_weight · q = transfer · (T_outside − T_surface), where q is the heat flux into the body."""
 
     transfer: jax.Array

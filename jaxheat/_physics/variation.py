@@ -33,7 +33,7 @@ class LocalSlope(NamedTuple):
         return terms
 
 
-class Slope(NamedTuple):
+class SlopeFactor(NamedTuple):
     """exp(γ x + curvature x²), with γ = gamma + change · P."""
 
     gamma: jax.Array
@@ -76,7 +76,7 @@ LocalLaw = LocalSlope | LocalCurve
 
 
 class Variation(NamedTuple):
-    law: Slope | Curves
+    law: SlopeFactor | Curves
     reference: jax.Array  # T_ref
     extremes: jax.Array  # of θ
 

@@ -8,19 +8,20 @@ from typing import Any, NamedTuple
 
 import jax
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._physics.batching import contract, divide_once
 from jaxheat._physics.layer import Layer, Shell
-from jaxheat._physics.medium import Constant, Local
+from jaxheat._physics.medium import ConstantMedium, Local
 from jaxheat._physics.stepping import Stepper
-from jaxheat._physics.surface import Surface
+from jaxheat._physics.surface import BoundaryCondition
 
 _COMPACTED = 0.05  # a shrinking sample's wall gets more curved; that is followed along the chord to here
 
 
-class Wall(NamedTuple):
+class WallValues(NamedTuple):
     thickness: jax.Array
     conductivity: jax.Array
-    medium: Constant
+    medium: ConstantMedium
 
 
 class Contact(NamedTuple):
@@ -37,7 +38,12 @@ class Contact(NamedTuple):
 
 
 def contact(
-    layer: Layer, wall: Wall, radius: jax.Array, dt_implicit: jax.Array, surface: Surface, compaction: jax.Array | None
+    layer: Layer,
+    wall: WallValues,
+    radius: jax.Array,
+    dt_implicit: jax.Array,
+    surface: BoundaryCondition,
+    compaction: jax.Array | None,
 ) -> Contact:
     """`dt_implicit` is the time to each step's middle. `compaction` is None if the radius holds."""
     shell, bending = layer.at(wall.thickness / radius), None
@@ -66,7 +72,9 @@ def walled(sample: Stepper, c: Contact, local: Local, start: jax.Array, outside:
     offset, gain = (zero + slope * start[None] - sample_zero) / sample_slope, slope / sample_slope
     own = (c.compaction, c.fourier, c.admittance, c.across, offset, gain, gain * c.impedance)
 
-    def advance(state: Any, before: Any, implicitness: jax.Array, inputs: Any, outside: jax.Array) -> tuple[Any, None]:
+    def advance(
+        state: PyTree, before: PyTree, implicitness: jax.Array, inputs: PyTree, outside: jax.Array
+    ) -> tuple[PyTree, None]:
         compaction, fourier, admittance, across, offset, gain, resistance = inputs[1]
         shell = _bent(c.shell, c.bending, compaction)
         decay = 1 / (1 + fourier[None] * shell.eigenvalues)

@@ -1,10 +1,10 @@
 """The hold that reaches a log reduction with a stated probability."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from jaxheat._core.documents import Summary
 from jaxheat._description.description import Run
 from jaxheat._description.hold import find_hold, with_hold
 from jaxheat._predict.least_treated import Ensemble, Least, choose_setting, least_treated
@@ -23,9 +23,7 @@ def log_log_reduction(ensemble: Ensemble, log_f: np.ndarray) -> np.ndarray:
     return shape * (log_f - np.log(ensemble.of(kinetics.d_value.name)))
 
 
-def hold_time(
-    ensemble: Ensemble, stated: Least, target: float, probability: float
-) -> tuple[dict[str, Any], History | None]:
+def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: float) -> tuple[Summary, History | None]:
     """The `hold` of prediction.json, and what the food goes through in it if it is reached.
 
     Every hold meets the same draws, so the kill is a smooth function of it.
@@ -38,7 +36,7 @@ def hold_time(
     def margins(least: Least) -> np.ndarray:
         return np.sort(log_log_reduction(ensemble, least.log_f)) - math.log(target)
 
-    answer: dict[str, Any] = {
+    answer: Summary = {
         "target": target,
         "probability": probability,
         "probability_as_stated": float((margins(stated) >= 0).mean()),

@@ -18,7 +18,7 @@ from jaxheat._predict.treatment import GRID_POINTS, Course, Fineness, Treated, l
 
 _TOLERANCE = 1.5e-3  # of ln F, for space and again for time
 _BAND_TOLERANCE = 1e-3  # of the span
-_BAND_SHARES = {1: 1.0, 2: 0.95, 3: 0.95}  # of the times. With ends, the thin layer after a jump is too dear
+_BAND_SHARES = {1: 1.0, 2: 0.95, 3: 0.95}  # of the times. With ends, the thin layer after a jump costs too much
 _MOST_STEPS = 16_000
 _ZOOMS, _PILOTS, _SETTLED = 2, 16, 1e-3
 

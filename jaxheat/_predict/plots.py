@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
+from jaxheat._core.documents import Summary
 from jaxheat._description.description import Description
 from jaxheat._predict.text import PLACES, bands
 from jaxheat._report.style import BLUE, GREY, VERMILION, colour, dashes, drawable, label_axes, plain
@@ -15,7 +16,7 @@ from jaxheat._results.predicted import Predicted, bounded_exp
 _LINEAR_RATIO, _BINS = 30, 40
 
 
-def plot_bands(summary: dict[str, Any], ax: Axes) -> None:
+def plot_bands(summary: Summary, ax: Axes) -> None:
     times = summary["temperatures"]["time_s"]
     ax.plot(times, CELSIUS.show(np.array(summary["temperatures"]["outside"])), ":", color=GREY, label="outside")
     for number, (name, band) in enumerate(bands(summary).items()):
@@ -30,12 +31,12 @@ def plot_bands(summary: dict[str, Any], ax: Axes) -> None:
     label_axes(ax, "Time [s]", "Temperature [°C]", "Predicted temperatures, 95 % bands")
 
 
-def plot_pressure(summary: dict[str, Any], ax: Axes) -> None:
+def plot_pressure(summary: Summary, ax: Axes) -> None:
     ax.plot(summary["temperatures"]["time_s"], summary["temperatures"]["pressure_MPa"], color=BLUE)
     label_axes(ax, "Time [s]", "Pressure [MPa]")
 
 
-def plot_kill(summary: dict[str, Any], found: Predicted, ax: Axes) -> None:
+def plot_kill(summary: Summary, found: Predicted, ax: Axes) -> None:
     assert found.log_kill is not None
     kill, stat = bounded_exp(found.log_kill).clip(1e-100), summary["log_reduction"]
     low, high = kill.min() * 0.999, kill.max() * 1.001
@@ -61,7 +62,7 @@ def plot_profile(description: Description, found: Predicted, axis: int, ax: Axes
     label_axes(ax, f"From the centre, along {size} [mm]", "F value [s]")
 
 
-def plot_holds(hold: dict[str, Any], ax: Axes) -> None:
+def plot_holds(hold: Summary, ax: Axes) -> None:
     lengths, kills = np.array([[each["hold_s"], max(each["log_reduction"], 1e-100)] for each in hold["tried"]]).T
     ax.plot(lengths, kills, "o", color=BLUE, markersize=4, label=f"reached with {100 * hold['probability']:g} %")
     ax.axhline(hold["target"], color=VERMILION, linestyle="--", label="target")

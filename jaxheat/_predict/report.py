@@ -1,19 +1,19 @@
 """The sections of a prediction's report."""
 
 from functools import partial
-from typing import Any
 
+from jaxheat._core.documents import Summary
 from jaxheat._description.drive import Drive
 from jaxheat._experiment.process import Process
 from jaxheat._predict import plots, text
 from jaxheat._report.drawing import sample_panels
 from jaxheat._report.notices import notices
-from jaxheat._report.page import Block, Gallery, Notice, Section, render
+from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
 from jaxheat._results.caution import Caution
 from jaxheat._results.labels import as_stated, label
 from jaxheat._results.predicted import Predicted
-from jaxheat._results.tables import Table
+from jaxheat._results.tables import TextTable
 from jaxheat._version import __version__
 
 _MOST_QUANTITIES = 200
@@ -23,14 +23,14 @@ _CAVEAT = (
 )
 
 
-def prediction_report(summary: dict[str, Any], process: Process, found: Predicted, subject: str) -> dict[str, bytes]:
+def prediction_report(summary: Summary, process: Process, found: Predicted, subject: str) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the prediction's folder."""
     sections = [_answer(summary, found), _temperatures(summary, process)]
     sections += [_across_the_body(process, found)] if summary["least_treated"] else []
     return render("Predicted process", [*sections, _inputs(summary, process)], subject)
 
 
-def _answer(summary: dict[str, Any], found: Predicted) -> Section:
+def _answer(summary: Summary, found: Predicted) -> PageSection:
     warnings, lines = notices(Caution(**each) for each in summary["warnings"]), text.sentences(summary)
     panels, hold = [], summary["hold"]
     if summary["log_reduction"]:
@@ -49,7 +49,7 @@ def _answer(summary: dict[str, Any], found: Predicted) -> Section:
     caption = "The log reduction of the process as stated" + (
         ", and what other holds reach with the stated probability." if len(panels) > 1 else "."
     )
-    return Section(
+    return PageSection(
         "Answer",
         [
             Notice(level, heading, [*reasons, *lines, summary["scope"]]),
@@ -61,7 +61,7 @@ def _answer(summary: dict[str, Any], found: Predicted) -> Section:
     )
 
 
-def _temperatures(summary: dict[str, Any], process: Process) -> Section:
+def _temperatures(summary: Summary, process: Process) -> PageSection:
     description = process.description
     panels = [Panel(partial(plots.plot_bands, summary), "Predicted temperatures over time", 2.0)]
     if description.pressurised:
@@ -70,10 +70,10 @@ def _temperatures(summary: dict[str, Any], process: Process) -> Section:
         panels = [panels[0]._replace(width=4.2, zoom=1.8)]
     surface = {1: "", 2: " The surface is taken at the rim.", 3: " The surface is taken at a corner."}
     caption = f"The food's own temperatures, with no probe's lag or offset.{surface[len(description.sample.axes)]}"
-    return Section("Temperatures", [Gallery("temperatures", caption, panels), text.peak_table(summary)])
+    return PageSection("Temperatures", [Gallery("temperatures", caption, panels), text.peak_table(summary)])
 
 
-def _across_the_body(process: Process, found: Predicted) -> Section:
+def _across_the_body(process: Process, found: Predicted) -> PageSection:
     panels = [
         Panel(partial(plots.plot_profile, process.description, found, number), f"The F value along {axis.size}")
         for number, axis in enumerate(process.description.sample.axes)
@@ -83,10 +83,10 @@ def _across_the_body(process: Process, found: Predicted) -> Section:
         "through the coarse grid's least-treated point, around which the search goes on. Distances are those at "
         "atmospheric pressure."
     )
-    return Section("Across the body", [Gallery("profile", caption, panels)])
+    return PageSection("Across the body", [Gallery("profile", caption, panels)])
 
 
-def _inputs(summary: dict[str, Any], process: Process) -> Section:
+def _inputs(summary: Summary, process: Process) -> PageSection:
     description, fitted = process.description, "from the fit, draw by draw"
     rows = [["Shape", description.sample.shape], ["Shrinks under pressure", description.sample.shrinks or "no"]]
     rows += [["Material", description.sample.material]] if description.sample.material else []
@@ -100,15 +100,15 @@ def _inputs(summary: dict[str, Any], process: Process) -> Section:
         rows.append([label(name), borrowed if name in process.borrowed else as_stated(each)])
     blocks: list[Block] = [
         Gallery("sample", "To scale, with the places of the temperature bands.", sample_panels(description, {})),
-        Table("What the prediction rests on", ["Quantity", "Value (± is one sd)"], rows, 2),
+        TextTable("What the prediction rests on", ["Quantity", "Value (± is one sd)"], rows, 2),
         *(_schedule(name, drive) for name, drive in run.drives.items() if len(drive.entries) > 1),
         f"{summary['draws']:,} draws of result {summary['fit']}, seed {summary['seed']}, jaxheat {__version__}.",
     ]
-    return Section("Inputs", blocks)
+    return PageSection("Inputs", blocks)
 
 
-def _schedule(name: str, drive: Drive) -> Table:
+def _schedule(name: str, drive: Drive) -> TextTable:
     typed = list(zip(drive.times, drive.entries, strict=True))
     rows = [[f"{time:g}", f"{round(time / 60, 3):g}", as_stated(each)] for time, each in typed[:_MOST_QUANTITIES]]
     cut = f", its first {len(rows)} rows of {len(typed):,}" * (len(typed) > len(rows))
-    return Table(f"The schedule of `{name}`{cut}", ["Time [s]", "Time [min]", "Value (± is one sd)"], rows, 0)
+    return TextTable(f"The schedule of `{name}`{cut}", ["Time [s]", "Time [min]", "Value (± is one sd)"], rows, 0)

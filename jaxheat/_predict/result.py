@@ -4,9 +4,10 @@ import json
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jaxheat import _checks as checks
+from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._experiment.process import Process
 from jaxheat._predict.text import prediction_text
@@ -28,7 +29,7 @@ class Prediction:
         self._process, self._found = _process, _found
         summary = summarise_prediction(_fit, _process, _found, checks.of_prediction(_fit, _process, _found))
         self._summary, self._json = summary, json.dumps(summary, indent=1, allow_nan=False) + "\n"
-        self.summary: dict[str, Any] = json.loads(self._json)
+        self.summary: Summary = json.loads(self._json)
         """The dictionary in prediction.json."""
 
     def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:

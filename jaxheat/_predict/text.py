@@ -1,26 +1,25 @@
 """A prediction's summary, as sentences and tables for people."""
 
-from typing import Any
-
 import numpy as np
 
+from jaxheat._core.documents import Summary
 from jaxheat._results import text
 from jaxheat._results.hold_text import hold_sentence, percent
-from jaxheat._results.tables import Table
+from jaxheat._results.tables import TextTable
 
 PLACES = {"least_treated": "least-treated point", "centre": "centre", "surface": "surface"}
 NO_KINETICS = "The process has no [inactivation], so only temperatures are predicted."
 _WHERE = {"centre": "at the centre", "surface": "on the surface", "between": "between the centre and the surface"}
 
 
-def prediction_text(summary: dict[str, Any]) -> str:
+def prediction_text(summary: Summary) -> str:
     """Warnings come first, so that they are not missed."""
     tables = (each.as_text() for each in (kill_table(summary), peak_table(summary)) if each.rows)
     parts = [*text.warning_codes(summary), *tables]
     return "\n\n".join([*parts, "\n".join([*sentences(summary), summary["scope"]])]).replace("°C", "degC")
 
 
-def sentences(summary: dict[str, Any]) -> list[str]:
+def sentences(summary: Summary) -> list[str]:
     if summary["least_treated"] is None:
         return [NO_KINETICS]
     shares = sorted(summary["least_treated"]["share_of_draws"].items(), key=lambda each: -each[1])
@@ -28,7 +27,7 @@ def sentences(summary: dict[str, Any]) -> list[str]:
     return [f"The least-treated point is {where}.", *([hold_sentence(summary["hold"])] if summary["hold"] else [])]
 
 
-def kill_table(summary: dict[str, Any]) -> Table:
+def kill_table(summary: Summary) -> TextTable:
     rows = []
     if least := summary["least_treated"]:
         rows = [["Log reduction", *cells(summary["log_reduction"])], ["F value [s]", *cells(summary["f_value"])]]
@@ -38,25 +37,25 @@ def kill_table(summary: dict[str, Any]) -> Table:
             label = words.get(name, f"Distance from the centre along edge {name[-1]}")
             mean, sd, low, high = (f"{1e3 * each[key]:.2f}" for key in text.STAT)
             rows.append([f"{label} [mm]", mean, sd, f"{low} to {high}"])
-    return Table("At each draw's least-treated point", ["Quantity", "Mean", "sd", "95 % interval"], rows)
+    return TextTable("At each draw's least-treated point", ["Quantity", "Mean", "sd", "95 % interval"], rows)
 
 
-def bands(summary: dict[str, Any]) -> dict[str, dict[str, list[float]]]:
+def bands(summary: Summary) -> dict[str, dict[str, list[float]]]:
     temperatures = summary["temperatures"]
     named = {words: temperatures[key] for key, words in PLACES.items() if temperatures[key]}
     return named | {f"sensor {name}": each for name, each in temperatures["sensors"].items()}
 
 
-def peak_table(summary: dict[str, Any]) -> Table:
+def peak_table(summary: Summary) -> TextTable:
     rows = []
     for name, band in bands(summary).items():
         peak = int(np.argmax(band["mean"]))
         mean, low, high = (f"{band[key][peak] - 273.15:.2f}" for key in ("mean", "q025", "q975"))
         rows.append([name, f"{summary['temperatures']['time_s'][peak]:.0f}", mean, f"{low} to {high}"])
-    return Table("The highest temperatures, in °C", ["Place", "Time [s]", "Mean", "95 % interval"], rows)
+    return TextTable("The highest temperatures, in °C", ["Place", "Time [s]", "Mean", "95 % interval"], rows)
 
 
-def cells(stat: dict[str, Any]) -> list[str]:
+def cells(stat: Summary) -> list[str]:
     """A kill may span many powers of ten, so each number keeps its own three figures."""
     mean, sd, low, high = (_figures(stat[key]) for key in text.STAT)
     return [mean, sd, f"{low} to {high}"]

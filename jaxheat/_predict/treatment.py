@@ -1,7 +1,7 @@
 """What a process does to each point of a grid over the body: its temperatures, and its F value."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import PyTree, TracedValues
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description, Run
 from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, needed_sizes
@@ -71,7 +72,7 @@ def just_after_jumps(run: Run) -> np.ndarray:
     return moments[(moments > 0) & (moments < run.duration)]
 
 
-class Layout(NamedTuple):
+class UnpaddedCourse(NamedTuple):
     """A course before it is padded."""
 
     description: Description
@@ -97,7 +98,7 @@ class Layout(NamedTuple):
         return Course(replace(inputs, plan=plan), material(self.description), gaps, rows, surface)
 
 
-def lay_out(description: Description, run: Run, fineness: Fineness, wanted: np.ndarray) -> Layout:
+def lay_out(description: Description, run: Run, fineness: Fineness, wanted: np.ndarray) -> UnpaddedCourse:
     """The steps follow the schedule alone. The kill is integrated over their ends and middles."""
     pull = forcing(description, run)
     if description.solver.steps:
@@ -110,16 +111,16 @@ def lay_out(description: Description, run: Run, fineness: Fineness, wanted: np.n
     for _ in range(fineness.halvings):
         nodes = halved(nodes)
     moments = np.unique(np.concatenate([halved(damped(nodes, pull).nodes), just_after_jumps(run), wanted]))
-    return Layout(description, replace(run, times=moments), Resolution(fineness.size, nodes, pull), wanted)
+    return UnpaddedCourse(description, replace(run, times=moments), Resolution(fineness.size, nodes, pull), wanted)
 
 
 @compiled
-def treat(course: Course, exact: Mapping[str, float], draws: Mapping[str, jax.Array]) -> Treated:
+def treat(course: Course, exact: TracedValues, draws: TracedValues) -> Treated:
     """`draws` has each uncertain quantity, `conductivity` [draw, entry], and `grid` [draw, axis, point] as shares."""
     return jax.vmap(lambda each: _treat(course, {**exact, **each}))(draws)
 
 
-def _treat(course: Course, values: Mapping[str, Any]) -> Treated:
+def _treat(course: Course, values: TracedValues) -> Treated:
     plan, k, grid = course.inputs.plan, values["conductivity"], values["grid"]
     c = course.inputs.conditions(course.material, values, k if len(k) == 1 else jnp.pad(k, 1, mode="edge"))
     points = jnp.stack(jnp.meshgrid(*grid, indexing="ij")).reshape(len(grid), -1)
@@ -143,7 +144,7 @@ def _log_integral(gaps: jax.Array, log_rates: jax.Array) -> jax.Array:
     Rates and their total are kept relative to the highest rate so far, so nothing overflows.
     """
 
-    def add(so_far: Any, moment: Any) -> tuple[Any, None]:
+    def add(so_far: PyTree, moment: PyTree) -> tuple[PyTree, None]:
         (before, top, total, last_rate), (gap, now) = so_far, moment
         ratio, flat = jnp.exp(-jnp.abs(now - top)), jnp.abs(now - before) < 1e-5
         scale, rate = jnp.where(now > top, ratio, 1.0), jnp.where(now > top, 1.0, ratio)

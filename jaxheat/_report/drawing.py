@@ -77,14 +77,14 @@ def _dimensions(scene: _Scene) -> str:
 
 def _plot(scene: _Scene, upright: int, title: str, ax: Axes) -> None:
     """The first axis goes across. `upright` is the one that goes up, or 0 if the body has no other."""
-    shape, wall, reaches = scene.description.sample.shape, scene.description.wall, scene.half_widths
-    outer = reaches[0] + (scene.millimetres(wall.thickness) if wall else 0.0)
-    tall = reaches[upright] if upright else outer if shape == "sphere" else 0.0
+    shape, wall, half_widths = scene.description.sample.shape, scene.description.wall, scene.half_widths
+    outer = half_widths[0] + (scene.millimetres(wall.thickness) if wall else 0.0)
+    tall = half_widths[upright] if upright else outer if shape == "sphere" else 0.0
     top = 1.12 * max(tall, outer / _BROADNESS)
     walls = [(outer, _WALL, f"{scene.written(wall.thickness)} mm wall")] if wall else []
-    for reach, shade, name in (*walls, (reaches[0], _FOOD, "")):
+    for radius, shade, name in (*walls, (half_widths[0], _FOOD, "")):
         half = tall or 2 * top  # an infinite body runs off the plot
-        patch = Circle((0, 0), reach) if shape == "sphere" else Rectangle((-reach, -half), 2 * reach, 2 * half)
+        patch = Circle((0, 0), radius) if shape == "sphere" else Rectangle((-radius, -half), 2 * radius, 2 * half)
         patch.set(facecolor=shade, edgecolor=_EDGE, linewidth=0.8, label=name)
         ax.add_patch(patch)
     if shape == "cylinder":
@@ -101,12 +101,12 @@ def _plot(scene: _Scene, upright: int, title: str, ax: Axes) -> None:
 
 
 def _probes(scene: _Scene, upright: int, top: float, ax: Axes) -> None:
-    sensors, positions, reaches = scene.description.sensors, scene.run.positions, scene.half_widths
+    sensors, positions, half_widths = scene.description.sensors, scene.run.positions, scene.half_widths
     # With one coordinate, probes are spread in a direction that does not matter, so that none hides another.
     spreads = np.linspace(1, -1, len(positions) + 2)[1:-1]
     for spread, (column, place) in zip(spreads, positions.items(), strict=True):
         on_surface = scene.description.on_surface(scene.run, place)
-        at = np.where(on_surface, reaches, [scene.millimetres(each) for each in place])
+        at = np.where(on_surface, half_widths, [scene.millimetres(each) for each in place])
 
         def drawn(points: np.ndarray, spread: float = spread) -> tuple[np.ndarray, np.ndarray]:
             first = points[:, 0]
@@ -117,7 +117,7 @@ def _probes(scene: _Scene, upright: int, top: float, ax: Axes) -> None:
         for axis in (0, upright) if upright else (0,):
             if (each := place[axis]).inferred:
                 ends, band = np.array([at, at]), 1e3 * (each.value + 2 * each.sd * np.array([-1, 1]))
-                ends[:, axis] = (0, reaches[axis]) if each.unknown else band.clip(0, reaches[axis])
+                ends[:, axis] = (0, half_widths[axis]) if each.unknown else band.clip(0, half_widths[axis])
                 ax.plot(*drawn(ends), color=colour(column), linewidth=4, alpha=0.35, solid_capstyle="butt")
         name, marker = plain(probe_name(sensors[column].name, column)), _MARKERS[column % len(_MARKERS)]
         ax.plot(*drawn(at[None]), marker, color=colour(column), fillstyle="none", mew=1.3, ms=6, label=name, zorder=3)

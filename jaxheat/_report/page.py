@@ -12,7 +12,7 @@ from PIL import Image, PngImagePlugin
 from jaxheat._report import panels
 from jaxheat._report.folder import FIGURES, PAGE, mark
 from jaxheat._report.panels import Panel
-from jaxheat._results.tables import Table
+from jaxheat._results.tables import TextTable
 
 MOST_BYTES = 2_900_000
 _QUALITIES = ((96, 1), (24, 1), (24, 2))  # colours, and the factor to shrink by
@@ -32,15 +32,15 @@ class Gallery(NamedTuple):
     panels: Sequence[Panel]
 
 
-Block = str | Notice | Table | Gallery
+Block = str | Notice | TextTable | Gallery
 
 
-class Section(NamedTuple):
+class PageSection(NamedTuple):
     title: str
     blocks: Sequence[Block]
 
 
-def render(title: str, sections: Sequence[Section], subject: str) -> dict[str, bytes]:
+def render(title: str, sections: Sequence[PageSection], subject: str) -> dict[str, bytes]:
     """The report's files, by their paths within its folder. `subject` identifies the result that they describe."""
     galleries = [block for section in sections for block in section.blocks if isinstance(block, Gallery)]
     images = {each.name: [panels.draw(panel) for panel in each.panels] for each in galleries if each.panels}
@@ -48,7 +48,7 @@ def render(title: str, sections: Sequence[Section], subject: str) -> dict[str, b
     return {PAGE: _page(title, sections, images, subject)} | figures
 
 
-def _page(title: str, sections: Sequence[Section], images: dict[str, list[Image.Image]], subject: str) -> bytes:
+def _page(title: str, sections: Sequence[PageSection], images: dict[str, list[Image.Image]], subject: str) -> bytes:
     """A page that is too heavy loses colours first, then sharpness, and last the ends of its longest galleries."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["kind"] = lambda block: type(block).__name__

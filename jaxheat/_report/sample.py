@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from jaxheat._description.description import Description
 from jaxheat._report.drawing import sample_panels
-from jaxheat._report.page import Gallery, Section
-from jaxheat._results.tables import Table
+from jaxheat._report.page import Gallery, PageSection
+from jaxheat._results.tables import TextTable
 
 Assumption = tuple[str, str]  # what is taken as so, and what to do if it is not
 
@@ -16,7 +16,7 @@ _ALWAYS = (
 )
 
 
-def sample_section(description: Description, means: Mapping[str, float] | None = None) -> Section:
+def sample_section(description: Description, means: Mapping[str, float] | None = None) -> PageSection:
     """`means` are a fit's, by name and in SI units. Any other quantity is drawn at its central value."""
     caption = "To scale" + ", at atmospheric pressure" * description.pressurised
     caption += ", with inferred sizes and positions at their means" * bool(means)
@@ -24,13 +24,13 @@ def sample_section(description: Description, means: Mapping[str, float] | None =
     if any(each.inferred for run in description.runs for place in run.positions.values() for each in place):
         caption += " A pale bar is what was stated of a position: ± 2 sd, or anywhere if it is unknown."
     rows = [*_of_the_body(description), *_of_the_material(description), *_ALWAYS]
-    return Section(
+    return PageSection(
         "The sample as described",
         [
             Gallery("sample", caption, sample_panels(description, means or {})),
             "Check the drawing and this list against the real sample. A wrong assumption can move k by 10 % or far "
             "more while the readings are still matched.",
-            Table("What was assumed", ["Assumed", "If that is not so"], rows, 2),
+            TextTable("What was assumed", ["Assumed", "If that is not so"], rows, 2),
         ],
     )
 

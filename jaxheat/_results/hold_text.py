@@ -1,9 +1,9 @@
 """A prediction's hold, in a few sentences."""
 
-from typing import Any
+from jaxheat._core.documents import Summary
 
 
-def hold_sentence(hold: dict[str, Any]) -> str:
+def hold_sentence(hold: Summary) -> str:
     aim = f"a log reduction of {hold['target']:g} with a probability of {percent(hold['probability'])}"
     as_stated = f"reaches it in {percent(hold['probability_as_stated'])} of the draws"
     if hold["status"] == "no_hold":
@@ -30,7 +30,7 @@ def hold_sentence(hold: dict[str, Any]) -> str:
     return " ".join([*parts, f"Time is added or cut at its end, {at}."])
 
 
-def _level(hold: dict[str, Any], key: str) -> str:
+def _level(hold: Summary, key: str) -> str:
     return f"{hold[key] / 1e6:.4g} MPa" if hold["of"] == "pressure" else f"{hold[key] - 273.15:.1f} °C"
 
 

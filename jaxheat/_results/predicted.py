@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxheat._core.documents import Summary
 from jaxheat._description.description import Run
 from jaxheat._experiment.process import BUILT_IN_SENSORS, Process
 from jaxheat._results.caution import Caution
@@ -37,7 +38,7 @@ class Predicted(NamedTuple):
     half_widths: np.ndarray  # [draw, axis]
     grid: np.ndarray  # shares along any axis
     log_f_on_grid: np.ndarray  # [draw, point of each axis, ...]
-    hold: dict[str, Any] | None
+    hold: Summary | None
     histories: tuple[History, ...]  # as stated, then with the hold that is needed if there is one
     seed: int
 
@@ -46,7 +47,7 @@ def bounded_exp(logs: np.ndarray) -> np.ndarray:
     return np.exp(np.minimum(logs, _LOG_MOST))
 
 
-def summarise_prediction(fit: View, process: Process, found: Predicted, cautions: Iterable[Caution]) -> dict[str, Any]:
+def summarise_prediction(fit: View, process: Process, found: Predicted, cautions: Iterable[Caution]) -> Summary:
     description, killed = process.description, found.log_kill is not None
     (run,), own = description.runs, len(BUILT_IN_SENSORS)
     least, *bands = (_band(each) for each in np.moveaxis(found.curves, 2, 0))
@@ -75,7 +76,7 @@ def summarise_prediction(fit: View, process: Process, found: Predicted, cautions
     }
 
 
-def _least_treated(process: Process, found: Predicted) -> dict[str, Any]:
+def _least_treated(process: Process, found: Predicted) -> Summary:
     axes, positions = process.description.sample.axes, found.places * found.half_widths
     at_centre, on_surface = (found.places == 0).all(axis=1), (found.places == 1).any(axis=1)
     where = {"centre": at_centre, "surface": on_surface, "between": ~at_centre & ~on_surface}

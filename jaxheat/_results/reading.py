@@ -4,11 +4,11 @@ import io
 import json
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._description.prior import RATIOS
 from jaxheat._results.tree import FORMAT
@@ -86,7 +86,7 @@ def _check_attributes(tree: xr.DataTree) -> None:
     _require(whole, "its `summary` attribute is incomplete")
 
 
-def _is_whole(summary: dict[str, Any]) -> bool:
+def _is_whole(summary: Summary) -> bool:
     entries, parameters = summary["conductivity"], summary["parameters"]
     places = ["pressure_MPa", "time_s"] if "time_s" in entries[0] else ["pressure_MPa"]
     heating = summary.get("compression_heating", [])

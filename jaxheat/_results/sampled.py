@@ -9,7 +9,7 @@ from jaxheat._core.arrays import Draws
 from jaxheat._kernels.request import Convergence
 
 
-class Fitted(NamedTuple):
+class FittedRun(NamedTuple):
     """One run's modelled readings without noise, each as [time, sensor]."""
 
     mean: np.ndarray
@@ -21,7 +21,7 @@ class Sampled(NamedTuple):
     conductivity: np.ndarray  # [chain, draw, entry]
     parameters: dict[str, np.ndarray]  # each [chain, draw]
     log_density: np.ndarray
-    fitted: tuple[Fitted, ...]
+    fitted: tuple[FittedRun, ...]
     replicates: tuple[np.ndarray, ...]  # per run: readings with noise as [draw, time, sensor], NaN where not fitted
     prior_conductivity: np.ndarray  # [draw, entry]
     blocks: tuple[int | None, ...]  # per run, how many its rows were averaged into

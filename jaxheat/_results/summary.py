@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
+from jaxheat._core.documents import Summary
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description
 from jaxheat._results.caution import Caution
@@ -15,7 +15,7 @@ FORMAT = 1
 _HEATING_ENTRIES = 25
 
 
-def summarise(description: Description, sampled: Sampled, cautions: Iterable[Caution]) -> dict[str, Any]:
+def summarise(description: Description, sampled: Sampled, cautions: Iterable[Caution]) -> Summary:
     entries, convergence = description.entries, sampled.convergence
     places = [{"pressure_MPa": float(pressure) / 1e6} for pressure in entries.pressures]
     for place, time in zip(places, [] if entries.times is None else entries.times, strict=False):
@@ -50,7 +50,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
     }
 
 
-def _compression_heating(description: Description, sampled: Sampled) -> dict[str, Any]:
+def _compression_heating(description: Description, sampled: Sampled) -> Summary:
     """At the reference temperature, if it is inferred as a curve."""
     if (factor := description.sample.heating_factor) is None:
         return {}

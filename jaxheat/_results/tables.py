@@ -9,7 +9,7 @@ from jaxheat._results.labels import CELSIUS, HEATING
 from jaxheat._results.view import View
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Plain text throughout. The first `text_columns` hold words, and the others numbers."""
 
     caption: str
@@ -21,7 +21,7 @@ class Table(NamedTuple):
         return "\n".join([self.caption, "", *text.align([self.heading, *self.rows], self.text_columns)])
 
 
-def conductivity_table(view: View) -> Table:
+def conductivity_table(view: View) -> TextTable:
     summary = view.summary
     rows = []
     for entry, diffusivity in zip(summary["conductivity"], summary["diffusivity"], strict=True):
@@ -29,21 +29,21 @@ def conductivity_table(view: View) -> Table:
         rows.append([f"{entry['pressure_MPa']:.1f}", *text.cells(entry), mean if sd == "0" else f"{mean} ± {sd}"])
     caption = f"Thermal conductivity k in W/(m K), at {CELSIUS.show(summary['at_temperature_K']):.1f} °C"
     heading, first = ["Pressure [MPa]", "k", "sd", "95 % interval", "Diffusivity [mm²/s]"], 1 - view.concerns_pressure
-    return Table(caption, heading[first:], [row[first:] for row in rows], 0)
+    return TextTable(caption, heading[first:], [row[first:] for row in rows], 0)
 
 
-def heating_table(view: View) -> Table:
+def heating_table(view: View) -> TextTable:
     caption = f"Compression heating in {HEATING.symbol}, at {CELSIUS.show(view.summary['at_temperature_K']):.1f} °C"
-    return Table(caption, ["Pressure [MPa]", "Mean", "sd", "95 % interval"], text.heating_rows(view.summary), 0)
+    return TextTable(caption, ["Pressure [MPa]", "Mean", "sd", "95 % interval"], text.heating_rows(view.summary), 0)
 
 
-def parameter_table(view: View) -> Table:
+def parameter_table(view: View) -> TextTable:
     stats = view.summary["parameters"]
     rows = [
         [each.label, each.unit.symbol, *text.cells(stats[each.name], each.unit.factor, each.unit.zero)]
         for each in view.parameters
     ]
-    return Table("Also inferred", ["Quantity", "Unit", "Mean", "sd", "95 % interval"], rows, 2)
+    return TextTable("Also inferred", ["Quantity", "Unit", "Mean", "sd", "95 % interval"], rows, 2)
 
 
 def notebook_html(view: View, doubts: Sequence[str]) -> str:
@@ -62,7 +62,7 @@ def notebook_html(view: View, doubts: Sequence[str]) -> str:
     return f"<div>{''.join(parts)}</div>"
 
 
-def _html(table: Table) -> str:
+def _html(table: TextTable) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from jaxheat._core.documents import Summary
 from jaxheat._description.prior import Parameter
 from jaxheat._results.labels import HEATING, DisplayUnit
 
@@ -21,7 +21,7 @@ _PLAIN = (1e-5, 1e7)  # beyond these, numbers get a power of ten
 _PLACES = {"pressure_MPa": "pressure [MPa]", "time_s": "time [s]"}
 
 
-def conductivity_csv(summary: dict[str, Any]) -> str:
+def conductivity_csv(summary: Summary) -> str:
     entries = summary["conductivity"]
     places = [key for key in _PLACES if key in entries[0]]
     header = [_PLACES[key] for key in places] + [f"{key} [{summary['units']['conductivity']}]" for key in STAT]
@@ -29,7 +29,7 @@ def conductivity_csv(summary: dict[str, Any]) -> str:
     return "".join(",".join(row) + "\n" for row in [header, *rows])
 
 
-def table(summary: dict[str, Any], of_k: Mapping[str, Parameter]) -> str:
+def table(summary: Summary, of_k: Mapping[str, Parameter]) -> str:
     entries, parameters, units = summary["conductivity"], summary["parameters"], summary["units"]
     places = [key for key in _PLACES if key in entries[0]]
     heading = [*(_PLACES[key] for key in places), "k", "sd", "95 % interval", "diffusivity [mm2/s]"]
@@ -58,33 +58,33 @@ def _in_plain_unit(stat: dict[str, float | None], si: str) -> list[str]:
     return [unit.symbol, *cells(stat, unit.factor)]
 
 
-def warning_codes(summary: dict[str, Any]) -> list[str]:
+def warning_codes(summary: Summary) -> list[str]:
     """One line, or none."""
     codes = ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"]))
     return [f"Warnings: {codes}."] if codes else []
 
 
-def heating_rows(summary: dict[str, Any]) -> list[list[str]]:
+def heating_rows(summary: Summary) -> list[list[str]]:
     """A few pressures, each with the `cells` of an inferred compression heating. Most results have none."""
     entries = summary.get("compression_heating", [])
     return [[f"{each['pressure_MPa']:.1f}", *cells(each, HEATING.factor)] for each in entries[::_HEATING_STRIDE]]
 
 
-def exactness(summary: dict[str, Any]) -> str:
+def exactness(summary: Summary) -> str:
     """What k's interval leaves out, or nothing."""
     inferred = {name.split(".")[0] for name in summary["parameters"]}
     exact = " and ".join(name.replace("_", " ") for name in ("density", "specific_heat") if name not in inferred)
     return f"k's interval treats the {exact} as exact. Any error there passes into k." if exact else ""
 
 
-def averaging(summary: dict[str, Any]) -> str:
+def averaging(summary: Summary) -> str:
     return " ".join(
         f"The {each['rows']:,} rows of run {each['run']} were fitted as {each['blocks']:,} block averages."
         for each in summary.get("block_averages", [])
     )
 
 
-def convergence(summary: dict[str, Any]) -> str:
+def convergence(summary: Summary) -> str:
     verdict = "Converged" if summary["converged"] else "NOT CONVERGED"
     ess, rhat = (math.nan if summary[key] is None else summary[key] for key in ("min_ess", "max_rhat"))
     return f"{verdict}: least ESS {ess:.0f}, largest R-hat {rhat:.3f}, kernel {summary['kernel']}."

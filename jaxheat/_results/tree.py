@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from jaxheat._core.arrays import Draws
+from jaxheat._core.documents import Summary
 from jaxheat._description.description import Description
 from jaxheat._description.long_logs import with_sampled_priors
 from jaxheat._description.prior import RATIOS
@@ -21,7 +22,7 @@ from jaxheat._version import __version__
 FORMAT = 1
 
 
-def build_tree(description: Description, sampled: Sampled, summary: dict[str, Any]) -> xr.DataTree:
+def build_tree(description: Description, sampled: Sampled, summary: Summary) -> xr.DataTree:
     chains, draws = sampled.log_density.shape
     by_draw, units = {"chain": np.arange(chains), "draw": np.arange(draws)}, summary["units"]
     entries = summary["conductivity"]
@@ -82,7 +83,7 @@ def build_tree(description: Description, sampled: Sampled, summary: dict[str, An
     )
 
 
-def prior_group(description: Description, of_k: Draws, summary: dict[str, Any], seed: int) -> xr.Dataset:
+def prior_group(description: Description, of_k: Draws, summary: Summary, seed: int) -> xr.Dataset:
     """With draws of every other parameter beside those of k's prior."""
     conductivity, quantities = of_k["conductivity"], with_sampled_priors(description).quantities()
     units, by_entry, rng = summary["units"], {"entry": np.arange(conductivity.shape[1])}, np.random.default_rng(seed)

@@ -4,12 +4,13 @@ import hashlib
 import json
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from jaxheat._conductivity.own.prior import with_recorded_prior
+from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError, did_you_mean, whole_number
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description
@@ -53,7 +54,7 @@ class View:
         self.tree = tree
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         return json.loads(self.tree.attrs["summary"])
 
     @cached_property

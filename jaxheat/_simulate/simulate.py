@@ -79,19 +79,21 @@ def require_values(
     description: Description, run: Run, noise_names: Collection[str], given: Collection[str] = ()
 ) -> None:
     """Refuse `"unknown"` wherever a value is needed. A log's first readings may stand for the start."""
-    idle = description.noise_names - set(noise_names) | set(given)
-    idle |= {each.name for each in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.defaulted}
+    unused = description.noise_names - set(noise_names) | set(given)
+    unused |= {
+        each.name for each in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.defaulted
+    }
     if (slope := description.conductivity.slope) and slope.gamma.defaulted:  # `assumed` then holds at any temperature
-        idle |= {each.name for each in (slope.gamma, slope.change, slope.curvature) if each}
+        unused |= {each.name for each in (slope.gamma, slope.change, slope.curvature) if each}
     elif slope:
-        idle |= {each.name for each in (slope.change, slope.curvature) if each}
+        unused |= {each.name for each in (slope.change, slope.curvature) if each}
     if factor := description.sample.heating_factor:  # left out, a water-like food heats as water does
-        idle |= {each.name for each in factor.terms if each.defaulted}
+        unused |= {each.name for each in factor.terms if each.defaulted}
     faults = [
         f"{description.source}: {name}: this is {'not stated' if each.defaulted else 'unknown'}, and a simulation "
         f'needs a value. Write it like "{each.kind.example}".'
         for name, each in replace(description, runs=(run,)).quantities().items()
-        if each.unknown and name not in idle
+        if each.unknown and name not in unused
     ]
     if faults:
         raise InputError("\n".join(faults))

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 from jaxheat._boundaries import BY_WORD
 from jaxheat._conductivity import PRIORS
 from jaxheat._core import units
+from jaxheat._core.documents import Document
 from jaxheat._core.errors import InputError
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.drive import TRANSDUCER_NOISE
@@ -16,13 +17,13 @@ from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS
 from jaxheat._solvers import SOLVERS
 from jaxheat._spec import rules, syntax
 from jaxheat._spec.section import Context, Key, Section, default
-from jaxheat._spec.syntax import Shares, Table, count, exact, over_pressure, quantity, word
+from jaxheat._spec.syntax import QuantityTable, Shares, count, exact, over_pressure, quantity, word
 
 FORMAT = 1
 _MOST_PLANNED_READINGS = 1_000_000
 
 Stated = Quantity | None
-Tabled = Quantity | Table | None
+Tabled = Quantity | QuantityTable | None
 Place = Quantity | tuple[Quantity, ...]
 
 _SIZE, _COLUMN = quantity(rules.SIZE), syntax.name_or_number("column", "Fluid")
@@ -194,7 +195,7 @@ class Listed(Section):
     """One table of a list. Its place has its number."""
 
     @classmethod
-    def subplace(cls, raw: Mapping[str, Any], context: Context) -> tuple[str, ...]:
+    def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
         context.counts[cls.__name__] += 1
         return (str(context.counts[cls.__name__]),)
 
@@ -223,7 +224,7 @@ class Sensor(Listed):
     lag: Annotated[Stated, _LAG] = None
 
     @classmethod
-    def subplace(cls, raw: Mapping[str, Any], context: Context) -> tuple[str, ...]:
+    def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
         number = super().subplace(raw, context)
         return (raw["name"].strip(),) if syntax.is_sensor_name(raw.get("name")) else number
 
@@ -238,7 +239,7 @@ class Units(Section):
     pressure: Annotated[units.Unit | None, Key(syntax.unit(units.PRESSURE), "Of columns that have none")] = None
 
 
-class Logged(Section):
+class WithLog(Section):
     """A log, and how to read it. A result stores the columns themselves."""
 
     log: Annotated[Any, Key(syntax.LOG, "The logger's export, relative to this file", stored=False)] = None
@@ -253,7 +254,7 @@ class Logged(Section):
     decimal: Annotated[str | None, Key(word(DECIMAL_MARKS), "The decimal mark", stored=False)] = None
 
 
-class Column(Logged):
+class LoggedDrive(WithLog):
     """A drive that was logged. Its `log`, if it has one, is a second logger's."""
 
     column: Annotated[str | int, Key(_COLUMN, "A heading without its unit, or a number counted from 1", stored=False)]
@@ -261,30 +262,30 @@ class Column(Logged):
     shift: Annotated[Stated, Key(quantity(rules.SHIFT), "How far its clock is ahead", label="Clock shift")] = None
 
     def check(self, context: Context) -> None:
-        for key in filter(self.__contains__, ("shift", *Logged.model_fields)) if "log" not in self else ():
+        for key in filter(self.__contains__, ("shift", *WithLog.model_fields)) if "log" not in self else ():
             context.fault("this belongs to a second logger's file. Name that file in `log`, or remove this key.", key)
 
 
-class OutsideColumn(Column):
+class OutsideColumn(LoggedDrive):
     offset: Annotated[Stated, Key(quantity(rules.OFFSET), "The reading less the truth")] = None
 
 
-class PressureColumn(Column):
+class PressureColumn(LoggedDrive):
     offset: Annotated[Stated, Key(quantity(rules.PRESSURE_OFFSET), "The reading less the truth", '"0 ± 1 MPa"')] = None
 
 
-class Run(Sized, Logged, Listed):
+class Run(Sized, WithLog, Listed):
     """One [[run]] per log."""
 
     outside: Annotated[
-        Quantity | Table | Column,
+        Quantity | QuantityTable | LoggedDrive,
         Key(
             syntax.drive(rules.TEMPERATURE, OutsideColumn),
             "The temperature around the sample: a value, a table over time or a column",
         ),
     ]
     pressure: Annotated[
-        Quantity | Table | Column,
+        Quantity | QuantityTable | LoggedDrive,
         Key(syntax.drive(rules.PRESSURE, PressureColumn), "A value, a table over time or a column"),
     ] = default(f"{units.ATMOSPHERE} Pa")
     initial_temperature: Annotated[Stated, Key(quantity(rules.TEMPERATURE), "Uniform through the sample")] = None
@@ -316,7 +317,7 @@ class Run(Sized, Logged, Listed):
                 f"it must fit into `duration` 1 to {_MOST_PLANNED_READINGS} times. Check both units.", "interval"
             )
         self.require("initial_temperature", context)
-        for key in (key for key in ("outside", "pressure") if isinstance(getattr(self, key), Column)):
+        for key in (key for key in ("outside", "pressure") if isinstance(getattr(self, key), LoggedDrive)):
             context.fault("a run without a log has no columns. Give a value, or a table over time.", key)
 
 
@@ -388,7 +389,7 @@ def labels() -> dict[str, str]:
         Surface: "",
         Conductivity: "",
         Sensor: "",
-        Column: "",
+        LoggedDrive: "",
         Wall: "wall.",
         Inactivation: "inactivation.",
     }

@@ -19,6 +19,7 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
+from jaxheat._core.documents import Document
 from jaxheat._core.errors import Faults, InputError, did_you_mean
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.geometry import Axis
@@ -129,7 +130,7 @@ class Section(BaseModel):
         """Add the faults that lie between its keys."""
 
     @classmethod
-    def subplace(cls, raw: Mapping[str, Any], context: Context) -> tuple[str, ...]:
+    def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
         """What tells it from the other tables of a list."""
         return ()
 

@@ -28,7 +28,7 @@ _SHARES = '{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }'
 _EDGES, _IN_BRICK = '["60 mm", "40 mm", "20 mm"]', '["0 mm", "10 mm", "0 mm"]'
 
 
-class Table(NamedTuple):
+class QuantityTable(NamedTuple):
     """Quantities over time or pressure."""
 
     knots: tuple[Quantity, ...]
@@ -81,7 +81,7 @@ def known(syntax: Syntax, remedy: str) -> Syntax:
 def over_pressure(rule: Rule) -> Syntax:
     """A quantity, or a table."""
 
-    def read(raw: Any, context: Context) -> Quantity | Table:
+    def read(raw: Any, context: Context) -> Quantity | QuantityTable:
         if not is_list(raw):
             return rule.read(raw, limits=context.limits)
         table = _table(raw, context, rules.PRESSURE, rule, "0.1 MPa", "600 MPa")
@@ -94,7 +94,7 @@ def over_pressure(rule: Rule) -> Syntax:
 def drive(rule: Rule, column: type[Section]) -> Syntax:
     """A quantity, a table over time, or a column."""
 
-    def read(raw: Any, context: Context) -> Quantity | Table | Section:
+    def read(raw: Any, context: Context) -> Quantity | QuantityTable | Section:
         if isinstance(raw, Mapping):
             return column.model_validate(raw, context=context)
         if not is_list(raw):
@@ -110,11 +110,11 @@ def drive(rule: Rule, column: type[Section]) -> Syntax:
     return Syntax(read, f'"{rule.kind.example}"', _TEXT | _PAIRS | column)
 
 
-def _table(raw: Sequence[Any], context: Context, along: Rule, rule: Rule, *examples: str) -> Table:
+def _table(raw: Sequence[Any], context: Context, along: Rule, rule: Rule, *examples: str) -> QuantityTable:
     if not raw or not all(is_list(row) and len(row) == 2 for row in raw):
         example = ", ".join(f'["{each}", "{rule.kind.example}"]' for each in examples)
         raise InputError(f"a table must be a list of pairs. Write it like [{example}].")
-    return Table(
+    return QuantityTable(
         tuple(along.exact(knot, limits=context.limits) for knot, _ in raw),
         tuple(rule.read(value, limits=context.limits) for _, value in raw),
     )

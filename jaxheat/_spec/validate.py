@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 from jaxheat._core import units
+from jaxheat._core.documents import Document
 from jaxheat._core.errors import Faults, did_you_mean
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.geometry import SHAPES, Axis, Place, axes_of
@@ -14,7 +14,7 @@ from jaxheat._spec.section import Context, missing
 from jaxheat._spec.syntax import is_list
 
 
-def validate(document: Mapping[str, Any], source: str, *, needs_sensors: bool = True, limits: bool = True) -> Spec:
+def validate(document: Document, source: str, *, needs_sensors: bool = True, limits: bool = True) -> Spec:
     """Without `limits`, only what cannot be understood is a fault."""
     faults, version = Faults(source), document.get("format", FORMAT)
     if isinstance(version, bool) or version != FORMAT:
@@ -79,7 +79,7 @@ def _used(spec: Spec, run: Run) -> list[int]:
     return [column for column in range(len(spec.sensor)) if column in listed or "sensors" not in run]
 
 
-def _body(document: Mapping[str, Any]) -> tuple[str, tuple[Axis, ...]]:
+def _body(document: Document) -> tuple[str, tuple[Axis, ...]]:
     """A place cannot be read without these. If the shape has a fault, it is "", and the axes follow the size's key."""
     sample, runs = document.get("sample"), document.get("run")
     sample = sample if isinstance(sample, Mapping) else {}

@@ -1,12 +1,13 @@
 """A user's own prior, as a result keeps it: its names and its grid, without the function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from jaxheat._core.arrays import Array, Values
+from jaxheat._core.documents import Document
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description
 from jaxheat._description.prior import Entries, Parameter, Prior, Sites
@@ -56,7 +57,7 @@ class Recorded(Prior):
         return replace(description, conductivity=conductivity)
 
 
-def with_recorded_prior(description: Description, record: Mapping[str, Any] | None) -> Description:
+def with_recorded_prior(description: Description, record: Document | None) -> Description:
     return description if record is None else Recorded(**record).applied(description)
 
 

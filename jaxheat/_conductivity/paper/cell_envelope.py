@@ -7,7 +7,7 @@ a second-order Markov chain, so one backward cumulative sum per knot lets us sam
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ import numpy as np
 import scipy  # which imports `optimize` on first use, and a cached envelope needs none
 
 from jaxheat._conductivity.paper.region import Region, energy, mean_growth
+from jaxheat._core.arrays import PyTree
 
 _CELLS = 160
 _MOST_RUNGS, _MOST_STRIDES = 28, 40
@@ -66,7 +67,7 @@ def propose(e: CellEnvelope, q: Region, rung: jax.Array, uniforms: jax.Array) ->
     """
     edges, guide, table = jnp.asarray(e.edges), jnp.asarray(e.guide), jnp.ravel(e.cumulative)
 
-    def step(carry: Any, inputs: Any) -> tuple[Any, Any]:
+    def step(carry: PyTree, inputs: PyTree) -> tuple[PyTree, PyTree]:
         (two_back, one_back, previous_cell), (knot, rise, uniform) = carry, inputs
         row = ((rung.astype(jnp.int32) * q.pieces + knot) * _CELLS + previous_cell) * (_CELLS + 1)
 
@@ -118,7 +119,7 @@ class _Chain:
         self.last_gaps = np.maximum(np.maximum(low + q.u0, -q.u0 - high), 0) ** 2 / 2
         self.growth = mean_growth(low[:, None], low[None], np) - 1
         # [knot, cell two back]: the upper edge of the last cell that H5 can reach
-        self.reach = np.searchsorted(low, high[None] + q.rises[:, None])
+        self.last_cell = np.searchsorted(low, high[None] + q.rises[:, None])
 
     def best_tilt(self, s: float, guess: float) -> float:
         """λ, which makes the envelope's mass least. The mass is convex in it, and nearly flat at its least."""
@@ -144,7 +145,7 @@ class _Chain:
             np.cumsum(np.maximum(terms, _FLOOR), axis=1, out=cumulative[:, 1:])
             log_scales += np.log(cumulative[:, -1])
             cumulative /= cumulative[:, -1:].copy()
-            onward = cumulative[:, self.reach[knot]].T
+            onward = cumulative[:, self.last_cell[knot]].T
         log_chain = log_scales[0] + np.log(onward[0, 0])  # v_0 = 0 lies in cell 0
         offset = (self.lowest_energy + q.u0**2 / (2 * (n + 1))) / s**2
         return float(log_chain + tilt * (q.budget - n) + offset), table

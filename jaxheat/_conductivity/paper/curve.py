@@ -1,10 +1,12 @@
 """A smooth function, tabulated on an even grid."""
 
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+
+from jaxheat._core.arrays import Array
 
 
 class Curve(NamedTuple):
@@ -15,7 +17,7 @@ class Curve(NamedTuple):
     values: np.ndarray
     slopes: np.ndarray
 
-    def __call__(self, x: Any, xp: ModuleType = jnp) -> Any:
+    def __call__(self, x: Array, xp: ModuleType = jnp) -> Array:
         values, slopes = xp.asarray(self.values), xp.asarray(self.slopes) * self.spacing
         place = (x - self.start) / self.spacing
         i = xp.clip(xp.floor(place), 0, len(values) - 2).astype(int)

@@ -89,7 +89,7 @@ class IntegratedGMRF(_OnQ):
         return self._draw(field_key, jax.random.exponential(sigma2_key, sample_shape) / SIGMA2_RATE)
 
     def _inside(self, excess_energy: jax.Array) -> jax.Array:
-        return self._log_density(jnp.log(excess_energy))
+        return jnp.asarray(self._log_density(jnp.log(excess_energy)))
 
 
 class Exponentiated(Distribution):

@@ -14,6 +14,7 @@ from jax.scipy.special import ndtri
 from scipy import linalg
 
 from jaxheat._conductivity.paper.region import Region, energy, slacks
+from jaxheat._core.arrays import Array
 
 
 class ModeEnvelope(NamedTuple):
@@ -31,7 +32,7 @@ def mode_envelope(q: Region) -> ModeEnvelope:
     precision = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
     pull = np.eye(n)[-1] * q.u0
 
-    def normals(v: np.ndarray) -> np.ndarray:
+    def normals(v: np.ndarray) -> Array:
         return slacks(q, v + 1e-20j * np.eye(n), np).imag.T / 1e-20  # complex steps are exact derivatives
 
     guess = scipy.optimize.minimize(

@@ -9,13 +9,14 @@ Functions that take `xp` run in NumPy while tables are built, and in JAX afterwa
 """
 
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._conductivity.paper.setting import PaperSetting
+from jaxheat._core.arrays import Array, Number
 
 _NEWTON_STEPS = 8
 
@@ -42,7 +43,7 @@ def region(setting: PaperSetting) -> Region:
     return Region(float(np.log(setting.atmospheric)), tau, budget, np.append(highest, rises))
 
 
-def mean_growth(a: Any, b: Any, xp: ModuleType = jnp) -> Any:
+def mean_growth(a: Number, b: Number, xp: ModuleType = jnp) -> Array:
     """(e^b − e^a) / (b − a), with the right value and gradient at a = b."""
     d, start = b - a, xp.exp(a)
     near = xp.abs(d) < 1e-2
@@ -50,12 +51,12 @@ def mean_growth(a: Any, b: Any, xp: ModuleType = jnp) -> Any:
     return xp.where(near, start * series, (xp.exp(b) - start) / xp.where(near, 1.0, d))
 
 
-def earlier(v: Any, by: int, xp: ModuleType = jnp) -> Any:
+def earlier(v: Array, by: int, xp: ModuleType = jnp) -> Array:
     """v at `by` knots before each knot, which is 0 at and before the start."""
     return xp.pad(v, [(0, 0)] * (v.ndim - 1) + [(by, 0)])[..., :-by]
 
 
-def slacks(q: Region, v: Any, xp: ModuleType = jnp) -> Any:
+def slacks(q: Region, v: Array, xp: ModuleType = jnp) -> Array:
     """How far inside each constraint `v` is, along the last axis: n lower bounds, n for H5, and H4."""
     rises = xp.reshape(q.rises, (1,) * (v.ndim - 1) + (-1,))
     used = mean_growth(earlier(v, 1, xp), v, xp).sum(axis=-1, keepdims=True)
@@ -73,7 +74,7 @@ def contains(q: Region, v: jax.Array) -> jax.Array:
     return jnp.all(slacks(q, v) >= 0, axis=-1)
 
 
-def energy(q: Region, v: Any, xp: ModuleType = jnp) -> Any:
+def energy(q: Region, v: Array, xp: ModuleType = jnp) -> Array:
     """τ² (u − μ)ᵀA(u − μ) / 2: that of a random walk from u0 that returns to 0 one knot past the end."""
     increments = ((v - earlier(v, 1, xp)) ** 2).sum(axis=-1)
     return (increments + (v[..., -1] + q.u0) ** 2 - q.u0**2 / (q.pieces + 1)) / 2

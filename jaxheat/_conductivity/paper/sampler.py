@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from jaxheat._conductivity.paper import cell_envelope, mode_envelope
 from jaxheat._conductivity.paper.region import Region, contains, energy
+from jaxheat._core.arrays import Array
 
 _PER_ROUND = 16
 MOST_PROPOSALS = 32_768
@@ -18,7 +19,7 @@ class Sampler(NamedTuple):
     near_mode: mode_envelope.ModeEnvelope
     cells: cell_envelope.CellEnvelope
 
-    def excess_energy(self, v: jax.Array) -> jax.Array:
+    def excess_energy(self, v: jax.Array) -> Array:
         return energy(self.region, v) - self.near_mode.lowest_energy
 
 

@@ -23,7 +23,7 @@ from jaxheat._kernels.traces import Layout
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Knots:
+class KnotSites:
     gmrf: fields.Field
     integrated_density: Curve
     form: Form = field(metadata={"static": True})
@@ -41,8 +41,8 @@ class Knots:
         return {"conductivity": jnp.concatenate([jnp.reshape(values["k"], 1), later])}
 
 
-def knots(setting: PaperSetting, form: Form) -> Knots:
-    return Knots(fields.field(setting), marginal(setting).log_density, form)
+def knots(setting: PaperSetting, form: Form) -> KnotSites:
+    return KnotSites(fields.field(setting), marginal(setting).log_density, form)
 
 
 def walls(setting: PaperSetting, layout: Layout) -> Walls:

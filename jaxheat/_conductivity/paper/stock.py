@@ -4,8 +4,7 @@ A few proposals cost nearly as much as hundreds. But a rung's proposals do not d
 factor needs only a draw's energy. So each chain keeps a stock per rung, and uses each proposal once.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +13,7 @@ import numpy as np
 from jaxheat._conductivity.paper.cell_envelope import rung_for
 from jaxheat._conductivity.paper.field import Field
 from jaxheat._conductivity.paper.sampler import draw, weigh
+from jaxheat._core.arrays import PyTree, TracedValues
 
 _STOCK, _WINDOW = 1024, 64
 _LOWEST_SHARE = 0.7
@@ -31,12 +31,12 @@ class StockedExchange(NamedTuple):
     def site(self) -> str:
         return "sigma2"
 
-    def empty(self, chains: int) -> Any:
+    def empty(self, chains: int) -> PyTree:
         shape = (chains, len(self.field.sampler.cells.rungs))
         return Stock(*jax.device_put((np.zeros((*shape, _STOCK, 2)), np.full(shape, _STOCK))))
 
     def log_factors(
-        self, stock: Stock, key: jax.Array, current: Mapping[str, Any], proposed: Mapping[str, Any], viable: jax.Array
+        self, stock: Stock, key: jax.Array, current: TracedValues, proposed: TracedValues, viable: jax.Array
     ) -> tuple[jax.Array, Stock]:
         """Per chain. Nothing is drawn where σ2 stays, or the proposal is not `viable`."""
         old, new = current["sigma2"], proposed["sigma2"]
@@ -57,7 +57,7 @@ class StockedExchange(NamedTuple):
         first = jnp.min(jnp.where(accepted, jnp.arange(_WINDOW), _WINDOW), axis=1)
         stock = stock._replace(used=stock.used.at[chains, rungs].add(jnp.where(needed, first + 1, 0)))
 
-        def serve(state: Any) -> Any:
+        def serve(state: PyTree) -> PyTree:
             waiting, energies, stock = state
             chain = jnp.argmax(waiting)
             for_draw, for_stock = jax.random.split(jax.random.fold_in(key, chain))

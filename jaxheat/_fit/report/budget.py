@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from jaxheat._fit.report.variance_shares import FEWEST_DRAWS, joint_share
 from jaxheat._report.names import unknown_name
-from jaxheat._report.page import Gallery, Section
+from jaxheat._report.page import Gallery, PageSection
 from jaxheat._report.panels import Panel
 from jaxheat._report.style import BLUE, GREY, drawable, label_axes, plain
 from jaxheat._results.labels import label
-from jaxheat._results.tables import Table
+from jaxheat._results.tables import TextTable
 from jaxheat._results.view import Unknown, View
 
 _TITLE = "Uncertainty budget"
@@ -25,11 +25,11 @@ _CAPTION = (
 )
 
 
-def budget(view: View) -> Section:
+def budget(view: View) -> PageSection:
     entries = view.free_entries
     entries = [entries[i] for i in sorted({0, len(entries) // 2, len(entries) - 1})] if entries else []
     if not entries or any(k.draws.size < FEWEST_DRAWS or not 0 < np.ptp(k.draws) < np.inf for k in entries):
-        return Section(_TITLE, ["There are too few draws of k to tell what causes its spread.", _EXACT])
+        return PageSection(_TITLE, ["There are too few draws of k to tell what causes its spread.", _EXACT])
     inputs, terms = _inputs(view)
     shares = np.array([[joint_share(k.draws, each) for k in entries] for each in terms])
     caused, removable = np.nan_to_num(shares).reshape(len(inputs), len(entries), 2).transpose(2, 0, 1)
@@ -44,11 +44,11 @@ def budget(view: View) -> Section:
     freedom = ", and k's freedom between the held pressures" * (len(view.entries) > 1)
     more = "runs, longer holds or more pressures" if view.description.pressurised else "runs or probes"
     advice = _advice(entries, inputs, caused, removable)
-    return Section(
+    return PageSection(
         _TITLE,
         [
             *(advice or [f"No single input causes much of k's spread. To narrow it, add {more}."]),
-            Table("Shares of k's variance", ["Quantity", *(entry.label for entry in entries)], rows),
+            TextTable("Shares of k's variance", ["Quantity", *(entry.label for entry in entries)], rows),
             Gallery("budget", _CAPTION + freedom + ".", panels),
             _EXACT,
         ],

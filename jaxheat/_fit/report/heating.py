@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxheat._description import water
-from jaxheat._report.page import Gallery, Section
+from jaxheat._report.page import Gallery, PageSection
 from jaxheat._report.panels import Panel
 from jaxheat._report.style import BLUE, GREY, label_axes
 from jaxheat._results.labels import CELSIUS, HEATING
@@ -14,7 +14,7 @@ from jaxheat._results.tables import heating_table
 from jaxheat._results.view import View
 
 
-def heating(view: View) -> list[Section]:
+def heating(view: View) -> list[PageSection]:
     """One section, or none."""
     if not view.summary.get("compression_heating"):
         return []
@@ -24,7 +24,7 @@ def heating(view: View) -> list[Section]:
         "foods lie near water, and fats at up to three times it. If the curve is far from what you expect, check the "
         "wall and the unit of pressure."
     )
-    return [Section("Compression heating", [Gallery("heating", caption, [panel]), heating_table(view)])]
+    return [PageSection("Compression heating", [Gallery("heating", caption, [panel]), heating_table(view)])]
 
 
 def _plot(view: View, ax: Axes) -> None:

@@ -3,17 +3,17 @@
 import json
 
 from jaxheat._description.sample import Sample
-from jaxheat._report.page import Block, Section
+from jaxheat._report.page import Block, PageSection
 from jaxheat._results.diagnostics import arviz
 from jaxheat._results.labels import CELSIUS, as_stated, label
-from jaxheat._results.tables import Table
+from jaxheat._results.tables import TextTable
 from jaxheat._results.view import View
 from jaxheat._version import __version__
 
 _MOST_QUANTITIES = 200  # a typed table can have thousands of points
 
 
-def inputs(view: View) -> Section:
+def inputs(view: View) -> PageSection:
     description = view.description
     k = description.prior.scalars(description).get("k")
     named = {"k at atmospheric pressure": k} if k else {}
@@ -22,14 +22,16 @@ def inputs(view: View) -> Section:
     blocks: list[Block] = [
         _model(view),
         _runs(view),
-        Table("Quantities, as stated or by default", ["Quantity", "Value (± is one sd)"], stated[:_MOST_QUANTITIES], 2),
+        TextTable(
+            "Quantities, as stated or by default", ["Quantity", "Value (± is one sd)"], stated[:_MOST_QUANTITIES], 2
+        ),
     ]
     if len(stated) > _MOST_QUANTITIES:
         blocks.append(f"result.nc holds the other {len(stated) - _MOST_QUANTITIES}.")
-    return Section("Inputs and versions", [*blocks, _provenance(view)])
+    return PageSection("Inputs and versions", [*blocks, _provenance(view)])
 
 
-def _model(view: View) -> Table:
+def _model(view: View) -> TextTable:
     description = view.description
     sample, conductivity, solver = description.sample, description.conductivity, description.solver
     sizes = {solver.size_key: solver.size, "steps": solver.steps}
@@ -47,7 +49,7 @@ def _model(view: View) -> Table:
         ["Solver", ", ".join([solver.name, *(f"{count} {words}" for words, count in sizes.items() if count)])],
         *([f"Probe #{number}", sensor.name] for number, sensor in enumerate(description.sensors, 1)),
     ]
-    return Table("Model", ["Item", "Setting"], rows, 2)
+    return TextTable("Model", ["Item", "Setting"], rows, 2)
 
 
 def _properties(sample: Sample) -> str:
@@ -73,17 +75,17 @@ def _heating(sample: Sample) -> str:
     return "water's" if sample.material else "none"
 
 
-def _runs(view: View) -> Table:
+def _runs(view: View) -> TextTable:
     rows = []
     for number, run in enumerate(view.description.runs, 1):
         pressures, outside = run.pressure.before(run.times) / 1e6, run.outside.at(run.times) - 273.15
         spans = (dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) for each in (pressures, outside))
         window = f"{run.ignore_before:.6g} to {run.duration:.6g}"
         rows.append([str(number), f"{len(run.times):,}", window, *(" to ".join(s) for s in spans)])
-    return Table("Runs", ["Run", "Rows", "Fitted [s]", "Pressure [MPa]", "Outside [°C]"], rows, 0)
+    return TextTable("Runs", ["Run", "Rows", "Fitted [s]", "Pressure [MPa]", "Outside [°C]"], rows, 0)
 
 
-def _provenance(view: View) -> Table:
+def _provenance(view: View) -> TextTable:
     attrs = view.tree.attrs
     chains, draws, _ = view.tree["posterior"]["conductivity"].shape
     rows = [
@@ -93,4 +95,4 @@ def _provenance(view: View) -> Table:
         ["Fitted by", ", ".join(f"{name} {number}" for name, number in json.loads(attrs["versions"]).items())],
         ["Report by", f"jaxheat {__version__}, arviz {arviz().__version__}"],
     ]
-    return Table("Sampling and software", ["Item", "Value"], rows, 2)
+    return TextTable("Sampling and software", ["Item", "Value"], rows, 2)

@@ -1,4 +1,4 @@
-"""The sections of a fit's report. To add one, write a function that returns a `Section`, and list it here."""
+"""The sections of a fit's report. To add one, write a function that returns a `PageSection`, and list it here."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -12,13 +12,13 @@ from jaxheat._fit.report.conductivity import plot_conductivity, plot_prior_band,
 from jaxheat._fit.report.heating import heating
 from jaxheat._fit.report.inputs import inputs
 from jaxheat._report.notices import notices
-from jaxheat._report.page import Block, Gallery, Notice, Section, render
+from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
 from jaxheat._report.sample import sample_section
 from jaxheat._results import text
 from jaxheat._results.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
 from jaxheat._results.residuals import FEW_REPLICATES, STATISTICS, ResidualCheck, check_residuals
-from jaxheat._results.tables import Table, conductivity_table
+from jaxheat._results.tables import TextTable, conductivity_table
 from jaxheat._results.view import Unknown, View
 
 _TRACED, _SLOWEST, _PAIRS = 6, 3, 6
@@ -42,7 +42,7 @@ def fit_report(view: View) -> dict[str, bytes]:
     return render("Thermal conductivity", sections, view.fingerprint)
 
 
-def _answer(view: View, warnings: Sequence[Notice]) -> Section:
+def _answer(view: View, warnings: Sequence[Notice]) -> PageSection:
     entries = view.summary["conductivity"]
     top = max(entries, key=lambda entry: entry["pressure_MPa"])
     mean, _, interval = text.cells(top)
@@ -60,7 +60,7 @@ def _answer(view: View, warnings: Sequence[Notice]) -> Section:
         "The interval holds only if the experiment is described rightly, and the absence of a warning does not prove "
         "that it is. A wrong size or probe position can fit the readings well and still give a wrong k."
     )
-    return Section(
+    return PageSection(
         "Answer",
         [
             judged._replace(lines=[*judged.lines, f"k is {mean} W/(m K){place}, {spread}."]),
@@ -81,7 +81,7 @@ def _verdict(warned: Sequence[Notice]) -> Notice:
     return Notice("caution", "The fit converged, but read the warnings first", [reasons])
 
 
-def _fit(view: View) -> Section:
+def _fit(view: View) -> PageSection:
     runs = {number: view.probes(number) for number in range(1, len(view.description.runs) + 1)}
     temperatures = [
         Panel(partial(curves.plot_temperatures, number, probes), f"Readings and fitted model of run {number}", 2.0)
@@ -94,7 +94,7 @@ def _fit(view: View) -> Section:
         for number, probes in runs.items()
         for probe in probes
     ]
-    return Section(
+    return PageSection(
         "Fit to the readings",
         [
             Gallery(
@@ -114,20 +114,20 @@ def _fit(view: View) -> Section:
     )
 
 
-def _predictive(checks: Sequence[ResidualCheck]) -> Section:
+def _predictive(checks: Sequence[ResidualCheck]) -> PageSection:
     checked = [check for check in checks if check.replicated is not None]
     rows = [[f"{c.probe.run}: {c.probe.name}", c.outcome, *(_number(x, "#.2g") for x in c.observed)] for c in checks]
     blocks: list[Block] = [
         "Size is the root mean square of a probe's residuals. Roughness is 1 for independent noise, and near 0 for a "
         "smooth drift.",
-        Table("Observed residuals", ["Run: probe", "Outcome", *STATISTICS], rows, 2),
+        TextTable("Observed residuals", ["Run: probe", "Outcome", *STATISTICS], rows, 2),
     ]
     if not checked:
         outcome = (
             "The check was not made: this result holds no replicated readings, or no probe has ten readings. "
             "A new fit stores replicates."
         )
-        return Section("Posterior predictive check", [outcome, *blocks])
+        return PageSection("Posterior predictive check", [outcome, *blocks])
     fewest = min(len(check.replicated) for check in checked if check.replicated is not None)
     failed = sum(bool(check.faults) for check in checked)
     outcome = (
@@ -145,10 +145,10 @@ def _predictive(checks: Sequence[ResidualCheck]) -> Section:
         for index, name in enumerate(STATISTICS)
     ]
     caption = "Each probe's residuals, against the whole range of its replicates."
-    return Section("Posterior predictive check", [outcome, *blocks, Gallery("predictive", caption, panels)])
+    return PageSection("Posterior predictive check", [outcome, *blocks, Gallery("predictive", caption, panels)])
 
 
-def _unknowns(view: View) -> Section:
+def _unknowns(view: View) -> PageSection:
     panels = [Panel(partial(plot_prior_band, view), "Prior and posterior of k", 1.3)] if len(view.entries) > 1 else []
     panels += [
         Panel(partial(priors.plot_parameter, view, each), f"Prior and posterior: {each.label}", 1.3)
@@ -165,11 +165,11 @@ def _unknowns(view: View) -> Section:
     )
     if any(priors.prior_interval(view, each) is None for each in (*view.free_entries[:1], *view.parameters)):
         caption += " Where no prior is drawn, this result does not hold it."
-    table = Table("Also inferred", ["Quantity", "Mean ± sd", "95 % interval", "Prior's 95 %"], rows)
-    return Section("Prior and posterior", [table, Gallery("parameters", caption, panels)])
+    table = TextTable("Also inferred", ["Quantity", "Mean ± sd", "95 % interval", "Prior's 95 %"], rows)
+    return PageSection("Prior and posterior", [table, Gallery("parameters", caption, panels)])
 
 
-def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> Section:
+def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> PageSection:
     rows = [
         [_named(d.unknown), *map(_number, (d.rhat, d.bulk_ess, d.tail_ess, d.mcse), (".3f", ",.0f", ",.0f", "#.2g"))]
         for d in diagnostics
@@ -191,7 +191,9 @@ def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> Section:
         "of the posterior and in its tails. MCSE is the error of a mean that comes from having only so many.",
         *["k at the first pressure is stated, so it has no diagnostics."]
         * (len(view.entries) - len(view.free_entries)),
-        Table("ArviZ's diagnostics of the stored draws", ["Quantity", "R-hat", "Bulk ESS", "Tail ESS", "MCSE"], rows),
+        TextTable(
+            "ArviZ's diagnostics of the stored draws", ["Quantity", "R-hat", "Bulk ESS", "Tail ESS", "MCSE"], rows
+        ),
         Gallery(
             "trace",
             "Traces of the log density, k and the slowest quantities. The chains should overlap, without drift."
@@ -214,7 +216,7 @@ def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> Section:
             [Panel(partial(chains.plot_pair, view, x, y), f"{y.label} against {x.label}", 2.0) for x, y in pairs],
         ),
     ]
-    return Section("Sampling diagnostics", blocks)
+    return PageSection("Sampling diagnostics", blocks)
 
 
 def _spread(entries: Sequence[Unknown], count: int) -> list[Unknown]:

@@ -7,10 +7,11 @@ on the same proposals holds a point for a geometric time, which wastes about two
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels.importance.independence import Adaptation, Batch, adapt_once, solve_batch
 from jaxheat._kernels.importance.proposal import Proposal
 from jaxheat._kernels.importance.warp import effective_count
@@ -63,10 +64,10 @@ class ImportanceChains(Chains):
         """R-hat and ESS can miss a heavy tail that is met late."""
         return min(ess, 2 * self.effective_weights)
 
-    def snapshot(self) -> Any:
+    def snapshot(self) -> PyTree:
         return [tuple(each) for each in self._queues], self._log_weights
 
-    def restore(self, snapshot: Any) -> None:
+    def restore(self, snapshot: PyTree) -> None:
         self._queues, self._log_weights = [_Queue(*each) for each in snapshot[0]], snapshot[1]
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
@@ -129,15 +130,15 @@ class AdaptiveChains(Chains):
     def trusted(self, ess: float) -> float:
         return self._chains().trusted(ess)
 
-    def snapshot(self) -> Any:
+    def snapshot(self) -> PyTree:
         return self._adaptation, self._frozen and self._frozen.snapshot()
 
-    def restore(self, snapshot: Any) -> None:
+    def restore(self, snapshot: PyTree) -> None:
         self._adaptation, frozen = snapshot
         if frozen:
             self._chains().restore(frozen)
 
-    def adapted_to(self) -> Any:
+    def adapted_to(self) -> PyTree:
         """What the proposal is for: a `Target`, or its like."""
         return self.target
 

@@ -5,11 +5,12 @@ proposals for the other unknowns. One solve then weighs each pair, so the chains
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpyro.infer import NUTS
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels.form import SEARCHED
 from jaxheat._kernels.importance.chains import CHAINS, AdaptiveChains, ImportanceChains
 from jaxheat._kernels.importance.conditional import frame_for
@@ -67,15 +68,15 @@ class GuidedChains(AdaptiveChains):
             self._pool = np.concatenate(self._sites.advance(_POOL)[0])
         return super().tune(draws)
 
-    def snapshot(self) -> Any:
+    def snapshot(self) -> PyTree:
         return super().snapshot(), self._sites.snapshot(), self._sites.warmed, self._pool
 
-    def restore(self, snapshot: Any) -> None:
+    def restore(self, snapshot: PyTree) -> None:
         own, sites, self._sites.warmed, self._pool = snapshot
         self._sites.restore(sites)
         super().restore(own)
 
-    def adapted_to(self) -> Any:
+    def adapted_to(self) -> PyTree:
         layout = Layout((("others", self._surrogate.outer.shape),))
         return _Marginal(layout, lambda others: self._paired(self._rng.choice(self._pool, len(others)), others)[2])
 

@@ -82,10 +82,10 @@ def with_scouts(proposal: Proposal) -> Proposal:
     warp, scouts = proposal.warp._replace(bends=()), []
     for bend in proposal.warp.bends:
         along = warp.factor[bend.lead] / (sd := np.linalg.norm(warp.factor[bend.lead]))
-        reaches = (np.array([[bend.low], [bend.high]]) - warp.centre[bend.lead]) / sd
+        limits = (np.array([[bend.low], [bend.high]]) - warp.centre[bend.lead]) / sd
         factor = np.eye(len(along)) - (1 - _SCOUT_SCALE) * np.outer(along, along)
         share = _SCOUT_SHARE / (2 * len(proposal.warp.bends))
-        ends = warp.to_scores(warp.centre + reaches * (warp.factor @ along))[0]
+        ends = warp.to_scores(warp.centre + limits * (warp.factor @ along))[0]
         scouts += [StudentT(share, end, factor) for end in ends]
     return proposal._replace(parts=[*proposal.parts, *scouts])
 

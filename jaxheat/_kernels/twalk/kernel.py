@@ -2,13 +2,13 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels import traces
 from jaxheat._kernels.form import Form
 from jaxheat._kernels.kernel import Chains, Kernel, Start
@@ -43,15 +43,15 @@ class TWalkKernel(Kernel):
 
 
 @compiled
-def _start_twalk(frame: Whitened, pairs: jax.Array, seeds: jax.Array) -> Any:
+def _start_twalk(frame: Whitened, pairs: jax.Array, seeds: jax.Array) -> PyTree:
     return jax.vmap(lambda pair, seed: twalk_step.start(frame.potential, pair[0], pair[1], seed, 0))(pairs, seeds)
 
 
 @compiled(static_argnums=2)
-def _run_twalk(exchange: Exchange | None, frame: Whitened, thinning: int, state: Any, draws: jax.Array) -> Any:
+def _run_twalk(exchange: Exchange | None, frame: Whitened, thinning: int, state: PyTree, draws: jax.Array) -> PyTree:
     values = jax.vmap(lambda w: traces.constrain(frame.model, frame.sites(w)))
 
-    def step(state: Any, randomness: Any) -> Any:
+    def step(state: PyTree, randomness: PyTree) -> PyTree:
         (walkers, stock), (uniforms, key), factors = state, randomness, jnp.zeros(len(state[0].z))
         proposed = jax.vmap(partial(twalk_step.propose, frame.potential, WEIGHTS))(walkers, uniforms)
         if exchange is not None:
@@ -59,7 +59,7 @@ def _run_twalk(exchange: Exchange | None, frame: Whitened, thinning: int, state:
             factors, stock = exchange.log_factors(stock, key, *ends, proposed.viable)
         return (jax.vmap(twalk_step.decide)(walkers, proposed, factors), stock), None
 
-    def thinned(state: Any) -> Any:
+    def thinned(state: PyTree) -> PyTree:
         """Random numbers are far cheaper in bulk."""
         walkers, stock = state
         keys = jax.random.split(walkers.rng_key[0], thinning + 2)

@@ -13,6 +13,7 @@ from numpyro.infer.initialization import init_to_sample
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels import traces
 from jaxheat._kernels.twalk import exchange as exchange_step
 from jaxheat._kernels.twalk import step as twalk_step
@@ -83,7 +84,7 @@ class TWalk(MCMCKernel):
         self,
         rng_key: jax.Array,
         num_warmup: int,
-        init_params: Any,
+        init_params: PyTree,
         model_args: tuple,
         model_kwargs: dict | None,
     ) -> TWalkState:
@@ -99,7 +100,7 @@ class TWalk(MCMCKernel):
         step = partial(twalk_step.step, self._potential(model), self._weights, factor)
         return step(state) if is_prng_key(state.rng_key) else jax.vmap(step)(state)
 
-    def postprocess_fn(self, model_args: tuple, model_kwargs: dict | None) -> Callable[[Any], Any]:
+    def postprocess_fn(self, model_args: tuple, model_kwargs: dict | None) -> Callable[[PyTree], PyTree]:
         model = self._bind(model_args, model_kwargs)
         return (lambda z: z) if model is None else partial(traces.constrain, model)
 
@@ -112,7 +113,7 @@ class TWalk(MCMCKernel):
             return self._potential_fn
         return lambda z: -traces.log_density(model, z)
 
-    def _start(self, model: traces.AnyModel | None, warmup: int, key: jax.Array, given: Any) -> TWalkState:
+    def _start(self, model: traces.AnyModel | None, warmup: int, key: jax.Array, given: PyTree) -> TWalkState:
         potential = self._potential(model)
         key, search_key = jax.random.split(key)
         given = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), given)
@@ -143,18 +144,18 @@ def _initial(model: traces.AnyModel, strategy: Callable[..., Any], key: jax.Arra
     return unravel(jnp.where(jnp.isfinite(flat), flat, fallback))
 
 
-def _near(point: Any, key: jax.Array) -> Any:
+def _near(point: PyTree, key: jax.Array) -> PyTree:
     flat, unravel = ravel_pytree(point)
     return unravel(flat + _JITTER * jnp.where(flat == 0, 1, flat) * jax.random.normal(key, flat.shape, flat.dtype))
 
 
-def _apart(first: Any, second: Any, key: jax.Array) -> Any:
+def _apart(first: PyTree, second: PyTree, key: jax.Array) -> PyTree:
     """`second`, moved in the coordinates where it meets `first`."""
     return jax.tree.map(lambda a, b, moved: jnp.where(a == b, moved, b), first, second, _near(second, key))
 
 
-def _first_viable(potential: Potential, candidate: Callable[[jax.Array], Any], key: jax.Array) -> Any:
-    def attempt(carry: tuple[jax.Array, Any, jax.Array]) -> tuple[jax.Array, Any, jax.Array]:
+def _first_viable(potential: Potential, candidate: Callable[[jax.Array], PyTree], key: jax.Array) -> PyTree:
+    def attempt(carry: tuple[jax.Array, PyTree, jax.Array]) -> tuple[jax.Array, PyTree, jax.Array]:
         point = candidate(jax.random.fold_in(key, carry[0]))
         return carry[0] + 1, point, jnp.isfinite(potential(point))
 

@@ -2,25 +2,26 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
+from jaxheat._core.arrays import PyTree
 from jaxheat._kernels.twalk.moves import MOVES
 
 _COORDINATES_PER_MOVE = 4
 
-Potential = Callable[[Any], jax.Array]
-ExtraFactor = Callable[[jax.Array, Any, Any, jax.Array], jax.Array]  # of (key, current, proposed, viable)
+Potential = Callable[[PyTree], jax.Array]
+ExtraFactor = Callable[[jax.Array, PyTree, PyTree, jax.Array], jax.Array]  # of (key, current, proposed, viable)
 
 
 class TWalkState(NamedTuple):
-    z: Any  # the point that is reported
+    z: PyTree  # the point that is reported
     potential_energy: jax.Array
-    partner: Any
+    partner: PyTree
     partner_energy: jax.Array
     accept_prob: jax.Array
     proposed: jax.Array  # per move, since warm-up ended
@@ -29,15 +30,15 @@ class TWalkState(NamedTuple):
     rng_key: jax.Array
 
 
-def start(potential: Potential, z: Any, partner: Any, key: jax.Array, warmup: int) -> TWalkState:
+def start(potential: Potential, z: PyTree, partner: PyTree, key: jax.Array, warmup: int) -> TWalkState:
     energies = jax.vmap(potential)(jax.tree.map(lambda *pair: jnp.stack(pair), z, partner))
     counts, zero = jnp.zeros(len(MOVES), int), jnp.zeros_like(energies[0])
     return TWalkState(z, energies[0], partner, energies[1], zero, counts, counts, jnp.asarray(warmup, int), key)
 
 
 class Proposed(NamedTuple):
-    current: Any  # the point that may move
-    new: Any
+    current: PyTree  # the point that may move
+    new: PyTree
     first_moves: jax.Array
     move: jax.Array
     new_energy: jax.Array
@@ -88,7 +89,7 @@ def decide(state: TWalkState, proposed: Proposed, extra_log_factor: jax.typing.A
     accept_prob = jnp.where(proposed.viable & ~jnp.isnan(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
     accept = proposed.threshold < accept_prob
 
-    def moved(if_so: jax.Array, point: Any, energy: jax.Array) -> tuple[Any, jax.Array]:
+    def moved(if_so: jax.Array, point: PyTree, energy: jax.Array) -> tuple[PyTree, jax.Array]:
         new, old = (proposed.new, proposed.new_energy), (point, energy)
         return jax.tree.map(partial(jnp.where, if_so), new, old)
 
