@@ -19,6 +19,7 @@ from builders import (
 from textbook import remaining
 
 import jaxheat
+from jaxheat._kernels import KERNELS
 from jaxheat._kernels.importance.chains import ImportanceChains
 
 TIMES = np.arange(0, 1201, 8.0)
@@ -67,7 +68,7 @@ def test_a_measured_rod():
     assert codes(result) == set()
 
 
-@pytest.mark.parametrize("kernel", ["auto", "twalk", "nuts"])
+@pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.slow
 def test_every_kernel_matches_quadrature_of_the_series(kernel):
     document = simple()

@@ -21,7 +21,10 @@ import jaxheat
 from jaxheat._conductivity.own.sites import with_own_prior
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.prepare import make_target
+from jaxheat._kernels import traces
 from jaxheat._kernels.form import SEARCHED, Form
+from jaxheat._kernels.importance.conditional import Conditional
+from jaxheat._kernels.importance.surrogate import FEATURES, Quadratic
 from jaxheat._model.posterior import build_model
 from jaxheat._model.resolution import rough_resolution
 
@@ -98,6 +101,27 @@ def test_a_guided_fit_matches_quadrature_whatever_its_surrogate(tempering, tmp_p
         sd = np.sqrt(np.sum(weights * (grid - mean) ** 2) / weights.sum())
         assert drawn.mean() == pytest.approx(mean, abs=(4 / np.sqrt(2000) + 0.06) * sd)
         assert drawn.std() == pytest.approx(sd, rel=4 / np.sqrt(2000))
+
+
+def test_a_hierarchical_priors_arrays_are_standard_normal_at_any_scale(float64):
+    """The closed form: given the scale, the terms are Gaussian, and the scale's marginal is a Gaussian's evidence."""
+    seen, precision = np.array([0.3, -0.1, 0.2]), np.diag([400.0, 25.0, 0.01])
+
+    def prior():
+        scale = numpyro.sample("scale", dist.LogNormal())
+        numpyro.deterministic(FEATURES, numpyro.sample("terms", dist.Normal(0, scale).expand([3]).to_event(1)))
+
+    def model():
+        with handlers.trace() as sites:
+            prior()
+        numpyro.factor("readings", likelihood.log_value(sites["terms"]["value"]))
+
+    likelihood, layout = Quadratic(seen, np.zeros(3), precision), traces.Layout((("scale", ()), ("terms", (3,))))
+    frame = Conditional(model, np.zeros(4), np.eye(4), layout, prior, likelihood, (1, 2, 3))
+    points = np.random.default_rng(0).normal(size=(8, 4)) * [2, 1, 1, 1]
+    evidence = [stats.norm.logpdf(seen, 0, np.sqrt(np.exp(2 * w[0]) + 1 / np.diag(precision))).sum() for w in points]
+    exact = stats.norm.logpdf(points).sum(axis=1) + evidence
+    assert np.ptp(jax.jit(jax.vmap(frame.potential))(points) + exact) < 1e-9
 
 
 def test_a_prior_that_calls_lapack_is_not_run_on_several_threads(float64):

@@ -34,7 +34,7 @@ class Solver(ABC):
 
     @abstractmethod
     def sizes(self, axes: int, many_probes: bool = False) -> Sequence[int]:
-        """Those to try, in rising order. A solve with `many_probes` is dearer."""
+        """Those to try, in rising order. A solve with `many_probes` costs more."""
 
     @abstractmethod
     def rough_size(self, axes: int) -> int:

@@ -1,5 +1,6 @@
 """What several cases measure in the same way."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -46,3 +47,12 @@ def whole_process(arguments: list[str]) -> tuple[float, float]:
     seconds = time.perf_counter() - began
     print(f"{arguments[0]} as a whole process: {seconds:.1f} s, {peak / 1e9:.2f} GB", flush=True)
     return seconds, peak
+
+
+def process_seconds(arguments: list[str], cache: str, settings: dict[str, str] | None = None) -> tuple[float, float]:
+    """Of the clock, and of all cores together, for Python with these arguments and this `JAXHEAT_CACHE`."""
+    environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    environment |= {"JAXHEAT_CACHE": cache, **(settings or {})}
+    began, before = time.perf_counter(), sum(os.times()[2:4])
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+    return time.perf_counter() - began, sum(os.times()[2:4]) - before

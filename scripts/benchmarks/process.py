@@ -1,16 +1,12 @@
 """Whole commands, in units of `python -c "import numpyro"`: repeated fits, and a first demo with an empty cache."""
 
 import compileall
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import jaxheat
-from benchmarks._shared import CASES, EXAMPLES
+from benchmarks._shared import CASES, EXAMPLES, process_seconds
 
 REPEATED = {CASES / "paper-1": 3, EXAMPLES / "gel-cycles": 15}  # the most units
 FIRST_DEMO = 20
@@ -22,7 +18,7 @@ def run(repeats: int) -> bool:
     with tempfile.TemporaryDirectory() as scratch:
         for case, most in REPEATED.items():
             fit = ["-m", "jaxheat", "fit", str(case / "experiment.toml"), "--no-report", "--out", f"{scratch}/fit"]
-            _seconds(fit, cache := f"{scratch}/{case.name}")
+            process_seconds(fit, cache := f"{scratch}/{case.name}")
             met.append(_judge(f"A repeated fit --no-report of {case.name}", fit, [cache] * repeats, most))
         demo, caches = ["-m", "jaxheat", "demo", "--out", f"{scratch}/demo"], [f"{scratch}/{n}" for n in range(repeats)]
         met.append(_judge("The first demo, with its report", demo, caches, FIRST_DEMO))
@@ -31,7 +27,7 @@ def run(repeats: int) -> bool:
 
 def _judge(title: str, arguments: list[str], caches: list[str], most: float) -> bool:
     """The unit is timed before every run, since the machine's speed drifts."""
-    pairs = [(_seconds(["-c", "import numpyro"], "off"), _seconds(arguments, cache)) for cache in caches]
+    pairs = [(process_seconds(["-c", "import numpyro"], "off"), process_seconds(arguments, cache)) for cache in caches]
     ratios = [wall / unit for (unit, _), (wall, _) in pairs]
     units, seconds = statistics.median(ratios), statistics.median(wall for _, (wall, _) in pairs)
     print(
@@ -40,13 +36,3 @@ def _judge(title: str, arguments: list[str], caches: list[str], most: float) -> 
     if all(unit for (_, unit), _ in pairs):  # Windows does not count a child's
         print(f"  in CPU time: {statistics.median(cpu / unit for (_, unit), (_, cpu) in pairs):.1f} units", flush=True)
     return units <= most
-
-
-def _seconds(arguments: list[str], cache: str) -> tuple[float, float]:
-    """Of the clock, and of all cores together."""
-    environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    began, before = time.perf_counter(), sum(os.times()[2:4])
-    subprocess.run(
-        [sys.executable, *arguments], env=environment | {"JAXHEAT_CACHE": cache}, check=True, capture_output=True
-    )
-    return time.perf_counter() - began, sum(os.times()[2:4]) - before
