@@ -19,7 +19,8 @@ class Clock:
         if self._units > 1 and steps:
             self._pace = (now - self._last) / steps
         self._last = now
-        if now - self._told >= _BETWEEN_MESSAGES and (left := self.left(steps_left)):
+        pause = max(_BETWEEN_MESSAGES, (self._pace or 0.0) * steps_left / 10)  # a long wait needs fewer lines
+        if now - self._told >= pause and (left := self.left(steps_left)):
             self._told = now
             log.info(doing + left)
 

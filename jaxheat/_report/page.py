@@ -51,7 +51,8 @@ def render(title: str, sections: Sequence[PageSection], subject: str) -> dict[st
 def _page(title: str, sections: Sequence[PageSection], images: dict[str, list[Image.Image]], subject: str) -> bytes:
     """A page that is too heavy loses colours first, then sharpness, and last the ends of its longest galleries."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["kind"] = lambda block: type(block).__name__
+    environment.tests["a"] = isinstance
+    environment.globals.update(Notice=Notice, TextTable=TextTable, Gallery=Gallery)
     template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8"))
 
     def fill(shown: dict[str, list[str]]) -> bytes:

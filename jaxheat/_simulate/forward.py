@@ -77,7 +77,7 @@ class Forward:
             if name not in (*inferred, *description.prior.parameters()):
                 known = did_you_mean(str(name), inferred) if inferred else "Every quantity is exact."
                 raise InputError(f'values: this experiment has no unknown called "{name}". {known}')
-            if jnp.ndim(value):
-                raise ValueError(f'values: "{name}" must be one number, but has shape {jnp.shape(value)}. Use vmap.')
+            if np.ndim(value):
+                raise ValueError(f'values: "{name}" must be one number, but has shape {np.shape(value)}. Use vmap.')
         require_values(description, self._run, (), values)
         return {name: jnp.asarray(values[name], dtype=float) for name in inferred if name in values}
