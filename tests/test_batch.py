@@ -227,7 +227,7 @@ def test_a_calibration_study_is_the_same_in_two_processes(tmp_path):
 KILLED_AT_BEEF = """
 import os, signal, sys
 from jaxheat._cli import main
-from jaxheat._batch.comparison import CONVERGED, Outcome
+from jaxheat._batch.comparison import CONVERGED, BatchRow
 from jaxheat._batch import run as batch
 from jaxheat._batch import cluster
 
@@ -235,7 +235,7 @@ def fit(name, file, *_):
     if name == "beef":
         os.kill(os.getpid(), signal.SIGKILL)
     stat = {"pressure_MPa": 0.1, "mean": 0.5, "sd": 0.01, "q025": 0.48, "q975": 0.52}
-    return Outcome(name, str(file), CONVERGED, [stat], 290.0)
+    return BatchRow(name, str(file), CONVERGED, [stat], 290.0)
 
 batch._fit, cluster._SILENT_SECONDS = fit, 5
 sys.exit(main(sys.argv[1:]))

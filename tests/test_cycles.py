@@ -45,7 +45,7 @@ def document(runs, sample=None, celsius=25, outer="10 ± 0.5 mm"):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_gel(tmp_path):
     truth, result = json.loads((GEL / "expected.json").read_text()), jaxheat.fit(jaxheat.load(GEL / "experiment.toml"))
     assert_recovers(result, truth["pressure_MPa"], truth["true_k"])

@@ -60,6 +60,7 @@ def test_the_papers_cases(number):
 
 
 @needs_public_data
+@pytest.mark.long
 def test_a_measured_rod():
     result = jaxheat.fit(jaxheat.load(PUBLIC / "peek-cylinder" / "experiment.toml"))
     (k,) = result.summary["conductivity"]
@@ -162,6 +163,7 @@ def test_the_default_sensor_model_recovers_what_was_planted():
     assert (result.summary["kernel"], codes(result)) == ("auto", set())
 
 
+@pytest.mark.slow
 def test_a_perfect_surface_may_already_be_hot_in_the_first_row():
     readings = series(K, np.inf, (0, 1))
     readings[0, 1] = 350

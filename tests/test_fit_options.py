@@ -75,6 +75,7 @@ def test_the_time_left_goes_by_the_latest_pace_and_not_by_compilation(minute_per
     assert caplog.messages == ["Tuning; about 10 min left", "Tuning; about 60 s left"]
 
 
+@pytest.mark.slow
 def test_a_long_fit_tells_the_time_left_while_it_tunes_and_while_it_samples(minute_per_unit, caplog):
     jaxheat.fit(build(simple()), kernel="twalk")
     assert {each.split(";")[0] for each in caplog.messages if each.endswith(" left")} >= {"Tuning", "Sampling"}

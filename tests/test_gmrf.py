@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import jaxheat
 from jaxheat._conductivity.paper import sampler
+from jaxheat._conductivity.paper.distributions import GivenSigma2
 from jaxheat._conductivity.paper.field import field
 from jaxheat._conductivity.paper.marginal import draw_sigma2
 from jaxheat._conductivity.paper.region import flat_walls, mean_growth, region, slacks
@@ -143,7 +144,7 @@ def test_stocked_draws_are_exact_and_independent():
         return exchange.energies(stock, key, jnp.asarray(s), np.ones(len(s), bool))[::-1]
 
     stocked = np.asarray(jax.lax.scan(step, exchange.empty(len(s)), jax.random.split(jax.random.key(0), 1500))[1])
-    fresh = jaxheat.TruncatedGMRF(s / 100, built).sample(jax.random.key(1), (1500,))
+    fresh = GivenSigma2(s / 100, built).sample(jax.random.key(1), (1500,))
     assert stats.ks_2samp(stocked, built.sampler.excess_energy(fresh - U0[1])).pvalue.min() > FAMILY_ERROR / len(s)
     assert len(np.unique(stocked)) == stocked.size
 
@@ -179,7 +180,7 @@ def test_log_z0_of_50_pieces_matches_quadrature_where_both_envelopes_are_loose()
     assert built.chance_of_inexact_draw(np.array([0.003])) > 0.1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_sigma2_drawn_given_the_field_has_its_prior():
     experiment, rng = build(paper(2)), np.random.default_rng(0)
     sigma2 = np.exp(rng.uniform(np.log(1e-5), np.log(20), 30_000))

@@ -131,7 +131,7 @@ def test_insulated_water_follows_its_isentrope_through_a_jump_and_back():
     assert found[:, 0] == pytest.approx([298.15, 316.0305, 298.15], abs=1e-3)
 
 
-@pytest.mark.parametrize("surface", ["400 W/(m2 K)", "perfect"])
+@pytest.mark.parametrize("surface", ["400 W/(m2 K)", pytest.param("perfect", marks=pytest.mark.long)])
 @pytest.mark.slow
 def test_varying_properties_keep_the_second_order(surface):
     """With fewer steps a third-order term still shows, and the order comes out above 2."""
@@ -166,7 +166,7 @@ def test_noise_in_a_logged_pressure_is_not_amplified():
     assert np.std(response(clean + np.random.default_rng(0).normal(0, 1, len(times))) - response(clean)) < 0.03 / 4
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_forward_of_a_cycle_takes_vmap_and_grad():
     ramp = {"run.0.pressure": [["0 s", "0.1 MPa"], ["1200 s", "600 MPa"]], "numerics": {"modes": 8, "steps": 60}}
     forward = jaxheat.forward(build(plunge(WATER | ramp)))

@@ -124,6 +124,7 @@ def test_a_hierarchical_priors_arrays_are_standard_normal_at_any_scale(float64):
     assert np.ptp(jax.jit(jax.vmap(frame.potential))(points) + exact) < 1e-9
 
 
+@pytest.mark.slow
 def test_a_prior_that_calls_lapack_is_not_run_on_several_threads(float64):
     found = {}
     for prior in (linear, gaussian_process):
@@ -176,7 +177,7 @@ def test_the_result_reopens_and_reports_without_the_function(saved, run_python):
     assert {"k", "sigma2", "conductivity"} == set(data.prior.data_vars)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_prediction_follows_the_stored_law_in_temperature(tmp_path):
     def steep():
         k = numpyro.sample("k0", dist.LogNormal(np.log(0.5), 1e-6))

@@ -47,13 +47,16 @@ def test_temperatures_and_log_density_are_as_pinned(kind, float64):
     assert float(density) == pytest.approx(pin["log_density"], rel=1e-8)
 
 
-@pytest.mark.parametrize("name", ["", "can", "holder", "paper", "loggers"])
+@pytest.mark.parametrize(
+    "name", ["", "paper", *(pytest.param(name, marks=pytest.mark.long) for name in ("can", "holder", "loggers"))]
+)
 @pytest.mark.slow
 def test_a_new_fit_gives_the_stored_summary_within_monte_carlo_error(name):
     stored = jaxheat.open_result(STORED / name)
     old, new = stored.summary, jaxheat.fit(stored.experiment).summary
     assert new["parameters"].keys() == old["parameters"].keys()
-    assert [each["code"] for each in new["warnings"]] == [each["code"] for each in old["warnings"]]
+    codes = [[each["code"] for each in summary["warnings"]] for summary in (old, new)]
+    assert codes[1] == [code for code in codes[0] if code != "not_converged"]  # three were cut short, to stay small
     error = np.sqrt(1 / old["min_ess"] + 1 / new["min_ess"])
     for before, now in zip(
         *([*each["conductivity"], *each["parameters"].values()] for each in (old, new)), strict=True

@@ -117,7 +117,9 @@ def test_a_coarse_stated_resolution_is_reported(caplog):
     assert "solver's own error" in caplog.text
 
 
-@pytest.mark.parametrize("numerics", [{}, {"method": "finite-difference", "points": 20, "steps": 50}])
+@pytest.mark.parametrize(
+    "numerics", [{}, pytest.param({"method": "finite-difference", "points": 20, "steps": 50}, marks=pytest.mark.long)]
+)
 @pytest.mark.slow
 def test_forward_takes_jit_vmap_and_grad(numerics):
     forward = jaxheat.forward(build(paper(1, {"numerics": numerics})))

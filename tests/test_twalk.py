@@ -72,7 +72,7 @@ def assert_mean(draws, truth):
     assert abs(float(draws.mean()) - truth) < LIMIT * error < 0.15 * abs(truth)
 
 
-@pytest.mark.parametrize("chain_method", ["sequential", "vectorized"])
+@pytest.mark.parametrize("chain_method", [pytest.param("sequential", marks=pytest.mark.long), "vectorized"])
 @pytest.mark.slow
 def test_a_constrained_model_in_float32(chain_method):
     mcmc = MCMC(
