@@ -120,6 +120,12 @@ def test_data_replaces_the_duration(tmp_path):
     assert describe(experiment).runs[0].readings.shape == (351, 1)
 
 
+def test_a_format_in_quotes_is_the_same_format(tmp_path):
+    """Every other value in the file is in quotes, so people type this one so too."""
+    (tmp_path / "e.toml").write_text(to_toml(paper(changes={"format": "1"})))
+    assert describe(jaxheat.load(tmp_path / "e.toml")).runs[0].readings.shape == (351, 1)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [("[sample]\nradius = 4 mm\n", "not valid TOML.*line 2"), ("format = 2", "upgrade"), ("sample = 3", "a table")],

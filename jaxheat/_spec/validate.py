@@ -17,7 +17,7 @@ from jaxheat._spec.syntax import is_list
 def validate(document: Document, source: str, *, needs_sensors: bool = True, limits: bool = True) -> Spec:
     """Without `limits`, only what cannot be understood is a fault."""
     faults, version = Faults(source), document.get("format", FORMAT)
-    if isinstance(version, bool) or version != FORMAT:
+    if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         faults.add("format", f"{version!r} is not a format that this jaxheat reads. Use {FORMAT}, or upgrade.")
         faults.raise_any()
     keys = {key: value for key, value in document.items() if key not in ("format", "sensor")}
