@@ -123,7 +123,8 @@ def test_data_replaces_the_duration(tmp_path):
 def test_a_format_in_quotes_is_the_same_format(tmp_path):
     """Every other value in the file is in quotes, so people type this one so too."""
     (tmp_path / "e.toml").write_text(to_toml(paper(changes={"format": "1"})))
-    assert describe(jaxheat.load(tmp_path / "e.toml")).runs[0].readings.shape == (351, 1)
+    quoted, plain = (describe(each).runs[0].readings for each in (jaxheat.load(tmp_path / "e.toml"), build(paper())))
+    np.testing.assert_array_equal(quoted, plain)
 
 
 @pytest.mark.parametrize(
