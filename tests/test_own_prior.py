@@ -170,7 +170,9 @@ def test_the_result_reopens_and_reports_without_the_function(saved, run_python):
         from jaxheat._cli import main
         assert main(["report", {str(folder)!r}]) == 0 and "jaxlib" not in sys.modules
     """)
-    assert "own (warming)" in (folder / "report.html").read_text(encoding="utf-8")
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "own (warming)" in page
+    assert all("k follows your own prior" in shown for shown in (page, str(opened), opened._repr_html_()))
     data = jaxheat.to_arviz(opened, draws=100)
     each_reading = float(data.log_likelihood["readings"].mean())
     assert each_reading == pytest.approx(-stats.norm(scale=0.1).entropy(), abs=4 * np.sqrt(0.5 / len(TIMES)))

@@ -15,6 +15,7 @@ from PIL import Image
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._conductivity import PRIORS
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.report import priors
 from jaxheat._fit.report.budget import budget
@@ -364,6 +365,6 @@ def test_the_terminal_shows_no_row_of_zeros():
     summary = jaxheat.open_result(STORED).summary
     summary["parameters"]["heating"] = {"mean": 3.09924e-8, "sd": 1.2e-10, "q025": 3.08e-8, "q975": 3.12e-8}
     summary["units"]["heating"] = "K/Pa"
-    assert re.search(r"heating +K/\(100 MPa\) +3\.099 +0\.012", table(summary, {})) and "0.0000" not in table(
-        summary, {}
-    )
+    shown = table(summary, PRIORS["constant"])
+    assert re.search(r"heating +K/\(100 MPa\) +3\.099 +0\.012", shown) and "0.0000" not in shown
+    assert "your own prior" not in shown

@@ -105,7 +105,7 @@ class Result:
         return notebook.trace(self._view, name, ax)
 
     def __repr__(self) -> str:
-        return "\n".join([text.table(self._view.summary, self._view.description.prior.parameters()), *self._doubts()])
+        return "\n".join([text.table(self._view.summary, self._view.description.prior), *self._doubts()])
 
     def _repr_html_(self) -> str:
         return tables.notebook_html(self._view, self._doubts())

@@ -54,11 +54,8 @@ def notebook_html(view: View, doubts: Sequence[str]) -> str:
     parts += [
         _html(table) for table in (conductivity_table(view), heating_table(view), parameter_table(view)) if table.rows
     ]
-    parts += [
-        f"<p>{escape(line)}</p>"
-        for line in (text.exactness(summary), text.averaging(summary), text.convergence(summary))
-        if line
-    ]
+    lines = [*text.notes(summary, view.description.prior), text.convergence(summary)]
+    parts += [f"<p>{escape(line)}</p>" for line in lines]
     return f"<div>{''.join(parts)}</div>"
 
 

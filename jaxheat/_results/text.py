@@ -1,10 +1,10 @@
 """A summary as conductivity.csv, and as a table for people."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from jaxheat._core.documents import Summary
-from jaxheat._description.prior import Parameter
+from jaxheat._description.prior import Prior
 from jaxheat._results.labels import HEATING, DisplayUnit
 
 _HEATING_STRIDE = 6  # five of its 25 entries, with both ends
@@ -29,7 +29,7 @@ def conductivity_csv(summary: Summary) -> str:
     return "".join(",".join(row) + "\n" for row in [header, *rows])
 
 
-def table(summary: Summary, of_k: Mapping[str, Parameter]) -> str:
+def table(summary: Summary, prior: Prior) -> str:
     entries, parameters, units = summary["conductivity"], summary["parameters"], summary["units"]
     places = [key for key in _PLACES if key in entries[0]]
     heading = [*(_PLACES[key] for key in places), "k", "sd", "95 % interval", "diffusivity [mm2/s]"]
@@ -39,12 +39,13 @@ def table(summary: Summary, of_k: Mapping[str, Parameter]) -> str:
     ]
     celsius = summary["at_temperature_K"] - 273.15
     lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *align([heading, *rows], 0)]
-    for note in filter(None, (exactness(summary), averaging(summary))):
+    for note in notes(summary, prior):
         lines += ["", note]
     if rows := heating_rows(summary):
         lines += ["", f"Compression heating in K/(100 MPa), at {celsius:.1f} degC", ""]
         lines += align([[_PLACES["pressure_MPa"], "mean", "sd", "95 % interval"], *rows], 0)
     if parameters:
+        of_k = prior.parameters()
         rows = [
             [f"{name} {of_k[name].note}".strip() if name in of_k else name, *_in_plain_unit(stat, units[name])]
             for name, stat in parameters.items()
@@ -70,14 +71,18 @@ def heating_rows(summary: Summary) -> list[list[str]]:
     return [[f"{each['pressure_MPa']:.1f}", *cells(each, HEATING.factor)] for each in entries[::_HEATING_STRIDE]]
 
 
-def exactness(summary: Summary) -> str:
-    """What k's interval leaves out, or nothing."""
+def notes(summary: Summary, prior: Prior) -> list[str]:
+    """What k's interval rests on."""
+    return [each for each in (prior.caveat, _exactness(summary), _averaging(summary)) if each]
+
+
+def _exactness(summary: Summary) -> str:
     inferred = {name.split(".")[0] for name in summary["parameters"]}
     exact = " and ".join(name.replace("_", " ") for name in ("density", "specific_heat") if name not in inferred)
     return f"k's interval treats the {exact} as exact. Any error there passes into k." if exact else ""
 
 
-def averaging(summary: Summary) -> str:
+def _averaging(summary: Summary) -> str:
     return " ".join(
         f"The {each['rows']:,} rows of run {each['run']} were fitted as {each['blocks']:,} block averages."
         for each in summary.get("block_averages", [])

@@ -25,6 +25,11 @@ class Recorded(Prior):
     array_sites: list[str]  # the other latent ones, and the deterministic ones
     fingerprint: str  # of its draws, so that a changed prior does not resume a fit
 
+    caveat = (
+        "k follows your own prior, and its interval holds only if that law can describe the food. A rigid law gives "
+        "a narrow band even where it is wrong. Compare it with a fit under the default prior."
+    )
+
     def entries(self, description: Description) -> Entries:
         return Entries(np.array(self.pressures))
 

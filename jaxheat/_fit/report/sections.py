@@ -67,7 +67,8 @@ def _answer(view: View, warnings: Sequence[Notice]) -> PageSection:
             Gallery("conductivity", caption, [panel]),
             *warnings,  # before the table, which may have fifty rows
             conductivity_table(view),
-            *filter(None, [text.exactness(view.summary), text.averaging(view.summary), caveat]),
+            *text.notes(view.summary, view.description.prior),
+            caveat,
         ],
     )
 
