@@ -18,6 +18,7 @@ _BASE = plunge(
 )
 _CYCLED = {"run.0.log": VESSEL, "run.0.outside": {"column": "bath"}, "run.0.pressure": {"column": "p"}}
 _WALL = {"thickness": "2 ± 0.1 mm", "conductivity": "unknown", "density": "2200 kg/m3", "specific_heat": "1 kJ/(kg K)"}
+_LAYER, _ELEMENTS = _WALL | {"expansion": "3e-4 1/K"}, {"numerics": {"elements": 2, "steps": 60}}
 _POINTS = {"numerics": {"method": "finite-difference", "points": 27, "steps": 60}}
 _PERFECT = {"surface.heat_transfer": "perfect"}
 _CAN = {"sample.length": "30 ± 1 mm", "sensor.0.height": "unknown"}
@@ -46,6 +47,17 @@ _CHANGES = {
     "second logger, begun mid-run": {"run.0.initial_temperature": None, "run.0.ignore_before": "30 s"}
     | {"run.0.outside": {"column": "bath", "log": dict(BATH), "shift": "0 ± 5 s", "lag": "2 s"}},
     "two runs": {"run": [_BASE["run"][0], _BASE["run"][0] | {"radius": "18 ± 1 mm", "heat_transfer": "perfect"}]},
+    "jar in a cycle": _CYCLED
+    | _ELEMENTS
+    | {"sample.length": "30 ± 1 mm", "sample.material": "water-like", "sample.shrinks": "lengthwise"}
+    | {"surface.side.layers": [_LAYER], "surface.top": {"heat_transfer": "unknown", "layers": [_LAYER, _LAYER]}},
+    "needle": _ELEMENTS
+    | {"heater": {"radius": "1 mm", "density": "7 kg/l ± 9 %", "specific_heat": "0.5 kJ/(kg K)", "contact": "unknown"}}
+    | {"run.0.power": "8 ± 0.1 W/m", "sensor.0.position": "heater", "sensor.0.gain": "0 ± 1 %"},
+    "flux, tables and a curve": shaped("slab")
+    | _ELEMENTS
+    | {"run.0.top.flux": "500 W/m2", "surface.heat_transfer": [["0 s", "unknown"], ["99 s", "9 W/(m2 K)"]]}
+    | {"sample.density": [["0 °C", "1 kg/l"], ["99 °C", "0.9 kg/l ± 1 %"]], "conductivity.temperature_slope": "curve"},
     "long log": {"run.0.log": LONG, "sensor.0.noise": None},
 }
 KINDS = {name: changed(_BASE, changes) for name, changes in _CHANGES.items()}

@@ -126,7 +126,7 @@ def test_a_second_logger_keeps_its_own_times_and_one_clock_for_both_columns():
     description = describe(build(document))
     (run,) = description.runs
     assert run.pressure.at(80.0) == pytest.approx(300.05e6)
-    assert run.outside.at(100.0) == pytest.approx(273.15 + (71 - 32) / 1.8)
+    assert run.drives["outside"].at(100.0) == pytest.approx(273.15 + (71 - 32) / 1.8)
     assert [name for name in description.quantities() if "shift" in name] == ["run.1.shift"]
 
 
@@ -134,7 +134,7 @@ def test_a_lag_is_undone():
     def lagging(log):
         log["fluid [K]"] = 350 - 52 * np.exp(-TIMES.clip(100) / 20 + 5)
 
-    outside = described(lagging, {"run.0.outside": {"column": "fluid", "lag": "20 s"}}).runs[0].outside
+    outside = described(lagging, {"run.0.outside": {"column": "fluid", "lag": "20 s"}}).runs[0].drives["outside"]
     assert outside.at(np.array([50, 98, 102, 120, 400])) == pytest.approx([298, 298, 350, 350, 350], abs=0.03)
 
 
@@ -145,7 +145,7 @@ def test_runs_state_their_own_sample_and_probes():
     experiment = build(document)
     inferred = [name for name, each in describe(experiment).quantities().items() if each.inferred and name[:3] == "run"]
     assert inferred == ["run.2.radius", "run.2.sensor.p1.position"]
-    assert describe(experiment).sizes_around("run.2.sensor.p1.position") == (("run.2.radius", 1.0),)
+    assert describe(experiment).limits("run.2.sensor.p1.position") == ((), (("run.2.radius", 1.0),))
 
 
 @pytest.mark.parametrize(

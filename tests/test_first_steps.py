@@ -36,7 +36,7 @@ def test_init_fills_in_the_columns_and_fit_names_the_rest(tmp_path, capsys):
     for unwanted, finite in ((r"(?m)^length.*", False), (r"(?s)\n\[wall\].*?\n\n", True)):
         file.write_text(re.sub(unwanted, "\n", filled), encoding="utf-8")
         description = describe(jaxheat.load(file))
-        assert (description.sample.is_finite, description.wall is None) == (finite, finite)
+        assert (description.sample.is_finite, not description.walls) == (finite, finite)
     (run,) = description.runs
     np.testing.assert_allclose(run.readings - 273.15, [[20, 21], [22, 23]])
     assert run.pressure.logged.name == "P"
@@ -89,7 +89,7 @@ def test_frames_and_arrays_serve_as_logs(log):
 def second_logger(own, other, **keys):
     outside = {"column": "bath", "log": {"time": other, "bath [K]": [350, 350]}, **keys}
     changes = with_log({"time": own, "centre [K]": [300, 301]}) | {"run.0.outside": outside}
-    return describe(build(plunge(changes))).runs[0].outside.logged.times.tolist()
+    return describe(build(plunge(changes))).runs[0].drives["outside"].logged.times.tolist()
 
 
 @pytest.mark.parametrize(

@@ -207,7 +207,7 @@ def test_a_hold_changes_where_the_outside_has_settled_and_later_events_shift(out
     other = with_hold(run, hold := find_hold(run), length)
     assert hold[:3] == ("pressure", 60, 160)
     assert [*other.pressure.times, other.duration] == pytest.approx([10, 60, 60 + length, 70 + length, 1100 + length])
-    assert other.outside.times == pytest.approx(times, abs=0.05)
+    assert other.drives["outside"].times == pytest.approx(times, abs=0.05)
     assert repaced(run, other) == distorted
 
 
@@ -248,7 +248,7 @@ def test_a_hold_runs_to_its_last_plateau(outside, expected):
 def test_time_is_added_and_cut_at_the_end_of_a_hold_with_a_dip(length, times, distorted):
     run = schedule(STILL, DIP)
     other = with_hold(run, find_hold(run), length)
-    assert other.outside.times[2:] == pytest.approx(times, abs=0.11)
+    assert other.drives["outside"].times[2:] == pytest.approx(times, abs=0.11)
     assert repaced(run, other) == distorted
 
 

@@ -193,6 +193,6 @@ def test_every_kind_of_experiment_is_stored_whole(kind):
     assert_same_experiment(holding(first), holding(second))
     assert (second.prior, second.solver, second.sample.axes) == (first.prior, first.solver, first.sample.axes)
     for a, b in zip(first.runs, second.runs, strict=True):
-        assert type(a.surface) is type(b.surface)
+        assert a.faces == b.faces
         np.testing.assert_equal([drive.knots for drive in a.drives.values()], [d.knots for d in b.drives.values()])
         np.testing.assert_equal(first.fitted_rows(a), second.fitted_rows(b))

@@ -45,7 +45,7 @@ def test_editors_accept_every_experiment_that_ships(schema):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"sample.raduis": "1 mm"}, {"sample.shape": "cube"}, {"run.0.outside": None}, {"run.0.outside": {"colum": 2}}],
+    [{"sample.raduis": "1 mm"}, {"sample.shape": "cube"}, {"sample.shape": None}, {"run.0.outside": {"colum": 2}}],
 )
 def test_editors_mark_a_mistake(schema, changes):
     jsonschema.validate(plunge(), schema)

@@ -1,14 +1,14 @@
 """A run or a process goes beyond a table, or beyond what was measured."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from jaxheat._checks.check import Check
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description
-from jaxheat._description.ranges import beyond_water_table, visited
+from jaxheat._description.ranges import beyond_water_table, seen_temperatures, visited
+from jaxheat._description.temperature_law import Curve
 from jaxheat._experiment.process import Process
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.view import View
@@ -44,6 +44,7 @@ class Extrapolation(Check):
                 "`atmospheric`. Use k from that pressure up, or add a run at atmospheric pressure."
             )
         reached = np.concatenate([visited(description, run).temperatures for run in description.runs]) - 273.15
+        yield from _beyond_temperature_tables(description, np.array(seen_temperatures(description)), "runs go")
         reference = description.conductivity.at_temperature - 273.15
         if not reached.min() - _BEYOND_KELVIN <= reference <= reached.max() + _BEYOND_KELVIN:
             carried = "extrapolated to" if description.conductivity.follows_temperature else "only labelled with"
@@ -55,6 +56,19 @@ class Extrapolation(Check):
     def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
         yield from _beyond_pressures(fit, process)
         yield from _beyond_temperatures(fit, process.description, found)
+
+
+def _beyond_temperature_tables(description: Description, reached: np.ndarray, subject: str) -> Iterator[str]:
+    spans = {f"table of `{each.name}`": each.temperatures[[0, -1]] for each in description.sample.over_temperature}
+    if subject == "runs go" and isinstance(curve := description.conductivity.slope, Curve):
+        spans["`temperature_range`"] = np.array([curve.lowest, curve.highest])
+    for name, (first, last) in spans.items():
+        if reached.min() < first - _BEYOND_KELVIN or reached.max() > last + _BEYOND_KELVIN:
+            yield (
+                f"The {name} covers {first - 273.15:.0f} to {last - 273.15:.0f} °C, and the {subject} from "
+                f"{reached.min() - 273.15:.0f} to {reached.max() - 273.15:.0f} °C. Its end values were held beyond it. "
+                "Extend it."
+            )
 
 
 def _beyond_pressures(fit: View, process: Process) -> Iterator[str]:
@@ -92,17 +106,20 @@ def _fitted_temperatures(fit: View) -> Iterator[np.ndarray]:
     values = fitted.central_values() | {
         name: fit.summary["parameters"][name]["mean"] for name, each in fitted.quantities().items() if each.inferred
     }
-    wall = {key: values[each.name] for key, each in fitted.wall.stated.items()} if fitted.wall else None
     for run in fitted.runs:
         assert run.readings is not None
-        resistance = run.surface.flux_weight / run.surface.transfer(*(values[h.name] for h in run.surface.quantities))
-        resistance += wall["thickness"] / wall["conductivity"] if wall else 0.0
-        share = 1 / (1 + 2 * k * resistance / fitted.half_widths(run).min())  # of the way out, in a parabolic profile
         rows, columns = np.nonzero(fitted.fitted_rows(run))
-        probes = run.readings[rows, columns]
-        typed = [values[each.name] for each in run.outside.entries]
-        outside = (replace(run.outside, values=np.array(typed)) if typed else run.outside).before(run.times[rows])
-        yield np.concatenate([probes, probes + share * (outside - probes)])
+        yield (probes := run.readings[rows, columns])
+        drives = run.with_drives(lambda drive: drive.with_entries(values)).drives
+        for name, face in run.faces.items():
+            transfer = drives[face.transfer].before(run.times[rows]) if face.transfer else np.inf
+            layers = fitted.layers.get(name, ())
+            resistance = 1 / np.maximum(transfer, 1e-30) + sum(
+                values[w.thickness.name] / values[w.conductivity.name] for w in layers
+            )
+            share = 1 / (1 + 2 * k * resistance / fitted.half_widths(run).min())  # of the way out, in a parabola
+            if face.outside:
+                yield probes + share * (drives[face.outside].before(run.times[rows]) - probes)
 
 
 def _beyond_temperatures(fit: View, description: Description, found: Predicted) -> Iterator[str]:
@@ -117,6 +134,9 @@ def _beyond_temperatures(fit: View, description: Description, found: Predicted) 
             )
         elif not fit.description.conductivity.follows_temperature:
             how = "k is held, since the fit has no `temperature_slope`, and the intervals leave that error out"
+        elif isinstance(slope, Curve):
+            ends = f"{slope.lowest - 273.15:.0f} to {slope.highest - 273.15:.0f} °C"
+            how = f"k follows its curve from {ends}, and is held beyond that"
         elif slope and not slope.gamma.inferred:
             how += ", and the intervals take that slope as exact"
         yield (
@@ -124,6 +144,7 @@ def _beyond_temperatures(fit: View, description: Description, found: Predicted) 
             f"{reached.max():.0f} °C in this process{holds}. {how}. "
             "Fit a run at the process's temperatures."
         )
+    yield from _beyond_temperature_tables(description, reached + 273.15, "process goes")
     if description.sample.material and (
         cause := beyond_water_table(description, description.runs[0], pascals=_BEYOND_PASCALS)
     ):

@@ -46,7 +46,7 @@ def _left_out(description: Description) -> str:
     if sample.is_finite:
         return ""
     ends = {"cylinder": ["heat through the ends (`length`)"], "slab": ['heat through the edges (shape = "brick")']}
-    parts = ends.get(sample.shape, []) + ["a holder ([wall])"] * (description.wall is None)
+    parts = ends.get(sample.shape, []) + ["a holder ([wall])"] * (not description.walls)
     return f" The description leaves out {' and '.join(parts)}." if parts else ""
 
 

@@ -23,7 +23,8 @@ class TooCoarse(Check):
         if (error := max(each.numerical_error for each in found.histories)) > _MOST_IN_PROCESS:
             yield (
                 f"The solver's own error is about {100 * error:.2g} % of the F value or of the temperature span. "
-                "Raise or remove what [numerics] states; if it states nothing, give `modes` and `steps`."
+                "Raise or remove what [numerics] states; if it states nothing, give `modes` (or `elements`) "
+                "and `steps`."
             )
 
 
@@ -31,5 +32,6 @@ def too_coarse(error: float) -> Iterator[str]:
     if error > ACCURACY:
         yield (
             f"The solver's own error is about {error:.1e} of the temperature span, where 1e-4 is the aim. "
-            "Raise or remove what [numerics] states; if it states nothing, give more `modes` and `steps`."
+            "Raise or remove what [numerics] states; if it states nothing, give more `modes` (or "
+            "`elements`) and `steps`."
         )

@@ -38,7 +38,7 @@ def inspect(arguments: argparse.Namespace) -> int:
 def init(arguments: argparse.Namespace) -> int:
     from jaxheat._experiment.inspection import start_experiment
 
-    path = start_experiment(arguments.folder, arguments.log, _log_keys(arguments))
+    path = start_experiment(arguments.folder, arguments.log, _log_keys(arguments), arguments.template)
     log.info(f"Wrote {path}. Fill it in, then run: jaxheat fit {path}")
     return DONE
 

@@ -7,6 +7,7 @@ from typing import Any
 import jaxheat
 from jaxheat._cli import commands
 from jaxheat._cli.cluster import add_cluster_options
+from jaxheat._experiment.setups import SETUPS
 from jaxheat._kernels import KERNELS
 
 
@@ -56,6 +57,8 @@ def make_parser() -> argparse.ArgumentParser:
     add = command("init", commands.init, "Write a commented experiment file to fill in.", experiment=False)
     add("folder", type=Path, metavar="DIR", help="where to write experiment.toml")
     add("--from", dest="log", type=Path, metavar="LOG", help="the log whose columns are filled in")
+    setups = "; ".join(f"{name}: {each.about}" for name, each in SETUPS.items())
+    add("--template", choices=list(SETUPS), default="bath", help=f"the set-up (default: bath). {setups}")
     _add_log_options(add)
 
     add = command(

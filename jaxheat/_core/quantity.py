@@ -45,7 +45,7 @@ class Quantity:
     def restated(self, value: float, sd: float) -> "Quantity":
         """With another mean and sd, in the same family."""
         family: Any = type(self.prior) if self.sd else Normal
-        return stated(self.name, self.kind, value, sd, family)
+        return type(self)(**vars(stated(self.name, self.kind, value, sd, family)))
 
 
 def stated(name: str, kind: Kind, value: float, sd: float = 0.0, family: Family = Normal) -> Quantity:

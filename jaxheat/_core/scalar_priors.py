@@ -1,21 +1,31 @@
 """The prior of one number. The model, the reports, `design` and `predict` all use these.
 
-Each is a pytree, so new numbers do not recompile a model. `bound` is a probe's greatest distance from the centre, which
-only the priors of positions use. A score is a standard normal variable, and `quantile` maps it to the prior.
+Each is a pytree, so new numbers do not recompile a model. `Bounds` keep a probe inside the sample, so only the
+priors of positions use them. A score is a standard normal variable, and `quantile` maps it to the prior.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
-
-from jaxheat._core.arrays import Number
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
 
-Bound = float | np.ndarray
 _EDGE = 1e-12
+
+
+class Bounds(NamedTuple):
+    """Each is a number, or an array of NumPy's or JAX's."""
+
+    low: Any
+    high: Any
+
+    def share(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.low) / (self.high - self.low)
+
+
+ANYWHERE = Bounds(0.0, math.inf)
 
 
 class Normal(NamedTuple):
@@ -26,22 +36,22 @@ class Normal(NamedTuple):
     def with_moments(cls, mean: float, sd: float) -> Self:
         return cls(mean, sd)
 
-    def distribution(self, bound: Number) -> "Distribution":
+    def distribution(self, bounds: Bounds) -> "Distribution":
         import numpyro.distributions as dist
 
         return dist.Normal(self.loc, self.scale)
 
-    def quantile(self, scores: np.ndarray, bound: Bound = math.inf) -> np.ndarray:
+    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
         return self.loc + self.scale * scores
 
-    def score(self, values: np.ndarray, bound: Bound = math.inf) -> np.ndarray:
+    def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
         return (values - self.loc) / self.scale
 
-    def unconstrained(self, values: np.ndarray, bound: Bound) -> np.ndarray:
+    def unconstrained(self, values: np.ndarray, bounds: Bounds) -> np.ndarray:
         """In NumPyro's coordinate."""
         return values
 
-    def linearised(self, centre: float, scores: np.ndarray, bound: float) -> np.ndarray:
+    def linearised(self, centre: float, scores: np.ndarray, bounds: Bounds) -> np.ndarray:
         """`scores` prior standard deviations from `centre`, along the line on which readings are most nearly linear."""
         return centre + self.scale * scores
 
@@ -58,7 +68,7 @@ class LogNormal(NamedTuple):
         variance = math.log1p((sd / mean) ** 2)
         return cls(math.log(mean) - variance / 2, math.sqrt(variance))
 
-    def distribution(self, bound: Number) -> "Distribution":
+    def distribution(self, bounds: Bounds) -> "Distribution":
         import numpyro.distributions as dist
 
         if self.least is None:
@@ -66,21 +76,21 @@ class LogNormal(NamedTuple):
         shift = dist.transforms.AffineTransform(self.least, 1.0, domain=dist.constraints.positive)
         return dist.TransformedDistribution(dist.LogNormal(self.loc, self.scale), shift)
 
-    def quantile(self, scores: np.ndarray, bound: Bound = math.inf) -> np.ndarray:
+    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
         return (self.least or 0.0) + np.exp(self.loc + self.scale * scores)
 
-    def score(self, values: np.ndarray, bound: Bound = math.inf) -> np.ndarray:
-        return (self.unconstrained(values, bound) - self.loc) / self.scale
+    def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
+        return (self.unconstrained(values, bounds) - self.loc) / self.scale
 
-    def unconstrained(self, values: np.ndarray, bound: Bound) -> np.ndarray:
+    def unconstrained(self, values: np.ndarray, bounds: Bounds) -> np.ndarray:
         return np.log(np.maximum(values - (self.least or 0.0), 1e-300))
 
-    def linearised(self, centre: float, scores: np.ndarray, bound: float) -> np.ndarray:
+    def linearised(self, centre: float, scores: np.ndarray, bounds: Bounds) -> np.ndarray:
         return centre * np.exp(self.scale * scores)
 
 
 class TruncatedNormal(NamedTuple):
-    """A position: normal, but between the centre and the surface."""
+    """A position: normal, but inside the sample."""
 
     loc: float
     scale: float
@@ -89,48 +99,48 @@ class TruncatedNormal(NamedTuple):
     def with_moments(cls, mean: float, sd: float) -> Self:
         return cls(mean, sd)
 
-    def distribution(self, bound: Number) -> "Distribution":
+    def distribution(self, bounds: Bounds) -> "Distribution":
         import numpyro.distributions as dist
 
-        return dist.TruncatedNormal(self.loc, self.scale, low=0.0, high=bound)
+        return dist.TruncatedNormal(self.loc, self.scale, low=bounds.low, high=bounds.high)
 
-    def quantile(self, scores: np.ndarray, bound: Bound = math.inf) -> np.ndarray:
-        low, high = self._ends(bound)
-        return np.clip(self.loc + self.scale * _probit(low + (high - low) * _cdf(scores)), 0, bound)
+    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
+        low, high = self._ends(bounds)
+        return np.clip(self.loc + self.scale * _probit(low + (high - low) * _cdf(scores)), *bounds)
 
-    def score(self, values: np.ndarray, bound: Bound = math.inf) -> np.ndarray:
-        low, high = self._ends(bound)
+    def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
+        low, high = self._ends(bounds)
         return _probit((_cdf((values - self.loc) / self.scale) - low) / (high - low))
 
-    def unconstrained(self, values: np.ndarray, bound: Bound) -> np.ndarray:
-        return _logit(values / bound)
+    def unconstrained(self, values: np.ndarray, bounds: Bounds) -> np.ndarray:
+        return _logit(bounds.share(values))
 
-    def linearised(self, centre: float, scores: np.ndarray, bound: float) -> np.ndarray:
-        return _linear_in_square(self.quantile(even_scores(200), bound), scores)
+    def linearised(self, centre: float, scores: np.ndarray, bounds: Bounds) -> np.ndarray:
+        return _linearised_position(self.quantile(even_scores(200), bounds), scores, bounds)
 
-    def _ends(self, bound: Bound) -> tuple[np.ndarray, np.ndarray]:
-        return _cdf(-self.loc / self.scale), _cdf((bound - self.loc) / self.scale)
+    def _ends(self, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+        return _cdf((bounds.low - self.loc) / self.scale), _cdf((bounds.high - self.loc) / self.scale)
 
 
 class Uniform(NamedTuple):
-    """A position that may be anywhere between the centre and the surface."""
+    """A position that may be anywhere in the sample."""
 
-    def distribution(self, bound: Number) -> "Distribution":
+    def distribution(self, bounds: Bounds) -> "Distribution":
         import numpyro.distributions as dist
 
-        return dist.Uniform(0.0, bound)
+        return dist.Uniform(*bounds)
 
-    def quantile(self, scores: np.ndarray, bound: Bound = math.inf) -> np.ndarray:
-        return bound * _cdf(scores)
+    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
+        return bounds.low + (bounds.high - bounds.low) * _cdf(scores)
 
-    def score(self, values: np.ndarray, bound: Bound = math.inf) -> np.ndarray:
-        return _probit(values / bound)
+    def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
+        return _probit(bounds.share(values))
 
-    def unconstrained(self, values: np.ndarray, bound: Bound) -> np.ndarray:
-        return _logit(values / bound)
+    def unconstrained(self, values: np.ndarray, bounds: Bounds) -> np.ndarray:
+        return _logit(bounds.share(values))
 
-    def linearised(self, centre: float, scores: np.ndarray, bound: float) -> np.ndarray:
-        return _linear_in_square(self.quantile(even_scores(200), bound), scores)
+    def linearised(self, centre: float, scores: np.ndarray, bounds: Bounds) -> np.ndarray:
+        return _linearised_position(self.quantile(even_scores(200), bounds), scores, bounds)
 
 
 ScalarPrior = Normal | LogNormal | TruncatedNormal | Uniform
@@ -147,13 +157,15 @@ def even_scores(count: int) -> np.ndarray:
     return _probit((np.arange(count) + 0.5) / count)
 
 
-def _linear_in_square(positions: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Near the centre a reading follows r², with no slope in r. So a position gets its square's mean and sd."""
+def _linearised_position(positions: np.ndarray, scores: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """Near a centre of symmetry a reading follows r², with no slope in r. So r gets its square's mean and sd."""
+    if bounds.low:
+        return np.mean(positions) + scores * np.std(positions)
     root = np.sqrt(np.mean(positions**2))
     return root + scores * np.std(positions**2) / (2 * root)
 
 
-def _cdf(scores: Bound) -> np.ndarray:
+def _cdf(scores: float | np.ndarray) -> np.ndarray:
     from scipy.special import ndtr  # slow to import, and reading an experiment does not need it
 
     return ndtr(scores)

@@ -38,6 +38,8 @@ TEMPERATURE_SLOPE = Kind("relative change per degree", (0, 0, 0, -1), "1/K", "0.
 CURVATURE = Kind("curvature", (0, 0, 0, -2), "1/K2", "-1e-5 1/K2")
 CONDUCTIVITY = Kind("conductivity", (1, 1, -3, -1), "W/(m K)", "0.5 W/(m K)")
 HEAT_TRANSFER = Kind("heat transfer coefficient", (0, 1, -3, -1), "W/(m2 K)", "200 W/(m2 K)")
+HEAT_FLUX = Kind("heat flux", (0, 1, -3, 0), "W/m2", "500 W/m2")
+POWER = Kind("power per length", (1, 1, -3, 0), "W/m", "8 W/m")
 
 
 class Unit(NamedTuple):

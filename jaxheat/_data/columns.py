@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxheat._core.errors import Faults, InputError
-from jaxheat._core.units import PRESSURE, TEMPERATURE, TIME, Kind, Unit, find_unit
+from jaxheat._core.units import HEAT_FLUX, POWER, PRESSURE, TEMPERATURE, TIME, Kind, Unit, find_unit
 from jaxheat._data.log import Log, StoredLog
 from jaxheat._description.drive import TRANSDUCER_NOISE
 from jaxheat._logs.arrays import from_arrays
@@ -18,7 +18,8 @@ from jaxheat._logs.table import Options, Table
 from jaxheat._logs.timeline import lead, read_timeline, warn_of_own_time
 from jaxheat._spec.schema import WithLog
 
-_LOWEST = {TEMPERATURE: 0.0, PRESSURE: -5 * TRANSDUCER_NOISE}
+_LOWEST = {TEMPERATURE: 0.0, PRESSURE: -5 * TRANSDUCER_NOISE, HEAT_FLUX: -np.inf, POWER: -np.inf}
+_UNIT_KEYS = {HEAT_FLUX: "flux", POWER: "power"}  # in `units`, where that is not the kind's name
 
 
 def open_log(keys: WithLog, folder: Path, faults: Faults, fallback: Mapping[str, Unit]) -> Log | None:
@@ -95,9 +96,10 @@ class Columns(Log):
         return self.timeline.per_time(every)[:count]
 
     def _unit(self, index: int, kind: Kind) -> Unit | None:
-        spelling, given = self.table.columns[index].unit, self.units.get(kind.name)
+        key = _UNIT_KEYS.get(kind, kind.name)
+        spelling, given = self.table.columns[index].unit, self.units.get(key)
         if not spelling:
-            return given or self._fallback.get(kind.name)
+            return given or self._fallback.get(key)
         unit = find_unit(spelling, kind)
         place = f"{self.table.source}: {self.table.label(index)} is in {spelling}"
         if unit is None:
@@ -109,5 +111,5 @@ class Columns(Log):
     def _no_unit(self, index: int, kind: Kind, example: str) -> InputError:
         return InputError(
             f"{self.table.source}: {self.table.label(index)} has no known unit, and none is guessed. "
-            f'Add it to the run, like units = {{ {kind.name} = "{example}" }}.'
+            f'Add it to the run, like units = {{ {_UNIT_KEYS.get(kind, kind.name)} = "{example}" }}.'
         )

@@ -1,9 +1,10 @@
-"""Reading a run's `outside` and `pressure`: a quantity, a table over time, or a column of either logger."""
+"""Reading a run's drives: each a quantity, a table over time, or a column of either logger."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,50 +19,101 @@ from jaxheat._description.drive import Drive, Logged
 from jaxheat._spec import rules, schema
 from jaxheat._spec.syntax import QuantityTable
 
-_KINDS = {"outside": units.TEMPERATURE, "pressure": units.PRESSURE}
-_OFFSETS = {"outside": (rules.OFFSET, rules.DEFAULT_OFFSET), "pressure": (rules.PRESSURE_OFFSET, "0 Pa")}
+_SWITCHED_NOISE = 0.02  # of its span: the most noise in a flux or a power
+
+
+class _Column(NamedTuple):
+    kind: units.Kind
+    offset: rules.Rule
+    default_offset: str
+
+
+_COLUMNS = {
+    "outside": _Column(units.TEMPERATURE, rules.OFFSET, rules.DEFAULT_OFFSET),
+    "pressure": _Column(units.PRESSURE, rules.PRESSURE_OFFSET, "0 Pa"),
+    "flux": _Column(units.HEAT_FLUX, rules.HEAT_FLUX, "0"),
+    "power": _Column(units.POWER, rules.POWER_OFFSET, "0"),
+}
 _MOST_NOISE = {"outside": 0.3, "pressure": 5e6}  # any more is taken for signal
 
 
 def read_drives(
-    run: schema.Run, log: Log | None, readings: np.ndarray | None, probe_delay: float, folder: Path, faults: Faults
-) -> tuple[Drive, Drive] | None:
-    """The outside and the pressure, or None if one cannot be read. `log` is the run's own."""
-    outside, pressure = (_read(run, key, log, folder, faults) for key in _KINDS)
-    if outside is None or pressure is None:
+    run: schema.Run,
+    keys: Sequence[str],
+    log: Log | None,
+    readings: np.ndarray | None,
+    probe_delay: float,
+    folder: Path,
+    faults: Faults,
+) -> dict[str, Drive] | None:
+    """Those with these `keys`, which include the pressure, or None if one cannot be read. `log` is the run's own."""
+    read = {key: _read(run, key, log, folder, faults) for key in keys}
+    if any(each is None for each in read.values()):
         return None
-    if isinstance(outside, Logged) and isinstance(pressure, Logged):
-        outside, pressure = _sharing_a_clock(run, outside, pressure, faults)
-    if isinstance(pressure, Logged):
+    found = {key: each for key, each in read.items() if isinstance(each, Drive)}
+    logged = _sharing_clocks(run, {key: each for key, each in read.items() if isinstance(each, Logged)}, faults)
+    if pressure := logged.pop("pressure", None):
         if log is None or readings is None:
             return None
         delay = probe_delay + spikes.delay(pressure.lag, pressure.shift)
-        found = partial(spikes.in_pressure, leeway=delay, probe_times=log.times, probes=readings)
-        pressure = _path(pressure, found, _MOST_NOISE["pressure"])
-    if isinstance(outside, Logged):
-        outside = _path(outside, partial(spikes.in_outside, lag=outside.lag, pressure=pressure), _MOST_NOISE["outside"])
-    return outside, pressure
+        in_pressure = partial(spikes.in_pressure, leeway=delay, probe_times=log.times, probes=readings)
+        found["pressure"] = _path(pressure, in_pressure, _MOST_NOISE["pressure"])
+    for key, each in logged.items():
+        if key.endswith("outside"):
+            in_outside = partial(spikes.in_outside, lag=each.lag, pressure=found["pressure"])
+            found[key] = _path(each, in_outside, _MOST_NOISE["outside"])
+        else:  # a heater may be on for one row, so nothing is a spike
+            span = np.nanmax(each.readings) - np.nanmin(each.readings)
+            found[key] = _path(each, lambda times, _: np.zeros(len(times), bool), _SWITCHED_NOISE * span)
+    return {key: found[key] for key in keys}
+
+
+def typed(stated: Quantity | QuantityTable, name: str) -> Drive:
+    if isinstance(stated, Quantity):
+        return Drive(np.zeros(1), np.array([stated.value]), (replace(stated, name=name),))
+    entries = tuple(replace(each, name=f"{name}.{number}") for number, each in enumerate(stated.entries, 1))
+    return Drive(stated.places, np.array([each.value for each in entries]), entries)
+
+
+def held(stated: Quantity | QuantityTable, name: str) -> Drive:
+    """Each of a table's values holds until the next row."""
+    rows = typed(stated, name)
+    if len(rows.times) == 1:
+        return rows
+    order = np.arange(len(rows.times)).repeat(2)
+    return Drive(rows.times[order[2:]], rows.values[order[1:-1]], tuple(rows.entries[i] for i in order[1:-1]))
+
+
+def _with_levels(stated: Quantity | QuantityTable, name: str) -> Drive:
+    """Rows that say the same are one setting of the supply. Apart, their errors would partly cancel."""
+    rows, first = typed(stated, name), dict[Quantity, Quantity]()
+    return replace(rows, entries=tuple(first.setdefault(replace(each, name=""), each) for each in rows.entries))
 
 
 def _read(run: schema.Run, key: str, log: Log | None, folder: Path, faults: Faults) -> Drive | Logged | None:
-    stated, name = getattr(run, key), run.path(key)
-    if isinstance(stated, Quantity):
-        return Drive(np.zeros(1), np.array([stated.value]), (replace(stated, name=name),))
-    if isinstance(stated, QuantityTable):
-        entries = tuple(replace(each, name=f"{name}.{number}") for number, each in enumerate(stated.entries, 1))
-        return Drive(stated.places, np.array([each.value for each in entries]), entries)
+    stated, name = run.drives[key], run.path(key)
+    if not isinstance(stated, schema.LoggedDrive):
+        return None if stated is None else (_with_levels if key.endswith(("flux", "power")) else typed)(stated, name)
     source = open_log(stated, folder, faults, log.units) if log and "log" in stated else log
     if log and source:
         with faults.at(name):
-            return _logged(stated, key, source, log, faults)
+            return _logged(stated, key.rpartition(".")[2], _column_name(run, stated, source), source, log, faults)
     return None
 
 
-def _logged(keys: schema.LoggedDrive, key: str, source: Log, own: Log, faults: Faults) -> Logged:
-    name, (rule, text) = (source.heading(keys.column) or str(keys.column)).replace("/", "_"), _OFFSETS[key]
+def _column_name(run: schema.Run, keys: schema.LoggedDrive, source: Log) -> str:
+    """With its number, if another face reads another column of the same heading."""
+    name = source.heading(keys.column)
+    others = (each for each in run.drives.values() if isinstance(each, type(keys)) and each.log is keys.log)
+    numbers = {each.column for each in others if isinstance(each.column, int) and source.heading(each.column) == name}
+    return (f"{name} {keys.column}".strip() if len(numbers) > 1 or not name else name).replace("/", "_")
+
+
+def _logged(keys: schema.LoggedDrive, key: str, name: str, source: Log, own: Log, faults: Faults) -> Logged:
+    kind, rule, text = _COLUMNS[key]
     # Unless a run states its own, one probe serves every run that reads this column.
     offset = keys.optional("offset") or rule.default(text, f"{key}.{name}.offset")
-    readings = source.readings(keys.column, _KINDS[key], f"`{key}`")
+    readings = source.readings(keys.column, kind, f"`{key}`")
     logged = Logged(name, source.times, readings, np.zeros(len(readings), bool), offset, keys.optional("lag"), None)
     if source is own:
         return logged
@@ -80,17 +132,20 @@ def _logged(keys: schema.LoggedDrive, key: str, source: Log, own: Log, faults: F
     return replace(logged, times=times, shift=shift)
 
 
-def _sharing_a_clock(run: schema.Run, outside: Logged, pressure: Logged, faults: Faults) -> tuple[Logged, Logged]:
-    """Two columns of one second logger have one shift, which either may state."""
-    logs = [getattr(run, key).log for key in _KINDS]
-    same = logs[0] is logs[1] or (isinstance(logs[0], str | Path) and str(logs[0]) == str(logs[1]))
-    if not same or outside.shift is None or pressure.shift is None:
-        return outside, pressure
-    stated = [each for each in (outside.shift, pressure.shift) if not each.defaulted] or [outside.shift]
-    if replace(stated[0], name="") != replace(stated[-1], name=""):
-        faults.add(run.path("pressure.shift"), "`outside` gives the same logger another shift. State it once.")
-    shift: Quantity = replace(stated[0], name=run.path("shift"))
-    return replace(outside, shift=shift), replace(pressure, shift=shift)
+def _sharing_clocks(run: schema.Run, logged: dict[str, Logged], faults: Faults) -> dict[str, Logged]:
+    """Columns of one second logger have one shift, which any of them may state."""
+    by_log: dict[object, dict[str, Quantity]] = {}
+    for key, each in logged.items():
+        if each.shift and (log := getattr(run.drives[key], "log", None)) is not None:
+            by_log.setdefault(str(log) if isinstance(log, str | Path) else id(log), {})[key] = each.shift
+    for number, shifts in enumerate(each for each in by_log.values() if len(each) > 1):
+        stated = {key: each for key, each in shifts.items() if not each.defaulted} or shifts
+        first, shift = next(iter(stated.items()))
+        for key in (key for key, each in stated.items() if replace(each, name=shift.name) != shift):
+            faults.add(run.path(f"{key}.shift"), f"`{first}` gives the same logger another shift. State it once.")
+        shift = replace(shift, name=run.path(f"{first}.shift" if number else "shift"))
+        logged |= {key: replace(logged[key], shift=shift) for key in shifts}
+    return logged
 
 
 def _path(logged: Logged, find_spikes: Callable[[np.ndarray, np.ndarray], np.ndarray], most_noise: float) -> Drive:

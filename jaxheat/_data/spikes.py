@@ -1,6 +1,7 @@
 """Readings that jump away from their neighbours and back, in a way that nothing in the run explains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ _LEAST_OF_SPAN = 0.015  # real logs are full of smaller glitches, which the nois
 _LEAST_KELVIN, _LEAST_PASCALS = 0.1, 5e6
 _WEAKEST_HEATING, _STRONGEST_HEATING = 4e-9, 1.2e-7  # K/Pa: of cold water, and of fats
 _FASTEST_DIFFUSION = 2e-6  # m²/s, above that of ice
+_SWITCH = 0.1  # of a flux's peak
 _SPARSE_SECONDS = 20.0  # between rows; a thin sample may have lost a pulse's heat by then
 
 
@@ -40,17 +42,28 @@ def delay(*corrections: Quantity | None) -> float:
 
 
 def in_probe(
-    times: np.ndarray, readings: np.ndarray, depth: float, lag: Quantity | None, outside: Drive, pressure: Drive
+    times: np.ndarray,
+    readings: np.ndarray,
+    depth: float,
+    lag: Quantity | None,
+    outsides: Collection[Drive],
+    fluxes: Collection[Drive],
+    pressure: Drive,
 ) -> np.ndarray:
-    """A probe follows the pressure at once. It follows the outside only if heat can reach it between two rows."""
+    """A probe follows the pressure at once. It follows a face only if heat can reach it between two rows."""
 
     def explain(times: np.ndarray, values: np.ndarray) -> _Causes:
-        reached, compressed = (
+        reached, certain = (
             depth**2 < 16 * _FASTEST_DIFFUSION * np.diff(times),
             _by_pressure(pressure, lag, times, values),
         )
-        pulls = [_within(np.diff(values), 1.2 * (outside.at(each) - values[:-1])) for each in (times[:-1], times[1:])]
-        return _Causes(compressed, compressed | (reached & (pulls[0] | pulls[1])))
+        for flux in fluxes:  # a switch moves the probe for a few rows
+            switched = np.abs(np.diff(flux.before(times))) > _SWITCH * np.abs(flux.values).max()
+            certain |= reached & (np.convolve(switched, np.ones(_SHORT + 2))[1 : len(switched) + 1] > 0)
+        pulled = np.zeros_like(reached)
+        for outside, moments in product(outsides, (times[:-1], times[1:])):
+            pulled |= _within(np.diff(values), 1.2 * (outside.at(moments) - values[:-1]))
+        return _Causes(certain, certain | (reached & pulled))
 
     return _spikes(times, readings, explain, _LEAST_KELVIN, may_change_freely=False)
 

@@ -1,23 +1,22 @@
-"""What a kind of boundary condition must give. The kinds are in `_boundaries`."""
+"""What a kind of boundary condition must give, and a face that has one. The kinds are in `_boundaries`."""
 
-from abc import ABC, abstractmethod
-from typing import ClassVar
-
-from jaxheat._core.arrays import Number
-from jaxheat._core.quantity import Quantity
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 
-class Boundary(ABC):
-    """flux_weight · q = transfer · (T_outside − T_surface), where q is the heat flux into the body."""
+@dataclass(frozen=True)
+class Boundary:
+    """flux_weight · (q − flux) = h · (T_outside − T_surface), where q is the heat flux into the body."""
 
-    flux_weight: ClassVar[float]  # 0 fixes the surface's temperature
     words: ClassVar[str]  # for reports
+    flux_weight: ClassVar[float] = 1.0  # 0 fixes the surface's temperature
+    meets_outside: ClassVar[bool] = True
 
-    @property
-    def quantities(self) -> tuple[Quantity, ...]:
-        return ()
 
-    @staticmethod
-    @abstractmethod
-    def transfer(*values: Number) -> Number:
-        """From the values of its `quantities`, which may be JAX's."""
+class Face(NamedTuple):
+    """One face in one run. Each of its terms is the key of one of the run's drives, or None if it has no such term."""
+
+    boundary: Boundary
+    transfer: str | None
+    outside: str | None
+    flux: str | None

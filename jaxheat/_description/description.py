@@ -1,36 +1,30 @@
 """The checked description of an experiment, in SI units with every default resolved."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxheat._core.documents import Document
 from jaxheat._core.quantity import Quantity
+from jaxheat._core.scalar_priors import Bounds
 from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.boundary import Boundary
+from jaxheat._description.boundary import Face
 from jaxheat._description.drive import TRANSDUCER_NOISE, Drive
-from jaxheat._description.geometry import Place
+from jaxheat._description.geometry import Limit, Place, Span, spans_of
+from jaxheat._description.heater import Heater
 from jaxheat._description.inactivation import Inactivation
 from jaxheat._description.prior import Entries, Prior
 from jaxheat._description.sample import Sample
 from jaxheat._description.solver import Solver
+from jaxheat._description.temperature_law import Curve, Slope
 from jaxheat._description.wall import Wall
 
-
-@dataclass(frozen=True)
-class Slope:
-    """ln k gains γ x + curvature x², where x = T − T_ref and γ grows by `change` per `SLOPE_PRESSURE`."""
-
-    gamma: Quantity
-    change: Quantity | None = None
-    curvature: Quantity | None = None
-
-
-SLOPE_PRESSURE = 500e6
+Limits = tuple[tuple[Limit, ...], tuple[Limit, ...]]  # from below, and from above
 
 
 @dataclass(frozen=True)
@@ -39,15 +33,20 @@ class Conductivity:
     atmospheric: Quantity
     pieces: int | None
     at_temperature: float
-    slope: Slope | None
+    slope: Slope | Curve | None
     assumed: tuple[np.ndarray, np.ndarray] | None  # pressures, and k at each
     temperatures: np.ndarray | None = None  # at which the prior itself gives k, in place of a `slope`
 
     @property
     def follows_temperature(self) -> bool:
         """A slope that is stated as 0 does not."""
-        sloped = self.slope and (self.slope.gamma.inferred or self.slope.gamma.value)
+        sloped = self.slope and any(each.inferred or each.value for each in self.slope.quantities)
         return bool(sloped) or self.temperatures is not None
+
+    @property
+    def likely(self) -> float:
+        """A k to lay out grids and tables for, before there is a fit."""
+        return self.atmospheric.value if self.assumed is None else float(self.assumed[1].min())
 
 
 @dataclass(frozen=True)
@@ -58,6 +57,7 @@ class Sensor:
     offset: Quantity
     correlation: Quantity
     lag: Quantity | None
+    gain: Quantity | None = None
 
 
 class Blocks(NamedTuple):
@@ -73,16 +73,15 @@ class Blocks(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    """Its size, surface and positions are the shared quantities themselves, unless it states its own."""
+    """Its size, heat transfer and positions are the shared quantities themselves, unless it states its own."""
 
     times: np.ndarray  # from 0
     readings: np.ndarray | None  # [time, sensor], NaN where missing; None for a run without a log
     sizes: tuple[Quantity, ...]  # per axis: a radius, or the whole distance between two faces
-    surface: Boundary
+    faces: Mapping[str, Face]
     positions: Mapping[int, Place]  # of the sensors that it uses, by their index
     initial_temperature: Quantity
-    outside: Drive
-    pressure: Drive
+    drives: Mapping[str, Drive]  # `pressure`, and those that the faces name
     initial_profile: tuple[Quantity, ...] = ()  # the coefficients of `profile_terms`
     ignore_before: float = 0.0
     spikes: np.ndarray | None = None  # [time, sensor]
@@ -99,8 +98,26 @@ class Run:
         return float(self.times[-1])
 
     @property
-    def drives(self) -> dict[str, Drive]:
-        return {"outside": self.outside, "pressure": self.pressure}
+    def pressure(self) -> Drive:
+        return self.drives["pressure"]
+
+    @property
+    def outsides(self) -> dict[str, Drive]:
+        return {face.outside: self.drives[face.outside] for face in self.faces.values() if face.outside}
+
+    @property
+    def fluxes(self) -> dict[str, Drive]:
+        """With a heater's power."""
+        return {face.flux: self.drives[face.flux] for face in self.faces.values() if face.flux}
+
+    @property
+    def transfers(self) -> dict[str, Drive]:
+        return {face.transfer: self.drives[face.transfer] for face in self.faces.values() if face.transfer}
+
+    @property
+    def coefficients(self) -> dict[str, Quantity]:
+        """Every heat transfer coefficient of its faces, by name."""
+        return {each.name: each for drive in self.transfers.values() for each in drive.entries}
 
     @property
     def pressure_changes(self) -> bool:
@@ -108,7 +125,10 @@ class Run:
 
     def with_clocks(self, values: Mapping[str, float]) -> "Run":
         """With each second logger's shift at its value in `values`."""
-        return replace(self, outside=self.outside.with_clock(values), pressure=self.pressure.with_clock(values))
+        return self.with_drives(lambda drive: drive.with_clock(values))
+
+    def with_drives(self, change: Callable[[Drive], Drive]) -> "Run":
+        return replace(self, drives={key: change(drive) for key, drive in self.drives.items()})
 
 
 @dataclass(frozen=True, eq=False)  # hashed by identity, so that what is built from it can be cached
@@ -120,7 +140,8 @@ class Description:
     runs: tuple[Run, ...]
     solver: Solver
     document: Document  # the file's keys in SI units, without those that only say how to read a log
-    wall: Wall | None = None
+    layers: Mapping[str, tuple[Wall, ...]] = field(default_factory=dict)  # by face, from the sample outwards
+    heater: Heater | None = None
     inactivation: Inactivation | None = None  # only a prediction uses it, so a result does not store it
 
     @property
@@ -147,36 +168,46 @@ class Description:
         """Of the quantities that no temperature depends on."""
         return {each.name for sensor in self.sensors for each in (sensor.noise, sensor.correlation)}
 
+    @property
+    def walls(self) -> list[Wall]:
+        """Each layer once, though it may cover several faces."""
+        return list({each.place: each for layers in self.layers.values() for each in layers}.values())
+
+    def spans(self, run: Run) -> list[Span]:
+        return spans_of(self.sample.axes, run.sizes, self.sample.bore)
+
     def half_widths(self, run: Run) -> np.ndarray:
         """From the centre to the surface along each axis, at central values."""
-        return np.array([size.value * axis.half for size, axis in zip(run.sizes, self.sample.axes, strict=True)])
+        return np.array([span.half_width() for span in self.spans(run)])
 
-    def sizes_around(self, position: str) -> tuple[tuple[str, float], ...]:
-        """The sizes that bound this coordinate of a probe, by name, each with the share of it that does."""
-        bounds = (
-            (size.name, axis.half)
+    def limits(self, position: str) -> Limits:
+        """The sizes that bound this coordinate of a probe. There are none for any other name."""
+        found = [
+            span.limits(each)
             for run in self.runs
             for place in run.positions.values()
-            for each, size, axis in zip(place, run.sizes, self.sample.axes, strict=True)
+            for each, span in zip(place, self.spans(run), strict=True)
             if each.name == position
-        )
-        return tuple(dict.fromkeys(bounds))
-
-    def bound(self, name: str, values: Mapping[str, Any] | None = None) -> Any:
-        """The most that a probe's coordinate can be, at these or else central values. Infinite for any other name."""
-        sizes = {size.name: size.value for run in self.runs for size in run.sizes} | dict(values or {})
-        return reduce(np.minimum, (sizes[size] * half for size, half in self.sizes_around(name)), np.inf)
-
-    def on_surface(self, run: Run, place: Place) -> list[bool]:
-        """Per axis."""
-        return [
-            each.value > half_width * (1 - 1e-9) and not (each.inferred or size.unknown)
-            for each, size, half_width in zip(place, run.sizes, self.half_widths(run), strict=True)
         ]
+        return tuple(dict.fromkeys(low for low, _ in found if low)), tuple(dict.fromkeys(high for _, high in found))
 
-    def imposes_outside(self, run: Run) -> bool:
-        """Whether the sample's own surface is at the outside's temperature."""
-        return run.surface.flux_weight == 0 and self.wall is None
+    def bounds(self, name: str, values: Mapping[str, Any] | None = None) -> Bounds:
+        """Of a probe's coordinate, at these or else central values."""
+        sizes = [*(size for run in self.runs for size in run.sizes), *filter(None, [self.sample.bore])]
+        return bounds_within(self.limits(name), {each.name: each.value for each in sizes} | dict(values or {}))
+
+    def faces_touched(self, run: Run, place: Place) -> list[str]:
+        """Per axis, the face that a probe is on, or nothing."""
+        return [span.face_of(each) for span, each in zip(self.spans(run), place, strict=True)]
+
+    def imposed_outsides(self, run: Run) -> dict[str, Drive]:
+        """By face, where the sample's own surface is at the outside's temperature."""
+        bare = {name: face for name, face in run.faces.items() if not self.layers.get(name)}
+        return {
+            name: run.drives[face.outside]
+            for name, face in bare.items()
+            if face.outside and not face.boundary.flux_weight
+        }
 
     def fitted_rows(self, run: Run) -> np.ndarray:
         """[time, sensor]. What a run leaves out is settled as it is loaded, so every variant fits the same readings."""
@@ -215,14 +246,19 @@ class Description:
     def _quantities(self) -> Iterator[Quantity | None]:
         yield from (size for run in self.runs for size in run.sizes)
         yield from self.sample.quantities
-        yield from self.wall.stated.values() if self.wall else ()
-        yield from (each for run in self.runs for each in run.surface.quantities)
-        if slope := self.conductivity.slope:
-            yield from (slope.gamma, slope.change, slope.curvature)
+        yield from (each for wall in self.walls for each in wall.stated.values())
+        yield from self.heater.stated.values() if self.heater else ()
+        yield from (each for run in self.runs for each in run.coefficients.values())
+        yield from self.conductivity.slope.quantities if self.conductivity.slope else ()
         for column, sensor in enumerate(self.sensors):
             if positions := [each for run in self.runs for each in run.positions.get(column, ())]:
-                yield from (*positions, sensor.offset, sensor.noise, sensor.correlation, sensor.lag)
+                yield from (*positions, sensor.offset, sensor.noise, sensor.correlation, sensor.lag, sensor.gain)
         for run in self.runs:
             yield from (run.initial_temperature, *run.initial_profile)
             for drive in run.drives.values():
                 yield from drive.quantities
+
+
+def bounds_within(limits: Limits, values: Mapping[str, Any], xp: ModuleType = np) -> Bounds:
+    lows, highs = ([values[size] * factor for size, factor in each] for each in limits)
+    return Bounds(reduce(xp.maximum, lows) if lows else 0.0, reduce(xp.minimum, highs) if highs else np.inf)

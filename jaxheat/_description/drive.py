@@ -1,4 +1,4 @@
-"""What drives a run: the outside temperature or the pressure, typed or logged."""
+"""What drives a run: an outside temperature, a flux, a heat transfer coefficient or the pressure, typed or logged."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -47,6 +47,11 @@ class Drive:
         corrections = (self.logged.offset, self.logged.lag, self.logged.shift) if self.logged else ()
         return [*self.entries, *filter(None, corrections)]
 
+    @property
+    def is_constant(self) -> bool:
+        """Whatever its unknowns turn out to be."""
+        return len(self.times) == 1 or not (np.ptp(self.values) or any(each.inferred for each in self.entries))
+
     @cached_property
     def knots(self) -> tuple[np.ndarray, np.ndarray]:
         """The times and values, with every correction at its central value."""
@@ -69,6 +74,11 @@ class Drive:
         """Its values at the ends and corners of a run, which include its extremes."""
         corners = np.unique(np.append(self.knots[0], [0, duration]).clip(0, duration))
         return np.append(self.before(corners), self.at(corners[:-1]))
+
+    def with_entries(self, values: Mapping[str, float]) -> "Drive":
+        """With each typed value that `values` names moved there."""
+        entries = tuple(replace(each, value=values.get(each.name, each.value)) for each in self.entries)
+        return replace(self, entries=entries, values=np.array([each.value for each in entries])) if entries else self
 
     def with_clock(self, values: Mapping[str, float]) -> "Drive":
         if self.logged is None or (shift := self.logged.shift) is None:

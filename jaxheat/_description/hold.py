@@ -16,7 +16,7 @@ _REMNANT = 1e-3  # of a stretch that is cut out, so that the schedule keeps its 
 
 
 class Hold(NamedTuple):
-    drive: str  # "pressure" or "outside"
+    drive: str  # "pressure", or the key of an outside
     start: float
     end: float
     last_plateau: float  # when it begins
@@ -36,7 +36,10 @@ def find_hold(run: Run) -> Hold | None:
     # A retort's few bars are not what it holds.
     if np.ptp(run.pressure.during(run.duration)) > TRANSDUCER_NOISE:
         return pressure_hold(run, _SAG * run.pressure.during(run.duration).max())
-    return _hold_of(run, "outside", _KELVIN, _NEAR_KELVIN, released=-np.inf)
+    if not run.outsides:
+        return None
+    hottest = max(run.outsides, key=lambda key: run.drives[key].during(run.duration).max())
+    return _hold_of(run, hottest, _KELVIN, _NEAR_KELVIN, released=-np.inf)
 
 
 def pressure_hold(run: Run, tolerance: float) -> Hold | None:
@@ -74,11 +77,11 @@ def with_hold(run: Run, hold: Hold, length: float) -> Run:
     A vessel's fluid cools no slower in a longer hold, and stretching its warm start would overstate the kill.
     Later events shift with the hold's end.
     """
-    corners = np.union1d(
-        _corners(run.outside, hold.start, hold.end), _corners(run.pressure, hold.start, hold.last_plateau)
-    )
+    others = [_corners(drive, hold.start, hold.end) for key, drive in run.drives.items() if key != "pressure"]
+    corners = np.unique(np.concatenate([*others, _corners(run.pressure, hold.start, hold.last_plateau), [hold.end]]))
     spans = np.diff(corners)
-    rises = np.abs(run.outside.before(corners[1:]) - run.outside.at(corners[:-1]))
+    changes = [each.before(corners[1:]) - each.at(corners[:-1]) for each in run.outsides.values()]
+    rises = np.abs([0 * spans, *changes]).max(axis=0)
     long = (corners[:-1] >= hold.last_plateau) & (spans >= _LEAST_SHARE * (hold.end - hold.last_plateau))
     settled = np.flatnonzero((rises <= _KELVIN) & long)
     elastic, change = settled[-1] if len(settled) else len(spans) - 1, length - hold.length
@@ -91,13 +94,18 @@ def with_hold(run: Run, hold: Hold, length: float) -> Run:
     def moved(times: np.ndarray) -> np.ndarray:
         return np.interp(times, corners, within) + np.minimum(times, hold.start) + (times - hold.end).clip(0)
 
-    outside, pressure = (replace(drive, times=moved(drive.times)) for drive in (run.outside, run.pressure))
-    return replace(run, times=moved(run.times[[0, -1]]), outside=outside, pressure=pressure)
+    return replace(
+        run.with_drives(lambda drive: replace(drive, times=moved(drive.times))), times=moved(run.times[[0, -1]])
+    )
 
 
 def repaced(stated: Run, changed: Run) -> float:
-    """The largest change of the outside, in kelvin, that `with_hold` has had to make slower or quicker. Else 0."""
-    old, new, rises = np.diff(stated.outside.times), np.diff(changed.outside.times), np.diff(stated.outside.values)
+    """The largest change of an outside, in kelvin, that `with_hold` has had to make slower or quicker. Else 0."""
+    return max((_repaced(drive, changed.drives[key]) for key, drive in stated.outsides.items()), default=0.0)
+
+
+def _repaced(stated: Drive, changed: Drive) -> float:
+    old, new, rises = np.diff(stated.times), np.diff(changed.times), np.diff(stated.values)
     # Of a dip that is cut out whole, nothing is left.
     gone = np.flatnonzero(new < 2 * _REMNANT * old)
     if gone.size:

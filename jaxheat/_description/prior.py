@@ -14,6 +14,7 @@ import numpy as np
 from jaxheat._core.arrays import Array, Draws, Values
 from jaxheat._core.errors import Faults
 from jaxheat._core.quantity import Quantity
+from jaxheat._core.scalar_priors import ANYWHERE
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._kernels.form import SEARCHED, Form
 
@@ -181,7 +182,7 @@ def _alone(scalars: dict[str, Quantity], sites: Sites) -> None:
     import numpyro
 
     values = {
-        name: each.value if each.prior is None else numpyro.sample(name, each.prior.distribution(np.inf))
+        name: each.value if each.prior is None else numpyro.sample(name, each.prior.distribution(ANYWHERE))
         for name, each in scalars.items()
     }
     numpyro.deterministic("conductivity", sites(values)["conductivity"])

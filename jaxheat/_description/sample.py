@@ -24,6 +24,7 @@ class Property:
 
     @property
     def varies(self) -> bool:
+        """With the pressure."""
         return len({(each.name if each.inferred else each.value) for each in self.entries}) > 1
 
     def at(self, pressures: Number, values: Values | None = None) -> np.ndarray:
@@ -33,6 +34,22 @@ class Property:
     def weights(self, pressures: Number) -> np.ndarray:
         """[entry, pressure]."""
         return np.array([np.interp(pressures, self.pressures, unit) for unit in np.eye(len(self.entries))])
+
+
+@dataclass(frozen=True)
+class OverTemperature(Property):
+    """A table over temperature. At any pressure it has its value at `reference`, and the solver adds the rest."""
+
+    temperatures: np.ndarray
+    reference: float
+
+    @property
+    def varies(self) -> bool:
+        return False
+
+    def weights(self, pressures: Number) -> np.ndarray:
+        units = np.eye(len(self.entries))
+        return np.array([np.full(np.shape(pressures), np.interp(self.reference, self.temperatures, u)) for u in units])
 
 
 @dataclass(frozen=True)
@@ -67,6 +84,7 @@ class Sample:
     compression_heating: Property | None = None
     heating_factor: HeatingFactor | None = None  # of a water-like food that states neither of those two
     composition: Composition | None = None  # which gave the density and the specific heat
+    bore: Quantity | None = None  # the inner radius of a tube or a shell, or the heater's
 
     @property
     def is_finite(self) -> bool:
@@ -74,7 +92,8 @@ class Sample:
 
     @property
     def body(self) -> str:
-        return "cylinder with a length" if self.shape == "cylinder" and self.is_finite else self.shape
+        hollow = {"cylinder": "tube", "sphere": "shell"} if self.axes[0].low == "inner" else {}
+        return hollow.get(self.shape, self.shape) + " with a length" * (len(self.axes) == 2)
 
     @property
     def shrinking(self) -> tuple[int, ...]:
@@ -90,9 +109,13 @@ class Sample:
         return [each for each in (self.density, self.specific_heat, self.expansion, self.compression_heating) if each]
 
     @property
+    def over_temperature(self) -> list[OverTemperature]:
+        return [each for each in self.properties if isinstance(each, OverTemperature)]
+
+    @property
     def quantities(self) -> list[Quantity]:
         entries = [entry for each in self.properties for entry in each.entries]
-        return [*entries, *(self.heating_factor.terms if self.heating_factor else ())]
+        return [*filter(None, [self.bore]), *entries, *(self.heating_factor.terms if self.heating_factor else ())]
 
     @property
     def is_constant(self) -> bool:

@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from jaxheat._description.sample import Sample
-
 if TYPE_CHECKING:
-    from jaxheat._description.description import Description
-    from jaxheat._physics.plan import Space
+    from jaxheat._description.description import Description, Run
+    from jaxheat._physics.space import Space
 
 ACCURACY = 1e-4  # the aim: of the run's temperature span, at every reading
 
@@ -22,15 +20,18 @@ class Solver(ABC):
     steps: int | None = None
 
     name: ClassVar[str]  # as `method`
+    words: ClassVar[str]  # in messages
     size_key: ClassVar[str]
-
-    def refusal(self, sample: Sample) -> str:
-        """Why it cannot solve this body, with the remedy, or nothing."""
-        return ""
+    splits: ClassVar[bool] = False  # each step into axes that do not commute
+    costly: ClassVar[bool] = False  # so that a fit samples a coarse solution, corrected by a fine one at the best fit
 
     @abstractmethod
-    def space(self, description: "Description", size: int, padded: int) -> "Space":
-        """The discretised body, with room for the size `padded`."""
+    def lacks(self, description: "Description") -> str:
+        """What the experiment has that it cannot solve, or nothing."""
+
+    @abstractmethod
+    def space(self, description: "Description", run: "Run", size: int, padded: int, conductivity: float) -> "Space":
+        """The discretised body, with room for the size `padded`. `conductivity` is about what k will be."""
 
     @abstractmethod
     def sizes(self, axes: int, many_probes: bool = False) -> Sequence[int]:
@@ -39,6 +40,10 @@ class Solver(ABC):
     @abstractmethod
     def rough_size(self, axes: int) -> int:
         """Good enough to find where the posterior lies."""
+
+    def planning_size(self, axes: int, thinness: float) -> int:
+        """Good enough for sensitivities. `thinness` is the half-width over the boundary layer at the first reading."""
+        return self.rough_size(axes)
 
     @abstractmethod
     def finer(self, size: int) -> tuple[int, float]:

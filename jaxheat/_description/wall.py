@@ -1,11 +1,11 @@
-"""`[wall]`: a layer of fixed thickness around the sample, in perfect contact with it."""
+"""`[wall]`, or one of a face's `layers`: of fixed thickness, and in perfect contact with what it covers."""
 
 from dataclasses import dataclass
 
 from jaxheat._core.heating import heating_terms
 from jaxheat._core.quantity import Quantity
 
-THICKEST = 3.0  # radii, around a cylinder or a sphere
+_GAS = 2e4  # J/(m³ K): no solid or liquid holds so little heat
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,17 @@ class Wall:
         return {key: each for key, each in vars(self).items() if each}
 
     @property
+    def place(self) -> str:
+        """In the experiment file."""
+        return self.thickness.name.removesuffix(".thickness")
+
+    @property
     def heat_capacity(self) -> float:
         return self.density.value * self.specific_heat.value
+
+    @property
+    def is_gas(self) -> bool:
+        return self.heat_capacity < _GAS
 
     def heating(self, temperature: float) -> float:
         """dT/dP with no heat exchanged, at central values."""

@@ -10,7 +10,6 @@ from jaxheat._design.band import Knowledge
 from jaxheat._design.study import Study
 from jaxheat._design.text import band_change
 from jaxheat._results.labels import display_unit, label
-from jaxheat._spec import rules
 
 _CORRELATION = 60.0  # s
 _HEAT_TRANSFER_FACTOR = 4.0
@@ -39,13 +38,13 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
             "Readings with no stated `correlation` are taken as independent. Real residuals seldom are: if they were "
             f"correlated over {_CORRELATION:g} s, the band would be {correlated}."
         )
-    if variants.SPARE_OFFSET in {each.name for each in study.linear.nuisances}:
-        offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, variants.SPARE_OFFSET)
+    if spare := {each.name: each.sd for each in study.linear.nuisances if variants.is_spare_offset(each.name)}:
         yield (
-            f"A typed `outside` is taken as exact. If it is logged instead, that probe's offset of ± {offset.sd:g} K "
-            f"is inferred too, and the band would be {band(study.know(study.parts, {offset.name: offset.sd}))}."
+            f"A typed `outside` is taken as exact. If it is logged instead, that probe's offset of "
+            f"± {max(spare.values()):g} K is inferred too, and the band would be "
+            f"{band(study.know(study.parts, spare))}."
         )
-    surfaces = {h.name: h for run in description.runs for h in run.surface.quantities if h.unknown}
+    surfaces = {h.name: h for run in description.runs for h in run.coefficients.values() if h.unknown}
     if surfaces:
         values = ", ".join(
             _value(each, study.from_logs.get(name, each.value)) + " (from the logs)" * (name in study.from_logs)

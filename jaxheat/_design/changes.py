@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._core.quantity import Quantity
-from jaxheat._description.description import Description
+from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import TRANSDUCER_NOISE
+from jaxheat._description.geometry import Place
 from jaxheat._design import variants
 from jaxheat._design.band import integrated_out
 from jaxheat._design.linear import Linear
@@ -39,7 +40,7 @@ def best_changes(study: Study, longer: Linear | None) -> list[Change]:
     """The best of each kind, with the narrowest band first."""
     changes = [*_times(study, longer), *_probes(study), *_calibration(study), *_measurements(study)]
     if not study.frame.prior.depends_on_geometry:
-        changes += [*_pressures(study), _thinner(study)]
+        changes += [*_pressures(study), *_thinner(study)]
     best: dict[str, Change] = {}
     for change in sorted(changes, key=lambda each: each.spread.mean()):
         best.setdefault(change.kind, change)
@@ -120,14 +121,26 @@ def _probes(study: Study) -> Iterator[Change]:
         yield Change("added_probe", f"add a probe like {first.name}, {where}", known.spread())
         for column in movable:
             old, sensor = places[column], sensors[column]
-            if any(abs(a.value - b.value) > near for each in old.values() for a, b in zip(each, place, strict=True)):
+            if any(_apart(frame, frame.runs[number], each, place) > near for number, each in old.items()):
                 moved = study.by_run(study.linear, {spare: sensor})
                 known = study.know([*others[column], *(moved[n] for n in old)], {offset: sensor.offset.scale})
                 yield Change("moved_probe", f"move {sensor.name} to {where}", known.spread())
 
 
-def _thinner(study: Study) -> Change:
+def _apart(frame: Description, run: Run, one: Place, other: Place) -> float:
+    """Along the axis that parts them most. A mirror image is the same place."""
+    spans = frame.spans(run)
+    at = [
+        [s.from_centre(each) if s.axis.low else abs(s.from_centre(each)) for s, each in zip(spans, place, strict=True)]
+        for place in (one, other)
+    ]
+    return float(np.abs(np.diff(at, axis=0)).max())
+
+
+def _thinner(study: Study) -> Iterator[Change]:
     frame, axis = study.frame, variants.thinnest_axis(study.frame)
+    if frame.sample.bore and frame.sample.axes[axis].curved:  # its probes could not keep their proportions
+        return
     sizes = {run.sizes[axis].value for run in frame.runs}
     old = max(sizes)
     new = float(f"{_THINNER * old:.2g}")
@@ -135,13 +148,13 @@ def _thinner(study: Study) -> Change:
     words = f"make the sample's {name} {_plain(new * 1e3)} mm instead of {_plain(old * 1e3)} mm"
     linear = study.edited(partial(variants.thinner, axis=axis, factor=new / old))
     words += f", with the probes{' and smaller samples' * (len(sizes) > 1)} in proportion"
-    return Change("thinner_sample", words, study.know(study.by_run(linear)).spread())
+    yield Change("thinner_sample", words, study.know(study.by_run(linear)).spread())
 
 
 def _calibration(study: Study) -> Iterator[Change]:
     probes = [each.offset for each in study.sensors]
-    probes += [run.outside.logged.offset for run in study.frame.runs if run.outside.logged]
-    loose = {each.name for each in probes if each.scale > _CALIBRATED} - {variants.SPARE_OFFSET}
+    probes += [each.logged.offset for run in study.frame.runs for each in run.outsides.values() if each.logged]
+    loose = {each.name for each in probes if each.scale > _CALIBRATED and not variants.is_spare_offset(each.name)}
     if loose:
         known = study.know(study.parts, dict.fromkeys(loose, _CALIBRATED))
         yield Change("calibrated_offset", f"calibrate every probe's offset to ± {_CALIBRATED} K", known.spread())
@@ -160,7 +173,8 @@ def _where(frame: Description, axis: int, position: Quantity) -> str:
     axes = frame.sample.axes
     origin = "the axis" if axes[axis].curved == 1 else "the centre"
     along = {1: "", 2: (", at mid-height", ", along the axis")[axis % 2], 3: f", along edge {axis + 1}"}[len(axes)]
-    return f"{_plain(position.value * 1e3)} ± {_plain(position.sd * 1e3)} mm from {origin}{along}"
+    side = "from" if axes[axis].low != "bottom" else "below" if position.value < 0 else "above"
+    return f"{_plain(abs(position.value) * 1e3)} ± {_plain(position.sd * 1e3)} mm {side} {origin}{along}"
 
 
 def _lag(lag: Quantity | None) -> tuple[float, float]:

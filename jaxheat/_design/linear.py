@@ -11,6 +11,7 @@ from jaxheat._cache.decorators import compiled
 from jaxheat._core.errors import InputError
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description, Run
+from jaxheat._description.geometry import depth_of
 from jaxheat._design.band import CurvePrior
 from jaxheat._design.traces import Thinned, Trace
 from jaxheat._model.discretise import Resolution, needed_sizes
@@ -20,8 +21,6 @@ from jaxheat._model.resolution import rough_resolution
 from jaxheat._physics.plan import Sizes
 
 _STEP = 1e-6  # in prior standard deviations
-_MODES = {1: (12, 16, 24, 32, 48, 64, 96), 2: (12, 16, 24, 32, 48), 3: (10, 14, 20, 28)}  # by the number of axes
-_MODES_PER_ROOT = 2.5  # of the half-width over the boundary layer at the first reading
 _SILENCE = 80.0  # of depth² over diffusivity × time; beyond it, under 1e-9 of a change at the surface has arrived
 _LARGEST_BATCH = {1: 64, 2: 32, 3: 16}
 
@@ -39,8 +38,7 @@ class Linear(NamedTuple):
 def modes_needed(description: Description, prior: CurvePrior, runs: Iterable[Thinned]) -> int:
     diffusivity = (prior.assumed / _capacity(description, prior)).min()
     ratio = max(description.half_widths(run).max() / np.sqrt(diffusivity * run.times[1]) for run, *_ in runs)
-    choices = _MODES[len(description.sample.axes)]
-    return next((each for each in choices if each >= _MODES_PER_ROOT * np.sqrt(ratio)), choices[-1])
+    return description.solver.planning_size(len(description.sample.axes), ratio)
 
 
 def stepped(description: Description, runs: Iterable[Thinned], modes: int) -> Stepped:
@@ -62,7 +60,7 @@ def linearise(
     count = len(nuisances) + len(prior.shapes)
     points = _STEP * np.eye(count + 2, count, -2) + (0.0 if point is None else point)
     moved = {
-        each.name: each.prior.linearised(each.value, scores, variant.bound(each.name))
+        each.name: each.prior.linearised(each.value, scores, variant.bounds(each.name))
         for each, scores in zip(nuisances, points.T, strict=False)
         if each.prior is not None
     }
@@ -104,5 +102,4 @@ def _capacity(description: Description, prior: CurvePrior) -> np.ndarray:
 
 def _depth(description: Description, run: Run, column: int) -> float:
     """How far the probe is from where temperatures first differ."""
-    depths = description.half_widths(run) - [each.value for each in run.positions[column]]
-    return 0.0 if run.initial_profile else max(depths.min(), 0.0)
+    return 0.0 if run.initial_profile else depth_of(run.positions[column], description.spans(run))

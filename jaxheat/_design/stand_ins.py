@@ -52,7 +52,7 @@ def heat_transfer_in_logs(
 ) -> dict[str, float]:
     """Each unknown h that some log bears on, by name, from Gauss–Newton steps in which k is free too."""
     logged = {number: run for number, run in enumerate(description.runs) if run.readings is not None}
-    names = {h.name for run in logged.values() for h in run.surface.quantities if h.unknown}
+    names = {h.name for run in logged.values() for h in run.coefficients.values() if h.unknown}
     if not names:
         return {}
     means = {}

@@ -6,13 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from jaxheat._core.quantity import map_quantities
 from jaxheat._description.description import Description, Run, Sensor
 from jaxheat._design import stand_ins, variants
 from jaxheat._design.band import Knowledge, curve_prior, knowledge, reduced
 from jaxheat._design.linear import Linear, Stepped, linearise, modes_needed, sizes_for_all, stepped
 from jaxheat._design.traces import thinned
-from jaxheat._solvers.modal import Modal
+from jaxheat._solvers import fastest_solver
 
 Edit = Callable[[Run], Run]
 
@@ -24,7 +23,7 @@ class Study:
         """`raised` is a factor on every peak, for a variant whose k and material reach further."""
         description = stand_ins.with_noise(description)
         self.prior, self.sensors = curve_prior(description), description.sensors
-        frame = self.frame = variants.with_spares(replace(description, solver=Modal()))
+        frame = self.frame = variants.with_spares(replace(description, solver=fastest_solver(description)()))
         planned = [thinned(frame, run) for run in frame.runs]
         modes = modes_needed(frame, self.prior, planned)
         self._planned = stepped(frame, planned, modes)
@@ -82,18 +81,17 @@ class Study:
         return knowledge(self.prior, [rows * self._scales(sds or {}, rows)])
 
     def _scales(self, sds: Mapping[str, float], rows: np.ndarray) -> np.ndarray:
-        sds, scales = {variants.SPARE_OFFSET: 0.0, **sds}, np.ones(rows.shape[1])
+        scales = np.ones(rows.shape[1])
         for index, each in enumerate(self.linear.nuisances):
-            if each.name in sds:
-                scales[index] = sds[each.name] / each.scale
+            if each.name in sds or variants.is_spare_offset(each.name):
+                scales[index] = sds.get(each.name, 0.0) / each.scale
         return scales
 
     def _settled(self, runs: Stepped) -> Stepped:
         """With h as the logs show it."""
 
         def settle(run: Run) -> Run:
-            surface = map_quantities(lambda h: replace(h, value=self.from_logs.get(h.name, h.value)), run.surface)
-            return replace(run, surface=surface)
+            return run.with_drives(lambda drive: drive.with_entries(self.from_logs))
 
         return [(rows._replace(run=settle(rows.run)), each) for rows, each in runs]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._description.description import Description, Run, Sensor
-from jaxheat._model.discretise import forcing
+from jaxheat._model.forcing import forcing
 from jaxheat._model.noise import Noise, Timing
 from jaxheat._physics.steps import graded_nodes
 

@@ -4,44 +4,65 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._core.quantity import Quantity, map_quantities, stated
+from jaxheat._core.quantity import Quantity, stated
 from jaxheat._core.scalar_priors import TruncatedNormal
 from jaxheat._core.units import ATMOSPHERE, LENGTH
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import TRANSDUCER_NOISE, Drive, Logged
+from jaxheat._description.geometry import Span
 from jaxheat._description.hold import Hold, pressure_hold
 from jaxheat._spec import rules
 
-SPARE_OFFSET = "outside/offset"  # no name of a user's has a slash
+_SPARE_OFFSET = "/offset"  # no name of a user's has a slash
 _SPARE_PLACES = (0.0, 0.4, 0.6, 0.8)  # of the shortest way from the centre to the surface
+_SPARE_PLACES_BELOW, _SPARE_PLACES_IN_TUBE = (-0.4, -0.8), (0.1, 0.25, 0.5, 0.8)
 _PLACING = 0.5e-3  # m: the sd of a new probe's position, unless the plan states some
 _SAG, _SHORTEST_HOLD, _LATE_IN_HOLD = 0.03, 0.01, 0.8  # shares of the peak, of the run and of the last plateau
 
 
 def thinnest_axis(description: Description) -> int:
-    return int(np.argmin([description.half_widths(run) for run in description.runs], axis=1)[0])
+    """Of those along which heat enters or leaves, if there are any."""
+    run = description.runs[0]
+
+    def rank(span: Span) -> tuple[bool, float]:
+        faces = [run.faces[name] for name in span.axis.faces]
+        return not any(each.outside or each.flux for each in faces), span.half_width() - max(span.start(), 0.0)
+
+    return min(range(len(run.sizes)), key=lambda axis: rank(description.spans(run)[axis]))
+
+
+def is_spare_offset(name: str) -> bool:
+    """Whether it is that of an exact outside, had it been logged."""
+    return name.endswith(_SPARE_OFFSET)
 
 
 def with_spares(description: Description) -> Description:
     """With more probes like the first at other places, and an offset on an exact `outside`. Readings are dropped."""
     axis, count = thinnest_axis(description), len(description.sensors)
-    half_width = min(description.half_widths(run)[axis] for run in description.runs)
+    span = min((description.spans(run)[axis] for run in description.runs), key=lambda each: each.half_width())
+    first, half_width = span.start() if span.bore else 0.0, span.half_width()
+    shares = _SPARE_PLACES_IN_TUBE if span.bore else _SPARE_PLACES + _SPARE_PLACES_BELOW * bool(span.axis.low)
     doubts = [place[axis].sd for run in description.runs for place in run.positions.values()]
-    doubt, spares, places = float(f"{max(doubts) or min(_PLACING, half_width / 10):.2g}"), {}, {}
-    for column, share in enumerate(_SPARE_PLACES, count):
+    doubt, spares, places = float(f"{max(doubts) or min(_PLACING, (half_width - first) / 10):.2g}"), {}, {}
+    for column, share in enumerate(shares, count):
         name = f"spare/{column}"
-        place = [stated(f"{name}.{each.position}", LENGTH, 0.0) for each in description.sample.axes]
-        place[axis] = stated(place[axis].name, LENGTH, float(f"{share * half_width:.2g}"), doubt, TruncatedNormal)
+        place = [
+            stated(f"{name}.{each.axis.position}", LENGTH, _middle(each))
+            for each in description.spans(description.runs[0])
+        ]
+        at = first + float(f"{share * (half_width - first):.2g}")
+        place[axis] = stated(place[axis].name, LENGTH, at, doubt, TruncatedNormal)
         offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, f"{name}.offset")
         spares[column], places[column] = replace(description.sensors[0], name=name, offset=offset), tuple(place)
 
     def extended(run: Run) -> Run:
-        outside, nothing = run.outside, np.zeros(0)
-        if not outside.logged and not any(each.inferred for each in outside.entries):
-            offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, SPARE_OFFSET)
-            outside = replace(outside, logged=Logged("", nothing, nothing, nothing, offset, None, None))
+        drives, nothing = dict(run.drives), np.zeros(0)
+        for key, outside in run.outsides.items():
+            if not outside.logged and not any(each.inferred for each in outside.entries):
+                offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, key + _SPARE_OFFSET)
+                drives[key] = replace(outside, logged=Logged("", nothing, nothing, nothing, offset, None, None))
         left_out = np.pad(~description.fitted_rows(run), ((0, 0), (0, len(spares))))
-        return replace(run, readings=None, spikes=left_out, positions={**run.positions, **places}, outside=outside)
+        return replace(run, readings=None, spikes=left_out, positions={**run.positions, **places}, drives=drives)
 
     sensors = (*description.sensors, *spares.values())
     return replace(description, sensors=sensors, runs=tuple(map(extended, description.runs)))
@@ -62,10 +83,8 @@ def held_twice_as_long(run: Run) -> Run:
     if (stay := hold(run)) is None:
         return run
     extra, moment = stay.length, stay.last_plateau + _LATE_IN_HOLD * (stay.end - stay.last_plateau)
-    outside, pressure = (
-        replace(drive, times=drive.times + extra * (drive.knots[0] > moment)) for drive in run.drives.values()
-    )
-    return replace(_with_more_rows(run, moment, extra), outside=outside, pressure=pressure)
+    longer = _with_more_rows(run, moment, extra)
+    return longer.with_drives(lambda drive: replace(drive, times=drive.times + extra * (drive.knots[0] > moment)))
 
 
 def run_twice_as_long(run: Run) -> Run:
@@ -79,8 +98,9 @@ def with_peak(run: Run, pressure: float) -> Run:
     if peak(run) < ATMOSPHERE + TRANSDUCER_NOISE:
         return run
     factor = (pressure - ATMOSPHERE) / (peak(run) - ATMOSPHERE)
-    outside = _scaled(run.outside, float(run.outside.at(0.0)), factor) if run.pressure_changes else run.outside
-    return replace(run, pressure=_scaled(run.pressure, ATMOSPHERE, factor), outside=outside)
+    swinging = run.outsides if run.pressure_changes else {}
+    scaled = {key: _scaled(each, float(each.at(0.0)), factor) for key, each in swinging.items()}
+    return replace(run, drives={**run.drives, **scaled, "pressure": _scaled(run.pressure, ATMOSPHERE, factor)})
 
 
 def thinner(run: Run, axis: int, factor: float) -> Run:
@@ -95,8 +115,12 @@ def thinner(run: Run, axis: int, factor: float) -> Run:
 
 
 def with_unknown_heat_transfer(run: Run, factor: float) -> Run:
-    surface = map_quantities(lambda h: replace(h, value=factor * h.value) if h.unknown else h, run.surface)
-    return replace(run, surface=surface)
+    moved = {name: factor * each.value for name, each in run.coefficients.items() if each.unknown}
+    return run.with_drives(lambda drive: drive.with_entries(moved))
+
+
+def _middle(span: Span) -> float:
+    return (span.start() + span.half_width()) / 2 if span.bore else 0.0
 
 
 def _with_more_rows(run: Run, moment: float, extra: float) -> Run:

@@ -11,16 +11,22 @@ from jaxheat._conductivity import PRIORS
 from jaxheat._core.documents import Document
 from jaxheat._core.errors import Faults
 from jaxheat._core.quantity import Quantity
-from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.description import Conductivity, Description, Run, Sensor, Slope
+from jaxheat._core.scalar_priors import Normal
+from jaxheat._core.units import ATMOSPHERE, NUMBER
+from jaxheat._description.description import Conductivity, Description, Run, Sensor
 from jaxheat._description.drive import TRANSDUCER_NOISE
+from jaxheat._description.geometry import faces_of
+from jaxheat._description.heater import Heater
 from jaxheat._description.inactivation import Inactivation
+from jaxheat._description.ranges import possible_temperatures
+from jaxheat._description.solver import Solver
+from jaxheat._description.temperature_law import Curve, Slope
 from jaxheat._description.wall import Wall
 from jaxheat._experiment.consistency import check_body, check_material
 from jaxheat._experiment.materials import sample_of, table, with_heating_factor
 from jaxheat._experiment.runs import read_run, skipping_first_rows
-from jaxheat._solvers import SOLVERS
-from jaxheat._spec import rules, schema
+from jaxheat._solvers import SOLVERS, fastest_solver
+from jaxheat._spec import faces, rules, schema
 from jaxheat._spec.section import Section, written
 from jaxheat._spec.validate import validate
 
@@ -44,25 +50,46 @@ def build(spec: schema.Spec, folder: Path, faults: Faults) -> Description:
     runs = tuple(filter(None, read))
     if len(runs) < len(read):
         faults.raise_any()
-    conductivity, solver = _conductivity(spec, runs), SOLVERS[spec.numerics.method]
+    conductivity, layers = (
+        _conductivity(spec, runs),
+        {face: faces.layers(spec, face) for face in faces_of(faces.axes(spec))},
+    )
     description = Description(
         faults.source,
         sample_of(spec, conductivity.at_temperature, faults),
         conductivity,
         sensors,
         runs,
-        solver(getattr(spec.numerics, solver.size_key), spec.numerics.steps),
+        next(iter(SOLVERS.values()))(),
         written(spec),
-        Wall(**_quantities(spec.wall)) if spec.wall else None,
+        {face: tuple(Wall(**_quantities(each)) for each in walls) for face, walls in layers.items() if walls},
+        _heater(spec.heater) if spec.heater else None,
         Inactivation(**_quantities(spec.inactivation)) if spec.inactivation else None,
     )
     sample, slope = description.sample, conductivity.slope
     if any(run.pressure_changes for run in runs):
         sample = with_heating_factor(sample, max(description.pressure_range[1], ATMOSPHERE + TRANSDUCER_NOISE))
+    if spec.conductivity.temperature_slope == schema.CURVE:
+        slope = _curve(spec.conductivity, description)
     if slope and not description.pressure_varies:
-        conductivity = replace(conductivity, slope=replace(slope, change=None))
-    runs = tuple(skipping_first_rows(description, run) for run in runs)
-    return replace(description, sample=sample, conductivity=conductivity, runs=runs)
+        slope = replace(slope, change=None)
+    return replace(
+        description,
+        sample=sample,
+        conductivity=replace(conductivity, slope=slope),
+        runs=tuple(skipping_first_rows(description, run) for run in runs),
+        solver=_solver(spec.numerics, description),
+    )
+
+
+def _solver(keys: schema.Numerics, description: Description) -> Solver:
+    kind = SOLVERS[keys.named] if keys.named else fastest_solver(description)
+    return kind(getattr(keys, kind.size_key), keys.steps)
+
+
+def _heater(keys: schema.Heater) -> Heater:
+    radius, density, specific_heat = map(keys.quantity, ("radius", "density", "specific_heat"))
+    return Heater(radius, density, specific_heat, None if isinstance(keys.contact, str) else keys.quantity("contact"))
 
 
 def _quantities(section: Section) -> dict[str, Any]:
@@ -72,12 +99,13 @@ def _quantities(section: Section) -> dict[str, Any]:
 def _sensor(keys: schema.Sensor) -> Sensor:
     column = keys.name if keys.column is None else keys.column
     noise, offset, correlation = map(keys.quantity, ("noise", "offset", "correlation"))
-    return Sensor(keys.name, column, noise, offset, correlation, keys.optional("lag"))
+    return Sensor(keys.name, column, noise, offset, correlation, keys.optional("lag"), keys.optional("gain"))
 
 
 def _conductivity(spec: schema.Spec, runs: Sequence[Run]) -> Conductivity:
     keys, assumed = spec.conductivity, None
-    prior, gamma = PRIORS[keys.prior], keys.optional("temperature_slope", "temperature_slope")
+    prior, curved = PRIORS[keys.prior], keys.temperature_slope == schema.CURVE
+    gamma = None if curved else keys.optional("temperature_slope", "temperature_slope")
     if gamma is None and spec.sample.material:
         gamma = rules.TEMPERATURE_SLOPE.default("unknown", "temperature_slope")
     if keys.assumed:
@@ -99,3 +127,15 @@ def _slope(gamma: Quantity) -> Slope:
         return Slope(gamma)
     extras = {"change": rules.SLOPE_CHANGE, "curvature": rules.SLOPE_CURVATURE}
     return Slope(gamma, *(rule.default("unknown", f"temperature_slope.{key}") for key, rule in extras.items()))
+
+
+def _curve(keys: schema.Conductivity, description: Description) -> Curve:
+    lowest, highest = [each.value for each in keys.temperature_range or ()] or possible_temperatures(description)
+    first = min(rules.TEMPERATURE_SLOPE.scale * (highest - lowest) / 2, rules.STEEPEST_CURVE)
+    terms = (
+        Quantity(
+            f"temperature_curve.{degree}", NUMBER, 0.0, prior=Normal(0.0, first * share), unknown=True, defaulted=True
+        )
+        for degree, share in enumerate(rules.CURVE_SCALES, 1)
+    )
+    return Curve(tuple(terms), lowest, highest, rules.SLOPE_CHANGE.default("unknown", "temperature_slope.change"))

@@ -6,9 +6,9 @@ from jaxheat._core.errors import Faults
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description
 from jaxheat._description.ranges import beyond_water_table
-from jaxheat._description.wall import THICKEST
 
 _FAR_KELVIN, _FAR_PASCALS = 10.0, 100e6  # beyond the water table; nearer than this is a warning
+_THICKEST = 30  # radii; any more is taken for a slip
 _SHRINKING = 1e-3  # a smaller change of density moves k by less than 0.1 %
 _OVERHEATING = (
     "with this density, specific heat and pressure, compression would more than double the absolute temperature. "
@@ -49,30 +49,22 @@ def check_material(description: Description, faults: Faults) -> None:
 
 
 def check_body(description: Description, faults: Faults) -> None:
-    sample, wall = description.sample, description.wall
-    if refusal := description.solver.refusal(sample):
-        faults.add("numerics.method", refusal)
-    if wall is None:
-        return
-    if sample.is_finite:
-        faults.add(
-            "wall",
-            f"a wall around a {sample.body} is not supported. A metal can or a thin pouch holds next to no heat: "
-            'remove [wall], and set heat_transfer = "unknown" to take in its resistance. A thick holder must be long '
-            "enough to be described without `length`.",
-        )
-    elif sample.axes[0].curved and any(
-        wall.thickness.value > THICKEST * run.sizes[0].value for run in description.runs
-    ):
-        faults.add(
-            "wall.thickness", f"a wall may be at most {THICKEST:g} times as thick as the radius. Check the units."
-        )
-    if any(run.pressure_changes for run in description.runs):
-        if not (wall.expansion or wall.compression_heating):
+    solver = description.solver
+    if lacking := solver.lacks(description):
+        key = "method" if "method" in description.document["numerics"] else solver.size_key
+        remedy = f"Remove `method` and `{solver.size_key}`, and a method that can is chosen."
+        faults.add(f"numerics.{key}", f"{solver.words} cannot solve {lacking}. {remedy}")
+    for wall in description.layers.get("side", ()):
+        if any(wall.thickness.value > _THICKEST * run.sizes[0].value for run in description.runs):
             faults.add(
-                "wall.expansion",
+                wall.thickness.name, f"a wall may be at most {_THICKEST} times as thick as the radius. Check the units."
+            )
+    for wall in description.walls if any(run.pressure_changes for run in description.runs) else ():
+        if not (heating := wall.expansion or wall.compression_heating):
+            faults.add(
+                f"{wall.place}.expansion",
                 'the pressure changes, and that heats the wall. Add its volume expansion, like expansion = "3e-4 1/K", '
                 "or else `compression_heating`.",
             )
         elif not faults.lines and wall.heating(300.0) * description.pressure_range[1] > 300.0:
-            faults.add("wall.expansion" if wall.expansion else "wall.compression_heating", _OVERHEATING)
+            faults.add(heating.name, _OVERHEATING)

@@ -32,10 +32,12 @@ class Experiment:
         conductivity: Keys | None = None,
         numerics: Keys | None = None,
         inactivation: Keys | None = None,
+        heater: Keys | None = None,
     ) -> None:
         document = {"sample": sample, "surface": surface or {}, "sensor": sensor, "run": run}
         optional = {"conductivity": conductivity or {}, "numerics": numerics or {}}
         optional |= {} if wall is None else {"wall": wall}
+        optional |= {} if heater is None else {"heater": heater}
         optional |= {} if inactivation is None else {"inactivation": inactivation}
         self._description = parse(document | optional, "experiment", Path())
 

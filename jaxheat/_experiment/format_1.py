@@ -51,7 +51,7 @@ def with_priors(description: Description) -> Description:
     ):
         special[term.name] = replace(term, prior=Normal(0.0, scale))
     for run in description.runs:
-        if (logged := run.outside.logged) and logged.offset.defaulted:
+        if (logged := run.drives["outside"].logged) and logged.offset.defaulted:
             special[logged.offset.name] = replace(logged.offset, sd=_OUTSIDE_OFFSET, prior=Normal(0.0, _OUTSIDE_OFFSET))
         for each in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.unknown else ():
             special[each.name] = replace(each, prior=Normal(each.value, _initial_sd(description, run)))
@@ -61,7 +61,7 @@ def with_priors(description: Description) -> Description:
 def _initial_sd(description: Description, run: Run) -> float:
     if not run.ignore_before or run.readings is None:
         return _LEAST_INITIAL_SD
-    seen = np.append(run.readings[description.fitted_rows(run)], run.outside.during(run.duration))
+    seen = np.append(run.readings[description.fitted_rows(run)], run.drives["outside"].during(run.duration))
     return max(float(np.abs(seen - run.initial_temperature.value).max()), _LEAST_INITIAL_SD)
 
 

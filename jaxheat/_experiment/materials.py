@@ -10,14 +10,14 @@ from jaxheat._core.quantity import Quantity, stated
 from jaxheat._core.scalar_priors import LogNormal, Normal
 from jaxheat._core.units import ATMOSPHERE, DENSITY, NUMBER, SPECIFIC_HEAT
 from jaxheat._description import composition
-from jaxheat._description.sample import HeatingFactor, Property, Sample
-from jaxheat._spec import rules, schema, validate
+from jaxheat._description.sample import HeatingFactor, OverTemperature, Property, Sample
+from jaxheat._spec import faces, rules, schema
 from jaxheat._spec.syntax import QuantityTable
 
 
 def sample_of(spec: schema.Spec, reference: float, faults: Faults) -> Sample:
     keys = spec.sample
-    found: dict[str, Any] = {key: table(key, getattr(keys, key)) for key in schema.PROPERTIES if key in keys}
+    found: dict[str, Any] = {key: table(key, getattr(keys, key), reference) for key in schema.PROPERTIES if key in keys}
     if keys.composition:
         if not composition.COLDEST <= reference <= composition.HOTTEST:
             faults.add(
@@ -28,7 +28,7 @@ def sample_of(spec: schema.Spec, reference: float, faults: Faults) -> Sample:
         within = float(np.clip(reference, composition.COLDEST, composition.HOTTEST))
         found |= {each.name: table(each.name, each) for each in from_composition(keys.composition.percent, within)}
         found["composition"] = keys.composition.percent
-    return Sample(keys.shape, validate.axes(spec), keys.material, keys.shrinks, reference, **found)
+    return Sample(keys.shape, faces.axes(spec), keys.material, keys.shrinks, reference, bore=faces.bore(spec), **found)
 
 
 def from_composition(shares: composition.Composition, reference: float, supercooled: bool = True) -> list[Quantity]:
@@ -39,12 +39,15 @@ def from_composition(shares: composition.Composition, reference: float, supercoo
     ]
 
 
-def table(name: str, value: Quantity | QuantityTable) -> Property:
+def table(name: str, value: Quantity | QuantityTable, reference: float = 0.0) -> Property:
+    """`reference` is the temperature of k."""
     if isinstance(value, Quantity):
         return Property(name, np.array([ATMOSPHERE]), (replace(value, name=name),))
     numbered = len(value.entries) > 1
     entries = (replace(each, name=name + f".{number}" * numbered) for number, each in enumerate(value.entries, 1))
-    return Property(name, value.places, tuple(entries))
+    if value.is_over_temperature and numbered:
+        return OverTemperature(name, np.array([ATMOSPHERE]), tuple(entries), value.places, reference)
+    return Property(name, np.array([ATMOSPHERE]) if value.is_over_temperature else value.places, tuple(entries))
 
 
 def with_heating_factor(sample: Sample, highest: float) -> Sample:

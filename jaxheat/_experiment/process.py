@@ -17,7 +17,7 @@ from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE, LENGTH
 from jaxheat._description import water
 from jaxheat._description.description import Description, Sensor
-from jaxheat._description.sample import Sample
+from jaxheat._description.sample import OverTemperature, Sample
 from jaxheat._experiment.build import parse
 from jaxheat._experiment.consistency import check_body, check_material
 from jaxheat._experiment.experiment import Experiment, describe
@@ -30,7 +30,7 @@ from jaxheat._spec.toml_text import read_document
 Source = str | PathLike[str] | Mapping[str, Any] | Experiment
 
 BUILT_IN_SENSORS = ("centre", "surface")
-ZERO, _OUTERMOST = "zero", "outermost"  # the names of their coordinates
+_ZERO, _OUTERMOST, _MID_WALL = "zero", "outermost", "mid-wall"  # the names of their coordinates
 _INTERVALS = 128  # a power of two, so that they add up to the duration exactly
 _CAPACITY, _HEATING = set(CAPACITY), set(HEATING)
 
@@ -40,10 +40,19 @@ class Process(NamedTuple):
     borrowed: frozenset[str]  # the names of the quantities that are the fit's
 
     @property
+    def places(self) -> dict[str, float]:
+        """The coordinates of its centre."""
+        return {_ZERO: 0.0} | {each.name: each.value for each in self.description.runs[0].positions[0]}
+
+    @property
     def quantities(self) -> dict[str, Quantity]:
         """All that the prediction depends on, but k. A probe's faults do not change the food's temperature."""
         d = self.description
-        unused = {each.name for s in d.sensors for each in (s.noise, s.offset, s.correlation)} | {ZERO, _OUTERMOST}
+        unused = {each.name for s in d.sensors for each in (s.noise, s.offset, s.correlation)} | {
+            _ZERO,
+            _OUTERMOST,
+            _MID_WALL,
+        }
         found = {name: each for name, each in d.quantities().items() if name not in unused}
         return found | {each.name: each for each in (d.inactivation.quantities if d.inactivation else ())}
 
@@ -64,16 +73,18 @@ def read_process(source: Source, fit: Description, draws: Draws) -> Process:
 
     sample, (run,), slope = own.sample, own.runs, fit.conductivity.slope
     borrowed = [entry for each in sample.properties if each.name in keys for entry in each.entries]
-    borrowed += filter(None, vars(slope).values() if slope else ())
+    borrowed += slope.quantities if slope else ()
     if sample.heating_factor and sample.heating_factor.terms[0].defaulted and fit.sample.heating_factor:
         sample = replace(sample, heating_factor=fit.sample.heating_factor)
         borrowed += fit.sample.heating_factor.terms
     elif fit.sample.material == "water" and "material" in keys:
         sample = replace(sample, heating_factor=None)
+    # A mesh is graded for the assumed k.
+    assumed = (fit.entries.pressures, draws["conductivity"].mean(axis=0)) if "conductivity" in draws else None
     description = replace(
         own,
         sample=sample,
-        conductivity=replace(fit.conductivity, prior=FittedCurve(fit.entries.pressures)),
+        conductivity=replace(fit.conductivity, prior=FittedCurve(fit.entries.pressures), assumed=assumed),
         # `interval` need not divide `duration`, and the kill goes on to the end.
         runs=(
             replace(
@@ -91,12 +102,19 @@ def read_process(source: Source, fit: Description, draws: Draws) -> Process:
 
 
 def _with_places(description: Description) -> Description:
-    """With the centre and the outermost point as its first two sensors. No sensor lags behind the food."""
-    (run,), nothing = description.runs, Quantity(ZERO, LENGTH, 0.0)
-    places = [(nothing,) * len(run.sizes), (Quantity(_OUTERMOST, LENGTH, np.inf),) * len(run.sizes)]
+    """With the centre and the outermost point as its first two sensors. No sensor lags or errs.
+
+    A hollow body's centre is the middle of its wall.
+    """
+    (run,), nothing = description.runs, Quantity(_ZERO, LENGTH, 0.0)
+    middles = (
+        Quantity(_MID_WALL, LENGTH, (s.start() + s.half_width()) / 2) if s.bore else nothing
+        for s in description.spans(run)
+    )
+    places = [tuple(middles), (Quantity(_OUTERMOST, LENGTH, np.inf),) * len(run.sizes)]
     added = [Sensor(name, name, nothing, nothing, nothing, None) for name in BUILT_IN_SENSORS]
     positions = dict(enumerate(places)) | {column + len(added): each for column, each in run.positions.items()}
-    sensors = (*added, *(replace(each, lag=None) for each in description.sensors))
+    sensors = (*added, *(replace(each, lag=None, gain=None) for each in description.sensors))
     return replace(description, sensors=sensors, runs=(replace(run, positions=positions),))
 
 
@@ -137,9 +155,8 @@ def _lent(own: Document, fitted: Sample) -> dict[str, Any]:
         return {}
     keys: dict[str, Any] = {"material": fitted.material} if fitted.material else {}
     for table in fitted.properties:
-        rows = [
-            [f"{pressure} Pa", written(each)] for pressure, each in zip(table.pressures, table.entries, strict=True)
-        ]
+        knots, unit = (table.temperatures, "K") if isinstance(table, OverTemperature) else (table.pressures, "Pa")
+        rows = [[f"{knot} {unit}", written(each)] for knot, each in zip(knots, table.entries, strict=True)]
         keys[table.name] = rows if len(rows) > 1 else rows[0][1]
     if fitted.material == "water" and stated & (_CAPACITY | _HEATING | {"material"}):
         keys = {

@@ -6,26 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxheat._boundaries import boundary
 from jaxheat._core import units
 from jaxheat._core.errors import Faults, InputError
+from jaxheat._core.log import log as logger
 from jaxheat._core.quantity import Quantity, stated
 from jaxheat._core.scalar_priors import Normal
 from jaxheat._data import spikes
 from jaxheat._data.columns import open_log
-from jaxheat._data.drives import read_drives
+from jaxheat._data.drives import held, read_drives
 from jaxheat._data.log import Log
-from jaxheat._description.boundary import Boundary
 from jaxheat._description.description import Description, Run, Sensor
-from jaxheat._description.geometry import Axis, Place, profile_terms
-from jaxheat._spec import rules, schema, validate
+from jaxheat._description.geometry import Place, Span, depth_of, profile_terms
+from jaxheat._spec import faces, places, rules, schema
 
 
 def read_run(
     spec: schema.Spec, keys: schema.Run, sensors: Sequence[Sensor], folder: Path, faults: Faults
 ) -> Run | None:
     """None if its logs cannot be read."""
-    axes, sizes, positions = validate.axes(spec), validate.sizes(spec, keys), validate.places(spec, keys)
+    spans, positions, own_faces = places.spans(spec, keys), places.places(spec, keys), faces.faces(spec, keys)
+    sizes = tuple(span.size for span in spans)
     first, last = (keys.ignore_before.value if keys.ignore_before else 0.0), _value(keys.ignore_after)
     log = open_log(keys, folder, faults, {}) if "log" in keys else None
     times = log.times if log else None if "log" in keys else _planned_times(keys)
@@ -36,47 +36,42 @@ def read_run(
         log.times = times
         readings = _read_sensors(keys, log, sensors, positions, first, faults)
     delay = max((spikes.delay(sensor.lag) for sensor in sensors), default=0.0)
-    drives = read_drives(keys, log, readings, delay, folder, faults)
+    used = {"pressure", *(key for face in own_faces.values() for key in (face.outside, face.flux))}
+    for key in (key for key in keys.drives if key not in used):
+        logger.warning(f"{faults.source}: {keys.path(key)}: this has no effect, since no face meets it.")
+    drives = read_drives(keys, [key for key in keys.drives if key in used], log, readings, delay, folder, faults)
     if drives is None or (log and readings is None):
         return None
     name = keys.path("initial_temperature")
     initial = keys.optional("initial_temperature") or rules.TEMPERATURE.default("unknown", name)
-    run = Run(times, readings, sizes, _surface(spec, keys), positions, initial, *drives, ignore_before=first)
+    for transfer in (faces.transfer(spec, keys, face) for face in own_faces):
+        if transfer.stated is not None and not isinstance(transfer.stated, str):
+            drives[transfer.key] = held(transfer.stated, transfer.name)
+    run = Run(times, readings, sizes, own_faces, positions, initial, drives, ignore_before=first)
     if log is None or readings is None:
         return replace(run, planned_end=min(_value(keys.duration), last))
     found = np.zeros(readings.shape, bool)
     for column, place in positions.items():
-        depth = 0.0 if any(each.unknown for each in (*place, *sizes)) else _depth(place, sizes, axes)
-        found[:, column] = spikes.in_probe(times, readings[:, column], depth, sensors[column].lag, *drives)
+        depth = 0.0 if any(each.unknown for each in (*place, *sizes)) else depth_of(place, spans)
+        causes = (run.outsides.values(), run.fluxes.values(), run.pressure)
+        found[:, column] = spikes.in_probe(times, readings[:, column], depth, sensors[column].lag, *causes)
     found &= (times >= first)[:, None]
     run = replace(run, spikes=found, log=log.source, files=log.files, time_unit_assumed=log.time_unit_assumed)
-    return _with_start_from_readings(run, axes, readings, found) if initial.unknown and positions else run
+    return _with_start_from_readings(run, spans, readings, found) if initial.unknown and positions else run
 
 
 def skipping_first_rows(description: Description, run: Run) -> Run:
     """A surface that jumps to the outside's temperature at t = 0 could then be read on either side of the jump."""
-    later = description.fitted_rows(run)[1:]
-    on_surface = (column for column, place in run.positions.items() if any(description.on_surface(run, place)))
-    skipped = tuple(column for column in on_surface if later[:, column].any() and description.imposes_outside(run))
+    later, imposed = description.fitted_rows(run)[1:], set(description.imposed_outsides(run))
+    on_surface = (
+        column for column, place in run.positions.items() if imposed & {*description.faces_touched(run, place)}
+    )
+    skipped = tuple(column for column in on_surface if later[:, column].any())
     return replace(run, skips_first_row=skipped)
 
 
 def _value(quantity: Quantity | None) -> float:
     return quantity.value if quantity else np.inf
-
-
-def _surface(spec: schema.Spec, keys: schema.Run) -> Boundary:
-    own = "heat_transfer" in keys
-    value, name = (
-        (keys.heat_transfer, keys.path("heat_transfer")) if own else (spec.surface.heat_transfer, "heat_transfer")
-    )
-    assert value is not None
-    return boundary(replace(value, name=name) if isinstance(value, Quantity) else value)
-
-
-def _depth(place: Place, sizes: Sequence[Quantity], axes: Sequence[Axis]) -> float:
-    """Below the nearest face."""
-    return min(size.value * axis.half - each.value for each, size, axis in zip(place, sizes, axes, strict=True))
 
 
 def _planned_times(keys: schema.Run) -> np.ndarray:
@@ -116,18 +111,19 @@ def _read_sensors(
     return readings if whole else None
 
 
-def _with_start_from_readings(run: Run, axes: Sequence[Axis], readings: np.ndarray, suspect: np.ndarray) -> Run:
+def _with_start_from_readings(run: Run, spans: Sequence[Span], readings: np.ndarray, suspect: np.ndarray) -> Run:
     """The prior of an unknown start. A log that may begin mid-run gets a wider one, and a profile."""
     kept = np.where(suspect, np.nan, readings)[run.times >= run.ignore_before]
     # Outer probes may have felt the bath by their first reading.
-    innermost = kept[:, max(run.positions, key=lambda column: _depth(run.positions[column], run.sizes, axes))]
+    innermost = kept[:, max(run.positions, key=lambda column: depth_of(run.positions[column], spans))]
     first, initial, scale = float(innermost[np.isnan(innermost).argmin()]), run.initial_temperature, 0.0
     if run.ignore_before:
-        scale = float(np.nanmax(np.abs(np.append(kept, run.outside.during(run.duration)) - first)))
+        known = np.concatenate([kept.ravel(), *(each.during(run.duration) for each in run.outsides.values())])
+        scale = float(np.nanmax(np.abs(known - first)))
     scale = max(scale, rules.INITIAL_TEMPERATURE_SD)
     profile = [
         replace(stated(f"{initial.name}.{term}", units.TEMPERATURE_DIFFERENCE, 0.0, scale), unknown=True)
-        for term in (profile_terms(axes) if run.ignore_before and initial.defaulted else ())
+        for term in (profile_terms([span.axis for span in spans]) if run.ignore_before and initial.defaulted else ())
     ]
     initial = replace(initial, value=first, prior=Normal(first, scale))
     return replace(run, initial_temperature=initial, initial_profile=tuple(profile))

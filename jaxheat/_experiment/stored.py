@@ -17,7 +17,9 @@ from jaxheat._core.scalar_priors import FAMILIES
 from jaxheat._data.log import StoredLog
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import Logged
+from jaxheat._description.geometry import FACES
 from jaxheat._description.long_logs import with_sampled_priors
+from jaxheat._description.temperature_law import Curve
 from jaxheat._experiment import format_1
 from jaxheat._experiment.build import build
 from jaxheat._spec.section import written
@@ -33,21 +35,45 @@ def to_document(description: Description) -> dict[str, Any]:
     document.pop("inactivation", None)  # only a prediction uses it
     document["conductivity"] |= {"at_temperature": f"{conductivity.at_temperature} K"}
     document["conductivity"] |= {"pieces": conductivity.pieces} if conductivity.pieces else {}
-    if conductivity.slope:
-        document["conductivity"].setdefault("temperature_slope", written(conductivity.slope.gamma))
+    document["numerics"] |= {"method": description.solver.name}
+    if isinstance(law := conductivity.slope, Curve):
+        document["conductivity"]["temperature_range"] = [f"{law.lowest} K", f"{law.highest} K"]
+    elif law:
+        document["conductivity"].setdefault("temperature_slope", written(law.gamma))
     for number, sensor in enumerate(document["sensor"], 2):
         sensor["column"] = number
-        if len(description.sample.axes) == 2 and not isinstance(sensor.get("position"), list):
+        if len(description.sample.axes) == 2 and not isinstance(sensor.get("position"), list) and "depth" not in sensor:
             sensor.setdefault("height", "0.0 m")
     for keys, run in zip(document["run"], description.runs, strict=True):
-        keys["time"], widths = 1, {"log": 1 + len(description.sensors)}
+        keys["time"], headings = 1, _headings(run, len(description.sensors))
         if not run.initial_profile:  # stating an unknown start says that it is uniform
             keys.setdefault("initial_temperature", "unknown")
-        for name, logged in _logged(run).items():
-            key = _log_key(logged)
-            keys[name]["column"] = widths[key] = widths.get(key, 1) + 1
-            keys[name] |= {} if key == "log" else {"log": key, "time": 1}
+        for name, (table, key) in _stated_drives(keys).items():
+            if name not in run.drives:  # no face meets it
+                del table[key]
+            elif logged := run.drives[name].logged:
+                table[key]["column"] = headings[log := _log_key(logged)].index(_heading(logged)) + 1
+                table[key] |= {} if log == "log" else {"log": log, "time": 1}
     return document
+
+
+def _stated_drives(run: dict[str, Any]) -> dict[str, tuple[dict[str, Any], str]]:
+    """By a drive's dotted key, the table that holds it and its key there."""
+    found = {key: (run, key) for key in ("outside", "power", "pressure") if key in run}
+    return found | {f"{face}.{key}": (run[face], key) for face in FACES for key in run.get(face, ())}
+
+
+def _headings(run: Run, sensors: int) -> dict[str, list[str]]:
+    """Of each of the run's `logs`. Two faces may read one column."""
+    found = {"log": ["time [s]", *(f"sensor.{number} [K]" for number in range(1, sensors + 1))]}
+    for logged in _logged(run).values():
+        headings = found.setdefault(_log_key(logged), ["time [s]"])
+        headings += [_heading(logged)] * (_heading(logged) not in headings)
+    return found
+
+
+def _heading(logged: Logged) -> str:
+    return f"{logged.name} [{logged.offset.kind.si}]"
 
 
 def logs(run: Run) -> dict[str, Columns]:
@@ -57,7 +83,7 @@ def logs(run: Run) -> dict[str, Columns]:
     found["log"] |= {f"sensor.{number} [K]": column for number, column in enumerate(run.readings.T, 1)}
     for logged in _logged(run).values():
         columns = found.setdefault(_log_key(logged), {"time [s]": logged.times})
-        columns[f"{logged.name} [{logged.offset.kind.si}]"] = logged.readings
+        columns[_heading(logged)] = logged.readings
     return found
 
 
@@ -81,7 +107,7 @@ def from_stored(
     for run, columns in zip(document["run"], stored_logs, strict=True):
         own = {key: StoredLog(each) for key, each in columns.items()}
         run["log"] = own["log"]
-        for drive in (run["outside"], run["pressure"]):
+        for drive in (table[key] for table, key in _stated_drives(run).values()):
             if isinstance(drive, dict) and "log" in drive:
                 drive["log"] = own[drive["log"]]
     description = build(validate(document, StoredLog.source, limits=False), Path(), Faults(StoredLog.source))

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +11,27 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.files import replacing
 from jaxheat._core.units import PRESSURE, TEMPERATURE, find_unit
 from jaxheat._data.columns import Columns
+from jaxheat._experiment.setups import Choices, Setup
 from jaxheat._logs.headings import is_counter_name
 from jaxheat._logs.overview import reading_columns
 from jaxheat._spec import schema
 from jaxheat._spec.section import PLACEHOLDER, Section
 
 _BLANK = f'"{PLACEHOLDER}"'
-_OUTSIDE = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort", re.I)
+_OUTSIDE = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort|plate", re.I)
+_SECTIONS: dict[str, type[Section]] = {
+    "sample": schema.Sample,
+    "wall": schema.Wall,
+    "surface": schema.Surface,
+    "heater": schema.Heater,
+    "layers": schema.Layer,
+}
+_LAYER_NOTES = {
+    "surface.side.layers": "The wall. Repeat a table for each further layer, from the sample outwards, or delete it.",
+    "surface.bottom.layers": "The base.",
+    "surface.top.layers": "The headspace. Still air has 0.03 W/(m K), 1.1 kg/m3 and 1005 J/(kg K).",
+    "surface.top.layers ": "The lid.",
+}
 _OPENING = f"""\
 # Replace each {_BLANK}, then run `jaxheat fit` on this file. It names any that are left.
 # A value is exact ("15 mm"), uncertain ("15 ± 0.2 mm", one standard deviation) or "unknown".
@@ -26,19 +39,18 @@ format = {schema.FORMAT}
 """
 
 
-def write_template(folder: Path, log: Path | None, columns: Columns | None, keys: Document) -> Path:
+def write_template(folder: Path, log: Path | None, columns: Columns | None, keys: Document, setup: Setup) -> Path:
     """Write `experiment.toml` for the `columns` of `log`. `keys` are the run's keys that it was read with."""
     path = folder / "experiment.toml"
     if os.path.lexists(path):
         raise InputError(f"{path}: this file exists, and is left as it is. Choose another folder.")
     if log is None or columns is None:
-        sensors, pressurised = [_sensor("centre")], False
-        run = [_line(schema.Run, "log", asked=True), _outside('"Bath"'), '# pressure = { column = "Pressure" }']
+        sensors, pressurised = [_sensor(setup, "centre")], False
+        run = [_line(schema.Run, "log", asked=True), *_drives(setup, '"Bath"'), '# pressure = { column = "Pressure" }']
     else:
-        sensors, run, pressurised = _from_log(columns, keys)
+        sensors, run, pressurised = _from_log(columns, keys, setup)
         run.insert(0, f"log = {_toml(_relative(log, folder))}")
-    shared: dict[str, type[Section]] = {"[sample]": schema.Sample, "[wall]": schema.Wall, "[surface]": schema.Surface}
-    parts = [_comment(each) + _table(heading, each, {}, pressurised) for heading, each in shared.items()]
+    parts = [_shared_table(heading, choices, pressurised) for heading, choices in setup.tables.items()]
     run.append(_line(schema.Run, "ignore_before", asked=False))
     parts += [_comment(schema.Sensor) + "\n".join(sensors), _comment(schema.Run) + "\n".join(["[[run]]", *run, ""])]
     text = "\n".join([_OPENING, *parts])
@@ -47,7 +59,14 @@ def write_template(folder: Path, log: Path | None, columns: Columns | None, keys
     return path
 
 
-def _from_log(columns: Columns, keys: Document) -> tuple[list[str], list[str], bool]:
+def _shared_table(heading: str, choices: Choices, pressurised: bool) -> str:
+    section = _SECTIONS.get(heading.strip().rpartition(".")[2], schema.Face)
+    if note := _LAYER_NOTES.get(heading):
+        return f"# {note}\n" + _table(f"[[{heading.strip()}]]", section, choices, pressurised)
+    return _comment(section) + _table(f"[{heading}]", section, choices, pressurised)
+
+
+def _from_log(columns: Columns, keys: Document, setup: Setup) -> tuple[list[str], list[str], bool]:
     table = columns.table
     found = {i: table.columns[i] for i in reading_columns(columns.timeline)}
     names = [column.name.casefold() for column in table.columns]
@@ -72,7 +91,7 @@ def _from_log(columns: Columns, keys: Document) -> tuple[list[str], list[str], b
         name = found[i].name.replace("/", " ").strip() or f"probe {i + 1}"
         name = f"{name} (column {i + 1})" if name.casefold() in sensors else name
         if i not in outside:
-            sensors[name.casefold()] = _sensor(name, reference(i))
+            sensors[name.casefold()] = _sensor(setup, name, reference(i))
     run = [f"{key} = {_toml(value)}" for key, value in keys.items() if key not in ("units", "time")]
     # A number counts the file's own columns, which a log with a channel per row does not keep.
     time = keys.get("time") or table.columns[columns.timeline.axis.columns[0]].name
@@ -81,7 +100,7 @@ def _from_log(columns: Columns, keys: Document) -> tuple[list[str], list[str], b
     if units:
         stated = ", ".join(f"{key} = {_toml(value)}" for key, value in units.items())
         run.append(f'units = {{ {stated} }}  # which the log does not give, like "s" or "°C"')
-    run.append(_outside(reference(outside[0]) if outside else '"Bath"'))
+    run += _drives(setup, reference(outside[0]) if outside else '"Bath"')
     choices = [f"{{ column = {reference(i)} }}" for i in pressures]
     if len(choices) == 1:
         run.append(f"pressure = {choices[0]}")
@@ -89,7 +108,7 @@ def _from_log(columns: Columns, keys: Document) -> tuple[list[str], list[str], b
         run.append(f"pressure = {_BLANK}  # one of {', '.join(choices)}")
     else:
         run.append(_line(schema.Run, "pressure", asked=False))
-    return list(sensors.values()) or [_sensor("centre")], run, bool(pressures)
+    return list(sensors.values()) or [_sensor(setup, "centre")], run, bool(pressures)
 
 
 def _counts_rows(columns: Columns, index: int) -> bool:
@@ -107,19 +126,20 @@ def _has_readings(columns: Columns, index: int) -> bool:
         return True  # `fit` will name the cell
 
 
-def _sensor(name: str, column: str = "") -> str:
-    return _table("[[sensor]]", schema.Sensor, {"name": _toml(name), "column": column}, False)
+def _sensor(setup: Setup, name: str, column: str = "") -> str:
+    return _table("[[sensor]]", schema.Sensor, {"name": _toml(name), "column": column, **setup.sensor}, False)
 
 
 def _comment(section: type[Section]) -> str:
     return "".join(f"# {line.strip()}\n" for line in (section.__doc__ or "").splitlines())
 
 
-def _table(heading: str, section: type[Section], known: Mapping[str, str], pressurised: bool) -> str:
+def _table(heading: str, section: type[Section], choices: Choices, pressurised: bool) -> str:
     lines = [heading]
     for name in section.model_fields:
-        if known.get(name):
-            lines.append(f"{name} = {known[name]}")
+        if name in choices:
+            if (text := choices[name]) is not None:
+                lines.append(f"{name} = {text}" if text else _line(section, name, asked=True))
         elif (key := section.key(name)) and key.template:
             lines.append(_line(section, name, key.template in ("ask", "ask under pressure" * pressurised)))
     return "\n".join([*lines, ""])
@@ -135,8 +155,14 @@ def _line(section: type[Section], name: str, asked: bool) -> str:
     )
 
 
-def _outside(column: str) -> str:
-    return f'outside = {_BLANK}  # the temperature around the sample, like "70 °C" or {{ column = {column} }}'
+def _drives(setup: Setup, column: str) -> list[str]:
+    like = f'like "70 °C" or {{ column = {column} }}'
+    lines = [
+        (f"{face} = {{ outside = {_BLANK} }}" if face else f"outside = {_BLANK}")
+        + f"  # the temperature {where}, {like}"
+        for face, where in setup.outsides.items()
+    ]
+    return lines + [_line(schema.Run, key, asked=True) for key in setup.run]
 
 
 def _relative(log: Path, folder: Path) -> str:

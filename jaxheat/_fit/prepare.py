@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import zip_longest
 from typing import NamedTuple
 
 import jax
@@ -17,34 +18,39 @@ from jaxheat._description.description import Description, Run
 from jaxheat._description.prior import RATIOS, Sites
 from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
 from jaxheat._kernels.form import SEARCHED, Form
-from jaxheat._kernels.modes import Mode, find_modes
+from jaxheat._kernels.modes import Mode, find_modes, with_curvature_along
 from jaxheat._kernels.paths import Walls
 from jaxheat._kernels.problem import Problem
+from jaxheat._kernels.shear import Shear, find_shear
 from jaxheat._kernels.target import Target, calls_lapack
 from jaxheat._kernels.traces import Layout
-from jaxheat._model.discretise import Resolution, forcing
+from jaxheat._model.discretise import Resolution
+from jaxheat._model.forcing import forcing
 from jaxheat._model.posterior import Model, ObservedProbe, build_model, in_form, probes
 from jaxheat._model.resolution import (
     Choice,
-    Scenario,
     choose_resolution,
     fitted_scenarios,
     rough_resolution,
     solve_scenario,
 )
+from jaxheat._model.trials import Scenario
 
 _CLOUD = 128
 _SCENARIOS = 4
+_FAR_CONDUCTIVITIES = (0.03, 10.0, 200.0)
+_MUCH_NOISE, _POOR_FIT = 0.03, 2.0  # of a probe's range; residuals over the noise
 _TOLERABLE_SHIFT, _MOST_PASSES = 2.0, 3  # in posterior standard deviations
 
 
 class Found(NamedTuple):
     """What preparing finds out, as plain arrays. It is enough to build the same model again."""
 
-    resolutions: list[tuple[int, np.ndarray, np.ndarray | None]]  # per run: the size, the nodes and the correction
+    resolutions: list[tuple[int, np.ndarray, np.ndarray | None, float | None]]  # per run, each without its `pull`
     best: dict[str, float]  # the best fit's values, whose clock shifts placed the nodes
     modes: list[Mode]
     numerical_error: float
+    shear: Shear | None
 
 
 class Prepared(Problem):
@@ -54,7 +60,7 @@ class Prepared(Problem):
         self.description, self.model, self.found, self.modes = description, model, found, found.modes
         self._prior, self.noise_sites = description.prior, description.noise_names
         self.exchange, self.wall_count = self._prior.exchange(description), self._prior.wall_count(description)
-        self.searched = self.target(SEARCHED)
+        self.searched, self.shear = self.target(SEARCHED), found.shear
         if self._prior.any_shape:
             self.cheap_prior = jax.tree_util.Partial(_log_conductivities, self._prior.sites(description, SEARCHED))
 
@@ -101,8 +107,8 @@ def prepare(description: Description, found: Found | None = None) -> Prepared:
     """The same for every seed and kernel, so that they all sample one posterior."""
     found = found or _find(description)
     resolutions = [
-        Resolution(size, nodes, forcing(description, run.with_clocks(found.best)), correction)
-        for run, (size, nodes, correction) in zip(description.runs, found.resolutions, strict=True)
+        Resolution(size, nodes, forcing(description, run.with_clocks(found.best)), correction, k)
+        for run, (size, nodes, correction, k) in zip(description.runs, found.resolutions, strict=True)
     ]
     return Prepared(description, build_model(description, resolutions), found)
 
@@ -114,23 +120,57 @@ def _find(description: Description) -> Found:
     searched = _searched(description, rough)
     cloud = _cloud(description, searched, rng)
     modes = find_modes(searched, cloud)
+    if modes and (far := _far_starts(description, searched, modes[0], cloud)).size:
+        modes = find_modes(searched, cloud, np.vstack([[mode.point for mode in modes], far])) or modes
     if not modes:
         raise InputError(
             f"{description.source}: the model gives no finite temperatures for these values. "
             "Check the size and the unit of each quantity."
         )
 
+    choices: list[Choice] = []
     for _ in range(_MOST_PASSES):
-        choices, corrected, shift, best = _choose_resolutions(description, rough, searched, modes, rng)
+        choices, corrected, shift, best = _choose_resolutions(description, rough, choices, searched, modes, rng)
         if shift < _TOLERABLE_SHIFT:
             break
         # The rough model was poor enough to have moved the modes. Corrected, it needs no new compilation.
         rough = corrected
         searched = _searched(description, rough)
         modes = find_modes(searched, cloud, np.array([mode.point for mode in modes])) or modes
-    resolutions = [(each.size, each.nodes, each.correction) for each, _ in choices]
+    resolutions = [(each.size, each.nodes, each.correction, each.conductivity) for each, *_ in choices]
     modes = [mode._replace(influence=np.zeros(0)) for mode in modes]
-    return Found(resolutions, dict(best), modes, max(choice.error for choice in choices))
+    offsets, labels = (
+        {each.name for s in description.sensors for each in (s.offset, s.gain) if each},
+        searched.layout.labels(),
+    )
+    shifted, held = (np.flatnonzero([each in names for each in labels]) for names in (offsets, description.noise_names))
+    if (shear := find_shear(searched, modes[0], shifted, held)) and len(held):  # adapting will be slow, so start well
+        modes[0] = with_curvature_along(searched, modes[0], held)
+    return Found(resolutions, dict(best), modes, max(choice.error for choice in choices), shear)
+
+
+def _far_starts(description: Description, searched: Target, best: Mode, cloud: np.ndarray) -> np.ndarray:
+    """Starts at the k of foams, rocks and metals, if the best fit near a food's leaves much of the readings to noise.
+
+    Where heat would never reach a probe, or would at once, nothing shows the search which way to go.
+    """
+    labels, values = searched.layout.labels(), searched.constrain(best.point[None])
+    spans = {
+        sensor.noise.name: max(
+            np.ptp(run.readings[rows, column])
+            for run in description.runs
+            if run.readings is not None and (rows := description.fitted_rows(run)[:, column]).any()
+        )
+        for column, sensor in enumerate(description.sensors)
+        if sensor.noise.name in values
+    }
+    noisy = any(values[name][0] > _MUCH_NOISE * span for name, span in spans.items())
+    poor = noisy or np.mean(searched.residuals(best.point[None])[1] ** 2) > _POOR_FIT**2
+    if not (poor and "k" in labels and description.conductivity.atmospheric.unknown):
+        return cloud[:0]
+    starts = np.tile(np.median(cloud, axis=0), (len(_FAR_CONDUCTIVITIES), 1))
+    starts[:, labels.index("k")] = np.log(_FAR_CONDUCTIVITIES)
+    return starts
 
 
 def _searched(description: Description, resolutions: Sequence[Resolution]) -> Target:
@@ -138,7 +178,12 @@ def _searched(description: Description, resolutions: Sequence[Resolution]) -> Ta
 
 
 def _choose_resolutions(
-    description: Description, rough: list[Resolution], searched: Target, modes: list[Mode], rng: np.random.Generator
+    description: Description,
+    rough: list[Resolution],
+    earlier: list[Choice],
+    searched: Target,
+    modes: list[Mode],
+    rng: np.random.Generator,
 ) -> tuple[list[Choice], list[Resolution], float, Mapping[str, float]]:
     """Each run's choice; the rough ones corrected to match it at the best fit; how far that moves it; its values."""
     draws = searched.constrain(np.vstack([[mode.point for mode in modes], modes[0].draw(rng, _SCENARIOS)]))
@@ -147,13 +192,13 @@ def _choose_resolutions(
     # Any observed sites of a user's own prior come before the readings.
     influences = np.split(modes[0].influence[:, -sum(widths) :], np.cumsum(widths)[:-1], axis=1)
     choices, corrected, shift = [], [], 0.0
-    for run, first, each, influence in zip(description.runs, rough, run_probes, influences, strict=True):
+    for run, first, each, influence, last in zip_longest(description.runs, rough, run_probes, influences, earlier):
         scenarios = _scenarios(description, run, each, draws, influence)
-        choices.append(choose_resolution(description, run, scenarios))
+        choices.append(choose_resolution(description, run, scenarios, last))
         before, after = (solve_scenario(description, run, r, scenarios[0]) for r in (first, choices[-1].resolution))
-        corrected.append(
-            first._replace(correction=after - before + (0 if first.correction is None else first.correction))
-        )
+        correction = after - before + (0 if first.correction is None else first.correction)
+        # A costly solver's choice is itself rough, and is the least that keeps the posterior's shape.
+        corrected.append(choices[-1].resolution if description.solver.costly else first._replace(correction=correction))
         shift += scenarios[0].bias(after - before) if scenarios[0].bias else 0
     return choices, corrected, shift, {name: scenarios[0].values[name] for name in description.quantities()}
 
@@ -172,7 +217,7 @@ def batch_size(model: Model) -> int:
     """The largest batch whose working arrays suit the device."""
     plans = [(run.inputs.plan, len(run.probes)) for run in model.runs]
     values = sum((len(plan.steps.lengths) + plan.readings.indices.shape[1]) * sensors for plan, sensors in plans)
-    state = max(math.prod(plan.body.shape) for plan, _ in plans)
+    state = max(math.prod(plan.space.shape) for plan, _ in plans)
     return batch_for(values, state, accelerator_memory(current_device()))
 
 
@@ -181,8 +226,8 @@ def _cloud(description: Description, target: Target, rng: np.random.Generator) -
     sites = {}
     for name, each in description.scalars().items():
         if (prior := each.prior) is not None:
-            bound = description.bound(name)
-            sites[name] = prior.unconstrained(prior.quantile(rng.standard_normal(_CLOUD), bound), bound)
+            bounds = description.bounds(name)
+            sites[name] = prior.unconstrained(prior.quantile(rng.standard_normal(_CLOUD), bounds), bounds)
     return target.layout.flatten({**sites, **description.prior.starts(description, _CLOUD, rng)})
 
 

@@ -12,6 +12,7 @@ _DAMPINGS = np.append(0, np.logspace(-1, 9, 13))
 _STRIDES = np.array([1.0, 2.0])
 _LONGEST_STEP = 1.5  # in the cloud's standard deviations
 _SETTLED = 3e-3  # gain in log density
+_DIFFERENCE = 0.1  # in conditional standard deviations
 _NEGLIGIBLE = 15.0  # log mass below the best mode's
 
 
@@ -41,6 +42,23 @@ def find_modes(target: Target, cloud: np.ndarray, starts: np.ndarray | None = No
         if not found or (mode.log_mass > found[0].log_mass - _NEGLIGIBLE and min(distances) > 3):
             found.append(mode)
     return found
+
+
+def with_curvature_along(target: Target, mode: Mode, coordinates: np.ndarray) -> Mode:
+    """From second differences of the log density, for coordinates such as a noise level's that Gauss–Newton misjudges.
+
+    The mode stays as it is unless it then curves down in every direction.
+    """
+    precision = np.linalg.inv(mode.factor @ mode.factor.T)
+    sizes = _DIFFERENCE / np.sqrt(np.diag(precision))
+    steps, signs = np.diag(sizes), ((1, 1), (-1, -1), (1, -1), (-1, 1))
+    corners = (mode.point + a * steps[coordinates, None] + b * steps for a, b in signs)
+    heights = [target.residuals(each.reshape(-1, len(sizes)))[0].reshape(each.shape[:2]) for each in corners]
+    rows = (heights[2] + heights[3] - heights[0] - heights[1]) / (4 * np.outer(sizes[coordinates], sizes))
+    precision[coordinates], precision[:, coordinates] = rows, rows.T
+    if not (np.isfinite(rows).all() and np.linalg.eigvalsh(precision * np.outer(sizes, sizes)).min() > 0):
+        return mode
+    return mode._replace(factor=np.linalg.inv(np.linalg.cholesky(precision)).T)
 
 
 def _climb(target: Target, point: np.ndarray, spread: np.ndarray) -> Mode | None:

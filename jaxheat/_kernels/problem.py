@@ -13,6 +13,7 @@ from jaxheat._kernels.form import Form
 from jaxheat._kernels.importance.warp import linear_warp
 from jaxheat._kernels.modes import Mode
 from jaxheat._kernels.paths import Walls
+from jaxheat._kernels.shear import Shear
 from jaxheat._kernels.target import Target, Whitened
 from jaxheat._kernels.traces import AnyModel, Layout
 
@@ -35,6 +36,7 @@ class Problem(ABC):
     searched: Target  # the form in whose coordinates the modes lie
     modes: list[Mode]  # the heaviest first
     exchange: Exchange | None
+    shear: Shear | None = None  # that straightens the first mode's ridges, in the `searched` coordinates
     wall_count: int  # of the support, in the masked form
     noise_sites: Collection[str]  # in which the likelihood is far from quadratic
     cheap_prior: AnyModel | None = None  # of unknown shape. It returns all that the likelihood sees of its sites

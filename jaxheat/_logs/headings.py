@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from jaxheat._core.errors import printable
-from jaxheat._core.units import PRESSURE, TEMPERATURE, TIME, find_unit
+from jaxheat._core.units import HEAT_FLUX, POWER, PRESSURE, TEMPERATURE, TIME, find_unit
 
 FORMULA_STARTS = "=+-@"
 DATE_WORDS = "date|datum|fecha|дата|日付|日期|日時"
@@ -14,7 +14,7 @@ _TIME_WORDS = (
     "|czas|čas|zaman|время|時間|時刻|経過時間|时间|시간"
 )
 _TIME_NAME = re.compile(rf"t|(.*[\W_])?({_TIME_WORDS})([\W_].*)?", re.I)
-_ALL = (TIME, TEMPERATURE, PRESSURE)
+_ALL = (TIME, TEMPERATURE, PRESSURE, HEAT_FLUX, POWER)
 _DEGREES = (
     r"(?:[°º˚\ufffd]|Â°|deg(?:rees?|\.)?|(?<![a-z])grad)[ _]?[CFKС]|[℃℉]|celsius|fahrenheit|kelvin"
     r"|(?<![a-z])(?-i:[o*'^][CF])"  # typed without a degree sign

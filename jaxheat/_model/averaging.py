@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxheat._description import long_logs
 from jaxheat._description.description import Blocks, Description, Run
-from jaxheat._model.discretise import forcing
+from jaxheat._model.forcing import forcing
 from jaxheat._physics.stencil import Stencil, lagrange
 from jaxheat._physics.steps import graded_nodes
 

@@ -1,7 +1,7 @@
 """From a described run and the values of its quantities to the solver's inputs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -12,20 +12,19 @@ from jaxheat._core.arrays import TracedValues
 from jaxheat._core.padding import bucket
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.boundary import Boundary
+from jaxheat._description.boundary import Face
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import Drive
-from jaxheat._description.geometry import profile_terms
+from jaxheat._description.geometry import HEATER, Depth, Span, profile_terms
 from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.material import Material, constant_medium, material
-from jaxheat._physics import solver
-from jaxheat._physics.plan import Driving, Knots, Plan, Sizes, make_plan, observed_moments
+from jaxheat._physics.conditions import Conditions, Driving, FaceValues, WallValues
+from jaxheat._physics.plan import Knots, Plan, Sizes, make_plan, observed_moments
 from jaxheat._physics.steps import Forcing, Steps, damped
-from jaxheat._physics.surface import BoundaryCondition
-from jaxheat._physics.wall import WallValues
 
 _MOST_PADDING, _FEWEST_STEPS = 1.7, 512
-_WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
+_JUST_OFF_AXIS = 1e-12  # a probe within a bore reads its face, unless it is on the axis of a heater
+_CONTACT_FILM = 1e-6  # of the heater's radius: its contact is a layer so thin that it holds no heat
 
 
 class Resolution(NamedTuple):
@@ -33,6 +32,7 @@ class Resolution(NamedTuple):
     nodes: np.ndarray
     pull: Forcing  # what the nodes were placed for
     correction: np.ndarray | None = None  # [reading, probe]: added to the solution, to cancel its error at the best fit
+    conductivity: float | None = None  # that a mesh is graded for, if not the description's likely one
 
 
 @jax.tree_util.register_dataclass
@@ -51,18 +51,33 @@ class DriveInputs:
         return Driving(knots, values[self.shift] if self.shift else None)
 
 
+Keyed = tuple[tuple[str, str], ...]  # quantities' names, by their keys
+
+
+class Coordinate(NamedTuple):
+    name: str | None  # None on a face, wherever that turns out to be
+    sign: float  # of a depth, −1; on a face, of that face
+    zero: float = 0.0
+
+    def share(self, values: TracedValues, half_width: jax.Array) -> jax.Array:
+        if self.name is None:
+            return jnp.asarray(self.sign)
+        return jnp.clip(self.zero + self.sign * values[self.name] / half_width, -1.0, 1.0)
+
+
 class Names(NamedTuple):
     """Which quantities a run's temperatures depend on."""
 
     sizes: tuple[tuple[str, float], ...]  # per axis, each with the share of it that lies between centre and surface
-    boundary: type[Boundary]
-    surface: tuple[str, ...]  # its quantities
-    positions: tuple[tuple[str | None, ...], ...]  # [probe, axis]; None on the surface, wherever that turns out to be
+    bore: str | None
+    faces: tuple[tuple[str, Face, tuple[Keyed, ...]], ...]  # each with its name and its layers
+    heater: Keyed
+    positions: tuple[tuple[Coordinate, ...], ...]  # [probe, axis]
     offsets: tuple[str, ...]
+    gains: tuple[str | None, ...]
     lags: tuple[str | None, ...]
     initial: str
     profile: tuple[tuple[tuple[int, ...], str], ...]
-    wall: tuple[tuple[str, str], ...]  # by key
 
 
 @jax.tree_util.register_dataclass
@@ -70,58 +85,62 @@ class Names(NamedTuple):
 class RunInputs:
     plan: Plan
     correction: np.ndarray
-    outside: DriveInputs
-    pressure: DriveInputs
+    drives: dict[str, DriveInputs]
+    gain_zero: float  # the temperature at which a gain does nothing
     names: Names = static()
 
-    def conditions(self, material: Material, values: TracedValues, conductivity: jax.Array) -> solver.Conditions:
+    def conditions(self, material: Material, values: TracedValues, conductivity: jax.Array) -> Conditions:
         """`conductivity` is as the plan takes it."""
         names = self.names
         half_widths = [values[name] * half for name, half in names.sizes]
         positions = [
-            [jnp.minimum(values[name] / half_width, 1.0) if name else 1.0 for name in along]
+            [each.share(values, half_width) for each in along]
             for half_width, along in zip(half_widths, zip(*names.positions, strict=True), strict=True)
         ]
-        wall = {key: values[name] for key, name in names.wall}
-        transfer = names.boundary.transfer(*(values[name] for name in names.surface))
+        drives = {key: each.resolve(values, ATMOSPHERE * (key == "pressure")) for key, each in self.drives.items()}
+        faces = {name: _face(face, layers, values) for name, face, layers in names.faces}
+        if heater := {key: values[name] for key, name in names.heater}:
+            faces[HEATER] = _around_heater(faces[HEATER], heater)
+            drives["power"] = drives["power"]._replace(values=drives["power"].values / (2 * np.pi * heater["radius"]))
         medium, variation = material.resolve(values)
-        return solver.Conditions(
+        return Conditions(
             jnp.array(half_widths),
+            values[names.bore] if names.bore else None,
             medium,
-            BoundaryCondition(jnp.asarray(transfer), names.boundary.flux_weight),
+            tuple(each.resolve(values) for each in material.over_temperature),
+            faces,
             conductivity,
             variation,
             jnp.array(positions),
-            jnp.array([values[name] if name else 0.0 for name in names.lags]) if any(names.lags) else None,
+            _optional(names.lags, values),
             values[names.initial],
-            {axes: values[name] for axes, name in names.profile},
-            self.outside.resolve(values),
-            self.pressure.resolve(values, ATMOSPHERE),
-            WallValues(wall["thickness"], wall["conductivity"], constant_medium(wall)) if wall else None,
+            {powers: values[name] for powers, name in names.profile},
+            drives,
         )
 
     def readings(self, values: TracedValues, temperatures: jax.Array) -> jax.Array:
         """What the run's probes read without noise, as [reading, probe]."""
-        return temperatures + self.correction + jnp.array([values[name] for name in self.names.offsets])[None]
+        temperatures += self.correction
+        if (gains := _optional(self.names.gains, values)) is not None:
+            temperatures += gains[None] * (temperatures - self.gain_zero)
+        return temperatures + jnp.array([values[name] for name in self.names.offsets])[None]
 
 
-def forcing(description: Description, run: Run) -> Forcing:
-    """Roughly, which is enough to place the steps."""
-    initial, reached = run.initial_temperature.value, run.pressure.during(run.duration)
-    heating = description.sample.heating(np.linspace(reached.min(), reached.max(), 16), initial).mean() / initial
-    wall = description.wall.heating(initial) / initial if description.wall else None
+def _optional(names: Sequence[str | None], values: TracedValues) -> jax.Array | None:
+    return jnp.array([values[name] if name else 0.0 for name in names]) if any(names) else None
 
-    def at(times: np.ndarray) -> np.ndarray:
-        compression = run.pressure.at(times) - run.pressure.before(0.0)
-        pulls = [run.outside.at(times) * np.exp(-heating * compression) - initial]
-        pulls += [] if wall is None else [_WALL_PULL * initial * np.expm1((wall - heating) * compression)]
-        return np.where(times < 0, 0.0, pulls)
 
-    follows_pressure = description.prior.follows_pressure or not description.sample.is_constant
-    pressure_matters = heating or wall or follows_pressure
-    knots = np.concatenate([[0, run.duration], run.outside.knots[0], run.pressure.knots[0] if pressure_matters else []])
-    knots = np.append(knots, description.prior.corners(description))
-    return Forcing(at, np.unique(knots.clip(0, run.duration)))
+def _face(face: Face, layers: Sequence[Keyed], values: TracedValues) -> FaceValues:
+    stated = ({key: values[name] for key, name in each} for each in layers)
+    walls = tuple(WallValues(each["thickness"], each["conductivity"], constant_medium(each)) for each in stated)
+    return FaceValues(walls, None, face.boundary.flux_weight, face.transfer, face.outside, face.flux)
+
+
+def _around_heater(face: FaceValues, heater: TracedValues) -> FaceValues:
+    medium = constant_medium(heater)
+    film = _CONTACT_FILM * heater["radius"]
+    layers = (WallValues(film, heater["contact"] * film, medium),) if "contact" in heater else ()
+    return replace(face, layers=layers, rod=medium.heat_capacity * heater["radius"] / 2)
 
 
 def needed_sizes(description: Description, run: Run, resolution: Resolution) -> Sizes:
@@ -151,31 +170,48 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
     sensors = [description.sensors[column] for column in run.positions]
     names = Names(
         tuple((size.name, axis.half) for size, axis in zip(run.sizes, sample.axes, strict=True)),
-        type(run.surface),
-        tuple(each.name for each in run.surface.quantities),
+        sample.bore.name if sample.bore else None,
         tuple(
-            tuple(None if on else each.name for each, on in zip(place, description.on_surface(run, place), strict=True))
-            for place in run.positions.values()
+            (name, face, tuple(_keyed(each.stated) for each in description.layers.get(name, ())))
+            for name, face in run.faces.items()
         ),
+        _keyed(description.heater.stated) if description.heater else (),
+        tuple(tuple(map(_coordinate, place, description.spans(run))) for place in run.positions.values()),
         tuple(sensor.offset.name for sensor in sensors),
+        tuple(_name_unless_zero(sensor.gain) for sensor in sensors),
         tuple(_name_unless_zero(sensor.lag) for sensor in sensors),
         run.initial_temperature.name,
         tuple(zip(profile_terms(sample.axes).values(), (each.name for each in run.initial_profile), strict=False)),
-        tuple((key, each.name) for key, each in description.wall.stated.items()) if description.wall else (),
     )
-    drives, knots = zip(*map(_drive_inputs, run.drives.values()), strict=True)
-    modes = description.solver.space(description, resolution.size, sizes.modes)
-    plan = make_plan(modes, steps, resolution.pull.breaks, run.times, knots, any(names.lags), sizes)
+    conductivity = resolution.conductivity or description.conductivity.likely
+    drives = {key: _drive_inputs(drive) for key, drive in run.drives.items()}
+    space, knots = (
+        description.solver.space(description, run, resolution.size, sizes.modes, conductivity),
+        {key: each[1] for key, each in drives.items()},
+    )
+    plan = make_plan(space, steps, resolution.pull.breaks, run.times, knots, any(names.lags), sizes)
     correction = np.zeros((sizes.readings, len(sensors)))
     correction[: len(run.times)] = 0.0 if resolution.correction is None else resolution.correction
     plan = plan._replace(medium_pressures=material(description).pressures)
-    return RunInputs(plan, correction, drives[0], drives[1], names), steps
+    return RunInputs(
+        plan, correction, {key: each[0] for key, each in drives.items()}, description.mean_initial_temperature, names
+    ), steps
 
 
 def step_middles(inputs: RunInputs, steps: Steps) -> np.ndarray:
     """The time at which each step, padding included, takes its k."""
     middles = (steps.nodes[:-1] + steps.nodes[1:]) / 2
     return np.pad(middles, (0, len(inputs.plan.steps.lengths) - len(middles)), mode="edge")
+
+
+def _keyed(quantities: Mapping[str, Quantity]) -> Keyed:
+    return tuple((key, each.name) for key, each in quantities.items())
+
+
+def _coordinate(quantity: Quantity, span: Span) -> Coordinate:
+    if face := span.face_of(quantity):
+        return Coordinate(None, 1.0 if face == span.axis.high else _JUST_OFF_AXIS if span.bore else -1.0)
+    return Coordinate(quantity.name, -1.0, 1.0) if isinstance(quantity, Depth) else Coordinate(quantity.name, 1.0)
 
 
 def _name_unless_zero(quantity: Quantity | None) -> str | None:

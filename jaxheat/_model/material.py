@@ -8,20 +8,24 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts2
 
 from jaxheat._core.arrays import TracedValues
 from jaxheat._core.heating import heating_terms
 from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.description import SLOPE_PRESSURE, Description
+from jaxheat._description.description import Description
 from jaxheat._description.prior import RATIOS
 from jaxheat._description.ranges import potential_range
+from jaxheat._description.temperature_law import SLOPE_PRESSURE, Curve
 from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.watery import Water, WaterLike, watery
 from jaxheat._physics import stencil, variation
+from jaxheat._physics.conditions import CapacityFactor
 from jaxheat._physics.medium import ConstantMedium, Medium, Tabulated
 from jaxheat._physics.stencil import Stencil
 
 _CELLS, _CELLS_UNIT, _PRESSURE_STEP = 128, 16, 50e6
+_CURVE_TEMPERATURES, _CURVE_PRESSURES = 13, 9
 
 
 class _Slope(NamedTuple):
@@ -43,22 +47,58 @@ class _Ratios(NamedTuple):
         return variation.Curves(*map(jnp.asarray, (self.pressures, ratios @ self.to_coefficients, *self[2:])))
 
 
-def _temperature_law(description: Description) -> _Slope | _Ratios:
-    conductivity = description.conductivity
-    if conductivity.temperatures is None:
+class _Curve(NamedTuple):
+    """Likewise, through a `Curve`."""
+
+    through: _Ratios
+    terms: TableValues
+    basis: np.ndarray  # [term, temperature]
+    per_change: np.ndarray  # [pressure, temperature]
+
+    def resolve(self, values: TracedValues) -> variation.Curves:
+        logs = (self.terms.resolve(values) @ self.basis)[None] + values.get(
+            "temperature_slope.change", 0.0
+        ) * self.per_change
+        return self.through.resolve({RATIOS: jnp.exp(logs)})
+
+
+def _temperature_law(description: Description) -> _Slope | _Ratios | _Curve:
+    conductivity, curve = description.conductivity, description.conductivity.slope
+    reference = conductivity.at_temperature
+    if conductivity.temperatures is not None:
+        return _ratios(conductivity.temperatures - reference, description.entries.pressures - ATMOSPHERE)
+    if not isinstance(curve, Curve):
         return _Slope()
-    x, pressures = conductivity.temperatures - conductivity.at_temperature, description.entries.pressures - ATMOSPHERE
+    temperatures = curve.lowest + (curve.highest - curve.lowest) * (chebpts2(_CURVE_TEMPERATURES) + 1) / 2
+    top = max(description.pressure_range[1] - ATMOSPHERE, 1.0)
+    through = _ratios(temperatures - reference, np.linspace(0, top, _CURVE_PRESSURES if curve.change else 1))
+    per_change = np.outer(through.pressures / SLOPE_PRESSURE, temperatures - reference)
+    return _Curve(through, entries(curve.terms), curve.basis(temperatures, reference), per_change)
+
+
+def _ratios(x: np.ndarray, pressures: np.ndarray) -> _Ratios:
     middle, half_width = (x[0] + x[-1]) / 2, np.ptp(x) / 2
     to_coefficients = np.linalg.inv(np.vander((x - middle) / half_width, increasing=True)).T
     return _Ratios(pressures if len(pressures) > 1 else np.arange(2.0), to_coefficients, middle, half_width)
 
 
+class _OverTemperature(NamedTuple):
+    temperatures: np.ndarray
+    table: TableValues
+    at_reference: np.ndarray  # the entries' weights
+
+    def resolve(self, values: TracedValues) -> CapacityFactor:
+        table = self.table.resolve(values)
+        return CapacityFactor(jnp.asarray(self.temperatures), table / (table @ self.at_reference))
+
+
 class Material(NamedTuple):
     source: "_Constant | _Tables | Water | WaterLike"
     pressures: np.ndarray | None  # above atmospheric
-    law: _Slope | _Ratios  # of k in the temperature
+    law: _Slope | _Ratios | _Curve  # of k in the temperature
     reference: float  # the temperature of k
     extremes: np.ndarray | None  # of θ, if k follows the temperature and the source has none of its own
+    over_temperature: tuple[_OverTemperature, ...] = ()
 
     def resolve(self, values: TracedValues) -> tuple[Medium, variation.Variation | None]:
         medium: Medium
@@ -72,10 +112,12 @@ class Material(NamedTuple):
 
 
 class _Constant(NamedTuple):
-    properties: dict[str, TableValues]
+    properties: dict[str, tuple[TableValues, np.ndarray]]  # each with its entries' weights
 
     def resolve(self, values: TracedValues) -> Medium:
-        return constant_medium({name: each.resolve(values)[0] for name, each in self.properties.items()})
+        return constant_medium(
+            {name: each.resolve(values) @ weights for name, (each, weights) in self.properties.items()}
+        )
 
 
 def constant_medium(properties: Mapping[str, Any]) -> ConstantMedium:
@@ -108,9 +150,13 @@ def material(description: Description) -> Material:
     sample, reference, law = description.sample, description.conductivity.at_temperature, _temperature_law(description)
     follows = description.conductivity.follows_temperature and not sample.material
     extremes = potential_range(description) if follows else None
+    factors = tuple(
+        _OverTemperature(each.temperatures, entries(each.entries), each.weights(ATMOSPHERE))
+        for each in sample.over_temperature
+    )
     if sample.is_constant:
-        properties = {each.name: entries(each.entries) for each in sample.properties}
-        return Material(_Constant(properties), None, law, reference, extremes)
+        properties = {each.name: (entries(each.entries), each.weights(ATMOSPHERE)) for each in sample.properties}
+        return Material(_Constant(properties), None, law, reference, extremes, factors)
     doubt = max(each.scale for run in description.runs for each in run.pressure.quantities if each.kind.si == "Pa")
     highest = max(description.pressure_range[1] + 4 * doubt - ATMOSPHERE, 0)
     top, shrinks = _PRESSURE_STEP * (highest // _PRESSURE_STEP + 1), any(sample.shrinking)
@@ -122,4 +168,6 @@ def material(description: Description) -> Material:
     grid = np.append(grid, top + np.arange(1, -len(grid) % _CELLS_UNIT + 1) * top / _CELLS)
     places = np.interp(np.arange(2 * len(grid) - 1) / 2, np.arange(len(grid)), grid) + ATMOSPHERE
     tables = {each.name: (entries(each.entries), stencil.linear(each.pressures, places)) for each in sample.properties}
-    return Material(_Tables(tables, np.diff(grid), shrinks), grid, law, reference, extremes)
+    for each in sample.over_temperature:
+        tables[each.name] = (entries(each.entries), stencil.linear(each.temperatures, np.full(len(places), reference)))
+    return Material(_Tables(tables, np.diff(grid), shrinks), grid, law, reference, extremes, factors)

@@ -13,7 +13,7 @@ from jaxheat._core.arrays import TracedValues, Values
 from jaxheat._core.padding import bucket
 from jaxheat._core.scalar_priors import ScalarPrior
 from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.description import Description, Run
+from jaxheat._description.description import Description, Limits, Run, bounds_within
 from jaxheat._description.prior import Sites
 from jaxheat._kernels.form import Form
 from jaxheat._model.block_noise import BlockNoise, BlockTiming, block_timing
@@ -22,8 +22,9 @@ from jaxheat._model.inputs import static
 from jaxheat._model.intervention import settable
 from jaxheat._model.material import Material, material
 from jaxheat._model.noise import Noise, Readings, Timing, timing
+from jaxheat._physics.conditions import Conditions
 from jaxheat._physics.plan import Plan, Sizes
-from jaxheat._physics.solver import Conditions, temperatures_of_runs
+from jaxheat._physics.solver import temperatures_of_runs
 from jaxheat._physics.stencil import Stencil, linear
 
 _NOISE_FLOOR = 1e-4  # K; below it an unknown noise level would only measure the solver's own error
@@ -80,14 +81,13 @@ class Model:
     conductivity: Sites
     material: Material
     runs: tuple[ObservedRun, ...]
-    # The priors' names in the order sampled, each with the `sizes_around` it if it is a position.
-    order: tuple[tuple[str, tuple[tuple[str, float], ...]], ...] = static()
+    # The priors' names in the order sampled, each with its limits if it is a position.
+    order: tuple[tuple[str, Limits], ...] = static()
 
     def __call__(self) -> None:
         values: dict[str, Any] = dict(self.exact)
-        for name, sizes in self.order:
-            bound = jnp.array([values[size] * half for size, half in sizes]).min() if sizes else np.inf
-            values[name] = numpyro.sample(name, self.priors[name].distribution(bound))
+        for name, limits in self.order:
+            values[name] = numpyro.sample(name, self.priors[name].distribution(bounds_within(limits, values, jnp)))
         values |= self.conductivity(values)
         conductivity = settable("conductivity", jnp.asarray(values["conductivity"]))
         for run, curves in zip(self.runs, predict(self.runs, self.material, values, conductivity), strict=True):
@@ -106,7 +106,7 @@ def build_model(description: Description, resolutions: Sequence[Resolution]) -> 
         description.prior.sites(description, Form()),
         material(description),
         tuple(observe(description, *each, number) for number, each in numbered),
-        tuple((name, description.sizes_around(name)) for name in priors),
+        tuple((name, description.limits(name)) for name in priors),
     )
     return jax.device_put(model)
 

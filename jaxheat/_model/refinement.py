@@ -47,12 +47,15 @@ def refine(trials: Trials, solver: Solver, sizes: Sequence[int], level: float) -
     def judge_steps(size: int, level: float) -> Verdict:
         return trials.judge(size, level, size, True, _HALVING_FACTOR)
 
-    first_level, (size, in_space) = level, choose_size(level)
+    # A split step errs differently on each mesh, so no size would pass until the steps are fine.
+    first_level, (size, in_space) = level, (solver.size or sizes[0], None) if solver.splits else choose_size(level)
     for _ in range(0 if solver.steps else _MOST_REFINEMENTS):
         excess = judge_steps(size, level).excess
         if excess <= 1 or (finer := trials.next_level(level, excess)) is None:
             break
         level = finer
-    if level != first_level:  # coarse steps ring, which can hide an error in space or fake one
+    if in_space is None or level != first_level:  # coarse steps ring, which can hide an error in space or fake one
         size, in_space = choose_size(level)
+    if solver.splits and not solver.steps and (excess := judge_steps(size, level).excess) > 1:
+        level = trials.next_level(level, excess) or level
     return Refined(size, level, in_space, judge_steps(size, level))

@@ -79,13 +79,6 @@ class Body:
         """From positions [axis, probe, batch], as shares of the way to the surface."""
         return [axis.probe_weights(each) for axis, each in zip(self.axes, positions, strict=True)]
 
-    def read(self, weights: Sequence[jax.Array], state: jax.Array) -> jax.Array:
-        """[probe, batch]."""
-        state = state[..., None, :]
-        for axis, each in zip(self.axes, weights, strict=True):
-            state = axis.read(each, state)
-        return state
-
     def middle(self, state: jax.Array, step: Step, heating: Any = None, excess: Sequence[jax.Array] = ()) -> jax.Array:
         """The state at the step's middle, on the straight line to its end.
 

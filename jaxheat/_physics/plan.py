@@ -1,6 +1,6 @@
 """One run, discretised. Nothing here depends on an unknown."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -8,18 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._physics import stencil
-from jaxheat._physics.body import Axis, Body
-from jaxheat._physics.layer import Layer
+from jaxheat._physics.conditions import Driving
 from jaxheat._physics.stencil import Stencil
 from jaxheat._physics.steps import Steps
 
 STRETCH = 32  # steps are prepared this many at a time, and stretches of mere padding are skipped
 _LONGEST_LEAD = 1.0  # further extrapolation from a short step would magnify its errors
-
-
-class Driving(NamedTuple):
-    values: jax.Array  # at its knots
-    shift: jax.Array | None
 
 
 class Sampling(NamedTuple):
@@ -48,8 +42,7 @@ class Stretch(NamedTuple):
     lengths: np.ndarray
     implicitness: np.ndarray  # 1/2 for Crank–Nicolson, 1 for implicit Euler
     lead: np.ndarray  # the middle's distance from the start, in lengths of the step before
-    outside: tuple[Sampling | ShiftedSampling, ...]
-    pressure: tuple[Sampling | ShiftedSampling, ...]
+    drives: dict[str, tuple[Sampling | ShiftedSampling, ...]]
     conductivity: Stencil | None = None  # from the entries of ln k, if those lie in time
 
 
@@ -61,30 +54,15 @@ class Lagging(NamedTuple):
 
 
 class Plan(NamedTuple):
-    body: Body
-    areas: np.ndarray  # per axis: the area across it per volume, times its half-width
-    layer: Layer | None  # of a wall
+    space: Any  # a `Space`
     steps: Stretch  # all of them
     nodes: np.ndarray  # how many of the steps' starts are not padding
     readings: Stencil  # from the steps' starts to the readings
     reading_pressures: Sampling | ShiftedSampling
-    knots: tuple[np.ndarray | None, ...]  # of the outside and of the pressure, if their clocks are uncertain
+    knots: dict[str, np.ndarray | None]  # of the drives whose clocks are uncertain
     lagging: Lagging | None
     medium_pressures: np.ndarray | None = None  # of a tabulated medium
     conductivity_pressures: np.ndarray | None = None  # of k, if its entries lie in pressure
-
-
-class Space(NamedTuple):
-    """The first three parts of a `Plan`."""
-
-    body: Body
-    areas: np.ndarray
-    layer: Layer | None
-
-
-def make_space(axes: Sequence[Axis], curved: Sequence[int], shrinking: tuple[int, ...], wall: Layer | None) -> Space:
-    """`curved` counts each axis's curved directions."""
-    return Space(Body(tuple(axes), shrinking), np.add(curved, 1.0), wall)
 
 
 class Knots(NamedTuple):
@@ -112,11 +90,11 @@ def observed_moments(steps: Steps, times: np.ndarray, lagging: bool) -> np.ndarr
 
 
 def make_plan(
-    space: Space,
+    space: Any,
     steps: Steps,
     breaks: np.ndarray,
     times: np.ndarray,
-    drives: Sequence[Knots],
+    drives: Mapping[str, Knots],
     lagging: bool,
     sizes: Sizes,
 ) -> Plan:
@@ -133,10 +111,10 @@ def make_plan(
             return ShiftedSampling(_padded(at, count))
         return Sampling(stencil.linear(knots.times, at, side).padded(count))
 
-    outside, pressure = (
-        (sampling(knots, nodes[:-1], step_count, "right"), sampling(knots, nodes[1:], step_count, "left"))
-        for knots in drives
-    )
+    sampled: dict[str, tuple[Sampling | ShiftedSampling, ...]] = {
+        key: (sampling(knots, nodes[:-1], step_count, "right"), sampling(knots, nodes[1:], step_count, "left"))
+        for key, knots in drives.items()
+    }
     lengths = np.diff(nodes)
     lead = np.where(steps.implicit, 0.0, np.minimum(lengths / np.roll(lengths, 1) / 2, _LONGEST_LEAD))
     lags = Lagging(
@@ -148,12 +126,12 @@ def make_plan(
         np.pad(lead, (0, step_count - len(lead))),
     )
     return Plan(
-        *space,
-        Stretch(_padded(lengths, step_count), implicitness, lead, outside, pressure),
+        space,
+        Stretch(_padded(lengths, step_count), implicitness, lead, sampled),
         np.array(len(nodes)),
         stencil.cubic(nodes, breaks, moments).padded(moment_count, taps),
-        sampling(drives[1], moments, moment_count, "left"),
-        tuple(knots.times if knots.shifted else None for knots in drives),
+        sampling(drives["pressure"], moments, moment_count, "left"),
+        {key: knots.times if knots.shifted else None for key, knots in drives.items()},
         lags if lagging else None,
     )
 

@@ -1,155 +1,48 @@
-"""Heat flow with compression heating, by Crank–Nicolson in the potential temperature (see `medium`):
+"""Heat flow with compression heating, by Crank–Nicolson in a `lax.scan`:
 
-    ρCp ∂T/∂t = r^-d ∂/∂r (r^d k ∂T/∂r) + α T dP/dt,        k ∂T/∂r = h (T_out − T) at r = R.
+    ρCp ∂T/∂t = ∇·(k ∇T) + α T dP/dt,        k ∂T/∂n = h (T_out − T) + q on each face.
 
-A body with ends has such a term for each axis.
-A sample that shrinks keeps its grid. With lengths scaled by s, k acts as k/s² and h as h/s.
+The plan's `Space` takes the steps. Probes are followed between steps in the potential temperature (see `medium`).
 """
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 from jaxheat._core.arrays import PyTree
-from jaxheat._physics import stepping
-from jaxheat._physics import wall as walls
 from jaxheat._physics.batching import batch_last
-from jaxheat._physics.medium import Local, Medium, evaluate
-from jaxheat._physics.plan import STRETCH, Driving, Lagging, Plan
-from jaxheat._physics.stencil import look_up
-from jaxheat._physics.surface import BoundaryCondition
-from jaxheat._physics.variation import Variation
+from jaxheat._physics.conditions import Conditions
+from jaxheat._physics.medium import evaluate
+from jaxheat._physics.plan import STRETCH, Lagging, Plan
+from jaxheat._physics.space import sample_stretch
 
 
-class _Start(NamedTuple):
-    """The initial θ, from which states rise."""
-
-    sample: jax.Array
-    wall: Any
-
-
-class Conditions(NamedTuple):
-    """What one sample is and undergoes, in SI units. Pressures are above atmospheric."""
-
-    half_widths: jax.Array  # per axis, from the centre to the surface
-    medium: Medium
-    surface: BoundaryCondition
-    conductivity: Any  # one for all, or at the plan's entries, or else per step
-    variation: Variation | None  # None if nothing follows the temperature
-    positions: jax.Array  # [axis, probe], as shares of the half-widths
-    lags: jax.Array | None
-    initial: jax.Array  # at the centre
-    profile: dict[tuple[int, ...], jax.Array]  # the initial θ's terms, by the axes whose (r/R)² they multiply
-    outside: Driving
-    pressure: Driving
-    wall: walls.WallValues | None
-
-
+@jax.numpy_rank_promotion("allow")
 def _solve(plan: Plan, c: Conditions) -> jax.Array:
     """Every array of `c`, and the result, ends in a batch axis."""
-    body, batch = plan.body, max(array.shape[-1] for array in jax.tree.leaves(c))
-    pressures = plan.reading_pressures(c.pressure, plan.knots[1])
-    start, weights = _start(plan, c, pressures[:1]), body.probe_weights(c.positions)
+    batch = max(array.shape[-1] for array in jax.tree.leaves(c))
+    pressures = plan.reading_pressures(c.drives["pressure"], plan.knots["pressure"])
     if plan.conductivity_pressures is not None or plan.steps.conductivity is not None:
         c = c._replace(conductivity=jnp.log(c.conductivity))  # here, or XLA would take it again for every step
-
-    def stretch(first: jax.Array, states: PyTree) -> tuple[PyTree, jax.Array]:
-        stepper, implicitness = _stepper(plan, c, start, first)
-
-        def step(states: PyTree, each: PyTree) -> tuple[PyTree, jax.Array]:
-            state, implicitness = states[0], each[0]
-            middle, _ = stepper.advance(state, states[-1], implicitness, *each[1])
-            after = jax.tree.map(lambda now, middle: now + (middle - now) * (1 / implicitness), state, middle)
-            return (after, state)[: len(states)], body.read(weights, state[0] if plan.layer else state)
-
-        inputs = (stepper.inputs, stepper.outside)
-        return jax.lax.scan(
-            step, states, (implicitness, jax.tree.map(lambda a: jnp.broadcast_to(a, (STRETCH, a.shape[-1])), inputs))
-        )
+    march = plan.space.march(c, plan.medium_pressures, pressures[:1], batch)
 
     def unless_padding(carried: PyTree, first: jax.Array) -> tuple[PyTree, None]:
-        def onward(states: PyTree, rises: jax.Array) -> PyTree:
-            states, more = stretch(first, states)
-            return states, jax.lax.dynamic_update_slice_in_dim(rises, more, first, 0)
+        def onward(state: PyTree, rises: jax.Array) -> PyTree:
+            state, more = march.stretch(state, sample_stretch(plan, c, first))
+            return state, jax.lax.dynamic_update_slice_in_dim(rises, more, first, 0)
 
         return jax.lax.cond(first < plan.nodes, onward, lambda *same: same, *carried), None
 
-    state, rises = _first_state(plan, c, batch), jnp.zeros((len(plan.steps.lengths), c.positions.shape[1], batch))
+    rises = jnp.zeros((len(plan.steps.lengths), c.positions.shape[1], batch))
     # A gradient would otherwise keep many arrays of a large state for every step.
-    scanned = jax.checkpoint(unless_padding, prevent_cse=False) if body.is_finite else unless_padding
-    states = (state, state) if c.variation else (state,)
-    (_, rises), _ = jax.lax.scan(scanned, (states, rises), jnp.arange(0, len(rises), STRETCH))
+    scanned = jax.checkpoint(unless_padding, prevent_cse=False) if len(plan.space.shape) > 1 else unless_padding
+    (_, rises), _ = jax.lax.scan(scanned, (march.state, rises), jnp.arange(0, len(rises), STRETCH))
     at_readings = c.medium.at(plan.medium_pressures, pressures)
-    theta = plan.readings.in_turn(rises) + start.sample[None, None]
+    theta = plan.readings.in_turn(rises) + march.start[None, None]
     found = evaluate([each[:, None] for each in at_readings.temperature], theta)
     return found if plan.lagging is None or c.lags is None else _lagged(plan.lagging, c.lags, found)
-
-
-def _start(plan: Plan, c: Conditions, pressure: jax.Array) -> _Start:
-    local = c.medium.at(plan.medium_pressures, pressure)
-    sample = local.potential(c.initial[None])[0]
-    if c.wall is None:
-        return _Start(sample, None)
-    touched = evaluate(local.temperature, sum(c.profile.values(), sample)[None])
-    return _Start(sample, c.wall.medium.at(None, pressure).potential(touched)[0])
-
-
-def _first_state(plan: Plan, c: Conditions, batch: int) -> PyTree:
-    state, squares = jnp.zeros((*plan.body.shape, batch)), plan.body.squared_coordinates()
-    for axes, term in c.profile.items():
-        state += math.prod((squares[axis] for axis in axes), start=jnp.expand_dims(term, range(len(squares))))
-    state = plan.body.from_nodes(state) if c.profile else state
-    return (state, jnp.zeros((plan.layer.series.shape[1], batch))) if plan.layer else state
-
-
-def _stepper(plan: Plan, c: Conditions, start: _Start, first: jax.Array) -> tuple[stepping.Stepper, jax.Array]:
-    """For the stretch that begins at step `first`; and its steps' implicitness. Entries of k are logarithms."""
-    steps = jax.tree.map(lambda each: jax.lax.dynamic_slice_in_dim(each, first, STRETCH, each.ndim - 1), plan.steps)
-    outsides = [each(c.outside, plan.knots[0]) for each in steps.outside]
-    pressures = [each(c.pressure, plan.knots[1]) for each in steps.pressure]
-    body, implicitness = plan.body, steps.implicitness[:, None]
-    dt_implicit, pressure = (
-        implicitness * steps.lengths[:, None],
-        (1 - implicitness) * pressures[0] + implicitness * pressures[1],
-    )
-
-    def in_medium(medium: Medium) -> tuple[Local, jax.Array, jax.Array]:
-        """The medium and the outside's θ at the middles, and that θ's rise."""
-        before, after = (medium.at(plan.medium_pressures, pressures[end]).potential(outsides[end]) for end in (0, 1))
-        return (
-            medium.at(plan.medium_pressures, pressure),
-            (1 - implicitness) * before + implicitness * after,
-            after - before,
-        )
-
-    k, (local, outside, rise) = c.conductivity, in_medium(c.medium)
-    if plan.conductivity_pressures is not None:
-        k = jnp.exp(look_up(plan.conductivity_pressures, k, pressure))
-    elif steps.conductivity is not None:
-        k = jnp.exp(steps.conductivity(k))
-    elif len(k) > 1:
-        k = jax.lax.dynamic_slice_in_dim(k, first, STRETCH)
-    h, flux_weight = c.surface.transfer[None], c.surface.flux_weight
-    if c.wall and plan.layer:
-        compaction = evaluate(local.compaction, start.sample[None]) if body.shrinking[0] else None
-        contact = walls.contact(plan.layer, c.wall, c.half_widths[0], dt_implicit, c.surface, compaction)
-        h, flux_weight = contact.transfer, 1.0
-    transfer = [h * (n / each[None]) for n, each in zip(plan.areas, c.half_widths, strict=True)]
-    middles = stepping.Middles(
-        dt_implicit, local, [k / each[None] ** 2 for each in c.half_widths], transfer, flux_weight, outside, rise
-    )
-    if (v := c.variation) is None:
-        stepper = stepping.uniform(body, middles, start.sample)
-    else:
-        law, lead = v.law.at(pressure), steps.lead[:, None]
-        stepper = stepping.varying(body, middles, start.sample, law, v.reference, lead, v.extremes)
-    if c.wall:
-        local, outside, _ = in_medium(c.wall.medium)
-        stepper = walls.walled(stepper, contact, local, start.wall, outside)
-    return stepper, steps.implicitness
 
 
 def _lagged(lagging: Lagging, lags: jax.Array, temperatures: jax.Array) -> jax.Array:

@@ -10,18 +10,12 @@ import jax
 
 from jaxheat._core.arrays import PyTree
 from jaxheat._physics.batching import contract, divide_once
+from jaxheat._physics.conditions import WallValues
 from jaxheat._physics.layer import Layer, Shell
-from jaxheat._physics.medium import ConstantMedium, Local
+from jaxheat._physics.medium import Local
 from jaxheat._physics.stepping import Stepper
-from jaxheat._physics.surface import BoundaryCondition
 
 _COMPACTED = 0.05  # a shrinking sample's wall gets more curved; that is followed along the chord to here
-
-
-class WallValues(NamedTuple):
-    thickness: jax.Array
-    conductivity: jax.Array
-    medium: ConstantMedium
 
 
 class Contact(NamedTuple):
@@ -42,7 +36,8 @@ def contact(
     wall: WallValues,
     radius: jax.Array,
     dt_implicit: jax.Array,
-    surface: BoundaryCondition,
+    transfer: jax.Array,
+    flux_weight: float,
     compaction: jax.Array | None,
 ) -> Contact:
     """`dt_implicit` is the time to each step's middle. `compaction` is None if the radius holds."""
@@ -56,8 +51,8 @@ def contact(
     fourier = dt_implicit * (wall.conductivity / (wall.medium.heat_capacity * wall.thickness**2))[None]
     decay = 1 / (1 + fourier[None] * now.eigenvalues)
     inner, across, outer = (contract(each, decay)[0] for each in (now.inner**2, now.inner * now.outer, now.outer**2))
-    coupling = dt_implicit * surface.transfer[None] * now.area[0] / capacity
-    admittance = coupling / (surface.flux_weight + coupling * outer)
+    coupling = dt_implicit * transfer * now.area[0] / capacity
+    admittance = coupling / (flux_weight + coupling * outer)
     impedance = inner - admittance * across**2
     return Contact(
         shell, bending, compaction, fourier, admittance, across, impedance, capacity / (impedance * dt_implicit)

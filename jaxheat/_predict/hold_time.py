@@ -107,7 +107,9 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
 def _turns(run: Run, count: int) -> np.ndarray:
     """The schedule's corners, where the food is at its extremes. Repeated to `count`, so that nothing recompiles."""
     corners = np.unique(
-        np.concatenate([run.times, run.outside.times, run.pressure.times, just_after_jumps(run)]).clip(0, run.duration)
+        np.concatenate([run.times, *(each.times for each in run.drives.values()), just_after_jumps(run)]).clip(
+            0, run.duration
+        )
     )
     return corners[np.linspace(0, len(corners) - 1, count).round().astype(int)]
 

@@ -51,16 +51,17 @@ class Setting(NamedTuple):
 
 class Least(NamedTuple):
     log_f: np.ndarray  # [draw]
-    places: np.ndarray  # [draw, axis], as shares of the way to the surface
+    places: np.ndarray  # [draw, axis], from 0 at the axis's start to 1 at its end
     curves: np.ndarray  # [draw, time, place]: at that point, then at each sensor
     coarse: np.ndarray  # ln F on the coarse grid, as [draw, point of each axis, ...]
     setting: Setting
 
 
-def coarse_grid(axes: int) -> np.ndarray:
-    """[axis, point]. It is closer near the surface, where layers are thin."""
-    even = np.linspace(0, 1, GRID_POINTS[axes])
-    return np.tile(even + even * (1 - even) * 0.7, (axes, 1))
+def coarse_grid(description: Description) -> np.ndarray:
+    """[axis, point]. It is closer near a face, where layers are thin."""
+    axes = description.sample.axes
+    even = np.linspace(0, 1, GRID_POINTS[len(axes)])
+    return np.array([even + even * (1 - even) * 0.7 * (2 * even - 1 if axis.low else 1) for axis in axes])
 
 
 def choose_setting(ensemble: Ensemble, run: Run, wanted: np.ndarray, earlier: Setting | None = None) -> Setting:
@@ -99,7 +100,7 @@ class _Trials:
             modes, steps = ensemble.description.solver.padded_trial(ensemble.axes, size, layout.needs.steps)
             readings = max(2 * steps + len(self.wanted), layout.needs.readings)
             course = layout.course(Sizes(modes, steps, readings, readings, 4), ensemble.pressures)
-            grid = coarse_grid(ensemble.axes)
+            grid = coarse_grid(ensemble.description)
             self._solved[fineness] = _solve(ensemble, course, self._picked, grid, len(self._picked))
         return self._solved[fineness]
 
@@ -111,8 +112,8 @@ def least_treated(ensemble: Ensemble, run: Run, setting: Setting, wanted: np.nda
     if sizes is None or any(need > size for need, size in zip(needs, sizes, strict=True)):
         steps, readings = (128 * math.ceil(room * each / 128) for each in (needs.steps, needs.readings))
         sizes = Sizes(needs.modes, steps, readings, readings, 4)
-    course, grid = jax.device_put(layout.course(sizes, ensemble.pressures)), coarse_grid(ensemble.axes)
-    values, state = sizes.readings * grid.shape[1] ** ensemble.axes, math.prod(course.inputs.plan.body.shape)
+    course, grid = jax.device_put(layout.course(sizes, ensemble.pressures)), coarse_grid(ensemble.description)
+    values, state = sizes.readings * grid.shape[1] ** ensemble.axes, math.prod(course.inputs.plan.space.shape)
     solve = partial(_solve, ensemble, course, batch=batch_for(values, state, accelerator_memory(current_device())))
 
     everyone, shape = np.arange(ensemble.size), (grid.shape[1],) * ensemble.axes

@@ -18,7 +18,11 @@ _LINEAR_RATIO, _BINS = 30, 40
 
 def plot_bands(summary: Summary, ax: Axes) -> None:
     times = summary["temperatures"]["time_s"]
-    ax.plot(times, CELSIUS.show(np.array(summary["temperatures"]["outside"])), ":", color=GREY, label="outside")
+    by_face = summary["temperatures"]["outside_by_face"]
+    for number, outside in enumerate(outsides := list(dict.fromkeys(map(tuple, by_face.values())))):
+        faces = ", ".join(name for name, each in by_face.items() if tuple(each) == outside)
+        name = f"outside: {faces}" if len(outsides) > 1 else "outside"
+        ax.plot(times, CELSIUS.show(np.array(outside)), linestyle=(0, (1 + 2 * number, 1.65)), color=GREY, label=name)
     for number, (name, band) in enumerate(bands(summary).items()):
         mean, low, high = (CELSIUS.show(np.array(band[key])) for key in ("mean", "q025", "q975"))
         # Dashed and on top, since it often lies on another curve.
@@ -50,7 +54,10 @@ def plot_kill(summary: Summary, found: Predicted, ax: Axes) -> None:
 
 def plot_profile(description: Description, found: Predicted, axis: int, ax: Axes) -> None:
     """Along one axis, through the grid's point that is most often the least treated."""
-    on_grid, positions = found.log_f_on_grid, 1e3 * found.half_widths[:, axis].mean() * found.grid
+    on_grid, positions = (
+        found.log_f_on_grid,
+        np.interp(found.grid[axis], [0, 1], 1e3 * found.ends[:, axis].mean(axis=0)),
+    )
     usual = np.bincount(on_grid.reshape(len(on_grid), -1).argmin(axis=1)).argmax()
     line: list[Any] = list(np.unravel_index(usual, on_grid.shape[1:]))
     line[axis] = slice(None)

@@ -10,6 +10,7 @@ from jaxheat._report.drawing import sample_panels
 from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
+from jaxheat._report.sample import surface_words
 from jaxheat._results.caution import Caution
 from jaxheat._results.labels import as_stated, label
 from jaxheat._results.predicted import Predicted
@@ -19,7 +20,7 @@ from jaxheat._version import __version__
 _MOST_QUANTITIES = 200
 _CAVEAT = (
     "The intervals carry the fit's uncertainty and each ± of the process, and nothing else. They hold only for the "
-    "kinetics as stated, in a food that conducts heat and does not flow, with the same surroundings on every side."
+    "kinetics as stated, in a food that conducts heat and does not flow, with even surroundings on each face."
 )
 
 
@@ -68,8 +69,11 @@ def _temperatures(summary: Summary, process: Process) -> PageSection:
         panels.append(Panel(partial(plots.plot_pressure, summary), "Pressure over time", 2.0))
     else:
         panels = [panels[0]._replace(width=4.2, zoom=1.8)]
-    surface = {1: "", 2: " The surface is taken at the rim.", 3: " The surface is taken at a corner."}
-    caption = f"The food's own temperatures, with no probe's lag or offset.{surface[len(description.sample.axes)]}"
+    sample, upper = description.sample, "top " * (description.sample.axes[-1].low == "bottom")
+    surface = {1: "the top face" * bool(upper), 2: f"the {upper}rim", 3: f"a {upper}corner"}[len(sample.axes)]
+    caption = "The food's own temperatures, with no probe's lag or offset."
+    caption += f" The surface is taken at {surface}." * bool(surface)
+    caption += " The centre is halfway from the inner face to the outer." * bool(sample.bore)
     return PageSection("Temperatures", [Gallery("temperatures", caption, panels), text.peak_table(summary)])
 
 
@@ -88,9 +92,9 @@ def _across_the_body(process: Process, found: Predicted) -> PageSection:
 
 def _inputs(summary: Summary, process: Process) -> PageSection:
     description, fitted = process.description, "from the fit, draw by draw"
-    rows = [["Shape", description.sample.shape], ["Shrinks under pressure", description.sample.shrinks or "no"]]
+    rows = [["Shape", description.sample.body], ["Shrinks under pressure", description.sample.shrinks or "no"]]
     rows += [["Material", description.sample.material]] if description.sample.material else []
-    rows.append(["Surface", description.runs[0].surface.words])
+    rows.append(["Surface", surface_words(description)])
     rows.append(["k", fitted])
     (run,) = description.runs
     rows.append(["Duration", f"{run.duration:g} s"])

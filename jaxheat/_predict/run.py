@@ -13,7 +13,7 @@ from jaxheat._core.log import log, log_warnings
 from jaxheat._core.scalar_priors import even_scores
 from jaxheat._description.description import Run
 from jaxheat._description.prior import RATIOS
-from jaxheat._experiment.process import ZERO, Process, Source, read_process
+from jaxheat._experiment.process import Process, Source, read_process
 from jaxheat._fit.result import Result, as_result, open_result
 from jaxheat._kernels.threads import one_blas_thread
 from jaxheat._predict.hold_time import hold_time, log_log_reduction
@@ -64,18 +64,16 @@ def predict(
     if target is not None:
         log.info("Searching for the hold")
         hold, needed = hold_time(ensemble, least, float(target), float(probability))
-    half_widths = [
-        ensemble.of(size.name) * axis.half
-        for size, axis in zip(run.sizes, planned.description.sample.axes, strict=True)
-    ]
+    sizes = {name: ensemble.of(name) for name in (*ensemble.exact, *ensemble.draws)}
+    ends = [np.column_stack([each.start(sizes), each.half_width(sizes)]) for each in planned.description.spans(run)]
     predicted = Predicted(
         times,
         least.curves,
         least.log_f,
         log_log_reduction(ensemble, least.log_f) if kinetics else None,
         least.places,
-        np.column_stack(half_widths),
-        coarse_grid(ensemble.axes)[0],
+        np.stack(ends, axis=1),
+        coarse_grid(planned.description),
         least.coarse,
         hold,
         (History(run, times, least.curves.mean(axis=0), least.setting.error), *filter(None, [needed])),
@@ -117,7 +115,7 @@ def _ensemble(
     own = {name: each for name, each in process.quantities.items() if name not in draws}
     # One draw from each of `count` equally likely slices of each prior, shuffled.
     draws |= draw_scalars(process.description, own, lambda: rng.permutation(even_scores(count)))
-    exact = {ZERO: 0.0, **_NO_KINETICS} | {name: each.value for name, each in own.items() if not each.inferred}
+    exact = _NO_KINETICS | process.places | {name: each.value for name, each in own.items() if not each.inferred}
     # Two rows that say "121 ± 1 °C" are one level. Drawn apart, their errors would partly cancel.
     for drive in process.description.runs[0].drives.values():
         for before, row in pairwise(drive.entries):

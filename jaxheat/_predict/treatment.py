@@ -1,8 +1,7 @@
 """What a process does to each point of a grid over the body: its temperatures, and its F value."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -13,11 +12,10 @@ from jaxheat._cache.decorators import compiled
 from jaxheat._core.arrays import PyTree, TracedValues
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description, Run
-from jaxheat._model.discretise import Resolution, RunInputs, discretise, forcing, needed_sizes
-from jaxheat._model.inputs import static
+from jaxheat._model.discretise import Resolution, RunInputs, discretise, needed_sizes
+from jaxheat._model.forcing import forcing
 from jaxheat._model.material import Material, material
 from jaxheat._physics.batching import batch_last
-from jaxheat._physics.body import Body
 from jaxheat._physics.plan import Sizes
 from jaxheat._physics.solver import temperatures
 from jaxheat._physics.stencil import Stencil, linear
@@ -38,22 +36,11 @@ class Treated(NamedTuple):
     curves: Any  # [time, place]: at the grid's least-treated point, then at each sensor
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class _Gridded(Body):
-    """Its first probes are a grid of `points` per axis, which is far cheaper to read axis by axis than one by one."""
+class _Imposed(NamedTuple):
+    """A bare, perfect face with a typed outside, whose jumps the steps would smear."""
 
-    points: int = static()
-
-    def read(self, weights: Sequence[jax.Array], state: jax.Array) -> jax.Array:
-        if not self.is_finite:
-            return super().read(weights, state)
-        grid, stride = state, self.points ** len(self.axes)
-        probes = super().read([each[:, stride:] for each in weights], state)
-        for axis, each in zip(self.axes, weights, strict=True):
-            stride //= self.points
-            grid = axis.read(each[:, : self.points * stride : stride], grid[..., None, :])
-        return jnp.concatenate([grid.reshape(-1, grid.shape[-1]), probes])
+    outside: Stencil
+    ends: np.ndarray  # per axis: 1 if the face is at its end, 0 if at its start, and else NaN
 
 
 class Course(NamedTuple):
@@ -63,7 +50,8 @@ class Course(NamedTuple):
     material: Material
     gaps: np.ndarray
     rows: np.ndarray  # of the moments whose temperatures are wanted
-    surface: Stencil | None  # from a typed outside to a bare, perfect surface, whose jumps the steps would smear
+    starts: np.ndarray  # per axis, as a share of the half-width: −1 at a bottom face, and else 0
+    imposed: dict[str, _Imposed]  # by face
 
 
 def just_after_jumps(run: Run) -> np.ndarray:
@@ -87,15 +75,21 @@ class UnpaddedCourse(NamedTuple):
     def course(self, sizes: Sizes, pressures: np.ndarray) -> Course:
         """`pressures` are those of k's entries, beyond which k is held."""
         inputs, _ = discretise(self.description, self.run, self.resolution, sizes)
-        body, times = inputs.plan.body, self.run.times
-        plan = inputs.plan._replace(body=_Gridded(body.axes, body.shrinking, GRID_POINTS[len(body.axes)]))
+        axes, times = self.description.sample.axes, self.run.times
+        plan = inputs.plan._replace(space=inputs.plan.space.gridded(GRID_POINTS[len(axes)]))
         if len(pressures) > 1:
             plan = plan._replace(conductivity_pressures=np.array([-_FAR, *(pressures - ATMOSPHERE), _FAR]))
         gaps = np.pad(np.diff(times), (0, sizes.readings - len(times)))
-        rows, outside = np.searchsorted(times, self.wanted), self.run.outside
-        follows = self.description.imposes_outside(self.run) and outside.entries
-        surface = linear(outside.times, times).padded(sizes.readings) if follows else None
-        return Course(replace(inputs, plan=plan), material(self.description), gaps, rows, surface)
+        rows, starts = np.searchsorted(times, self.wanted), np.array([-float(each.low == "bottom") for each in axes])
+        imposed = {
+            face: _Imposed(
+                linear(outside.times, times).padded(sizes.readings),
+                np.array([{each.high: 1.0, each.low: 0.0}.get(face, np.nan) for each in axes]),
+            )
+            for face, outside in self.description.imposed_outsides(self.run).items()
+            if outside.entries
+        }
+        return Course(replace(inputs, plan=plan), material(self.description), gaps, rows, starts, imposed)
 
 
 def lay_out(description: Description, run: Run, fineness: Fineness, wanted: np.ndarray) -> UnpaddedCourse:
@@ -116,22 +110,27 @@ def lay_out(description: Description, run: Run, fineness: Fineness, wanted: np.n
 
 @compiled
 def treat(course: Course, exact: TracedValues, draws: TracedValues) -> Treated:
-    """`draws` has each uncertain quantity, `conductivity` [draw, entry], and `grid` [draw, axis, point] as shares."""
+    """`draws` has each uncertain quantity, `conductivity` [draw, entry], and `grid` [draw, axis, point] from 0 to 1."""
     return jax.vmap(lambda each: _treat(course, {**exact, **each}))(draws)
 
 
 def _treat(course: Course, values: TracedValues) -> Treated:
     plan, k, grid = course.inputs.plan, values["conductivity"], values["grid"]
     c = course.inputs.conditions(course.material, values, k if len(k) == 1 else jnp.pad(k, 1, mode="edge"))
-    points = jnp.stack(jnp.meshgrid(*grid, indexing="ij")).reshape(len(grid), -1)
+    starts = (course.starts if c.bore is None else jnp.asarray(course.starts).at[0].set(c.bore / c.half_widths[0]))[
+        :, None
+    ]
+    points = 1 - (1 - jnp.stack(jnp.meshgrid(*grid, indexing="ij")).reshape(len(grid), -1)) * (1 - starts)
     count, positions = points.shape[1], jnp.hstack([points, c.positions])
     solved = temperatures(plan, c._replace(positions=positions))
-    if course.surface is not None:
-        solved = jnp.where(positions.max(axis=0)[None] >= 1, course.surface(c.outside.values)[:, None], solved)
+    along = jnp.clip((jnp.where(starts < 0, positions, jnp.abs(positions)) - starts) / (1 - starts), 0, 1)
+    for face, (outside, ends) in course.imposed.items():
+        on_face = (jnp.abs(along - ends[:, None]) < 1e-9).any(axis=0)
+        solved = jnp.where(on_face[None], outside(c.drives[str(c.faces[face].outside)].values)[:, None], solved)
     decades = (solved[:, :count] - values["inactivation.at_temperature"]) / values["inactivation.z_temperature"]
     if "inactivation.z_pressure" in values:
-        as_batch = jax.tree.map(lambda each: jnp.asarray(each)[..., None], c.pressure)
-        pressure = plan.reading_pressures(as_batch, plan.knots[1]) + ATMOSPHERE
+        as_batch = jax.tree.map(lambda each: jnp.asarray(each)[..., None], c.drives["pressure"])
+        pressure = plan.reading_pressures(as_batch, plan.knots["pressure"]) + ATMOSPHERE
         decades += (pressure - values["inactivation.at_pressure"]) / values["inactivation.z_pressure"]
     log_f, wanted = _log_integral(course.gaps, math.log(10) * decades), solved[course.rows]
     return Treated(log_f, jnp.hstack([wanted[:, jnp.argmin(log_f)[None]], wanted[:, count:]]))

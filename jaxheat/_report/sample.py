@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from jaxheat._description.description import Description
+from jaxheat._description.geometry import HEATER
 from jaxheat._report.drawing import sample_panels
 from jaxheat._report.page import Gallery, PageSection
 from jaxheat._results.tables import TextTable
@@ -20,7 +21,10 @@ def sample_section(description: Description, means: Mapping[str, float] | None =
     """`means` are a fit's, by name and in SI units. Any other quantity is drawn at its central value."""
     caption = "To scale" + ", at atmospheric pressure" * description.pressurised
     caption += ", with inferred sizes and positions at their means" * bool(means)
-    caption += ". Every shape is symmetric, so probes are drawn to one side of its centre."
+    caption += ". Where the body is symmetric, probes are drawn to one side of its centre."
+    caption += " An arrow is a flux, and hatching is insulation." * any(
+        face.flux or not face.outside for run in description.runs for name, face in run.faces.items() if name != HEATER
+    )
     if any(each.inferred for run in description.runs for place in run.positions.values() for each in place):
         caption += " A pale bar is what was stated of a position: ± 2 sd, or anywhere if it is unknown."
     rows = [*_of_the_body(description), *_of_the_material(description), *_ALWAYS]
@@ -35,22 +39,44 @@ def sample_section(description: Description, means: Mapping[str, float] | None =
     )
 
 
+def surface_words(description: Description) -> str:
+    """The kinds of boundary, face by face if they differ."""
+    by_face: dict[str, dict[str, None]] = {}
+    for run in description.runs:
+        for name, face in run.faces.items():
+            by_face.setdefault(name, {})[face.boundary.words + ", with a flux" * bool(face.flux)] = None
+    words = {name: " or ".join(each) for name, each in by_face.items() if name != HEATER}
+    return next(iter(words.values())) if len(set(words.values())) == 1 else "; ".join(map(": ".join, words.items()))
+
+
+def layer_words(description: Description) -> str:
+    if [each.place for each in description.walls] in ([], ["wall"]):
+        return "one layer, in perfect contact" if description.walls else "none"
+    counts = (f"{name}: {len(each)}" for name, each in description.layers.items())
+    return f"layers in perfect contact ({', '.join(counts)})"
+
+
 def _of_the_body(description: Description) -> Iterator[Assumption]:
-    sample, wall = description.sample, description.wall
-    if wall is None:
+    sample, walls, heater = description.sample, description.walls, description.heater
+    if not walls and not heater:
+        remedy = "needs [wall]." if sample.shape != "brick" else "is not supported around a brick."
         yield (
             "No wall: nothing around the sample holds heat",
-            "A metal can or a thin pouch hardly matters. A thick holder needs [wall]"
-            + (", and must be long enough to leave its ends out." if sample.is_finite else "."),
+            f"A metal can or a thin pouch hardly matters. A thick holder {remedy}",
         )
-    elif not any(each.inferred for each in wall.stated.values()):
+    elif walls and not any(each.inferred for wall in walls for each in wall.stated.values()):
         yield "The wall's thickness and properties are exact", "Give each a ±."
+    if any(wall.is_gas for wall in walls):
+        yield "A layer of gas only conducts", "Radiation, convection and steam carry more. Give its k a wide ±."
     if sample.shape == "cylinder" and not sample.is_finite:
-        remedy = "Use a longer holder, or insulate its ends." if wall else "State the `length`."
+        remedy = "Use a needle of 25 diameters or more, and short pulses." if heater else "State the `length`."
         yield "Infinite length: no heat passes the ends", remedy
     if sample.shape == "slab":
-        remedy = "Use a broader holder, or insulate its edges." if wall else "Describe a brick or a short cylinder."
-        yield "Infinite breadth: no heat passes the edges", remedy
+        yield "Infinite breadth: no heat passes the edges", "Describe a brick or a short cylinder."
+    if any(
+        not any(each.inferred for each in flux.quantities) for run in description.runs for flux in run.fluxes.values()
+    ):
+        yield f"The {'power' if heater else 'flux'} is exact", "Give it a ±. Its error passes into k."
     if description.pressurised and not any(sample.shrinking):
         if sample.shrinks == "lengthwise" and not sample.is_finite:
             yield f"The {sample.axes[0].size} holds under pressure", 'A free sample needs shrinks = "evenly".'
@@ -62,11 +88,11 @@ def _of_the_body(description: Description) -> Iterator[Assumption]:
 
 def _of_the_material(description: Description) -> Iterator[Assumption]:
     sample = description.sample
-    if sample.material is None:
+    if sample.material is None and not sample.over_temperature:
         ignored = "temperature and pressure" if sample.is_constant and description.pressurised else "temperature"
         yield f"The density and specific heat ignore {ignored}", 'For a moist food, add material = "water-like".'
     if not description.conductivity.follows_temperature:
-        yield "k ignores temperature", 'Set temperature_slope = "unknown".'
+        yield "k ignores temperature", 'Set temperature_slope = "unknown", or "curve".'
     if sample.heating_factor:
         remedy = "Water hardly heats near 4 °C, so a cold fat needs a table of `compression_heating`."
         yield "Compression heating is a smooth multiple of water's", remedy

@@ -32,22 +32,33 @@ _FOR_SI = {
     "m2/s": DisplayUnit("mm²/s", 1e6),
     "kg/m3": DisplayUnit("kg/m³"),
     "W/(m2 K)": DisplayUnit("W/(m² K)"),
+    "W/m2": DisplayUnit("W/m²"),
 }
 _LABELS = schema.labels() | {
     "lp": "Log density",
     "temperature_slope.change": "Change of γ per 500 MPa",
     "temperature_slope.curvature": "Curvature of ln k in T",
+    "temperature_curve": "Shape of k(T)",
+    "heater.contact": "Heater's contact coefficient",
     "heating_factor": "Compression heating",
     "heating_factor.0": "Mean of ln(heating/water's)",
     "heating_factor.1": "Trend of ln(heating/water's)",
 }
-_NUMBERED = {"size": "Edge {}", "heating_factor": "Term {} of ln(heating/water's)"}
+_POWERS = str.maketrans("234", "²³⁴", "1")
+_NUMBERED = {
+    "size": "Edge {}",
+    "heating_factor": "Term {} of ln(heating/water's)",
+    "temperature_curve": "Term {} of ln k(T)",
+    "heat_transfer": "Heat transfer coefficient, row {}",
+}
 
 
 def display_unit(si: str, quantity: Quantity | None = None) -> DisplayUnit:
     """Kelvin stays kelvin unless `quantity` says that it is a temperature and not a difference."""
     if quantity is not None and quantity.kind == TEMPERATURE:
         return CELSIUS
+    if quantity is not None and quantity.name.endswith(".gain"):
+        return DisplayUnit("%", 100.0)
     return _FOR_SI.get(si, DisplayUnit(si))
 
 
@@ -58,13 +69,15 @@ def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
     if match := re.fullmatch(r"run\.(\d+)\.(.+)", name, re.S):
         inner = label(match[2], aliases)
         return f"Run {match[1]}: {inner[0].lower()}{inner[1:]}"
-    if (match := re.fullmatch(r"(\w+)\.(\d)", name)) and match[1] in _NUMBERED:
+    if match := re.fullmatch(r"surface\.(\w+)\.(?:layers\.(\d+)\.)?(.+)", name):
+        return f"{match[1].capitalize()} {f'layer {match[2]}' if match[2] else 'face'}: {label(match[3]).lower()}"
+    if (match := re.fullmatch(r"(\w+)\.(\d+)", name)) and match[1] in _NUMBERED:
         return _NUMBERED[match[1]].format(match[2])
-    if match := re.fullmatch(r"initial_temperature\.((?:[rxyz][24])+)", name):
-        return f"Initial profile, {match[1].replace('2', '²').replace('4', '⁴')} term"
+    if match := re.fullmatch(r"initial_temperature\.((?:[rxyz][1-4])+)", name):
+        return f"Initial profile, {match[1].translate(_POWERS)} term"
     if match := re.fullmatch(r"(sensor\..+\.position)\.(\d)", name, re.S):
         return f"{label(match[1], aliases)} along edge {match[2]}"
-    if match := re.fullmatch(r"(sensor|outside|pressure)\.(.+)\.([a-z_]+)", name, re.S):
+    if match := re.fullmatch(r"(sensor|outside|pressure|flux|power)\.(.+)\.([a-z_]+)", name, re.S):
         key = label(match[3])
         if match[1] == "sensor":
             return f"{key} of {(aliases or {}).get(match[2], match[2])}"

@@ -34,9 +34,9 @@ class Predicted(NamedTuple):
     curves: np.ndarray  # [draw, time, place]: at the draw's least-treated point, then at each sensor
     log_f: np.ndarray  # [draw]: ln F there
     log_kill: np.ndarray | None  # ln of the log reduction; None without kinetics, when the point means nothing
-    places: np.ndarray  # [draw, axis]: that point, as shares of the half-widths
-    half_widths: np.ndarray  # [draw, axis]
-    grid: np.ndarray  # shares along any axis
+    places: np.ndarray  # [draw, axis]: that point, from 0 at the axis's start to 1 at its end
+    ends: np.ndarray  # [draw, axis, start or end]: their distances from the centre
+    grid: np.ndarray  # [axis, point], in the manner of `places`
     log_f_on_grid: np.ndarray  # [draw, point of each axis, ...]
     hold: Summary | None
     histories: tuple[History, ...]  # as stated, then with the hold that is needed if there is one
@@ -52,6 +52,7 @@ def summarise_prediction(fit: View, process: Process, found: Predicted, cautions
     (run,), own = description.runs, len(BUILT_IN_SENSORS)
     least, *bands = (_band(each) for each in np.moveaxis(found.curves, 2, 0))
     names = [description.sensors[column].name for column in run.positions]
+    outsides = {key: each.before(found.times).tolist() for key, each in run.outsides.items()}
     return {
         "format": FORMAT,
         "scope": SCOPE,
@@ -68,7 +69,8 @@ def summarise_prediction(fit: View, process: Process, found: Predicted, cautions
         "temperatures": {
             "time_s": found.times.tolist(),
             "pressure_MPa": (run.pressure.before(found.times) / 1e6).tolist(),
-            "outside": run.outside.before(found.times).tolist(),
+            "outside": outsides.get("outside"),
+            "outside_by_face": {name: outsides[face.outside] for name, face in run.faces.items() if face.outside},
             "least_treated": least if killed else None,
             **dict(zip(names[:own], bands, strict=False)),
             "sensors": dict(zip(names[own:], bands[own:], strict=True)),
@@ -77,8 +79,10 @@ def summarise_prediction(fit: View, process: Process, found: Predicted, cautions
 
 
 def _least_treated(process: Process, found: Predicted) -> Summary:
-    axes, positions = process.description.sample.axes, found.places * found.half_widths
-    at_centre, on_surface = (found.places == 0).all(axis=1), (found.places == 1).any(axis=1)
+    axes, (starts, ends) = process.description.sample.axes, np.moveaxis(found.ends, 2, 0)
+    positions = starts + found.places * (ends - starts)
+    at_centre = (positions == 0).all(axis=1)
+    on_surface = ((found.places == 1) | ((found.places == 0) & (starts != 0))).any(axis=1)
     where = {"centre": at_centre, "surface": on_surface, "between": ~at_centre & ~on_surface}
     return {
         "position": {axis.position: stat_of(each) for axis, each in zip(axes, positions.T, strict=True)},

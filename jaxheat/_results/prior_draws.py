@@ -15,5 +15,5 @@ def draw_scalars(
     values: dict[str, np.ndarray] = {}
     for name, each in quantities.items():
         if each.prior is not None:
-            values[name] = each.prior.quantile(scores(), description.bound(name, values))
+            values[name] = each.prior.quantile(scores(), description.bounds(name, values))
     return values

@@ -8,11 +8,12 @@ import numpy as np
 from jaxheat._core.documents import Summary
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description
+from jaxheat._description.ranges import seen_temperatures
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
 
 FORMAT = 1
-_HEATING_ENTRIES = 25
+_HEATING_ENTRIES = _TEMPERATURE_ENTRIES = 25
 
 
 def summarise(description: Description, sampled: Sampled, cautions: Iterable[Caution]) -> Summary:
@@ -39,6 +40,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         | {name: of_k[name].unit if name in of_k else quantities[name].kind.si for name in sampled.parameters},
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
+        **_by_temperature(description, sampled),
         **_compression_heating(description, sampled),
         "parameters": {name: stat_of(draws) for name, draws in sampled.parameters.items()},
         "block_averages": [
@@ -48,6 +50,17 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         ],
         "warnings": [caution._asdict() for caution in cautions],
     }
+
+
+def _by_temperature(description: Description, sampled: Sampled) -> Summary:
+    """At the first entry, which is atmospheric unless every run is at one other pressure."""
+    law, reference = description.conductivity.slope, description.conductivity.at_temperature
+    if law is None or not any(each.inferred for each in law.quantities):
+        return {}
+    temperatures = np.linspace(*seen_temperatures(description), _TEMPERATURE_ENTRIES)
+    draws = sampled.conductivity[..., :1] * np.exp(law.log_ratios(temperatures, reference, sampled.parameters))
+    entries = [{"temperature_K": float(each)} | stat_of(draws[..., i]) for i, each in enumerate(temperatures)]
+    return {"conductivity_by_temperature": entries}
 
 
 def _compression_heating(description: Description, sampled: Sampled) -> Summary:

@@ -32,6 +32,11 @@ def conductivity_table(view: View) -> TextTable:
     return TextTable(caption, heading[first:], [row[first:] for row in rows], 0)
 
 
+def temperature_table(view: View) -> TextTable:
+    caption = text.temperature_caption(view.summary)
+    return TextTable(caption, ["Temperature [°C]", "k", "sd", "95 % interval"], text.temperature_rows(view.summary), 0)
+
+
 def heating_table(view: View) -> TextTable:
     caption = f"Compression heating in {HEATING.symbol}, at {CELSIUS.show(view.summary['at_temperature_K']):.1f} °C"
     return TextTable(caption, ["Pressure [MPa]", "Mean", "sd", "95 % interval"], text.heating_rows(view.summary), 0)
@@ -52,7 +57,9 @@ def notebook_html(view: View, doubts: Sequence[str]) -> str:
     warnings = [*doubts, *(each["message"] for each in summary["warnings"])]
     parts = [f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in warnings]
     parts += [
-        _html(table) for table in (conductivity_table(view), heating_table(view), parameter_table(view)) if table.rows
+        _html(table)
+        for table in (conductivity_table(view), temperature_table(view), heating_table(view), parameter_table(view))
+        if table.rows
     ]
     lines = [*text.notes(summary, view.description.prior), text.convergence(summary)]
     parts += [f"<p>{escape(line)}</p>" for line in lines]

@@ -7,7 +7,7 @@ from jaxheat._core.documents import Summary
 from jaxheat._description.prior import Prior
 from jaxheat._results.labels import HEATING, DisplayUnit
 
-_HEATING_STRIDE = 6  # five of its 25 entries, with both ends
+_STRIDE = 6  # five of a curve's 25 entries, with both ends
 STAT = ("mean", "sd", "q025", "q975")
 # In SI these would be a row of zeros or of digits. A terminal may show only ASCII.
 _FOR_TERMINAL = {
@@ -41,6 +41,9 @@ def table(summary: Summary, prior: Prior) -> str:
     lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *align([heading, *rows], 0)]
     for note in notes(summary, prior):
         lines += ["", note]
+    if rows := temperature_rows(summary):
+        lines += ["", temperature_caption(summary), ""]
+        lines += align([["temperature [degC]", "k", "sd", "95 % interval"], *rows], 0)
     if rows := heating_rows(summary):
         lines += ["", f"Compression heating in K/(100 MPa), at {celsius:.1f} degC", ""]
         lines += align([[_PLACES["pressure_MPa"], "mean", "sd", "95 % interval"], *rows], 0)
@@ -65,10 +68,20 @@ def warning_codes(summary: Summary) -> list[str]:
     return [f"Warnings: {codes}."] if codes else []
 
 
+def temperature_caption(summary: Summary) -> str:
+    return "k over temperature, in W/(m K)" + ", at atmospheric pressure" * (len(summary["conductivity"]) > 1)
+
+
+def temperature_rows(summary: Summary) -> list[list[str]]:
+    """A few temperatures, each with the `cells` of k, if its change with temperature was inferred."""
+    entries = summary.get("conductivity_by_temperature", [])
+    return [[f"{each['temperature_K'] - 273.15:.1f}", *cells(each)] for each in entries[::_STRIDE]]
+
+
 def heating_rows(summary: Summary) -> list[list[str]]:
     """A few pressures, each with the `cells` of an inferred compression heating. Most results have none."""
     entries = summary.get("compression_heating", [])
-    return [[f"{each['pressure_MPa']:.1f}", *cells(each, HEATING.factor)] for each in entries[::_HEATING_STRIDE]]
+    return [[f"{each['pressure_MPa']:.1f}", *cells(each, HEATING.factor)] for each in entries[::_STRIDE]]
 
 
 def notes(summary: Summary, prior: Prior) -> list[str]:

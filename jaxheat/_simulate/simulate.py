@@ -15,11 +15,11 @@ from jaxheat._description.description import Description, Run
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._model.noise import Noise, Readings, timing
 from jaxheat._model.resolution import (
-    Scenario,
     as_fine_as_affordable,
     choose_resolution,
     solve_scenario,
 )
+from jaxheat._model.trials import Scenario
 
 
 @jax.enable_x64(True)
@@ -56,7 +56,11 @@ def simulate_log(
     curves = solve_scenario(description, run, choice.resolution, scenario).T
     when = timing(run.times, np.full(len(run.times), True), len(run.times))
     for number, (sensor, curve) in enumerate(zip(sensors, curves, strict=True)):
-        curve = np.asarray(curve) + sensor.offset.value
+        curve = (
+            curve
+            + (sensor.gain.value if sensor.gain else 0.0) * (curve - description.mean_initial_temperature)
+            + sensor.offset.value
+        )
         if seed is not None:
             correlation = None if sensor.correlation.unknown else sensor.correlation.value or None
             curve = np.array(_noisy(curve, Noise(sensor.noise.value, correlation, 0.0, when), seed, number))
@@ -83,10 +87,8 @@ def require_values(
     unused |= {
         each.name for each in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.defaulted
     }
-    if (slope := description.conductivity.slope) and slope.gamma.defaulted:  # `assumed` then holds at any temperature
-        unused |= {each.name for each in (slope.gamma, slope.change, slope.curvature) if each}
-    elif slope:
-        unused |= {each.name for each in (slope.change, slope.curvature) if each}
+    if slope := description.conductivity.slope:  # left out, `assumed` holds at any temperature
+        unused |= {each.name for each in slope.quantities if each.defaulted}
     if factor := description.sample.heating_factor:  # left out, a water-like food heats as water does
         unused |= {each.name for each in factor.terms if each.defaulted}
     faults = [

@@ -4,30 +4,29 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from jaxheat._description.description import Description
-from jaxheat._description.sample import Sample
+from jaxheat._description.description import Description, Run
 from jaxheat._description.solver import Solver
-from jaxheat._solvers.modal import wall_modes
+from jaxheat._solvers.modal import Modal, wall_modes
 
 if TYPE_CHECKING:
-    from jaxheat._physics.plan import Space
+    from jaxheat._physics.space import Space
 
 
 class FiniteDifference(Solver):
     """The size is the number of points. A wall still has modes."""
 
-    name, size_key = "finite-difference", "points"
+    name, words, size_key = "finite-difference", "finite differences", "points"
 
-    def refusal(self, sample: Sample) -> str:
-        return f"finite differences cannot solve a {sample.body}. Remove this key, and `points`." * sample.is_finite
+    def lacks(self, description: Description) -> str:
+        return f"a {description.sample.body}" if description.sample.is_finite else Modal().lacks(description)
 
-    def space(self, description: Description, size: int, padded: int) -> "Space":
+    def space(self, description: Description, run: Run, size: int, padded: int, conductivity: float) -> "Space":
         from jaxheat._physics.finite_difference import points
-        from jaxheat._physics.plan import make_space
+        from jaxheat._physics.separable import separable
 
         sample, modes = description.sample, math.isqrt(4 * size)
         curved = sample.axes[0].curved
-        return make_space([points(curved, size)], [curved], sample.shrinking, wall_modes(description, modes, modes))
+        return separable([points(curved, size)], [curved], sample.shrinking, wall_modes(description, modes, modes))
 
     def sizes(self, axes: int, many_probes: bool = False) -> Sequence[int]:
         return (27, 52, 102, 202, 402, 802, 1602)

@@ -72,12 +72,17 @@ WALL_CONDUCTIVITY = Rule(units.CONDUCTIVITY, LogNormal, 1.0, 2.0)
 WALL_DENSITY = Rule(units.DENSITY, LogNormal, 2000.0, 0.8)
 WALL_SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, LogNormal, 1000.0, 0.6)
 HEAT_TRANSFER = Rule(units.HEAT_TRANSFER, LogNormal, 200.0, 2.0, lowest=0.0)
+CONTACT = Rule(units.HEAT_TRANSFER, LogNormal, 2000.0, 2.0)
+HEAT_FLUX = Rule(units.HEAT_FLUX, Normal, 0.0, 1e4, lowest=_ANY, bare_zero=True)
+POWER = Rule(units.POWER, LogNormal, 10.0, 1.5, lowest=0.0, bare_zero=True)
+POWER_OFFSET = Rule(units.POWER, Normal, 0.0, 1.0, lowest=_ANY, bare_zero=True)
 CONDUCTIVITY = Rule(units.CONDUCTIVITY, LogNormal, 0.5, 1.5)
 TEMPERATURE_SLOPE = Rule(units.TEMPERATURE_SLOPE, Normal, 0.0, 4e-3, lowest=_ANY, bare_zero=True)
 SLOPE_CHANGE = Rule(units.TEMPERATURE_SLOPE, Normal, 0.0, 1e-3, lowest=_ANY)
 SLOPE_CURVATURE = Rule(units.CURVATURE, Normal, 0.0, 2e-5, lowest=_ANY)
 POSITION = Rule(units.LENGTH, TruncatedNormal, 0.0, 0.0, lowest=0.0)
 SIGNED_POSITION = POSITION._replace(lowest=_ANY)
+GAIN = Rule(units.NUMBER, Normal, 0.0, 0.05, lowest=_ANY)
 NOISE = Rule(units.TEMPERATURE_DIFFERENCE, LogNormal, 0.1, 2.0)
 OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, Normal, 0.0, 5.0, lowest=_ANY)
 CORRELATION = Rule(units.TIME, LogNormal, 10.0, 2.5, lowest=0.0, bare_zero=True)
@@ -95,5 +100,7 @@ Z_PRESSURE = Rule(
 D_VALUE = Rule(units.TIME, LogNormal, 1.0, 1.0)
 
 HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # a fat heats up to three times as much as water
+CURVE_SCALES = (1.0, 0.35, 0.15, 0.08, 0.05, 0.03)  # of k(T)'s terms, over that of the first
+STEEPEST_CURVE = 0.8  # the most that the first term's sd can be; until then it is that of an unknown slope
 DEFAULT_OFFSET = "0 ± 0.5 K"  # a type T thermocouple's tolerance
 INITIAL_TEMPERATURE_SD = 5.0  # K, about the innermost probe's first reading

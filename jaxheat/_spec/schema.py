@@ -12,7 +12,7 @@ from jaxheat._core.documents import Document
 from jaxheat._core.errors import InputError
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.drive import TRANSDUCER_NOISE
-from jaxheat._description.geometry import SHAPES, axes_of
+from jaxheat._description.geometry import FACES, SHAPES, axes_of
 from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS
 from jaxheat._solvers import SOLVERS
 from jaxheat._spec import rules, syntax
@@ -24,12 +24,13 @@ _MOST_PLANNED_READINGS = 1_000_000
 
 Stated = Quantity | None
 Tabled = Quantity | QuantityTable | None
-Place = Quantity | tuple[Quantity, ...]
+Place = Quantity | tuple[Quantity, ...] | str
+CURVE = "curve"
 
 _SIZE, _COLUMN = quantity(rules.SIZE), syntax.name_or_number("column", "Fluid")
 _HEAT_TRANSFER = Key(
-    quantity(rules.HEAT_TRANSFER, BY_WORD),
-    'From the outside to the surface: a value, "unknown" to infer it, or "perfect"',
+    syntax.held_over_time(rules.HEAT_TRANSFER, BY_WORD, zero="insulated"),
+    'From the outside to the surface: a value, "unknown" to infer it, "perfect" or "insulated"',
     example='"unknown"',
     label="Heat transfer coefficient",
     template="ask",
@@ -68,15 +69,18 @@ def _check_heating(section: Section, context: Context) -> None:
         context.fault("this takes the place of `expansion`. Remove one of the two.", "compression_heating")
 
 
+def _capacity(rule: rules.Rule) -> Key:
+    return Key(syntax.over_pressure_or_temperature(rule), "Or a table over pressure or temperature", template="ask")
+
+
 class _Shaped(Section):
     shape: Annotated[str, Key(word(SHAPES), f"One of {', '.join(SHAPES)}", template="ask")]
 
 
 class Sample(Sized, _Shaped):
-    density: Annotated[Tabled, Key(over_pressure(rules.DENSITY), "Or a table over pressure", template="ask")] = None
-    specific_heat: Annotated[
-        Tabled, Key(over_pressure(rules.SPECIFIC_HEAT), "Or a table over pressure", template="ask")
-    ] = None
+    inner_radius: Annotated[Stated, Key(_SIZE, "Makes a tube or a shell", '"5 mm"', template="offer")] = None
+    density: Annotated[Tabled, _capacity(rules.DENSITY)] = None
+    specific_heat: Annotated[Tabled, _capacity(rules.SPECIFIC_HEAT)] = None
     composition: Annotated[
         Shares | None, Key(syntax.SHARES, "In place of density and specific_heat", template="offer")
     ] = None
@@ -111,6 +115,8 @@ class Sample(Sized, _Shaped):
 
     def check(self, context: Context) -> None:
         super().check(context)
+        if "inner_radius" in self and context.shape in ("slab", "brick"):
+            context.fault(f"a {context.shape} has no inner radius. Remove this key.", "inner_radius")
         if self.material == "water":
             for key in filter(self.__contains__, (*PROPERTIES, "composition")):
                 context.fault('material = "water" supplies this. Remove it, or for a food use "water-like".', key)
@@ -123,7 +129,9 @@ class Sample(Sized, _Shaped):
                 self.require(key, context)
             if self.material and len(getattr(getattr(self, key), "entries", ())) > 1:
                 context.fault(
-                    '"water-like" takes its change with pressure from water. Give one value, at 0.1 MPa.', key
+                    '"water-like" takes its change with pressure and temperature from water. '
+                    "Give one value, at 0.1 MPa.",
+                    key,
                 )
 
 
@@ -132,11 +140,10 @@ PROPERTIES = (*CAPACITY, *HEATING)
 
 
 class Wall(Section):
-    """A holder around the sample. Delete this whole section for a bare sample, a thin pouch or a metal can.
-    It cannot go with a length or a brick."""
+    """A holder around the sample. Delete this whole section for a bare sample, a thin pouch or a metal can."""
 
     thickness: Annotated[
-        Quantity, Key(quantity(rules.WALL_THICKNESS), "Or delete [wall] and its keys", '"2 ± 0.05 mm"', template="ask")
+        Quantity, Key(quantity(rules.WALL_THICKNESS), "Or delete this whole table", '"2 ± 0.05 mm"', template="ask")
     ]
     conductivity: Annotated[
         Quantity, Key(quantity(rules.WALL_CONDUCTIVITY), "The wall's own k", '"0.25 W/(m K) ± 10 %"', template="ask")
@@ -161,8 +168,59 @@ class Wall(Section):
         _check_heating(self, context)
 
 
+class Listed(Section):
+    """One table of a list. Its place has its number."""
+
+    @classmethod
+    def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
+        context.counts[place := ".".join(context.place)] += 1
+        return (str(context.counts[place]),)
+
+
+class Layer(Wall, Listed):
+    """One of a face's layers."""
+
+
+class Face(Section):
+    heat_transfer: Annotated[Tabled | str, _HEAT_TRANSFER] = None
+    layers: Annotated[
+        tuple[Layer, ...] | None,
+        Key(
+            syntax.list_of(Layer, '[{ thickness = "2 mm", ... }]'), "From the sample outwards, with the keys of [wall]"
+        ),
+    ] = None
+
+
+_FACE = Key(syntax.table_of(Face, '{ heat_transfer = "insulated" }'), "That face's own heat transfer and layers")
+
+
 class Surface(Section):
-    heat_transfer: Annotated[Stated | str, _HEAT_TRANSFER] = None
+    heat_transfer: Annotated[Tabled | str, _HEAT_TRANSFER] = None
+    top: Annotated[Face | None, _FACE] = None
+    bottom: Annotated[Face | None, _FACE] = None
+    side: Annotated[Face | None, _FACE] = None
+    inner: Annotated[Face | None, _FACE] = None
+
+
+class Heater(Section):
+    """A rod at one temperature along the cylinder's axis, such as a needle probe."""
+
+    radius: Annotated[Quantity, Key(quantity(rules.WALL_THICKNESS), "The rod's own", '"0.6 mm"', template="ask")]
+    density: Annotated[
+        Quantity, Key(quantity(rules.WALL_DENSITY), "With what fills it", '"7000 kg/m3 ± 20 %"', template="ask")
+    ]
+    specific_heat: Annotated[
+        Quantity, Key(quantity(rules.WALL_SPECIFIC_HEAT), "The rod's own", '"480 J/(kg K)"', template="ask")
+    ]
+    contact: Annotated[
+        Quantity | str,
+        Key(
+            quantity(rules.CONTACT, ("perfect",)),
+            'Its heat transfer coefficient to the sample: a value, "unknown" or "perfect"',
+            '"unknown"',
+            template="ask",
+        ),
+    ] = default("perfect")
 
 
 class Conductivity(Section):
@@ -173,8 +231,15 @@ class Conductivity(Section):
     pieces: Annotated[int | None, Key(count(1, 60, 12), "The degrees of freedom of k's curve")] = None
     at_temperature: Annotated[Stated, Key(exact(rules.TEMPERATURE), "The temperature that k is reported at")] = None
     temperature_slope: Annotated[
-        Stated,
-        Key(quantity(rules.TEMPERATURE_SLOPE), "The relative change of k per degree", label="Temperature slope γ"),
+        Stated | str,
+        Key(
+            quantity(rules.TEMPERATURE_SLOPE, (CURVE,)),
+            'The relative change of k per degree, or "curve" to infer a smooth k(T)',
+            label="Temperature slope γ",
+        ),
+    ] = None
+    temperature_range: Annotated[
+        tuple[Quantity, ...] | None, Key(syntax.TEMPERATURE_RANGE, "Of that curve; automatic if left out")
     ] = None
     assumed: Annotated[
         Tabled,
@@ -189,15 +254,8 @@ class Conductivity(Section):
     def check(self, context: Context) -> None:
         if self.pieces and self.prior and PRIORS[self.prior].default_pieces is None:
             context.fault(f"a {self.prior} k has no pieces. Remove this key, or choose another `prior`.", "pieces")
-
-
-class Listed(Section):
-    """One table of a list. Its place has its number."""
-
-    @classmethod
-    def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
-        context.counts[cls.__name__] += 1
-        return (str(context.counts[cls.__name__]),)
+        if "temperature_range" in self and self.temperature_slope != CURVE:
+            context.fault('only temperature_slope = "curve" has a range. Remove this key.', "temperature_range")
 
 
 class Sensor(Listed):
@@ -214,6 +272,7 @@ class Sensor(Listed):
     height: Annotated[Stated, Key(syntax.HEIGHT, "From half-way along a cylinder with a length", template="offer")] = (
         None
     )
+    depth: Annotated[Stated, Key(syntax.DEPTH, "Below the top face, in place of a height", template="offer")] = None
     noise: Annotated[Quantity, Key(quantity(rules.NOISE), "The readings' standard deviation")] = default("unknown")
     offset: Annotated[Quantity, Key(quantity(rules.OFFSET), "The reading less the truth")] = default(
         rules.DEFAULT_OFFSET
@@ -222,6 +281,7 @@ class Sensor(Listed):
         Quantity, Key(quantity(rules.CORRELATION), "The noise's correlation time, or 0", label="Noise correlation time")
     ] = default("unknown")
     lag: Annotated[Stated, _LAG] = None
+    gain: Annotated[Stated, Key(syntax.GAIN, "The relative error of a change in temperature")] = None
 
     @classmethod
     def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
@@ -231,12 +291,18 @@ class Sensor(Listed):
     def check(self, context: Context) -> None:
         if self.height and isinstance(self.position, tuple):
             context.fault("`position` gives the height too. State it once.", "height")
+        stated = len(self.position) if isinstance(self.position, tuple) else int(self.position is not None)
+        if self.depth and (self.height or stated == len(context.axes)):
+            remedy = "Give only the first two in `position`" if len(context.axes) == 3 else "Remove one of the two"
+            context.fault(f"`{'height' if self.height else 'position'}` says how high it is too. {remedy}.", "depth")
 
 
 class Units(Section):
     time: Annotated[units.Unit | None, Key(syntax.unit(units.TIME), "Of a time column that has none")] = None
     temperature: Annotated[units.Unit | None, Key(syntax.unit(units.TEMPERATURE), "Of columns that have none")] = None
     pressure: Annotated[units.Unit | None, Key(syntax.unit(units.PRESSURE), "Of columns that have none")] = None
+    flux: Annotated[units.Unit | None, Key(syntax.unit(units.HEAT_FLUX), "Of columns that have none")] = None
+    power: Annotated[units.Unit | None, Key(syntax.unit(units.POWER), "Of columns that have none")] = None
 
 
 class WithLog(Section):
@@ -274,16 +340,49 @@ class PressureColumn(LoggedDrive):
     offset: Annotated[Stated, Key(quantity(rules.PRESSURE_OFFSET), "The reading less the truth", '"0 ± 1 MPa"')] = None
 
 
+class FluxColumn(LoggedDrive):
+    offset: Annotated[Stated, Key(quantity(rules.HEAT_FLUX), "The reading less the truth", '"0 ± 10 W/m2"')] = None
+
+
+class PowerColumn(LoggedDrive):
+    offset: Annotated[Stated, Key(quantity(rules.POWER_OFFSET), "The reading less the truth", '"0 ± 0.1 W/m"')] = None
+
+
+Driven = Quantity | QuantityTable | LoggedDrive | None
+_OUTSIDE = Key(
+    syntax.drive(rules.TEMPERATURE, OutsideColumn),
+    "The temperature around the sample: a value, a table over time or a column",
+)
+
+
+class Exposure(Section):
+    """What one face meets in one run."""
+
+    outside: Annotated[Driven, _OUTSIDE] = None
+    flux: Annotated[
+        Driven, Key(syntax.drive(rules.HEAT_FLUX, FluxColumn), "Into the body: a value, a table over time or a column")
+    ] = None
+
+
+_EXPOSURE = Key(syntax.table_of(Exposure, '{ outside = "20 °C" }'), "That face's own `outside` and `flux`")
+
+
 class Run(Sized, WithLog, Listed):
     """One [[run]] per log."""
 
-    outside: Annotated[
-        Quantity | QuantityTable | LoggedDrive,
+    outside: Annotated[Driven, _OUTSIDE] = None
+    top: Annotated[Exposure | None, _EXPOSURE] = None
+    bottom: Annotated[Exposure | None, _EXPOSURE] = None
+    side: Annotated[Exposure | None, _EXPOSURE] = None
+    inner: Annotated[Exposure | None, _EXPOSURE] = None
+    power: Annotated[
+        Driven,
         Key(
-            syntax.drive(rules.TEMPERATURE, OutsideColumn),
-            "The temperature around the sample: a value, a table over time or a column",
+            syntax.drive(rules.POWER, PowerColumn),
+            "The heater's, per length: a value, a table over time or a column",
+            '[["10 s", "0 W/m"], ["10 s", "8 W/m"], ["70 s", "8 W/m"], ["70 s", "0 W/m"]]',
         ),
-    ]
+    ] = None
     pressure: Annotated[
         Quantity | QuantityTable | LoggedDrive,
         Key(syntax.drive(rules.PRESSURE, PressureColumn), "A value, a table over time or a column"),
@@ -295,7 +394,15 @@ class Run(Sized, WithLog, Listed):
     ignore_after: Annotated[Stated, Key(exact(rules.TIME), "Later rows are dropped", stored=False)] = None
     sensors: Annotated[tuple[str, ...] | None, Key(syntax.SENSOR_NAMES, "Those that this run has")] = None
     positions: Annotated[dict[str, Place] | None, Key(syntax.PLACES, "This run's own, by the sensor's name")] = None
-    heat_transfer: Annotated[Stated | str, _HEAT_TRANSFER] = None
+    heat_transfer: Annotated[Tabled | str, _HEAT_TRANSFER] = None
+
+    @property
+    def drives(self) -> dict[str, Driven]:
+        """Those that are stated, by their dotted keys. One that has a fault is None."""
+        found = {key: getattr(self, key) for key in ("outside", "power") if key in self} | {"pressure": self.pressure}
+        for face in FACES:
+            found |= {f"{face}.{key}": each for key, each in getattr(self, face) or () if key in getattr(self, face)}
+        return found
 
     @property
     def intervals(self) -> float:
@@ -317,7 +424,7 @@ class Run(Sized, WithLog, Listed):
                 f"it must fit into `duration` 1 to {_MOST_PLANNED_READINGS} times. Check both units.", "interval"
             )
         self.require("initial_temperature", context)
-        for key in (key for key in ("outside", "pressure") if isinstance(getattr(self, key), LoggedDrive)):
+        for key in (key for key, each in self.drives.items() if isinstance(each, LoggedDrive)):
             context.fault("a run without a log has no columns. Give a value, or a table over time.", key)
 
 
@@ -343,16 +450,23 @@ class Inactivation(Section):
 
 
 class Numerics(Section):
-    method: Annotated[str, Key(word(SOLVERS), "How to solve in space")] = default(next(iter(SOLVERS)))
+    method: Annotated[str | None, Key(word(SOLVERS), "How to solve in space; automatic if left out")] = None
     modes: Annotated[int | None, Key(count(2, 128, 16), "Of the modal method; automatic if left out")] = None
     points: Annotated[int | None, Key(count(4, 10_000, 102), "Of finite differences; automatic if left out")] = None
+    elements: Annotated[int | None, Key(count(1, 200, 8), "Of the element method; automatic if left out")] = None
     steps: Annotated[int | None, Key(count(1, 2_000_000, 350), "Time steps; automatic if left out")] = None
 
+    @property
+    def named(self) -> str | None:
+        """The method that is stated, or that `modes` or `elements` implies."""
+        implied = "elements" if "elements" in self else "modal" if "modes" in self or "points" in self else None
+        return self.method if "method" in self else implied
+
     def check(self, context: Context) -> None:
-        own = SOLVERS[self.method].size_key if self.method else None
+        own = SOLVERS[self.named].size_key if self.named else None
         for key in (each.size_key for each in SOLVERS.values() if own and each.size_key != own):
             if key in self:
-                context.fault(f"the {self.method} method has no {key}. Use `{own}`, or change `method`.", key)
+                context.fault(f"the {self.named} method has no {key}. Use `{own}`, or change `method`.", key)
 
 
 def _one_or_more(raw: Any, info: ValidationInfo) -> Any:
@@ -364,7 +478,10 @@ def _one_or_more(raw: Any, info: ValidationInfo) -> Any:
 
 def _one_layer(raw: Any) -> Any:
     if not isinstance(raw, Mapping):
-        raise InputError("a wall is one layer, whose keys follow the line [wall]. For a bare sample, leave it out.")
+        raise InputError(
+            "a wall is one layer, whose keys follow the line [wall]. For several, give a face its `layers`. "
+            "For a bare sample, leave it out."
+        )
     return raw
 
 
@@ -374,6 +491,7 @@ class Spec(Section):
     format: Literal[1] = 1
     sample: Sample
     wall: Annotated[Wall | None, BeforeValidator(_one_layer)] = None
+    heater: Heater | None = None
     surface: Surface = default({})
     conductivity: Conductivity = default({})
     sensor: Annotated[list[Sensor], BeforeValidator(_one_or_more)] = Field(default_factory=list)

@@ -99,7 +99,7 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     _place: str = ""
 
-    def __contains__(self, key: str) -> bool:
+    def __contains__(self, key: object) -> bool:
         """Whether the file states it."""
         return key in self.model_fields_set
 
@@ -175,6 +175,8 @@ def missing(name: str, example: str) -> str:
 
 def written(value: Any) -> Any:
     """As plain data in SI units, which the schema reads back to the same value."""
+    if hasattr(value, "written"):
+        return value.written()
     if isinstance(value, Quantity):
         return "unknown" if value.unknown else f"{value.value}{f' ± {value.sd}' * bool(value.sd)} {value.kind.si}"
     if isinstance(value, Section):
@@ -182,6 +184,4 @@ def written(value: Any) -> Any:
         return {name: written(each) for name in stored if (each := getattr(value, name)) is not None}
     if isinstance(value, Mapping):
         return {name: written(each) for name, each in value.items()}
-    if hasattr(value, "written"):
-        return value.written()
     return [written(each) for each in value] if isinstance(value, list | tuple) else value

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
 from os import PathLike
@@ -14,7 +15,7 @@ from jaxheat._core.errors import InputError, did_you_mean, whole_number
 from jaxheat._core.quantity import Quantity, stated
 from jaxheat._core.scalar_priors import LogNormal
 from jaxheat._description.composition import COMPONENTS, Estimate
-from jaxheat._description.geometry import Axis
+from jaxheat._description.geometry import HEATER, Axis
 from jaxheat._spec import rules
 from jaxheat._spec.quantity_text import parse_quantity
 from jaxheat._spec.rules import Rule
@@ -23,13 +24,14 @@ from jaxheat._spec.section import Context, Section, Syntax, written
 _TEXT, _PAIRS = str | float, list[tuple[str | float, str | float]]
 _NUMBER = r"\s*((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e-[0-9]+)?)\s*"
 _PERCENT = re.compile(rf"{_NUMBER}(?:%?\s*(?:±|\+/?-){_NUMBER})?%\s*")
-_SUM_TOLERANCE = 0.03
+_SUM_TOLERANCE, _MOST_GAIN = 0.03, 0.5
+_RANGE = '["5 °C", "95 °C"]'
 _SHARES = '{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }'
 _EDGES, _IN_BRICK = '["60 mm", "40 mm", "20 mm"]', '["0 mm", "10 mm", "0 mm"]'
 
 
 class QuantityTable(NamedTuple):
-    """Quantities over time or pressure."""
+    """Quantities over time, pressure or temperature."""
 
     knots: tuple[Quantity, ...]
     entries: tuple[Quantity, ...]
@@ -38,8 +40,20 @@ class QuantityTable(NamedTuple):
     def places(self) -> np.ndarray:
         return np.array([each.value for each in self.knots])
 
+    @property
+    def is_over_temperature(self) -> bool:
+        return self.knots[0].kind == units.TEMPERATURE
+
     def written(self) -> list[list[str]]:
         return written(list(zip(*self, strict=True)))
+
+
+@dataclass(frozen=True)
+class Percentage(Quantity):
+    """A fraction that is typed in per cent."""
+
+    def written(self) -> str:
+        return f"{100 * self.value} ± {100 * self.sd} %"
 
 
 class Shares(NamedTuple):
@@ -91,6 +105,43 @@ def over_pressure(rule: Rule) -> Syntax:
     return Syntax(read, f'"{rule.kind.example}"', _TEXT | _PAIRS)
 
 
+def over_pressure_or_temperature(rule: Rule) -> Syntax:
+    """The unit of the table's first row says which."""
+    plain = over_pressure(rule)
+
+    def read(raw: Any, context: Context) -> Quantity | QuantityTable:
+        try:
+            parse_quantity(str(raw[0][0]), units.TEMPERATURE)
+        except (InputError, LookupError, TypeError):
+            return plain.read(raw, context)
+        table = _table(raw, context, rules.TEMPERATURE, rule, "20 °C", "90 °C")
+        context.require((np.diff(table.places) > 0).all(), "the table's temperatures must rise. Put them in order.")
+        return table
+
+    return plain._replace(read=read)
+
+
+def held_over_time(rule: Rule, words: Collection[str], zero: str) -> Syntax:
+    """A quantity, one of `words`, or a table whose values hold until the next row. There, the word `zero` is 0."""
+    single = quantity(rule, words)
+
+    def entry(raw: object) -> object:
+        if (word := str(raw).strip().lower()) in words and word != zero:
+            raise InputError(f'"{word}" cannot be a row of a table. Give a large value, like "1e5 {rule.kind.si}".')
+        return f"0 {rule.kind.si}" if word == zero else raw
+
+    def read(raw: Any, context: Context) -> Quantity | QuantityTable | str:
+        if not is_list(raw):
+            return single.read(raw, context)
+        rows = [[*row[:1], *map(entry, row[1:])] if is_list(row) else row for row in raw]
+        table = _table(rows, context, rules.TIME, rule, "0 s", "90 s")
+        remedy = "Each value holds until the next row, so give each time once, in order."
+        context.require((np.diff(table.places) > 0).all(), f"the table's times must rise. {remedy}")
+        return table
+
+    return Syntax(read, single.example, _TEXT | _PAIRS)
+
+
 def drive(rule: Rule, column: type[Section]) -> Syntax:
     """A quantity, a table over time, or a column."""
 
@@ -122,6 +173,16 @@ def _table(raw: Sequence[Any], context: Context, along: Rule, rule: Rule, *examp
 
 def table_of(section: type[Section], example: str) -> Syntax:
     return Syntax(lambda raw, context: section.model_validate(raw, context=context), example, section)
+
+
+def list_of(section: type[Section], example: str) -> Syntax:
+    def read(raw: Any, context: Context) -> tuple[Section, ...]:
+        tables = [raw] if isinstance(raw, Mapping) else raw
+        if not is_list(tables) or not all(isinstance(each, Mapping) for each in tables):
+            raise InputError(f"this must be a list of tables. Write it like {example}.")
+        return tuple(section.model_validate(each, context=context) for each in tables)
+
+    return Syntax(read, example, list[section])  # type: ignore[valid-type]
 
 
 def word(words: Collection[str]) -> Syntax:
@@ -190,21 +251,23 @@ def _edges(raw: Any, context: Context) -> tuple[Quantity, ...]:
     return tuple(rules.SIZE.read(each, limits=context.limits) for each in raw)
 
 
-def _place(raw: Any, context: Context) -> Quantity | tuple[Quantity, ...]:
-    """A can's may leave out the height."""
+def _place(raw: Any, context: Context) -> Quantity | tuple[Quantity, ...] | str:
+    """A can's may leave out the height, and a brick's its third coordinate in favour of a `depth`."""
     axes = context.axes
-    if len(axes) == 3 and not (is_list(raw) and len(raw) == 3):
+    if str(raw).strip().lower() == HEATER:
+        return HEATER
+    if len(axes) == 3 and not (is_list(raw) and len(raw) in (2, 3)):
         raise InputError(f"a position in a brick is three distances from its centre. Write it like {_IN_BRICK}.")
     if not is_list(raw) and not isinstance(raw, Mapping):
         return _coordinate(raw, axes[0], context)
     if len(axes) == 1:
         raise InputError('this must be one distance, like "8 mm". Only a brick or a sample with a `length` has more.')
-    if not is_list(raw) or len(raw) != len(axes):
+    if not is_list(raw) or not 2 <= len(raw) <= len(axes):
         raise InputError('give the distance from the axis, like "8 mm", or that and the height, like ["8 mm", "5 mm"].')
-    return tuple(_coordinate(each, axis, context) for each, axis in zip(raw, axes, strict=True))
+    return tuple(_coordinate(each, axis, context) for each, axis in zip(raw, axes, strict=False))
 
 
-def _places(raw: object, context: Context) -> dict[str, Quantity | tuple[Quantity, ...]]:
+def _places(raw: object, context: Context) -> dict[str, Quantity | tuple[Quantity, ...] | str]:
     if not isinstance(raw, Mapping):
         raise InputError('this must give positions by name, like { centre = "0.5 ± 0.3 mm" }.')
     return {str(name): _place(each, context) for name, each in raw.items()}
@@ -217,11 +280,35 @@ def _height(raw: object, context: Context) -> Quantity:
     return _coordinate(raw, context.axes[1], context)
 
 
+def _depth(raw: object, context: Context) -> Quantity:
+    if context.axes[-1].curved:
+        remedy = "Give the sample's `length`, or use" if context.shape == "cylinder" else "Use"
+        raise InputError(f"a depth is below the top face, and this {context.shape} has none. {remedy} `position`.")
+    return rules.POSITION.read(raw, limits=context.limits)
+
+
 def _coordinate(raw: object, axis: Axis, context: Context) -> Quantity:
-    if axis.curved or len(context.axes) == 1:
-        return rules.POSITION.read(raw, limits=context.limits)
-    signed = rules.SIGNED_POSITION.read(raw, limits=context.limits)
-    return signed if signed.unknown else signed.restated(abs(signed.value), signed.sd)
+    """Symmetry folds a negative one to the positive side."""
+    found = (rules.POSITION if axis.curved else rules.SIGNED_POSITION).read(raw, limits=context.limits)
+    return found.restated(-found.value, found.sd) if found.value < 0 and not axis.low else found
+
+
+def _gain(raw: object, context: Context) -> Quantity:
+    text = str(raw).strip().lower()
+    if text in ("unknown", "0", "0.0"):
+        return rules.GAIN.unknown("") if text == "unknown" else stated("", units.NUMBER, 0.0)
+    if not (match := _PERCENT.fullmatch(text.replace("−", "-").lstrip("+-"))):
+        raise InputError(f'"{raw}" is not a percentage. Write it like "0 ± 1 %".')
+    value, sd = (float(each.replace(",", ".")) / 100 for each in match.groups("0"))
+    context.require(value <= _MOST_GAIN, f'"{raw}" is too large: this is the error, which is 0 % for a true probe.')
+    return Percentage(**vars(stated("", units.NUMBER, -value if text[0] in "-−" else value, sd)))
+
+
+def _temperature_range(raw: Any, context: Context) -> tuple[Quantity, ...]:
+    ends = tuple(rules.TEMPERATURE.exact(each, limits=context.limits) for each in raw) if is_list(raw) else ()
+    if len(ends) != 2 or ends[0].value >= ends[1].value:
+        raise InputError(f"this must be the lowest and then the highest temperature. Write it like {_RANGE}.")
+    return ends
 
 
 def _shares(raw: object, context: Context) -> Shares:
@@ -261,5 +348,8 @@ EDGES = Syntax(_edges, _EDGES, tuple[str, str, str])
 PLACE = Syntax(_place, '"0 mm"', _TEXT | list[str])
 PLACES = Syntax(_places, '{ centre = "0.5 ± 0.3 mm" }', dict[str, str | list[str]])
 HEIGHT = Syntax(_height, '"0 mm"', _TEXT)
+DEPTH = Syntax(_depth, '"5 mm"', _TEXT)
+GAIN = Syntax(_gain, '"0 ± 1 %"', _TEXT)
+TEMPERATURE_RANGE = Syntax(_temperature_range, _RANGE, tuple[str, str])
 SHARES = Syntax(_shares, _SHARES, dict[Literal[tuple(COMPONENTS)], str])  # type: ignore[misc, valid-type]
 POSITIVE_NUMBER = Syntax(_positive_number, "0.8", _TEXT)

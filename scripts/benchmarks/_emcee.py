@@ -62,7 +62,7 @@ def posterior(experiment: Experiment) -> Callable[[np.ndarray], np.ndarray]:
         setting.duration / len(middles),
         log.sizes[0].value,
         float(sample.heat_capacity(0.0, log.initial_temperature.value)),
-        log.surface.coefficient.value,
+        log.coefficients["heat_transfer"].value,
         setting.heating_rate,
         log.initial_temperature.value,
     )

@@ -89,7 +89,8 @@ class Paper(Prior):
     def broken_hypotheses(self, description: Description) -> Iterator[str]:
         run = description.runs[0]
         remedy = 'The paper\'s proof that the readings fix k does not hold, so check k against prior = "smooth".'
-        if (gap := np.abs(run.outside.at(run.times) - run.initial_temperature.value).mean()) > _H1_TOLERANCE:
+        (outside,) = run.outsides.values()
+        if (gap := np.abs(outside.at(run.times) - run.initial_temperature.value).mean()) > _H1_TOLERANCE:
             yield f"H1 is broken: the outside is {gap:.2g} K from the initial temperature. {remedy}"
         pressures = run.pressure.before(run.times)
         line = np.interp(run.times, run.times[[0, -1]], pressures[[0, -1]])

@@ -51,8 +51,12 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
         refuse("sample.shape", f"is derived for a cylinder, not a {sample.shape}", "Check the shape")
     elif sample.is_finite:
         refuse("sample.length", "is derived for an infinitely long cylinder", "Check that the ends matter")
-    if description.wall:
-        refuse("wall", "is derived for a bare cylinder", "Check that the wall matters")
+    if description.walls:
+        refuse(description.walls[0].place, "is derived for a bare cylinder", "Check that the wall matters")
+    if sample.bore:
+        refuse(sample.bore.name, "is derived for a solid cylinder", "Check the shape")
+    elif run.fluxes or not run.outsides or any(len(each.times) > 1 for each in run.transfers.values()):
+        refuse("surface", "is derived for one heat transfer coefficient and no flux", "Check the surface")
     if conductivity.atmospheric.inferred:
         refuse("conductivity.atmospheric", "needs the exact k at atmospheric pressure", "State it without ±")
     pressures = run.pressure.before(np.linspace(0, run.duration, (conductivity.pieces or 1) + 1))
@@ -60,7 +64,7 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
         refuse("run.1.pressure", "needs a pressure that rises throughout the run", "Give one ramp")
     elif pressures[0] > ATMOSPHERE + max(TRANSDUCER_NOISE, 0.02 * pressures[-1]):
         refuse("run.1.pressure", "needs a ramp from atmospheric pressure", "Start the run there")
-    elif sample.expansion is None or not sample.is_constant:
+    elif sample.expansion is None or not sample.is_constant or sample.over_temperature:
         refuse("sample", "is derived for constant properties", "Give one `density`, `specific_heat` and `expansion`")
     elif sample.expansion.entries[0].value == 0:
         refuse("sample.expansion", "needs compression heating", "Give a positive value")

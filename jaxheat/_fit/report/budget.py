@@ -23,6 +23,7 @@ _CAPTION = (
     f"A quantity's share of k's variance comes from what was stated or assumed of it. \"{_REST}\" is "
     "the noise in the readings"
 )
+_CURVES = ("heating_factor", "temperature_curve")
 
 
 def budget(view: View) -> PageSection:
@@ -56,18 +57,18 @@ def budget(view: View) -> PageSection:
 
 
 def _inputs(view: View) -> tuple[list[Unknown], list[list[np.ndarray]]]:
-    """What could be measured, each with its terms' prior scores. An inferred heating is one curve of several."""
+    """What could be measured, each with its terms' prior scores. An inferred curve has several."""
     inputs: dict[str, Unknown] = {}
     terms: dict[str, list[np.ndarray]] = {}
     for each in view.parameters:
         if each.quantity and (prior := each.quantity.prior) is not None:
-            name = "heating_factor" if each.name.startswith("heating_factor.") else each.name
+            name = next((curve for curve in _CURVES if each.name.startswith(f"{curve}.")), each.name)
             inputs.setdefault(name, each._replace(name=name, label=label(name)))
-            draws, bound = (
+            draws, bounds = (
                 view.tree["posterior"].data_vars[each.name].values,
-                view.description.bound(each.name, view.means),
+                view.description.bounds(each.name, view.means),
             )
-            terms.setdefault(name, []).append(prior.score(draws, bound))
+            terms.setdefault(name, []).append(prior.score(draws, bounds))
     return list(inputs.values()), list(terms.values())
 
 

@@ -2,8 +2,11 @@
 
 import json
 
+import numpy as np
+
 from jaxheat._description.sample import Sample
 from jaxheat._report.page import Block, PageSection
+from jaxheat._report.sample import layer_words, surface_words
 from jaxheat._results.diagnostics import arviz
 from jaxheat._results.labels import CELSIUS, as_stated, label
 from jaxheat._results.tables import TextTable
@@ -37,13 +40,13 @@ def _model(view: View) -> TextTable:
     sizes = {solver.size_key: solver.size, "steps": solver.steps}
     pieces = f", {conductivity.pieces} pieces" * bool(description.prior.default_pieces and len(view.entries) > 1)
     rows = [
-        ["Shape", sample.shape + ", infinitely long" * (sample.shape == "cylinder" and not sample.is_finite)],
-        ["Wall", "one layer, in perfect contact" if description.wall else "none"],
+        ["Shape", sample.body + ", infinitely long" * (sample.shape == "cylinder" and not sample.is_finite)],
+        ["Wall", layer_words(description)],
         ["Properties", _properties(sample)],
         *_composition(sample),
         *[["Compression heating", _heating(sample)]] * description.pressure_varies,
         ["Shrinks under pressure", "no" if sample.is_constant else sample.shrinks or "no"],
-        ["Surface", " or ".join(dict.fromkeys(run.surface.words for run in description.runs))],
+        ["Surface", surface_words(description)],
         ["k varies with temperature", "yes" if conductivity.follows_temperature else "no"],
         ["Prior on k", description.prior.name + pieces],
         ["Solver", ", ".join([solver.name, *(f"{count} {words}" for words, count in sizes.items() if count)])],
@@ -57,7 +60,8 @@ def _properties(sample: Sample) -> str:
         return "water, from IAPWS at the local temperature"
     if sample.material:
         return f"water-like: its own at 0.1 MPa and {CELSIUS.show(sample.reference):.1f} °C, changing as water's do"
-    return "constant" if sample.is_constant else "tables over pressure"
+    along = ["pressure"] * (not sample.is_constant) + ["temperature"] * bool(sample.over_temperature)
+    return f"tables over {' and '.join(along)}" if along else "constant"
 
 
 def _composition(sample: Sample) -> list[list[str]]:
@@ -78,8 +82,12 @@ def _heating(sample: Sample) -> str:
 def _runs(view: View) -> TextTable:
     rows = []
     for number, run in enumerate(view.description.runs, 1):
-        pressures, outside = run.pressure.before(run.times) / 1e6, run.outside.at(run.times) - 273.15
-        spans = (dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) for each in (pressures, outside))
+        pressures = run.pressure.before(run.times) / 1e6
+        outside = np.array([each.at(run.times) - 273.15 for each in run.outsides.values()])
+        spans = (
+            dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) if each.size else ["none"]
+            for each in (pressures, outside)
+        )
         window = f"{run.ignore_before:.6g} to {run.duration:.6g}"
         rows.append([str(number), f"{len(run.times):,}", window, *(" to ".join(s) for s in spans)])
     return TextTable("Runs", ["Run", "Rows", "Fitted [s]", "Pressure [MPa]", "Outside [°C]"], rows, 0)

@@ -61,4 +61,4 @@ def _quantiles(view: View, unknown: Unknown, scores: np.ndarray) -> np.ndarray |
     """In display units. A position's bound is taken at the posterior mean of an inferred size."""
     if unknown.quantity is None or (prior := unknown.quantity.prior) is None:
         return None
-    return unknown.unit.show(prior.quantile(scores, view.description.bound(unknown.quantity.name, view.means)))
+    return unknown.unit.show(prior.quantile(scores, view.description.bounds(unknown.quantity.name, view.means)))

@@ -8,6 +8,7 @@ import numpy as np
 from jaxheat._checks import of_report
 from jaxheat._fit.report import chains, curves, predictive, priors
 from jaxheat._fit.report.budget import budget
+from jaxheat._fit.report.by_temperature import by_temperature
 from jaxheat._fit.report.conductivity import plot_conductivity, plot_prior_band, plot_single_conductivity
 from jaxheat._fit.report.heating import heating
 from jaxheat._fit.report.inputs import inputs
@@ -30,6 +31,7 @@ def fit_report(view: View) -> dict[str, bytes]:
     diagnostics, checks = diagnose(view.unknowns), list(check_residuals(view))
     sections = [
         _answer(view, notices(of_report(view, diagnostics, checks))),
+        *by_temperature(view),
         sample_section(view.description, view.means),
         budget(view),
         *heating(view),

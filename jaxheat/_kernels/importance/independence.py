@@ -87,7 +87,8 @@ def adapt_once(target: Target, state: Adaptation, rng: np.random.Generator, effo
     for bend in proposal.warp.bends:
         if bend.high - bend.low > _SETTLED * longest[bend.lead]:
             exploring, longest[bend.lead] = _QUIET_ROUNDS, bend.high - bend.low
-    affordable = power == 1 and best.efficiency >= max(_FAIR / 2, ess / count)
+    # A posterior that needs a shear has many unknowns, so its rounds are long and gain little.
+    affordable = power == 1 and best.efficiency >= max(_FAIR / 2, ess / count) / (2 if proposal.shear else 1)
     settled = affordable or best.efficiency >= _GOOD or stalls >= (1 if best.efficiency >= _FAIR else 2)
     done = rounds == _MOST_ROUNDS or (settled and not exploring)
     return Adaptation(proposal, parts, longest, best, () if done else batches, rounds, stalls, exploring, done)

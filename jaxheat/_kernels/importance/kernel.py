@@ -31,7 +31,10 @@ class Importance(Kernel):
         target, rng, modes = problem.target(self.form), start.rng.spawn(1)[0], problem.modes
         shares = zip(problem.mode_shares, modes, strict=True)
         parts = [StudentT(share, *problem.laplace(target, mode, rng)) for share, mode in shares]
-        return AdaptiveChains(target, start_adaptation(first_proposal(parts)), start, self.effort)
+        proposal = first_proposal(parts)._replace(
+            shear=problem.shear if target.layout == problem.searched.layout else None
+        )
+        return AdaptiveChains(target, start_adaptation(proposal), start, self.effort)
 
     def most_growth(self, efficiency: float) -> float:
         """Chains that mix well can be trusted to a long extrapolation."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from jaxheat._kernels.importance.warp import Warp, fit_warp, linear_warp, moments
+from jaxheat._kernels.shear import Shear
 
 _DEGREES = 20.0
 # Two guards keep the weights bounded where the fit is too narrow: a wide Student-t, and a Gaussian that
@@ -59,6 +60,10 @@ class Leap(NamedTuple):
 class Proposal(NamedTuple):
     warp: Warp
     parts: Sequence[StudentT]  # in the scores of `warp`
+    shear: Shear | None = None  # after the warp. It is not refitted
+
+    def unsheared(self, points: np.ndarray) -> np.ndarray:
+        return points - self.shear.shift(points) if self.shear else points
 
     @property
     def _all(self) -> list[StudentT | Leap]:
@@ -70,10 +75,11 @@ class Proposal(NamedTuple):
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         counts = rng.multinomial(count, [part.share for part in self._all])
         scores = np.vstack([part.draw(rng, each) for part, each in zip(self._all, counts, strict=True)])
-        return self.warp.to_points(scores[rng.permutation(count)])
+        points = self.warp.to_points(scores[rng.permutation(count)])
+        return points + self.shear.shift(points) if self.shear else points
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        scores, log_jacobian = self.warp.to_scores(points)
+        scores, log_jacobian = self.warp.to_scores(self.unsheared(points))
         return log_sum(np.array([part.log_density(scores) for part in self._all])) + log_jacobian
 
 
@@ -104,6 +110,7 @@ def fit_proposal(
     points: np.ndarray, weights: np.ndarray, log_densities: np.ndarray, previous: Proposal, count: int
 ) -> Proposal:
     """A new warp, and then weighted EM from the parts of `previous`, split until there are `count`."""
+    points = previous.unsheared(points)
     weights, warp = weights / weights.sum(), fit_warp(points, weights, log_densities, previous.warp)
     scores, identity = warp.to_scores(points)[0], np.eye(points.shape[1])
 
@@ -116,7 +123,7 @@ def fit_proposal(
         parts = _split(parts, scores, weights)
     for _ in range(_EM_ITERATIONS if len(parts) > 1 else 0):
         parts = maximise(_memberships(parts, scores))
-    return Proposal(warp, parts)
+    return Proposal(warp, parts, previous.shear)
 
 
 def log_sum(terms: np.ndarray) -> np.ndarray:

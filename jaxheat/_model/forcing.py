@@ -1,0 +1,38 @@
+"""What disturbs a run, in kelvin and roughly, which is enough to place its steps."""
+
+import numpy as np
+
+from jaxheat._description.description import Description, Run
+from jaxheat._description.drive import Drive
+from jaxheat._description.ranges import flux_rises
+from jaxheat._physics.steps import Forcing
+
+_WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
+_TRANSFER_PULL = 0.25  # of the other pulls' span, for a change of h
+
+
+def forcing(description: Description, run: Run) -> Forcing:
+    initial, reached = run.initial_temperature.value, run.pressure.during(run.duration)
+    heating = description.sample.heating(np.linspace(reached.min(), reached.max(), 16), initial).mean() / initial
+    walls = [wall.heating(initial) / initial for wall in description.walls] + [0.0] * bool(description.heater)
+    rises, switches = flux_rises(description, run), list[Drive]()
+
+    def at(times: np.ndarray) -> np.ndarray:
+        compression = run.pressure.at(times) - run.pressure.before(0.0)
+        pulls = [each.at(times) * np.exp(-heating * compression) - initial for each in run.outsides.values()]
+        pulls += [_WALL_PULL * initial * np.expm1((wall - heating) * compression) for wall in walls]
+        pulls += [rise * run.drives[key].at(times) for key, rise in rises.items()]
+        pulls += [each.at(times) for each in switches]
+        return np.where(times < 0, 0.0, pulls or [0 * times])
+
+    follows_pressure = description.prior.follows_pressure or not description.sample.is_constant
+    pressure_matters = heating or any(walls) or follows_pressure
+    knots = [drive.knots[0] for key, drive in run.drives.items() if key != "pressure" or pressure_matters]
+    breaks = np.unique(
+        np.concatenate([[0, run.duration], *knots, description.prior.corners(description)]).clip(0, run.duration)
+    )
+    # Rows of h may be equal until they are inferred, so each counts as a jump.
+    height = _TRANSFER_PULL * Forcing(at, breaks).span
+    changing = (each.times for each in run.transfers.values() if len(each.times) > 1)
+    switches += [Drive(times, height * (np.arange(1, len(times) + 1) // 2 % 2)) for times in changing]
+    return Forcing(at, breaks)
