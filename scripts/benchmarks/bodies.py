@@ -1,0 +1,35 @@
+"""Whole first fits of bodies with faces, layers and heaters; and a solve by elements over one by modes."""
+
+import tempfile
+from pathlib import Path
+
+from benchmarks._shared import CASES, EXAMPLES, ROOT, whole_process
+from benchmarks.geometry import seconds_per_solve, write
+
+PUBLIC = ROOT.parent / "shared" / "public"  # other people's measurements, which are not shipped
+FOLDERS = (
+    EXAMPLES / "jar",
+    CASES / "pan",
+    EXAMPLES / "needle",
+    CASES / "warming",
+    PUBLIC / "insulation-board",
+    PUBLIC / "copper-bar",
+)
+MOST_SECONDS, MOST_MEMORY = 60, 1.5e9
+
+
+def run(repeats: int) -> bool:
+    met = []
+    with tempfile.TemporaryDirectory() as name:
+        for body in ("wall", "can"):
+            modal, elements = write(Path(name), body, "a bath"), Path(name, "elements.toml")
+            elements.write_text(modal.read_text("utf-8") + '[numerics]\nmethod = "elements"\n', encoding="utf-8")
+            fast, general = seconds_per_solve([modal, elements], 1)
+            print(f"{body}: elements take {general / fast:.0f} times as long as modes", flush=True)
+        for folder in filter(Path.is_dir, FOLDERS):
+            print(f"{folder.name} (aim: {MOST_SECONDS} s, {MOST_MEMORY / 1e9} GB)", end=" ")
+            seconds, peak = whole_process(
+                ["fit", str(folder / "experiment.toml"), "--no-report", "--out", f"{name}/{folder.name}"]
+            )
+            met.append(seconds < MOST_SECONDS and peak < MOST_MEMORY)
+    return all(met)
