@@ -3,6 +3,7 @@ from ._design.result import Design as Design
 from ._design.run import design as design
 from ._experiment.experiment import Experiment as Experiment
 from ._experiment.experiment import load as load
+from ._fit.compare import compare as compare
 from ._fit.gradcheck import gradcheck as gradcheck
 from ._fit.numpyro_model import numpyro_model as numpyro_model
 from ._fit.result import Result as Result

@@ -7,6 +7,8 @@ import jax
 import pytest
 from hypothesis import settings
 
+from jaxheat._doubts.contest import Standings
+
 os.environ["JAXHEAT_CACHE"] = "off"  # tests leave the user's cache alone, and count their own compilations
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=100)
@@ -26,6 +28,15 @@ def _compile_once(tmp_path_factory):
     )
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _rivals_only_where_marked(request):
+    """They add a third to each first fit, which is most of the suite's time. Subprocesses still weigh them."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("rivals"):
+            patch.setattr("jaxheat._fit.run.weigh", lambda _: Standings([], None))
+        yield
 
 
 @pytest.fixture

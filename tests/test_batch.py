@@ -51,7 +51,7 @@ def test_each_is_fitted_as_by_fit_whatever_befalls_the_others(laboratory, capsys
     monkeypatch.setattr("jax.distributed.initialize", None)  # no port is opened unasked
     fit_in = batch.fit_in
     monkeypatch.setattr(
-        batch, "fit_in", lambda folder, *rest: 1 / 0 if folder.name == "beef" else fit_in(folder, *rest)
+        batch, "fit_in", lambda folder, *rest, **more: 1 / 0 if folder.name == "beef" else fit_in(folder, *rest, **more)
     )
     options = ["--seed", "3", "--no-report"]
     assert main(["batch", "=bad.toml", "apple", "beef", "cod/experiment.toml", "--out", "all", *options]) == 70

@@ -66,7 +66,7 @@ def test_a_measured_rod():
     (k,) = result.summary["conductivity"]
     assert k["mean"] == pytest.approx(0.306, rel=0.03)
     assert 0.04 < k["sd"] / k["mean"] < 0.08
-    assert codes(result) == set()
+    assert codes(result) == {"misfit"}  # its residuals are a smooth wave, far above the logger's scatter
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -202,7 +202,9 @@ def test_nuts_takes_over_from_a_proposal_that_mixes_badly(monkeypatch):
 @pytest.mark.slow
 def test_a_spent_budget_is_reported(kernel, steps, caplog):
     result = jaxheat.fit(build(simple()), kernel=kernel, max_steps=steps)
-    assert (result.summary["converged"], codes(result)) == (False, {"not_converged"})
+    assert (result.summary["converged"], codes(result) - {"few_draws"}) == (False, {"not_converged"})
+    assert ("few_draws" in codes(result)) == (result.posterior.sizes["draw"] < 25)
+    assert result.summary["verdict"] == "unusable"
     assert "without converging" in caplog.text
     assert "NOT CONVERGED" in repr(result)
 

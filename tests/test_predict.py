@@ -15,6 +15,7 @@ from scipy.integrate import simpson
 from textbook import remaining
 
 import jaxheat
+from jaxheat._checks import verdict
 from jaxheat._cli import main
 from jaxheat._description.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.experiment import describe
@@ -69,7 +70,9 @@ def result_with(document=None, k=lambda pressure: K + 0 * pressure, parameters=N
         0,
         "cpu",
     )
-    return jaxheat.Result(View(build_tree(description, sampled, summarise(description, sampled, cautions))))
+    return jaxheat.Result(
+        View(build_tree(description, sampled, summarise(description, sampled, cautions, verdict(cautions))))
+    )
 
 
 def predicted(changes=None, result=None, **options):
@@ -367,7 +370,8 @@ def test_the_command_reads_an_old_result_and_writes_a_report(tmp_path, capsys):
     assert main([*command, "--target", "5", "--probability", "0.8"]) == 0
     summary, page = json.loads((out / "prediction.json").read_text()), (out / "report.html").read_text("utf-8")
     printed = capsys.readouterr().out
-    assert codes(summary)[0] == "not_converged" and printed.startswith("Warnings: not_converged")
+    assert codes(summary)[0] == "not_converged" and printed.startswith("The fit's verdict is unusable")
+    assert printed.splitlines()[1].startswith("Warnings: not_converged")
     assert all("does not replace one" in each for each in (summary["scope"], page, printed))
     assert "Do not rely on these numbers" in page and "<b>" not in page
     assert set(summary["log_reduction"]) == {"mean", "sd", "q025", "q975"}

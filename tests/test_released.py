@@ -7,6 +7,8 @@ import pytest
 
 from jaxheat._cli import main
 
+pytestmark = pytest.mark.rivals
+
 PROGRAMS = sorted((Path(__file__).parent / "released").glob("*.py"))
 
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import jaxheat
+from jaxheat._checks import CHECKS, verdict
 from jaxheat._cli import main
 from jaxheat._conductivity import PRIORS
 from jaxheat._experiment.experiment import describe
@@ -65,7 +66,8 @@ def synthetic(*, names=("centre",), runs=1, rows=200, entries=1, extra=0, draws=
         seed=seed,
         device="cpu",
     )
-    summary = summarise(description, sampled, [])
+    cautions = list(CHECKS["residuals"].cautions_of_fit(description, sampled))
+    summary = summarise(description, sampled, cautions, verdict(cautions))
     if entries > 1:
         rise, pressures = np.linspace(1, 1.4, entries), np.linspace(0.1, 600, entries)
         for key in ("conductivity", "diffusivity"):
@@ -365,6 +367,6 @@ def test_the_terminal_shows_no_row_of_zeros():
     summary = jaxheat.open_result(STORED).summary
     summary["parameters"]["heating"] = {"mean": 3.09924e-8, "sd": 1.2e-10, "q025": 3.08e-8, "q975": 3.12e-8}
     summary["units"]["heating"] = "K/Pa"
-    shown = table(summary, PRIORS["constant"])
+    shown = table(summary, PRIORS["constant"], "sound")
     assert re.search(r"heating +K/\(100 MPa\) +3\.099 +0\.012", shown) and "0.0000" not in shown
     assert "your own prior" not in shown

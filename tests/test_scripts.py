@@ -1,12 +1,7 @@
 """The judges in scripts/ must be able to fail. The studies themselves are too long for tests, and run in CI."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "scripts"))
 from compare_kernels import agree
 from rank_plots import RANKS, Study
 

@@ -22,7 +22,7 @@ _STEP_MPA, _NEAR_MPA, _SAME_KELVIN = 100, TRANSDUCER_NOISE / 1e6, 1.0
 HEADING = (
     *("experiment", "status", "pressure [MPa]"),
     *(f"{key} [W/(m K)]" for key in text.STAT),
-    *("at_temperature [K]", "min_ess", "max_rhat", "warnings", "device", "file", "error"),
+    *("at_temperature [K]", "min_ess", "max_rhat", "warnings", "device", "file", "error", "verdict"),
 )
 
 
@@ -39,6 +39,7 @@ class BatchRow(NamedTuple):
     warnings: Sequence[str] = ()
     device: str = ""
     error: str = ""
+    verdict: str = ""
 
 
 def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> BatchRow:
@@ -54,6 +55,7 @@ def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> B
         summary["max_rhat"],
         list(dict.fromkeys(each["code"] for each in summary["warnings"])),
         view.tree.attrs["device"],
+        verdict=summary["verdict"],
     )
 
 
@@ -81,7 +83,7 @@ def as_csv(outcomes: Sequence[BatchRow]) -> str:
     for each in outcomes:
         for entry in each.conductivity or [{}]:
             numbers = [*map(entry.get, ("pressure_MPa", *text.STAT)), each.at_temperature, each.min_ess, each.max_rhat]
-            words = [" ".join(each.warnings), each.device, each.file, each.error]
+            words = [" ".join(each.warnings), each.device, each.file, each.error, each.verdict]
             writer.writerow([each.name, each.status, *numbers, *map(_inert, words)])
     return file.getvalue()
 
@@ -100,12 +102,12 @@ def as_table(outcomes: Sequence[BatchRow]) -> str:
         for entry in each.conductivity
         if each.at_temperature is not None
     ]
-    notes = {each.name: ", ".join(each.warnings) for each in outcomes}
+    notes = {each.name: f"{each.verdict:8}  {', '.join(each.warnings)}" for each in outcomes}
     lines = []
     if rows:
         heading = ["experiment", "pressure [MPa]", "k", "sd", "95 % interval", "at [degC]"]
         body = [[name, f"{pressure:.1f}", *cells] for pressure, (name, *cells) in sorted(rows, key=lambda row: row[0])]
-        doubts = ["warnings", *(notes[name] for name, *_ in body)]
+        doubts = ["verdict   warnings", *(notes[name] for name, *_ in body)]
         aligned = zip(text.align([heading, *body], 1), doubts, strict=True)
         lines += ["Thermal conductivity k in W/(m K)", "", *(f"{row}  {doubt}".rstrip() for row, doubt in aligned), ""]
         if np.ptp([each.at_temperature for each in outcomes if each.at_temperature is not None]) > _SAME_KELVIN:

@@ -24,7 +24,7 @@ _MOST_MEMORY_MAPS = 40_000  # Linux allows a process 65,530
 
 
 def fit_all(
-    files: Mapping[str, Path], out: Path, options: dict[str, Any], *, resume: bool, report: bool
+    files: Mapping[str, Path], out: Path, options: dict[str, Any], *, resume: bool, report: bool, alternatives: bool
 ) -> list[BatchRow]:
     """Each file into the folder of its name. Every process gets every outcome."""
     names = list(files)
@@ -35,7 +35,7 @@ def fit_all(
         with _messages_led_by(name):
             log.info(f"Experiment {number + 1} of {len(names)}")
             try:
-                return _fit(name, file, out / name, options, resume, report)
+                return _fit(name, file, out / name, options, resume, report, alternatives)
             except InputError as error:
                 log.error(str(error))
                 return BatchRow(name, str(file), comparison.BAD_INPUT, error=str(error))
@@ -47,15 +47,20 @@ def fit_all(
         cause = "Its process was killed, perhaps for lack of memory. Run the batch again with --resume."
         return BatchRow(names[number], str(files[names[number]]), comparison.FAULT, error=cause)
 
-    return [BatchRow(*each) for each in spread(fit_one, len(names), plan=[names, options, resume, report], lost=lost)]
+    return [
+        BatchRow(*each)
+        for each in spread(fit_one, len(names), plan=[names, options, resume, report, alternatives], lost=lost)
+    ]
 
 
-def _fit(name: str, file: Path, folder: Path, options: dict[str, Any], resume: bool, report: bool) -> BatchRow:
+def _fit(
+    name: str, file: Path, folder: Path, options: dict[str, Any], resume: bool, report: bool, alternatives: bool
+) -> BatchRow:
     description = describe(load(file))
     check_fittable(description)
     spare([file, *description.log_files], [folder / "conductivity.csv"])
     with locked(folder):
-        result = fit_in(folder, description, options, resume)
+        result = fit_in(folder, description, options, resume, alternatives=alternatives)
         result.save(folder, report=report)
     return comparison.outcome(name, str(file), result._view, description.pressure_range)
 

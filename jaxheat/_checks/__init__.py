@@ -7,6 +7,7 @@ import numpy as np
 from jaxheat._checks.approximate import Approximate
 from jaxheat._checks.assumed_unit import AssumedUnit
 from jaxheat._checks.check import Check
+from jaxheat._checks.description import Misdescribed
 from jaxheat._checks.edited import Edited
 from jaxheat._checks.extrapolation import Extrapolation
 from jaxheat._checks.few_draws import FewDraws
@@ -15,6 +16,7 @@ from jaxheat._checks.misfit import Misfit
 from jaxheat._checks.no_hold import NoHold
 from jaxheat._checks.not_converged import NotConverged
 from jaxheat._checks.not_identified import NotIdentified
+from jaxheat._checks.not_weighed import NotWeighed
 from jaxheat._checks.one_chain import OneChain
 from jaxheat._checks.own_heat_capacity import OwnHeatCapacity
 from jaxheat._checks.phase_change import PhaseChange
@@ -25,7 +27,7 @@ from jaxheat._checks.unreachable import Unreachable
 from jaxheat._checks.unsettled_outside import UnsettledOutside
 from jaxheat._description.description import Description
 from jaxheat._experiment.process import Process
-from jaxheat._results.caution import Caution
+from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE, VERDICTS, Caution
 from jaxheat._results.diagnostics import Diagnostic
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.residuals import ResidualCheck
@@ -41,6 +43,8 @@ CHECKS: dict[str, Check] = {
         FewDraws,
         Edited,
         NotIdentified,
+        Misdescribed,
+        NotWeighed,
         Misfit,
         Residuals,
         SuspectReadings,
@@ -59,7 +63,7 @@ CHECKS: dict[str, Check] = {
 
 
 def of_fit(description: Description, sampled: Sampled) -> list[Caution]:
-    return _ask(lambda check: check.of_fit(description, sampled))
+    return [caution for check in CHECKS.values() for caution in check.cautions_of_fit(description, sampled)]
 
 
 def of_design(description: Description, spread: np.ndarray, prior_spread: np.ndarray) -> list[Caution]:
@@ -67,26 +71,40 @@ def of_design(description: Description, spread: np.ndarray, prior_spread: np.nda
 
 
 def of_stored(view: View) -> list[Caution]:
-    return _ask(lambda check: check.of_stored(view))
+    """Those that its summary lacks."""
+    known = {each.code for each in _in_summary(view)}
+    return [each for each in _ask(lambda check: check.of_stored(view)) if each.code not in known]
 
 
 def of_report(view: View, diagnostics: Sequence[Diagnostic], residuals: Sequence[ResidualCheck]) -> list[Caution]:
-    """The fit's own, and the first of each other kind that the report finds."""
-    found = _in_summary(view)
+    """The fit's own, and the first of each other kind that the report finds.
+
+    A result with a verdict has them all, so a worse one means that its draws were changed since.
+    """
+    found, stored = [*_in_summary(view), *of_stored(view)], view.summary.get("verdict")
     for each in _ask(lambda check: check.of_report(view, diagnostics, residuals)):
-        found += [each] * all(each.code != earlier.code for earlier in found)
+        if not stored or VERDICTS.index(verdict([each])) > VERDICTS.index(verdict(_in_summary(view))):
+            found += [each] * all(each.code != earlier.code for earlier in found)
     return found
 
 
 def of_prediction(fit: View, process: Process, found: Predicted) -> list[Caution]:
-    """First the fit's own, the grave ones leading."""
-    carried = sorted([*_in_summary(fit), *of_stored(fit)], key=lambda each: not is_grave(each.code))
+    """First the fit's own, the gravest leading."""
+    carried = sorted([*_in_summary(fit), *of_stored(fit)], key=lambda each: -VERDICTS.index(verdict([each])))
     own = _ask(lambda check: check.of_prediction(fit, process, found))
-    return [*(Caution(code, f"From the fit: {message}") for code, message in carried), *own]
+    return [*(each._replace(message=f"From the fit: {each.message}") for each in carried), *own]
 
 
-def is_grave(code: str) -> bool:
-    return code in CHECKS and CHECKS[code].grave
+def verdict(cautions: Iterable[Caution]) -> str:
+    """The worst of theirs. A code that only a later version knows is a doubt."""
+    found = (CHECKS[each.code].verdict_for(each) if each.code in CHECKS else DOUBTFUL for each in cautions)
+    return max(found, key=VERDICTS.index, default=SOUND)
+
+
+def verdict_of(view: View) -> str:
+    """The fit's own, unless its draws were cut since. A result from before verdicts gets that of its warnings."""
+    stored = view.summary.get("verdict") or verdict(_in_summary(view))
+    return max(stored if view.summary["converged"] else UNUSABLE, verdict(of_stored(view)), key=VERDICTS.index)
 
 
 def heading(code: str) -> str:
@@ -95,7 +113,7 @@ def heading(code: str) -> str:
 
 
 def _in_summary(view: View) -> list[Caution]:
-    return [Caution(each["code"], each["message"]) for each in view.summary["warnings"]]
+    return [Caution.from_json(each) for each in view.summary["warnings"]]
 
 
 def _ask(messages: Callable[[Check], Iterable[str]]) -> list[Caution]:

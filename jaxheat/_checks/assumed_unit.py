@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 from jaxheat._checks.check import Check
 from jaxheat._description.description import Description
+from jaxheat._results.caution import DOUBTFUL
 from jaxheat._results.sampled import Sampled
 
 
 class AssumedUnit(Check):
     code, heading = "assumed_unit", "A unit was assumed"
+    verdict = DOUBTFUL
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
         for number, run in enumerate(description.runs, 1):

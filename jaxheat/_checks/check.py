@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxheat._description.description import Description
 from jaxheat._experiment.process import Process
+from jaxheat._results.caution import SOUND, Caution
 from jaxheat._results.diagnostics import Diagnostic
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.residuals import ResidualCheck
@@ -19,7 +20,13 @@ class Check:
 
     code: ClassVar[str]
     heading: ClassVar[str]  # in reports
-    grave: ClassVar[bool] = False  # the numbers must not be relied on
+    verdict: ClassVar[str] = SOUND  # the best that a fit with this warning can have
+
+    def verdict_for(self, caution: Caution) -> str:
+        return self.verdict
+
+    def cautions_of_fit(self, description: Description, sampled: Sampled) -> Iterable[Caution]:
+        return (Caution(self.code, message) for message in self.of_fit(description, sampled))
 
     def of_experiment(self, description: Description) -> Iterable[str]:
         """What the runs alone show. A fit and a design both ask."""
@@ -39,7 +46,7 @@ class Check:
     def of_report(
         self, view: View, diagnostics: Sequence[Diagnostic], residuals: Sequence[ResidualCheck]
     ) -> Iterable[str]:
-        """What a report's closer look shows."""
+        """For a stored result from before fits made this check, or one that was cut since."""
         return self.of_stored(view)
 
     def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterable[str]:

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxheat._checks.check import Check
+from jaxheat._results.caution import UNUSABLE
 from jaxheat._results.view import View
 
 
 class Edited(Check):
     code, heading = "edited", "The draws were changed after the fit"
-    grave = True
+    verdict = UNUSABLE
 
     def of_stored(self, view: View) -> Iterator[str]:
         draws = view.tree["posterior"].data_vars["conductivity"].values

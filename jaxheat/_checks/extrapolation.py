@@ -112,14 +112,14 @@ def _fitted_temperatures(fit: View) -> Iterator[np.ndarray]:
         yield (probes := run.readings[rows, columns])
         drives = run.with_drives(lambda drive: drive.with_entries(values)).drives
         for name, face in run.faces.items():
-            transfer = drives[face.transfer].before(run.times[rows]) if face.transfer else np.inf
+            transfer = drives[face.transfer].before(run.elapsed[rows]) if face.transfer else np.inf
             layers = fitted.layers.get(name, ())
             resistance = 1 / np.maximum(transfer, 1e-30) + sum(
                 values[w.thickness.name] / values[w.conductivity.name] for w in layers
             )
             share = 1 / (1 + 2 * k * resistance / fitted.half_widths(run).min())  # of the way out, in a parabola
             if face.outside:
-                yield probes + share * (drives[face.outside].before(run.times[rows]) - probes)
+                yield probes + share * (drives[face.outside].before(run.elapsed[rows]) - probes)
 
 
 def _beyond_temperatures(fit: View, description: Description, found: Predicted) -> Iterator[str]:

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 from jaxheat._checks.check import Check
 from jaxheat._description.description import Description
+from jaxheat._results.caution import DOUBTFUL
 from jaxheat._results.sampled import Sampled
 
 
 class Hypothesis(Check):
     code, heading = "hypothesis", "A hypothesis of the paper is in doubt"
+    verdict = DOUBTFUL
 
     def of_experiment(self, description: Description) -> Iterator[str]:
         return description.prior.broken_hypotheses(description)

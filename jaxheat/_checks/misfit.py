@@ -6,6 +6,8 @@ import numpy as np
 
 from jaxheat._checks.check import Check
 from jaxheat._description.description import Description, Run, Sensor
+from jaxheat._results.caution import DOUBTFUL
+from jaxheat._results.residuals import smooth_wave
 from jaxheat._results.sampled import Sampled
 
 _FEWEST_READINGS = 10
@@ -16,7 +18,7 @@ _STRETCHES, _LEAST_DRIFT, _DRIFT_FACTOR = 16, 3e-4, 2.0  # the last two over the
 
 class Misfit(Check):
     code, heading = "misfit", "The model does not explain the readings"
-    grave = True
+    verdict = DOUBTFUL
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
         """Judged on the residuals themselves, since a correlated noise model can absorb a wrong curve."""
@@ -30,7 +32,7 @@ class Misfit(Check):
                     continue
                 curve, span = fitted.mean[rows, column], np.ptp(run.readings[rows, column])
                 residuals = run.readings[rows, column] - curve
-                against = _too_large(sensor, run, residuals, span)
+                against = _too_large(sensor, run, residuals, span) or _wavy(residuals, run.readings[rows, column])
                 if against := against or _drifting(residuals, replicates[:, rows, column] - curve, span):
                     yield (
                         f'The model misses the readings of "{sensor.name}" in run {number} by '
@@ -60,6 +62,11 @@ def _too_large(sensor: Sensor, run: Run, residuals: np.ndarray, span: float) -> 
     count = min(len(residuals), 1 + run.duration / max(sensor.correlation.value, 1e-9))
     poor = size > (noise.value + 2 * noise.sd) * max(_EXCESS_NOISE, 1 + 3 / np.sqrt(2 * count))
     return f"where the stated noise is {noise.value:.2g} K" * bool(poor)
+
+
+def _wavy(residuals: np.ndarray, readings: np.ndarray) -> str:
+    scatter = smooth_wave(residuals, readings)
+    return f"in a smooth wave far beyond their own scatter of {scatter:.2g} K" if scatter else ""
 
 
 def _drifting(residuals: np.ndarray, replicated: np.ndarray, span: float) -> str:

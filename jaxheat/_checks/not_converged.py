@@ -6,8 +6,10 @@ import numpy as np
 
 from jaxheat._checks.check import Check
 from jaxheat._description.description import Description
+from jaxheat._results.caution import UNUSABLE
 from jaxheat._results.diagnostics import Diagnostic
 from jaxheat._results.residuals import ResidualCheck
+from jaxheat._results.rivals import plainly_better
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.view import View
 
@@ -17,7 +19,7 @@ _PLAINLY_UNMIXED = 1.05  # the fit's own rule is stricter by default
 
 class NotConverged(Check):
     code, heading = "not_converged", "The fit did not converge"
-    grave = True
+    verdict = UNUSABLE
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
         c = sampled.convergence
@@ -29,10 +31,15 @@ class NotConverged(Check):
                 else f"the least ESS is {c.min_ess:.0f} ({c.slowest}) where {c.wanted_ess} is wanted, and the largest "
                 f"R-hat is {c.max_rhat:.3f} where {c.wanted_rhat} is allowed"
             )
+            remedy = "Raise --max-steps, or try another --kernel."
+            if plainly_better(sampled.rivals.weighed or ()):
+                remedy = "Correct the description first. To sample it at length as it is, add --no-alternatives."
             yield (
                 f"Sampling stopped after {c.steps} steps without converging: {cause}. Do not rely on these numbers. "
-                "Raise --max-steps, or try another --kernel."
+                f"{remedy}"
             )
+        elif c.max_rhat > _PLAINLY_UNMIXED:
+            yield f"The chains disagree: the largest R-hat is {c.max_rhat:.2f}. Run the fit again with a lower --r-hat."
 
     def of_report(
         self, view: View, diagnostics: Sequence[Diagnostic], residuals: Sequence[ResidualCheck]

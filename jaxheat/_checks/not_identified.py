@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxheat._checks.check import Check
 from jaxheat._description.description import Description
+from jaxheat._results.caution import UNUSABLE
 from jaxheat._results.sampled import Sampled
 
 _IDENTIFIED = 0.5  # posterior over prior sd of ln k
@@ -13,7 +14,7 @@ _IDENTIFIED = 0.5  # posterior over prior sd of ln k
 
 class NotIdentified(Check):
     code, heading = "not_identified", "The readings barely narrow k"
-    grave = True
+    verdict = UNUSABLE
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
         spreads = np.log(sampled.conductivity).std(axis=(0, 1)), np.log(sampled.prior_conductivity).std(axis=0)

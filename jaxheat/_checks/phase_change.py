@@ -8,6 +8,7 @@ from jaxheat._description import water
 from jaxheat._description.description import Description
 from jaxheat._description.ranges import visited
 from jaxheat._experiment.process import Process
+from jaxheat._results.caution import DOUBTFUL
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.view import View
 
@@ -16,6 +17,7 @@ _MARGIN = 1.0  # K
 
 class PhaseChange(Check):
     code, heading = "phase_change", "The sample may have changed phase"
+    verdict = DOUBTFUL
 
     def of_experiment(self, description: Description) -> Iterator[str]:
         if not description.prior.warns_of_ice:

@@ -6,6 +6,7 @@ from jaxheat._checks.check import Check
 from jaxheat._description.description import Description
 from jaxheat._description.solver import ACCURACY
 from jaxheat._experiment.process import Process
+from jaxheat._results.caution import DOUBTFUL
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.view import View
@@ -15,6 +16,7 @@ _MOST_IN_PROCESS = 0.01
 
 class TooCoarse(Check):
     code, heading = "resolution", "The solver is too coarse"
+    verdict = DOUBTFUL
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
         return too_coarse(sampled.numerical_error)

@@ -42,11 +42,12 @@ def _dropout(place: str, run: Run, drive: Drive) -> Iterator[str]:
     """A probe's missing readings are only left out, but a driving column's have to be made up."""
     assert drive.logged is not None
     rows = drive.logged.times - drive.logged.ahead
-    edges = np.concatenate([[0], rows[~np.isnan(drive.logged.readings)].clip(0, run.duration), [run.duration]])
+    times = run.elapsed
+    edges = np.concatenate([times[:1], rows[~np.isnan(drive.logged.readings)].clip(times[0], times[-1]), times[-1:]])
     gaps = np.diff(edges)
     long = gaps > max((_DROPOUT_ROWS + 1.5) * np.median(np.diff(rows)), _DROPOUT_SHARE * run.duration)
     # Where the whole logger paused, a column that came back unchanged was most likely steady.
-    paused = np.searchsorted(run.times, edges[1:]) == np.searchsorted(run.times, edges[:-1], "right")
+    paused = np.searchsorted(times, edges[1:]) == np.searchsorted(times, edges[:-1], "right")
     steady = np.abs(np.diff(drive.at(edges))) <= 0.02 * np.ptp(drive.values) + 0.3
     # Even a short gap hides when the column turned, if it does not go on as it went before and after.
     row, changes = np.median(np.diff(rows)), np.diff(drive.at(edges))

@@ -15,6 +15,7 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.files import prepare_folder, replacing
 from jaxheat._core.log import log
 from jaxheat._kernels.request import Request
+from jaxheat._results.caution import SOUND
 
 _STATUSES = {
     comparison.CONVERGED: DONE,
@@ -32,7 +33,14 @@ def run_batch(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     _spare_other_file(table)
     files = name_experiments(arguments.experiments)
     with joined(cluster):
-        outcomes = fit_all(files, arguments.out, options, resume=arguments.resume, report=not arguments.no_report)
+        outcomes = fit_all(
+            files,
+            arguments.out,
+            options,
+            resume=arguments.resume,
+            report=not arguments.no_report,
+            alternatives=not arguments.no_alternatives,
+        )
     if cluster is None or cluster.process_id == 0:
         try:
             with replacing([table]) as (draft,):
@@ -40,7 +48,8 @@ def run_batch(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
             log.info(f"Wrote {table}")
         finally:
             print(comparison.as_table(outcomes))
-    return max(_STATUSES[each.status] for each in outcomes)
+    doubted = arguments.strict and any(each.verdict != SOUND for each in outcomes)
+    return max(CHECK_FAILED if doubted else DONE, *(_STATUSES[each.status] for each in outcomes))
 
 
 def _spare_other_file(table: Path) -> None:

@@ -13,6 +13,7 @@ from jaxheat._cli.status import CHECK_FAILED, DONE
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import locked, replacing, spare
 from jaxheat._core.log import log
+from jaxheat._results.caution import SOUND
 
 
 def demo(arguments: argparse.Namespace) -> int:
@@ -66,7 +67,12 @@ def fit(arguments: argparse.Namespace) -> int:
     Request(**options).checked()
     _spare_inputs(experiment, arguments, [arguments.out / "conductivity.csv"])
     with locked(arguments.out):
-        status = _finish(fit_in(arguments.out, describe(experiment), options, arguments.resume), arguments)
+        result = fit_in(
+            arguments.out, describe(experiment), options, arguments.resume, alternatives=not arguments.no_alternatives
+        )
+        status = _finish(result, arguments)
+    if arguments.strict and result.summary["verdict"] != SOUND:
+        status = CHECK_FAILED
     if arguments.check_gradients:
         gradients = jaxheat.gradcheck(experiment)
         print("\n" + _gradient_table(gradients))
@@ -79,6 +85,14 @@ def batch(arguments: argparse.Namespace) -> int:
     from jaxheat._kernels.request import Request
 
     return run_batch(arguments, _given(arguments, Request._fields))
+
+
+def compare(arguments: argparse.Namespace) -> int:
+    from jaxheat._fit.compare import ranking_text
+
+    ranked = jaxheat.compare(arguments.folders)
+    print(json.dumps(ranked, indent=1) if arguments.json else ranking_text(ranked))
+    return DONE
 
 
 def report(arguments: argparse.Namespace) -> int:

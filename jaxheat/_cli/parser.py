@@ -49,6 +49,10 @@ def make_parser() -> argparse.ArgumentParser:
     add("--resume", action="store_true", help="go on from each experiment's checkpoint in DIR")
     add_cluster_options(add)
 
+    add = command("compare", commands.compare, "Rank fits of the same readings by their evidence.", experiment=False)
+    add("folders", type=Path, nargs="+", metavar="DIR", help="two or more folders that `jaxheat fit` wrote")
+    add("--json", action="store_true", help="print JSON")
+
     add = command("inspect", commands.inspect, "Show how a log is understood.", experiment=False)
     add("log", type=Path, metavar="LOG", help="a logger's export: text, xlsx, xls or ods")
     add("--csv", action="store_true", help="print only a clean table")
@@ -102,6 +106,8 @@ def _add_sampling_options(add: Any) -> None:
     add("--r-hat", type=float, metavar="R", help="the R-hat to get below (default: 1.01)")
     add("--chains", type=int, metavar="N", help="how many chains to run (default: as suits the kernel)")
     add("--max-steps", type=int, metavar="N", help="stop after this many steps, of all chains together")
+    add("--no-alternatives", action="store_true", help="do not weigh other descriptions of the experiment")
+    add("--strict", action="store_true", help="exit with status 1 unless the verdict is `sound`")
 
 
 def _add_log_options(add: Any) -> None:

@@ -1,4 +1,4 @@
-"""An unfrozen food's density and specific heat from its composition, by Choi and Okos (1986)."""
+"""An unfrozen food's density, specific heat and conductivity from its composition, by Choi and Okos (1986)."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -17,6 +17,14 @@ COMPONENTS = {
     "fibre": ((1311.5, -0.36589), (1845.9, 1.8306, -4.6509e-3)),
     "ash": ((2423.8, -0.28063), (1092.6, 1.8896, -3.6817e-3)),
 }
+CONDUCTIVITIES = {  # W/(m K), likewise
+    "water": (0.57109, 1.7625e-3, -6.7036e-6),
+    "protein": (0.17881, 1.1958e-3, -2.7178e-6),
+    "fat": (0.18071, -2.7604e-4, -1.7749e-7),
+    "carbohydrate": (0.20141, 1.3874e-3, -4.3312e-6),
+    "fibre": (0.18331, 1.2497e-3, -3.1683e-6),
+    "ash": (0.32962, 1.4011e-3, -2.9069e-6),
+}
 _BELOW_ZERO = COMPONENTS | {"water": (COMPONENTS["water"][0], (4081.7, -5.3062, 0.99516))}
 
 
@@ -26,6 +34,13 @@ class Estimate(NamedTuple):
 
 
 Composition = Mapping[str, Estimate]  # in per cent by mass
+
+
+def conductivity(composition: Composition, temperature: float) -> float:
+    """With the components side by side, each by its share of the volume."""
+    celsius = np.clip(temperature, COLDEST, HOTTEST) - 273.15
+    volumes = [share.value / polyval(celsius, COMPONENTS[name][0]) for name, share in composition.items()]
+    return float(np.average([polyval(celsius, CONDUCTIVITIES[name]) for name in composition], weights=volumes))
 
 
 def properties(composition: Composition, temperature: float, supercooled: bool = True) -> tuple[Estimate, Estimate]:

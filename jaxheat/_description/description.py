@@ -25,6 +25,7 @@ from jaxheat._description.temperature_law import Curve, Slope
 from jaxheat._description.wall import Wall
 
 Limits = tuple[tuple[Limit, ...], tuple[Limit, ...]]  # from below, and from above
+_START_SDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -92,10 +93,22 @@ class Run:
     block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
     blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
     planned_end: float | None = None  # the stated `duration`, of which the last reading may fall short
+    start: Quantity | None = None  # when it begins, by the log's clock. Every drive's time counts from then
 
     @property
     def duration(self) -> float:
         return float(self.times[-1])
+
+    @property
+    def elapsed(self) -> np.ndarray:
+        """The rows' times since the start, at its central value."""
+        return np.maximum(self.times - self.start.value, 0.0) if self.start else self.times
+
+    @property
+    def horizon(self) -> float:
+        """How long after its start the last reading may have been taken."""
+        earliest = self.start.value - _START_SDS * self.start.scale if self.start else 0.0
+        return self.duration - min(earliest, 0.0)
 
     @property
     def pressure(self) -> Drive:
@@ -124,8 +137,14 @@ class Run:
         return bool(np.ptp(self.pressure.during(self.duration)) > (0 if self.pressure.entries else TRANSDUCER_NOISE))
 
     def with_clocks(self, values: Mapping[str, float]) -> "Run":
-        """With each second logger's shift at its value in `values`."""
-        return self.with_drives(lambda drive: drive.with_clock(values))
+        """With its start, and each second logger's shift, at its value in `values`."""
+        start = self.start and replace(self.start, value=values[self.start.name])
+        return replace(self, start=start).with_drives(lambda drive: drive.with_clock(values))
+
+    def starting(self, start: Quantity) -> "Run":
+        return replace(self, start=start).with_drives(
+            lambda drive: replace(drive, logged=replace(drive.logged, start=start)) if drive.logged else drive
+        )
 
     def with_drives(self, change: Callable[[Drive], Drive]) -> "Run":
         return replace(self, drives={key: change(drive) for key, drive in self.drives.items()})
@@ -232,7 +251,7 @@ class Description:
     @property
     def pressure_varies(self) -> bool:
         """Within a run, or from one to another."""
-        means = [run.pressure.before(run.times).mean() for run in self.runs]
+        means = [run.pressure.before(run.elapsed).mean() for run in self.runs]
         return any(run.pressure_changes for run in self.runs) or bool(np.ptp(means) > TRANSDUCER_NOISE)
 
     @property
@@ -254,7 +273,7 @@ class Description:
             if positions := [each for run in self.runs for each in run.positions.get(column, ())]:
                 yield from (*positions, sensor.offset, sensor.noise, sensor.correlation, sensor.lag, sensor.gain)
         for run in self.runs:
-            yield from (run.initial_temperature, *run.initial_profile)
+            yield from (run.initial_temperature, *run.initial_profile, run.start)
             for drive in run.drives.values():
                 yield from drive.quantities
 

@@ -22,11 +22,16 @@ class Logged:
     offset: Quantity
     lag: Quantity | None
     shift: Quantity | None  # None for a column of the run's own log
+    start: Quantity | None = None  # the run's
+
+    @property
+    def clocks(self) -> list[Quantity]:
+        return [each for each in (self.shift, self.start) if each]
 
     @property
     def ahead(self) -> float:
-        """How far its clock is ahead of the run's, at the central value."""
-        return self.shift.value if self.shift else 0.0
+        """How far its clock is ahead of one that counts from the run's start, at central values."""
+        return sum((each.value for each in self.clocks), 0.0)
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,7 @@ class Drive:
         return replace(self, entries=entries, values=np.array([each.value for each in entries])) if entries else self
 
     def with_clock(self, values: Mapping[str, float]) -> "Drive":
-        if self.logged is None or (shift := self.logged.shift) is None:
+        if (logged := self.logged) is None or not logged.clocks:
             return self
-        return replace(self, logged=replace(self.logged, shift=replace(shift, value=values[shift.name])))
+        shift, start = (each and replace(each, value=values[each.name]) for each in (logged.shift, logged.start))
+        return replace(self, logged=replace(logged, shift=shift, start=start))

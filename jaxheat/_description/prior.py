@@ -175,7 +175,7 @@ class Prior(ABC):
 
 def one_entry(description: "Description") -> Entries:
     """At the runs' mean pressure."""
-    return Entries(np.array([np.mean([run.pressure.before(run.times).mean() for run in description.runs])]))
+    return Entries(np.array([np.mean([run.pressure.before(run.elapsed).mean() for run in description.runs])]))
 
 
 def _alone(scalars: dict[str, Quantity], sites: Sites) -> None:

@@ -34,7 +34,7 @@ def visited(description: Description, run: Run) -> Visited:
     if run.readings is not None:
         rows, columns = (each[:: len(each) // _MOMENTS + 1] for each in np.nonzero(description.fitted_rows(run)))
         temperatures.append(run.readings[rows, columns])
-        pressures.append(run.pressure.before(run.times[rows]))
+        pressures.append(run.pressure.before(run.elapsed[rows]))
     return Visited(np.concatenate(temperatures), np.concatenate(pressures))
 
 

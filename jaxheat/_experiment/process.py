@@ -186,6 +186,9 @@ def _at_posterior(sample: Sample, draws: Draws) -> Sample:
 def _check(process: Process) -> None:
     description = process.description
     faults = Faults(description.source)
+    if start := description.runs[0].start:
+        faults.add(start.name, "a process begins at 0 s. Remove this key, and put any wait into `outside`'s table.")
+        faults.raise_any()
     for name, each in process.quantities.items():
         unmeasured_heating = name.startswith("heating_factor") and each.defaulted  # keeps its prior, with a warning
         if each.unknown and name not in process.borrowed and not unmeasured_heating:

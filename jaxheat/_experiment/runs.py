@@ -48,6 +48,7 @@ def read_run(
         if transfer.stated is not None and not isinstance(transfer.stated, str):
             drives[transfer.key] = held(transfer.stated, transfer.name)
     run = Run(times, readings, sizes, own_faces, positions, initial, drives, ignore_before=first)
+    run = _with_start(run, keys.optional("start"), faults)
     if log is None or readings is None:
         return replace(run, planned_end=min(_value(keys.duration), last))
     found = np.zeros(readings.shape, bool)
@@ -57,7 +58,7 @@ def read_run(
         found[:, column] = spikes.in_probe(times, readings[:, column], depth, sensors[column].lag, *causes)
     found &= (times >= first)[:, None]
     run = replace(run, spikes=found, log=log.source, files=log.files, time_unit_assumed=log.time_unit_assumed)
-    return _with_start_from_readings(run, spans, readings, found) if initial.unknown and positions else run
+    return _with_initial_from_readings(run, spans, readings, found) if initial.unknown and positions else run
 
 
 def skipping_first_rows(description: Description, run: Run) -> Run:
@@ -68,6 +69,17 @@ def skipping_first_rows(description: Description, run: Run) -> Run:
     )
     skipped = tuple(column for column in on_surface if later[:, column].any())
     return replace(run, skips_first_row=skipped)
+
+
+def _with_start(run: Run, start: Quantity | None, faults: Faults) -> Run:
+    if start is None or not (start.inferred or start.value):
+        return run
+    if start.unknown:
+        start = replace(start, prior=Normal(0.0, rules.UNKNOWN_START_SHARE * run.duration))
+    if start.value >= run.duration:
+        cause = f"{start.value:g} s is not before the last reading, at {run.duration:g} s."
+        faults.add(start.name, f"{cause} Check the unit, and count from the log's first row.")
+    return run.starting(start)
 
 
 def _value(quantity: Quantity | None) -> float:
@@ -111,8 +123,8 @@ def _read_sensors(
     return readings if whole else None
 
 
-def _with_start_from_readings(run: Run, spans: Sequence[Span], readings: np.ndarray, suspect: np.ndarray) -> Run:
-    """The prior of an unknown start. A log that may begin mid-run gets a wider one, and a profile."""
+def _with_initial_from_readings(run: Run, spans: Sequence[Span], readings: np.ndarray, suspect: np.ndarray) -> Run:
+    """The prior of an unknown initial temperature. A log that may begin mid-run gets a wider one, and a profile."""
     kept = np.where(suspect, np.nan, readings)[run.times >= run.ignore_before]
     # Outer probes may have felt the bath by their first reading.
     innermost = kept[:, max(run.positions, key=lambda column: depth_of(run.positions[column], spans))]

@@ -36,18 +36,18 @@ def fitted_runs(
         0, count - 1, np.clip(_REPLICATE_VALUES // readings, 2, min(_REPLICATES, count)), dtype=int
     )
     for run, seen, observed, padded in zip(
-        logged.runs, description.runs, model.runs, _curves(model, some), strict=True
+        logged.runs, description.runs, model.runs, solved_curves(model, some), strict=True
     ):
         curves = padded[:, : len(seen.times)]
         wanted = [curves.mean(axis=0), *np.quantile(curves, [0.025, 0.975], axis=0), *curves[replicated]]
-        found = _as_logged(wanted, seen, run, len(logged.sensors))
+        found = as_logged(wanted, seen, run, len(logged.sensors))
         for column, probe in zip(run.positions, jax.device_get(observed.probes), strict=True):
             noises = [_noise(model, probe, some, draw) for draw in replicated]
             _add_noise(found[3:, :, column], noises, probe.fast, run.times, logged.fitted_rows(run)[:, column], rng)
         yield FittedRun(*found[:3]), found[3:]
 
 
-def _as_logged(curves: list[np.ndarray], seen: Run, run: Run, sensors: int) -> np.ndarray:
+def as_logged(curves: list[np.ndarray], seen: Run, run: Run, sensors: int) -> np.ndarray:
     """From the rows that the fit saw and the run's own probes, to [curve, every row, every sensor]."""
     if seen.blocks:
         indices, weights = to_every_row(seen, run.times)
@@ -92,7 +92,7 @@ def white_residuals(model: Model, values: Draws) -> np.ndarray:
 def _of_curves(model: Model, values: Draws, function: Callable[..., np.ndarray]) -> np.ndarray:
     """[draw, ..., reading], by run, then sensor, then time."""
     found = []
-    for run, curves in zip(model.runs, _curves(model, values), strict=True):
+    for run, curves in zip(model.runs, solved_curves(model, values), strict=True):
         for column, probe in enumerate(jax.device_get(run.probes)):
             expected = enumerate(np.asarray(probe.expected(curves[..., column].T)).T)
             found.append([function(_noise(model, probe, values, i), probe.readings, each) for i, each in expected])
@@ -110,7 +110,7 @@ def _noise(model: Model, probe: ObservedProbe, values: Draws, draw: int) -> AnyN
     return probe.noise({name: values[name][draw] if name in values else float(model.exact[name]) for name in names})
 
 
-def _curves(model: Model, values: Draws) -> list[np.ndarray]:
+def solved_curves(model: Model, values: Draws) -> list[np.ndarray]:
     needed = {name: values[name] for name in ("conductivity", RATIOS, *model.priors) if name in values}
     return in_batches(partial(_predict, model), needed, min(_CURVE_BATCH, batch_size(model)))
 

@@ -16,6 +16,7 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.log import log
 from jaxheat._description.description import Description, Run
 from jaxheat._description.prior import RATIOS, Sites
+from jaxheat._doubts.logs import refuse_hopeless
 from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
 from jaxheat._kernels.form import SEARCHED, Form
 from jaxheat._kernels.modes import Mode, find_modes, with_curvature_along
@@ -264,3 +265,4 @@ def check_fittable(description: Description) -> None:
             f"{description.source}: conductivity.atmospheric: every quantity is exact, so there is nothing to "
             "infer. Remove this key, or give it a ±."
         )
+    refuse_hopeless(description)

@@ -105,17 +105,19 @@ class Result:
         return notebook.trace(self._view, name, ax)
 
     def __repr__(self) -> str:
-        return "\n".join([text.table(self._view.summary, self._view.description.prior), *self._doubts()])
+        view = self._view
+        return "\n".join([text.table(view.summary, view.description.prior, checks.verdict_of(view)), *self._doubts()])
 
     def _repr_html_(self) -> str:
-        return tables.notebook_html(self._view, self._doubts())
+        return tables.notebook_html(self._view, self._doubts(), checks.verdict_of(self._view))
 
     def _doubts(self) -> list[str]:
         return [each.message for each in checks.of_stored(self._view)]
 
 
 def make_result(description: Description, sampled: Sampled) -> Result:
-    summary = summarise(description, sampled, checks.of_fit(description, sampled))
+    cautions = checks.of_fit(description, sampled)
+    summary = summarise(description, sampled, cautions, checks.verdict(cautions))
     return Result(View(build_tree(description, sampled, summary)))
 
 

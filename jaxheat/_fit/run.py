@@ -11,25 +11,33 @@ import numpy as np
 
 from jaxheat._conductivity.own.prior import OwnPrior
 from jaxheat._conductivity.own.sites import with_own_prior
+from jaxheat._core.arrays import Draws
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import locked, spare
-from jaxheat._core.log import log_warnings
+from jaxheat._core.log import log, log_warnings
 from jaxheat._description.description import Description
 from jaxheat._description.prior import RATIOS
+from jaxheat._doubts.implausible import out_of_range
+from jaxheat._doubts.logs import slips_in_logs
+from jaxheat._doubts.run import BestFit, doubt, weigh
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._fit.checkpoint import Checkpoint, Saved
-from jaxheat._fit.predictive import fitted_runs, white_residuals
+from jaxheat._fit.predictive import as_logged, fitted_runs, solved_curves, white_residuals
 from jaxheat._fit.prepare import Prepared, check_fittable, prepare
 from jaxheat._fit.result import Result, make_result
 from jaxheat._kernels.devices import current_device
 from jaxheat._kernels.driver import Listener, Outcome, sample
+from jaxheat._kernels.evidence import log_evidence
 from jaxheat._kernels.request import MAX_RHAT, Request
 from jaxheat._kernels.threads import one_blas_thread
 from jaxheat._model.averaging import averaged
 from jaxheat._report import folder as report_folder
+from jaxheat._results.rivals import plainly_better
 from jaxheat._results.sampled import Sampled
 
 Callback = Callable[[Mapping[str, float]], object]
+_ROUGH_LOG_K = 0.05  # the sd that is allowed for, before there are draws
+_MANY_UNKNOWNS = 20
 
 
 def fit(
@@ -45,6 +53,7 @@ def fit(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     callback: Callback | None = None,
+    alternatives: bool = True,
 ) -> Result:
     """Sample the posterior until R-hat ≤ `r_hat` and bulk ESS ≥ `ess` for every sampled quantity.
 
@@ -56,6 +65,8 @@ def fit(
 
     With `out`, the fit keeps a checkpoint in that folder and saves its result there. `resume` goes on from it.
     `callback` gets a mapping with `steps`, `ess` and `r_hat` after each round.
+
+    Rival descriptions are then weighed on the same readings, unless `alternatives` is false.
     """
     description, request = describe(experiment), Request(kernel, seed, ess, max_steps, chains, r_hat).checked()
     if resume and out is None:
@@ -66,35 +77,77 @@ def fit(
         description = with_own_prior(description, prior)
     check_fittable(description)
     if out is None:
-        return run_fit(description, Saved(request), lambda _: None, callback)
+        return run_fit(description, Saved(request), lambda _: None, callback, alternatives)
     spare(description.log_files, [Path(out, "conductivity.csv")])
     with locked(Path(out)):
-        result = fit_in(Path(out), description, request._asdict(), resume, callback)
+        result = fit_in(Path(out), description, request._asdict(), resume, callback, alternatives)
         result.save(out)
     return result
 
 
 def fit_in(
-    folder: Path, description: Description, options: dict[str, Any], resume: bool, callback: Callback | None = None
+    folder: Path,
+    description: Description,
+    options: dict[str, Any],
+    resume: bool,
+    callback: Callback | None = None,
+    alternatives: bool = True,
 ) -> Result:
     """With a checkpoint. Call it with the folder locked. A resumed fit keeps whatever `options` leave out."""
     report_folder.check(folder, report_folder.FIT)
     checkpoint = Checkpoint(folder, description)
     with checkpoint.kept(options, resume) as saved:
-        return run_fit(description, saved, checkpoint.note, callback)
+        return run_fit(description, saved, checkpoint.note, callback, alternatives)
 
 
 @jax.enable_x64(True)
 @one_blas_thread()
-def run_fit(description: Description, saved: Saved, note: Callable[[Saved], None], callback: Callback | None) -> Result:
+def run_fit(
+    description: Description,
+    saved: Saved,
+    note: Callable[[Saved], None],
+    callback: Callback | None,
+    alternatives: bool = True,
+) -> Result:
     """`note` hears after each unit of work what a later call would need to go on from there."""
+    for slip in slips_in_logs(description):
+        log.warning(f"before sampling: {slip}")
     prepared = prepare(averaged(description), saved.found)
+    best = prepared.searched.constrain(prepared.modes[0].point[None])
+    log_k = np.log(best["conductivity"][0])
+    if why := out_of_range(description, log_k, _ROUGH_LOG_K):
+        log.warning(f"before sampling: the best fit is implausible. {why}")
     note(saved := saved._replace(found=prepared.found))
+    standings = weigh(_best_fit(prepared, best)) if alternatives else None
+    if better := plainly_better(standings.around(log_k) if standings else ()):
+        log.warning(f"before sampling: {better.subject} fits far better than the description as given.")
+    # A wrong description's posterior can take an hour to sample, and nobody should use it.
+    patient = not better or prepared.searched.layout.size < _MANY_UNKNOWNS
     listener = Listener(lambda progress: note(saved._replace(progress=progress)), callback or (lambda _: None))
-    outcome = sample(prepared, saved.request, saved.progress, listener)
-    result = make_result(description, _sampled(description, prepared, outcome, saved.request.seed))
+    outcome = sample(prepared, saved.request, saved.progress, listener, patient)
+    sampled = _sampled(description, prepared, outcome, saved.request.seed)
+    rivals = doubt(description, sampled.conductivity, standings, alternatives)
+    shown = next((each.curves for each in rivals.weighed or () if not each.what_if), ())
+    curves = tuple(
+        as_logged([each], seen, run, len(description.sensors))[0]
+        for each, seen, run in zip(shown, prepared.description.runs, description.runs, strict=False)
+    )
+    result = make_result(description, sampled._replace(rivals=rivals, rival_curves=curves))
     log_warnings(result.summary["warnings"])
     return result
+
+
+def _best_fit(prepared: Prepared, best: Draws) -> BestFit:
+    runs = prepared.description.runs
+    curves = [each[:, : len(run.times)] for each, run in zip(solved_curves(prepared.model, best), runs, strict=True)]
+    values, meshed_for = {name: each[0] for name, each in best.items()}, [k for *_, k in prepared.found.resolutions]
+    return BestFit(prepared.description, values, curves, meshed_for, prepared.prior_draws)
+
+
+def _evidence(prepared: Prepared, outcome: Outcome, seed: int) -> tuple[float, float] | None:
+    if outcome.log_evidence or not outcome.convergence.converged:
+        return outcome.log_evidence
+    return log_evidence(prepared, np.random.default_rng([seed, 0]))
 
 
 def _sampled(description: Description, prepared: Prepared, outcome: Outcome, seed: int) -> Sampled:
@@ -117,4 +170,5 @@ def _sampled(description: Description, prepared: Prepared, outcome: Outcome, see
         prepared.found.numerical_error,
         tuple(prior.binding_bounds(prepared.description, values, partial(white_residuals, prepared.model))),
         tuple(prior.approximations(prepared.description, values, outcome.exchanged)),
+        log_evidence=_evidence(prepared, outcome, seed),
     )

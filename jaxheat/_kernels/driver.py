@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     log_density: np.ndarray
     convergence: Convergence
     exchanged: bool
+    log_evidence: tuple[float, float] | None = None  # with its standard error, if the kernel gives it
 
 
 class Listener(NamedTuple):
@@ -44,8 +45,13 @@ class Listener(NamedTuple):
     on_round: Callable[[Mapping[str, float]], object] = lambda _: None  # after each check of convergence
 
 
-def sample(problem: Problem, request: Request, progress: Progress | None, listener: Listener) -> Outcome:
-    """Draws from the requested kernel, or from the first of its attempts that converges."""
+def sample(
+    problem: Problem, request: Request, progress: Progress | None, listener: Listener, patient: bool = True
+) -> Outcome:
+    """Draws from the requested kernel, or from the first of its attempts that converges.
+
+    Unless `patient`, it makes one attempt, and tunes that briefly.
+    """
     requested = kernel_named(request.kernel)
     kernels = requested.attempts(problem)
 
@@ -61,9 +67,9 @@ def sample(problem: Problem, request: Request, progress: Progress | None, listen
     while True:
         kernel, spent, last = kernels[progress.attempt], progress.spent, progress.attempt == len(kernels) - 1
         try:
-            outcome = _Attempt(problem, kernel, request, progress, listener).run(budget(kernel, spent))
+            outcome = _Attempt(problem, kernel, request, progress, listener, patient).run(budget(kernel, spent))
             spent += outcome.convergence.steps
-            if outcome.convergence.converged or budget(requested, spent) < _PATIENCE or last:
+            if outcome.convergence.converged or budget(requested, spent) < _PATIENCE or last or not patient:
                 return outcome
         except StuckError:
             if last:
@@ -79,11 +85,11 @@ def sample(problem: Problem, request: Request, progress: Progress | None, listen
 
 class _Attempt:
     def __init__(
-        self, problem: Problem, kernel: Kernel, request: Request, progress: Progress, listener: Listener
+        self, problem: Problem, kernel: Kernel, request: Request, progress: Progress, listener: Listener, patient: bool
     ) -> None:
         self.problem, self.kernel, self.request, self.progress = problem, kernel, request, progress
         self._listener, self._clock, self.rng = listener, Clock(), np.random.default_rng()
-        self.rng.bit_generator.state = progress.rng
+        self.rng.bit_generator.state, self._patient = progress.rng, patient
 
     def run(self, budget: int) -> Outcome:
         chains, request = self._tuned(), self.request
@@ -114,7 +120,7 @@ class _Attempt:
             )
             self._listener.on_round({"steps": self.progress.spent + steps, "ess": least, "r_hat": rhat})
             if done:
-                return outcome
+                return outcome._replace(log_evidence=chains.log_evidence() if outcome.convergence.converged else None)
             growth = min(max(1.06 * shortfall, 1.1), self.kernel.most_growth(trusted / steps))
             self._note(wanted=math.ceil(drawn * growth))
 
@@ -123,7 +129,7 @@ class _Attempt:
         request, progress = self.request, self.progress
         starting = np.random.default_rng([request.seed, progress.attempt + 1, 2])
         chains = self.kernel.start(
-            self.problem, Start(starting, self.rng, request.chains, progress.first_budget, request.ess)
+            self.problem, Start(starting, self.rng, request.chains, progress.first_budget, request.ess, self._patient)
         )
         chains.restore(chains.snapshot() if progress.chains is None else progress.chains)
         chains.warmed = progress.warmed

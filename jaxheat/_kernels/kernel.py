@@ -21,6 +21,7 @@ class Start(NamedTuple):
     chains: int | None = None
     budget: int = 10**12  # steps
     ess: int = 1000
+    patient: bool = True  # or else tuning is brief, whatever comes of it
 
 
 class Chains(ABC):
@@ -64,6 +65,10 @@ class Chains(ABC):
     def steps_for(self, ess: int) -> float:
         """What tuning suggests that sampling will take, if anything."""
         return 0.0
+
+    def log_evidence(self) -> tuple[float, float] | None:
+        """With its standard error, if the sampling so far gives it."""
+        return None
 
     def trusted(self, ess: float) -> float:
         """How much of the draws' ESS can be believed."""

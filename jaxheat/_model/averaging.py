@@ -63,9 +63,11 @@ def _edges(description: Description, run: Run) -> np.ndarray:
     if len(times) <= long_logs.MOST_ROWS:
         return np.arange(len(times))
     even = np.linspace(np.searchsorted(times, run.ignore_before), len(times) - 1, _EVEN_BLOCKS + 1).astype(int)
-    graded = np.searchsorted(times, graded_nodes(forcing(description, run), times[:: len(times) // 4096], _LEVEL))
+    elapsed = times - (run.start.value if run.start else 0.0)
+    nodes = graded_nodes(forcing(description, run), run.elapsed[:: len(times) // 4096], _LEVEL)
+    graded = np.searchsorted(elapsed, nodes)
     gaps = np.diff(times)
     pauses = np.argsort(-gaps)[: min(int((gaps > 8 * np.median(gaps)).sum()), _MOST_PAUSES)]
     # No parabola may reach across a corner of the pressure, a jump, or a pause in the log.
-    sharp = np.append(pauses, np.searchsorted(times, np.append(0, run.pressure.knots[0]), "right") - 1)
+    sharp = np.append(pauses, np.searchsorted(elapsed, np.append(0, run.pressure.knots[0]), "right") - 1)
     return np.unique(np.concatenate([even, graded, sharp, sharp + 1]).clip(0, len(times) - 1))

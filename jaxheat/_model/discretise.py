@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._core.arrays import TracedValues
+from jaxheat._core.arrays import TracedValues, Values
 from jaxheat._core.padding import bucket
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE
@@ -16,6 +17,7 @@ from jaxheat._description.boundary import Face
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import Drive
 from jaxheat._description.geometry import HEATER, Depth, Span, profile_terms
+from jaxheat._model.delay import Delay, make_delay, moments_within
 from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.material import Material, constant_medium, material
 from jaxheat._physics.conditions import Conditions, Driving, FaceValues, WallValues
@@ -42,13 +44,13 @@ class DriveInputs:
     slopes: np.ndarray | None
     offset: str | None = static()
     lag: str | None = static()
-    shift: str | None = static()
+    shifts: tuple[str, ...] = static()  # which add up, if any is inferred
 
     def resolve(self, values: TracedValues, zero: float = 0.0) -> Driving:
         knots = self.entries.resolve(values) - (values[self.offset] + zero if self.offset else zero)
         if self.lag and self.slopes is not None:
             knots += values[self.lag] * self.slopes
-        return Driving(knots, values[self.shift] if self.shift else None)
+        return Driving(knots, jnp.asarray(sum(values[name] for name in self.shifts)) if self.shifts else None)
 
 
 Keyed = tuple[tuple[str, str], ...]  # quantities' names, by their keys
@@ -78,6 +80,7 @@ class Names(NamedTuple):
     lags: tuple[str | None, ...]
     initial: str
     profile: tuple[tuple[tuple[int, ...], str], ...]
+    start: str | None  # if it is inferred
 
 
 @jax.tree_util.register_dataclass
@@ -87,6 +90,7 @@ class RunInputs:
     correction: np.ndarray
     drives: dict[str, DriveInputs]
     gain_zero: float  # the temperature at which a gain does nothing
+    delay: Delay | None
     names: Names = static()
 
     def conditions(self, material: Material, values: TracedValues, conductivity: jax.Array) -> Conditions:
@@ -118,9 +122,15 @@ class RunInputs:
             drives,
         )
 
+    def at_readings(self, values: Values, temperatures: Any, xp: ModuleType = jnp) -> Any:
+        """From the plan's moments."""
+        return (
+            self.delay(temperatures, values[self.names.start], xp) if self.delay and self.names.start else temperatures
+        )
+
     def readings(self, values: TracedValues, temperatures: jax.Array) -> jax.Array:
         """What the run's probes read without noise, as [reading, probe]."""
-        temperatures += self.correction
+        temperatures = self.at_readings(values, temperatures) + self.correction
         if (gains := _optional(self.names.gains, values)) is not None:
             temperatures += gains[None] * (temperatures - self.gain_zero)
         return temperatures + jnp.array([values[name] for name in self.names.offsets])[None]
@@ -146,9 +156,14 @@ def _around_heater(face: FaceValues, heater: TracedValues) -> FaceValues:
 def needed_sizes(description: Description, run: Run, resolution: Resolution) -> Sizes:
     steps = damped(resolution.nodes, resolution.pull)
     lagging = any(_name_unless_zero(description.sensors[column].lag) for column in run.positions)
-    moments = observed_moments(steps, run.times, lagging)
+    moments = observed_moments(steps, times := _observed_times(run, steps), lagging)
     taps = 1 if np.isin(moments, steps.nodes).all() else 4
-    return Sizes(resolution.size, bucket(len(steps.nodes)), bucket(len(run.times)), bucket(len(moments)), taps)
+    readings = bucket(max(len(times), len(run.times)))
+    return Sizes(resolution.size, bucket(len(steps.nodes)), readings, max(bucket(len(moments)), readings), taps)
+
+
+def _observed_times(run: Run, steps: Steps) -> np.ndarray:
+    return moments_within(steps.nodes) if run.start and run.start.inferred else run.elapsed
 
 
 def common_sizes(description: Description, resolutions: Sequence[Resolution]) -> list[Sizes]:
@@ -182,6 +197,7 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
         tuple(_name_unless_zero(sensor.lag) for sensor in sensors),
         run.initial_temperature.name,
         tuple(zip(profile_terms(sample.axes).values(), (each.name for each in run.initial_profile), strict=False)),
+        run.start.name if run.start and run.start.inferred else None,
     )
     conductivity = resolution.conductivity or description.conductivity.likely
     drives = {key: _drive_inputs(drive) for key, drive in run.drives.items()}
@@ -189,13 +205,13 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
         description.solver.space(description, run, resolution.size, sizes.modes, conductivity),
         {key: each[1] for key, each in drives.items()},
     )
-    plan = make_plan(space, steps, resolution.pull.breaks, run.times, knots, any(names.lags), sizes)
+    plan = make_plan(space, steps, resolution.pull.breaks, _observed_times(run, steps), knots, any(names.lags), sizes)
     correction = np.zeros((sizes.readings, len(sensors)))
     correction[: len(run.times)] = 0.0 if resolution.correction is None else resolution.correction
     plan = plan._replace(medium_pressures=material(description).pressures)
-    return RunInputs(
-        plan, correction, {key: each[0] for key, each in drives.items()}, description.mean_initial_temperature, names
-    ), steps
+    delay = make_delay(steps.nodes, run.times, sizes.steps, sizes.readings) if names.start else None
+    inputs = {key: each[0] for key, each in drives.items()}
+    return RunInputs(plan, correction, inputs, description.mean_initial_temperature, delay, names), steps
 
 
 def step_middles(inputs: RunInputs, steps: Steps) -> np.ndarray:
@@ -222,14 +238,15 @@ def _drive_inputs(drive: Drive) -> tuple[DriveInputs, Knots]:
     logged, count = drive.logged, len(drive.values)
     # The corners of a logged path differ in number from run to run, and cost nothing.
     more = (0, (max(1 << count.bit_length(), 256) if logged else bucket(count)) - count)
-    shift = logged.shift.name if logged and logged.shift and logged.shift.inferred else None
+    clocks = logged.clocks if logged else []
+    shifts = tuple(each.name for each in clocks) if any(each.inferred for each in clocks) else ()
     inputs = DriveInputs(
         entries(drive.entries, np.pad(drive.values, more, mode="edge")),
         None if drive.slopes is None else np.pad(drive.slopes, more, mode="edge"),
         logged.offset.name if logged else None,
         logged.lag.name if logged and logged.lag and drive.slopes is not None else None,
-        shift,
+        shifts,
     )
-    if shift:
+    if shifts:
         return inputs, Knots(np.append(drive.times, drive.times[-1] + np.arange(1, more[1] + 1)), True)
     return inputs, Knots(drive.knots[0], False)

@@ -29,7 +29,7 @@ def forcing(description: Description, run: Run) -> Forcing:
     pressure_matters = heating or any(walls) or follows_pressure
     knots = [drive.knots[0] for key, drive in run.drives.items() if key != "pressure" or pressure_matters]
     breaks = np.unique(
-        np.concatenate([[0, run.duration], *knots, description.prior.corners(description)]).clip(0, run.duration)
+        np.concatenate([[0, run.horizon], *knots, description.prior.corners(description)]).clip(0, run.horizon)
     )
     # Rows of h may be equal until they are inferred, so each counts as a jump.
     height = _TRANSFER_PULL * Forcing(at, breaks).span

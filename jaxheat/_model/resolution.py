@@ -68,7 +68,7 @@ def over_time(run: Run, entries: Entries, conductivity: np.ndarray) -> Any:
 def rough_resolution(description: Description, run: Run) -> Resolution:
     """Unchecked, and good enough to find where the posterior lies."""
     solver, pull = description.solver, forcing(description, run)
-    nodes = even_nodes(pull, solver.steps) if solver.steps else graded_nodes(pull, run.times, _ROUGH_LEVEL)
+    nodes = even_nodes(pull, solver.steps) if solver.steps else graded_nodes(pull, run.elapsed, _ROUGH_LEVEL)
     return Resolution(solver.size or solver.rough_size(len(run.sizes)), nodes, pull)
 
 
@@ -79,14 +79,16 @@ def choose_resolution(
 
     A fit with a costly solver gets a far coarser one, with a correction that makes it as accurate over the posterior.
     """
-    solver, rough = description.solver, rough_resolution(description, run.with_clocks(scenarios[0].values))
+    clocked = run.with_clocks(scenarios[0].values)
+    solver, rough = description.solver, rough_resolution(description, clocked)
+    run = clocked if run.start else run
     trials, sizes = Trials(description, run, scenarios, rough.pull), solver.sizes(len(run.sizes))
     if not (trials.correcting and solver.costly and scenarios[0].fitted):
         return _refined(trials, sizes, _ROUGH_LEVEL, rough.nodes)[0]
     reference = CorrectedTrials(description, run, scenarios[:1], rough.pull)
     size, level = earlier.start if earlier and earlier.start else (2 * rough.size, _ROUGH_LEVEL)
     fine, _ = _refined(
-        reference, [each for each in sizes if each >= size], level, graded_nodes(rough.pull, run.times, level)
+        reference, [each for each in sizes if each >= size], level, graded_nodes(rough.pull, run.elapsed, level)
     )
     trials, sizes = (
         CoarseTrials(description, run, scenarios, rough.pull),

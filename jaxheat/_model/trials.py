@@ -75,7 +75,7 @@ class Trials:
         inputs, placed = discretise(description, self.run, resolution, Sizes(modes, steps, readings, moments, 4))
         middles, plan = step_middles(inputs, placed), jax.device_put(inputs.plan)
         if not self._conditions:
-            unplanned = replace(inputs, plan=None, correction=None)  # type: ignore[arg-type]
+            unplanned = replace(inputs, plan=None, correction=None, delay=None)  # type: ignore[arg-type]
             self._conditions = [
                 _conditions(unplanned, material(description), dict(s.values), None) for s in self.scenarios
             ]
@@ -83,11 +83,12 @@ class Trials:
             _temperatures(plan, conditions._replace(conductivity=scenario.conductivity(middles)))
             for conditions, scenario in zip(self._conditions, self.scenarios, strict=True)
         ]
-        return np.array(solved)[:, : len(self.run.times)]
+        pairs = zip(np.array(solved), self.scenarios, strict=True)
+        return np.array([inputs.at_readings(s.values, each, np)[: len(self.run.times)] for each, s in pairs])
 
     def next_level(self, level: float, excess: float) -> float | None:
         level *= float(np.clip(1.05 * np.sqrt(excess), 1.15, 4.0))
-        self.nodes[level] = graded_nodes(self.pull, self.run.times, level)
+        self.nodes[level] = graded_nodes(self.pull, self.run.elapsed, level)
         return level if len(self.nodes[level]) <= max(_MOST_STEPS, 4 * len(self.pull.breaks)) else None
 
     def judge(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> Verdict:
@@ -95,7 +96,7 @@ class Trials:
         coarse = self.at(size, self.nodes[level])
         fine = self.at(finer_size, halved(coarse.nodes) if halve else coarse.nodes)
         times = self.run.times
-        first = np.searchsorted(times, damped(coarse.nodes, self.pull).jumps, "right")
+        first = np.searchsorted(self.run.elapsed, damped(coarse.nodes, self.pull).jumps, "right")
         early = np.isin(np.arange(len(times)), first[:, None] + np.arange(_EARLY_READINGS))[:, None]
         errors = factor * (self.solve(coarse) - self.solve(fine)) * (times >= self.run.ignore_before)[:, None]
         spans = (max(np.ptp(exact, axis=0).max(), 0.1 * self.pull.span, 1e-3) for exact in self.solve(fine))

@@ -11,7 +11,7 @@ from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
 from jaxheat._report.sample import surface_words
-from jaxheat._results.caution import Caution
+from jaxheat._results.caution import SOUND, Caution
 from jaxheat._results.labels import as_stated, label
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.tables import TextTable
@@ -32,7 +32,7 @@ def prediction_report(summary: Summary, process: Process, found: Predicted, subj
 
 
 def _answer(summary: Summary, found: Predicted) -> PageSection:
-    warnings, lines = notices(Caution(**each) for each in summary["warnings"]), text.sentences(summary)
+    warnings, lines = notices(Caution.from_json(each) for each in summary["warnings"]), text.sentences(summary)
     panels, hold = [], summary["hold"]
     if summary["log_reduction"]:
         mean, _, interval = text.cells(summary["log_reduction"])
@@ -42,6 +42,8 @@ def _answer(summary: Summary, found: Predicted) -> PageSection:
         panels.append(Panel(partial(plots.plot_holds, hold), "The log reduction against the hold"))
     if any(each.level == "bad" for each in warnings):
         level, heading = "bad", "Do not rely on these numbers"
+    elif summary["verdict"] != SOUND:
+        level, heading = "caution", f"This prediction rests on a {summary['verdict']} fit"
     elif hold and hold["probability_as_stated"] < hold["probability"]:
         level, heading = "caution", "The process as stated misses the target"
     else:
@@ -53,7 +55,7 @@ def _answer(summary: Summary, found: Predicted) -> PageSection:
     return PageSection(
         "Answer",
         [
-            Notice(level, heading, [*reasons, *lines, summary["scope"]]),
+            Notice(level, heading, [text.fit_verdict(summary), *reasons, *lines, summary["scope"]]),
             *warnings,
             Gallery("log_reduction", caption, panels),
             text.kill_table(summary),

@@ -27,7 +27,8 @@ class Prediction:
 
     def __init__(self, _fit: View, _process: Process, _found: Predicted, /) -> None:
         self._process, self._found = _process, _found
-        summary = summarise_prediction(_fit, _process, _found, checks.of_prediction(_fit, _process, _found))
+        cautions = checks.of_prediction(_fit, _process, _found)
+        summary = summarise_prediction(_fit, _process, _found, cautions, checks.verdict_of(_fit))
         self._summary, self._json = summary, json.dumps(summary, indent=1, allow_nan=False) + "\n"
         self.summary: Summary = json.loads(self._json)
         """The dictionary in prediction.json."""

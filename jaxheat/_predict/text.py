@@ -4,19 +4,29 @@ import numpy as np
 
 from jaxheat._core.documents import Summary
 from jaxheat._results import text
+from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE
 from jaxheat._results.hold_text import hold_sentence, percent
 from jaxheat._results.tables import TextTable
 
 PLACES = {"least_treated": "least-treated point", "centre": "centre", "surface": "surface"}
 NO_KINETICS = "The process has no [inactivation], so only temperatures are predicted."
+_CONSEQUENCES = {
+    SOUND: "",
+    DOUBTFUL: ", so this prediction may be wrong by more than its intervals",
+    UNUSABLE: ", so do not rely on this prediction",
+}
 _WHERE = {"centre": "at the centre", "surface": "on the surface", "between": "between the centre and the surface"}
 
 
 def prediction_text(summary: Summary) -> str:
-    """Warnings come first, so that they are not missed."""
+    """The fit's verdict and the warnings come first, so that they are not missed."""
     tables = (each.as_text() for each in (kill_table(summary), peak_table(summary)) if each.rows)
-    parts = [*text.warning_codes(summary), *tables]
+    parts = ["\n".join([fit_verdict(summary), *text.warning_codes(summary)]), *tables]
     return "\n\n".join([*parts, "\n".join([*sentences(summary), summary["scope"]])]).replace("°C", "degC")
+
+
+def fit_verdict(summary: Summary) -> str:
+    return f"The fit's verdict is {summary['verdict']}{_CONSEQUENCES[summary['verdict']]}."
 
 
 def sentences(summary: Summary) -> list[str]:

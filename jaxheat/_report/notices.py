@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 
-from jaxheat._checks import heading, is_grave
+from jaxheat._checks import heading, verdict
 from jaxheat._report.page import Notice
-from jaxheat._results.caution import Caution
+from jaxheat._results.caution import UNUSABLE, VERDICTS, Caution
 
 
 def notices(cautions: Iterable[Caution]) -> list[Notice]:
     """One per kind of warning, the gravest first."""
-    messages: dict[str, list[str]] = {}
-    for code, message in cautions:
-        messages.setdefault(code, []).append(message)
-    codes = sorted(messages, key=lambda code: not is_grave(code))
-    return [Notice("bad" if is_grave(code) else "caution", heading(code), messages[code]) for code in codes]
+    kinds: dict[str, list[Caution]] = {}
+    for each in cautions:
+        kinds.setdefault(each.code, []).append(each)
+    return [
+        Notice("bad" if verdict(kind) == UNUSABLE else "caution", heading(kind[0].code), [e.message for e in kind])
+        for kind in sorted(kinds.values(), key=lambda kind: -VERDICTS.index(verdict(kind)))
+    ]

@@ -32,7 +32,11 @@ class Gallery(NamedTuple):
     panels: Sequence[Panel]
 
 
-Block = str | Notice | TextTable | Gallery
+class Code(NamedTuple):
+    text: str
+
+
+Block = str | Code | Notice | TextTable | Gallery
 
 
 class PageSection(NamedTuple):
@@ -52,7 +56,7 @@ def _page(title: str, sections: Sequence[PageSection], images: dict[str, list[Im
     """A page that is too heavy loses colours first, then sharpness, and last the ends of its longest galleries."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.tests["a"] = isinstance
-    environment.globals.update(Notice=Notice, TextTable=TextTable, Gallery=Gallery)
+    environment.globals.update(Code=Code, Notice=Notice, TextTable=TextTable, Gallery=Gallery)
     template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8"))
 
     def fill(shown: dict[str, list[str]]) -> bytes:

@@ -47,7 +47,10 @@ def bounded_exp(logs: np.ndarray) -> np.ndarray:
     return np.exp(np.minimum(logs, _LOG_MOST))
 
 
-def summarise_prediction(fit: View, process: Process, found: Predicted, cautions: Iterable[Caution]) -> Summary:
+def summarise_prediction(
+    fit: View, process: Process, found: Predicted, cautions: Iterable[Caution], verdict: str
+) -> Summary:
+    """`verdict` is the fit's."""
     description, killed = process.description, found.log_kill is not None
     (run,), own = description.runs, len(BUILT_IN_SENSORS)
     least, *bands = (_band(each) for each in np.moveaxis(found.curves, 2, 0))
@@ -56,7 +59,8 @@ def summarise_prediction(fit: View, process: Process, found: Predicted, cautions
     return {
         "format": FORMAT,
         "scope": SCOPE,
-        "warnings": [caution._asdict() for caution in cautions],
+        "verdict": verdict,
+        "warnings": [caution.as_json() for caution in cautions],
         "log_reduction": None if found.log_kill is None else stat_of(bounded_exp(found.log_kill)),
         "f_value": stat_of(bounded_exp(found.log_f)) if killed else None,
         "least_treated": _least_treated(process, found) if killed else None,

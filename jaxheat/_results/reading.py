@@ -11,6 +11,7 @@ import xarray as xr
 from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._description.prior import RATIOS
+from jaxheat._results.caution import SOUND, VERDICTS
 from jaxheat._results.tree import FORMAT
 from jaxheat._results.view import View
 
@@ -90,10 +91,19 @@ def _is_whole(summary: Summary) -> bool:
     entries, parameters = summary["conductivity"], summary["parameters"]
     places = ["pressure_MPa", "time_s"] if "time_s" in entries[0] else ["pressure_MPa"]
     heating = summary.get("compression_heating", [])
-    stats = [*entries, *summary["diffusivity"], *heating, *parameters.values()]
+    rivals = summary.get("alternatives", [])
+    stats = [
+        *entries,
+        *summary["diffusivity"],
+        *heating,
+        *parameters.values(),
+        *(e["conductivity"][-1] for e in rivals),
+    ]
     numbers = [summary["at_temperature_K"], *(entry[key] for entry in entries for key in places)]
     numbers += [entry["pressure_MPa"] for entry in heating]
+    numbers += [summary.get("probability_k_rises", 0), *(each["log_bayes_factor"] for each in rivals)]
     optional = [
+        *summary.get("log_evidence", {}).values(),
         summary["min_ess"],
         summary["max_rhat"],
         *(s[key] for s in stats for key in ("mean", "sd", "q025", "q975")),
@@ -101,8 +111,10 @@ def _is_whole(summary: Summary) -> bool:
     numbers += [each[key] for each in summary.get("block_averages", []) for key in ("run", "rows", "blocks")]
     texts = [summary["kernel"], *(summary["units"][name] for name in ("conductivity", *parameters))]
     texts += [each[key] for each in summary["warnings"] for key in ("code", "message")]
+    texts += [each[key] for each in rivals for key in ("cause", "finding", "change")]
     return (
         isinstance(summary["converged"], bool)
+        and summary.get("verdict", SOUND) in VERDICTS
         and len(entries) == len(summary["diffusivity"])
         and isinstance(heating, list)
         and all(isinstance(each, Real) for each in numbers)
@@ -141,6 +153,8 @@ def _check_runs(view: View) -> None:
         _check_variable(tree, "observed_data", f"run.{number}.readings", sizes)
         for key in ("mean", "q025", "q975"):
             _check_variable(tree, "fitted", f"run.{number}.{key}", sizes)
+        if view.stored("fitted", f"run.{number}.rival") is not None:
+            _check_variable(tree, "fitted", f"run.{number}.rival", sizes)
         if view.stored("posterior_predictive", f"run.{number}.readings") is not None:
             _check_variable(tree, "posterior_predictive", f"run.{number}.readings", dict.fromkeys(_BY_DRAW, 0) | sizes)
 

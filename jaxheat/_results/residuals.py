@@ -1,16 +1,19 @@
 """The posterior predictive check: do the residuals look like those of readings that the fitted model makes?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._results.view import Probe, View
+from jaxheat._description.description import Description
+from jaxheat._results.sampled import Sampled
+from jaxheat._results.view import Probe, View, probes_of
 
 STATISTICS = ("Size (rms) [K]", "Largest [K]", "Roughness")
 SIZE, LARGEST, ROUGHNESS = range(3)
 FEW_REPLICATES = 20
-_FEWEST_READINGS = 10
+_FEWEST_READINGS, _FEWEST_FOR_WAVE, _LAGS = 10, 40, 10
+_WAVE_OVER_SCATTER, _LEAST_WAVE = 2.5, 1.5e-3  # the second is of the readings' range
 # A long log shows the slightest flaw, and one of many probes strays by chance. So a residual has to lie beyond
 # every replicate, and also this factor from their median.
 _MARGINS = np.array([1.25, 1.5, 1.25])
@@ -20,6 +23,7 @@ class ResidualCheck(NamedTuple):
     probe: Probe
     observed: np.ndarray  # [statistic]
     replicated: np.ndarray | None  # [draw, statistic]
+    wave: bool = False  # see `smooth_wave`
 
     @property
     def sides(self) -> np.ndarray:
@@ -39,7 +43,7 @@ class ResidualCheck(NamedTuple):
         found = {
             "too large": sides[SIZE] > 0,
             "a spike": sides[LARGEST] > 0 >= sides[SIZE],
-            "too smooth": sides[ROUGHNESS] < 0,
+            "too smooth": sides[ROUGHNESS] < 0 or self.wave,
         }
         return [words for words, present in found.items() if present]
 
@@ -53,18 +57,51 @@ class ResidualCheck(NamedTuple):
 
 
 def check_residuals(view: View) -> Iterator[ResidualCheck]:
-    for probe in view.all_probes():
+    for run in range(1, len(view.description.runs) + 1):
+        yield from _check(view.probes(run), view.stored("posterior_predictive", f"run.{run}.readings"))
+
+
+def check_fit(description: Description, sampled: Sampled) -> Iterator[ResidualCheck]:
+    """The same, before the result is stored."""
+    for number, (run, fitted) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
+        assert run.readings is not None
+        yield from _check(probes_of(description, number, run.readings, fitted), sampled.replicates[number - 1])
+
+
+def _check(probes: Sequence[Probe], replicates: np.ndarray | None) -> Iterator[ResidualCheck]:
+    for probe in probes:
         rows = np.isfinite(residuals := probe.residuals)
         if not rows.any():  # the fitted curve is not finite
             continue
-        stored = view.stored("posterior_predictive", f"run.{probe.run}.readings")
         replicated = None
-        if stored is not None and rows.sum() >= _FEWEST_READINGS:
-            each_draw = stored[..., probe.column].reshape(-1, len(rows))
+        if replicates is not None and rows.sum() >= _FEWEST_READINGS:
+            each_draw = replicates[..., probe.column].reshape(-1, len(rows))
             replicated = np.array([_statistics((draw - probe.mean)[rows]) for draw in each_draw])
             replicated = replicated[np.isfinite(replicated).all(axis=1)]
         usable = replicated is not None and len(replicated) > 1
-        yield ResidualCheck(probe, _statistics(residuals[rows]), replicated if usable else None)
+        wave = smooth_wave(residuals[rows], probe.readings[rows])
+        yield ResidualCheck(probe, _statistics(residuals[rows]), replicated if usable else None, wave is not None)
+
+
+def smooth_wave(residuals: np.ndarray, readings: np.ndarray) -> float | None:
+    """The readings' own scatter, if the residuals are a wave far above it that no noise with a memory would make.
+
+    Such noise is as rough as its memory allows: what is new in each reading has no trend. A wave's has.
+    """
+    if len(residuals) < _FEWEST_FOR_WAVE:
+        return None
+    steps = np.diff(np.unique(readings))
+    scatter = max(np.sqrt(np.mean(np.diff(residuals, 2) ** 2) / 6), steps.min(initial=np.ptp(readings)) / np.sqrt(12))
+    if residuals.std() < max(_WAVE_OVER_SCATTER * scatter, _LEAST_WAVE * np.ptp(readings)):
+        return None
+    centred = residuals - residuals.mean()
+    new = centred[1:] - centred[:-1] * (centred[1:] @ centred[:-1]) / (centred[:-1] @ centred[:-1])
+    lags = np.arange(1, min(_LAGS, len(new) // 4) + 1)
+    correlations = np.array([new[lag:] @ new[:-lag] for lag in lags]) / (new @ new)
+    ljung_box = len(new) * (len(new) + 2) * np.sum(correlations**2 / (len(new) - lags))
+    # Wilson and Hilferty's quantile of χ², at a chance of 3e-5.
+    beyond = len(lags) * (1 - 2 / (9 * len(lags)) + 4 * np.sqrt(2 / (9 * len(lags)))) ** 3
+    return float(scatter) if ljung_box > beyond else None
 
 
 def _statistics(residuals: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxheat._core.arrays import Draws
 from jaxheat._kernels.request import Convergence
+from jaxheat._results.rivals import Rivals
 
 
 class FittedRun(NamedTuple):
@@ -33,3 +34,6 @@ class Sampled(NamedTuple):
     numerical_error: float = 0.0  # as a share of the temperature span
     binding_bounds: tuple[str, ...] = ()  # as the prior words them
     approximations: tuple[str, ...] = ()
+    rivals: Rivals = Rivals()
+    rival_curves: tuple[np.ndarray, ...] = ()  # the best one's, if it fits better: per run, as [time, sensor]
+    log_evidence: tuple[float, float] | None = None  # with its standard error

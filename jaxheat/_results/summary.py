@@ -9,6 +9,7 @@ from jaxheat._core.documents import Summary
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description
 from jaxheat._description.ranges import seen_temperatures
+from jaxheat._results.alternatives import summarise_alternatives
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
 
@@ -16,7 +17,7 @@ FORMAT = 1
 _HEATING_ENTRIES = _TEMPERATURE_ENTRIES = 25
 
 
-def summarise(description: Description, sampled: Sampled, cautions: Iterable[Caution]) -> Summary:
+def summarise(description: Description, sampled: Sampled, cautions: Iterable[Caution], verdict: str) -> Summary:
     entries, convergence = description.entries, sampled.convergence
     places = [{"pressure_MPa": float(pressure) / 1e6} for pressure in entries.pressures]
     for place, time in zip(places, [] if entries.times is None else entries.times, strict=False):
@@ -30,6 +31,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
 
     return {
         "format": FORMAT,
+        "verdict": verdict,
         "kernel": convergence.kernel,
         "converged": bool(convergence.converged),
         "min_ess": _finite(convergence.min_ess),
@@ -40,6 +42,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         | {name: of_k[name].unit if name in of_k else quantities[name].kind.si for name in sampled.parameters},
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
+        **_rising(description, sampled),
         **_by_temperature(description, sampled),
         **_compression_heating(description, sampled),
         "parameters": {name: stat_of(draws) for name, draws in sampled.parameters.items()},
@@ -48,8 +51,20 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
             for number, (run, blocks) in enumerate(zip(description.runs, sampled.blocks, strict=True), 1)
             if blocks and blocks < len(run.times)
         ],
-        "warnings": [caution._asdict() for caution in cautions],
+        "warnings": [caution.as_json() for caution in cautions],
+        "alternatives": summarise_alternatives(sampled.rivals, places, sampled.conductivity.mean(axis=(0, 1))),
+        "alternatives_weighed": sampled.rivals.weighed is not None,
+        "log_evidence": dict(zip(("value", "se"), sampled.log_evidence or (None, None), strict=True)),
     }
+
+
+def _rising(description: Description, sampled: Sampled) -> Summary:
+    """From the entry nearest the lowest pressure that a run was at, to the last."""
+    pressures = description.entries.pressures
+    first = int(np.abs(pressures - description.pressure_range[0]).argmin())
+    if first == len(pressures) - 1:
+        return {}
+    return {"probability_k_rises": float(np.mean(sampled.conductivity[..., -1] > sampled.conductivity[..., first]))}
 
 
 def _by_temperature(description: Description, sampled: Sampled) -> Summary:

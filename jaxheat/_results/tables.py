@@ -51,17 +51,23 @@ def parameter_table(view: View) -> TextTable:
     return TextTable("Also inferred", ["Quantity", "Unit", "Mean", "sd", "95 % interval"], rows, 2)
 
 
-def notebook_html(view: View, doubts: Sequence[str]) -> str:
+def notebook_html(view: View, doubts: Sequence[str], verdict: str) -> str:
     """`doubts` come before the numbers, with the summary's own warnings."""
     summary = view.summary
     warnings = [*doubts, *(each["message"] for each in summary["warnings"])]
-    parts = [f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in warnings]
+    parts = [f"<p><strong>{escape(text.verdict_line(summary, verdict))}</strong></p>"]
+    parts += [f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in warnings]
     parts += [
         _html(table)
         for table in (conductivity_table(view), temperature_table(view), heating_table(view), parameter_table(view))
         if table.rows
     ]
-    lines = [*text.notes(summary, view.description.prior), text.convergence(summary)]
+    lines = [
+        *text.rising(summary),
+        *text.notes(summary, view.description.prior),
+        *text.what_ifs(summary),
+        text.convergence(summary),
+    ]
     parts += [f"<p>{escape(line)}</p>" for line in lines]
     return f"<div>{''.join(parts)}</div>"
 

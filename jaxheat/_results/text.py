@@ -5,8 +5,15 @@ from collections.abc import Sequence
 
 from jaxheat._core.documents import Summary
 from jaxheat._description.prior import Prior
+from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE
 from jaxheat._results.labels import HEATING, DisplayUnit
+from jaxheat._results.rivals import TIE
 
+_MOST_RIVALS = 4
+_MEANINGS = {
+    DOUBTFUL: "k may be wrong by more than its interval: read the warnings.",
+    UNUSABLE: "Do not rely on these numbers: read the warnings.",
+}
 _STRIDE = 6  # five of a curve's 25 entries, with both ends
 STAT = ("mean", "sd", "q025", "q975")
 # In SI these would be a row of zeros or of digits. A terminal may show only ASCII.
@@ -29,7 +36,7 @@ def conductivity_csv(summary: Summary) -> str:
     return "".join(",".join(row) + "\n" for row in [header, *rows])
 
 
-def table(summary: Summary, prior: Prior) -> str:
+def table(summary: Summary, prior: Prior, verdict: str) -> str:
     entries, parameters, units = summary["conductivity"], summary["parameters"], summary["units"]
     places = [key for key in _PLACES if key in entries[0]]
     heading = [*(_PLACES[key] for key in places), "k", "sd", "95 % interval", "diffusivity [mm2/s]"]
@@ -39,7 +46,7 @@ def table(summary: Summary, prior: Prior) -> str:
     ]
     celsius = summary["at_temperature_K"] - 273.15
     lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *align([heading, *rows], 0)]
-    for note in notes(summary, prior):
+    for note in (*rising(summary), *notes(summary, prior), *what_ifs(summary)):
         lines += ["", note]
     if rows := temperature_rows(summary):
         lines += ["", temperature_caption(summary), ""]
@@ -54,7 +61,44 @@ def table(summary: Summary, prior: Prior) -> str:
             for name, stat in parameters.items()
         ]
         lines += ["", *align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
-    return "\n".join([*lines, "", convergence(summary), *warning_codes(summary)])
+    if better := fitting_better(summary):
+        lines += ["", "Other descriptions that fit better, with their log Bayes factors", ""]
+        lines += [f"{each['log_bayes_factor']:7.1f}  {each['cause']}: {each['finding']}" for each in better]
+        lines += ["", "To try the first, put this in the experiment file:", "", better[0]["change"].rstrip()]
+    return "\n".join([*lines, "", convergence(summary), *warning_codes(summary), verdict_line(summary, verdict)])
+
+
+def verdict_line(summary: Summary, verdict: str) -> str:
+    return f"Verdict: {verdict}. {verdict_meaning(summary, verdict)}"
+
+
+def verdict_meaning(summary: Summary, verdict: str) -> str:
+    if verdict != SOUND:
+        return _MEANINGS[verdict]
+    if summary.get("alternatives_weighed"):
+        return "No other description that was weighed gives cause to doubt this k."
+    return "But no other description was weighed, so a slip in this one may have gone unseen."
+
+
+def fitting_better(summary: Summary) -> list[Summary]:
+    """The first few rivals, if the description is doubted or does not fit."""
+    doubted = any(each["code"] in ("description", "misfit") for each in summary["warnings"])
+    better = [e for e in summary.get("alternatives", []) if e["log_bayes_factor"] > TIE or e["cause"] == "implausible"]
+    return better[:_MOST_RIVALS] if doubted else []
+
+
+def what_ifs(summary: Summary) -> list[str]:
+    """Those that the readings do not rule out."""
+    assumed = (e for e in summary.get("alternatives", []) if e.get("what_if") and e["cause"] != "implausible")
+    return [f"What if: {each['finding']}" for each in assumed if each["log_bayes_factor"] >= -TIE]
+
+
+def rising(summary: Summary) -> list[str]:
+    """One sentence, or none."""
+    if (chance := summary.get("probability_k_rises")) is None:
+        return []
+    shown = "over 0.99" if chance > 0.99 else "under 0.01" if chance < 0.01 else f"{chance:.2f}"
+    return [f"The probability that k rises from the lowest fitted pressure to the highest is {shown}."]
 
 
 def _in_plain_unit(stat: dict[str, float | None], si: str) -> list[str]:
@@ -103,9 +147,9 @@ def _averaging(summary: Summary) -> str:
 
 
 def convergence(summary: Summary) -> str:
-    verdict = "Converged" if summary["converged"] else "NOT CONVERGED"
+    outcome = "Converged" if summary["converged"] else "NOT CONVERGED"
     ess, rhat = (math.nan if summary[key] is None else summary[key] for key in ("min_ess", "max_rhat"))
-    return f"{verdict}: least ESS {ess:.0f}, largest R-hat {rhat:.3f}, kernel {summary['kernel']}."
+    return f"{outcome}: least ESS {ess:.0f}, largest R-hat {rhat:.3f}, kernel {summary['kernel']}."
 
 
 def cells(stat: dict[str, float | None], factor: float = 1.0, zero: float = 0.0) -> list[str]:

@@ -50,6 +50,8 @@ def build_tree(description: Description, sampled: Sampled, summary: Summary) -> 
         observed[f"run.{number}.readings"] = xr.DataArray(run.readings, coords, dims, attrs={"units": "K"})
         for key, curve in curves._asdict().items():
             fitted[f"run.{number}.{key}"] = xr.DataArray(curve, coords, dims, attrs={"units": "K"})
+        for curve in sampled.rival_curves[number - 1 : number]:
+            fitted[f"run.{number}.rival"] = xr.DataArray(curve, coords, dims, attrs={"units": "K"})
         replicated[f"run.{number}.readings"] = _one_chain(sampled.replicates[number - 1], dims, coords, "K")
         for key, columns in logs(run).items():
             prefix = f"run.{number}" if key == "log" else f"run.{number}.{key}"

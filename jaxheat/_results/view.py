@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -171,18 +171,20 @@ class View:
         number = whole_number(run, 1, len(description.runs), name="run")
         readings = self.tree["observed_data"].data_vars[f"run.{number}.readings"].values
         curves = [self.tree["fitted"].data_vars[f"run.{number}.{key}"].values for key in ("mean", "q025", "q975")]
-        chosen = description.runs[number - 1]
-        times, rows = chosen.times, description.fitted_rows(chosen) & np.isfinite(readings)
-        fitted, spikes = (
-            np.where(rows, readings, np.nan),
-            np.zeros_like(rows) if chosen.spikes is None else chosen.spikes,
-        )
-        return [
-            Probe(number, i, sensor.name, times, *(each[:, i] for each in (fitted, *curves)), times[spikes[:, i]])  # type: ignore
-            for i, sensor in enumerate(description.sensors)
-            if rows[:, i].any()
-        ]
+        return probes_of(description, number, readings, curves)
 
     def all_probes(self) -> Iterator[Probe]:
         for run in range(1, len(self.description.runs) + 1):
             yield from self.probes(run)
+
+
+def probes_of(description: Description, number: int, readings: np.ndarray, curves: Sequence[np.ndarray]) -> list[Probe]:
+    """`curves` are the fitted mean and its band, each as [time, sensor]."""
+    run = description.runs[number - 1]
+    rows = description.fitted_rows(run) & np.isfinite(readings)
+    fitted, spikes = np.where(rows, readings, np.nan), np.zeros_like(rows) if run.spikes is None else run.spikes
+    return [
+        Probe(number, i, sensor.name, run.times, *(each[:, i] for each in (fitted, *curves)), run.times[spikes[:, i]])  # type: ignore
+        for i, sensor in enumerate(description.sensors)
+        if rows[:, i].any()
+    ]

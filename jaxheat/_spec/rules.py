@@ -103,4 +103,5 @@ HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # a fat heats up to three 
 CURVE_SCALES = (1.0, 0.35, 0.15, 0.08, 0.05, 0.03)  # of k(T)'s terms, over that of the first
 STEEPEST_CURVE = 0.8  # the most that the first term's sd can be; until then it is that of an unknown slope
 DEFAULT_OFFSET = "0 ± 0.5 K"  # a type T thermocouple's tolerance
+UNKNOWN_START_SHARE = 0.1  # of the run, as the sd
 INITIAL_TEMPERATURE_SD = 5.0  # K, about the innermost probe's first reading

@@ -388,6 +388,9 @@ class Run(Sized, WithLog, Listed):
         Key(syntax.drive(rules.PRESSURE, PressureColumn), "A value, a table over time or a column"),
     ] = default(f"{units.ATMOSPHERE} Pa")
     initial_temperature: Annotated[Stated, Key(quantity(rules.TEMPERATURE), "Uniform through the sample")] = None
+    start: Annotated[
+        Stated, Key(quantity(rules.SHIFT), "When the stated `outside` begins, after the log's first row", '"30 s"')
+    ] = None
     duration: Annotated[Stated, Key(exact(rules.DURATION), "Of a run without a log", stored=False)] = None
     interval: Annotated[Stated, Key(exact(rules.DURATION), "Between its readings", '"1 s"', stored=False)] = None
     ignore_before: Annotated[Stated, Key(exact(rules.TIME), "Earlier readings are not fitted", '"30 s"')] = None

@@ -57,6 +57,8 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
         refuse(sample.bore.name, "is derived for a solid cylinder", "Check the shape")
     elif run.fluxes or not run.outsides or any(len(each.times) > 1 for each in run.transfers.values()):
         refuse("surface", "is derived for one heat transfer coefficient and no flux", "Check the surface")
+    if run.start:
+        refuse(run.start.name, "needs a ramp that begins with the log", "Cut off the log's earlier rows")
     if conductivity.atmospheric.inferred:
         refuse("conductivity.atmospheric", "needs the exact k at atmospheric pressure", "State it without ±")
     pressures = run.pressure.before(np.linspace(0, run.duration, (conductivity.pieces or 1) + 1))

@@ -69,7 +69,7 @@ def _posterior(view: View, ax: Axes) -> tuple[float, float]:
     mean, low, high = (np.array([each[key] for each in entries], dtype=float) for key in ("mean", "q025", "q975"))
     if len(pressures) == 1:
         # One k stands for every pressure that the runs reached.
-        reached = np.concatenate([run.pressure.before(run.times) for run in view.description.runs]) / 1e6
+        reached = np.concatenate([run.pressure.before(run.elapsed) for run in view.description.runs]) / 1e6
         if not any(run.pressure_changes for run in view.description.runs) and np.ptp(reached) < 2:
             ax.vlines(pressures, low, high, color=BLUE, alpha=0.3, linewidth=12, label="95 % interval")
             ax.plot(pressures, mean, "o", color=BLUE, label="posterior mean")

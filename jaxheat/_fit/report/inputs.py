@@ -82,8 +82,8 @@ def _heating(sample: Sample) -> str:
 def _runs(view: View) -> TextTable:
     rows = []
     for number, run in enumerate(view.description.runs, 1):
-        pressures = run.pressure.before(run.times) / 1e6
-        outside = np.array([each.at(run.times) - 273.15 for each in run.outsides.values()])
+        pressures = run.pressure.before(run.elapsed) / 1e6
+        outside = np.array([each.at(run.elapsed) - 273.15 for each in run.outsides.values()])
         spans = (
             dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) if each.size else ["none"]
             for each in (pressures, outside)

@@ -5,18 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from jaxheat._checks import of_report
+from jaxheat._checks import of_report, verdict, verdict_of
 from jaxheat._fit.report import chains, curves, predictive, priors
 from jaxheat._fit.report.budget import budget
 from jaxheat._fit.report.by_temperature import by_temperature
 from jaxheat._fit.report.conductivity import plot_conductivity, plot_prior_band, plot_single_conductivity
 from jaxheat._fit.report.heating import heating
 from jaxheat._fit.report.inputs import inputs
+from jaxheat._fit.report.rivals import all_rivals, better_fits
 from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
 from jaxheat._report.sample import sample_section
 from jaxheat._results import text
+from jaxheat._results.caution import UNUSABLE, VERDICTS, Caution
 from jaxheat._results.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
 from jaxheat._results.residuals import FEW_REPLICATES, STATISTICS, ResidualCheck, check_residuals
 from jaxheat._results.tables import TextTable, conductivity_table
@@ -30,7 +32,8 @@ def fit_report(view: View) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the result's folder."""
     diagnostics, checks = diagnose(view.unknowns), list(check_residuals(view))
     sections = [
-        _answer(view, notices(of_report(view, diagnostics, checks))),
+        _answer(view, of_report(view, diagnostics, checks)),
+        *all_rivals(view),
         *by_temperature(view),
         sample_section(view.description, view.means),
         budget(view),
@@ -38,19 +41,20 @@ def fit_report(view: View) -> dict[str, bytes]:
         _fit(view),
         _predictive(checks),
         _unknowns(view),
-        _sampling(view, diagnostics),
         inputs(view),
+        _sampling(view, diagnostics),
     ]
     return render("Thermal conductivity", sections, view.fingerprint)
 
 
-def _answer(view: View, warnings: Sequence[Notice]) -> PageSection:
+def _answer(view: View, cautions: Sequence[Caution]) -> PageSection:
     entries = view.summary["conductivity"]
     top = max(entries, key=lambda entry: entry["pressure_MPa"])
     mean, _, interval = text.cells(top)
     place = f" at the highest pressure, {top['pressure_MPa']:.4g} MPa" if len(entries) > 1 else ""
     spread = "as stated" if interval == "exact" and not view.free_entries else f"with a 95 % interval of {interval}"
-    judged = _verdict(warnings)
+    warnings, rivals = notices(cautions), better_fits(view)
+    judged = _verdict(view, max(verdict_of(view), verdict(cautions), key=VERDICTS.index), warnings)
     panel = Panel(partial(plot_conductivity, view), "k over pressure, with its 95 % band", 2.1, 4.2, zoom=1.8)
     caption = "The posterior mean of k, with its 95 % interval" + (
         " at each pressure." if len(entries) > 1 else ". One k was fitted, and is listed at the mean pressure."
@@ -58,6 +62,7 @@ def _answer(view: View, warnings: Sequence[Notice]) -> PageSection:
     if not view.concerns_pressure:
         panel = Panel(partial(plot_single_conductivity, view), "k, with its 95 % interval", 2.1, 4.2, zoom=1.8)
         caption = "The posterior of k, with its mean and its 95 % interval."
+    figure: Block = Gallery("conductivity", caption, [panel])
     caveat = (
         "The interval holds only if the experiment is described rightly, and the absence of a warning does not prove "
         "that it is. A wrong size or probe position can fit the readings well and still give a wrong k."
@@ -66,22 +71,20 @@ def _answer(view: View, warnings: Sequence[Notice]) -> PageSection:
         "Answer",
         [
             judged._replace(lines=[*judged.lines, f"k is {mean} W/(m K){place}, {spread}."]),
-            Gallery("conductivity", caption, [panel]),
-            *warnings,  # before the table, which may have fifty rows
-            conductivity_table(view),
+            *([*warnings[:1], *rivals, figure, *warnings[1:]] if rivals else [figure, *warnings]),
+            *text.rising(view.summary),
+            *text.what_ifs(view.summary),
+            conductivity_table(view),  # last, since it may have fifty rows
             *text.notes(view.summary, view.description.prior),
             caveat,
         ],
     )
 
 
-def _verdict(warned: Sequence[Notice]) -> Notice:
-    if not warned:
-        return Notice("good", "The fit converged, and no check raised a warning", [])
-    reasons = " ".join(f"{each.heading}." for each in warned) + " The warnings below say what to do."
-    if any(each.level == "bad" for each in warned):
-        return Notice("bad", "Do not rely on these numbers", [reasons])
-    return Notice("caution", "The fit converged, but read the warnings first", [reasons])
+def _verdict(view: View, found: str, warned: Sequence[Notice]) -> Notice:
+    level = "bad" if found == UNUSABLE else "caution" if warned else "good"
+    reasons = " ".join(f"{each.heading}." for each in warned) or "The fit converged, and no check raised a warning."
+    return Notice(level, f"Verdict: {found}", [f"{reasons} {text.verdict_meaning(view.summary, found)}"])
 
 
 def _fit(view: View) -> PageSection:
@@ -189,7 +192,7 @@ def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> PageSection:
         Panel(partial(chains.plot_autocorrelation, view, slowest), "Autocorrelation over lag"),
     ]
     blocks: list[Block] = [
-        f"The fit's own verdict was this. {text.convergence(view.summary)}",
+        text.convergence(view.summary),
         "R-hat should be at most 1.01. ESS is the number of independent draws that the chains are worth, in the bulk "
         "of the posterior and in its tails. MCSE is the error of a mean that comes from having only so many.",
         *["k at the first pressure is stated, so it has no diagnostics."]

@@ -14,13 +14,14 @@ import numpy as np
 from jaxheat._core.arrays import PyTree
 from jaxheat._kernels.importance.independence import Adaptation, Batch, adapt_once, solve_batch
 from jaxheat._kernels.importance.proposal import Proposal
-from jaxheat._kernels.importance.warp import effective_count
+from jaxheat._kernels.importance.warp import effective_count, mean_weight
 from jaxheat._kernels.kernel import Chains, Start, StuckError
 from jaxheat._kernels.target import Target
 
 CHAINS = 4
 _LONGEST_STAY = 30.0  # as a logarithm; no budget lasts that long
 _USUAL_ROUNDS, _LEAST_EFFICIENCY = 8, 0.05  # for the estimate of the time left
+_SURVIVORS, _MOST_TRIED = 2048, 65_536
 _SPARE, _MOST_SOLVES_PER_STEP = 64, 50
 
 # From a proposal and a least count per chain, each chain's new points, log densities and log weights.
@@ -64,6 +65,15 @@ class ImportanceChains(Chains):
         """R-hat and ESS can miss a heavy tail that is met late."""
         return min(ess, 2 * self.effective_weights)
 
+    def log_evidence(self) -> tuple[float, float] | None:
+        """Proposals that the prior's mask dropped have no weights, so their share is measured afresh."""
+        if self._propose != self._independent or (found := mean_weight(self._log_weights)) is None:
+            return None
+        rng, alive = np.random.default_rng(0), np.zeros(0, bool)
+        while alive.sum() < _SURVIVORS and len(alive) < _MOST_TRIED:
+            alive = np.append(alive, np.isfinite(self.target.log_prior(self.proposal.draw(rng, _SURVIVORS))))
+        return found[0] + math.log(alive.mean()), math.sqrt(found[1] ** 2 + (1 - alive.mean()) / alive.sum())
+
     def snapshot(self) -> PyTree:
         return [tuple(each) for each in self._queues], self._log_weights
 
@@ -106,6 +116,7 @@ class AdaptiveChains(Chains):
         self.target, self.count, self._adaptation = target, start.chains or CHAINS, adaptation
         self._rng, self._effort, self._ess = start.stream, effort, start.ess if effort == 1 else math.inf
         self._frozen: ImportanceChains | None = None
+        self._patient = start.patient
 
     def tuning_left(self) -> int:
         state = self._adaptation
@@ -113,8 +124,12 @@ class AdaptiveChains(Chains):
         return 0 if state.done else rounds * (len(state.batches[-1].points) if state.batches else 1)
 
     def tune(self, draws: int) -> int:
-        before = self.solves
+        before, best = self.solves, self._adaptation.best
         self._adaptation = adapt_once(self.adapted_to(), self._adaptation, self._rng, self._effort, self._ess)
+        if not self._patient:
+            best = max(filter(None, (best, self._adaptation.best)), key=lambda each: each.efficiency)
+            done = self._adaptation.done or self._adaptation.rounds >= _USUAL_ROUNDS
+            self._adaptation = self._adaptation._replace(best=best, done=done)
         return self.solves - before
 
     def stop_tuning(self) -> None:
@@ -129,6 +144,9 @@ class AdaptiveChains(Chains):
 
     def trusted(self, ess: float) -> float:
         return self._chains().trusted(ess)
+
+    def log_evidence(self) -> tuple[float, float] | None:
+        return self._chains().log_evidence()
 
     def snapshot(self) -> PyTree:
         return self._adaptation, self._frozen and self._frozen.snapshot()

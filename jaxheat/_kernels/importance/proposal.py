@@ -14,6 +14,7 @@ _DEGREES = 20.0
 # leaps along one coordinate. A long, thin tail in many dimensions is out of the first one's reach.
 _WIDE_SHARE, _WIDE_DEGREES, _WIDE_SCALE = 0.06, 4.0, 1.25
 _LEAP_SHARE, _LEAP_SCALE = 0.08, 4.0
+_FARTHEST = 1e100  # a warped point may be so far out that its square overflows
 _SCOUT_SHARE, _SCOUT_SCALE = 0.3, 0.5
 _EM_ITERATIONS = 10
 _LEAST_SHARE = 1e-3
@@ -50,7 +51,7 @@ class Leap(NamedTuple):
         return points
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        squares = np.ascontiguousarray(points.T) ** 2
+        squares = np.ascontiguousarray(points.T).clip(-_FARTHEST, _FARTHEST) ** 2
         peak = squares.max(axis=0)
         cauchy_over_normal = np.exp(np.maximum(squares - peak, -1000) / 2) / (1 + squares / _LEAP_SCALE**2)
         normaliser = np.log(self.share / (np.pi * _LEAP_SCALE)) - (self.size - 1) / 2 * np.log(2 * np.pi)

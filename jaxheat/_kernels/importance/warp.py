@@ -14,6 +14,7 @@ from jaxheat._kernels.importance.bends import Bend, find_bends
 _SCORES = np.array([-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0])
 _LEAST_TAIL_SLOPE = 1.5
 _COUNT_FOR_HALF_TRUST = 100.0
+_FEWEST_WEIGHTS = 50
 
 
 class Warp(NamedTuple):
@@ -70,6 +71,16 @@ def moments(points: np.ndarray, weights: np.ndarray, previous_factor: np.ndarray
     trust = 1 / (1 + size / effective_count(weights))
     return centre, previous_factor @ np.linalg.cholesky(
         trust * (white.T * weights) @ white + (1 - trust) * np.eye(size)
+    )
+
+
+def mean_weight(log_weights: np.ndarray) -> tuple[float, float] | None:
+    """Its logarithm, and the standard error of that. None if so few weights count that the error is unknown."""
+    weights = np.exp(log_weights - log_weights.max())
+    if effective_count(weights) < _FEWEST_WEIGHTS:
+        return None
+    return float(np.log(weights.mean()) + log_weights.max()), float(
+        weights.std() / weights.mean() / np.sqrt(len(weights))
     )
 
 

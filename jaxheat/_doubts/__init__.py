@@ -1,0 +1,1 @@
+"""Rival descriptions of an experiment, weighed on its own readings. `run.py` reads from the top down."""

@@ -1,0 +1,76 @@
+"""Rival descriptions as the summary's `alternatives`, and as sentences."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxheat._core.documents import Summary
+from jaxheat._results.rivals import TIE, Alternative, Rivals, leading
+
+_INTERVAL = 1.959964  # sds, for 95 %
+_ALL_OF_IT = 0.95
+
+
+def in_order(rivals: Rivals) -> list[Alternative]:
+    """A slip that makes k impossible comes before anything that the readings prefer."""
+    return [*([rivals.implausible.slip] if rivals.implausible else []), *(rivals.weighed or ())]
+
+
+def summarise_alternatives(rivals: Rivals, places: Sequence[Summary], own: np.ndarray) -> list[Summary]:
+    """`own` is the posterior mean of k at the `places`."""
+    return [
+        {
+            "cause": each.cause,
+            "log_bayes_factor": round(float(each.log_bayes_factor), 2),
+            "conductivity": [
+                {**place, **_lognormal(*stat)} for place, *stat in zip(places, each.log_k, each.log_k_sd, strict=True)
+            ],
+            "finding": finding(each, own, np.array([place["pressure_MPa"] for place in places])),
+            "change": each.change,
+            "what_if": each.what_if,
+        }
+        for each in in_order(rivals)
+    ]
+
+
+def finding(rival: Alternative, own: np.ndarray, pressures: np.ndarray) -> str:
+    """Of k at the last entry. `pressures` are in MPa."""
+    found, subject = np.exp(rival.log_k[-1]), rival.subject[0].upper() + rival.subject[1:]
+    k = f"k{at_pressure(pressures)} {found:#.3g} W/(m K)"
+    made = f"would make {k} ({100 * (found / own[-1] - 1):+.1f} %)"
+    if rival.cause == "implausible":
+        return f"{subject} is likely." if rival.what_if else f"{subject} would explain that, and would make {k}."
+    if rival.what_if:
+        told = "The readings speak against it." if rival.log_bayes_factor < -TIE else "The readings cannot rule it out."
+        return f"{subject} {made}. {told}"
+    if rival.log_bayes_factor <= 0:
+        return f"The readings show no sign of {rival.subject}. Allowing for that {made}."
+    if rival.log_bayes_factor < TIE or rival.explained < 0.1:
+        return f"{subject} fits a little better, and {made}."
+    share = "the readings" if rival.explained > _ALL_OF_IT else f"{100 * rival.explained:.0f} % of the misfit"
+    return f"{subject} would explain {share}, and {made}."
+
+
+def ties(rivals: Rivals, pressures: np.ndarray) -> str:
+    """The range of k over the rivals that the readings cannot part, and the measurement that would."""
+    if len(tied := leading(rivals.weighed or ())) < 2:
+        return ""
+    first, *others = tied
+    ends = [
+        np.exp(each.log_k[-1] + sign * _INTERVAL * each.log_k_sd[-1]) for each in (first, *others) for sign in (-1, 1)
+    ]
+    return (
+        f"The readings cannot tell this from {', or from '.join(each.subject for each in others)}. Over these, "
+        f"k{at_pressure(pressures)} is {min(ends):#.3g} to {max(ends):#.3g} W/(m K). To part them, {first.parting}."
+    )
+
+
+def at_pressure(pressures: np.ndarray) -> str:
+    return f" at {pressures[-1]:.0f} MPa" * (len(pressures) > 1)
+
+
+def _lognormal(log: float, sd: float) -> dict[str, float]:
+    sd = min(sd, 10.0)  # so that every figure is finite
+    mean = np.exp(log + sd**2 / 2)
+    found = (mean, mean * np.sqrt(np.expm1(sd**2)), np.exp(log - _INTERVAL * sd), np.exp(log + _INTERVAL * sd))
+    return dict(zip(("mean", "sd", "q025", "q975"), map(float, found), strict=True))
