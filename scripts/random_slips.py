@@ -17,6 +17,7 @@ from synthetic_slips import CAUSES, experiment, random_plunge
 
 import jaxheat
 from jaxheat._results.rivals import TIE
+from jaxheat._results.text import unseen_slips
 
 _HONEST, _FALSE_ALARMS, _WRONG = 0.95, 0.05, 0.03
 _FITS_PER_PROCESS = 25  # compiled programs pile up
@@ -28,7 +29,7 @@ class Outcome(NamedTuple):
     covered: bool
     wrong: bool  # by more than 3 % and three sds
     named: bool  # among the first two alternatives
-    shown: bool  # the truth is within the range of k that the result and its open what-ifs span
+    shown: bool  # the truth is within the range of k that the result and its what-ifs span
     mended: bool  # and that alternative's k is within 3 %
 
 
@@ -41,7 +42,7 @@ def try_one(cause: str | None, seed: list[int]) -> Outcome:
     error = k["mean"] / plunge.k - 1
     named = [each["conductivity"][0]["mean"] / plunge.k - 1 for each in first if each["cause"] == cause]
     what_ifs = (each for each in summary["alternatives"] if each["what_if"] and each["log_bayes_factor"] >= -TIE)
-    spanned = [k, *(each["conductivity"][0] for each in what_ifs)]
+    spanned = [k, *(each["conductivity"][0] for each in (*what_ifs, *unseen_slips(summary)))]
     rivals = ", ".join(
         f"{e['cause']} {e['log_bayes_factor']:.0f} {e['conductivity'][0]['mean'] / plunge.k - 1:+.1%}" for e in first
     )

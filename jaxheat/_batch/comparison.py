@@ -2,23 +2,21 @@
 
 import csv
 import io
-import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxheat._core.documents import Summary
 from jaxheat._core.errors import printable
-from jaxheat._description.drive import TRANSDUCER_NOISE
-from jaxheat._logs.headings import FORMULA_STARTS
 from jaxheat._results import text
-from jaxheat._results.summary import stat_of
+from jaxheat._results.round_pressures import at_round_pressures
+from jaxheat._results.spreadsheet import inert
 from jaxheat._results.view import View
 
 CONVERGED, NOT_CONVERGED, BAD_INPUT, FAULT = "converged", "not converged", "bad input", "fault"
-_STEP_MPA, _NEAR_MPA, _SAME_KELVIN = 100, TRANSDUCER_NOISE / 1e6, 1.0
+_SAME_KELVIN = 1.0
 HEADING = (
     *("experiment", "status", "pressure [MPa]"),
     *(f"{key} [W/(m K)]" for key in text.STAT),
@@ -59,22 +57,6 @@ def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> B
     )
 
 
-def at_round_pressures(entries: Sequence[Summary], draws: np.ndarray, lowest: float) -> Iterator[Summary]:
-    """k at each multiple of 100 MPa that the runs passed, and at both ends of their range. `lowest` is in MPa."""
-    pressures = np.array([each["pressure_MPa"] for each in entries])
-    if len(entries) == 1:  # one value, which says nothing of other pressures
-        yield entries[0]
-        return
-    low, high = pressures[0] if lowest < pressures[0] + _NEAR_MPA else min(lowest, pressures[-1]), pressures[-1]
-    between = [each for each in range(_STEP_MPA, int(high) + 1, _STEP_MPA) if each >= low]
-    ends = [end for end in (low, high) if all(abs(end - each) >= _NEAR_MPA for each in between)]
-    for pressure in sorted({*between, *(ends[:1] if high - low < _NEAR_MPA else ends)}):
-        # Each draw's log k is linear between entries, as it is in the model.
-        left, share = divmod(np.interp(pressure, pressures, np.arange(len(pressures))), 1)
-        pair = draws[..., int(left) : int(left) + 2]
-        yield {"pressure_MPa": float(pressure)} | stat_of(pair[..., 0] ** (1 - share) * pair[..., -1] ** share)
-
-
 def as_csv(outcomes: Sequence[BatchRow]) -> str:
     """A row for each experiment and pressure. An experiment without a result still has one."""
     file = io.StringIO()
@@ -84,14 +66,8 @@ def as_csv(outcomes: Sequence[BatchRow]) -> str:
         for entry in each.conductivity or [{}]:
             numbers = [*map(entry.get, ("pressure_MPa", *text.STAT)), each.at_temperature, each.min_ess, each.max_rhat]
             words = [" ".join(each.warnings), each.device, each.file, each.error, each.verdict]
-            writer.writerow([each.name, each.status, *numbers, *map(_inert, words)])
+            writer.writerow([each.name, each.status, *numbers, *map(inert, words)])
     return file.getvalue()
-
-
-def _inert(words: str) -> str:
-    """One line that no spreadsheet runs, even one that splits cells at semicolons."""
-    line = printable(" ".join(words.splitlines())).strip()
-    return re.sub(rf'(^|;)(?=[\s"]*[{re.escape(FORMULA_STARTS)}])', r"\1'", line)
 
 
 def as_table(outcomes: Sequence[BatchRow]) -> str:

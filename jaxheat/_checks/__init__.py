@@ -14,6 +14,7 @@ from jaxheat._checks.few_draws import FewDraws
 from jaxheat._checks.hypothesis import Hypothesis
 from jaxheat._checks.misfit import Misfit
 from jaxheat._checks.no_hold import NoHold
+from jaxheat._checks.no_replicates import NoReplicates
 from jaxheat._checks.not_converged import NotConverged
 from jaxheat._checks.not_identified import NotIdentified
 from jaxheat._checks.not_weighed import NotWeighed
@@ -58,6 +59,7 @@ CHECKS: dict[str, Check] = {
         OwnHeatCapacity,
         TooCoarse,
         Approximate,
+        NoReplicates,
     )
 }
 

@@ -14,4 +14,4 @@ class NoHold(Check):
 
     def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
         if found.hold and found.hold["status"] == self.code:
-            yield hold_sentence(found.hold)
+            yield hold_sentence(found.hold, process.description.record.units)

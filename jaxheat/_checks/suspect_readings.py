@@ -7,7 +7,10 @@ import numpy as np
 from jaxheat._checks.check import Check
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import Drive
+from jaxheat._experiment.process import Process
+from jaxheat._results.predicted import Predicted
 from jaxheat._results.sampled import Sampled
+from jaxheat._results.view import View
 
 _DROPOUT_ROWS, _DROPOUT_SHARE = 5, 0.01  # of the run; a dropout exceeds both
 _NAMED_TIMES = 5
@@ -20,11 +23,20 @@ class SuspectReadings(Check):
         for number, run in enumerate(description.runs, 1):
             for sensor, spikes in zip(description.sensors, () if run.spikes is None else run.spikes.T, strict=False):
                 yield from _spikes(f'"{sensor.name}" in run {number}', run.times[spikes])
-            for key, drive in run.drives.items():
-                if drive.logged:
-                    place = f"`{key}` column of run {number}"
-                    yield from _spikes(f"the {place}", drive.logged.times[drive.logged.spikes])
-                    yield from _dropout(place, run, drive)
+            yield from _in_drives(run, f"run {number}")
+
+    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
+        """A brief dip in a retort's log may have been taken for a spike, which would overstate the kill."""
+        for message in _in_drives(process.description.runs[0], "the process"):
+            yield message.replace("the fit", "the prediction").replace("k is wrong", "the prediction is wrong")
+
+
+def _in_drives(run: Run, name: str) -> Iterator[str]:
+    for key, drive in run.drives.items():
+        if drive.logged:
+            place = f"`{key}` column of {name}"
+            yield from _spikes(f"the {place}", drive.logged.times[drive.logged.spikes])
+            yield from _dropout(place, run, drive)
 
 
 def _spikes(place: str, times: np.ndarray) -> Iterator[str]:

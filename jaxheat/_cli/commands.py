@@ -5,6 +5,7 @@ import io
 import json
 import sys
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,8 @@ def inspect(arguments: argparse.Namespace) -> int:
 def init(arguments: argparse.Namespace) -> int:
     from jaxheat._experiment.inspection import start_experiment
 
-    path = start_experiment(arguments.folder, arguments.log, _log_keys(arguments), arguments.template)
+    are_samples = partial(_are_samples, arguments.columns)
+    path = start_experiment(arguments.folder, arguments.log, _log_keys(arguments), arguments.template, are_samples)
     log.info(f"Wrote {path}. Fill it in, then run: jaxheat fit {path}")
     return DONE
 
@@ -98,7 +100,7 @@ def compare(arguments: argparse.Namespace) -> int:
 def report(arguments: argparse.Namespace) -> int:
     from jaxheat._fit.result import rebuild_report
 
-    log.info(f"Wrote {rebuild_report(arguments.folder)} and its figures")
+    log.info(f"Wrote {rebuild_report(arguments.folder, arguments.figures)} and its figures")
     return DONE
 
 
@@ -116,19 +118,39 @@ def design(arguments: argparse.Namespace) -> int:
 
 
 def predict(arguments: argparse.Namespace) -> int:
-    from jaxheat._predict.result import check_folder
+    from jaxheat._cli.predict import run_predict
 
-    if arguments.target is None and arguments.probability is not None:
-        raise InputError("--probability: this is the chance of reaching a target. Add one, like --target 5.")
-    result = jaxheat.open_result(arguments.folder)
-    check_folder(arguments.out)
-    options = _given(arguments, ("target", "probability", "draws", "seed"))
-    prediction = jaxheat.predict(result, arguments.process, **options)
-    prediction.save(arguments.out, report=not arguments.no_report)
-    log.info(f"Wrote {'' if arguments.no_report else 'report.html, figures/ and '}prediction.json in {arguments.out}")
-    print(prediction)
-    hold = prediction.summary["hold"]
-    return CHECK_FAILED if hold and hold["status"] != "reached" else DONE
+    keys = ("target", "f_value", "probability", "group", "initial", "retort", "draws", "seed")
+    return run_predict(arguments, _given(arguments, keys))
+
+
+def penetration(arguments: argparse.Namespace) -> int:
+    from jaxheat._experiment.experiment import describe
+    from jaxheat._penetration import text
+    from jaxheat._penetration.run import study
+
+    found = study(describe(jaxheat.load(arguments.experiment)))
+    for note in text.notes(found.entries):
+        log.warning(note)
+    if arguments.out:
+        found.save(arguments.out, not arguments.no_report, arguments.figures)
+        drawn = "" if arguments.no_report else "report.html, figures/, "
+        log.info(f"Wrote {drawn}penetration.csv and penetration.json in {arguments.out}")
+    print(found.json.rstrip() if arguments.json else text.study_text(found.description, found.entries))
+    return DONE if found.is_whole else CHECK_FAILED
+
+
+def export(arguments: argparse.Namespace) -> int:
+    from jaxheat._export import FORMATS
+    from jaxheat._export.content import gather
+
+    content = gather(jaxheat.open_result(arguments.folder)._view, arguments.at)
+    if content.verdict != SOUND:
+        log.warning(content.caveats[0])
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # it is a file's content, whatever the console's code page
+    print(FORMATS[arguments.format](content), end="")
+    return DONE
 
 
 def simulate(arguments: argparse.Namespace) -> int:
@@ -149,6 +171,24 @@ def gradcheck(arguments: argparse.Namespace) -> int:
     check = jaxheat.gradcheck(experiment)
     print(json.dumps(check, indent=1) if arguments.json else _gradient_table(check))
     return DONE if check["passed"] else CHECK_FAILED
+
+
+def _are_samples(told: str | None, names: list[str]) -> bool:
+    """It asks only at a terminal, so that scripts never wait."""
+    asking = told is None and sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
+    while asking and told not in ("probes", "samples"):
+        question = f"Are the {len(names)} columns probes in one sample, or separate samples? [probes/samples] "
+        print(question, end="", file=sys.stderr, flush=True)
+        if not (line := sys.stdin.readline()):
+            break
+        told = next(
+            (each for each in ("probes", "samples") if line.strip() and each.startswith(line.strip().lower())), None
+        )
+    if told is None:
+        log.info(
+            f"The {len(names)} columns are taken as probes in one sample. For separate samples, add --columns samples."
+        )
+    return told == "samples"
 
 
 def _given(arguments: argparse.Namespace, keys: Iterable[str]) -> dict[str, Any]:

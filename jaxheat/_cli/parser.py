@@ -27,6 +27,8 @@ def make_parser() -> argparse.ArgumentParser:
     seed: dict[str, Any] = {"type": int, "default": 0, "metavar": "N", "help": "the random seed (default: 0)"}
     no_report: dict[str, Any] = {"action": "store_true", "help": "write only the data files"}
 
+    figures: dict[str, Any] = {"choices": ("pdf", "svg"), "help": "also write each figure in this format"}
+
     add = command("demo", commands.demo, "Simulate one of the paper's examples, and fit it.", experiment=False)
     add("--example", type=int, choices=(1, 2), default=1, help="which example (default: 1)")
     add("--out", default="jaxheat-demo", **folder)
@@ -63,12 +65,25 @@ def make_parser() -> argparse.ArgumentParser:
     add("--from", dest="log", type=Path, metavar="LOG", help="the log whose columns are filled in")
     setups = "; ".join(f"{name}: {each.about}" for name, each in SETUPS.items())
     add("--template", choices=list(SETUPS), default="bath", help=f"the set-up (default: bath). {setups}")
+    add("--columns", choices=("probes", "samples"), help="whether the log's are probes in one sample, or separate ones")
     _add_log_options(add)
 
     add = command(
         "report", commands.report, "Draw a result's report again, from its result.nc alone.", experiment=False
     )
     add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
+    add("--figures", **figures)
+
+    add = command("export", commands.export, "Print k as a table, a formula or a methods paragraph.", experiment=False)
+    add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
+    add("--format", choices=("csv", "comsol", "latex", "methods"), default="csv", help="what to print (default: csv)")
+    add("--at", nargs="+", default=(), metavar="P", help="the table's pressures, in MPa or with a unit")
+
+    add = command("penetration", commands.penetration, "Find f_h, j_h, f_c, j_c and F from the readings, with no fit.")
+    add("--json", action="store_true", help="print JSON")
+    add("--out", type=Path, metavar="DIR", help="also write the numbers and a report there")
+    add("--no-report", **no_report)
+    add("--figures", **figures)
 
     add = command("design", commands.design, "Show what a planned experiment would tell of its `assumed` k.")
     add("--out", type=Path, required=True, metavar="DIR", help="where to write")
@@ -84,13 +99,18 @@ def make_parser() -> argparse.ArgumentParser:
         "predict", commands.predict, "Run a fit through another process: temperatures and kill.", experiment=False
     )
     add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
-    add("process", type=Path, metavar="PROCESS", help="an experiment file with one run, and [inactivation]")
+    add("processes", type=Path, nargs="+", metavar="PROCESS", help="an experiment file with one run; or several")
     add("--out", type=Path, required=True, metavar="DIR2", help="where to write")
     add("--target", type=float, metavar="LOGS", help="find the hold that gives this log reduction")
+    add("--f-value", metavar="TIME", help='find the hold that gives this F value, like "6 min"')
+    add("--group", metavar="NAME", help="the recipe (default: the fit's first)")
+    add("--initial", nargs="+", metavar="T", help='initial temperatures for a table of holds, like "40 °C" "60 °C"')
+    add("--retort", nargs="+", metavar="T", help="retort temperatures for that table")
     add("--probability", type=float, metavar="P", help="of reaching the target (default: 0.95)")
     add("--draws", type=int, metavar="N", help="how many draws to run (default: 1000)")
     add("--seed", **seed)
     add("--no-report", **no_report)
+    add("--figures", **figures)
 
     command("schema", commands.schema, "Print the experiment file's JSON Schema, for editors.", experiment=False)
 

@@ -22,6 +22,7 @@ class Quantity:
     prior: ScalarPrior | None = None
     unknown: bool = False  # the prior is a wide default, so `value` is nobody's claim
     defaulted: bool = False  # the file leaves it out
+    spread: str | None = None  # the quantity that sets its prior's scale. `prior` has that one's central value
 
     @property
     def inferred(self) -> bool:

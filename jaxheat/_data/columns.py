@@ -54,6 +54,8 @@ class Columns(Log):
         self.time_unit_assumed = self.timeline.axis.assumed
         self.files = (table.file,) if table.file else ()
         self._uses = dict.fromkeys(self.timeline.axis.columns, "the time")
+        own = find_unit(self.table.columns[self.timeline.axis.columns[0]].unit, TIME) or units.get(TIME.name)
+        self.used_units = {TIME.name: own} if own else {}
 
     def heading(self, column: str | int) -> str:
         return self.table.columns[self.table.find(column)].name
@@ -82,6 +84,7 @@ class Columns(Log):
         if unit is None:
             raise self._no_unit(index, kind, kind.example.split()[-1])
         warn_of_own_time(self.timeline, index)
+        self.used_units = {kind.name: unit, **self.used_units}
         count = len(self.times)
         every = table.numbers(index, thermal=kind == TEMPERATURE) * unit.factor + unit.zero
         values = every[: self.timeline.rows_for(count)]

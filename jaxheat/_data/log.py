@@ -14,6 +14,7 @@ class Log(ABC):
     times: np.ndarray  # from its first row. Cut them short, and the readings are cut too
     zero = 0.0  # the time that it shows at its first row, if that is elapsed time
     units: Mapping[str, Unit] = {}  # as stated, by the name of their kind
+    used_units: Mapping[str, Unit] = {}  # likewise, of the columns that were read
     # A second logger's file adds to these two.
     files: tuple[Path, ...] = ()
     time_unit_assumed = False

@@ -12,13 +12,15 @@ import numpy as np
 from jaxheat._core.documents import Document
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.scalar_priors import Bounds
-from jaxheat._core.units import ATMOSPHERE
+from jaxheat._core.units import ATMOSPHERE, Unit
 from jaxheat._description.boundary import Face
 from jaxheat._description.drive import TRANSDUCER_NOISE, Drive
 from jaxheat._description.geometry import Limit, Place, Span, spans_of
 from jaxheat._description.heater import Heater
 from jaxheat._description.inactivation import Inactivation
 from jaxheat._description.prior import Entries, Prior
+from jaxheat._description.record import Record
+from jaxheat._description.replicates import BETWEEN_RUNS, Specimen, groups_of
 from jaxheat._description.sample import Sample
 from jaxheat._description.solver import Solver
 from jaxheat._description.temperature_law import Curve, Slope
@@ -37,6 +39,7 @@ class Conductivity:
     slope: Slope | Curve | None
     assumed: tuple[np.ndarray, np.ndarray] | None  # pressures, and k at each
     temperatures: np.ndarray | None = None  # at which the prior itself gives k, in place of a `slope`
+    between_runs: Quantity | None = None  # the sd of ln k from one specimen to the next
 
     @property
     def follows_temperature(self) -> bool:
@@ -90,10 +93,12 @@ class Run:
     log: str | None = None  # its name in messages
     files: tuple[Path, ...] = ()  # of its own log and of any second logger's
     time_unit_assumed: bool = False
+    log_units: Mapping[str, Unit] = field(default_factory=dict)  # that its log is in, by the name of their kind
     block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
     blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
     planned_end: float | None = None  # the stated `duration`, of which the last reading may fall short
     start: Quantity | None = None  # when it begins, by the log's clock. Every drive's time counts from then
+    specimen: Specimen = field(default_factory=Specimen)
 
     @property
     def duration(self) -> float:
@@ -162,6 +167,7 @@ class Description:
     layers: Mapping[str, tuple[Wall, ...]] = field(default_factory=dict)  # by face, from the sample outwards
     heater: Heater | None = None
     inactivation: Inactivation | None = None  # only a prediction uses it, so a result does not store it
+    record: Record = field(default_factory=Record)
 
     @property
     def prior(self) -> Prior:
@@ -185,7 +191,19 @@ class Description:
     @property
     def noise_names(self) -> set[str]:
         """Of the quantities that no temperature depends on."""
-        return {each.name for sensor in self.sensors for each in (sensor.noise, sensor.correlation)}
+        return {BETWEEN_RUNS} | {each.name for sensor in self.sensors for each in (sensor.noise, sensor.correlation)}
+
+    @property
+    def groups(self) -> dict[str, Quantity | None]:
+        """Each one's k over the first's."""
+        return groups_of([run.specimen for run in self.runs])
+
+    @property
+    def run_names(self) -> list[str]:
+        """A run whose one probe is in no other run goes by that probe's name."""
+        columns = [column for run in self.runs for column in run.positions]
+        own = len(columns) == len(set(columns)) == len(self.runs) > 1
+        return [self.sensors[each].name for each in columns] if own else [f"run {n + 1}" for n in range(len(self.runs))]
 
     @property
     def walls(self) -> list[Wall]:
@@ -269,6 +287,8 @@ class Description:
         yield from self.heater.stated.values() if self.heater else ()
         yield from (each for run in self.runs for each in run.coefficients.values())
         yield from self.conductivity.slope.quantities if self.conductivity.slope else ()
+        yield from (self.conductivity.between_runs, *(each for run in self.runs for each in run.specimen.ratios))
+        yield from (run.specimen.lead for run in self.runs)
         for column, sensor in enumerate(self.sensors):
             if positions := [each for run in self.runs for each in run.positions.get(column, ())]:
                 yield from (*positions, sensor.offset, sensor.noise, sensor.correlation, sensor.lag, sensor.gain)

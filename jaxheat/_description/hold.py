@@ -101,7 +101,10 @@ def with_hold(run: Run, hold: Hold, length: float) -> Run:
 
 def repaced(stated: Run, changed: Run) -> float:
     """The largest change of an outside, in kelvin, that `with_hold` has had to make slower or quicker. Else 0."""
-    return max((_repaced(drive, changed.drives[key]) for key, drive in stated.outsides.items()), default=0.0)
+    return max(
+        (_repaced(drive, changed.drives[key]) for key, drive in stated.outsides.items() if not drive.logged),
+        default=0.0,
+    )
 
 
 def _repaced(stated: Drive, changed: Drive) -> float:

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 from jaxheat._core.quantity import Quantity
+from jaxheat._core.units import TEMPERATURE, TEMPERATURE_DIFFERENCE
+
+COOK_REFERENCE, COOK_Z = 373.15, 33.1  # K: the usual C₀, for the loss of quality
 
 
 @dataclass(frozen=True)
 class Inactivation:
-    d_value: Quantity
+    d_value: Quantity | None  # without it there is only an F value
     at_temperature: Quantity
     z_temperature: Quantity
     at_pressure: Quantity | None
@@ -17,3 +20,8 @@ class Inactivation:
     @property
     def quantities(self) -> list[Quantity]:
         return [each for each in vars(self).values() if each]
+
+
+_F0_REFERENCE = Quantity("inactivation.at_temperature", TEMPERATURE, 394.25, defaulted=True)
+_F0_Z = Quantity("inactivation.z_temperature", TEMPERATURE_DIFFERENCE, 10.0, defaulted=True)
+F0 = Inactivation(None, _F0_REFERENCE, _F0_Z, None, None, None)

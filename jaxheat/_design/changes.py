@@ -163,7 +163,7 @@ def _calibration(study: Study) -> Iterator[Change]:
 def _measurements(study: Study) -> Iterator[Change]:
     """Logs measure k/ρCpR². Where the ± of a size or a property sets the band, no better run can narrow it."""
     for each in study.linear.nuisances:
-        if each.is_positive and not each.unknown:
+        if each.is_positive and not (each.unknown or each.name.endswith(".k_ratio")):
             halved = each.restated(each.value, each.sd / 2)
             known = study.know(study.parts, {each.name: halved.scale})
             yield Change("measured_better", f"halve the ± of `{each.name}`", known.spread())

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
+from jaxheat._core.display import CELSIUS
 from jaxheat._core.documents import Summary
 from jaxheat._report.names import probe_name
 from jaxheat._report.style import BLUE, GREY, VERMILION, colour, dashes, label_axes, plain
-from jaxheat._results.labels import CELSIUS
 
 MOST_SHAPES = 6
 # By the summary's key: what is varied, its label, and the factor that is 1 in the plan.

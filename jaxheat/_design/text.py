@@ -2,9 +2,9 @@
 
 import textwrap
 
+from jaxheat._core.display import CELSIUS
 from jaxheat._core.documents import Summary
 from jaxheat._results import text
-from jaxheat._results.labels import CELSIUS
 from jaxheat._results.tables import TextTable
 
 

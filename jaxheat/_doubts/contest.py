@@ -23,6 +23,7 @@ from jaxheat._results.rivals import TIE, Alternative
 _STANDS_OUT = 2.0  # a log Bayes factor to first order
 _WORK = 4e8  # for the full fits, in the manner of `RivalModel.cost`
 _MOST_TRIALS = 2
+_SLIGHT_MISFIT, _SLIGHT_REACH = 0.3, 3.0  # over the scatter; in sds of the fit's own ln k
 _SOLVER_ERROR = 1.5e-4  # of a probe's span
 
 
@@ -99,7 +100,7 @@ class Contest:
         entries = self._first_order(self._shared, self._model) + self._each_apart(self._apart, self._models)
         what_ifs = [self._what_if(each.entrant, own) for each in entries if each.entrant.rival.what_if]
         origin: np.ndarray | None = self._log_k(own)
-        if any(each.weighed.log_evidence > own.log_evidence + _STANDS_OUT for each in entries + what_ifs):
+        if any(self._may_matter(each.weighed, own) for each in entries + what_ifs):
             log.info("Another description may fit better, so each is fitted in full")
             entries += self._each_apart(self._costly, [self._model_for([each]) for each in self._costly])
             own, entries, origin = self._own_in_full(), self._in_full(entries), None
@@ -107,6 +108,13 @@ class Contest:
         if all(each.weighed.log_evidence < own.log_evidence + TIE for each in entries):
             by_cause |= {each.entrant.doubt.cause: each for each in what_ifs}
         return Standings([self._alternative(each, own) for each in by_cause.values()], origin)
+
+    def _may_matter(self, rival: Weighed, own: Weighed) -> bool:
+        """First order is enough for one that changes the curves by less than their scatter, and hardly moves k."""
+        misfit = np.sqrt(max(own.slow_excess, 0.0) / len(own.residuals))
+        reach = np.abs(self._log_k(rival) - self._log_k(own)) + 2 * self._log_k_sd(rival)
+        harmless = misfit < _SLIGHT_MISFIT and (reach < _SLIGHT_REACH * self._log_k_sd(own) + 1e-9).all()
+        return rival.log_evidence > own.log_evidence + _STANDS_OUT and not harmless
 
     def _model_for(self, doubts: Sequence[Doubt]) -> RivalModel:
         model = RivalModel(self._description, doubts, self._meshed_for)
@@ -200,16 +208,19 @@ class Contest:
     def _log_k(self, weighed: Weighed) -> np.ndarray:
         return np.log(self._unknowns.values(weighed.scores[None, : len(self._unknowns.best)])["conductivity"][0])
 
+    def _log_k_sd(self, weighed: Weighed) -> np.ndarray:
+        shapes, count = self._unknowns.shapes, len(self._unknowns.shapes)
+        return np.sqrt(np.abs(np.einsum("ie,ij,je->e", shapes, weighed.covariance[:count, :count], shapes)))
+
     def _oddness(self, weighed: Weighed) -> float:
         """The fit's prior on k is too wide to count against a rival that needs a k which the material cannot have."""
         stated = not self._description.conductivity.atmospheric.unknown
         return 0.0 if stated else plausible(self._description).oddness(self._log_k(weighed))
 
     def _alternative(self, entry: _Entry, own: Weighed) -> Alternative:
-        (doubt, rival, model, *_), weighed, shapes = entry.entrant, entry.weighed, self._unknowns.shapes
+        (doubt, rival, model, *_), weighed = entry.entrant, entry.weighed
         moved, before = entry.entrant.values(weighed.scores[None])
         words = rival.words(*({name: each[0] for name, each in values.items()} for values in (moved, before)))
-        variances = np.einsum("ie,ij,je->e", shapes, weighed.covariance[: len(shapes), : len(shapes)], shapes)
         removed, factor = own.slow_excess - weighed.slow_excess, weighed.log_evidence - own.log_evidence
         factor -= max(self._oddness(weighed) - self._oddness(own), 0.0)
         real = self._readings.share_of_span(own.residuals - weighed.residuals) > _SOLVER_ERROR
@@ -217,7 +228,7 @@ class Contest:
             doubt.cause,
             factor,
             self._log_k(weighed),
-            np.sqrt(np.abs(variances)),
+            self._log_k_sd(weighed),
             words.subject if factor > 0 or entry.what_if else doubt.about,
             words.change,
             doubt.parting,

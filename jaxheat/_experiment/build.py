@@ -19,20 +19,34 @@ from jaxheat._description.geometry import faces_of
 from jaxheat._description.heater import Heater
 from jaxheat._description.inactivation import Inactivation
 from jaxheat._description.ranges import possible_temperatures
+from jaxheat._description.record import Record
 from jaxheat._description.solver import Solver
 from jaxheat._description.temperature_law import Curve, Slope
 from jaxheat._description.wall import Wall
 from jaxheat._experiment.consistency import check_body, check_material
 from jaxheat._experiment.materials import sample_of, table, with_heating_factor
+from jaxheat._experiment.record import record
 from jaxheat._experiment.runs import read_run, skipping_first_rows
+from jaxheat._experiment.specimens import between_runs, with_common_lead
 from jaxheat._solvers import SOLVERS, fastest_solver
 from jaxheat._spec import faces, rules, schema
 from jaxheat._spec.section import Section, written
 from jaxheat._spec.validate import validate
 
 
-def parse(document: Document, source: str, folder: Path, *, needs_sensors: bool = True) -> Description:
-    """The checked description of `document`, whose paths are relative to `folder`."""
+def parse(
+    document: Document,
+    source: str,
+    folder: Path,
+    file: Path | None = None,
+    *,
+    needs_sensors: bool = True,
+    typed: Document | None = None,
+) -> Description:
+    """The checked description of `document`, whose paths are relative to `folder`.
+
+    It may have come from a `file`. `typed` is what its owner wrote, if it has been added to since.
+    """
     faults = Faults(source)
     description = build(validate(document, source, needs_sensors=needs_sensors), folder, faults)
     check_material(description, faults)
@@ -40,7 +54,7 @@ def parse(document: Document, source: str, folder: Path, *, needs_sensors: bool 
     faults.raise_any()
     description.prior.check(description, faults)
     faults.raise_any()
-    return description
+    return replace(description, record=record(description, typed or document, folder, file))
 
 
 def build(spec: schema.Spec, folder: Path, faults: Faults) -> Description:
@@ -50,6 +64,7 @@ def build(spec: schema.Spec, folder: Path, faults: Faults) -> Description:
     runs = tuple(filter(None, read))
     if len(runs) < len(read):
         faults.raise_any()
+    runs = with_common_lead(runs)
     conductivity, layers = (
         _conductivity(spec, runs),
         {face: faces.layers(spec, face) for face in faces_of(faces.axes(spec))},
@@ -64,7 +79,8 @@ def build(spec: schema.Spec, folder: Path, faults: Faults) -> Description:
         written(spec),
         {face: tuple(Wall(**_quantities(each)) for each in walls) for face, walls in layers.items() if walls},
         _heater(spec.heater) if spec.heater else None,
-        Inactivation(**_quantities(spec.inactivation)) if spec.inactivation else None,
+        _inactivation(spec.inactivation) if spec.inactivation else None,
+        Record(written(spec.about) if spec.about else {}),
     )
     sample, slope = description.sample, conductivity.slope
     if any(run.pressure_changes for run in runs):
@@ -90,6 +106,10 @@ def _solver(keys: schema.Numerics, description: Description) -> Solver:
 def _heater(keys: schema.Heater) -> Heater:
     radius, density, specific_heat = map(keys.quantity, ("radius", "density", "specific_heat"))
     return Heater(radius, density, specific_heat, None if isinstance(keys.contact, str) else keys.quantity("contact"))
+
+
+def _inactivation(keys: schema.Inactivation) -> Inactivation:
+    return Inactivation(**_quantities(keys) | {key: keys.quantity(key) for key in ("at_temperature", "z_temperature")})
 
 
 def _quantities(section: Section) -> dict[str, Any]:
@@ -119,6 +139,7 @@ def _conductivity(spec: schema.Spec, runs: Sequence[Run]) -> Conductivity:
         keys.at_temperature.value if keys.at_temperature else mean_initial,
         _slope(gamma) if gamma else None,
         assumed,
+        between_runs=between_runs(spec),
     )
 
 

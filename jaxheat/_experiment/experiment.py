@@ -33,12 +33,14 @@ class Experiment:
         numerics: Keys | None = None,
         inactivation: Keys | None = None,
         heater: Keys | None = None,
+        about: Keys | None = None,
     ) -> None:
         document = {"sample": sample, "surface": surface or {}, "sensor": sensor, "run": run}
         optional = {"conductivity": conductivity or {}, "numerics": numerics or {}}
         optional |= {} if wall is None else {"wall": wall}
         optional |= {} if heater is None else {"heater": heater}
         optional |= {} if inactivation is None else {"inactivation": inactivation}
+        optional |= {} if about is None else {"about": about}
         self._description = parse(document | optional, "experiment", Path())
 
     def __repr__(self) -> str:
@@ -63,7 +65,7 @@ def load(path: str | PathLike[str], *, data: str | PathLike[str] | Keys | None =
             raise InputError(f"{file}: run: `--data` needs exactly one [[run]]. Give each run its own `log`.")
         kept = {key: value for key, value in runs[0].items() if key not in ("duration", "interval")}
         document["run"] = [kept | {"log": Path(data).absolute() if isinstance(data, str | PathLike) else data}]
-    return from_document(document, str(file), file.parent)
+    return holding(parse(document, str(file), file.parent, file))
 
 
 def from_document(document: Keys, source: str, folder: Path = Path()) -> Experiment:

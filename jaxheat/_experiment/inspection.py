@@ -11,7 +11,7 @@ from jaxheat._core.log import log
 from jaxheat._core.units import TIME
 from jaxheat._data.columns import Columns
 from jaxheat._experiment.setups import SETUPS
-from jaxheat._experiment.template import write_template
+from jaxheat._experiment.template import AreSamples, write_template
 from jaxheat._logs.delimited import write_columns
 from jaxheat._logs.overview import ASSUMED_UNIT, clean_columns, overview
 from jaxheat._logs.read import read_log
@@ -44,12 +44,14 @@ def inspect_log(path: Path, keys: Document, out: TextIO, *, as_csv: bool) -> Non
             write_columns(clean_columns(timeline), out)
 
 
-def start_experiment(folder: Path, path: Path | None, keys: Document, template: str = "bath") -> Path:
+def start_experiment(
+    folder: Path, path: Path | None, keys: Document, template: str = "bath", are_samples: AreSamples = lambda _: False
+) -> Path:
     if path is None and keys:
         raise InputError("these options say how to read a log. Name it with --from, or leave them out.")
     with _naming_flags():
         return write_template(
-            folder, path, _columns(_table(path, keys), keys) if path else None, keys, SETUPS[template]
+            folder, path, _columns(_table(path, keys), keys) if path else None, keys, SETUPS[template], are_samples
         )
 
 

@@ -17,10 +17,12 @@ from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import ATMOSPHERE, LENGTH
 from jaxheat._description import water
 from jaxheat._description.description import Description, Sensor
+from jaxheat._description.replicates import BETWEEN_RUNS
 from jaxheat._description.sample import OverTemperature, Sample
 from jaxheat._experiment.build import parse
 from jaxheat._experiment.consistency import check_body, check_material
 from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.inherited import TRANSFER, lent_transfer, new_specimen, with_change_at_cooling
 from jaxheat._spec import rules
 from jaxheat._spec.schema import CAPACITY, HEATING
 from jaxheat._spec.section import written
@@ -57,15 +59,15 @@ class Process(NamedTuple):
         return found | {each.name: each for each in (d.inactivation.quantities if d.inactivation else ())}
 
 
-def read_process(source: Source, fit: Description, draws: Draws) -> Process:
-    """`draws` are the fit's, by name."""
+def read_process(source: Source, fit: Description, draws: Draws, group: str | None = None) -> Process:
+    """`draws` are the fit's, by name. The process is that of a new specimen of `group`."""
     keys: set[str] = set()
     if isinstance(source, Experiment):
         own = describe(source)
     elif isinstance(source, Mapping):
-        own, keys = _parse(source, "process", Path(), fit, draws)
+        own, keys = _parse(source, None, fit, draws)
     elif isinstance(source, str | PathLike):
-        own, keys = _parse(read_document(Path(source)), str(Path(source)), Path(source).parent, fit, draws)
+        own, keys = _parse(read_document(Path(source)), Path(source), fit, draws)
     else:
         raise TypeError(f"Expected a path, a mapping of sections or an Experiment, not {type(source).__name__}.")
     if len(own.runs) != 1:
@@ -74,6 +76,11 @@ def read_process(source: Source, fit: Description, draws: Draws) -> Process:
     sample, (run,), slope = own.sample, own.runs, fit.conductivity.slope
     borrowed = [entry for each in sample.properties if each.name in keys for entry in each.entries]
     borrowed += slope.quantities if slope else ()
+    specimen, spread = new_specimen(own, fit, group)
+    borrowed += filter(None, [specimen.group_ratio, fit.conductivity.between_runs])
+    if TRANSFER in keys:
+        run = with_change_at_cooling(run)
+        borrowed += run.coefficients.values()
     if sample.heating_factor and sample.heating_factor.terms[0].defaulted and fit.sample.heating_factor:
         sample = replace(sample, heating_factor=fit.sample.heating_factor)
         borrowed += fit.sample.heating_factor.terms
@@ -84,7 +91,10 @@ def read_process(source: Source, fit: Description, draws: Draws) -> Process:
     description = replace(
         own,
         sample=sample,
-        conductivity=replace(fit.conductivity, prior=FittedCurve(fit.entries.pressures), assumed=assumed),
+        conductivity=replace(
+            fit.conductivity, prior=FittedCurve(fit.entries.pressures), assumed=assumed, between_runs=spread
+        ),
+        record=replace(own.record, about={**fit.record.about, "title": "", **own.record.about}),
         # `interval` need not divide `duration`, and the kill goes on to the end.
         runs=(
             replace(
@@ -93,6 +103,7 @@ def read_process(source: Source, fit: Description, draws: Draws) -> Process:
                 readings=None,
                 ignore_before=0.0,
                 skips_first_row=(),
+                specimen=specimen,
             ),
         ),
     )
@@ -118,22 +129,22 @@ def _with_places(description: Description) -> Description:
     return replace(description, sensors=sensors, runs=(replace(run, positions=positions),))
 
 
-def _parse(
-    document: Document, source: str, folder: Path, fit: Description, draws: Draws
-) -> tuple[Description, set[str]]:
-    """With the keys of `[sample]` that came from the fit."""
-    whole, lent = dict(document), {}
+def _parse(document: Document, file: Path | None, fit: Description, draws: Draws) -> tuple[Description, set[str]]:
+    """With the keys that came from the fit."""
+    whole, lent, source = dict(document), {}, str(file or "process")
     if isinstance(sample := whole.get("sample", {}), Mapping):
         lent = _lent(sample, _at_posterior(fit.sample, draws))
         whole["sample"] = {**lent, **sample}
     if isinstance(conductivity := whole.get("conductivity", {}), Mapping):
-        if conductivity.keys() - {"assumed"}:
+        if conductivity.keys() - {"assumed", BETWEEN_RUNS}:
             log.info(f"k and its change with temperature are the fit's, whatever [conductivity] says in {source}")
         fitted = {"at_temperature": f"{fit.conductivity.at_temperature} K"}
         whole["conductivity"] = {key: each for key, each in conductivity.items() if key != "prior"} | fitted
     runs = whole.get("run", [])
     whole["run"] = [_with_interval(each) for each in (runs if is_list(runs) else [runs])]
-    return parse(whole, source, folder, needs_sensors=False), set(lent)
+    if (transfer := lent_transfer(whole, fit, draws)) is not None:
+        whole["surface"], lent = {**whole.get("surface", {}), TRANSFER: transfer}, {**lent, TRANSFER: transfer}
+    return parse(whole, source, file.parent if file else Path(), file, needs_sensors=False, typed=document), set(lent)
 
 
 def _with_interval(run: Any) -> Any:

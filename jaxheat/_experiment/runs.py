@@ -17,6 +17,7 @@ from jaxheat._data.drives import held, read_drives
 from jaxheat._data.log import Log
 from jaxheat._description.description import Description, Run, Sensor
 from jaxheat._description.geometry import Place, Span, depth_of, profile_terms
+from jaxheat._experiment.specimens import specimen
 from jaxheat._spec import faces, places, rules, schema
 
 
@@ -48,6 +49,7 @@ def read_run(
         if transfer.stated is not None and not isinstance(transfer.stated, str):
             drives[transfer.key] = held(transfer.stated, transfer.name)
     run = Run(times, readings, sizes, own_faces, positions, initial, drives, ignore_before=first)
+    run = replace(run, specimen=specimen(spec, keys))
     run = _with_start(run, keys.optional("start"), faults)
     if log is None or readings is None:
         return replace(run, planned_end=min(_value(keys.duration), last))
@@ -57,6 +59,7 @@ def read_run(
         causes = (run.outsides.values(), run.fluxes.values(), run.pressure)
         found[:, column] = spikes.in_probe(times, readings[:, column], depth, sensors[column].lag, *causes)
     found &= (times >= first)[:, None]
+    run = replace(run, log_units=log.used_units)
     run = replace(run, spikes=found, log=log.source, files=log.files, time_unit_assumed=log.time_unit_assumed)
     return _with_initial_from_readings(run, spans, readings, found) if initial.unknown and positions else run
 

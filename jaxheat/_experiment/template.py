@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from jaxheat._logs.headings import is_counter_name
 from jaxheat._logs.overview import reading_columns
 from jaxheat._spec import schema
 from jaxheat._spec.section import PLACEHOLDER, Section
+
+AreSamples = Callable[[list[str]], bool]  # of these columns: whether each is a sample of its own
 
 _BLANK = f'"{PLACEHOLDER}"'
 _OUTSIDE = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort|plate", re.I)
@@ -39,20 +42,31 @@ format = {schema.FORMAT}
 """
 
 
-def write_template(folder: Path, log: Path | None, columns: Columns | None, keys: Document, setup: Setup) -> Path:
+def write_template(
+    folder: Path, log: Path | None, columns: Columns | None, keys: Document, setup: Setup, are_samples: AreSamples
+) -> Path:
     """Write `experiment.toml` for the `columns` of `log`. `keys` are the run's keys that it was read with."""
     path = folder / "experiment.toml"
     if os.path.lexists(path):
         raise InputError(f"{path}: this file exists, and is left as it is. Choose another folder.")
     if log is None or columns is None:
-        sensors, pressurised = [_sensor(setup, "centre")], False
+        sensors, pressurised = {"centre": _sensor(setup, "centre")}, False
         run = [_line(schema.Run, "log", asked=True), *_drives(setup, '"Bath"'), '# pressure = { column = "Pressure" }']
     else:
         sensors, run, pressurised = _from_log(columns, keys, setup)
         run.insert(0, f"log = {_toml(_relative(log, folder))}")
     parts = [_shared_table(heading, choices, pressurised) for heading, choices in setup.tables.items()]
     run.append(_line(schema.Run, "ignore_before", asked=False))
-    parts += [_comment(schema.Sensor) + "\n".join(sensors), _comment(schema.Run) + "\n".join(["[[run]]", *run, ""])]
+    runs = _comment(schema.Run) + "\n".join(["[[run]]", *run, ""])
+    if len(sensors) > 1 and are_samples(list(sensors)):
+        parts.append('[conductivity]\nbetween_runs = "unknown"  # the spread of k from one sample to the next\n')
+        own = ([f"sensors = [{_toml(name)}]", _line(schema.Run, "group", asked=False)] for name in sensors)
+        runs = "# One [[run]] per sample.\n" + "\n".join("\n".join(["[[run]]", *each, *run, ""]) for each in own)
+    parts += [_comment(schema.Sensor) + "\n".join(sensors.values()), runs]
+    parts.append(
+        _comment(schema.About)
+        + "\n".join(["[about]", *(_line(schema.About, key, False) for key in schema.About.model_fields), ""])
+    )
     text = "\n".join([_OPENING, *parts])
     with replacing([path]) as (draft,):
         draft.write_text(text, encoding="utf-8", errors="replace")
@@ -66,7 +80,7 @@ def _shared_table(heading: str, choices: Choices, pressurised: bool) -> str:
     return _comment(section) + _table(f"[{heading}]", section, choices, pressurised)
 
 
-def _from_log(columns: Columns, keys: Document, setup: Setup) -> tuple[list[str], list[str], bool]:
+def _from_log(columns: Columns, keys: Document, setup: Setup) -> tuple[dict[str, str], list[str], bool]:
     table = columns.table
     found = {i: table.columns[i] for i in reading_columns(columns.timeline)}
     names = [column.name.casefold() for column in table.columns]
@@ -89,9 +103,9 @@ def _from_log(columns: Columns, keys: Document, setup: Setup) -> tuple[list[str]
     sensors: dict[str, str] = {}
     for i in probes:
         name = found[i].name.replace("/", " ").strip() or f"probe {i + 1}"
-        name = f"{name} (column {i + 1})" if name.casefold() in sensors else name
+        name = f"{name} (column {i + 1})" if name.casefold() in map(str.casefold, sensors) else name
         if i not in outside:
-            sensors[name.casefold()] = _sensor(setup, name, reference(i))
+            sensors[name] = _sensor(setup, name, reference(i))
     run = [f"{key} = {_toml(value)}" for key, value in keys.items() if key not in ("units", "time")]
     # A number counts the file's own columns, which a log with a channel per row does not keep.
     time = keys.get("time") or table.columns[columns.timeline.axis.columns[0]].name
@@ -108,7 +122,7 @@ def _from_log(columns: Columns, keys: Document, setup: Setup) -> tuple[list[str]
         run.append(f"pressure = {_BLANK}  # one of {', '.join(choices)}")
     else:
         run.append(_line(schema.Run, "pressure", asked=False))
-    return list(sensors.values()) or [_sensor(setup, "centre")], run, bool(pressures)
+    return sensors or {"centre": _sensor(setup, "centre")}, run, bool(pressures)
 
 
 def _counts_rows(columns: Columns, index: int) -> bool:

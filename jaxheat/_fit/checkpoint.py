@@ -136,6 +136,7 @@ def _identity(description: Description) -> dict[str, Any]:
     """By meaning, so that a moved folder or a reworded comment is no change."""
     document, readings = to_document(description), hashlib.sha256()
     document["conductivity"].pop("assumed", None)
+    document.pop("about", None)
     for run in description.runs:
         for columns in logs(run).values():
             for column in columns.values():

@@ -1,23 +1,20 @@
 """What posterior draws say of the readings: fitted curves, replicates and the pointwise likelihood."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import jax
 import numpy as np
 
-from jaxheat._cache.decorators import compiled
 from jaxheat._core.arrays import Draws
 from jaxheat._description.description import Description, Run
-from jaxheat._description.prior import RATIOS
-from jaxheat._fit.prepare import Prepared, batch_size
-from jaxheat._kernels.target import in_batches
+from jaxheat._fit.curves import CURVE_BATCH, solved_curves
+from jaxheat._fit.prepare import Prepared
 from jaxheat._model.averaging import to_every_row
 from jaxheat._model.noise import Noise, timing
-from jaxheat._model.posterior import AnyNoise, Model, ObservedProbe, predict
+from jaxheat._model.posterior import AnyNoise, Model, ObservedProbe
 from jaxheat._results.sampled import FittedRun
 
-_CURVES, _CURVE_BATCH, _CURVE_VALUES = 256, 32, 20_000_000
+_CURVES, _CURVE_VALUES = 256, 20_000_000
 _REPLICATES, _REPLICATE_VALUES = 100, 600_000
 
 
@@ -30,7 +27,7 @@ def fitted_runs(
     """
     description, model = prepared.description, prepared.model
     solved, readings = (sum(len(run.times) for run in each.runs) * len(each.sensors) for each in (description, logged))
-    some = _spread_over(values, int(np.clip(_CURVE_VALUES // solved, _CURVE_BATCH, _CURVES)))
+    some = _spread_over(values, int(np.clip(_CURVE_VALUES // solved, CURVE_BATCH, _CURVES)))
     count = len(some["conductivity"])
     replicated = np.linspace(
         0, count - 1, np.clip(_REPLICATE_VALUES // readings, 2, min(_REPLICATES, count)), dtype=int
@@ -108,13 +105,3 @@ def _spread_over(values: Draws, count: int) -> dict[str, np.ndarray]:
 def _noise(model: Model, probe: ObservedProbe, values: Draws, draw: int) -> AnyNoise:
     names = [name for name in (probe.level, probe.correlation) if name]
     return probe.noise({name: values[name][draw] if name in values else float(model.exact[name]) for name in names})
-
-
-def solved_curves(model: Model, values: Draws) -> list[np.ndarray]:
-    needed = {name: values[name] for name in ("conductivity", RATIOS, *model.priors) if name in values}
-    return in_batches(partial(_predict, model), needed, min(_CURVE_BATCH, batch_size(model)))
-
-
-@compiled
-def _predict(model: Model, draws: dict[str, jax.Array]) -> list[jax.Array]:
-    return jax.vmap(lambda each: predict(model.runs, model.material, model.exact | each, each["conductivity"]))(draws)

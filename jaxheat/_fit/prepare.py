@@ -1,6 +1,5 @@
 """From an experiment to its model, with a resolution that suits the data and the posterior's modes."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import zip_longest
@@ -17,7 +16,8 @@ from jaxheat._core.log import log
 from jaxheat._description.description import Description, Run
 from jaxheat._description.prior import RATIOS, Sites
 from jaxheat._doubts.logs import refuse_hopeless
-from jaxheat._kernels.devices import accelerator_memory, batch_for, current_device
+from jaxheat._fit import linearised
+from jaxheat._fit.curves import batch_size
 from jaxheat._kernels.form import SEARCHED, Form
 from jaxheat._kernels.modes import Mode, find_modes, with_curvature_along
 from jaxheat._kernels.paths import Walls
@@ -62,6 +62,8 @@ class Prepared(Problem):
         self._prior, self.noise_sites = description.prior, description.noise_names
         self.exchange, self.wall_count = self._prior.exchange(description), self._prior.wall_count(description)
         self.searched, self.shear = self.target(SEARCHED), found.shear
+        self.has_stand_in = linearised.suits(description)
+        self.reciprocal_sites = {name for run in description.runs for name in run.coefficients}
         if self._prior.any_shape:
             self.cheap_prior = jax.tree_util.Partial(_log_conductivities, self._prior.sites(description, SEARCHED))
 
@@ -71,6 +73,9 @@ class Prepared(Problem):
 
     def target(self, form: Form) -> Target:
         return make_target(self.model, self.description, form)
+
+    def stand_in(self) -> Target:
+        return linearised.linearised(self.description, self.searched, self.modes[0].point)
 
     def walls(self, layout: Layout) -> Walls:
         return self._prior.walls(self.description, layout)
@@ -120,8 +125,8 @@ def _find(description: Description) -> Found:
     rough = [rough_resolution(description, run) for run in description.runs]
     searched = _searched(description, rough)
     cloud = _cloud(description, searched, rng)
-    modes = find_modes(searched, cloud)
-    if modes and (far := _far_starts(description, searched, modes[0], cloud)).size:
+    modes, cheap = _modes(description, searched, cloud, None)
+    if modes and (far := _far_starts(description, cheap, modes[0], cloud)).size:
         modes = find_modes(searched, cloud, np.vstack([[mode.point for mode in modes], far])) or modes
     if not modes:
         raise InputError(
@@ -137,7 +142,8 @@ def _find(description: Description) -> Found:
         # The rough model was poor enough to have moved the modes. Corrected, it needs no new compilation.
         rough = corrected
         searched = _searched(description, rough)
-        modes = find_modes(searched, cloud, np.array([mode.point for mode in modes])) or modes
+        moved, cheap = _modes(description, searched, cloud, np.array([mode.point for mode in modes]))
+        modes = moved or modes
     resolutions = [(each.size, each.nodes, each.correction, each.conductivity) for each, *_ in choices]
     modes = [mode._replace(influence=np.zeros(0)) for mode in modes]
     offsets, labels = (
@@ -145,9 +151,20 @@ def _find(description: Description) -> Found:
         searched.layout.labels(),
     )
     shifted, held = (np.flatnonzero([each in names for each in labels]) for names in (offsets, description.noise_names))
-    if (shear := find_shear(searched, modes[0], shifted, held)) and len(held):  # adapting will be slow, so start well
-        modes[0] = with_curvature_along(searched, modes[0], held)
+    shear = find_shear(searched, modes[0], shifted, held) if cheap is searched else None
+    if (shear or cheap is not searched) and len(held):  # adapting will be slow, so start well
+        modes[0] = with_curvature_along(cheap, modes[0], held)
     return Found(resolutions, dict(best), modes, max(choice.error for choice in choices), shear)
+
+
+def _modes(
+    description: Description, searched: Target, cloud: np.ndarray, starts: np.ndarray | None
+) -> tuple[list[Mode], Target]:
+    """With the target, or a stand-in that is as good near them."""
+    if not linearised.suits(description):
+        return find_modes(searched, cloud, starts), searched
+    start = np.median(cloud, axis=0) if starts is None else starts[0]
+    return linearised.climbed(description, searched, cloud, start)
 
 
 def _far_starts(description: Description, searched: Target, best: Mode, cloud: np.ndarray) -> np.ndarray:
@@ -212,14 +229,6 @@ def make_target(model: Model, description: Description, form: Form) -> Target:
 
 def _alone(sites: Sites) -> None:
     numpyro.deterministic("conductivity", _log_conductivities(sites))
-
-
-def batch_size(model: Model) -> int:
-    """The largest batch whose working arrays suit the device."""
-    plans = [(run.inputs.plan, len(run.probes)) for run in model.runs]
-    values = sum((len(plan.steps.lengths) + plan.readings.indices.shape[1]) * sensors for plan, sensors in plans)
-    state = max(math.prod(plan.space.shape) for plan, _ in plans)
-    return batch_for(values, state, accelerator_memory(current_device()))
 
 
 def _cloud(description: Description, target: Target, rng: np.random.Generator) -> np.ndarray:

@@ -13,6 +13,7 @@ from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import prepare_folder
 from jaxheat._core.log import log
+from jaxheat._core.units import TEMPERATURE
 from jaxheat._description.description import Description
 from jaxheat._experiment.experiment import Experiment
 from jaxheat._report import folder as report_folder
@@ -84,29 +85,31 @@ class Result:
         """A run's readings and fitted curves, in °C over seconds."""
         from jaxheat._fit.report import notebook
 
-        return notebook.temperatures(self._view, run, ax)
+        return notebook.temperatures(self._view.plain, run, ax)
 
     def plot_residuals(self, *, run: int = 1, ax: "Axes | None" = None) -> "Axes":
         """A run's readings less its fitted curves, in kelvin over seconds."""
         from jaxheat._fit.report import notebook
 
-        return notebook.residuals(self._view, run, ax)
+        return notebook.residuals(self._view.plain, run, ax)
 
     def plot_parameter(self, name: str, *, ax: "Axes | None" = None) -> "Axes":
         """Prior against posterior, for one of the summary's `parameters`, `conductivity` or `conductivity[i]`."""
         from jaxheat._fit.report import notebook
 
-        return notebook.parameter(self._view, name, ax)
+        return notebook.parameter(self._view.plain, name, ax)
 
     def plot_trace(self, name: str = "lp", *, ax: "Axes | None" = None) -> "Axes":
         """The chains of `lp`, a parameter or `conductivity[i]`. `conductivity` alone is its last entry."""
         from jaxheat._fit.report import notebook
 
-        return notebook.trace(self._view, name, ax)
+        return notebook.trace(self._view.plain, name, ax)
 
     def __repr__(self) -> str:
-        view = self._view
-        return "\n".join([text.table(view.summary, view.description.prior, checks.verdict_of(view)), *self._doubts()])
+        view, description = self._view, self._view.description
+        temperatures = [name for name, each in description.quantities().items() if each.kind == TEMPERATURE]
+        table = text.table(view.summary, description.prior, checks.verdict_of(view), view.units, temperatures)
+        return "\n".join([table, *self._doubts()])
 
     def _repr_html_(self) -> str:
         return tables.notebook_html(self._view, self._doubts(), checks.verdict_of(self._view))
@@ -138,7 +141,7 @@ def open_result(path: str | PathLike[str]) -> Result:
     return Result(read_result(_result_file(path)))
 
 
-def rebuild_report(path: str | PathLike[str]) -> Path:
+def rebuild_report(path: str | PathLike[str], vector: str | None = None) -> Path:
     """Draw a saved result's report again, beside it and without touching it. Returns the page."""
     file = _result_file(path)
     if file.name != _FILE and file.is_file():
@@ -148,7 +151,7 @@ def rebuild_report(path: str | PathLike[str]) -> Path:
     view = read_result(file)
     report_folder.check(file.parent, _FILE)
     prepare_folder(file.parent)
-    report_folder.write(file.parent, _FILE, view.fingerprint, data={}, report=_report_files(view))
+    report_folder.write(file.parent, _FILE, view.fingerprint, data={}, report=_report_files(view, vector))
     return file.parent / report_folder.PAGE
 
 
@@ -162,7 +165,7 @@ def _result_file(path: str | PathLike[str]) -> Path:
     return Path(path, _FILE) if Path(path).is_dir() else Path(path)
 
 
-def _report_files(view: View) -> dict[str, bytes]:
+def _report_files(view: View, vector: str | None = None) -> dict[str, bytes]:
     from jaxheat._fit.report.sections import fit_report  # matplotlib and ArviZ take seconds to import
 
-    return fit_report(view)
+    return fit_report(view, vector)

@@ -22,7 +22,8 @@ from jaxheat._doubts.logs import slips_in_logs
 from jaxheat._doubts.run import BestFit, doubt, weigh
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._fit.checkpoint import Checkpoint, Saved
-from jaxheat._fit.predictive import as_logged, fitted_runs, solved_curves, white_residuals
+from jaxheat._fit.curves import solved_curves
+from jaxheat._fit.predictive import as_logged, fitted_runs, white_residuals
 from jaxheat._fit.prepare import Prepared, check_fittable, prepare
 from jaxheat._fit.result import Result, make_result
 from jaxheat._kernels.devices import current_device
@@ -37,7 +38,6 @@ from jaxheat._results.sampled import Sampled
 
 Callback = Callable[[Mapping[str, float]], object]
 _ROUGH_LOG_K = 0.05  # the sd that is allowed for, before there are draws
-_MANY_UNKNOWNS = 20
 
 
 def fit(
@@ -121,8 +121,7 @@ def run_fit(
     standings = weigh(_best_fit(prepared, best)) if alternatives else None
     if better := plainly_better(standings.around(log_k) if standings else ()):
         log.warning(f"before sampling: {better.subject} fits far better than the description as given.")
-    # A wrong description's posterior can take an hour to sample, and nobody should use it.
-    patient = not better or prepared.searched.layout.size < _MANY_UNKNOWNS
+    patient = not better  # a wrong description's posterior can take an hour to sample, and nobody should use it
     listener = Listener(lambda progress: note(saved._replace(progress=progress)), callback or (lambda _: None))
     outcome = sample(prepared, saved.request, saved.progress, listener, patient)
     sampled = _sampled(description, prepared, outcome, saved.request.seed)
@@ -132,7 +131,8 @@ def run_fit(
         as_logged([each], seen, run, len(description.sensors))[0]
         for each, seen, run in zip(shown, prepared.description.runs, description.runs, strict=False)
     )
-    result = make_result(description, sampled._replace(rivals=rivals, rival_curves=curves))
+    options = saved.request._asdict() | {"alternatives": alternatives}
+    result = make_result(description, sampled._replace(rivals=rivals, rival_curves=curves, options=options))
     log_warnings(result.summary["warnings"])
     return result
 
@@ -145,7 +145,7 @@ def _best_fit(prepared: Prepared, best: Draws) -> BestFit:
 
 
 def _evidence(prepared: Prepared, outcome: Outcome, seed: int) -> tuple[float, float] | None:
-    if outcome.log_evidence or not outcome.convergence.converged:
+    if outcome.log_evidence or not outcome.convergence.converged or prepared.has_stand_in:  # it would take minutes
         return outcome.log_evidence
     return log_evidence(prepared, np.random.default_rng([seed, 0]))
 

@@ -17,7 +17,7 @@ from jaxheat._kernels.kernel import Chains, Kernel, Start, StuckError
 from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.request import Convergence, Request
 
-_LEAST_DRAWS = 4
+_LEAST_DRAWS, _MANY_UNKNOWNS = 4, 20
 _PATIENCE = 30_000  # steps, before judging that a kernel mixes badly
 
 
@@ -50,10 +50,11 @@ def sample(
 ) -> Outcome:
     """Draws from the requested kernel, or from the first of its attempts that converges.
 
-    Unless `patient`, it makes one attempt, and tunes that briefly.
+    Unless `patient`, it makes no attempt by another kernel, and only a brief one if there are many unknowns.
     """
     requested = kernel_named(request.kernel)
-    kernels = requested.attempts(problem)
+    kernels, brief = requested.attempts(problem), not patient and problem.searched.layout.size >= _MANY_UNKNOWNS
+    kernels = [each for each in kernels if patient or each.name == requested.name]
 
     def budget(kernel: Kernel, spent: int) -> int:
         whole, own = (request.max_steps or each.steps_per_ess * max(request.ess, 1000) for each in (requested, kernel))
@@ -65,11 +66,15 @@ def sample(
 
     progress = progress or fresh(0, 0)
     while True:
-        kernel, spent, last = kernels[progress.attempt], progress.spent, progress.attempt == len(kernels) - 1
+        kernel, spent, last = (
+            requested.attempts(problem)[progress.attempt],
+            progress.spent,
+            progress.attempt >= len(kernels) - 1,
+        )
         try:
-            outcome = _Attempt(problem, kernel, request, progress, listener, patient).run(budget(kernel, spent))
+            outcome = _Attempt(problem, kernel, request, progress, listener, not brief).run(budget(kernel, spent))
             spent += outcome.convergence.steps
-            if outcome.convergence.converged or budget(requested, spent) < _PATIENCE or last or not patient:
+            if outcome.convergence.converged or budget(requested, spent) < _PATIENCE or last or brief:
                 return outcome
         except StuckError:
             if last:

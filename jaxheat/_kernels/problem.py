@@ -40,6 +40,12 @@ class Problem(ABC):
     wall_count: int  # of the support, in the masked form
     noise_sites: Collection[str]  # in which the likelihood is far from quadratic
     cheap_prior: AnyModel | None = None  # of unknown shape. It returns all that the likelihood sees of its sites
+    has_stand_in = False
+    reciprocal_sites: Collection[str] = ()  # positive ones, in whose reciprocal the stand-in is linear
+
+    def stand_in(self) -> Target:
+        """A cheap density that is close to that of `searched`, if it `has_stand_in`."""
+        raise NotImplementedError
 
     @abstractmethod
     def target(self, form: Form) -> Target: ...

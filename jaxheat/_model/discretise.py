@@ -1,5 +1,6 @@
 """From a described run and the values of its quantities to the solver's inputs."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import ModuleType
@@ -22,6 +23,7 @@ from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.material import Material, constant_medium, material
 from jaxheat._physics.conditions import Conditions, Driving, FaceValues, WallValues
 from jaxheat._physics.plan import Knots, Plan, Sizes, make_plan, observed_moments
+from jaxheat._physics.stencil import Stencil
 from jaxheat._physics.steps import Forcing, Steps, damped
 
 _MOST_PADDING, _FEWEST_STEPS = 1.7, 512
@@ -81,6 +83,8 @@ class Names(NamedTuple):
     initial: str
     profile: tuple[tuple[tuple[int, ...], str], ...]
     start: str | None  # if it is inferred
+    ratios: tuple[str, ...]  # which multiply k
+    lead: str | None
 
 
 @jax.tree_util.register_dataclass
@@ -91,7 +95,12 @@ class RunInputs:
     drives: dict[str, DriveInputs]
     gain_zero: float  # the temperature at which a gain does nothing
     delay: Delay | None
+    rates: Stencil | None  # from temperatures at the readings to their slopes in time, if there is a lead
     names: Names = static()
+
+    def own_conductivity(self, values: TracedValues, conductivity: jax.Array) -> jax.Array:
+        """Of this run's specimen."""
+        return math.prod((values[name] for name in self.names.ratios), start=conductivity)
 
     def conditions(self, material: Material, values: TracedValues, conductivity: jax.Array) -> Conditions:
         """`conductivity` is as the plan takes it."""
@@ -131,6 +140,8 @@ class RunInputs:
     def readings(self, values: TracedValues, temperatures: jax.Array) -> jax.Array:
         """What the run's probes read without noise, as [reading, probe]."""
         temperatures = self.at_readings(values, temperatures) + self.correction
+        if self.names.lead and self.rates is not None:
+            temperatures += values[self.names.lead] * jax.vmap(self.rates.__call__, 1, 1)(temperatures)
         if (gains := _optional(self.names.gains, values)) is not None:
             temperatures += gains[None] * (temperatures - self.gain_zero)
         return temperatures + jnp.array([values[name] for name in self.names.offsets])[None]
@@ -198,6 +209,8 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
         run.initial_temperature.name,
         tuple(zip(profile_terms(sample.axes).values(), (each.name for each in run.initial_profile), strict=False)),
         run.start.name if run.start and run.start.inferred else None,
+        tuple(each.name for each in run.specimen.ratios),
+        run.specimen.lead.name if run.specimen.lead else None,
     )
     conductivity = resolution.conductivity or description.conductivity.likely
     drives = {key: _drive_inputs(drive) for key, drive in run.drives.items()}
@@ -211,7 +224,14 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
     plan = plan._replace(medium_pressures=material(description).pressures)
     delay = make_delay(steps.nodes, run.times, sizes.steps, sizes.readings) if names.start else None
     inputs = {key: each[0] for key, each in drives.items()}
-    return RunInputs(plan, correction, inputs, description.mean_initial_temperature, delay, names), steps
+    rates = _rates(run.times).padded(sizes.readings) if names.lead else None
+    return RunInputs(plan, correction, inputs, description.mean_initial_temperature, delay, rates, names), steps
+
+
+def _rates(times: np.ndarray) -> Stencil:
+    """Central differences."""
+    rows = (np.arange(len(times)) + np.array([[-1], [1]])).clip(0, len(times) - 1)
+    return Stencil(rows.astype(np.int32), np.array([[-1.0], [1.0]]) / (times[rows[1]] - times[rows[0]]))
 
 
 def step_middles(inputs: RunInputs, steps: Steps) -> np.ndarray:

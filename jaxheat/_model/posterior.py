@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -22,6 +23,7 @@ from jaxheat._model.inputs import static
 from jaxheat._model.intervention import settable
 from jaxheat._model.material import Material, material
 from jaxheat._model.noise import Noise, Readings, Timing, timing
+from jaxheat._model.tangent import Tangent
 from jaxheat._physics.conditions import Conditions
 from jaxheat._physics.plan import Plan, Sizes
 from jaxheat._physics.solver import temperatures_of_runs
@@ -60,7 +62,9 @@ class ObservedRun:
     probes: tuple[ObservedProbe, ...]
 
     def solvable(self, material: Material, values: TracedValues, conductivity: jax.Array) -> tuple[Plan, Conditions]:
-        return self.inputs.plan, self.inputs.conditions(material, values, conductivity)
+        return self.inputs.plan, self.inputs.conditions(
+            material, values, self.inputs.own_conductivity(values, conductivity)
+        )
 
 
 def predict(
@@ -83,14 +87,20 @@ class Model:
     runs: tuple[ObservedRun, ...]
     # The priors' names in the order sampled, each with its limits if it is a position.
     order: tuple[tuple[str, Limits], ...] = static()
+    spreads: tuple[tuple[str, str], ...] = static()  # those whose scale is another quantity, with that one's name
+    tangent: Tangent | None = None  # in place of the solver
 
     def __call__(self) -> None:
         values: dict[str, Any] = dict(self.exact)
+        spreads = dict(self.spreads)
         for name, limits in self.order:
-            values[name] = numpyro.sample(name, self.priors[name].distribution(bounds_within(limits, values, jnp)))
+            prior: Any = self.priors[name]
+            prior = prior._replace(scale=values[spreads[name]]) if name in spreads else prior
+            values[name] = numpyro.sample(name, prior.distribution(bounds_within(limits, values, jnp)))
         values |= self.conductivity(values)
         conductivity = settable("conductivity", jnp.asarray(values["conductivity"]))
-        for run, curves in zip(self.runs, predict(self.runs, self.material, values, conductivity), strict=True):
+        solve = self.tangent or partial(predict, self.runs, self.material)
+        for run, curves in zip(self.runs, solve(values, conductivity), strict=True):
             for column, probe in enumerate(run.probes):
                 readings = Readings(probe.expected(curves[:, column]), probe.noise(values))
                 numpyro.sample(probe.site, readings, obs=probe.readings)
@@ -107,6 +117,7 @@ def build_model(description: Description, resolutions: Sequence[Resolution]) -> 
         material(description),
         tuple(observe(description, *each, number) for number, each in numbered),
         tuple((name, description.limits(name)) for name in priors),
+        tuple((name, each.spread) for name, each in quantities.items() if each.spread),
     )
     return jax.device_put(model)
 

@@ -54,7 +54,8 @@ def fitted_scenarios(description: Description, run: Run, draws: Draws) -> list[S
         values: dict[str, Any] = description.central_values()
         values |= {name: float(draws[name][row]) for name in values if name in draws}
         values |= {RATIOS: draws[RATIOS][row]} if RATIOS in draws else {}
-        found.append(Scenario(values, over_time(run.with_clocks(values), description.entries, k), fitted=True))
+        own = k * np.prod([values[each.name] for each in run.specimen.ratios])
+        found.append(Scenario(values, over_time(run.with_clocks(values), description.entries, own), fitted=True))
     return found
 
 

@@ -75,7 +75,7 @@ class Trials:
         inputs, placed = discretise(description, self.run, resolution, Sizes(modes, steps, readings, moments, 4))
         middles, plan = step_middles(inputs, placed), jax.device_put(inputs.plan)
         if not self._conditions:
-            unplanned = replace(inputs, plan=None, correction=None, delay=None)  # type: ignore[arg-type]
+            unplanned = replace(inputs, plan=None, correction=None, delay=None, rates=None)  # type: ignore[arg-type]
             self._conditions = [
                 _conditions(unplanned, material(description), dict(s.values), None) for s in self.scenarios
             ]

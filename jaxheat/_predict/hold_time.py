@@ -1,4 +1,4 @@
-"""The hold that reaches a log reduction with a stated probability."""
+"""The hold that reaches a target with a stated probability."""
 
 import math
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxheat._core.documents import Summary
 from jaxheat._description.description import Run
-from jaxheat._description.hold import find_hold, with_hold
+from jaxheat._description.logged_hold import any_hold, end_level, is_logged, with_any_hold
 from jaxheat._predict.least_treated import Ensemble, Least, choose_setting, least_treated
+from jaxheat._predict.target import Target
 from jaxheat._predict.treatment import just_after_jumps
 from jaxheat._results.predicted import History
 
@@ -15,15 +16,7 @@ _SHORTEST, _LONGEST, _MOST_TIMES_STATED = 1.0, 86_400.0, 10
 _GROWTH, _CLOSE, _MOST_CHECKS = 3.0, 1e-3, 6
 
 
-def log_log_reduction(ensemble: Ensemble, log_f: np.ndarray) -> np.ndarray:
-    """ln of the log reduction, which is finite whatever the kinetics."""
-    kinetics = ensemble.description.inactivation
-    assert kinetics is not None
-    shape = ensemble.of(kinetics.weibull_shape.name) if kinetics.weibull_shape else 1.0
-    return shape * (log_f - np.log(ensemble.of(kinetics.d_value.name)))
-
-
-def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: float) -> tuple[Summary, History | None]:
+def hold_time(ensemble: Ensemble, stated: Least, target: Target) -> tuple[Summary, History | None]:
     """The `hold` of prediction.json, and what the food goes through in it if it is reached.
 
     Every hold meets the same draws, so the kill is a smooth function of it.
@@ -31,18 +24,18 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
     from scipy.optimize import brentq
 
     (run,), setting = ensemble.description.runs, stated.setting
-    hold, rank = find_hold(run), ensemble.size - math.ceil(probability * ensemble.size * (1 - 1e-12))
+    hold, rank = any_hold(run), ensemble.size - math.ceil(target.probability * ensemble.size * (1 - 1e-12))
 
     def margins(least: Least) -> np.ndarray:
-        return np.sort(log_log_reduction(ensemble, least.log_f)) - math.log(target)
+        return target.margins(ensemble, least.log_f)
 
     answer: Summary = {
-        "target": target,
-        "probability": probability,
+        **target.as_json(),
+        "probability": target.probability,
         "probability_as_stated": float((margins(stated) >= 0).mean()),
         "status": "no_hold",
-        **dict.fromkeys(("of", "start_s", "end_s", "stated_s", "needed_s", "probability_reached")),
-        **dict.fromkeys(("level", "dip", "pulse", "pulses")),
+        **dict.fromkeys(("of", "start_s", "end_s", "stated_s", "needed_s", "extend_s", "probability_reached")),
+        **dict.fromkeys(("level", "dip", "pulse", "pulses", "logged", "cooled")),
         "tried": [],
     }
     if hold is None:
@@ -54,7 +47,7 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
     def margin(length: float) -> float:
         nonlocal setting
         if length not in tried:
-            changed = with_hold(run, hold, length)
+            changed = with_any_hold(run, hold, length)
             times = _turns(changed, len(no_times))
             least = least_treated(ensemble, changed, setting, times)
             histories[length] = History(changed, times, least.curves.mean(axis=0), setting.error)
@@ -77,7 +70,7 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
     for _ in range(_MOST_CHECKS):
         needed = search(needed)
         # A direct solve of that very schedule, at a resolution that is checked for it.
-        earlier, setting = setting, choose_setting(ensemble, with_hold(run, hold, needed), no_times, setting)
+        earlier, setting = setting, choose_setting(ensemble, with_any_hold(run, hold, needed), no_times, setting)
         if setting.fineness != earlier.fineness:
             tried = {hold.length: tried[hold.length]}
         elif margin(needed) >= 0 or needed == longest:
@@ -89,15 +82,18 @@ def hold_time(ensemble: Ensemble, stated: Least, target: float, probability: flo
         "of": hold.drive,
         "start_s": hold.start,
         "end_s": hold.end,
-        "level": float(run.drives[hold.drive].before(hold.end)),
+        "level": end_level(run, hold),
         "dip": hold.dip,
         "pulse": hold.pulse,
         "pulses": hold.pulses,
         "stated_s": hold.length,
         "needed_s": needed if reached else None,
+        "extend_s": needed - hold.length if reached else None,
+        "logged": is_logged(run),
+        "cooled": hold.end < run.duration,
         "probability_reached": float((tried[needed] >= 0).mean()),
         "tried": [
-            {"hold_s": length, "log_reduction": target * math.exp(min(each[rank], 200))}
+            {"hold_s": length, target.key: target.value * math.exp(min(each[rank], 200))}
             for length, each in sorted(tried.items())
         ],
     }

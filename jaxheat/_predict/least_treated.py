@@ -55,6 +55,8 @@ class Least(NamedTuple):
     curves: np.ndarray  # [draw, time, place]: at that point, then at each sensor
     coarse: np.ndarray  # ln F on the coarse grid, as [draw, point of each axis, ...]
     setting: Setting
+    running: np.ndarray  # [draw, time]: ln F so far
+    cook: np.ndarray  # [draw, coarse grid point and then sensor]
 
 
 def coarse_grid(description: Description) -> np.ndarray:
@@ -83,7 +85,10 @@ class _Trials:
         self._solved: dict[Fineness, Treated] = {}
 
     def judge(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> Verdict:
-        (log_f, curves), (finer_f, finer) = self._solve(size, int(level)), self._solve(finer_size, int(level) + halve)
+        (log_f, curves, *_), (finer_f, finer, *_) = (
+            self._solve(size, int(level)),
+            self._solve(finer_size, int(level) + halve),
+        )
         in_f = np.abs(log_f.min(axis=1) - finer_f.min(axis=1)).max() if self.ensemble.description.inactivation else 0.0
         in_bands = np.quantile(np.abs(curves - finer)[..., 1:], _BAND_SHARES[self.ensemble.axes], axis=1).max()
         errors = factor * np.array([in_f, in_bands / max(np.ptp(finer), 1.0)])
@@ -117,7 +122,7 @@ def least_treated(ensemble: Ensemble, run: Run, setting: Setting, wanted: np.nda
     solve = partial(_solve, ensemble, course, batch=batch_for(values, state, accelerator_memory(current_device())))
 
     everyone, shape = np.arange(ensemble.size), (grid.shape[1],) * ensemble.axes
-    coarse, curves = solve(everyone, grid)
+    coarse, curves, running, cook = solve(everyone, grid)
     log_f, first_cells = coarse.min(axis=1), coarse.argmin(axis=1)
     cells, grids = _unravel(first_cells, shape), np.tile(grid, (ensemble.size, 1, 1))
     places = _along(grids, cells)
@@ -126,12 +131,12 @@ def least_treated(ensemble: Ensemble, run: Run, setting: Setting, wanted: np.nda
         for _ in range(_ZOOMS if len(draws) else 0):
             ends = (_along(grids[draws], (cells[draws] + side).clip(0, shape[0] - 1)) for side in (-1, 1))
             grids[draws] = np.linspace(*ends, shape[0], axis=-1)  # type: ignore[call-overload]
-            finer, finer_curves = solve(draws, grids[draws])
+            finer, finer_curves, finer_running, _ = solve(draws, grids[draws])
             cells[draws] = _unravel(finer.argmin(axis=1), shape)
             lower = finer.min(axis=1) < log_f[draws] - 1e-9
             better = draws[lower]
             log_f[better], curves[better] = finer.min(axis=1)[lower], finer_curves[lower]
-            places[better] = _along(grids[better], cells[better])
+            places[better], running[better] = _along(grids[better], cells[better]), finer_running[lower]
 
     if ensemble.description.inactivation:
         # The centre, a face's middle and a corner are often exactly the place. If a few draws show so, the rest skip.
@@ -141,7 +146,7 @@ def least_treated(ensemble: Ensemble, run: Run, setting: Setting, wanted: np.nda
         zoom_in(first)
         moved = [cell for cell, draws in pilots.items() if (coarse[draws, cell] - log_f[draws]).max() > _SETTLED]
         zoom_in(np.setdiff1d(everyone[np.isin(first_cells, moved)], first))
-    return Least(log_f, places, curves, coarse.reshape(-1, *shape), setting._replace(sizes=sizes))
+    return Least(log_f, places, curves, coarse.reshape(-1, *shape), setting._replace(sizes=sizes), running, cook)
 
 
 def _solve(ensemble: Ensemble, course: Course, draws: np.ndarray, grids: np.ndarray, batch: int) -> Treated:

@@ -1,20 +1,27 @@
 """The sections of a prediction's report."""
 
+from collections.abc import Mapping
+from datetime import date
 from functools import partial
+from typing import Any
 
+from jaxheat._core.display import DisplayUnits
 from jaxheat._core.documents import Summary
 from jaxheat._description.drive import Drive
 from jaxheat._experiment.process import Process
+from jaxheat._fit.report.record import fit_command, fit_record, fit_rows
 from jaxheat._predict import plots, text
 from jaxheat._report.drawing import sample_panels
 from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
-from jaxheat._report.sample import surface_words
+from jaxheat._report.record import command_line, file_name, record_section, sources, title
+from jaxheat._report.sample import can_rows, surface_words
 from jaxheat._results.caution import SOUND, Caution
 from jaxheat._results.labels import as_stated, label
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.tables import TextTable
+from jaxheat._results.view import View
 from jaxheat._version import __version__
 
 _MOST_QUANTITIES = 200
@@ -24,22 +31,38 @@ _CAVEAT = (
 )
 
 
-def prediction_report(summary: Summary, process: Process, found: Predicted, subject: str) -> dict[str, bytes]:
-    """report.html and its figures, by their paths within the prediction's folder."""
-    sections = [_answer(summary, found), _temperatures(summary, process)]
+def prediction_report(
+    summary: Summary, process: Process, found: Predicted, origin: PageSection, subject: str, vector: str | None
+) -> dict[str, bytes]:
+    """report.html and its figures, by their paths within the prediction's folder. `origin` is its `record`."""
+    own = process.description.record
+    sections = [_answer(summary, found, own.units), _temperatures(summary, process)]
     sections += [_across_the_body(process, found)] if summary["least_treated"] else []
-    return render("Predicted process", [*sections, _inputs(summary, process)], subject)
+    return render(title(own, "Predicted process"), [*sections, _inputs(summary, process), origin], subject, vector)
 
 
-def _answer(summary: Summary, found: Predicted) -> PageSection:
-    warnings, lines = notices(Caution.from_json(each) for each in summary["warnings"]), text.sentences(summary)
+def record(fit: View, process: Process, options: Mapping[str, Any]) -> PageSection:
+    own, fitted = process.description.record, fit_record(fit)
+    rows = [["Date", date.today().isoformat()], ["From the fit", title(fitted, "(it has no title)")], *fit_rows(fit)]
+    command = command_line(
+        ["predict", "jaxheat-result", file_name(own, "process.toml"), "--out", "prediction"], options
+    )
+    more: list[Block] = ["The fit that this prediction came from was made as follows."]
+    more += sources(fitted, "The fit's input files", fit_command(fit))
+    return record_section(own, rows, command, more, "process.toml")
+
+
+def _answer(summary: Summary, found: Predicted, units: DisplayUnits) -> PageSection:
+    warnings, lines = notices(Caution.from_json(each) for each in summary["warnings"]), text.sentences(summary, units)
     panels, hold = [], summary["hold"]
     if summary["log_reduction"]:
         mean, _, interval = text.cells(summary["log_reduction"])
         lines.insert(0, f"The log reduction at the least-treated point is {mean}, with a 95 % interval of {interval}.")
         panels.append(Panel(partial(plots.plot_kill, summary, found), "The draws of the log reduction"))
+    if summary["f_value"]:
+        panels.append(Panel(partial(plots.plot_f_value, summary, found, units.time), "The F value over time"))
     if hold and hold["tried"]:
-        panels.append(Panel(partial(plots.plot_holds, hold), "The log reduction against the hold"))
+        panels.append(Panel(partial(plots.plot_holds, hold, units.time), "The kill against the hold"))
     if any(each.level == "bad" for each in warnings):
         level, heading = "bad", "Do not rely on these numbers"
     elif summary["verdict"] != SOUND:
@@ -49,8 +72,8 @@ def _answer(summary: Summary, found: Predicted) -> PageSection:
     else:
         level, heading = ("caution", "Read the warnings first") if warnings else ("good", "No check raised a warning")
     reasons = [" ".join(f"{each.heading}." for each in warnings)] if warnings else []
-    caption = "The log reduction of the process as stated" + (
-        ", and what other holds reach with the stated probability." if len(panels) > 1 else "."
+    caption = "The kill of the process as stated" + (
+        ", and what other holds reach with the stated probability." if hold and hold["tried"] else "."
     )
     return PageSection(
         "Answer",
@@ -58,17 +81,19 @@ def _answer(summary: Summary, found: Predicted) -> PageSection:
             Notice(level, heading, [text.fit_verdict(summary), *reasons, *lines, summary["scope"]]),
             *warnings,
             Gallery("log_reduction", caption, panels),
-            text.kill_table(summary),
+            text.holds_table(summary, units),
+            text.kill_table(summary, units),
+            text.cook_table(summary, units),
             _CAVEAT,
         ],
     )
 
 
 def _temperatures(summary: Summary, process: Process) -> PageSection:
-    description = process.description
-    panels = [Panel(partial(plots.plot_bands, summary), "Predicted temperatures over time", 2.0)]
+    description, units = process.description, process.description.record.units
+    panels = [Panel(partial(plots.plot_bands, summary, units), "Predicted temperatures over time", 2.0)]
     if description.pressurised:
-        panels.append(Panel(partial(plots.plot_pressure, summary), "Pressure over time", 2.0))
+        panels.append(Panel(partial(plots.plot_pressure, summary, units.time), "Pressure over time", 2.0))
     else:
         panels = [panels[0]._replace(width=4.2, zoom=1.8)]
     sample, upper = description.sample, "top " * (description.sample.axes[-1].low == "bottom")
@@ -76,7 +101,7 @@ def _temperatures(summary: Summary, process: Process) -> PageSection:
     caption = "The food's own temperatures, with no probe's lag or offset."
     caption += f" The surface is taken at {surface}." * bool(surface)
     caption += " The centre is halfway from the inner face to the outer." * bool(sample.bore)
-    return PageSection("Temperatures", [Gallery("temperatures", caption, panels), text.peak_table(summary)])
+    return PageSection("Temperatures", [Gallery("temperatures", caption, panels), text.peak_table(summary, units)])
 
 
 def _across_the_body(process: Process, found: Predicted) -> PageSection:
@@ -97,24 +122,28 @@ def _inputs(summary: Summary, process: Process) -> PageSection:
     rows = [["Shape", description.sample.body], ["Shrinks under pressure", description.sample.shrinks or "no"]]
     rows += [["Material", description.sample.material]] if description.sample.material else []
     rows.append(["Surface", surface_words(description)])
-    rows.append(["k", fitted])
-    (run,) = description.runs
-    rows.append(["Duration", f"{run.duration:g} s"])
+    (run,), units = description.runs, description.record.units
+    rows += [*can_rows(description), ["k", fitted + ", for a new specimen" * summary["between_runs"]]]
+    rows.append(["Duration", units.time.text(run.duration, "g")])
     scheduled = {each.name for drive in run.drives.values() if len(drive.entries) > 1 for each in drive.entries}
+    scheduled |= {each.name for each in run.specimen.ratios}
     for name, each in [item for item in process.quantities.items() if item[0] not in scheduled][:_MOST_QUANTITIES]:
-        borrowed = fitted if each.inferred else f"{as_stated(each)}, from the fit"
-        rows.append([label(name), borrowed if name in process.borrowed else as_stated(each)])
+        borrowed = fitted if each.inferred else f"{as_stated(each, units)}, from the fit"
+        rows.append([label(name), borrowed if name in process.borrowed else as_stated(each, units)])
     blocks: list[Block] = [
         Gallery("sample", "To scale, with the places of the temperature bands.", sample_panels(description, {})),
         TextTable("What the prediction rests on", ["Quantity", "Value (± is one sd)"], rows, 2),
-        *(_schedule(name, drive) for name, drive in run.drives.items() if len(drive.entries) > 1),
+        *(_schedule(name, drive, process) for name, drive in run.drives.items() if len(drive.entries) > 1),
         f"{summary['draws']:,} draws of result {summary['fit']}, seed {summary['seed']}, jaxheat {__version__}.",
     ]
     return PageSection("Inputs", blocks)
 
 
-def _schedule(name: str, drive: Drive) -> TextTable:
-    typed = list(zip(drive.times, drive.entries, strict=True))
-    rows = [[f"{time:g}", f"{round(time / 60, 3):g}", as_stated(each)] for time, each in typed[:_MOST_QUANTITIES]]
+def _schedule(name: str, drive: Drive, process: Process) -> TextTable:
+    typed, units = list(zip(drive.times, drive.entries, strict=True)), process.description.record.units
+    rows = [
+        [f"{time:g}", f"{round(time / 60, 3):g}", "the fit's" if e.name in process.borrowed else as_stated(e, units)]
+        for time, e in typed[:_MOST_QUANTITIES]
+    ]
     cut = f", its first {len(rows)} rows of {len(typed):,}" * (len(typed) > len(rows))
     return TextTable(f"The schedule of `{name}`{cut}", ["Time [s]", "Time [min]", "Value (± is one sd)"], rows, 0)

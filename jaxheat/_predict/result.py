@@ -1,15 +1,19 @@
 """The prediction that users hold and save."""
 
 import json
+from collections.abc import Mapping
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxheat import _checks as checks
+from jaxheat._core.display import PLAIN
 from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
+from jaxheat._core.files import spare
 from jaxheat._experiment.process import Process
+from jaxheat._predict.history import history_csv
 from jaxheat._predict.text import prediction_text
 from jaxheat._report import folder as report_folder
 from jaxheat._results.predicted import Predicted, summarise_prediction
@@ -25,8 +29,9 @@ check_folder = partial(report_folder.check, kind=FILE)
 class Prediction:
     """A process's temperatures and kill. Get one from `jaxheat.predict`."""
 
-    def __init__(self, _fit: View, _process: Process, _found: Predicted, /) -> None:
-        self._process, self._found = _process, _found
+    def __init__(self, _fit: View, _process: Process, _found: Predicted, _options: Mapping[str, Any], /) -> None:
+        self._fit, self._process, self._found, self._options = _fit, _process, _found, _options
+        self._units = _process.description.record.units
         cautions = checks.of_prediction(_fit, _process, _found)
         summary = summarise_prediction(_fit, _process, _found, cautions, checks.verdict_of(_fit))
         self._summary, self._json = summary, json.dumps(summary, indent=1, allow_nan=False) + "\n"
@@ -34,20 +39,29 @@ class Prediction:
         """The dictionary in prediction.json."""
 
     def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
-        """Write prediction.json, and with `report` also report.html and figures/. It needs a folder of its own."""
-        report_folder.write_json(Path(folder), FILE, self._json, self._report if report else None)
+        """Write prediction.json and prediction.csv, and with `report` also report.html and figures/.
 
-    def _report(self, subject: str) -> dict[str, bytes]:
-        from jaxheat._predict.report import prediction_report  # matplotlib takes a while to import
+        It needs a folder of its own.
+        """
+        self._save(Path(folder), report, None)
 
-        return prediction_report(self._summary, self._process, self._found, subject)
+    def _save(self, folder: Path, report: bool, vector: str | None) -> None:
+        def draw(subject: str) -> dict[str, bytes]:
+            from jaxheat._predict.report import prediction_report, record  # matplotlib takes a while to import
+
+            origin = record(self._fit, self._process, self._options)
+            return prediction_report(self._summary, self._process, self._found, origin, subject, vector)
+
+        spare(self._process.description.log_files, [folder / "prediction.csv"])
+        history = history_csv(self._summary, self._found, self._units)
+        report_folder.write_json(folder, FILE, self._json, draw if report else None, history)
 
     def plot_temperatures(self, *, ax: "Axes | None" = None) -> "Axes":
         """The 95 % bands at the least-treated point, the centre, the surface and any sensor, in °C over seconds."""
         from jaxheat._predict import plots
         from jaxheat._report import notebook
 
-        return notebook.draw(lambda ax: plots.plot_bands(self._summary, ax), ax)
+        return notebook.draw(lambda ax: plots.plot_bands(self._summary, PLAIN, ax), ax)
 
     def plot_log_reduction(self, *, ax: "Axes | None" = None) -> "Axes":
         """The draws of the log reduction at the least-treated point."""
@@ -55,8 +69,10 @@ class Prediction:
         from jaxheat._report import notebook
 
         if self._found.log_kill is None:
-            raise InputError(f"{self._process.description.source}: inactivation: there are no kinetics. Add them.")
+            raise InputError(
+                f"{self._process.description.source}: inactivation: there are no kinetics. Add them, with a `d_value`."
+            )
         return notebook.draw(lambda ax: plots.plot_kill(self._summary, self._found, ax), ax)
 
     def __repr__(self) -> str:
-        return prediction_text(self._summary)
+        return prediction_text(self._summary, self._units)

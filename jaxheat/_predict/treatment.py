@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from jaxheat._cache.decorators import compiled
 from jaxheat._core.arrays import PyTree, TracedValues
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description.description import Description, Run
+from jaxheat._description.inactivation import COOK_REFERENCE, COOK_Z
 from jaxheat._model.discretise import Resolution, RunInputs, discretise, needed_sizes
 from jaxheat._model.forcing import forcing
 from jaxheat._model.material import Material, material
@@ -24,6 +26,7 @@ from jaxheat._physics.steps import damped, even_nodes, graded_nodes, halved
 GRID_POINTS = {1: 13, 2: 9, 3: 7}  # along each axis, by the number of axes
 _LEVEL, _MOST_GRADED_BREAKS = 3.0, 32
 _FAR = 1e10  # Pa
+_NOTHING = 1e-300  # s
 
 
 class Fineness(NamedTuple):
@@ -34,6 +37,8 @@ class Fineness(NamedTuple):
 class Treated(NamedTuple):
     log_f: Any  # [grid point]: ln of the F value in seconds
     curves: Any  # [time, place]: at the grid's least-treated point, then at each sensor
+    running: Any  # [time]: ln F so far, at that point
+    cook: Any  # [grid point, then sensor]: the cook value in seconds
 
 
 class _Imposed(NamedTuple):
@@ -50,6 +55,7 @@ class Course(NamedTuple):
     material: Material
     gaps: np.ndarray
     rows: np.ndarray  # of the moments whose temperatures are wanted
+    spans: np.ndarray  # the time that each of those stands for
     starts: np.ndarray  # per axis, as a share of the half-width: −1 at a bottom face, and else 0
     imposed: dict[str, _Imposed]  # by face
 
@@ -81,6 +87,7 @@ class UnpaddedCourse(NamedTuple):
             plan = plan._replace(conductivity_pressures=np.array([-_FAR, *(pressures - ATMOSPHERE), _FAR]))
         gaps = np.pad(np.diff(times), (0, sizes.readings - len(times)))
         rows, starts = np.searchsorted(times, self.wanted), np.array([-float(each.low == "bottom") for each in axes])
+        spans = np.convolve(np.diff(self.wanted), [0.5, 0.5]) if len(self.wanted) > 1 else 0 * self.wanted
         imposed = {
             face: _Imposed(
                 linear(outside.times, times).padded(sizes.readings),
@@ -89,7 +96,7 @@ class UnpaddedCourse(NamedTuple):
             for face, outside in self.description.imposed_outsides(self.run).items()
             if outside.entries
         }
-        return Course(replace(inputs, plan=plan), material(self.description), gaps, rows, starts, imposed)
+        return Course(replace(inputs, plan=plan), material(self.description), gaps, rows, spans, starts, imposed)
 
 
 def lay_out(description: Description, run: Run, fineness: Fineness, wanted: np.ndarray) -> UnpaddedCourse:
@@ -132,26 +139,33 @@ def _treat(course: Course, values: TracedValues) -> Treated:
         as_batch = jax.tree.map(lambda each: jnp.asarray(each)[..., None], c.drives["pressure"])
         pressure = plan.reading_pressures(as_batch, plan.knots["pressure"]) + ATMOSPHERE
         decades += (pressure - values["inactivation.at_pressure"]) / values["inactivation.z_pressure"]
-    log_f, wanted = _log_integral(course.gaps, math.log(10) * decades), solved[course.rows]
-    return Treated(log_f, jnp.hstack([wanted[:, jnp.argmin(log_f)[None]], wanted[:, count:]]))
+    log_rates, wanted = math.log(10) * decades, solved[course.rows]
+    log_f = _log_total(course.gaps, log_rates)
+    least = jnp.argmin(log_f)[None]
+    running = _log_running(course.gaps, log_rates[:, least])[course.rows, 0]
+    cook = course.spans @ 10 ** ((wanted - COOK_REFERENCE) / COOK_Z)
+    return Treated(log_f, jnp.hstack([wanted[:, least], wanted[:, count:]]), running, cook)
 
 
-@batch_last
-def _log_integral(gaps: jax.Array, log_rates: jax.Array) -> jax.Array:
-    """ln ∫ exp(log_rates) dt. It is exact where they are linear in time, however steep.
+def _log_integral(running: bool, gaps: jax.Array, log_rates: jax.Array) -> jax.Array:
+    """ln ∫ exp(log_rates) dt, to the end or else to each moment. It is exact where they are linear in time.
 
     Rates and their total are kept relative to the highest rate so far, so nothing overflows.
     """
 
-    def add(so_far: PyTree, moment: PyTree) -> tuple[PyTree, None]:
+    def add(so_far: PyTree, moment: PyTree) -> tuple[PyTree, PyTree]:
         (before, top, total, last_rate), (gap, now) = so_far, moment
         ratio, flat = jnp.exp(-jnp.abs(now - top)), jnp.abs(now - before) < 1e-5
         scale, rate = jnp.where(now > top, ratio, 1.0), jnp.where(now > top, 1.0, ratio)
         last_rate *= scale
         mean = jnp.where(flat, (rate + last_rate) / 2, (rate - last_rate) / jnp.where(flat, 1.0, now - before))
-        return (now, jnp.maximum(top, now), total * scale + gap * mean, rate), None
+        top, total = jnp.maximum(top, now), total * scale + gap * mean
+        return (now, top, total, rate), (top + jnp.log(total + _NOTHING) if running else None)
 
     first = log_rates[0]
     start = (first, first, jnp.zeros_like(first), jnp.ones_like(first))
-    (_, top, total, _), _ = jax.lax.scan(add, start, (gaps, log_rates[1:]))
-    return top + jnp.log(total)
+    (_, top, total, _), logs = jax.lax.scan(add, start, (gaps, log_rates[1:]))
+    return jnp.concatenate([first[None] + math.log(_NOTHING), logs]) if running else top + jnp.log(total)
+
+
+_log_total, _log_running = (batch_last(partial(_log_integral, each)) for each in (False, True))

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Annulus, Circle, Patch, Rectangle
 
+from jaxheat._core.display import DisplayUnit
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description, Run
 from jaxheat._description.geometry import HEATER, Span
@@ -31,8 +32,12 @@ class _Scene(NamedTuple):
     run: Run
     means: Mapping[str, float]
 
-    def millimetres(self, quantity: Quantity) -> float:
-        return 1e3 * self.means.get(quantity.name, quantity.value)
+    @property
+    def unit(self) -> DisplayUnit:
+        return self.description.record.units.length
+
+    def length(self, quantity: Quantity) -> float:
+        return self.unit.factor * self.means.get(quantity.name, quantity.value)
 
     @property
     def spans(self) -> list[Span]:
@@ -41,18 +46,16 @@ class _Scene(NamedTuple):
     @property
     def half_widths(self) -> list[float]:
         """A size that nobody knows is drawn large enough to hold the probes."""
-        farthest = np.abs([[self.millimetres(each) for each in place] for place in self.run.positions.values()]).max(
-            axis=0
-        )
+        farthest = np.abs([[self.length(each) for each in place] for place in self.run.positions.values()]).max(axis=0)
         return [
-            max(1e3 * span.half_width(self.means), 0.0 if self.knows(span.size) else 1.2 * probe)
+            max(self.unit.factor * span.half_width(self.means), 0.0 if self.knows(span.size) else 1.2 * probe)
             for span, probe in zip(self.spans, farthest, strict=True)
         ]
 
     def layers(self, face: str) -> list[tuple[Wall, float]]:
         """Each with how far it reaches beyond the sample."""
         walls = self.description.layers.get(face, ())
-        return list(zip(walls, np.cumsum([self.millimetres(each.thickness) for each in walls]), strict=True))
+        return list(zip(walls, np.cumsum([self.length(each.thickness) for each in walls]), strict=True))
 
     def covering(self, face: str) -> float:
         return max((reach for _, reach in self.layers(face)), default=0.0)
@@ -61,14 +64,17 @@ class _Scene(NamedTuple):
         return quantity.name in self.means or not quantity.unknown
 
     def written(self, quantity: Quantity, factor: float = 1.0) -> str:
-        return f"{factor * self.millimetres(quantity):.4g}" if self.knows(quantity) else "?"
+        return f"{factor * self.length(quantity):.4g}" if self.knows(quantity) else "?"
 
 
 def sample_panels(description: Description, means: Mapping[str, float]) -> list[Panel]:
     """One per view, for each set of runs that share their sizes and probes."""
     alike: dict[object, list[int]] = {}
     for number, run in enumerate(description.runs, 1):
-        alike.setdefault((run.sizes, *run.positions.items(), *_marks(run)), []).append(number)
+        probes: Any = tuple(run.positions.items())
+        if description.conductivity.between_runs:  # each specimen has probes of its own, mostly in the same places
+            probes = tuple((each.value, each.sd) for place in run.positions.values() for each in place)
+        alike.setdefault((run.sizes, probes, *_marks(run)), []).append(number)
     panels = []
     for numbers in alike.values():
         scene = _Scene(description, description.runs[numbers[0] - 1], means)
@@ -89,14 +95,14 @@ def _dimensions(scene: _Scene) -> str:
     sample, sizes = scene.description.sample, scene.run.sizes
     shape, hollow = sample.shape, sample.bore and not scene.description.heater
     across = f"{scene.written(sample.bore, 2)} to " if sample.bore and hollow else ""
-    across += f"{scene.written(sizes[0], 2)} mm across"
+    across += f"{scene.written(sizes[0], 2)} {scene.unit.symbol} across"
     if shape == "brick":
-        return f"Brick, {' × '.join(map(scene.written, sizes))} mm"
+        return f"Brick, {' × '.join(map(scene.written, sizes))} {scene.unit.symbol}"
     if shape == "slab":
-        return f"Infinite slab, {scene.written(sizes[0])} mm thick"
+        return f"Infinite slab, {scene.written(sizes[0])} {scene.unit.symbol} thick"
     name = sample.body.split()[0]
     if len(sizes) == 2:
-        return f"{name.capitalize()}, {across}, {scene.written(sizes[1])} mm long"
+        return f"{name.capitalize()}, {across}, {scene.written(sizes[1])} {scene.unit.symbol} long"
     return f"{name.capitalize() if shape == 'sphere' else f'Infinite {name}'}, {across}"
 
 
@@ -130,8 +136,14 @@ def _plot(scene: _Scene, upright: int, title: str, ax: Axes) -> None:
         ax.spines["left"].set_visible(False)
     across = {"cylinder": "From the axis", "sphere": "From the centre", "brick": "Along edge 1"}
     across["slab"] = "From the mid-plane" + ", bottom to top" * bool(first.low)
-    up = f"Along edge {upright + 1} [mm]" if upright and shape == "brick" else "Height [mm]" if upright else ""
-    label_axes(ax, f"{across[shape]} [mm]", up, title)
+    up = (
+        f"Along edge {upright + 1} [{scene.unit.symbol}]"
+        if upright and shape == "brick"
+        else f"Height [{scene.unit.symbol}]"
+        if upright
+        else ""
+    )
+    label_axes(ax, f"{across[shape]} [{scene.unit.symbol}]", up, title)
 
 
 def _body(scene: _Scene, upright: int, ends: Extent, whole: Extent, ax: Axes) -> None:
@@ -160,22 +172,22 @@ def _body(scene: _Scene, upright: int, ends: Extent, whole: Extent, ax: Axes) ->
             fill((-half_width, half_width), (end, end + np.sign(end) * reach), wall)
     fill((-half_width, half_width), ends, _FOOD)
     if sample.bore:
-        bore = scene.millimetres(sample.bore)
+        bore = scene.length(sample.bore)
         for wall, reach in scene.layers(first.low):
-            radius = bore - reach + scene.millimetres(wall.thickness)
+            radius = bore - reach + scene.length(wall.thickness)
             fill((-radius, radius), whole, wall)
         radius, heater = bore - scene.covering(first.low), scene.description.heater
         fill(
             (-radius, radius),
             whole,
             _ROD if heater else "white",
-            f"{scene.written(sample.bore, 2)} mm heater" * bool(heater),
+            f"{scene.written(sample.bore, 2)} {scene.unit.symbol} heater" * bool(heater),
         )
 
 
 def _layer_name(scene: _Scene, wall: Wall) -> str:
     where = "wall" if wall.place == "wall" else wall.place.split(".")[1]
-    return f"{scene.written(wall.thickness)} mm {where}{' gas' * wall.is_gas}"
+    return f"{scene.written(wall.thickness)} {scene.unit.symbol} {where}{' gas' * wall.is_gas}"
 
 
 def _faces(scene: _Scene, upright: int, whole: Extent, size: float, ax: Axes) -> None:
@@ -186,7 +198,7 @@ def _faces(scene: _Scene, upright: int, whole: Extent, size: float, ax: Axes) ->
     for face, way in ((first.high, 1), (first.low if first.low == "bottom" else first.high, -1)):
         lines.setdefault(face, []).append((True, way * (half_width + scene.covering(face)), way))
     if sample.bore:
-        radius = scene.millimetres(sample.bore) - scene.covering(first.low)
+        radius = scene.length(sample.bore) - scene.covering(first.low)
         lines[first.low] = [(True, radius, -1), (True, -radius, 1)]
     for face, end, way in (
         zip((sample.axes[upright].faces[0], sample.axes[upright].high), whole, (-1, 1), strict=True) if upright else ()
@@ -214,8 +226,8 @@ def _faces(scene: _Scene, upright: int, whole: Extent, size: float, ax: Axes) ->
 
 def _drawn_at(scene: _Scene, span: Span, coordinate: Quantity, half_width: float) -> float:
     if face := span.face_of(coordinate):
-        return half_width if face == span.axis.high else 1e3 * span.start(scene.means)
-    at = 1e3 * span.from_centre(coordinate, scene.means)
+        return half_width if face == span.axis.high else scene.unit.factor * span.start(scene.means)
+    at = scene.unit.factor * span.from_centre(coordinate, scene.means)
     return at if span.axis.low else abs(at)
 
 
@@ -235,8 +247,11 @@ def _probes(scene: _Scene, upright: int, top: float, ax: Axes) -> None:
         for axis in (0, upright) if upright else (0,):
             if (each := place[axis]).inferred:
                 span, ends = scene.spans[axis], np.array([at, at])
-                middle, limits = 1e3 * span.from_centre(each), (1e3 * span.start(scene.means), half_widths[axis])
-                band = (middle if span.axis.low else abs(middle)) + 2e3 * each.sd * np.array([-1, 1])
+                middle, limits = (
+                    scene.unit.factor * span.from_centre(each),
+                    (scene.unit.factor * span.start(scene.means), half_widths[axis]),
+                )
+                band = (middle if span.axis.low else abs(middle)) + 2 * scene.unit.factor * each.sd * np.array([-1, 1])
                 ends[:, axis] = limits if each.unknown else band.clip(*limits)
                 ax.plot(*drawn(ends), color=colour(column), linewidth=4, alpha=0.35, solid_capstyle="butt")
         name, marker = plain(probe_name(sensors[column].name, column)), _MARKERS[column % len(_MARKERS)]

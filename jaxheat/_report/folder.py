@@ -17,9 +17,12 @@ from jaxheat._core.files import locked, read_bytes, replacing
 from jaxheat._core.log import log
 
 PAGE, FIGURES = "report.html", "figures"
-FIT, DESIGN, PREDICTION = "result.nc", "design.json", "prediction.json"
-_KINDS = {FIT: "a fit", DESIGN: "a design", PREDICTION: "a prediction"}
-_TELLTALES = {DESIGN: "informed_directions", PREDICTION: "least_treated"}  # users have files of these names too
+VECTOR_FORMATS = ("pdf", "svg")
+FIT, DESIGN, PREDICTION, PENETRATION = "result.nc", "design.json", "prediction.json", "penetration.json"
+_KINDS = {FIT: "a fit", DESIGN: "a design", PREDICTION: "a prediction", PENETRATION: "a heat penetration study"}
+_PDF_NOTES = 65_536  # bytes
+# Users have files of these names too.
+_TELLTALES = {DESIGN: "informed_directions", PREDICTION: "least_treated", PENETRATION: "f_h_s"}
 
 
 def mark(name: str, subject: str) -> str:
@@ -27,7 +30,7 @@ def mark(name: str, subject: str) -> str:
 
 
 def check(folder: Path, kind: str) -> None:
-    """A folder has one report, so it holds one kind of result: `FIT`, `DESIGN` or `PREDICTION`."""
+    """A folder has one report, so it holds one kind of result, such as `FIT`."""
     for other, words in _KINDS.items():
         if other != kind and _is_ours(folder / other):
             raise InputError(
@@ -36,11 +39,14 @@ def check(folder: Path, kind: str) -> None:
             )
 
 
-def write_json(folder: Path, kind: str, text: str, report: Callable[[str], Mapping[str, bytes]] | None) -> None:
-    """A result that is one JSON file. `report` is given the subject."""
+def write_json(
+    folder: Path, kind: str, text: str, report: Callable[[str], Mapping[str, bytes]] | None, table: str | None = None
+) -> None:
+    """A result that is one JSON file, and perhaps a CSV `table` of the same name. `report` is given the subject."""
     check(folder, kind)
     subject = hashlib.sha256(text.encode()).hexdigest()[:16]
-    write(folder, kind, subject, data={kind: text.encode()}, report=report(subject) if report else {})
+    data = {kind: text.encode()} | ({} if table is None else {_table_of(kind): table.encode()})
+    write(folder, kind, subject, data=data, report=report(subject) if report else {})
 
 
 def write(folder: Path, kind: str, subject: str, *, data: Mapping[str, bytes], report: Mapping[str, bytes]) -> None:
@@ -55,7 +61,12 @@ def write(folder: Path, kind: str, subject: str, *, data: Mapping[str, bytes], r
         check(folder, kind)  # again, now that no other writer can come between
         if (folder / kind).is_file() and not _is_ours(folder / kind):
             moves[folder / kind] = _free_name(folder / kind)
-        for path in (folder / PAGE, *folder.glob(f"{FIGURES}/*.png")):
+        if (table := folder / _table_of(kind)) in contents and table.is_file() and not _is_ours(folder / kind):
+            moves[table] = _free_name(table)
+        for path in (
+            folder / PAGE,
+            *(p for form in ("png", *VECTOR_FORMATS) for p in folder.glob(f"{FIGURES}/*.{form}")),
+        ):
             found = _subject(path)
             if found is None and path in contents and path.exists():
                 moves[path] = _free_name(path)
@@ -74,6 +85,10 @@ def write(folder: Path, kind: str, subject: str, *, data: Mapping[str, bytes], r
             (folder / FIGURES).rmdir()
 
 
+def _table_of(kind: str) -> str:
+    return f"{Path(kind).stem}.csv"
+
+
 def _is_ours(path: Path) -> bool:
     try:
         if path.name not in _TELLTALES or not path.is_file():
@@ -81,6 +96,7 @@ def _is_ours(path: Path) -> bool:
         found = json.loads(read_bytes(path))
     except (OSError, ValueError, RecursionError):
         return False
+    found = found[0] if isinstance(found, list) and found else found
     return isinstance(found, dict) and _TELLTALES[path.name] in found
 
 
@@ -90,7 +106,10 @@ def _subject(path: Path) -> str | None:
         if not path.is_file():
             return None
         with path.open("rb") as file:
-            match = re.search(r"jaxheat wrote (\S+) for result (\w+);", file.read(512).decode("latin-1"))
+            if path.suffix == ".pdf":  # its notes come last
+                file.seek(max(path.stat().st_size - _PDF_NOTES, 0))
+            text = file.read(_PDF_NOTES if path.suffix[1:] in VECTOR_FORMATS else 512).decode("latin-1")
+        match = re.search(r"jaxheat wrote (\S+) for result (\w+);", text)
     except OSError:
         return None
     return match[2] if match and match[1] == path.name else None

@@ -44,11 +44,18 @@ class PageSection(NamedTuple):
     blocks: Sequence[Block]
 
 
-def render(title: str, sections: Sequence[PageSection], subject: str) -> dict[str, bytes]:
-    """The report's files, by their paths within its folder. `subject` identifies the result that they describe."""
+def render(title: str, sections: Sequence[PageSection], subject: str, vector: str | None = None) -> dict[str, bytes]:
+    """The report's files, by their paths within its folder. `subject` identifies the result that they describe.
+
+    With `vector`, each panel is also a file of that format.
+    """
     galleries = [block for section in sections for block in section.blocks if isinstance(block, Gallery)]
     images = {each.name: [panels.draw(panel) for panel in each.panels] for each in galleries if each.panels}
     figures = {f"{FIGURES}/{name}.png": _figure(name, each, subject) for name, each in images.items()}
+    for gallery in galleries if vector else ():
+        for number, panel in enumerate(gallery.panels, 1):
+            name = f"{gallery.name}{f'-{number}' * (len(gallery.panels) > 1)}.{vector}"
+            figures[f"{FIGURES}/{name}"] = panels.as_vector(panel, str(vector), mark(name, subject))
     return {PAGE: _page(title, sections, images, subject)} | figures
 
 

@@ -6,7 +6,8 @@ Their margins are worked out here because matplotlib's layout engines would doub
 
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from matplotlib import style
@@ -18,6 +19,8 @@ from PIL import Image
 _DPI, _LINE, _LETTER = 170, 0.15, 0.075  # the last two in inches
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "jaxheat",
     "axes.titlesize": 9.5,
     "axes.titley": 1.0,
     "axes.spines.top": False,
@@ -45,14 +48,29 @@ class Panel(NamedTuple):
 
 
 def draw(panel: Panel) -> Image.Image:
+    with _drawn(panel) as figure:
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        return Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
+
+
+def as_vector(panel: Panel, form: str, mark: str) -> bytes:
+    """A PDF or an SVG, without a date, so that it is the same every time."""
+    notes = {"Subject": mark, "CreationDate": None} if form == "pdf" else {"Description": mark, "Date": None}
+    with _drawn(panel) as figure:
+        figure.savefig(buffer := io.BytesIO(), format=form, metadata=notes)
+    return buffer.getvalue()
+
+
+@contextmanager
+def _drawn(panel: Panel) -> Iterator[Figure]:
     # The user's own style is set aside, and comes back afterwards.
     with style.context(["default", _STYLE]):
         figure = Figure(dpi=_DPI * panel.zoom)
-        canvas, ax = FigureCanvasAgg(figure), figure.add_subplot()
-        panel.plot(ax)
+        FigureCanvasAgg(figure)
+        panel.plot(ax := figure.add_subplot())
         _lay_out(figure, ax, panel)
-        canvas.draw()
-        return Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
+        yield figure
 
 
 def sheet(images: Sequence[Image.Image]) -> Image.Image:

@@ -49,6 +49,15 @@ def surface_words(description: Description) -> str:
     return next(iter(words.values())) if len(set(words.values())) == 1 else "; ".join(map(": ".join, words.items()))
 
 
+def can_rows(description: Description) -> list[list[str]]:
+    """The inside size that a can's code was taken for."""
+    if not (code := description.document["sample"].get("can")):
+        return []
+    (radius, height), length = description.runs[0].sizes, description.record.units.length
+    inside = f"{length.text(2 * radius.value, '.4g')} across and {length.text(height.value, '.4g')} high"
+    return [["Can", f"{code}, whose food is taken as {inside}"]]
+
+
 def layer_words(description: Description) -> str:
     if [each.place for each in description.walls] in ([], ["wall"]):
         return "one layer, in perfect contact" if description.walls else "none"

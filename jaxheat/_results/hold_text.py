@@ -1,37 +1,65 @@
 """A prediction's hold, in a few sentences."""
 
+import math
+
+from jaxheat._core.display import SECONDS, DisplayUnit, DisplayUnits
 from jaxheat._core.documents import Summary
 
 
-def hold_sentence(hold: Summary) -> str:
-    aim = f"a log reduction of {hold['target']:g} with a probability of {percent(hold['probability'])}"
+def hold_sentence(hold: Summary, units: DisplayUnits) -> str:
+    def time(seconds: float, up: bool = False) -> str:
+        return duration(seconds, units.time, up)
+
+    of_f = hold["target"] is None
+    aim = (
+        f"an F value of {units.time.text(hold['f_value_s'], '.4g')}"
+        if of_f
+        else f"a log reduction of {hold['target']:g}"
+    )
+    aim += f" with a probability of {percent(hold['probability'])}"
     as_stated = f"reaches it in {percent(hold['probability_as_stated'])} of the draws"
     if hold["status"] == "no_hold":
         return (
             f"The schedule has no hold to adjust for {aim}. As it stands, it {as_stated}. Type `pressure` and "
             "`outside` as values or tables, with a plateau at the peak pressure, or else at the hottest temperature."
         )
-    at, start, needed = f"at {_level(hold, 'level')}", hold["start_s"], hold["needed_s"]
-    stated = f"The stated hold of {hold['stated_s']:g} s, from {start:g} s to {hold['end_s']:g} s, {as_stated}."
+    at, start, needed = f"at {_level(hold, 'level', units)}", hold["start_s"], hold["needed_s"]
+    whose = "logged" if hold["logged"] else "stated"
+    stated = f"The {whose} hold of {time(hold['stated_s'])}, from {time(start)} to {time(hold['end_s'])}, {as_stated}."
     if hold["status"] == "unreachable":
         longest = hold["tried"][-1]
+        reached = units.time.text(longest["f_value_s"], ".3g") if of_f else f"{longest['log_reduction']:.3g}"
         found = (
             f"The target cannot be reached: no hold {at} of up to {longest['hold_s'] / 3600:.3g} h gives {aim}. "
-            f"That hold gives {longest['log_reduction']:.3g}. Raise the temperature or the pressure."
+            f"That hold gives {reached}. Raise the temperature or the pressure."
         )
     else:
         opening = "Even a hold" if needed <= 1 else "A hold"
-        found = f"{opening} of {needed:g} s, from {start:g} s to {start + needed:g} s, gives {aim}."
+        found = f"{opening} of {time(needed, True)}, from {time(start)} to {time(start + needed, True)}, gives {aim}."
     parts = [found, stated]
     if hold["dip"] is not None:
-        parts.append(f"It includes a dip to {_level(hold, 'dip')}.")
+        parts.append(f"It includes a dip to {_level(hold, 'dip', units)}.")
     if hold["pulses"] > 1:
         parts.append(f"It is that of pulse {hold['pulse']} of {hold['pulses']}, and no other pulse is changed.")
+    if hold["logged"] and not hold["cooled"]:
+        parts.append("The log ends within the hold, so no kill during the cooling is counted.")
+    if (extension := hold["extend_s"]) is not None:
+        shown = time(extension, True).lstrip("-")
+        parts.append(f"Add {shown}." if extension > 0 else f"Nothing need be added, and {shown} may be cut.")
     return " ".join([*parts, f"Time is added or cut at its end, {at}."])
 
 
-def _level(hold: Summary, key: str) -> str:
-    return f"{hold[key] / 1e6:.4g} MPa" if hold["of"] == "pressure" else f"{hold[key] - 273.15:.1f} °C"
+def duration(seconds: float, unit: DisplayUnit, up: bool = False) -> str:
+    """A hold that must be enough is rounded `up`."""
+    value = unit.show(seconds)
+    places = 1 if unit == SECONDS or (unit.symbol == "min" and abs(value) >= 10) else 2
+    return (
+        f"{(math.ceil(value * 10**places - 1e-6) / 10**places if up else round(value, places)) + 0.0:g} {unit.symbol}"
+    )
+
+
+def _level(hold: Summary, key: str, units: DisplayUnits) -> str:
+    return f"{hold[key] / 1e6:.4g} MPa" if hold["of"] == "pressure" else units.temperature.text(hold[key])
 
 
 def percent(share: float) -> str:

@@ -2,29 +2,16 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
 
+from jaxheat._core.display import PLAIN, DisplayUnit, DisplayUnits
 from jaxheat._core.quantity import Quantity
 from jaxheat._core.units import TEMPERATURE
+from jaxheat._description.replicates import BETWEEN_RUNS
 from jaxheat._spec import schema
 
-
-class DisplayUnit(NamedTuple):
-    """A value in SI is shown as `value * factor + zero`."""
-
-    symbol: str
-    factor: float = 1.0
-    zero: float = 0.0
-
-    def show(self, value: Any) -> Any:
-        return value * self.factor + self.zero
-
-
-CELSIUS = DisplayUnit("°C", 1.0, -273.15)
 HEATING = DisplayUnit("K/(100 MPa)", 1e8)
 _FOR_SI = {
     "1": DisplayUnit(""),
-    "m": DisplayUnit("mm", 1e3),
     "Pa": DisplayUnit("MPa", 1e-6),
     "1/K": DisplayUnit("×10⁻⁴/K", 1e4),
     "1/K2": DisplayUnit("10⁻⁶/K²", 1e6),
@@ -36,6 +23,8 @@ _FOR_SI = {
 }
 _LABELS = schema.labels() | {
     "lp": "Log density",
+    "common_lead": "Lead of all readings over the model",
+    "k_ratio": "k over the common k",
     "temperature_slope.change": "Change of γ per 500 MPa",
     "temperature_slope.curvature": "Curvature of ln k in T",
     "temperature_curve": "Shape of k(T)",
@@ -53,13 +42,13 @@ _NUMBERED = {
 }
 
 
-def display_unit(si: str, quantity: Quantity | None = None) -> DisplayUnit:
+def display_unit(si: str, quantity: Quantity | None = None, units: DisplayUnits = PLAIN) -> DisplayUnit:
     """Kelvin stays kelvin unless `quantity` says that it is a temperature and not a difference."""
     if quantity is not None and quantity.kind == TEMPERATURE:
-        return CELSIUS
-    if quantity is not None and quantity.name.endswith(".gain"):
+        return units.temperature
+    if quantity is not None and (quantity.name.endswith(".gain") or quantity.name == BETWEEN_RUNS):
         return DisplayUnit("%", 100.0)
-    return _FOR_SI.get(si, DisplayUnit(si))
+    return units.length if si == "m" else _FOR_SI.get(si, DisplayUnit(si))
 
 
 def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
@@ -69,6 +58,8 @@ def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
     if match := re.fullmatch(r"run\.(\d+)\.(.+)", name, re.S):
         inner = label(match[2], aliases)
         return f"Run {match[1]}: {inner[0].lower()}{inner[1:]}"
+    if match := re.fullmatch(r"group\.(\d+)\.k_ratio", name):
+        return f"k of group {match[1]} over that of group 1"
     if match := re.fullmatch(r"surface\.(\w+)\.(?:layers\.(\d+)\.)?(.+)", name):
         return f"{match[1].capitalize()} {f'layer {match[2]}' if match[2] else 'face'}: {label(match[3]).lower()}"
     if (match := re.fullmatch(r"(\w+)\.(\d+)", name)) and match[1] in _NUMBERED:
@@ -86,10 +77,10 @@ def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
     return words[:1].upper() + words[1:]
 
 
-def as_stated(quantity: Quantity) -> str:
+def as_stated(quantity: Quantity, units: DisplayUnits = PLAIN) -> str:
     if quantity.unknown:
         return "unknown (a wide prior)"
-    unit = display_unit(quantity.kind.si, quantity)
+    unit = display_unit(quantity.kind.si, quantity, units)
     value = f"{round(unit.show(quantity.value), 9):.6g}"
     return (
         f"{value} ± {quantity.sd * unit.factor:.3g} {unit.symbol}" if quantity.sd else f"{value} {unit.symbol}, exact"

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxheat._core.documents import Summary
 from jaxheat._description.description import Run
+from jaxheat._description.inactivation import Inactivation
 from jaxheat._experiment.process import BUILT_IN_SENSORS, Process
 from jaxheat._results.caution import Caution
 from jaxheat._results.summary import stat_of
@@ -33,7 +34,7 @@ class Predicted(NamedTuple):
     times: np.ndarray
     curves: np.ndarray  # [draw, time, place]: at the draw's least-treated point, then at each sensor
     log_f: np.ndarray  # [draw]: ln F there
-    log_kill: np.ndarray | None  # ln of the log reduction; None without kinetics, when the point means nothing
+    log_kill: np.ndarray | None  # ln of the log reduction; None without a D value
     places: np.ndarray  # [draw, axis]: that point, from 0 at the axis's start to 1 at its end
     ends: np.ndarray  # [draw, axis, start or end]: their distances from the centre
     grid: np.ndarray  # [axis, point], in the manner of `places`
@@ -41,6 +42,10 @@ class Predicted(NamedTuple):
     hold: Summary | None
     histories: tuple[History, ...]  # as stated, then with the hold that is needed if there is one
     seed: int
+    probability: float  # of the one-sided bounds
+    running: np.ndarray  # [draw, time]: ln F so far, at the least-treated point
+    cook: np.ndarray  # [draw, point of the grid and then sensor], in seconds
+    hold_table: tuple[Summary, ...]
 
 
 def bounded_exp(logs: np.ndarray) -> np.ndarray:
@@ -51,7 +56,7 @@ def summarise_prediction(
     fit: View, process: Process, found: Predicted, cautions: Iterable[Caution], verdict: str
 ) -> Summary:
     """`verdict` is the fit's."""
-    description, killed = process.description, found.log_kill is not None
+    description, killed = process.description, process.description.inactivation is not None
     (run,), own = description.runs, len(BUILT_IN_SENSORS)
     least, *bands = (_band(each) for each in np.moveaxis(found.curves, 2, 0))
     names = [description.sensors[column].name for column in run.positions]
@@ -63,13 +68,22 @@ def summarise_prediction(
         "warnings": [caution.as_json() for caution in cautions],
         "log_reduction": None if found.log_kill is None else stat_of(bounded_exp(found.log_kill)),
         "f_value": stat_of(bounded_exp(found.log_f)) if killed else None,
+        "at_least": _at_least(found) if killed else None,
+        "reference": _reference(description.inactivation) if description.inactivation else None,
+        "cook_value": _cook_value(process, found),
+        "group": run.specimen.group,
+        "between_runs": bool(run.specimen.own_ratio),
         "least_treated": _least_treated(process, found) if killed else None,
         "hold": found.hold,
+        "hold_table": list(found.hold_table),
+        "about": {key: each for key, each in description.record.about.items() if each},
+        "inputs": [dict(each) for each in description.record.inputs],
+        "fit_inputs": fit.summary.get("inputs", []),
         "draws": len(found.curves),
         "seed": found.seed,
         "fit": fit.fingerprint,
         "from_fit": ["conductivity", *(name for name in process.quantities if name in process.borrowed)],
-        "units": {"log_reduction": "1", "f_value": "s", "position": "m", "temperatures": "K"},
+        "units": {"log_reduction": "1", "f_value": "s", "cook_value": "s", "position": "m", "temperatures": "K"},
         "temperatures": {
             "time_s": found.times.tolist(),
             "pressure_MPa": (run.pressure.before(found.times) / 1e6).tolist(),
@@ -80,6 +94,34 @@ def summarise_prediction(
             "sensors": dict(zip(names[own:], bands[own:], strict=True)),
         },
     }
+
+
+def lower_bound(values: np.ndarray, probability: float) -> np.ndarray:
+    """What that share of the draws reach, along the first axis."""
+    return np.sort(values, axis=0)[len(values) - math.ceil(probability * len(values) * (1 - 1e-12))]
+
+
+def _at_least(found: Predicted) -> Summary:
+    logs = {"f_value": found.log_f, "log_reduction": found.log_kill}
+    bounds = {k: None if v is None else float(bounded_exp(lower_bound(v, found.probability))) for k, v in logs.items()}
+    return {"probability": found.probability, **bounds}
+
+
+def _reference(kinetics: Inactivation) -> Summary:
+    return {"at_temperature_K": kinetics.at_temperature.value, "z_temperature_K": kinetics.z_temperature.value}
+
+
+def _cook_value(process: Process, found: Predicted) -> Summary:
+    from scipy.integrate import simpson
+
+    count = found.log_f_on_grid[0].size
+    mean = found.cook[:, :count].reshape(found.log_f_on_grid.shape)
+    for axis, grid, ends in zip(process.description.sample.axes, found.grid, found.ends.mean(axis=0), strict=True):
+        places = np.interp(grid, [0, 1], ends)
+        weights = simpson(np.diag(np.abs(places) ** axis.curved), x=places)
+        mean = np.tensordot(mean, weights / weights.sum(), (1, 0))
+    places = dict(zip(BUILT_IN_SENSORS, found.cook[:, count:].T, strict=False))
+    return {name: stat_of(each) for name, each in (places | {"mean": mean}).items()}
 
 
 def _least_treated(process: Process, found: Predicted) -> Summary:

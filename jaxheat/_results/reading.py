@@ -92,12 +92,13 @@ def _is_whole(summary: Summary) -> bool:
     places = ["pressure_MPa", "time_s"] if "time_s" in entries[0] else ["pressure_MPa"]
     heating = summary.get("compression_heating", [])
     rivals = summary.get("alternatives", [])
+    specimens = [*summary.get("runs", []), *summary.get("groups", [])]
     stats = [
         *entries,
         *summary["diffusivity"],
         *heating,
         *parameters.values(),
-        *(e["conductivity"][-1] for e in rivals),
+        *(e["conductivity"][-1] for e in (*rivals, *specimens)),
     ]
     numbers = [summary["at_temperature_K"], *(entry[key] for entry in entries for key in places)]
     numbers += [entry["pressure_MPa"] for entry in heating]
@@ -112,6 +113,8 @@ def _is_whole(summary: Summary) -> bool:
     texts = [summary["kernel"], *(summary["units"][name] for name in ("conductivity", *parameters))]
     texts += [each[key] for each in summary["warnings"] for key in ("code", "message")]
     texts += [each[key] for each in rivals for key in ("cause", "finding", "change")]
+    texts += [each["name"] for each in specimens]
+    texts += [each[key] for each in summary.get("inputs", []) for key in ("name", "sha256")]
     return (
         isinstance(summary["converged"], bool)
         and summary.get("verdict", SOUND) in VERDICTS

@@ -1,7 +1,8 @@
 """What a fit hands over to be summarised and stored."""
 
+from collections.abc import Mapping
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,3 +38,4 @@ class Sampled(NamedTuple):
     rivals: Rivals = Rivals()
     rival_curves: tuple[np.ndarray, ...] = ()  # the best one's, if it fits better: per run, as [time, sensor]
     log_evidence: tuple[float, float] | None = None  # with its standard error
+    options: Mapping[str, Any] = MappingProxyType({})  # that the fit was asked for

@@ -12,6 +12,7 @@ from jaxheat._description.ranges import seen_temperatures
 from jaxheat._results.alternatives import summarise_alternatives
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
+from jaxheat._results.specimens import summarise_specimens
 
 FORMAT = 1
 _HEATING_ENTRIES = _TEMPERATURE_ENTRIES = 25
@@ -42,6 +43,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         | {name: of_k[name].unit if name in of_k else quantities[name].kind.si for name in sampled.parameters},
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
+        **summarise_specimens(description, sampled.conductivity, sampled.parameters, at_entries),
         **_rising(description, sampled),
         **_by_temperature(description, sampled),
         **_compression_heating(description, sampled),
@@ -55,6 +57,8 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "alternatives": summarise_alternatives(sampled.rivals, places, sampled.conductivity.mean(axis=(0, 1))),
         "alternatives_weighed": sampled.rivals.weighed is not None,
         "log_evidence": dict(zip(("value", "se"), sampled.log_evidence or (None, None), strict=True)),
+        "about": dict(description.record.about),
+        "inputs": [dict(each) for each in description.record.inputs],
     }
 
 

@@ -5,7 +5,7 @@ from html import escape
 from typing import NamedTuple
 
 from jaxheat._results import text
-from jaxheat._results.labels import CELSIUS, HEATING
+from jaxheat._results.labels import HEATING
 from jaxheat._results.view import View
 
 
@@ -27,18 +27,28 @@ def conductivity_table(view: View) -> TextTable:
     for entry, diffusivity in zip(summary["conductivity"], summary["diffusivity"], strict=True):
         mean, sd, _ = text.cells(diffusivity, 1e6)
         rows.append([f"{entry['pressure_MPa']:.1f}", *text.cells(entry), mean if sd == "0" else f"{mean} ± {sd}"])
-    caption = f"Thermal conductivity k in W/(m K), at {CELSIUS.show(summary['at_temperature_K']):.1f} °C"
+    caption = f"Thermal conductivity k{text.whose(summary)} in W/(m K), at {view.at_temperature}"
     heading, first = ["Pressure [MPa]", "k", "sd", "95 % interval", "Diffusivity [mm²/s]"], 1 - view.concerns_pressure
     return TextTable(caption, heading[first:], [row[first:] for row in rows], 0)
 
 
+def specimen_table(view: View) -> TextTable:
+    heading = [each if each in ("k", "sd") else each.capitalize() for each in text.SPECIMEN_HEADING]
+    return TextTable(text.specimen_caption(view.summary), heading, text.specimen_rows(view.summary), 2)
+
+
 def temperature_table(view: View) -> TextTable:
     caption = text.temperature_caption(view.summary)
-    return TextTable(caption, ["Temperature [°C]", "k", "sd", "95 % interval"], text.temperature_rows(view.summary), 0)
+    return TextTable(
+        caption,
+        [f"Temperature [{view.units.temperature.symbol}]", "k", "sd", "95 % interval"],
+        text.temperature_rows(view.summary, view.units),
+        0,
+    )
 
 
 def heating_table(view: View) -> TextTable:
-    caption = f"Compression heating in {HEATING.symbol}, at {CELSIUS.show(view.summary['at_temperature_K']):.1f} °C"
+    caption = f"Compression heating in {HEATING.symbol}, at {view.at_temperature}"
     return TextTable(caption, ["Pressure [MPa]", "Mean", "sd", "95 % interval"], text.heating_rows(view.summary), 0)
 
 
@@ -59,10 +69,17 @@ def notebook_html(view: View, doubts: Sequence[str], verdict: str) -> str:
     parts += [f"<p><strong>Warning:</strong> {escape(each)}</p>" for each in warnings]
     parts += [
         _html(table)
-        for table in (conductivity_table(view), temperature_table(view), heating_table(view), parameter_table(view))
+        for table in (
+            conductivity_table(view),
+            specimen_table(view),
+            temperature_table(view),
+            heating_table(view),
+            parameter_table(view),
+        )
         if table.rows
     ]
     lines = [
+        *text.specimen_findings(summary),
         *text.rising(summary),
         *text.notes(summary, view.description.prior),
         *text.what_ifs(summary),

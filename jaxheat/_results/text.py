@@ -1,26 +1,27 @@
 """A summary as conductivity.csv, and as a table for people."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
+from jaxheat._core.display import PLAIN, DisplayUnit, DisplayUnits, for_console
 from jaxheat._core.documents import Summary
 from jaxheat._description.prior import Prior
 from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE
-from jaxheat._results.labels import HEATING, DisplayUnit
+from jaxheat._results.labels import HEATING
 from jaxheat._results.rivals import TIE
 
-_MOST_RIVALS = 4
+_MOST_RIVALS, _MATTERS = 4, 0.03  # the latter is a share of k
 _MEANINGS = {
     DOUBTFUL: "k may be wrong by more than its interval: read the warnings.",
     UNUSABLE: "Do not rely on these numbers: read the warnings.",
 }
 _STRIDE = 6  # five of a curve's 25 entries, with both ends
 STAT = ("mean", "sd", "q025", "q975")
+SPECIMEN_HEADING = ("specimen", "group", "k", "sd", "95 % interval")
 # In SI these would be a row of zeros or of digits. A terminal may show only ASCII.
 _FOR_TERMINAL = {
     "K/Pa": HEATING,
     "Pa": DisplayUnit("MPa", 1e-6),
-    "m": DisplayUnit("mm", 1e3),
     "1/K": DisplayUnit("1e-4/K", 1e4),
     "1/K2": DisplayUnit("1e-6/K2", 1e6),
 }
@@ -36,7 +37,10 @@ def conductivity_csv(summary: Summary) -> str:
     return "".join(",".join(row) + "\n" for row in [header, *rows])
 
 
-def table(summary: Summary, prior: Prior, verdict: str) -> str:
+def table(
+    summary: Summary, prior: Prior, verdict: str, shown: DisplayUnits = PLAIN, temperatures: Collection[str] = ()
+) -> str:
+    """`temperatures` names the parameters that are such, and not differences."""
     entries, parameters, units = summary["conductivity"], summary["parameters"], summary["units"]
     places = [key for key in _PLACES if key in entries[0]]
     heading = [*(_PLACES[key] for key in places), "k", "sd", "95 % interval", "diffusivity [mm2/s]"]
@@ -44,21 +48,33 @@ def table(summary: Summary, prior: Prior, verdict: str) -> str:
         [*(f"{entry[key]:.1f}" for key in places), *cells(entry), " +- ".join(cells(diffusivity, 1e6)[:2])]
         for entry, diffusivity in zip(entries, summary["diffusivity"], strict=True)
     ]
-    celsius = summary["at_temperature_K"] - 273.15
-    lines = [f"Thermal conductivity k in W/(m K), at {celsius:.1f} degC", "", *align([heading, *rows], 0)]
+    at = for_console(shown.temperature.text(summary["at_temperature_K"]))
+    lines = [f"Thermal conductivity k{whose(summary)} in W/(m K), at {at}", "", *align([heading, *rows], 0)]
+    if rows := specimen_rows(summary):
+        lines += ["", specimen_caption(summary), "", *align([SPECIMEN_HEADING, *rows], 2)]
+    if found := specimen_findings(summary):
+        lines += ["", *found]
     for note in (*rising(summary), *notes(summary, prior), *what_ifs(summary)):
         lines += ["", note]
-    if rows := temperature_rows(summary):
+    if rows := temperature_rows(summary, shown):
         lines += ["", temperature_caption(summary), ""]
-        lines += align([["temperature [degC]", "k", "sd", "95 % interval"], *rows], 0)
+        lines += align(
+            [[for_console(f"temperature [{shown.temperature.symbol}]"), "k", "sd", "95 % interval"], *rows], 0
+        )
     if rows := heating_rows(summary):
-        lines += ["", f"Compression heating in K/(100 MPa), at {celsius:.1f} degC", ""]
+        lines += ["", f"Compression heating in K/(100 MPa), at {at}", ""]
         lines += align([[_PLACES["pressure_MPa"], "mean", "sd", "95 % interval"], *rows], 0)
     if parameters:
         of_k = prior.parameters()
         rows = [
-            [f"{name} {of_k[name].note}".strip() if name in of_k else name, *_in_plain_unit(stat, units[name])]
+            [
+                f"{name} {of_k[name].note}".strip() if name in of_k else name,
+                *_in_plain_unit(
+                    stat, shown.temperature if name in temperatures else _terminal_unit(name, units[name], shown)
+                ),
+            ]
             for name, stat in parameters.items()
+            if not name.endswith(".k_ratio")
         ]
         lines += ["", *align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
     if better := fitting_better(summary):
@@ -90,20 +106,86 @@ def fitting_better(summary: Summary) -> list[Summary]:
 def what_ifs(summary: Summary) -> list[str]:
     """Those that the readings do not rule out."""
     assumed = (e for e in summary.get("alternatives", []) if e.get("what_if") and e["cause"] != "implausible")
-    return [f"What if: {each['finding']}" for each in assumed if each["log_bayes_factor"] >= -TIE]
+    found = [f"What if: {each['finding']}" for each in assumed if each["log_bayes_factor"] >= -TIE]
+    if unseen := unseen_slips(summary):
+        ends = [each["conductivity"][-1][key] for each in (summary, *unseen) for key in ("q025", "q975")]
+        causes, where = (
+            ", ".join(e["cause"] for e in unseen),
+            " at the highest pressure" * (len(summary["conductivity"]) > 1),
+        )
+        found.append(
+            f"These readings could hide a slip ({causes}) that puts k{where} anywhere from {min(ends):#.3g} to "
+            f"{max(ends):#.3g} W/(m K). Another probe, or a known h, would show more."
+        )
+    return found
+
+
+def unseen_slips(summary: Summary) -> list[Summary]:
+    """Rivals that fit as well as a sound description does, and leave k far more room."""
+    own, weighed = summary["conductivity"][-1], summary.get("alternatives", []) * (summary.get("verdict") == SOUND)
+    ties = (each for each in weighed if abs(each["log_bayes_factor"]) < TIE and not each["what_if"])
+
+    def reach(stat: Summary) -> float:
+        return max(abs(stat[key] / own["mean"] - 1) for key in ("q025", "q975"))
+
+    return [each for each in ties if reach(each["conductivity"][-1]) > max(_MATTERS, 2 * reach(own))]
 
 
 def rising(summary: Summary) -> list[str]:
     """One sentence, or none."""
     if (chance := summary.get("probability_k_rises")) is None:
         return []
-    shown = "over 0.99" if chance > 0.99 else "under 0.01" if chance < 0.01 else f"{chance:.2f}"
-    return [f"The probability that k rises from the lowest fitted pressure to the highest is {shown}."]
+    return [f"The probability that k rises from the lowest fitted pressure to the highest is {_chance(chance)}."]
 
 
-def _in_plain_unit(stat: dict[str, float | None], si: str) -> list[str]:
-    unit = _FOR_TERMINAL.get(si, DisplayUnit(si))
-    return [unit.symbol, *cells(stat, unit.factor)]
+def whose(summary: Summary) -> str:
+    return f' of group "{name}"' if (name := summary.get("conductivity_of")) else ""
+
+
+def specimen_caption(summary: Summary) -> str:
+    entries = summary["conductivity"]
+    return "k of each specimen, in W/(m K)" + f", at {entries[0]['pressure_MPa']:.4g} MPa" * (len(entries) > 1)
+
+
+def specimen_rows(summary: Summary) -> list[list[str]]:
+    """Each group, and then each run if they may differ within one."""
+    runs = [each for each in summary.get("runs", []) if "probability_slowest" in each]
+    rows = [["(whole group)", each["name"], *cells(each["conductivity"][0])] for each in summary.get("groups", [])]
+    return rows + [[each["name"], each["group"] or "", *cells(each["conductivity"][0])] for each in runs]
+
+
+def specimen_findings(summary: Summary) -> list[str]:
+    found = []
+    if spread := summary["parameters"].get("between_runs"):
+        mean, _, interval = cells(spread, 100)
+        found.append(f"k varies between specimens by an sd of {mean} %, with a 95 % interval of {interval} %.")
+    if runs := [each for each in summary.get("runs", []) if "probability_slowest" in each]:
+        slowest = max(runs, key=lambda each: each["probability_slowest"])
+        chance = _chance(slowest["probability_slowest"])
+        found += [
+            f'The slowest specimen is "{slowest["name"]}": its k is the lowest with a probability of {chance}.'
+        ] * (len(runs) > 1)
+    for group in summary.get("groups", [])[1:]:
+        mean, _, interval = cells(group["difference"][0])
+        found.append(
+            f'k of "{group["name"]}" less that of "{summary["conductivity_of"]}" is {mean} W/(m K), with a 95 % '
+            f"interval of {interval}."
+        )
+    return found
+
+
+def _chance(probability: float) -> str:
+    return "over 0.99" if probability > 0.99 else "under 0.01" if probability < 0.01 else f"{probability:.2f}"
+
+
+def _terminal_unit(name: str, si: str, shown: DisplayUnits) -> DisplayUnit:
+    if name == "between_runs":
+        return DisplayUnit("%", 100.0)
+    return shown.length if si == "m" else _FOR_TERMINAL.get(si, DisplayUnit(si))
+
+
+def _in_plain_unit(stat: dict[str, float | None], unit: DisplayUnit) -> list[str]:
+    return [for_console(unit.symbol), *cells(stat, unit.factor, unit.zero)]
 
 
 def warning_codes(summary: Summary) -> list[str]:
@@ -116,10 +198,10 @@ def temperature_caption(summary: Summary) -> str:
     return "k over temperature, in W/(m K)" + ", at atmospheric pressure" * (len(summary["conductivity"]) > 1)
 
 
-def temperature_rows(summary: Summary) -> list[list[str]]:
+def temperature_rows(summary: Summary, shown: DisplayUnits) -> list[list[str]]:
     """A few temperatures, each with the `cells` of k, if its change with temperature was inferred."""
     entries = summary.get("conductivity_by_temperature", [])
-    return [[f"{each['temperature_K'] - 273.15:.1f}", *cells(each)] for each in entries[::_STRIDE]]
+    return [[f"{shown.temperature.show(each['temperature_K']):.1f}", *cells(each)] for each in entries[::_STRIDE]]
 
 
 def heating_rows(summary: Summary) -> list[list[str]]:

@@ -2,6 +2,8 @@
 
 import json
 import platform
+from dataclasses import replace
+from datetime import date
 from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
@@ -10,10 +12,12 @@ import numpy as np
 import xarray as xr
 
 from jaxheat._core.arrays import Draws
+from jaxheat._core.display import DisplayUnit, DisplayUnits
 from jaxheat._core.documents import Summary
 from jaxheat._description.description import Description
 from jaxheat._description.long_logs import with_sampled_priors
 from jaxheat._description.prior import RATIOS
+from jaxheat._description.record import Record
 from jaxheat._experiment.stored import from_stored, logs, to_document, to_priors
 from jaxheat._results.prior_draws import draw_scalars
 from jaxheat._results.sampled import Sampled
@@ -67,6 +71,9 @@ def build_tree(description: Description, sampled: Sampled, summary: Summary) -> 
         "experiment": json.dumps(to_document(description)),
         "summary": json.dumps(summary, allow_nan=False),
         "priors": json.dumps(to_priors(description)),
+        "date": date.today().isoformat(),
+        "options": json.dumps(dict(sampled.options)),
+        "as_typed": json.dumps({"text": description.record.text, "units": description.record.units}),
     }
     attrs |= {"own_prior": json.dumps(record)} if (record := description.prior.record()) else {}
     prior_draws = {"conductivity": sampled.prior_conductivity, **sampled.prior_parameters}
@@ -111,7 +118,11 @@ def stored_description(tree: xr.DataTree) -> Description:
             _, number, key = str(name).split(".", 2)
             stored[int(number) - 1][key] = dict(zip(log[log.dims[1]].values, log.values.T, strict=True))
     priors = json.loads(tree.attrs["priors"]) if "priors" in tree.attrs else None
-    return from_stored(document, stored, priors, partial(_left_out, tree))
+    description = from_stored(document, stored, priors, partial(_left_out, tree))
+    typed = json.loads(tree.attrs.get("as_typed", "{}"))
+    units = DisplayUnits(*(DisplayUnit(*each) for each in typed.get("units", ())))
+    inputs = tuple(json.loads(tree.attrs["summary"]).get("inputs", ()))
+    return replace(description, record=Record(description.record.about, inputs, typed.get("text", ""), units))
 
 
 def _left_out(tree: xr.DataTree, number: int) -> np.ndarray | None:

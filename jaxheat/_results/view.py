@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 
 from jaxheat._conductivity.own.prior import with_recorded_prior
+from jaxheat._core.display import PLAIN, DisplayUnit, DisplayUnits
 from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError, did_you_mean, whole_number
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description
 from jaxheat._description.prior import RATIOS
 from jaxheat._experiment.experiment import Experiment, describe, holding
-from jaxheat._results.labels import DisplayUnit, display_unit, label
+from jaxheat._results.labels import display_unit, label
 from jaxheat._results.tree import stored_description
 
 
@@ -50,8 +51,18 @@ class Probe(NamedTuple):
 
 
 class View:
-    def __init__(self, tree: xr.DataTree) -> None:
-        self.tree = tree
+    def __init__(self, tree: xr.DataTree, units: DisplayUnits | None = None) -> None:
+        self.tree, self._units = tree, units
+
+    @property
+    def units(self) -> DisplayUnits:
+        """Those that the experiment was typed in, unless others were asked for."""
+        return self._units or self.description.record.units
+
+    @cached_property
+    def plain(self) -> "View":
+        """In °C, seconds and mm, for programs that draw on the same axes."""
+        return self if self.units == PLAIN else View(self.tree, PLAIN)
 
     @cached_property
     def summary(self) -> Summary:
@@ -87,6 +98,11 @@ class View:
     def pressures(self) -> np.ndarray:
         """Of k's entries, in MPa."""
         return np.array([entry["pressure_MPa"] for entry in self.summary["conductivity"]])
+
+    @property
+    def at_temperature(self) -> str:
+        """That k is reported at."""
+        return self.units.temperature.text(self.summary["at_temperature_K"])
 
     @property
     def concerns_pressure(self) -> bool:
@@ -139,7 +155,10 @@ class View:
     def parameters(self) -> list[Unknown]:
         quantities, of_k, found = self.description.quantities(), self.description.prior.parameters(), []
         for name in self.summary["parameters"]:
-            unit, prior = display_unit(self.summary["units"][name], quantities.get(name)), self.stored("prior", name)
+            unit, prior = (
+                display_unit(self.summary["units"][name], quantities.get(name), self.units),
+                self.stored("prior", name),
+            )
             draws = unit.show(self.tree["posterior"].data_vars[name].values)
             prior = None if prior is None else unit.show(prior.ravel())
             found.append(

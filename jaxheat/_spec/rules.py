@@ -99,6 +99,10 @@ Z_PRESSURE = Rule(
 )
 D_VALUE = Rule(units.TIME, LogNormal, 1.0, 1.0)
 
+# Without a least spread, specimens that agree would give the posterior a funnel.
+BETWEEN_RUNS = LogNormal(math.log(0.03), 1.0, 0.002)
+COMMON_LEAD_SHARE = 1e-3  # of the shortest run, as the sd
+GROUP_RATIO = LogNormal(0.0, 1.0)
 HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # a fat heats up to three times as much as water
 CURVE_SCALES = (1.0, 0.35, 0.15, 0.08, 0.05, 0.03)  # of k(T)'s terms, over that of the first
 STEEPEST_CURVE = 0.8  # the most that the first term's sd can be; until then it is that of an unknown slope

@@ -78,6 +78,10 @@ class _Shaped(Section):
 
 
 class Sample(Sized, _Shaped):
+    can: Annotated[
+        str | None,
+        Key(syntax.TEXT, "A can's code, in place of the radius and the length", '"307x409"', template="offer"),
+    ] = None
     inner_radius: Annotated[Stated, Key(_SIZE, "Makes a tube or a shell", '"5 mm"', template="offer")] = None
     density: Annotated[Tabled, _capacity(rules.DENSITY)] = None
     specific_heat: Annotated[Tabled, _capacity(rules.SPECIFIC_HEAT)] = None
@@ -241,6 +245,10 @@ class Conductivity(Section):
     temperature_range: Annotated[
         tuple[Quantity, ...] | None, Key(syntax.TEMPERATURE_RANGE, "Of that curve; automatic if left out")
     ] = None
+    between_runs: Annotated[
+        Stated,
+        Key(syntax.SPREAD, "The sd of k from one run's specimen to the next", label="Spread of k between specimens"),
+    ] = None
     assumed: Annotated[
         Tabled,
         Key(
@@ -395,6 +403,7 @@ class Run(Sized, WithLog, Listed):
     interval: Annotated[Stated, Key(exact(rules.DURATION), "Between its readings", '"1 s"', stored=False)] = None
     ignore_before: Annotated[Stated, Key(exact(rules.TIME), "Earlier readings are not fitted", '"30 s"')] = None
     ignore_after: Annotated[Stated, Key(exact(rules.TIME), "Later rows are dropped", stored=False)] = None
+    group: Annotated[str | None, Key(syntax.GROUP, "Its recipe. Each group has a k of its own")] = None
     sensors: Annotated[tuple[str, ...] | None, Key(syntax.SENSOR_NAMES, "Those that this run has")] = None
     positions: Annotated[dict[str, Place] | None, Key(syntax.PLACES, "This run's own, by the sensor's name")] = None
     heat_transfer: Annotated[Tabled | str, _HEAT_TRANSFER] = None
@@ -437,19 +446,34 @@ def _kinetic(rule: rules.Rule, meaning: str) -> Key:
 
 
 class Inactivation(Section):
-    d_value: Annotated[Quantity, _kinetic(rules.D_VALUE, "D value")]
-    at_temperature: Annotated[Quantity, _kinetic(rules.TEMPERATURE, "Reference temperature of D")]
-    z_temperature: Annotated[Quantity, _kinetic(rules.Z_TEMPERATURE, "z value for temperature")]
+    d_value: Annotated[Stated, _kinetic(rules.D_VALUE, "D value")] = None
+    at_temperature: Annotated[Quantity, _kinetic(rules.TEMPERATURE, "Reference temperature")] = default("121.1 °C")
+    z_temperature: Annotated[Quantity, _kinetic(rules.Z_TEMPERATURE, "z value for temperature")] = default("10 K")
     at_pressure: Annotated[Stated, _kinetic(rules.PRESSURE, "Reference pressure of D")] = None
     z_pressure: Annotated[Stated, _kinetic(rules.Z_PRESSURE, "z value for pressure")] = None
     weibull_shape: Annotated[Stated, Key(syntax.POSITIVE_NUMBER, "1 for first order", label="Weibull shape")] = None
 
     def check(self, context: Context) -> None:
+        if "d_value" in self:  # F0's defaults must not pass for an organism's own
+            self.require("at_temperature", context)
+            self.require("z_temperature", context)
+        elif "weibull_shape" in self:
+            self.require("d_value", context)
         if "z_pressure" in self and "at_pressure" not in self:
             context.fault('`z_pressure` needs the pressure of `d_value`. Add it, like "400 MPa".', "at_pressure")
         if self.at_pressure and self.at_pressure.value > TRANSDUCER_NOISE and "z_pressure" not in self:
             cause = "without it, a D measured under pressure would count at every pressure."
             context.fault(f'{cause} Add it, like "200 MPa".', "z_pressure")
+
+
+class About(Section):
+    """Free text for the report."""
+
+    title: Annotated[str | None, Key(syntax.TEXT, "The report's heading", '"Heat penetration, trial 3"')] = None
+    product: Annotated[str | None, Key(syntax.TEXT, "The food")] = None
+    lot: Annotated[str | None, Key(syntax.TEXT, "Its lot or batch", '"L-0412"')] = None
+    operator: Annotated[str | None, Key(syntax.TEXT, "Who ran it", '"Night shift"')] = None
+    notes: Annotated[str | None, Key(syntax.TEXT, "Anything else", '"Second basket"')] = None
 
 
 class Numerics(Section):
@@ -492,6 +516,7 @@ class Spec(Section):
     """A jaxheat experiment."""
 
     format: Literal[1] = 1
+    about: About | None = None
     sample: Sample
     wall: Annotated[Wall | None, BeforeValidator(_one_layer)] = None
     heater: Heater | None = None

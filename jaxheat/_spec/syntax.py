@@ -1,5 +1,6 @@
 """The ways to write a value: quantities, tables, words, places and the like."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ from jaxheat._spec.section import Context, Section, Syntax, written
 _TEXT, _PAIRS = str | float, list[tuple[str | float, str | float]]
 _NUMBER = r"\s*((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e-[0-9]+)?)\s*"
 _PERCENT = re.compile(rf"{_NUMBER}(?:%?\s*(?:±|\+/?-){_NUMBER})?%\s*")
-_SUM_TOLERANCE, _MOST_GAIN = 0.03, 0.5
+_SUM_TOLERANCE, _MOST_GAIN, _MOST_SPREAD = 0.03, 0.5, 0.5
 _RANGE = '["5 °C", "95 °C"]'
 _SHARES = '{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }'
 _EDGES, _IN_BRICK = '["60 mm", "40 mm", "20 mm"]', '["0 mm", "10 mm", "0 mm"]'
@@ -247,7 +248,9 @@ def _log(raw: object, context: Context) -> object:
 
 def _edges(raw: Any, context: Context) -> tuple[Quantity, ...]:
     if not is_list(raw) or len(raw) != 3:
-        raise InputError(f"a brick's size is its three whole edges. Write it like {_EDGES}.")
+        raise InputError(
+            f"a brick's size is its three whole edges. Write it like {_EDGES}. A can's code goes in `can`."
+        )
     return tuple(rules.SIZE.read(each, limits=context.limits) for each in raw)
 
 
@@ -304,6 +307,31 @@ def _gain(raw: object, context: Context) -> Quantity:
     return Percentage(**vars(stated("", units.NUMBER, -value if text[0] in "-−" else value, sd)))
 
 
+def _spread(raw: object, context: Context) -> Quantity:
+    text = str(raw).strip().lower()
+    if text == "unknown":
+        return Quantity("", units.NUMBER, math.exp(rules.BETWEEN_RUNS.loc), prior=rules.BETWEEN_RUNS, unknown=True)
+    if not (match := _PERCENT.fullmatch("0 %" if text in ("0", "0.0") else text)):
+        raise InputError(f'"{raw}" is not a percentage. Write it like "3 %", "3 ± 1 %" or "unknown".')
+    value, sd = (float(each.replace(",", ".")) / 100 for each in match.groups("0"))
+    context.require(value <= _MOST_SPREAD, f'"{raw}" is too large for specimens of one food. Give each a `group`.')
+    context.require(value or not sd, f'"{raw}" cannot be uncertain about zero. Give a positive value, or "unknown".')
+    return Percentage(**vars(stated("", units.NUMBER, value, sd, LogNormal)))
+
+
+def _text(raw: object, context: Context) -> str:
+    """A lot's number or a date may be typed without quotes."""
+    if isinstance(raw, Mapping) or is_list(raw):
+        raise InputError('this must be text in quotes, like "Pumpkin purée".')
+    return str(raw).strip()
+
+
+def _group(raw: object, context: Context) -> str:
+    name = _text(raw, context)
+    context.require(name.isprintable() and name, f'{raw!r} cannot name a group. Give one line of text, like "A".')
+    return name
+
+
 def _temperature_range(raw: Any, context: Context) -> tuple[Quantity, ...]:
     ends = tuple(rules.TEMPERATURE.exact(each, limits=context.limits) for each in raw) if is_list(raw) else ()
     if len(ends) != 2 or ends[0].value >= ends[1].value:
@@ -349,6 +377,9 @@ PLACE = Syntax(_place, '"0 mm"', _TEXT | list[str])
 PLACES = Syntax(_places, '{ centre = "0.5 ± 0.3 mm" }', dict[str, str | list[str]])
 HEIGHT = Syntax(_height, '"0 mm"', _TEXT)
 DEPTH = Syntax(_depth, '"5 mm"', _TEXT)
+SPREAD = Syntax(_spread, '"3 %"', _TEXT)
+TEXT = Syntax(_text, '"Pumpkin purée"', _TEXT)
+GROUP = Syntax(_group, '"A"', _TEXT)
 GAIN = Syntax(_gain, '"0 ± 1 %"', _TEXT)
 TEMPERATURE_RANGE = Syntax(_temperature_range, _RANGE, tuple[str, str])
 SHARES = Syntax(_shares, _SHARES, dict[Literal[tuple(COMPONENTS)], str])  # type: ignore[misc, valid-type]

@@ -1,8 +1,10 @@
 """An experiment file as people type it."""
 
+import json
 import re
 import tomllib
 from bisect import bisect_left
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,12 @@ _DEEPEST = 20  # tables and lists within each other
 _BY_NAME = "positions"  # its keys are the user's own names
 
 
+def read_text(file: Path) -> str:
+    return re.sub(r"\r\n?", "\n", decode(read_bytes(file, _LARGEST), file))
+
+
 def read_document(file: Path) -> dict[str, Any]:
-    text = re.sub(r"\r\n?", "\n", decode(read_bytes(file, _LARGEST), file))
+    text = read_text(file)
     # Text pasted from a web page has no-break spaces around its keys.
     text = re.sub(r"^\xa0[ \xa0]*|[ \xa0]*\xa0 *(?==)|(?<==) *\xa0[ \xa0]*", " ", text, flags=re.M)
     text = _PATH.sub(_as_typed, text)
@@ -33,6 +39,32 @@ def read_document(file: Path) -> dict[str, Any]:
     except (RecursionError, ValueError) as error:  # Python's own limits, for which tomllib names no line
         cause = "brackets are nested too deeply" if isinstance(error, RecursionError) else "a number is too long"
         raise InputError(f"{file}, line {_first_line_with(type(error), text)}: {cause}. Correct that line.") from None
+
+
+def as_toml(document: Mapping[str, Any]) -> str:
+    """For a document that was given in code. A log is named, and not written out."""
+
+    def pairs(table: Mapping[str, Any]) -> list[str]:
+        named = {**table, "log": Path(log).name if isinstance(log := table.get("log"), str | Path) else "log.csv"}
+        return [f"{_bare(key)} = {value(named[key])}" for key in table if named[key] is not None]
+
+    def value(item: Any) -> str:
+        if isinstance(item, Mapping):
+            return f"{{ {', '.join(pairs(item))} }}"
+        if isinstance(item, list | tuple):
+            return f"[{', '.join(map(value, item))}]"
+        return json.dumps(item, ensure_ascii=False, default=str)
+
+    lines = ["format = 1"]
+    for name, tables in document.items():
+        heading = f"[{name}]" if isinstance(tables, Mapping) else f"[[{name}]]"
+        for table in [tables] if isinstance(tables, Mapping) else tables if isinstance(tables, list | tuple) else ():
+            lines += ["", heading, *pairs(table)] * bool(table)
+    return "\n".join(lines) + "\n"
+
+
+def _bare(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_]+", str(key)) else json.dumps(str(key), ensure_ascii=False)
 
 
 def _first_line_with(fault: type[Exception], text: str) -> int:

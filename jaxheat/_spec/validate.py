@@ -6,6 +6,7 @@ from jaxheat._core import units
 from jaxheat._core.documents import Document
 from jaxheat._core.errors import Faults, did_you_mean
 from jaxheat._description.geometry import SHAPES, Axis, axes_of
+from jaxheat._spec.cans import with_inside_size
 from jaxheat._spec.faces import check_faces, has_unlike_ends
 from jaxheat._spec.places import check_places, sensor_index, used_sensors
 from jaxheat._spec.schema import FORMAT, Run, Spec
@@ -19,6 +20,7 @@ def validate(document: Document, source: str, *, needs_sensors: bool = True, lim
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         faults.add("format", f"{version!r} is not a format that this jaxheat reads. Use {FORMAT}, or upgrade.")
         faults.raise_any()
+    document = with_inside_size(document, faults) if limits else document
     keys = {key: value for key, value in document.items() if key not in ("format", "sensor")}
     if needs_sensors or document.get("sensor"):
         keys["sensor"] = document.get("sensor", [])
@@ -27,6 +29,7 @@ def validate(document: Document, source: str, *, needs_sensors: bool = True, lim
     if limits and spec.sample and spec.run:
         _check_sizes(spec, context)
         _check_sensors(spec, context)
+        _check_groups(spec, faults)
         if context.shape and spec.surface is not None:
             check_faces(spec, faults)
         if not faults.lines:
@@ -68,6 +71,22 @@ def _check_sensors(spec: Spec, context: Context) -> None:
             if "position" not in spec.sensor[column] and column not in placed and not by_depth:
                 example = '["0 mm", "10 mm", "0 mm"]' if len(context.axes) == 3 else f'"{units.LENGTH.example}"'
                 context.faults.add(spec.sensor[column].path("position"), missing("position", example))
+
+
+def _check_groups(spec: Spec, faults: Faults) -> None:
+    names = [run.group for run in spec.run if run.group]
+    for run in spec.run:
+        if names and "group" not in run:
+            faults.add(run.path("group"), f'other runs have a group. Give this one too, like group = "{names[0]}".')
+        elif run.group and (first := next(e for e in names if e.casefold() == run.group.casefold())) != run.group:
+            faults.add(run.path("group"), f'"{run.group}" differs from "{first}" only in case. Spell them one way.')
+    spread = spec.conductivity.between_runs if spec.conductivity else None
+    if spread and spread.unknown and len(spec.run) <= max(len(set(names)), 1):
+        faults.add(
+            "conductivity.between_runs",
+            f"a spread shows only among two or more runs{' of one group' * bool(names)}. Give each specimen a [[run]] "
+            'of its own, or state the spread, like "3 %".',
+        )
 
 
 def _unmatched(spec: Spec, run: Run) -> Iterator[tuple[str, str]]:

@@ -42,8 +42,10 @@ def budget(view: View) -> PageSection:
         Panel(partial(_plot, entry.label, short, column), f"Budget of {entry.label}", 0.3 + 0.3 * len(labels))
         for entry, column in zip(entries, table.T, strict=True)
     ]
-    freedom = ", and k's freedom between the held pressures" * (len(view.entries) > 1)
+    scatter = ", the scatter between specimens" * bool(view.description.conductivity.between_runs)
+    freedom = scatter + ", and k's freedom between the held pressures" * (len(view.entries) > 1)
     more = "runs, longer holds or more pressures" if view.description.pressurised else "runs or probes"
+    more = "specimens" if scatter else more
     advice = _advice(entries, inputs, caused, removable)
     return PageSection(
         _TITLE,
@@ -61,7 +63,7 @@ def _inputs(view: View) -> tuple[list[Unknown], list[list[np.ndarray]]]:
     inputs: dict[str, Unknown] = {}
     terms: dict[str, list[np.ndarray]] = {}
     for each in view.parameters:
-        if each.quantity and (prior := each.quantity.prior) is not None:
+        if each.quantity and (prior := each.quantity.prior) is not None and not each.name.endswith(".k_ratio"):
             name = next((curve for curve in _CURVES if each.name.startswith(f"{curve}.")), each.name)
             inputs.setdefault(name, each._replace(name=name, label=label(name)))
             draws, bounds = (

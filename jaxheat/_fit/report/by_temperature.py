@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from jaxheat._report.page import Gallery, PageSection
 from jaxheat._report.panels import Panel
 from jaxheat._report.style import BLUE, label_axes
-from jaxheat._results.labels import CELSIUS
 from jaxheat._results.tables import temperature_table
 from jaxheat._results.view import View
 
@@ -30,7 +29,9 @@ def _plot(view: View, ax: Axes) -> None:
     kelvin, mean, low, high = (
         np.array([each[key] for each in entries], dtype=float) for key in ("temperature_K", "mean", "q025", "q975")
     )
-    ax.fill_between(CELSIUS.show(kelvin), low, high, color=BLUE, alpha=0.3, linewidth=0, label="95 % interval")
-    ax.plot(CELSIUS.show(kelvin), mean, color=BLUE, label="posterior mean")
+    ax.fill_between(
+        view.units.temperature.show(kelvin), low, high, color=BLUE, alpha=0.3, linewidth=0, label="95 % interval"
+    )
+    ax.plot(view.units.temperature.show(kelvin), mean, color=BLUE, label="posterior mean")
     title = "Thermal conductivity" + " at 0.1 MPa" * (len(view.pressures) > 1)
-    label_axes(ax, "Temperature [°C]", "k [W/(m K)]", title)
+    label_axes(ax, f"Temperature [{view.units.temperature.symbol}]", "k [W/(m K)]", title)

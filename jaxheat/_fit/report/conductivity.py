@@ -1,11 +1,13 @@
 """Plots of k."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from jaxheat._report.style import BLUE, GREY, VERMILION, label_axes
-from jaxheat._results.labels import CELSIUS
+from jaxheat._description.plateaus import held_pressures
+from jaxheat._report.style import BLUE, GREY, VERMILION, drawable, label_axes
 from jaxheat._results.view import View
 
 
@@ -22,6 +24,9 @@ def plot_conductivity(view: View, ax: Axes) -> None:
             marker="x" if len(pressures) == 1 else "",
             label="assumed (not used by the fit)",
         )
+    if len(view.pressures) > 1 and (held := held_pressures(view.description)):
+        edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False, "label": "held pressures"}
+        ax.scatter(np.array(held) / 1e6, np.zeros(len(held)), 22, "black", marker="^", zorder=4, **edge)
     label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", _title(view))
 
 
@@ -45,7 +50,9 @@ def plot_single_conductivity(view: View, ax: Axes) -> None:
 def _title(view: View) -> str:
     """The figure may be pasted elsewhere, without the page's verdict."""
     subject = "Thermal conductivity" if view.summary["converged"] else "NOT CONVERGED: k"
-    return f"{subject} at {CELSIUS.show(view.summary['at_temperature_K']):.1f} °C"
+    if group := view.summary.get("conductivity_of"):
+        subject = f"{'' if view.summary['converged'] else 'NOT CONVERGED: '}k of {drawable(group, 16)}"
+    return f"{subject} at {view.at_temperature}"
 
 
 def plot_prior_band(view: View, ax: Axes) -> None:

@@ -9,7 +9,7 @@ from jaxheat._description import water
 from jaxheat._report.page import Gallery, PageSection
 from jaxheat._report.panels import Panel
 from jaxheat._report.style import BLUE, GREY, label_axes
-from jaxheat._results.labels import CELSIUS, HEATING
+from jaxheat._results.labels import HEATING
 from jaxheat._results.tables import heating_table
 from jaxheat._results.view import View
 
@@ -37,5 +37,5 @@ def _plot(view: View, ax: Axes) -> None:
     ax.plot(pressures, HEATING.show(mean), color=BLUE, label="posterior mean")
     ax.plot(pressures, HEATING.show(water.compression_heating(1e6 * pressures, kelvin)), "--", c=GREY, label="water")
     ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
-    title = f"Compression heating at {CELSIUS.show(kelvin):.1f} °C"
+    title = f"Compression heating at {view.at_temperature}"
     label_axes(ax, "Pressure [MPa]", f"dT/dP [{HEATING.symbol}]", title)

@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 
+from jaxheat._core.display import DisplayUnits
 from jaxheat._description.sample import Sample
 from jaxheat._report.page import Block, PageSection
-from jaxheat._report.sample import layer_words, surface_words
+from jaxheat._report.sample import can_rows, layer_words, surface_words
 from jaxheat._results.diagnostics import arviz
-from jaxheat._results.labels import CELSIUS, as_stated, label
+from jaxheat._results.labels import as_stated, label
 from jaxheat._results.tables import TextTable
 from jaxheat._results.view import View
 from jaxheat._version import __version__
@@ -20,8 +21,8 @@ def inputs(view: View) -> PageSection:
     description = view.description
     k = description.prior.scalars(description).get("k")
     named = {"k at atmospheric pressure": k} if k else {}
-    named |= {label(name): each for name, each in description.quantities().items()}
-    stated = [[name, as_stated(each)] for name, each in named.items()]
+    named |= {label(name): each for name, each in description.quantities().items() if not each.spread}
+    stated = [[name, as_stated(each, view.units)] for name, each in named.items()]
     blocks: list[Block] = [
         _model(view),
         _runs(view),
@@ -41,8 +42,9 @@ def _model(view: View) -> TextTable:
     pieces = f", {conductivity.pieces} pieces" * bool(description.prior.default_pieces and len(view.entries) > 1)
     rows = [
         ["Shape", sample.body + ", infinitely long" * (sample.shape == "cylinder" and not sample.is_finite)],
+        *can_rows(description),
         ["Wall", layer_words(description)],
-        ["Properties", _properties(sample)],
+        ["Properties", _properties(sample, view.units)],
         *_composition(sample),
         *[["Compression heating", _heating(sample)]] * description.pressure_varies,
         ["Shrinks under pressure", "no" if sample.is_constant else sample.shrinks or "no"],
@@ -55,11 +57,11 @@ def _model(view: View) -> TextTable:
     return TextTable("Model", ["Item", "Setting"], rows, 2)
 
 
-def _properties(sample: Sample) -> str:
+def _properties(sample: Sample, units: DisplayUnits) -> str:
     if sample.material == "water":
         return "water, from IAPWS at the local temperature"
     if sample.material:
-        return f"water-like: its own at 0.1 MPa and {CELSIUS.show(sample.reference):.1f} °C, changing as water's do"
+        return f"water-like: its own at 0.1 MPa and {units.temperature.text(sample.reference)}, changing as water's do"
     along = ["pressure"] * (not sample.is_constant) + ["temperature"] * bool(sample.over_temperature)
     return f"tables over {' and '.join(along)}" if along else "constant"
 
@@ -80,17 +82,19 @@ def _heating(sample: Sample) -> str:
 
 
 def _runs(view: View) -> TextTable:
-    rows = []
+    rows, (time, temperature, _) = [], view.units
     for number, run in enumerate(view.description.runs, 1):
         pressures = run.pressure.before(run.elapsed) / 1e6
-        outside = np.array([each.at(run.elapsed) - 273.15 for each in run.outsides.values()])
+        outside = np.array([temperature.show(each.at(run.elapsed)) for each in run.outsides.values()])
         spans = (
             dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) if each.size else ["none"]
             for each in (pressures, outside)
         )
-        window = f"{run.ignore_before:.6g} to {run.duration:.6g}"
+        window = f"{time.show(run.ignore_before):.6g} to {time.show(run.duration):.6g}"
         rows.append([str(number), f"{len(run.times):,}", window, *(" to ".join(s) for s in spans)])
-    return TextTable("Runs", ["Run", "Rows", "Fitted [s]", "Pressure [MPa]", "Outside [°C]"], rows, 0)
+    return TextTable(
+        "Runs", ["Run", "Rows", f"Fitted [{time.symbol}]", "Pressure [MPa]", f"Outside [{temperature.symbol}]"], rows, 0
+    )
 
 
 def _provenance(view: View) -> TextTable:

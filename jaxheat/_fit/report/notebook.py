@@ -15,11 +15,11 @@ def conductivity(view: View, ax: Axes | None) -> Axes:
 
 
 def temperatures(view: View, run: int, ax: Axes | None) -> Axes:
-    return draw(partial(curves.plot_temperatures, run, view.probes(run)), ax)
+    return draw(partial(curves.plot_temperatures, run, view.probes(run), view.units), ax)
 
 
 def residuals(view: View, run: int, ax: Axes | None) -> Axes:
-    return draw(partial(curves.plot_residuals, run, view.probes(run)), ax)
+    return draw(partial(curves.plot_residuals, run, view.probes(run), view.units), ax)
 
 
 def parameter(view: View, name: str, ax: Axes | None) -> Axes:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxheat._core.display import DisplayUnits
 from jaxheat._report.binning import binned
 from jaxheat._report.names import probe_name
 from jaxheat._report.page import Block, Code, Gallery, PageSection
@@ -55,16 +56,25 @@ def _residuals(view: View) -> list[Block]:
     cause = next(e["cause"] for e in view.summary["alternatives"] if not e["what_if"] and e["cause"] != "implausible")
     pairs.sort(key=lambda pair: -np.nanstd(pair[0].mean - pair[1]))
     panels = [
-        Panel(partial(_plot, cause, *pair), f"Residuals of {pair[0].name} in run {pair[0].run}, under both", 1.7)
+        Panel(
+            partial(_plot, view.units, cause, *pair),
+            f"Residuals of {pair[0].name} in run {pair[0].run}, under both",
+            1.7,
+        )
         for pair in pairs[:_MOST_PANELS]
     ]
     caption = "The residuals under the description as given, and under the rival that fits best. Noise has no waves."
     return [Gallery("rivals", caption, panels)]
 
 
-def _plot(cause: str, probe: Probe, curve: np.ndarray, ax: Axes) -> None:
+def _plot(units: DisplayUnits, cause: str, probe: Probe, curve: np.ndarray, ax: Axes) -> None:
     ax.axhline(0, color="black", linewidth=0.7)
     for residuals, shade, name in ((probe.residuals, VERMILION, "as given"), (probe.readings - curve, BLUE, cause)):
-        trend = binned(probe.times, residuals)
+        trend = binned(units.time.show(probe.times), units.temperature.difference.show(residuals))
         ax.plot(trend.x, trend.mean, color=shade, linewidth=0.8, label=name.replace("_", " "))
-    label_axes(ax, "Time [s]", "Reading − model [K]", f"Run {probe.run}: {probe_name(probe.name, probe.column)}")
+    label_axes(
+        ax,
+        f"Time [{units.time.symbol}]",
+        f"Reading − model [{units.temperature.difference.symbol}]",
+        f"Run {probe.run}: {probe_name(probe.name, probe.column)}",
+    )

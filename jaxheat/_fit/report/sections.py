@@ -12,10 +12,13 @@ from jaxheat._fit.report.by_temperature import by_temperature
 from jaxheat._fit.report.conductivity import plot_conductivity, plot_prior_band, plot_single_conductivity
 from jaxheat._fit.report.heating import heating
 from jaxheat._fit.report.inputs import inputs
+from jaxheat._fit.report.record import fit_command, fit_record, fit_rows
 from jaxheat._fit.report.rivals import all_rivals, better_fits
+from jaxheat._fit.report.specimens import specimens
 from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
+from jaxheat._report.record import record_section, title
 from jaxheat._report.sample import sample_section
 from jaxheat._results import text
 from jaxheat._results.caution import UNUSABLE, VERDICTS, Caution
@@ -28,11 +31,12 @@ _TRACED, _SLOWEST, _PAIRS = 6, 3, 6
 
 
 @jax_left_unloaded()
-def fit_report(view: View) -> dict[str, bytes]:
+def fit_report(view: View, vector: str | None = None) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the result's folder."""
     diagnostics, checks = diagnose(view.unknowns), list(check_residuals(view))
     sections = [
         _answer(view, of_report(view, diagnostics, checks)),
+        *specimens(view),
         *all_rivals(view),
         *by_temperature(view),
         sample_section(view.description, view.means),
@@ -41,10 +45,11 @@ def fit_report(view: View) -> dict[str, bytes]:
         _fit(view),
         _predictive(checks),
         _unknowns(view),
+        record_section(record := fit_record(view), fit_rows(view), fit_command(view)),
         inputs(view),
         _sampling(view, diagnostics),
     ]
-    return render("Thermal conductivity", sections, view.fingerprint)
+    return render(title(record, "Thermal conductivity"), sections, view.fingerprint, vector)
 
 
 def _answer(view: View, cautions: Sequence[Caution]) -> PageSection:
@@ -70,7 +75,7 @@ def _answer(view: View, cautions: Sequence[Caution]) -> PageSection:
     return PageSection(
         "Answer",
         [
-            judged._replace(lines=[*judged.lines, f"k is {mean} W/(m K){place}, {spread}."]),
+            judged._replace(lines=[*judged.lines, f"k{text.whose(view.summary)} is {mean} W/(m K){place}, {spread}."]),
             *([*warnings[:1], *rivals, figure, *warnings[1:]] if rivals else [figure, *warnings]),
             *text.rising(view.summary),
             *text.what_ifs(view.summary),
@@ -90,13 +95,21 @@ def _verdict(view: View, found: str, warned: Sequence[Notice]) -> Notice:
 def _fit(view: View) -> PageSection:
     runs = {number: view.probes(number) for number in range(1, len(view.description.runs) + 1)}
     temperatures = [
-        Panel(partial(curves.plot_temperatures, number, probes), f"Readings and fitted model of run {number}", 2.0)
+        Panel(
+            partial(curves.plot_temperatures, number, probes, view.units),
+            f"Readings and fitted model of run {number}",
+            2.0,
+        )
         for number, probes in runs.items()
     ]
     if len(temperatures) == 1:
         temperatures = [temperatures[0]._replace(width=4.2, zoom=1.8)]
     residuals = [
-        Panel(partial(curves.plot_residuals, number, [probe]), f"Residuals of {probe.name} in run {number}", 1.3)
+        Panel(
+            partial(curves.plot_residuals, number, [probe], view.units),
+            f"Residuals of {probe.name} in run {number}",
+            1.3,
+        )
         for number, probes in runs.items()
         for probe in probes
     ]
@@ -159,6 +172,7 @@ def _unknowns(view: View) -> PageSection:
     panels += [
         Panel(partial(priors.plot_parameter, view, each), f"Prior and posterior: {each.label}", 1.3)
         for each in (*_spread(view.free_entries, 2), *view.parameters)
+        if not (each.quantity and each.quantity.spread)
     ]
     rows = []
     for each in view.parameters:

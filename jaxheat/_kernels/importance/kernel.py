@@ -8,11 +8,13 @@ from jaxheat._kernels.importance.chains import AdaptiveChains
 from jaxheat._kernels.importance.guided import Guided
 from jaxheat._kernels.importance.independence import start_adaptation
 from jaxheat._kernels.importance.proposal import StudentT, first_proposal
+from jaxheat._kernels.importance.screened import ScreenedChains, StandIn
 from jaxheat._kernels.kernel import Chains, Kernel, Start
 from jaxheat._kernels.nuts import Nuts
 from jaxheat._kernels.problem import Problem
 
 _MANY_WALLS = 32  # from here on independent proposals fail, so the first attempt is to bounce
+_FEW_UNKNOWNS = 14
 _FEW_SITES = 3  # a user's prior of up to so many needs no surrogate
 
 
@@ -25,20 +27,31 @@ class Importance(Kernel):
     def attempts(self, problem: Problem) -> Sequence[Kernel]:
         if problem.cheap_prior and _FEW_SITES < traces.layout(problem.cheap_prior).size < problem.searched.layout.size:
             return Guided(), self, Nuts()
+        if problem.has_stand_in:
+            return _Screened(), self, Nuts()
         return bouncing.Bouncing() if problem.wall_count >= _MANY_WALLS else self, _Thorough(), Nuts()
 
     def start(self, problem: Problem, start: Start) -> Chains:
-        target, rng, modes = problem.target(self.form), start.rng.spawn(1)[0], problem.modes
-        shares = zip(problem.mode_shares, modes, strict=True)
+        target = problem.target(self.form)
+        rng, shares = start.rng.spawn(1)[0], zip(problem.mode_shares, problem.modes, strict=True)
         parts = [StudentT(share, *problem.laplace(target, mode, rng)) for share, mode in shares]
-        proposal = first_proposal(parts)._replace(
-            shear=problem.shear if target.layout == problem.searched.layout else None
-        )
+        # A shear can fight the bends of a strongly curved ridge. Few unknowns can do without it, given more effort.
+        sheared = target.layout == problem.searched.layout and (self.effort == 1 or target.layout.size > _FEW_UNKNOWNS)
+        proposal = first_proposal(parts)._replace(shear=problem.shear if sheared else None)
         return AdaptiveChains(target, start_adaptation(proposal), start, self.effort)
 
     def most_growth(self, efficiency: float) -> float:
         """Chains that mix well can be trusted to a long extrapolation."""
         return 32 if efficiency > 0.1 else 3
+
+
+class _Screened(Importance):
+    first_draws = 512
+
+    def start(self, problem: Problem, start: Start) -> Chains:
+        stand_in = StandIn(problem.stand_in(), problem.reciprocal_sites)
+        proposal = stand_in.first_proposal(problem.modes[0], problem.noise_sites)
+        return ScreenedChains(problem.searched, stand_in, start_adaptation(proposal), start)
 
 
 class _Thorough(Importance):

@@ -1,0 +1,42 @@
+"""From each run's `group`, and `between_runs`, to the ratios that make its k."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from jaxheat._core.quantity import Quantity, stated
+from jaxheat._core.scalar_priors import LogNormal
+from jaxheat._core.units import NUMBER, TIME
+from jaxheat._description.description import Run
+from jaxheat._description.replicates import BETWEEN_RUNS, Specimen
+from jaxheat._spec import rules, schema
+
+
+def between_runs(spec: schema.Spec) -> Quantity | None:
+    spread = spec.conductivity.optional(BETWEEN_RUNS, BETWEEN_RUNS)
+    return spread if spread and spread.value else None
+
+
+def specimen(spec: schema.Spec, run: schema.Run) -> Specimen:
+    """Groups are numbered, since any text may name one."""
+    number, spread = list(dict.fromkeys(each.group for each in spec.run)).index(run.group) + 1, between_runs(spec)
+    return Specimen(
+        run.group,
+        _ratio(f"group.{number}", rules.GROUP_RATIO) if number > 1 else None,
+        _ratio(run.place, LogNormal(0.0, spread.value), BETWEEN_RUNS) if spread else None,
+    )
+
+
+def with_common_lead(runs: Sequence[Run]) -> tuple[Run, ...]:
+    """What the model misses, it misses in every specimen, so that does not average out as their noise does.
+
+    Twelve cans would otherwise take a few seconds between the probes and the outside for a change of h and of k.
+    """
+    if len(runs) < 2 or not runs[0].specimen.own_ratio:
+        return tuple(runs)
+    sd = rules.COMMON_LEAD_SHARE * min(run.duration for run in runs)
+    lead = replace(stated("common_lead", TIME, 0.0, sd), defaulted=True)
+    return tuple(replace(run, specimen=replace(run.specimen, lead=lead)) for run in runs)
+
+
+def _ratio(place: str, prior: LogNormal, spread: str | None = None) -> Quantity:
+    return Quantity(f"{place}.k_ratio", NUMBER, 1.0, prior.scale, prior, defaulted=True, spread=spread)

@@ -1,0 +1,29 @@
+"""The temperatures and the F value over time, as prediction.csv."""
+
+import numpy as np
+
+from jaxheat._core.display import DisplayUnits, for_console
+from jaxheat._core.documents import Summary
+from jaxheat._predict.text import bands
+from jaxheat._results.hold_text import percent
+from jaxheat._results.predicted import Predicted, bounded_exp, lower_bound
+from jaxheat._results.spreadsheet import as_csv
+
+
+def history_csv(summary: Summary, found: Predicted, units: DisplayUnits) -> str:
+    (time, temperature, _), over_time = units, summary["temperatures"]
+    columns = {f"time [{time.symbol}]": time.show(found.times), "pressure [MPa]": np.array(over_time["pressure_MPa"])}
+    outsides = {"": over_time["outside"]} if over_time["outside"] else {}
+    outsides |= {
+        f"{face} ": each for face, each in over_time["outside_by_face"].items() if each != over_time["outside"]
+    }
+    kelvins = {f"{face}outside": each for face, each in outsides.items()}
+    kelvins |= {f"{name} {key}": band[key] for name, band in bands(summary).items() for key in ("mean", "q025", "q975")}
+    columns |= {f"{name} [{temperature.symbol}]": temperature.show(np.array(each)) for name, each in kelvins.items()}
+    if summary["f_value"]:
+        f_values = time.show(np.where(found.times > 0, bounded_exp(found.running), 0.0))
+        columns[f"F mean [{time.symbol}]"] = f_values.mean(axis=0)
+        name = f"F at least with {percent(found.probability)} [{time.symbol}]"
+        columns[name] = lower_bound(f_values, found.probability)
+    rows = ([float(f"{value:.7g}") for value in row] for row in zip(*columns.values(), strict=True))
+    return as_csv([[for_console(each) for each in columns], *rows])

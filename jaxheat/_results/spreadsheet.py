@@ -1,0 +1,21 @@
+"""Tables for spreadsheets, in which users' text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+
+from jaxheat._core.errors import printable
+from jaxheat._logs.headings import FORMULA_STARTS
+
+
+def as_csv(rows: Iterable[Iterable[object]]) -> str:
+    cells = ([inert(each) if isinstance(each, str) else each for each in row] for row in rows)
+    csv.writer(file := io.StringIO(), lineterminator="\n").writerows(cells)
+    return file.getvalue()
+
+
+def inert(words: str) -> str:
+    """One line that no spreadsheet runs, even one that splits cells at semicolons."""
+    line = printable(" ".join(words.splitlines())).strip()
+    return re.sub(rf'(^|;)(?=[\s"]*[{re.escape(FORMULA_STARTS)}])', r"\1'", line)
