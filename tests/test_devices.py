@@ -14,7 +14,7 @@ from builders import build, paper, plunge, with_log
 import jaxheat
 from jaxheat._conductivity.paper.stock import StockedExchange
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit import prepare
+from jaxheat._fit import curves, prepare
 from jaxheat._kernels import numpyro_kernel, paths, target, threads, traces
 from jaxheat._kernels.devices import accelerator_memory, batch_for
 from jaxheat._kernels.form import Form
@@ -82,8 +82,8 @@ def test_the_solver_and_its_gradient_lower_for_cuda(changes, entries):
 @pytest.mark.parametrize("document", [paper(), plunge(CYCLE | LOG)], ids=["paper", "smooth"])
 def test_the_default_kernels_batch_lowers_for_cuda(document, monkeypatch):
     model = model_of(document, integrated=True, masked=True)
-    on_cpu = prepare.batch_size(model)
-    monkeypatch.setattr(prepare, "current_device", lambda: gpu({"bytes_limit": 60 * GB}))
+    on_cpu = curves.batch_size(model)
+    monkeypatch.setattr(curves, "current_device", lambda: gpu({"bytes_limit": 60 * GB}))
     batched = prepare.make_target(model, describe(build(document)), Form(integrated=True, masked=True))
     assert batched.batch > on_cpu
     density = partial(target._vectorised, traces.log_density, batched.layout)

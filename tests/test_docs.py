@@ -95,6 +95,10 @@ def test_a_pages_experiments_load(path, tmp_path):
         if quoting:  # it may be an excerpt
             jaxheat.load(quoting[0])
             continue
+        quoting = [file for file in sorted(EXAMPLES.glob("*/*.toml")) if block in read(file)]
+        if quoting and "sensor" not in tomllib.loads(read(quoting[0])):  # a process, for the fit beside it
+            read_process(quoting[0], describe(jaxheat.load(quoting[0].with_name("experiment.toml"))), {})
+            continue
         (folder := tmp_path / str(number)).mkdir()
         (folder / "log.csv").write_text("".join(blocks(path, "csv")[:1]), encoding="utf-8")
         load_block(block, folder)

@@ -98,6 +98,7 @@ def test_a_wall_that_one_probe_cannot_show_is_a_what_if():
     result = jaxheat.fit(build(document(Plunge(probes=(0.0,), wall=(0.0006, 0.25, 1.9e6)))))
     (wall,) = [each for each in result.summary["alternatives"] if each["cause"] == "wall"]
     assert wall["what_if"] and f"What if: {wall['finding']}" in str(result)
+    assert "These readings could hide a slip" in str(result)
     assert result.summary["conductivity"][0]["q975"] < K < wall["conductivity"][0]["q975"]
 
 

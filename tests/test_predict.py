@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from builders import DATA, HEAT_CAPACITY, RADIUS, K, build, changed, paper, plunge, to_toml, with_log
+from chosen import DRAWS, LOG, result_with
 from fine_solver import ATMOSPHERE, Cycle, cycle_to, water_properties
 from grid_solver import walled
 from matplotlib.figure import Figure
@@ -15,22 +16,16 @@ from scipy.integrate import simpson
 from textbook import remaining
 
 import jaxheat
-from jaxheat._checks import verdict
 from jaxheat._cli import main
+from jaxheat._core.display import PLAIN
 from jaxheat._description.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.experiment import describe
-from jaxheat._kernels.request import Convergence
 from jaxheat._predict.report import _inputs
 from jaxheat._predict.treatment import treat
 from jaxheat._results.caution import Caution
 from jaxheat._results.hold_text import hold_sentence
-from jaxheat._results.sampled import FittedRun, Sampled
-from jaxheat._results.summary import summarise
-from jaxheat._results.tree import build_tree
-from jaxheat._results.view import View
 
-DRAWS, STORED = 64, DATA / "format-1"
-LOG = {"time [s]": np.arange(0.0, 601, 20), "centre [K]": np.linspace(290, 340, 31)}
+STORED = DATA / "format-1"
 _PROCESS = {
     "sample": {"shape": "sphere", "radius": "20 mm"},
     "surface": {"heat_transfer": "500 W/(m2 K)"},
@@ -52,35 +47,15 @@ def process(changes=None):
     return changed(_PROCESS | {"run": [changes.pop("run.0", _PROCESS["run"][0])]}, changes)
 
 
-def result_with(document=None, k=lambda pressure: K + 0 * pressure, parameters=None, cautions=()):
-    """A result whose draws are chosen, so that the answer is known. `k` gives them as [..., entry]."""
-    description = describe(build(document or plunge(with_log(LOG))))
-    pressures = description.entries.pressures
-    conductivity = np.broadcast_to(k(pressures), (DRAWS, len(pressures))).reshape(2, DRAWS // 2, -1)
-    draws = {name: each.value for name, each in description.quantities().items() if each.inferred} | (parameters or {})
-    sampled = Sampled(
-        conductivity,
-        {name: np.broadcast_to(each, DRAWS).reshape(2, -1) for name, each in draws.items()},
-        np.zeros((2, DRAWS // 2)),
-        tuple(FittedRun(*[run.readings] * 3) for run in description.runs),
-        tuple(run.readings[None] for run in description.runs),
-        conductivity[0],
-        (None,) * len(description.runs),
-        Convergence("auto", True, 1000.0, 1.0, "k", 1000, 1),
-        0,
-        "cpu",
-    )
-    return jaxheat.Result(
-        View(build_tree(description, sampled, summarise(description, sampled, cautions, verdict(cautions))))
-    )
-
-
 def predicted(changes=None, result=None, **options):
     return jaxheat.predict(result or result_with(), process(changes), **{"draws": DRAWS} | options).summary
 
 
 def codes(summary):
-    return [each["code"] for each in summary["warnings"]]
+    """No fit here has replicates, so every prediction says so last."""
+    *others, last = [each["code"] for each in summary["warnings"]]
+    assert last == "no_replicates"
+    return others
 
 
 def left(shape, times, shares, k=K, h=500.0, reach=RADIUS):
@@ -285,7 +260,7 @@ def test_a_retort_with_a_dip_is_not_told_to_hold_for_less():
     response = np.where(middles[:, None] > 100, 1 - (across[:, :, None] * along[:, None]).reshape(len(times), -1), 0)
     inside = 40 + signal.fftconvolve(np.diff(outside)[:, None], response)[: len(times) - 1]
     assert f_value(times[1:], inside, 121.1, 10).min() / 60 == pytest.approx(6, rel=0.01)
-    sentence = hold_sentence(summary["hold"])
+    sentence = hold_sentence(summary["hold"], PLAIN)
     assert f"A hold of {needed:g} s, from 600 s to {600 + needed:g} s," in sentence
     assert "stated hold of 4800 s, from 600 s to 5400 s" in sentence and "dip to 117.1 °C" in sentence
     typed = _inputs(summary, prediction._process).blocks[2].rows

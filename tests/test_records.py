@@ -1,0 +1,148 @@
+"""What leaves the product: a report's record, the user's own units, and `export`."""
+
+import csv
+import hashlib
+import html
+import re
+import shlex
+import tomllib
+
+import numpy as np
+import pytest
+from builders import DATA, build, plunge, to_toml, with_log
+from chosen import DRAWS, LOG, result_with
+
+import jaxheat
+from jaxheat._cli import main
+from jaxheat._description.plateaus import held_pressures
+from jaxheat._experiment.experiment import describe
+
+HOSTILE = '=a & <b>\n\\input{x} 50% "$_#"'
+CYCLE = [["0 s", "0.1 MPa"], ["60 s", "250 MPa"], ["200 s", "250 MPa"], ["260 s", "600 MPa"], ["600 s", "600 MPa"]]
+PRESSED = with_log(LOG) | {"run.0.pressure": CYCLE, "sample.compression_heating": "3 K/(100 MPa)"}
+AMERICAN = {"sample.radius": "0.8 in", "run.0.initial_temperature": "62 ± 1 °F", "run.0.outside": "170 °F"}
+
+
+def law(pressure):
+    return (0.5 + 0.3 * np.log1p(pressure / 4e8)) * np.linspace(0.99, 1.01, DRAWS)[:, None]
+
+
+@pytest.fixture(scope="module")
+def pressed(tmp_path_factory):
+    named = {"about": {"title": HOSTILE, "product": HOSTILE}, "run.0.group": "=[x] 5% & y"}
+    result_with(plunge(PRESSED | named), law).save(folder := tmp_path_factory.mktemp("pressed"))
+    return str(folder)
+
+
+def export(capsys, folder, form, *options):
+    assert main(["export", folder, "--format", form, *options]) == 0
+    return capsys.readouterr().out
+
+
+def test_export_gives_k_at_round_or_chosen_pressures(pressed, capsys):
+    for options, pressures in (
+        ([], [0.101325, *range(100, 601, 100)]),
+        (["--at", "150,275", "4 kbar"], [150, 275, 400]),
+    ):
+        rows = list(csv.DictReader(export(capsys, pressed, "csv", *options).splitlines()))
+        assert [float(each["pressure [MPa]"]) for each in rows] == pytest.approx(pressures)
+        expected = law(1e6 * np.array(pressures)).mean(axis=0)
+        assert [float(each["mean [W/(m K)]"]) for each in rows] == pytest.approx(expected, rel=3e-4)
+        assert rows[0]["group"] == "'=[x] 5% & y"
+    assert main(["export", pressed, "--at", "900"]) == 2
+    assert "not extrapolated to 900 MPa" in capsys.readouterr().err
+
+
+def test_the_formula_is_as_close_as_it_says_and_text_stays_in_comments(pressed, capsys):
+    text = export(capsys, pressed, "comsol")
+    (expression,) = [line for line in text.splitlines() if not line.startswith("% ")]
+    pressures = np.linspace(0.101325, 600, 25)
+    found = eval(re.sub(r"\[[^]]*\]", "", expression).replace("^", "**"), {"p": pressures})
+    error = np.abs(found / law(1e6 * pressures).mean(axis=0) - 1).max()
+    assert "from 0.10133 to 600 MPa" in text or "from 0.10132 to 600 MPa" in text
+    assert float(re.search(r"mean is ([\d.]+) %", text)[1]) / 100 == pytest.approx(error, rel=0.1)
+
+
+def test_latex_and_the_methods_keep_text_as_text(pressed, capsys):
+    text = export(capsys, pressed, "latex")
+    assert r'=a \& \textless{}b\textgreater{} \textbackslash{}input\{x\} 50\% "\$\_\#"' in text
+    assert not re.search(r"(?<!\\)%", text) and {
+        row.count(" & ") for row in text.splitlines() if row.endswith(r"\\")
+    } == {4}
+    paragraph = export(capsys, pressed, "methods")
+    assert all(each in paragraph for each in ("∂T/∂t = ∇·(k ∇T) + α T dP/dt", "Crank–Nicolson", "Infante del Río"))
+
+
+@pytest.mark.parametrize("form", ["csv", "comsol", "latex", "methods"])
+def test_an_old_unusable_result_is_exported_as_such(form, capsys):
+    assert "unusable" in export(capsys, str(DATA / "format-1"), form)
+
+
+def test_the_held_pressures_are_found():
+    assert held_pressures(describe(build(plunge(PRESSED)))) == pytest.approx([250e6, 600e6])
+
+
+@pytest.mark.slow
+def test_a_run_can_be_rebuilt_from_its_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    times = np.arange(0, 20.1, 0.25)
+    log = jaxheat.simulate(build(plunge(AMERICAN | {"run.0.interval": "15 s"})), noise=True)["centre [K]"]
+    np.savetxt("log.csv", np.c_[times, 1.8 * log - 459.67], "%.3f", ",", header="t [min],centre [degF]", comments="")
+    text = to_toml(plunge(AMERICAN | with_log("log.csv") | {"about": {"title": HOSTILE, "lot": 412}}))
+    (tmp_path / "trial.toml").write_text(text, "utf-8")
+    assert main(["fit", "trial.toml", "--seed", "3", "--ess", "400", "--no-alternatives", "--out", "first"]) == 0
+    result, page = jaxheat.open_result("first"), (tmp_path / "first" / "report.html").read_text("utf-8")
+    sums = {name: hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() for name in ("trial.toml", "log.csv")}
+    assert {each["name"]: each["sha256"] for each in result.summary["inputs"]} == sums
+    assert all(each in page for each in (*sums.values(), "412", "process authority", "Fitted [min]", "0.8 in, exact"))
+    assert "<b>" not in page and "at 62.0 degF" in str(result) and result.summary["at_temperature_K"] > 289
+    assert result.plot_temperatures().get_xlabel() == "Time [s]"
+    shown, command = map(html.unescape, re.findall(r"<pre>(.*?)</pre>", page, re.S)[-2:])
+    (tmp_path / "trial.toml").write_text(shown, "utf-8")
+    assert main([*shlex.split(command)[1:], "--no-report"]) == 0
+    assert jaxheat.open_result("jaxheat-result").summary == result.summary
+
+
+def test_an_experiment_from_code_is_recorded_as_toml():
+    document = plunge(PRESSED | {"run.0.positions": {"centre": "1 mm"}, "about": {"notes": HOSTILE}})
+    recorded = tomllib.loads(describe(build(document)).record.text)
+    assert recorded == document | {"format": 1, "run": [document["run"][0] | {"log": "log.csv"}]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "symbols"),
+    [
+        ({}, ["s", "°C", "mm"]),
+        (AMERICAN | {"run.0.duration": "20 min", "sensor.0.lag": "2 s"}, ["min", "°F", "in"]),
+        (
+            with_log({"time [h]": [0, 1, 2], "centre [K]": [290, 330, 340]}) | {"sample.radius": "(2 ± 0.1) cm"},
+            ["h", "°C", "cm"],
+        ),
+    ],
+)
+def test_the_units_that_were_typed_are_those_that_are_shown(changes, symbols):
+    assert [each.symbol for each in describe(build(plunge(changes))).record.units] == symbols
+
+
+@pytest.mark.parametrize("code", ["307x409", " 307 × 409", "307X409"])
+def test_a_can_code_gives_an_inside_size_and_says_which(code, caplog):
+    document = plunge(with_log(LOG) | {"sample.radius": None, "sample.shape": None, "sample.can": code})
+    sizes = describe(result_with(document).experiment).runs[0].sizes
+    assert [each.value for each in sizes] == pytest.approx(
+        [(3.4375 * 0.0254 - 0.004) / 2, 4.5625 * 0.0254 - 0.007], abs=5e-5
+    )
+    assert "83.3 mm across and 108.9 mm high" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"sample.can": "317x409", "sample.radius": None}, "is not a can's code"),
+        ({"sample.can": "307x409"}, "Remove this key, or those that it gives"),
+        ({"about": {"title": ["a"]}}, "about.title: this must be text"),
+        ({"inactivation": {"d_value": "1 min"}}, "inactivation.at_temperature: this key is missing"),
+    ],
+)
+def test_bad_keys_are_named(changes, words):
+    with pytest.raises(jaxheat.InputError, match=words):
+        build(plunge(changes))
