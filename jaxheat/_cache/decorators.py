@@ -11,7 +11,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import lru_cache, partial, update_wrapper, wraps
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
@@ -23,6 +24,8 @@ from jaxheat._cache import keys, software, store
 F = TypeVar("F", bound=Callable[..., Any])
 
 _MOST_PROGRAMS = 128  # of one function, in memory
+
+_KINDS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 
 log = logging.getLogger("jaxheat.cache")
 
@@ -63,14 +66,15 @@ class _Compiled:
         fixed = tuple(pair for pair in (*enumerate(args), *kwargs.items()) if pair[0] in self._static)
         positional = [each for number, each in enumerate(args) if number not in self._static]
         named = {name: each for name, each in kwargs.items() if name not in self._static}
-        leaves, structure = jax.tree.flatten((positional, named))
-        if any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, leaves))):
+        kinds = [_kind_of(each) for each in (*positional, named)]
+        if any(each.traced for each in kinds):
             return self.jitted(*args, **kwargs)
-        types, places = tuple(map(jax.typeof, leaves)), {getattr(leaf, "sharding", None) for leaf in leaves} - {None}
-        slot = self._slot((fixed, structure, types, frozenset(places), software.settings(), store.setting()))
+        places, types = frozenset().union(*(each.places for each in kinds)), tuple(each.types for each in kinds)
+        slot = self._slot((fixed, types, places, software.settings(), store.setting()))
         with nullcontext() if slot else self._lock:  # so that threads share one compilation
             if not slot:
-                key = self._key((fixed, structure, list(map(repr, types))), places)
+                leaves, structure = jax.tree.flatten((positional, named))
+                key = self._key((fixed, structure, [repr(jax.typeof(leaf)) for leaf in leaves]), places)
                 if key and (found := _load(key, positional, named)):
                     slot.append(found[0])
                     return found[1]
@@ -79,12 +83,37 @@ class _Compiled:
                     _keep(key, slot[0], positional, named)
         return slot[0](*positional, **named) if slot[0] else self.jitted(*args, **kwargs)
 
-    def _key(self, signature: Any, places: set[Any]) -> str | None:
+    def _key(self, signature: Any, places: frozenset[Any]) -> str | None:
         with _optional("name a program"):
             name = min(name for name, each in list(self._module.items()) if each is self)
             if all(place.device_set == {get_default_device()} for place in places):
                 return keys.key(self._module["__name__"], name, signature)
         return None
+
+
+class _Kind(NamedTuple):
+    """What a program needs to be the same of one argument."""
+
+    types: Any
+    places: frozenset[Any]
+    traced: bool
+
+
+class Fixed:
+    """A pytree that never changes, and is hashed by its identity. Its many leaves are then examined only once."""
+
+
+def _kind_of(argument: Any) -> _Kind:
+    if isinstance(argument, Fixed) and (known := _KINDS.get(argument)):
+        return known
+    leaves, structure = jax.tree.flatten(argument)
+    if any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, leaves))):
+        return _Kind(None, frozenset(), True)
+    places = frozenset(getattr(leaf, "sharding", None) for leaf in leaves) - {None}
+    found = _Kind((structure, tuple((t.shape, t.dtype, t.weak_type) for t in map(jax.typeof, leaves))), places, False)
+    if isinstance(argument, Fixed):
+        _KINDS[argument] = found
+    return found
 
 
 def _load(key: str, positional: list[Any], named: dict[str, Any]) -> tuple[Any, Any] | None:

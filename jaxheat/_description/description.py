@@ -219,14 +219,17 @@ class Description:
 
     def limits(self, position: str) -> Limits:
         """The sizes that bound this coordinate of a probe. There are none for any other name."""
-        found = [
-            span.limits(each)
-            for run in self.runs
-            for place in run.positions.values()
-            for each, span in zip(place, self.spans(run), strict=True)
-            if each.name == position
-        ]
+        found = self._limits.get(position, [])
         return tuple(dict.fromkeys(low for low, _ in found if low)), tuple(dict.fromkeys(high for _, high in found))
+
+    @cached_property
+    def _limits(self) -> dict[str, list[Any]]:
+        found: dict[str, list[Any]] = {}
+        for run in self.runs:
+            for place in run.positions.values():
+                for each, span in zip(place, self.spans(run), strict=True):
+                    found.setdefault(each.name, []).append(span.limits(each))
+        return found
 
     def bounds(self, name: str, values: Mapping[str, Any] | None = None) -> Bounds:
         """Of a probe's coordinate, at these or else central values."""

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from jaxheat._core.log import log
 from jaxheat._description.description import Description
 from jaxheat._doubts.causes import DOUBTS
-from jaxheat._doubts.descent import differences
+from jaxheat._doubts.descent import Reach, differences
 from jaxheat._doubts.doubt import Doubt, Rival, Trial
 from jaxheat._doubts.model import RivalModel, widened
 from jaxheat._doubts.plausibility import plausible
@@ -89,11 +89,12 @@ class Contest:
         self._description, self._unknowns, self._curves, self._meshed_for = description, unknowns, curves, meshed_for
         self._readings = Readings(description)
         self._residuals = self._readings.observed - self._readings.of(curves)[0]
-        self._scales = Scales(self._readings, self._readings.scatter(self._residuals))
         self._shared, self._apart, self._costly = _grouped(description)
         # Each is compiled as it is made, which takes one core.
         self._model, *self._models = map_in_threads(self._model_for, [self._shared, *([e] for e in self._apart)])
         self._slopes, self._unbounded = differences(self._own, unknowns.best)[1], np.zeros(len(unknowns.best), bool)
+        reach = Reach.of(self._slopes, self._readings.runs)
+        self._scales = Scales(self._readings, self._readings.scatter(self._residuals), reach)
 
     def standings(self) -> Standings:
         own = self._scales.linear(self._unknowns.best, self._residuals, self._slopes, self._unbounded)

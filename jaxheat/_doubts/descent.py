@@ -5,6 +5,7 @@ as in Transtrum and Sethna's geodesic acceleration. Without that, k and h crawl 
 """
 
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,16 +18,40 @@ _SETTLED = 0.01  # a gain in log density
 Function = Callable[[np.ndarray], np.ndarray]  # from scores [point, score] to [point, reading]
 
 
-def differences(
-    function: Function, scores: np.ndarray, moving: np.ndarray | slice = slice(None)
-) -> tuple[np.ndarray, np.ndarray]:
-    """Its value, and its slopes [score, reading] in the `moving` scores."""
-    values = function(np.vstack([scores, scores + _STEP * np.eye(len(scores))[moving]]))
+class Reach(NamedTuple):
+    """The runs that each of the leading scores moves. Scores that share none are differenced in one solve."""
+
+    moved: np.ndarray  # [score, run]
+    runs: np.ndarray  # of each reading
+
+    @classmethod
+    def of(cls, slopes: np.ndarray, runs: np.ndarray) -> Self:
+        return cls((slopes != 0) @ (runs[:, None] == np.unique(runs)), np.unique(runs, return_inverse=True)[1])
+
+    def differences(
+        self, function: Function, scores: np.ndarray, moving: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Its value, and its slopes [score, reading] in the `moving` scores."""
+        moved = np.pad(self.moved, ((0, len(scores) - len(self.moved)), (0, 0)), constant_values=True)
+        moved = (moved | ~moved.any(axis=1, keepdims=True))[moving]  # one that moves nothing may do so under a rival
+        taken, solves = np.zeros_like(moved), []
+        for each in moved:
+            solves.append(int(np.argmin((taken & each).any(axis=1))))
+            taken[solves[-1]] |= each
+        steps = np.eye(max(solves) + 1)[solves].T @ np.eye(len(scores))[moving]
+        values = function(np.vstack([scores, scores + _STEP * steps]))
+        return values[0], (values[1:] - values[0])[solves] * moved[:, self.runs] / _STEP
+
+
+def differences(function: Function, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Its value, and its slopes [score, reading]."""
+    values = function(np.vstack([scores, scores + _STEP * np.eye(len(scores))]))
     return values[0], (values[1:] - values[0]) / _STEP
 
 
 def descend(
     misses: Function,
+    reach: Reach,
     scores: np.ndarray,
     moving: np.ndarray,
     bounded: np.ndarray,
@@ -34,10 +59,10 @@ def descend(
     affordable: Callable[[], bool],
 ) -> np.ndarray:
     """Towards the least |misses|² + |scores|², in the `moving` scores. The `bounded` ones are never negative."""
-    reach = np.maximum(np.abs(scores[moving]), _FARTHEST)
-    lowest = np.where(bounded[moving], 0.0, -reach)
+    farthest = np.maximum(np.abs(scores[moving]), _FARTHEST)
+    lowest = np.where(bounded[moving], 0.0, -farthest)
     for _ in range(steps * moving.any()):
-        miss, slopes = differences(misses, scores, moving)
+        miss, slopes = reach.differences(misses, scores, moving)
         cost, pull = (miss @ miss + scores @ scores) / 2, -slopes @ miss - scores[moving]
         if not np.isfinite(pull).all():
             break
@@ -49,7 +74,7 @@ def descend(
         aimed_at, tried, costs = miss + moves @ slopes, [], []
         for _ in range(_BENDS + 1):
             points = np.tile(scores, (len(moves), 1))
-            points[:, moving] = np.clip(scores[moving] + moves, lowest, reach)
+            points[:, moving] = np.clip(scores[moving] + moves, lowest, farthest)
             found = misses(points)
             tried.append(points)
             costs.append(np.nan_to_num((np.sum(found**2, axis=1) + np.sum(points**2, axis=1)) / 2, nan=np.inf))

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._cache.decorators import compiled
+from jaxheat._cache.decorators import Fixed, compiled
 from jaxheat._description.description import Description, Run
 from jaxheat._doubts.doubt import Batch, Doubt
 from jaxheat._doubts.tables import table_name
@@ -34,6 +34,13 @@ def widened(description: Description, doubts: Sequence[Doubt]) -> Description:
     return replace(description, solver=fastest_solver(description)())
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _Runs(Fixed):
+    runs: Sequence[ObservedRun]
+    material: Material
+
+
 class RivalModel:
     def __init__(self, description: Description, doubts: Sequence[Doubt], meshed_for: Sequence[float | None]) -> None:
         self._doubts, wide = doubts, widened(description, doubts)
@@ -42,7 +49,7 @@ class RivalModel:
         each_run = enumerate(zip(wide.runs, resolutions, roomy, strict=True), 1)
         runs = tuple(replace(observe(wide, *each, number), probes=()) for number, each in each_run)
         self._central = {name: value for name, value in wide.central_values().items() if name not in wide.noise_names}
-        self._model = jax.device_put((runs, material(wide)))
+        self._model = jax.device_put(_Runs(runs, material(wide)))
         self._rows = [len(run.times) for run in description.runs]
         self._corrections: Sequence[np.ndarray | float] = [0.0] * len(runs)
         sizes = (
@@ -90,12 +97,12 @@ def _resolution(description: Description, wide: Description, number: int, meshed
 @compiled(static_argnums=(0,))
 def _curves(
     names: tuple[str, ...],
-    model: tuple[Sequence[ObservedRun], Material],
+    model: _Runs,
     points: tuple[jax.Array, dict[str, jax.Array]],
 ) -> list[jax.Array]:
     def of_one(scalars: jax.Array, arrays: dict[str, jax.Array]) -> list[jax.Array]:
-        runs = [_with_tables(run, number, arrays) for number, run in enumerate(model[0])]
-        return predict(runs, model[1], dict(zip(names, scalars, strict=True)) | arrays, arrays["conductivity"])
+        runs = [_with_tables(run, number, arrays) for number, run in enumerate(model.runs)]
+        return predict(runs, model.material, dict(zip(names, scalars, strict=True)) | arrays, arrays["conductivity"])
 
     return jax.vmap(of_one)(*points)
 

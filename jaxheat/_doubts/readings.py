@@ -62,6 +62,7 @@ class Readings:
                     spans.append(max(np.ptp(means), 1e-2) * np.sqrt(totals.mean()))
         self.observed, self._spans = np.concatenate(observed), np.array(spans)
         self._counts = np.array([len(each) for each in observed])
+        self.runs = np.repeat([each.run for each in self._series], self._counts)
         self._firsts = np.cumsum(self._counts) - self._counts
         self._onward = ~np.isin(np.arange(len(self.observed)), self._firsts)
         within = [np.unique(np.arange(_STRETCHES) * count // _STRETCHES) for count in self._counts]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from jaxheat._doubts.descent import Function, descend, differences
+from jaxheat._doubts.descent import Function, Reach, descend
 from jaxheat._doubts.readings import Noise, Readings
 
 _NOISE_ROUNDS, _CHORD_ROUNDS = 2, 5
@@ -34,6 +34,7 @@ class Start(NamedTuple):
 class Scales(NamedTuple):
     readings: Readings
     scatter: Noise
+    reach: Reach
 
     def at(self, scores: np.ndarray, residuals: np.ndarray, slopes: np.ndarray, bounded: np.ndarray) -> Weighed:
         """`slopes` are [score, reading], and the `bounded` scores are never negative."""
@@ -75,10 +76,12 @@ class Scales(NamedTuple):
         def misses(points: np.ndarray) -> np.ndarray:
             return noise.whiten(predict(points) - self.readings.observed)
 
-        scores = descend(misses, start.scores, ~start.held, bounded, _FIRST_STEPS * bool(start.held.any()), affordable)
+        scores = descend(
+            misses, self.reach, start.scores, ~start.held, bounded, _FIRST_STEPS * bool(start.held.any()), affordable
+        )
         for steps in _STEPS:
-            scores = descend(misses, scores, np.ones(len(scores), bool), bounded, steps, affordable)
-            curve, slopes = differences(predict, scores)
+            scores = descend(misses, self.reach, scores, np.ones(len(scores), bool), bounded, steps, affordable)
+            curve, slopes = self.reach.differences(predict, scores)
             found.append(self.at(scores, self.readings.observed - curve, slopes, bounded))
             if (noise := self.readings.noise(found[-1].residuals, self.scatter)).carried.max() < _SLIGHT_MEMORY:
                 break

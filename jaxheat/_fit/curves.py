@@ -13,7 +13,7 @@ from jaxheat._kernels.devices import accelerator_memory, batch_for, current_devi
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.posterior import Model, predict
 
-CURVE_BATCH = 32
+CURVE_BATCH, _ACCELERATOR_BATCH = 32, 512
 
 
 def batch_size(model: Model) -> int:
@@ -24,11 +24,16 @@ def batch_size(model: Model) -> int:
     return batch_for(values, state, accelerator_memory(current_device()))
 
 
+def curve_batch(model: Model) -> int:
+    """A processor gains little from more at once, and the few curves of a search would be mostly padding."""
+    return min(batch_size(model), CURVE_BATCH if current_device().platform == "cpu" else _ACCELERATOR_BATCH)
+
+
 def solved_curves(model: Model, values: Draws) -> list[np.ndarray]:
     needed = {name: values[name] for name in ("conductivity", RATIOS, *model.priors) if name in values}
-    return in_batches(partial(_predict, model), needed, min(CURVE_BATCH, batch_size(model)))
+    return in_batches(partial(curves_of_batch, model), needed, curve_batch(model))
 
 
 @compiled
-def _predict(model: Model, draws: dict[str, jax.Array]) -> list[jax.Array]:
+def curves_of_batch(model: Model, draws: dict[str, jax.Array]) -> list[jax.Array]:
     return jax.vmap(lambda each: predict(model.runs, model.material, model.exact | each, each["conductivity"]))(draws)

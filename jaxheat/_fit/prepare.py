@@ -1,8 +1,8 @@
 """From an experiment to its model, with a resolution that suits the data and the posterior's modes."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from itertools import zip_longest
 from typing import NamedTuple
 
 import jax
@@ -16,18 +16,23 @@ from jaxheat._core.log import log
 from jaxheat._description.description import Description, Run
 from jaxheat._description.prior import RATIOS, Sites
 from jaxheat._doubts.logs import refuse_hopeless
-from jaxheat._fit import linearised
 from jaxheat._fit.curves import batch_size
+from jaxheat._fit.emulated.search import Search, at_noise_floor
+from jaxheat._fit.emulated.series import Series
+from jaxheat._fit.emulated.staged import StagedTarget, suits
+from jaxheat._fit.emulated.stand_in import EmulatedPosterior
 from jaxheat._kernels.form import SEARCHED, Form
-from jaxheat._kernels.modes import Mode, find_modes, with_curvature_along
+from jaxheat._kernels.modes import STARTS, Mode, distinct, find_modes, with_curvature_along
 from jaxheat._kernels.paths import Walls
 from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.shear import Shear, find_shear
+from jaxheat._kernels.stand_in import StandIn
 from jaxheat._kernels.target import Target, calls_lapack
+from jaxheat._kernels.threads import map_in_threads
 from jaxheat._kernels.traces import Layout
 from jaxheat._model.discretise import Resolution
 from jaxheat._model.forcing import forcing
-from jaxheat._model.posterior import Model, ObservedProbe, build_model, in_form, probes
+from jaxheat._model.posterior import Model, ObservedProbe, build_model, in_form, prior_alone, probes
 from jaxheat._model.resolution import (
     Choice,
     choose_resolution,
@@ -38,7 +43,7 @@ from jaxheat._model.resolution import (
 from jaxheat._model.trials import Scenario
 
 _CLOUD = 128
-_SCENARIOS = 4
+_SCENARIOS, _ALIKE = 4, 0.25
 _FAR_CONDUCTIVITIES = (0.03, 10.0, 200.0)
 _MUCH_NOISE, _POOR_FIT = 0.03, 2.0  # of a probe's range; residuals over the noise
 _TOLERABLE_SHIFT, _MOST_PASSES = 2.0, 3  # in posterior standard deviations
@@ -61,9 +66,9 @@ class Prepared(Problem):
         self.description, self.model, self.found, self.modes = description, model, found, found.modes
         self._prior, self.noise_sites = description.prior, description.noise_names
         self.exchange, self.wall_count = self._prior.exchange(description), self._prior.wall_count(description)
-        self.searched, self.shear = self.target(SEARCHED), found.shear
-        self.has_stand_in = linearised.suits(description)
-        self.reciprocal_sites = {name for run in description.runs for name in run.coefficients}
+        self.searched = self.target(SEARCHED)
+        self._series = Series(description) if suits(description) and len(self.modes) == 1 else None
+        self.has_stand_in = bool(self._series and not at_noise_floor(self._series, self.searched, self.modes[0]))
         if self._prior.any_shape:
             self.cheap_prior = jax.tree_util.Partial(_log_conductivities, self._prior.sites(description, SEARCHED))
 
@@ -74,8 +79,14 @@ class Prepared(Problem):
     def target(self, form: Form) -> Target:
         return make_target(self.model, self.description, form)
 
-    def stand_in(self) -> Target:
-        return linearised.linearised(self.description, self.searched, self.modes[0].point)
+    @property
+    def shear(self) -> Shear | None:
+        """A problem that has stand-ins seldom needs one, so its search finds none."""
+        return _shear(self.description, self.searched, self.modes[0]) if suits(self.description) else self.found.shear
+
+    def stand_in(self, rng: np.random.Generator) -> StandIn:
+        assert self._series and isinstance(self.searched, StagedTarget)
+        return EmulatedPosterior(self.description, self.searched, self._series, self.modes[0], rng)
 
     def walls(self, layout: Layout) -> Walls:
         return self._prior.walls(self.description, layout)
@@ -116,7 +127,9 @@ def prepare(description: Description, found: Found | None = None) -> Prepared:
         Resolution(size, nodes, forcing(description, run.with_clocks(found.best)), correction, k)
         for run, (size, nodes, correction, k) in zip(description.runs, found.resolutions, strict=True)
     ]
-    return Prepared(description, build_model(description, resolutions), found)
+    # With the search's room, its program may serve again. That saves more than the idle modes cost in a few solves.
+    room = rough_resolution(description, description.runs[0]).size if suits(description) else 0
+    return Prepared(description, build_model(description, resolutions, room), found)
 
 
 def _find(description: Description) -> Found:
@@ -125,9 +138,9 @@ def _find(description: Description) -> Found:
     rough = [rough_resolution(description, run) for run in description.runs]
     searched = _searched(description, rough)
     cloud = _cloud(description, searched, rng)
-    modes, cheap = _modes(description, searched, cloud, None)
-    if modes and (far := _far_starts(description, cheap, modes[0], cloud)).size:
-        modes = find_modes(searched, cloud, np.vstack([[mode.point for mode in modes], far])) or modes
+    modes = _modes(description, searched, cloud, None)
+    if modes and (far := _far_starts(description, searched, modes[0], cloud)).size:
+        modes = distinct([*modes, *_modes(description, searched, cloud, far)])
     if not modes:
         raise InputError(
             f"{description.source}: the model gives no finite temperatures for these values. "
@@ -142,29 +155,32 @@ def _find(description: Description) -> Found:
         # The rough model was poor enough to have moved the modes. Corrected, it needs no new compilation.
         rough = corrected
         searched = _searched(description, rough)
-        moved, cheap = _modes(description, searched, cloud, np.array([mode.point for mode in modes]))
-        modes = moved or modes
+        modes = _modes(description, searched, cloud, np.array([mode.point for mode in modes]), near=True) or modes
     resolutions = [(each.size, each.nodes, each.correction, each.conductivity) for each, *_ in choices]
     modes = [mode._replace(influence=np.zeros(0)) for mode in modes]
-    offsets, labels = (
-        {each.name for s in description.sensors for each in (s.offset, s.gain) if each},
-        searched.layout.labels(),
-    )
-    shifted, held = (np.flatnonzero([each in names for each in labels]) for names in (offsets, description.noise_names))
-    shear = find_shear(searched, modes[0], shifted, held) if cheap is searched else None
-    if (shear or cheap is not searched) and len(held):  # adapting will be slow, so start well
-        modes[0] = with_curvature_along(cheap, modes[0], held)
+    shear = None if suits(description) else _shear(description, searched, modes[0])
+    if shear and len(held := _coordinates(searched, description.noise_names)):  # adapting will be slow, so start well
+        modes[0] = with_curvature_along(searched, modes[0], held)
     return Found(resolutions, dict(best), modes, max(choice.error for choice in choices), shear)
 
 
+def _coordinates(target: Target, names: Collection[str]) -> np.ndarray:
+    return np.flatnonzero([each in names for each in target.layout.labels()])
+
+
+def _shear(description: Description, searched: Target, mode: Mode) -> Shear | None:
+    offsets = {each.name for sensor in description.sensors for each in (sensor.offset, sensor.gain) if each}
+    return find_shear(searched, mode, *(_coordinates(searched, each) for each in (offsets, description.noise_names)))
+
+
 def _modes(
-    description: Description, searched: Target, cloud: np.ndarray, starts: np.ndarray | None
-) -> tuple[list[Mode], Target]:
-    """With the target, or a stand-in that is as good near them."""
-    if not linearised.suits(description):
-        return find_modes(searched, cloud, starts), searched
-    start = np.median(cloud, axis=0) if starts is None else starts[0]
-    return linearised.climbed(description, searched, cloud, start)
+    description: Description, searched: Target, cloud: np.ndarray, starts: np.ndarray | None, near: bool = False
+) -> list[Mode]:
+    if not isinstance(searched, StagedTarget):
+        return find_modes(searched, cloud, starts)
+    search = Search(searched, Series(description), cloud)
+    count = 1 if description.conductivity.between_runs else STARTS  # a solve of replicates is many
+    return search.modes(search.starts(count) if starts is None else starts, near)
 
 
 def _far_starts(description: Description, searched: Target, best: Mode, cloud: np.ndarray) -> np.ndarray:
@@ -209,22 +225,37 @@ def _choose_resolutions(
     widths = [sum(len(probe.when.rows) for probe in each) for each in run_probes]
     # Any observed sites of a user's own prior come before the readings.
     influences = np.split(modes[0].influence[:, -sum(widths) :], np.cumsum(widths)[:-1], axis=1)
-    choices, corrected, shift = [], [], 0.0
-    for run, first, each, influence, last in zip_longest(description.runs, rough, run_probes, influences, earlier):
-        scenarios = _scenarios(description, run, each, draws, influence)
-        choices.append(choose_resolution(description, run, scenarios, last))
-        before, after = (solve_scenario(description, run, r, scenarios[0]) for r in (first, choices[-1].resolution))
+    runs, solver = description.runs, description.solver
+    scenarios = [_scenarios(description, *each, draws) for each in zip(runs, run_probes, influences, strict=True)]
+
+    def choose(number: int, start: Choice | None) -> tuple[Choice, Resolution, float]:
+        run, first, best = runs[number], rough[number], scenarios[number][0]
+        choice = choose_resolution(description, run, scenarios[number], earlier[number] if earlier else start)
+        before, after = (solve_scenario(description, run, each, best) for each in (first, choice.resolution))
         correction = after - before + (0 if first.correction is None else first.correction)
         # A costly solver's choice is itself rough, and is the least that keeps the posterior's shape.
-        corrected.append(choices[-1].resolution if description.solver.costly else first._replace(correction=correction))
-        shift += scenarios[0].bias(after - before) if scenarios[0].bias else 0
-    return choices, corrected, shift, {name: scenarios[0].values[name] for name in description.quantities()}
+        corrected = choice.resolution if solver.costly else first._replace(correction=correction)
+        return choice, corrected, best.bias(after - before) if best.bias else 0.0
+
+    # Runs as long as the first start from its choice. They are padded to its sizes anyway.
+    leader = choose(0, None)
+    starts = [leader[0] if math.isclose(run.duration, runs[0].duration, rel_tol=_ALIKE) else None for run in runs]
+    others = map_in_threads(lambda number: choose(number, starts[number]), range(1, len(runs)))
+    choices, corrected, shifts = zip(leader, *others, strict=True)
+    return (
+        list(choices),
+        list(corrected),
+        sum(shifts),
+        {n: scenarios[-1][0].values[n] for n in description.quantities()},
+    )
 
 
 def make_target(model: Model, description: Description, form: Form) -> Target:
     model = in_form(model, description, form)
+    if suits(description):
+        return StagedTarget(model, description)
     threaded = not (description.prior.any_shape and calls_lapack(jax.tree_util.Partial(_alone, model.conductivity)))
-    return Target(model, batch_size(model), threaded)
+    return Target(model, batch_size(model), threaded, prior_alone(model))
 
 
 def _alone(sites: Sites) -> None:
@@ -245,8 +276,8 @@ def _scenarios(
     description: Description,
     run: Run,
     run_probes: Sequence[ObservedProbe],
-    draws: dict[str, np.ndarray],
     influence: np.ndarray,
+    draws: dict[str, np.ndarray],
 ) -> list[Scenario]:
     """One for each of `draws`, the first of which is the best fit."""
     scenarios = fitted_scenarios(description, run, draws)

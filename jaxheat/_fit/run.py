@@ -139,13 +139,14 @@ def run_fit(
 
 def _best_fit(prepared: Prepared, best: Draws) -> BestFit:
     runs = prepared.description.runs
-    curves = [each[:, : len(run.times)] for each, run in zip(solved_curves(prepared.model, best), runs, strict=True)]
+    solved = solved_curves(prepared.model, prepared.kept(best))  # the same names as the draws', so one program serves
+    curves = [each[:, : len(run.times)] for each, run in zip(solved, runs, strict=True)]
     values, meshed_for = {name: each[0] for name, each in best.items()}, [k for *_, k in prepared.found.resolutions]
     return BestFit(prepared.description, values, curves, meshed_for, prepared.prior_draws)
 
 
 def _evidence(prepared: Prepared, outcome: Outcome, seed: int) -> tuple[float, float] | None:
-    if outcome.log_evidence or not outcome.convergence.converged or prepared.has_stand_in:  # it would take minutes
+    if outcome.log_evidence or not outcome.convergence.converged:
         return outcome.log_evidence
     return log_evidence(prepared, np.random.default_rng([seed, 0]))
 

@@ -66,11 +66,8 @@ def sample(
 
     progress = progress or fresh(0, 0)
     while True:
-        kernel, spent, last = (
-            requested.attempts(problem)[progress.attempt],
-            progress.spent,
-            progress.attempt >= len(kernels) - 1,
-        )
+        kernel, spent = requested.attempts(problem)[progress.attempt], progress.spent
+        last = progress.attempt >= len(kernels) - 1
         try:
             outcome = _Attempt(problem, kernel, request, progress, listener, not brief).run(budget(kernel, spent))
             spent += outcome.convergence.steps

@@ -1,13 +1,15 @@
 """The marginal likelihood, by importance sampling. The default kernel's own weights give it for nothing."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from jaxheat._kernels.importance.independence import adapt_once, solve_batch, start_adaptation
 from jaxheat._kernels.importance.proposal import StudentT, first_proposal
+from jaxheat._kernels.importance.screened import Screened
 from jaxheat._kernels.importance.warp import mean_weight
-from jaxheat._kernels.kernel import StuckError
+from jaxheat._kernels.kernel import Start, StuckError
 from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.target import Target
 
@@ -29,6 +31,11 @@ class _AsSearched:
 
 def log_evidence(problem: Problem, rng: np.random.Generator) -> tuple[float, float] | None:
     """With its standard error, for a kernel that has no weights. None if no good proposal is found soon."""
+    if problem.has_stand_in:
+        with suppress(StuckError):
+            chains = Screened().start(problem, Start(rng, rng))
+            chains.advance(_POINTS // chains.count)
+            return chains.log_evidence()
     target: Any = _AsSearched(problem.searched)
     parts = [
         StudentT(share, mode.point, mode.factor) for share, mode in zip(problem.mode_shares, problem.modes, strict=True)

@@ -1,17 +1,18 @@
 """The posterior's modes, by damped Gauss–Newton on batched differences. No gradient is compiled."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxheat._kernels.target import Target
 
-_STARTS = 4
-_MOST_ITERATIONS = 150
+STARTS = 4
+MOST_ITERATIONS = 150
 _DAMPINGS = np.append(0, np.logspace(-1, 9, 13))
 _STRIDES = np.array([1.0, 2.0])
 _LONGEST_STEP = 1.5  # in the cloud's standard deviations
-_SETTLED = 3e-3  # gain in log density
+SETTLED = 3e-3  # gain in log density
 _DIFFERENCE = 0.1  # in conditional standard deviations
 _NEGLIGIBLE = 15.0  # log mass below the best mode's
 
@@ -33,9 +34,12 @@ def find_modes(target: Target, cloud: np.ndarray, starts: np.ndarray | None = No
     Unless `starts` are given, the climbs begin at its centre and at its best points.
     """
     if starts is None:
-        best = np.argsort(-target.residuals(cloud)[0])[: _STARTS - 1]
+        best = np.argsort(-target.residuals(cloud)[0])[: STARTS - 1]
         starts = np.vstack([np.median(cloud, axis=0), cloud[best]])
-    climbed = [_climb(target, start, cloud.std(axis=0)) for start in starts]
+    return distinct([_climb(target, start, cloud.std(axis=0)) for start in starts])
+
+
+def distinct(climbed: Sequence[Mode | None]) -> list[Mode]:
     found: list[Mode] = []
     for mode in sorted((each for each in climbed if each), key=lambda each: -each.log_mass):
         distances = [np.linalg.norm(np.linalg.solve(other.factor, mode.point - other.point)) for other in found]
@@ -61,9 +65,16 @@ def with_curvature_along(target: Target, mode: Mode, coordinates: np.ndarray) ->
     return mode._replace(factor=np.linalg.inv(np.linalg.cholesky(precision)).T)
 
 
+def damped_steps(gradient: np.ndarray, curvatures: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """To try all at once. Everything is in units of the cloud's spread."""
+    steps = (gradient @ axes / (curvatures + _DAMPINGS[:, None])) @ axes.T
+    steps = (steps * _STRIDES[:, None, None]).reshape(-1, len(gradient))
+    return steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+
+
 def _climb(target: Target, point: np.ndarray, spread: np.ndarray) -> Mode | None:
     size, widths, mode = len(point), spread, None
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         h = 1e-4 * np.maximum(widths, 1e-4 * spread)
         heights, residuals = target.residuals(point + np.vstack([np.zeros(size), np.diag(h), -np.diag(h)]))
         if not np.isfinite(heights).all():
@@ -77,12 +88,9 @@ def _climb(target: Target, point: np.ndarray, spread: np.ndarray) -> Mode | None
         white = axes / np.sqrt(curvatures)
         mode = Mode(point, spread[:, None] * white, heights[0] - np.log(curvatures).sum() / 2, white.T @ jacobian)
 
-        steps = (gradient @ axes / (curvatures + _DAMPINGS[:, None])) @ axes.T
-        steps = (steps * _STRIDES[:, None, None]).reshape(-1, size)
-        steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-        trials = point + steps * spread
+        trials = point + damped_steps(gradient, curvatures, axes) * spread
         gains = target.residuals(trials)[0] - heights[0]
-        if not gains.max() > _SETTLED:
+        if not gains.max() > SETTLED:
             break
         point = trials[gains.argmax()]
     return mode

@@ -14,6 +14,7 @@ from jaxheat._kernels.importance.warp import linear_warp
 from jaxheat._kernels.modes import Mode
 from jaxheat._kernels.paths import Walls
 from jaxheat._kernels.shear import Shear
+from jaxheat._kernels.stand_in import StandIn
 from jaxheat._kernels.target import Target, Whitened
 from jaxheat._kernels.traces import AnyModel, Layout
 
@@ -36,15 +37,18 @@ class Problem(ABC):
     searched: Target  # the form in whose coordinates the modes lie
     modes: list[Mode]  # the heaviest first
     exchange: Exchange | None
-    shear: Shear | None = None  # that straightens the first mode's ridges, in the `searched` coordinates
     wall_count: int  # of the support, in the masked form
     noise_sites: Collection[str]  # in which the likelihood is far from quadratic
     cheap_prior: AnyModel | None = None  # of unknown shape. It returns all that the likelihood sees of its sites
     has_stand_in = False
-    reciprocal_sites: Collection[str] = ()  # positive ones, in whose reciprocal the stand-in is linear
 
-    def stand_in(self) -> Target:
-        """A cheap density that is close to that of `searched`, if it `has_stand_in`."""
+    @property
+    def shear(self) -> Shear | None:
+        """That straightens the first mode's ridges, in the `searched` coordinates."""
+        return None
+
+    def stand_in(self, rng: np.random.Generator) -> StandIn:
+        """In the `searched` coordinates, if it `has_stand_in`."""
         raise NotImplementedError
 
     @abstractmethod

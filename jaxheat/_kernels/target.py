@@ -19,32 +19,35 @@ _RESIDUALS_BATCH = 32
 
 
 class Target:
-    """`model` is a pytree, such as `jax.tree_util.Partial(function, arrays)`. Points are [point, coordinate]."""
+    """`model` is a pytree, such as `jax.tree_util.Partial(function, arrays)`. Points are [point, coordinate].
 
-    def __init__(self, model: AnyModel, batch: int = 256, threaded: bool = True) -> None:
-        self.model, self.batch, self.threaded = model, batch, threaded
-        self.layout = traces.layout(model)
+    `prior` is the same without its observed sites, if that is quicker to trace.
+    """
+
+    def __init__(self, model: AnyModel, batch: int = 256, threaded: bool = True, prior: AnyModel | None = None) -> None:
+        self.model, self.batch, self.threaded, self.prior = model, batch, threaded, prior or model
+        self.layout = traces.layout(self.prior)
         self.solves = 0  # points given to `log_density`
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
-        return self._map(_log_prior, points, _PRIOR_BATCH)
+        return self._map(_log_prior, self.prior, points, _PRIOR_BATCH)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         self.solves += len(points)
-        return self._map(traces.log_density, points, self.batch)
+        return self._map(traces.log_density, self.model, points, self.batch)
 
     def residuals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._map(traces.residuals, points, min(self.batch, _RESIDUALS_BATCH))
+        return self._map(traces.residuals, self.model, points, min(self.batch, _RESIDUALS_BATCH))
 
     def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return self._map(traces.constrain, points, _PRIOR_BATCH)
+        return self._map(traces.constrain, self.prior, points, _PRIOR_BATCH)
 
     def unconstrain(self, values: Draws) -> np.ndarray:
         latent = {name: values[name] for name, _ in self.layout.shapes}
-        return self.layout.flatten(in_batches(partial(_unconstrain, self.model), latent, _PRIOR_BATCH, self.threaded))
+        return self.layout.flatten(in_batches(partial(_unconstrain, self.prior), latent, _PRIOR_BATCH, self.threaded))
 
-    def _map(self, function: Callable, points: np.ndarray, batch: int) -> PyTree:
-        return in_batches(partial(_vectorised, function, self.layout, self.model), points, batch, self.threaded)
+    def _map(self, function: Callable, model: AnyModel, points: np.ndarray, batch: int) -> PyTree:
+        return in_batches(partial(_vectorised, function, self.layout, model), points, batch, self.threaded)
 
 
 @jax.tree_util.register_dataclass

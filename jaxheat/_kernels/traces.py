@@ -133,6 +133,11 @@ def constrain(model: AnyModel, z: Point) -> dict[str, jax.Array]:
     return _values(trace_at(model, z)[0])
 
 
+def prior_and_values(model: AnyModel, z: Point) -> tuple[jax.Array, dict[str, jax.Array]]:
+    sites, log_jacobian = trace_at(model, z)
+    return _terms(sites, log_jacobian).log_prior, _values(sites)
+
+
 def unconstrain(model: AnyModel, choose: Callable[[Site], Any], key: jax.Array | None = None) -> dict[str, jax.Array]:
     """The point at which each latent site has the value `choose(site)`. With `key`, sites can be sampled."""
     seeded = model if key is None else handlers.seed(model, key)

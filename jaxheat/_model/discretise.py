@@ -177,12 +177,12 @@ def _observed_times(run: Run, steps: Steps) -> np.ndarray:
     return moments_within(steps.nodes) if run.start and run.start.inferred else run.elapsed
 
 
-def common_sizes(description: Description, resolutions: Sequence[Resolution]) -> list[Sizes]:
+def common_sizes(description: Description, resolutions: Sequence[Resolution], room: int = 0) -> list[Sizes]:
     """Each run's sizes. Runs that are alike are padded to the same ones, so the solver compiles once for them."""
     needs = np.array([needed_sizes(description, *each) for each in zip(description.runs, resolutions, strict=True)])
     # How many steps a fit needs varies with its noise, and spare ones are skipped.
     needs[:, 1] = np.maximum(2 ** np.ceil(np.log2(needs[:, 1])), _FEWEST_STEPS)
-    needs[:, 0] = [description.solver.padded(description, int(each)) for each in needs[:, 0]]
+    needs[:, 0] = [max(description.solver.padded(description, int(each)), room) for each in needs[:, 0]]
     found, waiting = needs.copy(), np.ones(len(needs), bool)
     while waiting.any():
         largest = needs[np.argmax(waiting * needs[:, 1:4].sum(axis=1))]

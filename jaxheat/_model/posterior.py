@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 
+from jaxheat._cache.decorators import Fixed
 from jaxheat._core.arrays import TracedValues, Values
 from jaxheat._core.padding import bucket
 from jaxheat._core.scalar_priors import ScalarPrior
@@ -23,7 +23,6 @@ from jaxheat._model.inputs import static
 from jaxheat._model.intervention import settable
 from jaxheat._model.material import Material, material
 from jaxheat._model.noise import Noise, Readings, Timing, timing
-from jaxheat._model.tangent import Tangent
 from jaxheat._physics.conditions import Conditions
 from jaxheat._physics.plan import Plan, Sizes
 from jaxheat._physics.solver import temperatures_of_runs
@@ -77,7 +76,7 @@ def predict(
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)  # NumPyro hashes its models
-class Model:
+class Model(Fixed):
     """Call it to run the model. Its arrays are traced, and the rest is structure."""
 
     exact: dict[str, float]
@@ -88,7 +87,7 @@ class Model:
     # The priors' names in the order sampled, each with its limits if it is a position.
     order: tuple[tuple[str, Limits], ...] = static()
     spreads: tuple[tuple[str, str], ...] = static()  # those whose scale is another quantity, with that one's name
-    tangent: Tangent | None = None  # in place of the solver
+    curves: Sequence[jax.Array] | None = None  # per run, if they have been solved already
 
     def __call__(self) -> None:
         values: dict[str, Any] = dict(self.exact)
@@ -99,17 +98,20 @@ class Model:
             values[name] = numpyro.sample(name, prior.distribution(bounds_within(limits, values, jnp)))
         values |= self.conductivity(values)
         conductivity = settable("conductivity", jnp.asarray(values["conductivity"]))
-        solve = self.tangent or partial(predict, self.runs, self.material)
-        for run, curves in zip(self.runs, solve(values, conductivity), strict=True):
+        solved = self.curves or predict(self.runs, self.material, values, conductivity)
+        for run, curves in zip(self.runs, solved, strict=True):
             for column, probe in enumerate(run.probes):
                 readings = Readings(probe.expected(curves[:, column]), probe.noise(values))
                 numpyro.sample(probe.site, readings, obs=probe.readings)
 
 
-def build_model(description: Description, resolutions: Sequence[Resolution]) -> Model:
+def build_model(description: Description, resolutions: Sequence[Resolution], room: int = 0) -> Model:
+    """The solver has `room` for at least so many modes or points."""
     quantities = description.scalars()
     priors = {name: each.prior for name, each in quantities.items() if each.prior is not None}
-    numbered = enumerate(zip(description.runs, resolutions, common_sizes(description, resolutions), strict=True), 1)
+    numbered = enumerate(
+        zip(description.runs, resolutions, common_sizes(description, resolutions, room), strict=True), 1
+    )
     model = Model(
         {name: each.value for name, each in quantities.items() if not each.inferred},
         priors,
@@ -120,6 +122,11 @@ def build_model(description: Description, resolutions: Sequence[Resolution]) -> 
         tuple((name, each.spread) for name, each in quantities.items() if each.spread),
     )
     return jax.device_put(model)
+
+
+def prior_alone(model: Model) -> Model:
+    """The same at every resolution."""
+    return replace(model, runs=(), material=None)  # type: ignore[arg-type]
 
 
 def in_form(model: Model, description: Description, form: Form) -> Model:

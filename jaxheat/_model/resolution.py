@@ -23,7 +23,7 @@ _ANY_MATTER, _WIDENING, _BEYOND_TYPICAL = (1e-3, 1e4), 1.5, 1e-3  # W/(m K); per
 class Choice(NamedTuple):
     resolution: Resolution
     error: float  # estimated, as a share of the span, leaving out the first readings after a jump
-    start: tuple[int, float] | None = None  # the size and level from which to seek a reference for a nearby fit
+    start: tuple[int, float] | None = None  # the size and level from which to start, for a nearby fit or a like run
 
 
 def as_fine_as_affordable(description: Description) -> Callable[[np.ndarray], float] | None:
@@ -85,7 +85,9 @@ def choose_resolution(
     run = clocked if run.start else run
     trials, sizes = Trials(description, run, scenarios, rough.pull), solver.sizes(len(run.sizes))
     if not (trials.correcting and solver.costly and scenarios[0].fitted):
-        return _refined(trials, sizes, _ROUGH_LEVEL, rough.nodes)[0]
+        size, level = earlier.start if earlier and earlier.start else (0, _ROUGH_LEVEL)
+        nodes = rough.nodes if level == _ROUGH_LEVEL else graded_nodes(rough.pull, run.elapsed, level)
+        return _refined(trials, [each for each in sizes if each >= size], level, nodes)[0]
     reference = CorrectedTrials(description, run, scenarios[:1], rough.pull)
     size, level = earlier.start if earlier and earlier.start else (2 * rough.size, _ROUGH_LEVEL)
     fine, _ = _refined(

@@ -101,7 +101,13 @@ def _pool(batches: tuple[Batch, ...], least_count: float) -> tuple[np.ndarray, n
     points, log_densities = points[np.isfinite(log_densities)], log_densities[np.isfinite(log_densities)]
     log_weights = log_densities - log_sum(np.array([b.proposal.log_density(points) + np.log(b.drawn) for b in batches]))
     log_weights -= log_weights.max()
-    power = 1.0
-    while effective_count(np.exp(power * log_weights)) < min(least_count, len(points) / 4):
-        power *= 0.8
+    power = tempering(log_weights, least_count)
     return points, np.exp(power * log_weights), log_densities, power
+
+
+def tempering(log_weights: np.ndarray, least_count: float) -> float:
+    """A power, up to 1, at which so many of the weights count. The largest is 1."""
+    power = 1.0
+    while effective_count(np.exp(power * log_weights)) < min(least_count, np.isfinite(log_weights).sum() / 4):
+        power *= 0.8
+    return power

@@ -8,7 +8,7 @@ from jaxheat._kernels.importance.chains import AdaptiveChains
 from jaxheat._kernels.importance.guided import Guided
 from jaxheat._kernels.importance.independence import start_adaptation
 from jaxheat._kernels.importance.proposal import StudentT, first_proposal
-from jaxheat._kernels.importance.screened import ScreenedChains, StandIn
+from jaxheat._kernels.importance.screened import Screened
 from jaxheat._kernels.kernel import Chains, Kernel, Start
 from jaxheat._kernels.nuts import Nuts
 from jaxheat._kernels.problem import Problem
@@ -28,7 +28,7 @@ class Importance(Kernel):
         if problem.cheap_prior and _FEW_SITES < traces.layout(problem.cheap_prior).size < problem.searched.layout.size:
             return Guided(), self, Nuts()
         if problem.has_stand_in:
-            return _Screened(), self, Nuts()
+            return Screened(), self, _Thorough(), Nuts()
         return bouncing.Bouncing() if problem.wall_count >= _MANY_WALLS else self, _Thorough(), Nuts()
 
     def start(self, problem: Problem, start: Start) -> Chains:
@@ -43,15 +43,6 @@ class Importance(Kernel):
     def most_growth(self, efficiency: float) -> float:
         """Chains that mix well can be trusted to a long extrapolation."""
         return 32 if efficiency > 0.1 else 3
-
-
-class _Screened(Importance):
-    first_draws = 512
-
-    def start(self, problem: Problem, start: Start) -> Chains:
-        stand_in = StandIn(problem.stand_in(), problem.reciprocal_sites)
-        proposal = stand_in.first_proposal(problem.modes[0], problem.noise_sites)
-        return ScreenedChains(problem.searched, stand_in, start_adaptation(proposal), start)
 
 
 class _Thorough(Importance):

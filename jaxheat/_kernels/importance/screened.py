@@ -1,99 +1,117 @@
 """The default kernel for a posterior that has a cheap stand-in: only the proposals that the stand-in likes are solved.
 
-This is rejection control. A proposal survives with a chance that follows its cheap
-weight, and its exact weight is divided by that chance. So the chains are exact however poor the stand-in.
+This is rejection control. A proposal survives with a chance that follows its cheap weight, and its exact weight is
+divided by that chance. So the chains are exact however poor the stand-in.
 """
 
 import math
-from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxheat._core.arrays import PyTree
-from jaxheat._kernels.importance.chains import AdaptiveChains, ImportanceChains
-from jaxheat._kernels.importance.independence import Adaptation, Batch, solve_batch
-from jaxheat._kernels.importance.proposal import Proposal, StudentT, log_sum
-from jaxheat._kernels.importance.warp import linear_warp, mean_weight, scanned
-from jaxheat._kernels.kernel import Start
-from jaxheat._kernels.modes import Mode
+from jaxheat._core.log import log
+from jaxheat._kernels.importance.chains import CHAINS, ImportanceChains
+from jaxheat._kernels.importance.independence import Batch, adapt_once, start_adaptation, tempering
+from jaxheat._kernels.importance.proposal import Proposal, StudentT, first_proposal, log_sum
+from jaxheat._kernels.importance.warp import linear_warp, mean_weight
+from jaxheat._kernels.kernel import Chains, Kernel, Start, StuckError
+from jaxheat._kernels.problem import Problem
+from jaxheat._kernels.stand_in import StandIn
 from jaxheat._kernels.target import Target
+from jaxheat._kernels.traces import Layout
 
-_ENOUGH, _MOST_ROUNDS = 0.05, 8  # effective points per cheap one, at which tuning stops
-_BLOCK, _LEAST_SURVIVAL = 4096, 0.01
-_SPARING, _DEGREES = 0.25, 60.0
-
-
-class StandIn:
-    """A cheap target with some coordinates u as exp(−u), in which the ridge of resistances in series is straight."""
-
-    def __init__(self, target: Target, reciprocal: Collection[str]) -> None:
-        self.target, self.layout = target, target.layout
-        self._inverted = np.isin(target.layout.labels(), list(reciprocal))
-
-    def first_proposal(self, mode: Mode, apart: Collection[str]) -> Proposal:
-        """With the margins of a scan, since a dozen correlation times, each bounded on one side, defeat a Gaussian.
-
-        The sites that are kept `apart` follow no other: how they do at the mode says little of the rest.
-        """
-        centre = np.where(self._inverted, np.exp(-mode.point * self._inverted), mode.point)
-        factor = np.where(self._inverted, -centre, 1.0)[:, None] * mode.factor
-        alone, size = np.isin(self.layout.labels(), list(apart)), len(centre)
-        factor = np.hstack([factor * ~alone[:, None], np.diag(np.linalg.norm(factor, axis=1) * alone)])
-        warp = scanned(linear_warp(centre, factor), self.log_density)
-        return Proposal(warp, [StudentT(1.0, np.zeros(size), np.eye(size), _DEGREES)])
-
-    def points(self, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """In the target's coordinates, with the log of the Jacobian."""
-        points = own.copy()
-        points[:, self._inverted] = -np.log(own[:, self._inverted].clip(1e-30))
-        return points, points[:, self._inverted].sum(axis=1)
-
-    def log_prior(self, own: np.ndarray) -> np.ndarray:
-        return np.where((own[:, self._inverted] > 0).all(axis=1), 0.0, -np.inf)
-
-    def log_density(self, own: np.ndarray) -> np.ndarray:
-        points, log_jacobian = self.points(own)
-        return self.target.log_density(points) + log_jacobian + self.log_prior(own)
+_PILOTS, _FOLLOWED, _CHECKED = 512, 32, 128
+_MOST_ROUNDS, _MOST_FITS = 12, 4
+_GOOD, _FAIR = 0.8, 0.3  # effective points per solve, as far as the stand-in's errors go
+_LEAST_EFFICIENCY = 0.01  # per cheap point
+_OVERSPREAD = 0.5  # a power of the weights
+_SPARING = 0.6  # survivors per effective cheap point
+_BENEFIT_OF_DOUBT = 0.05  # of the mean chance, so that a region which the stand-in misjudges is still visited
+_BLOCK = 2048
 
 
-class ScreenedChains(AdaptiveChains):
-    def __init__(self, target: Target, stand_in: StandIn, adaptation: Adaptation, start: Start) -> None:
-        super().__init__(target, adaptation, start)
-        self._stand_in = stand_in
+class Screened(Kernel):
+    name = "auto"
+    steps_per_ess, first_draws, unit_draws, poor_mixing = 400, 512, 4096, 0.01
 
-    def adapted_to(self) -> PyTree:
-        return self._stand_in
+    def start(self, problem: Problem, start: Start) -> Chains:
+        """Tuning is brief, so a resumed fit repeats it."""
+        log.info("Tuning the sampler")
+        stand_in, mode, rng = problem.stand_in(start.rng), problem.modes[0], start.rng
+        laplace = linear_warp(mode.point[stand_in.core], mode.factor[stand_in.core])
+        proposal = first_proposal([StudentT(1.0, laplace.centre, laplace.factor)])
+        for fits_left in reversed(range(_MOST_FITS)):
+            stand_in.follow(_chosen(_cheap(stand_in, proposal, _PILOTS, rng), _FOLLOWED, 1.0, rng).points)
+            proposal = _adapted(stand_in, proposal, start)
+            stand_in.follow(_chosen(_cheap(stand_in, proposal, _PILOTS, rng), _FOLLOWED, 1.0, rng).points)
+            cheap = _cheap(stand_in, proposal, max(_BLOCK, 3 * stand_in.design_size), rng)
+            checked = _chosen(cheap, _CHECKED, _OVERSPREAD, rng)
+            agreement = checked._replace(log_weights=stand_in.solve(checked.points) - checked.log_densities).efficiency
+            log.debug(f"The proposal's efficiency is {cheap.efficiency:.3f}, and the stand-in's {agreement:.3f}")
+            if agreement >= (_GOOD if fits_left else _FAIR) and cheap.efficiency >= _LEAST_EFFICIENCY:
+                return _Survivors(problem.searched, stand_in, cheap, start.stream, start.chains or CHAINS)
+            if fits_left:
+                stand_in.solve(_chosen(cheap, stand_in.design_size, _OVERSPREAD, rng).points)
+                stand_in.refit()
+        raise StuckError
 
-    def tune(self, draws: int) -> int:
-        before, best = self._stand_in.target.solves, self._adaptation.best
-        super().tune(draws)
-        best = max(filter(None, (best, self._adaptation.best)), key=lambda each: each.efficiency)
-        done = self._adaptation.done or best.efficiency >= _ENOUGH or self._adaptation.rounds >= _MOST_ROUNDS
-        self._adaptation = self._adaptation._replace(best=best, done=done)
-        return self._stand_in.target.solves - before
+    def most_growth(self, efficiency: float) -> float:
+        return 32 if efficiency > 0.1 else 3
 
-    def steps_for(self, ess: int) -> float:
-        return 2.0 * ess
 
-    def freeze(self, best: Batch) -> ImportanceChains:
-        return _Survivors(self.target, self._stand_in, best, self._rng, self.count)
+class _Marginal(NamedTuple):
+    """The core's density, for its proposal to adapt to. It is an unbiased estimate."""
+
+    layout: Layout
+    stand_in: StandIn
+    rng: np.random.Generator
+
+    def log_prior(self, core: np.ndarray) -> np.ndarray:
+        return np.zeros(len(core))
+
+    def log_density(self, core: np.ndarray) -> np.ndarray:
+        found = self.stand_in.completed(core, self.rng)
+        return found.log_densities - found.log_proposals
+
+
+def _adapted(stand_in: StandIn, proposal: Proposal, start: Start) -> Proposal:
+    marginal: Any = _Marginal(Layout((("core", stand_in.core.shape),)), stand_in, start.rng)
+    state = start_adaptation(proposal)
+    while not state.done and state.rounds < _MOST_ROUNDS:
+        state = adapt_once(marginal, state, start.rng, 1, start.ess)
+    assert state.best is not None
+    return state.best.proposal
+
+
+def _cheap(stand_in: StandIn, proposal: Proposal, count: int, rng: np.random.Generator) -> Batch:
+    points, log_densities, log_rest = stand_in.completed(core := proposal.draw(rng, count), rng)
+    log_weights = np.nan_to_num(log_densities - log_rest - proposal.log_density(core), nan=-np.inf, neginf=-np.inf)
+    if np.isfinite(log_weights).sum() < count / 2:
+        raise StuckError
+    return Batch(proposal, points, log_densities, log_weights, count)
+
+
+def _chosen(batch: Batch, count: int, power: float, rng: np.random.Generator) -> Batch:
+    """Without replacement, by that power of the weights, or a lower one if too few would count."""
+    power = min(power, tempering(batch.log_weights - batch.log_weights.max(), count))
+    rows = np.argsort(-power * batch.log_weights - rng.gumbel(size=len(batch.points)))[:count]
+    return Batch(batch.proposal, batch.points[rows], batch.log_densities[rows], batch.log_weights[rows], count)
 
 
 class _Survivors(ImportanceChains):
-    def __init__(self, target: Target, stand_in: Any, cheap: Batch, rng: np.random.Generator, count: int) -> None:
-        # A cheap weight above this always survives. It is high, since few should: their weights stay unequal.
-        survival = max(cheap.efficiency * _SPARING, _LEAST_SURVIVAL)
-        self._threshold = float(log_sum(cheap.log_weights)) - math.log(survival * len(cheap.points))
-        level = cheap._replace(log_weights=np.full(1, self._threshold))
-        super().__init__(target, level, rng, count, self._screened)
+    def __init__(self, target: Target, stand_in: StandIn, cheap: Batch, rng: np.random.Generator, count: int) -> None:
+        # A cheap weight above the threshold always survives. It is high, since few should: their weights stay unequal.
+        self._survival = max(cheap.efficiency, 2 * _LEAST_EFFICIENCY) * _SPARING
+        self._threshold = float(log_sum(cheap.log_weights)) - math.log(self._survival * len(cheap.points))
+        super().__init__(target, cheap._replace(log_weights=np.full(1, self._threshold)), rng, count, self._screened)
         self._stand_in, self._tried = stand_in, 0.0
 
     def log_evidence(self) -> tuple[float, float] | None:
         if (found := mean_weight(self._log_weights)) is None:
             return None
-        survivors = len(self._log_weights)
-        return found[0] + math.log(survivors / self._tried), math.sqrt(found[1] ** 2 + 1 / survivors)
+        share = len(self._log_weights) / self._tried
+        return found[0] + math.log(share), math.sqrt(found[1] ** 2 + (1 - share) / len(self._log_weights))
 
     def snapshot(self) -> PyTree:
         return super().snapshot(), self._tried
@@ -103,21 +121,19 @@ class _Survivors(ImportanceChains):
         super().restore(own)
 
     def _screened(self, proposal: Proposal, counts: np.ndarray) -> list[tuple[np.ndarray, ...]]:
-        kept: list[tuple[np.ndarray, np.ndarray]] = []
-        while sum(len(each) for each, _ in kept) < counts.sum():
-            cheap = solve_batch(self._stand_in, proposal, _BLOCK, self._rng)
-            log_chances = np.minimum(cheap.log_weights - self._threshold, 0.0)
-            survive = np.log(self._rng.random(_BLOCK)) < log_chances
-            points, log_jacobian = self._stand_in.points(cheap.points[survive])
-            kept.append(
-                (
-                    points,
-                    cheap.log_densities[survive] - (cheap.log_weights.clip(self._threshold))[survive] - log_jacobian,
-                )
-            )
-            self._tried += cheap.drawn
+        kept, missing = [], int(counts.sum())
+        while missing:
+            core = proposal.draw(self._rng, _BLOCK)
+            points, log_densities, log_proposals = self._stand_in.completed(core, self._rng)
+            log_proposals = log_proposals + proposal.log_density(core)
+            log_chances = (log_densities - log_proposals - self._threshold).clip(max=0)
+            log_chances = np.fmax(log_chances, math.log(_BENEFIT_OF_DOUBT * self._survival))
+            survive = (np.log(self._rng.random(_BLOCK)) < log_chances) & np.isfinite(log_densities + log_proposals)
+            rows = np.flatnonzero(survive)[:missing]
+            kept.append((points[rows], (log_proposals + log_chances)[rows]))
+            missing -= len(rows)
+            self._tried += _BLOCK if missing else rows[-1] + 1
         points, log_proposals = map(np.concatenate, zip(*kept, strict=True))
         log_densities = self.target.log_density(points)
-        cuts = np.cumsum(counts)[:-1] * len(points) // counts.sum()
         found = (points, log_densities, log_densities - log_proposals)
-        return list(zip(*(np.split(each, cuts) for each in found), strict=True))
+        return list(zip(*(np.split(each, np.cumsum(counts)[:-1]) for each in found), strict=True))

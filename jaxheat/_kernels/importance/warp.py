@@ -4,7 +4,6 @@ Bounds that the data set on one side only, as on a correlation time, would other
 efficiency each. Ridges are straightened and whitened first, so that the margins do not bend them.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ from scipy.special import ndtr
 from jaxheat._kernels.importance.bends import Bend, find_bends
 
 _SCORES = np.array([-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0])
-_SCAN = np.sinh(np.linspace(-3.2, 3.2, 61))
 _LEAST_TAIL_SLOPE = 1.5
 _COUNT_FOR_HALF_TRUST = 100.0
 _FEWEST_WEIGHTS = 50
@@ -63,15 +61,6 @@ def fit_warp(points: np.ndarray, weights: np.ndarray, log_densities: np.ndarray,
     knots[:, 0] = np.minimum(knots[:, 0], knots[:, 1] - _LEAST_TAIL_SLOPE)
     knots[:, -1] = np.maximum(knots[:, -1], knots[:, -2] + _LEAST_TAIL_SLOPE)
     return warp._replace(knots=knots, bends=bends)
-
-
-def scanned(warp: Warp, log_density: Callable[[np.ndarray], np.ndarray]) -> Warp:
-    """With the margins that the density has along each whitened axis through the centre."""
-    points = warp.centre + _SCAN[:, None] * warp.factor.T[:, None]
-    heights = np.nan_to_num(log_density(np.concatenate(points)), nan=-np.inf).reshape(points.shape[:2])
-    fine = np.linspace(_SCAN[0], _SCAN[-1], 40 * len(_SCAN))
-    masses = (np.exp(np.interp(fine, _SCAN, np.maximum(each - each.max(), -50.0))) for each in heights)
-    return warp._replace(knots=np.array([_quantiles(fine, each, ndtr(_SCORES)) for each in masses]))
 
 
 def moments(points: np.ndarray, weights: np.ndarray, previous_factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
