@@ -26,6 +26,9 @@ class Exchange(Protocol):
     def site(self) -> str:
         """The one whose moves need an auxiliary draw."""
 
+    def check(self) -> None:
+        """Raises an `InputError` if its draws cannot be exact."""
+
     def empty(self, chains: int) -> PyTree: ...
 
     def log_factors(

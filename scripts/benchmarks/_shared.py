@@ -4,9 +4,9 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tomllib
 from pathlib import Path
+from typing import NamedTuple
 
 import arviz as az
 import numpy as np
@@ -16,6 +16,17 @@ import jaxheat
 
 ROOT = Path(__file__).parents[2]
 CASES, EXAMPLES = ROOT / "tests" / "data", ROOT / "examples"
+# A child's peak includes its parent's at the fork, so a small process launches the command.
+_LAUNCHER = (
+    "import resource, subprocess, sys, time; began = time.perf_counter(); "
+    "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+    "print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+class Cost(NamedTuple):
+    wall: float  # seconds
+    peak: float  # bytes
 
 
 def changed(file: Path, section: str, keys: dict[str, object]) -> jaxheat.Experiment:
@@ -34,25 +45,17 @@ def fits_in_memory(arguments: list[str], most: float) -> bool:
         return whole_process([*arguments, "--out", folder])[1] < most
 
 
-def whole_process(arguments: list[str]) -> tuple[float, float]:
-    """A command's seconds and peak bytes."""
-    # A child's peak includes its parent's at the fork, so a small process launches the command.
-    launcher = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    began = time.perf_counter()
-    command = [sys.executable, "-c", launcher, sys.executable, "-m", "jaxheat", *arguments]
-    peak = int(subprocess.check_output(command)) * (1 if sys.platform == "darwin" else 1024)
-    seconds = time.perf_counter() - began
-    print(f"{arguments[0]} as a whole process: {seconds:.1f} s, {peak / 1e9:.2f} GB", flush=True)
-    return seconds, peak
+def whole_process(arguments: list[str]) -> Cost:
+    """Of a command, with no cache."""
+    cost = process_cost(["-m", "jaxheat", *arguments], "off")
+    print(f"{arguments[0]} as a whole process: {cost.wall:.1f} s, {cost.peak / 1e9:.2f} GB", flush=True)
+    return cost
 
 
-def process_seconds(arguments: list[str], cache: str, settings: dict[str, str] | None = None) -> tuple[float, float]:
-    """Of the clock, and of all cores together, for Python with these arguments and this `JAXHEAT_CACHE`."""
+def process_cost(arguments: list[str], cache: str, settings: dict[str, str] | None = None) -> Cost:
+    """Of Python with these arguments and this `JAXHEAT_CACHE`."""
     environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
     environment |= {"JAXHEAT_CACHE": cache, **(settings or {})}
-    began, before = time.perf_counter(), sum(os.times()[2:4])
-    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
-    return time.perf_counter() - began, sum(os.times()[2:4]) - before
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
+    wall, peak = map(float, subprocess.check_output(command, env=environment).split())
+    return Cost(wall, peak * (1 if sys.platform == "darwin" else 1024))

@@ -3,7 +3,7 @@
 import statistics
 import tempfile
 
-from benchmarks._shared import CASES, EXAMPLES, process_seconds
+from benchmarks._shared import CASES, EXAMPLES, process_cost
 
 
 def run(repeats: int) -> bool:
@@ -14,7 +14,7 @@ def run(repeats: int) -> bool:
             jaxs = {"JAX_COMPILATION_CACHE_DIR": f"{scratch}/jax", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
             settings = {"jaxheat's": (f"{scratch}/ours", {}), "JAX's": ("off", jaxs), "none": ("off", {})}
             # The first round fills the caches. They take turns, since the machine's speed drifts.
-            rounds = [[process_seconds(fit, *each)[0] for each in settings.values()] for _ in range(1 + repeats)][1:]
+            rounds = [[process_cost(fit, *each).wall for each in settings.values()] for _ in range(1 + repeats)][1:]
         seconds = dict(zip(settings, map(statistics.median, zip(*rounds, strict=True)), strict=True))
         ratio = seconds["JAX's"] / seconds["jaxheat's"]
         print(f"{case.name}: {', '.join(f'{name} {each:.1f} s' for name, each in seconds.items())}")

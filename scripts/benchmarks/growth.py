@@ -1,4 +1,4 @@
-"""Ten times the readings, the runs or the draws, over a fit of two synthetic plunges."""
+"""Ten times the probes, runs, readings or draws of a synthetic plunge, whose probes' offsets and noise are unknown."""
 
 import tempfile
 import time
@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import jaxheat
-from benchmarks._shared import whole_process
+from benchmarks._shared import process_cost
 
-MOST = 12
-FIRST = {"readings": 600, "runs": 2, "draws": 10_000}
-EXPERIMENT = """[sample]
+FIRST = {"probes": 2, "runs": 1, "readings": 600, "draws": 1000}
+MOST = {"probes": 3, "runs": 4, "readings": 12, "draws": 12}
+SAMPLE = """[sample]
 shape = "cylinder"
 radius = "15 ± 0.2 mm"
 density = "1050 kg/m3"
@@ -20,44 +20,44 @@ specific_heat = "3600 J/(kg K)"
 heat_transfer = "400 ± 80 W/(m2 K)"
 [conductivity]
 assumed = "0.5 W/(m K)"
-[[sensor]]
-name = "core"
-position = "0 mm"
-noise = "0.1 K ± 50 %"
 """
 RUN = '[[run]]\noutside = "70 °C"\n'
+NOISE = 0.1  # K
 
 
-def write(folder: Path, readings: int, runs: int) -> Path:
+def write(folder: Path, probes: int, runs: int, readings: int) -> Path:
     path, planned = folder / "experiment.toml", f'duration = "1200 s"\ninterval = "{1200 / readings} s"\n'
-    path.write_text(f'{EXPERIMENT}{RUN}{planned}initial_temperature = "20 °C"\n', encoding="utf-8")
+    places = enumerate(np.linspace(0, 12, probes))
+    sample = SAMPLE + "".join(f'[[sensor]]\nname = "T{n}"\nposition = "{mm:.2f} mm"\n' for n, mm in places)
+    path.write_text(f'{sample}{RUN}{planned}initial_temperature = "20 °C"\n', encoding="utf-8")
+    clean, rng = np.column_stack(list(jaxheat.simulate(jaxheat.load(path)).values())), np.random.default_rng(0)
+    header, offsets = ",".join(["time [s]", *(f"T{n} [K]" for n in range(probes))]), rng.normal(0, 0.2, probes)
     for run in range(runs):
-        log = np.column_stack(list(jaxheat.simulate(jaxheat.load(path), noise=True, seed=run).values()))
-        np.savetxt(folder / f"{run}.csv", log, "%.4f", ",", header="time [s],core [K]", comments="")
-    path.write_text(EXPERIMENT + "".join(f'{RUN}log = "{run}.csv"\n' for run in range(runs)), encoding="utf-8")
+        errors = np.pad(rng.normal(offsets, NOISE, (len(clean), probes)), ((0, 0), (1, 0)))
+        np.savetxt(folder / f"{run}.csv", clean + errors, "%.4f", ",", header=header, comments="")
+    path.write_text(sample + "".join(f'{RUN}log = "{run}.csv"\n' for run in range(runs)), encoding="utf-8")
     return path
 
 
-def costs(repeats: int, readings: int, runs: int, draws: int) -> np.ndarray:
-    """The seconds of a compiled fit, and the seconds and bytes of a whole process."""
+def costs(repeats: int, draws: int, **sizes: int) -> np.ndarray:
+    """The seconds of a repeated whole process, and of a repeated call."""
     with tempfile.TemporaryDirectory() as folder:
-        path, seconds = write(Path(folder), readings, runs), []
+        path, calls = write(Path(folder), **sizes), []
+        fit = ["-m", "jaxheat", "fit", str(path), "--ess", str(draws), "--no-report", "--out", f"{folder}/out"]
+        runs = [process_cost(fit, f"{folder}/cache") for _ in range(repeats + 1)]
         for seed in range(repeats + 1):
             began = time.perf_counter()
             jaxheat.fit(jaxheat.load(path), ess=draws, seed=seed)
-            seconds.append(time.perf_counter() - began)
-        print(f"{readings} readings, {runs} runs, ESS {draws}: {np.median(seconds[1:]):.1f} s once compiled;", end=" ")
-        whole = whole_process(["fit", str(path), "--ess", str(draws), "--out", f"{folder}/out"])
-    return np.array([np.median(seconds[1:]), *whole])
+            calls.append(time.perf_counter() - began)
+    found = np.array([np.median([each.wall for each in runs[1:]]), np.median(calls[1:])])
+    peak = max(each.peak for each in runs) / 1e9
+    print(f"{sizes}, ESS {draws}: {found[0]:.1f} s as a process, {found[1]:.1f} s as a call, {peak:.2f} GB", flush=True)
+    return found
 
 
 def run(repeats: int) -> bool:
-    repeats = min(repeats, 3)
     first = costs(repeats, **FIRST)
     ratios = {key: costs(repeats, **FIRST | {key: 10 * count}) / first for key, count in FIRST.items()}
-    for key, (compiled, whole, memory) in ratios.items():
-        print(
-            f"Ten times the {key}: {compiled:.1f} times the compiled fit; {whole:.1f} times the process's time "
-            f"and {memory:.1f} times its memory (target: at most {MOST})"
-        )
-    return all(each.max() <= MOST for each in ratios.values())
+    for key, (process, call) in ratios.items():
+        print(f"Ten times the {key}: {process:.1f} times the process, {call:.1f} times the call (target: {MOST[key]})")
+    return all(ratios[key].max() <= most for key, most in MOST.items())

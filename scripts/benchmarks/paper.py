@@ -17,7 +17,8 @@ from jaxheat._kernels.kernel import Start
 from jaxheat._kernels.threads import one_blas_thread
 
 ESS, EMCEE_STEPS, NUTS_SECONDS, POPULATIONS, TWALK_DRAWS = 20_000, 3000, 15, 32, 64
-LEAST_RATIOS = {"emcee": 100, "NUTS": 1, "SMC": 1}
+TWALK_CHAINS = 32  # enough to fill a batch
+LEAST_RATIOS = {"emcee": 500, "NUTS": 1, "SMC": 1}
 MOST_SOLVES_PER_STEP, MOST_MEMORY = 2, 1.5e9
 
 
@@ -71,7 +72,7 @@ def compare(file: Path, repeats: int) -> bool:
 def solves_per_step(experiment: jaxheat.Experiment, repeats: int) -> float:
     """One chain's step of the t-walk with exchange, over one point of a full batch. Both use every core."""
     rng = np.random.default_rng(0)
-    chains = kernel_named("twalk").start(prepare(describe(experiment)), Start(rng, rng))
+    chains = kernel_named("twalk").start(prepare(describe(experiment)), Start(rng, rng, TWALK_CHAINS))
     target, points, costs = chains.target, np.concatenate(chains.advance(chains.warmup)[0]), []
     points = np.resize(points, (128 * target.batch, points.shape[1]))
     target.log_density(points[:1])

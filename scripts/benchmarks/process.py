@@ -1,4 +1,4 @@
-"""Whole commands, in units of `python -c "import numpyro"`: repeated fits, and a first demo with an empty cache."""
+"""Whole fits with their rivals, in units of `python -c "import numpyro"`: with an empty cache, and repeated."""
 
 import compileall
 import statistics
@@ -6,33 +6,34 @@ import tempfile
 from pathlib import Path
 
 import jaxheat
-from benchmarks._shared import CASES, EXAMPLES, process_seconds
+from benchmarks._shared import CASES, EXAMPLES, process_cost
 
-REPEATED = {CASES / "paper-1": 3, EXAMPLES / "gel-cycles": 15}  # the most units
-FIRST_DEMO = 20
+MOST_UNITS = {  # of a first fit, and of a repeated one
+    CASES / "paper-1": (12, 2),
+    EXAMPLES / "gel-cycles": (12, 4),
+    EXAMPLES / "cheese-in-holder": (16, 6),
+    EXAMPLES / "jar": (25, 12),
+    EXAMPLES / "needle": (25, 12),
+    EXAMPLES / "cans": (25, 12),
+}
+MOST_MEMORY = 1.2e9
 
 
 def run(repeats: int) -> bool:
     compileall.compile_dir(Path(jaxheat.__file__).parent, quiet=2)  # as installing it does
     met = []
-    with tempfile.TemporaryDirectory() as scratch:
-        for case, most in REPEATED.items():
+    for case, (first, repeated) in MOST_UNITS.items():
+        with tempfile.TemporaryDirectory() as scratch:
             fit = ["-m", "jaxheat", "fit", str(case / "experiment.toml"), "--no-report", "--out", f"{scratch}/fit"]
-            process_seconds(fit, cache := f"{scratch}/{case.name}")
-            met.append(_judge(f"A repeated fit --no-report of {case.name}", fit, [cache] * repeats, most))
-        demo, caches = ["-m", "jaxheat", "demo", "--out", f"{scratch}/demo"], [f"{scratch}/{n}" for n in range(repeats)]
-        met.append(_judge("The first demo, with its report", demo, caches, FIRST_DEMO))
+            met.append(_judge(f"{case.name}, first", fit, f"{scratch}/cache", 1, first))
+            met.append(_judge(f"{case.name}, repeated", fit, f"{scratch}/cache", repeats, repeated))
     return all(met)
 
 
-def _judge(title: str, arguments: list[str], caches: list[str], most: float) -> bool:
+def _judge(title: str, arguments: list[str], cache: str, repeats: int, most: float) -> bool:
     """The unit is timed before every run, since the machine's speed drifts."""
-    pairs = [(process_seconds(["-c", "import numpyro"], "off"), process_seconds(arguments, cache)) for cache in caches]
-    ratios = [wall / unit for (unit, _), (wall, _) in pairs]
-    units, seconds = statistics.median(ratios), statistics.median(wall for _, (wall, _) in pairs)
-    print(
-        f"{title}: {seconds:.1f} s, {units:.1f} units ({min(ratios):.1f} to {max(ratios):.1f}; target: at most {most})"
-    )
-    if all(unit for (_, unit), _ in pairs):  # Windows does not count a child's
-        print(f"  in CPU time: {statistics.median(cpu / unit for (_, unit), (_, cpu) in pairs):.1f} units", flush=True)
-    return units <= most
+    pairs = [(process_cost(["-c", "import numpyro"], "off"), process_cost(arguments, cache)) for _ in range(repeats)]
+    unit, seconds = (statistics.median(cost.wall for cost in each) for each in zip(*pairs, strict=True))
+    units, peak = seconds / unit, max(cost.peak for _, cost in pairs)
+    print(f"{title}: {seconds:.1f} s, {units:.1f} units (target: at most {most}), {peak / 1e9:.2f} GB", flush=True)
+    return units <= most and peak <= MOST_MEMORY

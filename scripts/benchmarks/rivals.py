@@ -3,7 +3,7 @@
 import statistics
 import tempfile
 
-from benchmarks._shared import CASES, EXAMPLES, process_seconds
+from benchmarks._shared import CASES, EXAMPLES, process_cost
 
 MOST = 1.5
 
@@ -14,7 +14,7 @@ def run(repeats: int) -> bool:
         with tempfile.TemporaryDirectory() as scratch:
             fit = ["-m", "jaxheat", "fit", str(case / "experiment.toml"), "--no-report", "--out", f"{scratch}/fit"]
             both = (([*fit, "--no-alternatives"], f"{scratch}/without"), (fit, f"{scratch}/with"))
-            first, *later = ([process_seconds(*each)[0] for each in both] for _ in range(1 + repeats))
+            first, *later = ([process_cost(*each).wall for each in both] for _ in range(1 + repeats))
         repeated = [statistics.median(each) for each in zip(*later, strict=True)]
         for name, (without, whole) in (("first", first), ("repeated", repeated)):
             ratio = whole / without

@@ -37,6 +37,9 @@ class _OnQ(Distribution):
         masked = self._inside(excess_energy) + jnp.where(contains(sampler.region, v), 0, -jnp.inf)
         return jnp.where(jnp.isnan(masked), -jnp.inf, masked)
 
+    def check_exact_draws(self) -> None:
+        self._field.check_exact_draws()
+
     def _inside(self, excess_energy: jax.Array) -> jax.Array:
         raise NotImplementedError
 

@@ -14,11 +14,13 @@ from jaxheat._conductivity.paper.curve import Curve
 from jaxheat._conductivity.paper.region import region
 from jaxheat._conductivity.paper.sampler import MOST_PROPOSALS, Sampler, log_masses, sampler, weigh
 from jaxheat._conductivity.paper.setting import PaperSetting
+from jaxheat._core.errors import InputError
 
 _LOG_S = np.linspace(np.log(1e-4), np.log(60.0), 28)
 _BLOCK, _MOST_BLOCKS = 4096, 48
 _STANDARD_ERROR = 0.01
 _UNUSABLE = 0.2  # an error that rests on so few proposals may itself be far off
+_CHECKED, _NEGLIGIBLE = 136, 1e-4  # values of σ2; a chance that a draw runs out of proposals
 _ROUGH_BELOW = 0.01  # for smaller s, where the hyperprior has little weight, three times that error will do
 
 
@@ -54,6 +56,17 @@ class Field(NamedTuple):
         log_masses = np.array([_log_masses(self.sampler, each) for each in s]).min(axis=1)
         log_acceptance = self.log_integral(np.log(s), np) - log_masses
         return float(np.mean(np.exp(-MOST_PROPOSALS * np.exp(log_acceptance))))
+
+    def check_exact_draws(self) -> None:
+        """For the exchange step, which may ask for a draw at any σ2."""
+        with jax.core.eval_context():
+            sigma2 = np.exp(np.linspace(_LOG_S[0], _LOG_S[-1], _CHECKED)) / float(self.sampler.region.tau)
+            worst = max(self.chance_of_inexact_draw(each) for each in sigma2[:, None])
+        if not worst <= _NEGLIGIBLE:
+            raise InputError(
+                f"conductivity.pieces: with {self.sampler.region.pieces} pieces the t-walk's exchange step cannot "
+                "draw the prior exactly. Use 30 or fewer, or the default kernel, which makes no such draw."
+            )
 
     def error_of_log_z0(self, sigma2: np.ndarray) -> float:
         """The table's standard error, averaged over these values of σ2."""

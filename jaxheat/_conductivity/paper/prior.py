@@ -109,11 +109,6 @@ class Paper(Prior):
 
         built, sigma2 = field(paper_setting(description)), posterior["sigma2"].ravel()
         sigma2 = sigma2[:: max(sigma2.size // 2000, 1)]
-        if exchanged and (chance := built.chance_of_inexact_draw(sigma2)) > 1e-4:
-            yield (
-                f"About {100 * chance:.2g} % of the exchange step's draws ran out of proposals and are approximate. "
-                "Use fewer `pieces`, or the default kernel."
-            )
         if not exchanged and (error := built.error_of_log_z0(sigma2)) > 0.05:
             yield (
                 f"The table of ln Z0 is uncertain by {error:.2g} where σ₂ lies, which may bias the smoothness of k. "

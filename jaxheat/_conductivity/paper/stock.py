@@ -31,6 +31,9 @@ class StockedExchange(NamedTuple):
     def site(self) -> str:
         return "sigma2"
 
+    def check(self) -> None:
+        self.field.check_exact_draws()
+
     def empty(self, chains: int) -> PyTree:
         shape = (chains, len(self.field.sampler.cells.rungs))
         return Stock(*jax.device_put((np.zeros((*shape, _STOCK, 2)), np.full(shape, _STOCK))))

@@ -23,6 +23,8 @@ def check_sites(model: AnyModel, names: Sequence[str], z: Point) -> None:
                 raise ValueError(f'`exchange` names "{name}", but the sample sites are {", ".join(sites)}.')
             if sites[name]["scale"] is not None:
                 raise ValueError(f'The site "{name}" is scaled or subsampled, so exchange cannot draw from it.')
+            if refuse_inexact := getattr(sites[name]["fn"], "check_exact_draws", None):
+                refuse_inexact()
 
     jax.eval_shape(check, z)
 

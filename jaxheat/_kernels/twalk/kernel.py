@@ -19,7 +19,7 @@ from jaxheat._kernels.twalk import step as twalk_step
 from jaxheat._kernels.twalk.moves import WEIGHTS
 
 _THINNING, _WARMUP = 5, 60  # steps per draw and coordinate, and draws
-_GROUPS, _CHAINS, _CHAINS_WITH_EXCHANGE = 2, 16, 32  # a small batch of the exchange step would be mostly overhead
+_GROUPS, _CHAINS = 2, 8  # more would make cheaper steps, but R-hat needs every chain to be long
 
 
 class TWalkKernel(Kernel):
@@ -32,7 +32,9 @@ class TWalkKernel(Kernel):
 
     def start(self, problem: Problem, start: Start) -> Chains:
         target, rng, exchange = self.target(problem), start.rng, problem.exchange if self.exchanges else None
-        shape = in_groups(start.chains or (_CHAINS_WITH_EXCHANGE if problem.exchange else _CHAINS), _GROUPS)
+        if exchange is not None:
+            exchange.check()
+        shape = in_groups(start.chains or _CHAINS, _GROUPS)
         frame, pairs = problem.whitened(target, rng), problem.starts(target, rng, (*shape, 2))
         thinning = max(min(_THINNING * target.layout.size, start.budget // (math.prod(shape) * _WARMUP)), 1)
         seeds = rng.integers(2**32, size=(*shape, 2), dtype=np.uint32)

@@ -20,6 +20,7 @@ from jaxheat._kernels.twalk import step as twalk_step
 from jaxheat._kernels.twalk.checks import checked
 from jaxheat._kernels.twalk.moves import MOVES, WEIGHTS
 from jaxheat._kernels.twalk.step import Potential, TWalkState
+from jaxheat._kernels.twalk.whitening import Whitening
 
 _START_TRIES = 100
 _JITTER = 1e-2
@@ -33,6 +34,9 @@ class TWalk(MCMCKernel):
     `exchange` names sites, observed or not, whose distribution can `sample` but whose `log_prob` lacks
     its normaliser. `weights` gives the share of each of "walk", "traverse", "hop" and "blow"; a move
     left out is never made.
+
+    With `whiten`, each chain learns the posterior's covariance during warm-up, and from then on makes the same
+    moves in coordinates that undo it. That pays where parameters are correlated.
 
     Chains start from two draws of the prior, or of one of NumPyro's `init_strategy`. Where that gives the
     same value twice, the second is moved a little. `MCMC.run(key, init_params=(x, y))` gives the two points
@@ -50,6 +54,7 @@ class TWalk(MCMCKernel):
         exchange: Sequence[str] = (),
         weights: Mapping[str, float] | None = None,
         init_strategy: Callable[..., Any] | None = None,
+        whiten: bool = False,
     ) -> None:
         if (model is None) == (potential_fn is None):
             raise ValueError("TWalk needs either a model or `potential_fn`, and not both.")
@@ -62,7 +67,7 @@ class TWalk(MCMCKernel):
             raise ValueError(f"`weights` must give non-negative shares, not all 0, to moves of {', '.join(MOVES)}.")
         self._model, self._potential_fn, self._init_strategy = model, potential_fn, init_strategy or init_to_sample
         self._exchange = (exchange,) if isinstance(exchange, str) else tuple(dict.fromkeys(exchange))
-        self._weights = {name: float(given.get(name, 0)) for name in MOVES}
+        self._weights, self._whiten = {name: float(given.get(name, 0)) for name in MOVES}, whiten
 
     @property
     def model(self) -> Callable[..., Any] | None:
@@ -91,6 +96,8 @@ class TWalk(MCMCKernel):
         model = self._bind(model_args, model_kwargs)
         if model is None and init_params is None:
             raise ValueError("With `potential_fn`, give two starting points: mcmc.run(key, init_params=(x, y)).")
+        if self._whiten and num_warmup < 1:
+            raise ValueError("`whiten` learns during warm-up, and there is none. Give MCMC a `num_warmup`.")
         start = partial(self._start, model, num_warmup)
         return checked(model, jax.jit(start if is_prng_key(rng_key) else jax.vmap(start))(rng_key, init_params))
 
@@ -134,7 +141,8 @@ class TWalk(MCMCKernel):
             pair = [given, _first_viable(potential, partial(_near, given), search_key)]
         if model is not None and self._exchange:
             exchange_step.check_sites(model, self._exchange, pair[0])
-        return twalk_step.start(potential, pair[0], pair[1], key, warmup)
+        state = twalk_step.start(potential, pair[0], pair[1], key, warmup)
+        return state._replace(whitening=Whitening.at(ravel_pytree(state.z)[0], warmup) if self._whiten else None)
 
 
 def _initial(model: traces.AnyModel, strategy: Callable[..., Any], key: jax.Array) -> dict[str, jax.Array]:

@@ -11,6 +11,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxheat._core.arrays import PyTree
 from jaxheat._kernels.twalk.moves import MOVES
+from jaxheat._kernels.twalk.whitening import Whitening
 
 _COORDINATES_PER_MOVE = 4
 
@@ -28,6 +29,7 @@ class TWalkState(NamedTuple):
     accepted: jax.Array
     warmup_left: jax.Array
     rng_key: jax.Array
+    whitening: Whitening | None = None
 
 
 def start(potential: Potential, z: PyTree, partner: PyTree, key: jax.Array, warmup: int) -> TWalkState:
@@ -53,7 +55,11 @@ def step(
     next_key, key, extra_key = jax.random.split(state.rng_key, 3)
     proposed = propose(potential, weights, state, draw_uniforms(key, ravel_pytree(state.z)[0]))
     extra = extra_factor(extra_key, proposed.current, proposed.new, proposed.viable) if extra_factor else 0
-    return decide(state, proposed, extra)._replace(rng_key=next_key)
+    moved = decide(state, proposed, extra)._replace(rng_key=next_key)
+    if state.whitening is None:
+        return moved
+    pair = jnp.stack([ravel_pytree(each)[0] for each in (moved.z, moved.partner)])
+    return moved._replace(whitening=state.whitening.learn(pair, state.warmup_left))
 
 
 def draw_uniforms(key: jax.Array, flat: jax.Array, *steps: int) -> jax.Array:
@@ -68,7 +74,9 @@ def propose(potential: Potential, weights: Mapping[str, float], state: TWalkStat
     (which, choice, threshold), picks, for_move = uniforms[:3], uniforms[3 : 3 + size], uniforms[3 + size :]
 
     first_moves = which < 0.5
-    x, y = jnp.where(first_moves, first, second), jnp.where(first_moves, second, first)
+    current, other = jnp.where(first_moves, first, second), jnp.where(first_moves, second, first)
+    frame = state.whitening
+    x, y = (current, other) if frame is None else (frame.whiten(current), frame.whiten(other))
     energy = jnp.where(first_moves, state.potential_energy, state.partner_energy)
     picked = picks < _COORDINATES_PER_MOVE / size
     shares = np.cumsum([weights[name] for name in MOVES])
@@ -77,11 +85,12 @@ def propose(potential: Potential, weights: Mapping[str, float], state: TWalkStat
     new, log_factor = (jnp.stack(each)[move] for each in zip(*proposals, strict=True))
     new = jnp.where(picked, new, x)
 
-    new_energy = potential(unravel(new))
+    point = new if frame is None else current + frame.factor @ (new - x)
+    new_energy = potential(unravel(point))
     # Two points that meet in a coordinate could never part again by walking or traversing.
     viable = jnp.any(picked) & jnp.isfinite(new_energy) & jnp.all(jnp.isfinite(new) & ((new != y) | ~picked))
     log_ratio = energy - new_energy + log_factor
-    return Proposed(unravel(x), unravel(new), first_moves, move, new_energy, log_ratio, viable, threshold)
+    return Proposed(unravel(current), unravel(point), first_moves, move, new_energy, log_ratio, viable, threshold)
 
 
 def decide(state: TWalkState, proposed: Proposed, extra_log_factor: jax.typing.ArrayLike) -> TWalkState:

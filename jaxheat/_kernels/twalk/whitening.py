@@ -1,0 +1,56 @@
+"""Coordinates in which a chain's draws are uncorrelated, learnt during warm-up and then frozen.
+
+The t-walk moves a few coordinates at a time, so it needs no scales but suffers from correlations.
+"""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
+
+_WINDOWS = 6  # each twice as long as the one before
+_STEPS_PER_DRAW = 8  # per coordinate: about how long the two points take to give an independent one
+
+
+class Whitening(NamedTuple):
+    """A point is `centre + factor @ w`. The sums are of w and of its outer square, over this window."""
+
+    centre: jax.Array
+    factor: jax.Array
+    inverse: jax.Array
+    count: jax.Array
+    sums: jax.Array
+    squares: jax.Array
+    ends: jax.Array  # of the windows, as steps of warm-up left
+
+    @classmethod
+    def at(cls, point: jax.Array, warmup: int) -> Self:
+        unit, ends = jnp.eye(len(point), dtype=point.dtype), [warmup - (warmup >> n) for n in range(_WINDOWS)]
+        return cls(point, unit, unit, jnp.zeros((), point.dtype), 0 * point, 0 * unit, jnp.array(ends))
+
+    def whiten(self, point: jax.Array) -> jax.Array:
+        return self.inverse @ (point - self.centre)
+
+    def learn(self, pair: jax.Array, warmup_left: jax.Array) -> "Whitening":
+        """From the two points after a step. `warmup_left` counts that step."""
+        w, warming = jax.vmap(self.whiten)(pair), warmup_left > 0
+        grown = self._replace(
+            count=self.count + warming,
+            sums=jnp.where(warming, self.sums + w.mean(axis=0), self.sums),
+            squares=jnp.where(warming, self.squares + w.T @ w / 2, self.squares),
+        )
+        # Under `vmap` a `cond` would factorise at every step. This loop runs once, at a window's end.
+        due = jnp.any(warmup_left - 1 == self.ends)
+        return jax.lax.while_loop(lambda each: due & (each.count > 0), Whitening._refitted, grown)
+
+    def _refitted(self) -> "Whitening":
+        """Correlations are shrunk towards those already known, the more so the fewer the window's draws."""
+        mean, size = self.sums / self.count, len(self.sums)
+        covariance = self.squares / self.count - jnp.outer(mean, mean)
+        trust = self.count / (self.count + _STEPS_PER_DRAW * size**2)
+        root = jnp.linalg.cholesky(trust * covariance + (1 - trust) * jnp.diag(jnp.diag(covariance)))
+        root = jnp.where(jnp.isfinite(root).all(), root, jnp.eye(size, dtype=root.dtype))
+        centre, inverse = self.centre + self.factor @ mean, solve_triangular(root, self.inverse, lower=True)
+        count, sums, squares = map(jnp.zeros_like, (self.count, self.sums, self.squares))
+        return Whitening(centre, self.factor @ root, inverse, count, sums, squares, self.ends)
