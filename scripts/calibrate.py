@@ -92,7 +92,7 @@ def fit_datasets(file: Path, arguments: argparse.Namespace) -> list[tuple[str, l
 
     def fit(number: int) -> tuple[str, list[str], list[tuple[str, int, bool]]]:
         truth, experiment = dataset(number)
-        result = jaxheat.fit(experiment, seed=number, ess=ESS)  # every fit counts, converged or not
+        result = jaxheat.fit(experiment, seed=number, ess=ESS, alternatives=False)  # each counts, converged or not
         counts.append(compiled.count)
         if len(counts) % 50 == 0:
             print(f"{who}: {len(counts)} data sets in {time.perf_counter() - began:.0f} s", file=sys.stderr)

@@ -269,3 +269,28 @@ def test_an_init_strategy_places_both_starting_points(strategy):
     wanted = 0 if strategy is init_to_feasible else 40
     assert state.z["x"] != state.partner["x"]
     assert [state.z["x"], state.partner["x"]] == pytest.approx([wanted] * 2, rel=0.05, abs=0.05)
+
+
+def ridge():
+    """b − a has an sd of 0.01, and b one of about 1."""
+    a = numpyro.sample("a", dist.Normal(3.0, jnp.ones(4)))
+    numpyro.sample("b", dist.Normal(a, 0.01))
+
+
+@pytest.mark.slow
+def test_whitening_is_learnt_then_frozen_and_keeps_the_distribution():
+    options = {"num_warmup": 30_000, "num_samples": 30_000, "thinning": 10, "num_chains": 4, "progress_bar": False}
+    mcmc = MCMC(TWalk(ridge, whiten=True), chain_method="vectorized", **options)
+    mcmc.warmup(jax.random.key(0))
+    learnt = np.asarray(mcmc.post_warmup_state.whitening.factor)
+    mcmc.run(jax.random.key(1))
+    np.testing.assert_array_equal(mcmc.last_state.whitening.factor, learnt)
+    draws = mcmc.get_samples(group_by_chain=True)
+    assert_mean(draws["b"][..., 0], 3.0)
+    assert_mean(((draws["a"] - 3) ** 2).mean(axis=-1), 1.0)
+    assert_mean(((draws["b"] - draws["a"]) ** 2).mean(axis=-1), 1e-4)
+
+
+def test_whitening_needs_a_warm_up():
+    with pytest.raises(ValueError, match="learns during warm-up"):
+        TWalk(ridge, whiten=True).init(jax.random.key(0), 0, None, (), {})

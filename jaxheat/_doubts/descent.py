@@ -11,7 +11,7 @@ import numpy as np
 
 _STEP = 1e-5  # of a score, for differences
 _DAMPINGS = np.array([0, 2, 10, 60, 500, 1e4, 1e6, 1e8])
-_BENDS = 2
+_BENDS, _STRAIGHT = 2, 0.9  # a step that gains this share of its promise needs no bend
 _LONGEST, _FARTHEST = 1.5, 8.0  # a step; a score
 _SETTLED = 0.01  # a gain in log density
 
@@ -70,6 +70,10 @@ def descend(
         sizes, axes = np.linalg.eigh((slopes @ slopes.T) * np.outer(free, free))
         inverses = np.einsum("ik,dk,jk->dij", axes, 1 / (sizes.clip(0) + 1 + _DAMPINGS[:, None]), axes * free[:, None])
         moves = inverses @ pull
+        # A rival that is far from fitting needs no polish.
+        promised, settled = moves[0] @ pull / 2, _SETTLED * max(1.0, 2 * cost / len(miss)) ** 1.5
+        if promised < settled:
+            break
         moves /= np.maximum(np.abs(moves).max(axis=1, keepdims=True) / _LONGEST, 1)
         aimed_at, tried, costs = miss + moves @ slopes, [], []
         for _ in range(_BENDS + 1):
@@ -78,11 +82,12 @@ def descend(
             found = misses(points)
             tried.append(points)
             costs.append(np.nan_to_num((np.sum(found**2, axis=1) + np.sum(points**2, axis=1)) / 2, nan=np.inf))
+            if cost - np.min(costs) > _STRAIGHT * promised:
+                break
             bends = np.einsum("dij,dj->di", inverses, np.nan_to_num(aimed_at - found) @ slopes.T)
             moves = moves + bends.clip(-_LONGEST, _LONGEST)
         gain = cost - np.min(costs)
         scores = np.vstack(tried)[np.argmin(costs)] if gain > 0 else scores
-        # A rival that is far from fitting needs no polish.
-        if gain < _SETTLED * max(1.0, 2 * cost / len(miss)) ** 1.5 or not affordable():
+        if gain < settled or not affordable():
             break
     return scores

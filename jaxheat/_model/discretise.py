@@ -86,6 +86,12 @@ class Names(NamedTuple):
     ratios: tuple[str, ...]  # which multiply k
     lead: str | None
 
+    def by_role(self) -> tuple["Names", dict[str, str]]:
+        """With a run's and its sensors' own quantities numbered, so that like runs are equal; and each one's alias."""
+        own = (each for each in jax.tree.leaves(self) if isinstance(each, str) and each.startswith(("run.", "sensor.")))
+        aliases = {name: f"own.{number}" for number, name in enumerate(dict.fromkeys(own))}
+        return jax.tree.map(lambda each: aliases.get(each, each), self), aliases
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)

@@ -75,10 +75,13 @@ class Trials:
         inputs, placed = discretise(description, self.run, resolution, Sizes(modes, steps, readings, moments, 4))
         middles, plan = step_middles(inputs, placed), jax.device_put(inputs.plan)
         if not self._conditions:
-            unplanned = replace(inputs, plan=None, correction=None, delay=None, rates=None)  # type: ignore[arg-type]
-            self._conditions = [
-                _conditions(unplanned, material(description), dict(s.values), None) for s in self.scenarios
-            ]
+            names, aliases = inputs.names.by_role()
+            unplanned = replace(inputs, plan=None, correction=None, delay=None, rates=None, names=names)  # type: ignore[arg-type]
+            aliased = (
+                {**s.values, **{new: s.values[old] for old, new in aliases.items() if old in s.values}}
+                for s in self.scenarios
+            )
+            self._conditions = [_conditions(unplanned, material(description), values, None) for values in aliased]
         solved = [
             _temperatures(plan, conditions._replace(conductivity=scenario.conductivity(middles)))
             for conditions, scenario in zip(self._conditions, self.scenarios, strict=True)

@@ -118,7 +118,7 @@ class EmulatedPosterior(StandIn):
         noise, log_noise = self._proposal.draw(rng, len(core))
         points = np.tile(self._mode.point, (len(core), 1))
         points[:, self.core], points[:, self._noise] = core, noise[:, self._inferred]
-        log_priors, values = self._target.described(points)
+        values = self._target.constrain(points)
         normals = rng.standard_normal((len(core), len(self._linear)))
         scales = np.tile(self._priors[1], (len(core), 1))
         for column, spread in self._spreads.items():
@@ -129,17 +129,18 @@ class EmulatedPosterior(StandIn):
         found = map_in_threads(
             lambda b: self._linear_given(features[:, b], noise[b], scales[b].T, normals[b].T), blocks
         )
-        moves, gains, log_linear = map(np.concatenate, zip(*found, strict=True))
+        moves, log_likelihoods, log_linear = map(np.concatenate, zip(*found, strict=True))
         points[:, self._linear] += moves
-        usable = np.isfinite(log_priors + gains + log_linear)
+        log_densities = self._target.log_prior(points) + log_likelihoods
+        usable = np.isfinite(log_densities + log_linear)
         log_proposals = np.where(usable, log_linear + log_noise[:, self._inferred].sum(axis=1), 0.0)
-        return Completed(points, np.where(usable, log_priors + gains, -np.inf), log_proposals)
+        return Completed(points, np.where(usable, log_densities, -np.inf), log_proposals)
 
     @np.errstate(all="ignore")
     def _linear_given(
         self, features: np.ndarray, noise: np.ndarray, scales: np.ndarray, normals: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Their draws less the mode; the log likelihood there plus the prior's change; and the draws' log density.
+        """Their draws less the mode; the log likelihood there; and the draws' log density.
 
         Arrays end in the points' axis. Newton's steps find the conditional mean, the first along the tangent.
         """
@@ -155,9 +156,8 @@ class EmulatedPosterior(StandIn):
                 pull += each.slopes.T @ np.einsum("fsp,fp->sp", each.applied(moved, step > 0)[1], weights[each.sensor])
             moves += _backwards(root, (step == _NEWTON_STEPS - 1) * normals - _forwards(root, pull))
         chi2 = np.einsum("sfp,sfp->p", self._sums(features + self._moves @ moves), weights)
-        prior_change = ((before**2 - (before + moves) ** 2) / scales**2).sum(axis=0) / 2
         log_density = np.log(root[np.diag_indices(size)]) - (normals**2 + np.log(2 * np.pi)) / 2
-        return moves.T, rest - chi2 / 2 + prior_change, log_density.sum(axis=0)
+        return moves.T, rest - chi2 / 2, log_density.sum(axis=0)
 
     def _sums(self, features: np.ndarray) -> np.ndarray:
         """[sensor, form, point]."""

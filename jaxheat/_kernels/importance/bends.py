@@ -32,7 +32,7 @@ def find_bends(
     by_chance = 3 * (_ROUGH_PIECES + size) * np.sum(weights**2)
     on_ridge = (log_densities > weights @ log_densities - _DEPTH) & (weights > 0)
     bends: list[Bend] = []
-    for _ in range(_MOST_BENDS):
+    for _ in range(_MOST_BENDS if on_ridge.sum() > 1 else 0):
         white = _white(points, weights, factor)
         explained = [_curve(x, white, weights, on_ridge, _ROUGH_PIECES)[0] for x in np.ascontiguousarray(points.T)]
         if max(explained) < max(_LEAST_EXPLAINED, by_chance):

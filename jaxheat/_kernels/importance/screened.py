@@ -33,7 +33,7 @@ _BLOCK = 2048
 
 class Screened(Kernel):
     name = "auto"
-    steps_per_ess, first_draws, unit_draws, poor_mixing = 400, 512, 4096, 0.01
+    steps_per_ess, first_draws, unit_draws, poor_mixing = 400, 384, 4096, 0.01
 
     def start(self, problem: Problem, start: Start) -> Chains:
         """Tuning is brief, so a resumed fit repeats it."""
