@@ -30,6 +30,7 @@ from jaxheat._kernels.kernel import Chains, Kernel, Start
 from jaxheat._model.averaging import averaged
 
 MOST_Z, MOST_RHAT = 5.0, 1.05
+SHARES = {"nuts": 3}  # of the time, where it is not 1. Its warm-up alone takes as long as the others need to mix
 ENOUGH_DRAWS = 100_000  # of all chains together
 LEAST_DRAWS, WARMUP_SHARE, WARMUP_UNIT = 8, 0.4, 4
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
@@ -138,7 +139,8 @@ def compare(arguments: argparse.Namespace) -> bool:
     print(f"{'kernel':18} {'ESS/s':>9} {'ESS/solve':>10} {'R-hat':>7} {'compile s':>10} {'worst z':>8}")
     outcomes, rows = {}, []
     for number, name in enumerate(names):
-        share = (deadline - time.perf_counter()) / (len(names) - number)
+        shares = [SHARES.get(each, 1) for each in names[number:]]
+        share = (deadline - time.perf_counter()) * shares[0] / sum(shares)
         rng = np.random.default_rng([arguments.seed, number])
         outcomes[name] = run((KERNELS | WRONG_ON_PURPOSE)[name], prepared, share, rng)
         deadline += outcomes[name].compile_seconds

@@ -119,7 +119,10 @@ def test_the_rivals_of_another_food_in_the_same_rig_compile_nothing(caplog):
     assert "Compiling" not in caplog.text
 
 
-@pytest.mark.parametrize("cause", SLIPS)
+@pytest.mark.parametrize(
+    "cause",
+    [pytest.param(each, marks=() if each in ("wall", "lag", "implausible") else pytest.mark.long) for each in SLIPS],
+)
 @pytest.mark.slow
 def test_a_slip_is_named_with_its_k(cause):
     summary = jaxheat.fit(build(described := document(SLIPS[cause]))).summary

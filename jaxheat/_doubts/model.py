@@ -23,7 +23,7 @@ from jaxheat._physics.plan import Sizes
 from jaxheat._physics.steps import graded_nodes
 from jaxheat._solvers import fastest_solver
 
-_BATCH = 4  # so that the points of one line search fill two cores
+_BATCH = 8
 _COSTLY = 3
 _LEVEL, _LEAST_STEPS = 16.0, 64  # of the time steps
 _LEAST_MOMENTS = 768

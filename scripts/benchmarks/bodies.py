@@ -1,5 +1,6 @@
-"""Whole first fits of bodies with faces, layers and heaters; and a solve by elements over one by modes."""
+"""First fits of bodies with faces, layers and heaters, without rivals; and a solve by elements over one by modes."""
 
+import json
 import tempfile
 from pathlib import Path
 
@@ -28,8 +29,9 @@ def run(repeats: int) -> bool:
             print(f"{body}: elements take {general / fast:.0f} times as long as modes", flush=True)
         for folder in filter(Path.is_dir, FOLDERS):
             print(f"{folder.name} (aim: {MOST_SECONDS} s, {MOST_MEMORY / 1e9} GB)", end=" ")
-            seconds, peak = whole_process(
-                ["fit", str(folder / "experiment.toml"), "--no-report", "--out", f"{name}/{folder.name}"]
-            )
+            fit = ["fit", str(folder / "experiment.toml"), "--no-report", "--no-alternatives", "--out", f"{name}/fit"]
+            seconds, peak = whole_process(fit)
+            entries = json.loads(Path(name, "fit", "summary.json").read_text("utf-8"))["conductivity"]
+            print(f"  k at the first entry: {entries[0]['mean']:.4g} ± {entries[0]['sd']:.2g}")
             met.append(seconds < MOST_SECONDS and peak < MOST_MEMORY)
     return all(met)

@@ -33,15 +33,18 @@ def run(repeats: int) -> bool:
 
 def compare(file: Path, repeats: int) -> bool:
     """Effective draws per second at the worst knot. jaxheat's time is the whole fit; a peer's has no warm-up."""
-    experiment, speeds = jaxheat.load(file), []
+    experiment = jaxheat.load(file)
     pooled = np.concatenate(jaxheat.fit(experiment, ess=ESS, seed=repeats).posterior["conductivity"].values[..., 1:])
-    for seed in range(repeats):
+
+    def speed(seed: int, alternatives: bool) -> float:
         began = time.perf_counter()
-        result = jaxheat.fit(experiment, ess=ESS, seed=seed)
+        result = jaxheat.fit(experiment, ess=ESS, seed=seed, alternatives=alternatives)
         seconds = time.perf_counter() - began
-        speeds.append(worst_ess(result.posterior["conductivity"].values[..., 1:]) / seconds)
-    ours, mean, sd = np.median(speeds), pooled.mean(axis=0), pooled.std(axis=0)
-    print(f"jaxheat: {ours:,.0f} ESS/s ({min(speeds):,.0f} to {max(speeds):,.0f} over {repeats} seeds)", flush=True)
+        return worst_ess(result.posterior["conductivity"].values[..., 1:]) / seconds
+
+    ours, bare = (np.median([speed(seed, each) for seed in range(repeats)]) for each in (True, False))
+    mean, sd = pooled.mean(axis=0), pooled.std(axis=0)
+    print(f"jaxheat: {ours:,.0f} ESS/s, and {bare:,.0f} without its rivals", flush=True)
 
     def judge(peer: str, ess: float, seconds: float, own_mean: np.ndarray) -> bool:
         ratio, gap = ours / (ess / seconds), np.abs((own_mean - mean) / sd).max()
