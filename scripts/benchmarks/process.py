@@ -20,20 +20,21 @@ MOST_MEMORY = 1.2e9
 
 
 def run(repeats: int) -> bool:
+    """The unit is the median over the whole run, with one import before each fit. A single one can be off by half."""
     compileall.compile_dir(Path(jaxheat.__file__).parent, quiet=2)  # as installing it does
-    met = []
-    for case, (first, repeated) in MOST_UNITS.items():
+    imports, costs = [], {case: [] for case in MOST_UNITS}
+    for case, found in costs.items():
         with tempfile.TemporaryDirectory() as scratch:
             fit = ["-m", "jaxheat", "fit", str(case / "experiment.toml"), "--no-report", "--out", f"{scratch}/fit"]
-            met.append(_judge(f"{case.name}, first", fit, f"{scratch}/cache", 1, first))
-            met.append(_judge(f"{case.name}, repeated", fit, f"{scratch}/cache", repeats, repeated))
+            for _ in range(1 + repeats):
+                imports.append(process_cost(["-c", "import numpyro"], "off").wall)
+                found.append(process_cost(fit, f"{scratch}/cache"))
+    unit, met = statistics.median(imports), []
+    print(f"The unit is {unit:.2f} s ({min(imports):.2f} to {max(imports):.2f})")
+    for case, (first, *later) in costs.items():
+        for title, some, most in zip(("first", "repeated"), ([first], later), MOST_UNITS[case], strict=True):
+            seconds, peak = statistics.median(each.wall for each in some), max(each.peak for each in some)
+            took = f"{seconds:.1f} s, {seconds / unit:.1f} units (target: {most})"
+            print(f"{case.name}, {title}: {took}, {peak / 1e9:.2f} GB")
+            met.append(seconds <= most * unit and peak <= MOST_MEMORY)
     return all(met)
-
-
-def _judge(title: str, arguments: list[str], cache: str, repeats: int, most: float) -> bool:
-    """The unit is timed before every run, since the machine's speed drifts."""
-    pairs = [(process_cost(["-c", "import numpyro"], "off"), process_cost(arguments, cache)) for _ in range(repeats)]
-    unit, seconds = (statistics.median(cost.wall for cost in each) for each in zip(*pairs, strict=True))
-    units, peak = seconds / unit, max(cost.peak for _, cost in pairs)
-    print(f"{title}: {seconds:.1f} s, {units:.1f} units (target: at most {most}), {peak / 1e9:.2f} GB", flush=True)
-    return units <= most and peak <= MOST_MEMORY
