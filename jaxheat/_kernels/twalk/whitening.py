@@ -19,7 +19,7 @@ class Whitening(NamedTuple):
     centre: jax.Array
     factor: jax.Array
     inverse: jax.Array
-    count: jax.Array
+    steps: jax.Array
     sums: jax.Array
     squares: jax.Array
     ends: jax.Array  # of the windows, as steps of warm-up left
@@ -36,21 +36,21 @@ class Whitening(NamedTuple):
         """From the two points after a step. `warmup_left` counts that step."""
         w, warming = jax.vmap(self.whiten)(pair), warmup_left > 0
         grown = self._replace(
-            count=self.count + warming,
+            steps=self.steps + warming,
             sums=jnp.where(warming, self.sums + w.mean(axis=0), self.sums),
             squares=jnp.where(warming, self.squares + w.T @ w / 2, self.squares),
         )
         # Under `vmap` a `cond` would factorise at every step. This loop runs once, at a window's end.
         due = jnp.any(warmup_left - 1 == self.ends)
-        return jax.lax.while_loop(lambda each: due & (each.count > 0), Whitening._refitted, grown)
+        return jax.lax.while_loop(lambda each: due & (each.steps > 0), Whitening._refitted, grown)
 
     def _refitted(self) -> "Whitening":
         """Correlations are shrunk towards those already known, the more so the fewer the window's draws."""
-        mean, size = self.sums / self.count, len(self.sums)
-        covariance = self.squares / self.count - jnp.outer(mean, mean)
-        trust = self.count / (self.count + _STEPS_PER_DRAW * size**2)
+        mean, size = self.sums / self.steps, len(self.sums)
+        covariance = self.squares / self.steps - jnp.outer(mean, mean)
+        trust = self.steps / (self.steps + _STEPS_PER_DRAW * size**2)
         root = jnp.linalg.cholesky(trust * covariance + (1 - trust) * jnp.diag(jnp.diag(covariance)))
         root = jnp.where(jnp.isfinite(root).all(), root, jnp.eye(size, dtype=root.dtype))
         centre, inverse = self.centre + self.factor @ mean, solve_triangular(root, self.inverse, lower=True)
-        count, sums, squares = map(jnp.zeros_like, (self.count, self.sums, self.squares))
-        return Whitening(centre, self.factor @ root, inverse, count, sums, squares, self.ends)
+        steps, sums, squares = map(jnp.zeros_like, (self.steps, self.sums, self.squares))
+        return Whitening(centre, self.factor @ root, inverse, steps, sums, squares, self.ends)
