@@ -15,6 +15,7 @@ from jaxheat._fit.curves import curves_of_batch
 from jaxheat._fit.emulated import stand_in
 from jaxheat._fit.prepare import prepare
 from jaxheat._kernels.importance import screened
+from jaxheat._kernels.kernel import Start, StuckError
 
 TIMES, SHARES, ESS = np.arange(0, 1201, 8.0), np.linspace(0, 0.75, 6), 4000
 KS, NOISES = np.linspace(0.494, 0.506, 121), np.geomspace(0.05, 0.25, 161)
@@ -97,6 +98,20 @@ def test_a_wrong_emulator_costs_only_speed(exact, monkeypatch):
     result, solves = fit_screened(monkeypatch)
     assert_exact(result, exact)
     assert solves > 2 * ESS
+
+
+@pytest.mark.slow
+def test_a_poor_proposal_gives_way_before_it_samples(monkeypatch, float64):
+    right = screened._cheap
+
+    def uneven(*given):
+        batch = right(*given)
+        return batch._replace(log_weights=np.where(np.arange(len(batch.points)) % 40, -10.0, 0.0))
+
+    monkeypatch.setattr(screened, "_cheap", uneven)
+    rng = np.random.default_rng(0)
+    with pytest.raises(StuckError):
+        screened.Screened().start(prepare(describe(experiment())), Start(rng, rng))
 
 
 @pytest.mark.slow

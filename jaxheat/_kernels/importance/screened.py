@@ -24,7 +24,7 @@ from jaxheat._kernels.traces import Layout
 _PILOTS, _FOLLOWED, _CHECKED = 512, 32, 128
 _MOST_ROUNDS, _MOST_FITS = 12, 4
 _GOOD, _FAIR = 0.8, 0.3  # effective points per solve, as far as the stand-in's errors go
-_LEAST_EFFICIENCY = 0.01  # per cheap point
+_LEAST_EFFICIENCY = 0.05  # per cheap point. Below it the weights' tail is heavy, and sampling fails slowly
 _OVERSPREAD = 0.5  # a power of the weights
 _SPARING = 0.6  # survivors per effective cheap point
 _BENEFIT_OF_DOUBT = 0.05  # of the mean chance, so that a region which the stand-in misjudges is still visited
@@ -102,7 +102,7 @@ def _chosen(batch: Batch, count: int, power: float, rng: np.random.Generator) ->
 class _Survivors(ImportanceChains):
     def __init__(self, target: Target, stand_in: StandIn, cheap: Batch, rng: np.random.Generator, count: int) -> None:
         # A cheap weight above the threshold always survives. It is high, since few should: their weights stay unequal.
-        self._survival = max(cheap.efficiency, 2 * _LEAST_EFFICIENCY) * _SPARING
+        self._survival = cheap.efficiency * _SPARING
         self._threshold = float(log_sum(cheap.log_weights)) - math.log(self._survival * len(cheap.points))
         super().__init__(target, cheap._replace(log_weights=np.full(1, self._threshold)), rng, count, self._screened)
         self._stand_in, self._tried = stand_in, 0.0
