@@ -1,0 +1,53 @@
+"""First fits of three pressure cycles with the built-in prior, and with the two of the notebook on own priors."""
+
+import json
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+
+import jaxheat
+from benchmarks._shared import EXAMPLES, ROOT, process_cost
+
+GEL, KNOTS = EXAMPLES / "gel-cycles", np.linspace(0, 650e6, 14)
+
+
+def linear() -> Callable:
+    k0, slope = numpyro.sample("k0", dist.LogNormal(-0.7, 0.5)), numpyro.sample("slope", dist.Normal(0, 1e-9))
+    return lambda pressure, temperature: k0 * (1 + slope * pressure)
+
+
+def gaussian_process() -> Callable:
+    scale = numpyro.sample("scale", dist.HalfNormal(0.3))
+    length = numpyro.sample("length", dist.LogNormal(np.log(400e6), 0.4))
+    correlation = jnp.exp(-(((KNOTS[:, None] - KNOTS) / length) ** 2) / 2) + 1e-6 * np.eye(len(KNOTS))
+    log_k = numpyro.sample("log_k", dist.MultivariateNormal(-0.5, 0.25 + scale**2 * correlation))
+    return lambda pressure, temperature: jnp.exp(jnp.interp(pressure, KNOTS, log_k))
+
+
+PRIORS = {"smooth": None, "linear": linear, "gaussian_process": gaussian_process}
+
+
+def run(repeats: int) -> bool:
+    truth, met = json.loads((GEL / "expected.json").read_text("utf-8")), []
+    for name in PRIORS:
+        with tempfile.TemporaryDirectory() as folder:
+            out = Path(folder, "summary.json")
+            cost = process_cost(["-m", __name__, name, str(out)], "off", {"PYTHONPATH": str(ROOT / "scripts")})
+            summary = json.loads(out.read_text("utf-8"))
+        pressures, means = np.array([(each["pressure_MPa"], each["mean"]) for each in summary["conductivity"]]).T
+        error = np.abs(np.interp(truth["pressure_MPa"], pressures, means) / truth["true_k"] - 1).max()
+        took = f"{cost.wall:.0f} s, {cost.peak / 1e9:.2f} GB"
+        print(f"{name}: {took}, and k within {error:.1%}", flush=True)
+        met.append(summary["converged"])  # the error has no target, since the true k is not a line
+    return all(met)
+
+
+if __name__ == "__main__":
+    result = jaxheat.fit(jaxheat.load(GEL / "experiment.toml"), prior=PRIORS[sys.argv[1]])
+    Path(sys.argv[2]).write_text(json.dumps(result.summary), encoding="utf-8")
