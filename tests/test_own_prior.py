@@ -13,6 +13,7 @@ from builders import build, changed, plunge
 from fine_solver import Cycle
 from kinds import KINDS
 from numpyro import handlers
+from own_priors import gaussian_process, linear
 from scipy import stats
 from test_docs import EXAMPLES
 from test_fit import TIMES, codes, series, simple
@@ -27,22 +28,6 @@ from jaxheat._kernels.importance.conditional import Conditional
 from jaxheat._kernels.importance.surrogate import FEATURES, Quadratic
 from jaxheat._model.posterior import build_model
 from jaxheat._model.resolution import rough_resolution
-
-KNOTS = np.linspace(0, 650e6, 14)
-
-
-def linear():
-    k0 = numpyro.sample("k0", dist.LogNormal(-0.7, 0.5))
-    slope = numpyro.sample("slope", dist.Normal(0, 1e-9))
-    return lambda pressure, temperature: k0 * (1 + slope * pressure)
-
-
-def gaussian_process():
-    scale = numpyro.sample("scale", dist.HalfNormal(0.3))
-    length = numpyro.sample("length", dist.LogNormal(np.log(400e6), 0.4))
-    covariance = jnp.exp(-(((KNOTS[:, None] - KNOTS) / length) ** 2) / 2) + 1e-6 * np.eye(len(KNOTS))
-    log_k = numpyro.sample("log_k", dist.MultivariateNormal(-0.5, 0.25 + scale**2 * covariance))
-    return lambda pressure, temperature: jnp.exp(jnp.interp(pressure, KNOTS, log_k))
 
 
 def warming():
