@@ -17,7 +17,7 @@ from jaxheat._core.errors import PLEASE_REPORT, InputError, printable
 from jaxheat._core.files import locked, spare
 from jaxheat._core.log import log
 from jaxheat._experiment.experiment import describe, load
-from jaxheat._fit.prepare import check_fittable
+from jaxheat._fit.fittable import check_fittable
 from jaxheat._fit.run import fit_in
 
 _MOST_MEMORY_MAPS = 40_000  # Linux allows a process 65,530

@@ -1,17 +1,21 @@
 """The experiment seems not to be as it is described."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import ndtr, softmax
 
 from jaxheat._checks.check import Check
 from jaxheat._description.description import Description
 from jaxheat._results.alternatives import finding, ties
 from jaxheat._results.caution import DOUBTFUL, UNUSABLE, Caution
-from jaxheat._results.rivals import Alternative, leading, plainly_better
+from jaxheat._results.overruled import both_numbers, cause_of, overruled
+from jaxheat._results.rivals import Alternative, leading
 from jaxheat._results.sampled import Sampled
 
-_INTERVAL, _NEGLIGIBLE = 2.0, 1e-3  # in sds; in ln k
+_PRIOR_ODDS = 0.1  # of each cause, against the description as given
+_TOO_LIKELY = 0.25  # a chance that k lies outside its interval, which claims 0.05
+_NEGLIGIBLE, _MOST_NAMED = 1e-3, 3  # in ln k; of the values that the readings moved
 
 
 class Misdescribed(Check):
@@ -33,14 +37,24 @@ class Misdescribed(Check):
                 "in `conductivity.atmospheric`."
             )
             yield Caution(self.code, f"{why} {finding(slip, own, pressures)}{also} {remedy}", slip.cause)
-        elif plainly_better(tied) or any(_reaches_beyond(each, logs) for each in tied):
+            return
+        if tied and _chance_outside(tied, logs) > _TOO_LIKELY:
             settle = ties(rivals, pressures) or f"To make sure, {tied[0].parting}."
             remedy = "Then correct the experiment file, and fit again."
             yield Caution(self.code, f"{finding(tied[0], own, pressures)} {settle} {remedy}", tied[0].cause)
+        moved = overruled(description, {"k": sampled.conductivity[..., 0], **sampled.parameters})
+        for quantity, found, sds in moved[:_MOST_NAMED]:
+            message = (
+                f"The readings put {both_numbers(description, quantity, found)}. That is {sds:.1f} times its "
+                f"{'ordinary' if quantity.ordinary else 'stated'} tolerance away. Check it, and type what you find. If "
+                "it was right, the description leaves something out, and k may be wrong."
+            )
+            yield Caution(self.code, message, cause_of(quantity.name))
 
 
-def _reaches_beyond(rival: Alternative, logs: np.ndarray) -> bool:
-    """Its interval of k ends over twice as far from the fit's mean as the fit's own does."""
-    own = _INTERVAL * logs.std(axis=(0, 1))
-    reach = np.abs(rival.log_k - logs.mean(axis=(0, 1))) + np.maximum(_INTERVAL * rival.log_k_sd, own)
-    return bool((reach > 2 * own + _NEGLIGIBLE).any())
+def _chance_outside(rivals: Sequence[Alternative], logs: np.ndarray) -> float:
+    """That one of the rivals is true and has k outside the fit's interval, at the entry where that is likeliest."""
+    low, high = np.quantile(logs, [0.025, 0.975], axis=(0, 1)) + _NEGLIGIBLE * np.array([[-1], [1]])
+    chances = softmax([0.0, *(each.log_bayes_factor + np.log(_PRIOR_ODDS) for each in rivals)])[1:]
+    spreads = [(each.log_k, np.maximum(each.log_k_sd, 1e-9)) for each in rivals]
+    return float(np.max(chances @ np.array([ndtr((low - at) / sd) + ndtr((at - high) / sd) for at, sd in spreads])))

@@ -79,15 +79,13 @@ def _beyond_pressures(fit: View, process: Process) -> Iterator[str]:
         return highest > last + margin or lowest < first - margin
 
     if beyond(*fit.description.pressure_range):
-        held = (
-            " and the ratio of compression heating to water's are" if "heating_factor.0" in process.borrowed else " is"
-        )
+        held = " and the curve of compression heating are" if "heating_factor.0" in process.borrowed else " is"
         yield (
             f"The fit covers {_span(*fit.description.pressure_range)}, and {reached}. Beyond the fit, k"
             f"{held} held at the nearest fitted value, and the intervals leave that error out. Water's k rises by "
             "more than a quarter up to 600 MPa. Fit a run at the process's pressure."
         )
-    if sample.heating_factor and sample.heating_factor.terms[0].name not in process.borrowed:
+    if sample.heating_curve and sample.heating_curve.terms[0].name not in process.borrowed:
         yield (
             "The fit did not measure compression heating, so it has the wide prior of a water-like food. "
             "State `compression_heating`, or fit a pressure cycle."

@@ -11,6 +11,7 @@ from jaxheat._results.residuals import smooth_wave
 from jaxheat._results.sampled import Sampled
 
 _FEWEST_READINGS = 10
+_MOST_MODEL_ERROR = 5e-3  # of the curves' spans
 _EXCESS_NOISE = 1.5  # residuals over the stated noise
 _LARGE_RESIDUALS, _SMOOTH_RESIDUALS = 0.015, 2.5  # over the probe's range, and over its scatter
 _STRETCHES, _LEAST_DRIFT, _DRIFT_FACTOR = 16, 3e-4, 2.0  # the last two over the probe's range, and over the replicates'
@@ -21,7 +22,10 @@ class Misfit(Check):
     verdict = DOUBTFUL
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
-        """Judged on the residuals themselves, since a correlated noise model can absorb a wrong curve."""
+        """Judged on the residuals themselves, since a correlated noise model can absorb a wrong curve.
+
+        With tolerances, the interval has already widened for a misfit, so only a large one gives cause to doubt.
+        """
         runs = zip(description.runs, sampled.fitted, sampled.replicates, strict=True)
         for number, (run, fitted, replicates) in enumerate(runs, 1):
             assert run.readings is not None
@@ -32,14 +36,19 @@ class Misfit(Check):
                     continue
                 curve, span = fitted.mean[rows, column], np.ptp(run.readings[rows, column])
                 residuals = run.readings[rows, column] - curve
-                against = _too_large(sensor, run, residuals, span) or _wavy(residuals, run.readings[rows, column])
-                if against := against or _drifting(residuals, replicates[:, rows, column] - curve, span):
+                if description.model_error:
+                    against = _beyond_floor(residuals, span) * (sampled.model_error > _MOST_MODEL_ERROR)
+                else:
+                    against = _too_large(sensor, run, residuals, span) or _wavy(residuals, run.readings[rows, column])
+                    against = against or _drifting(residuals, replicates[:, rows, column] - curve, span)
+                if against:
                     yield (
                         f'The model misses the readings of "{sensor.name}" in run {number} by '
                         f"{np.sqrt(np.mean(residuals**2)):.2g} K (rms), {against}. k may be wrong by more than its "
                         "interval. Check the size, the probe's position, `heat_transfer`, `outside` and, under "
-                        f"pressure, the material and the probes' `lag`.{_left_out(description)} Give a ± to whatever "
-                        "is not known exactly."
+                        f"pressure, the material and the probes' `lag`.{_left_out(description)}"
+                        + " Give a ± to whatever is not known exactly."
+                        * description.exact
                     )
 
 
@@ -50,6 +59,12 @@ def _left_out(description: Description) -> str:
     ends = {"cylinder": ["heat through the ends (`length`)"], "slab": ['heat through the edges (shape = "brick")']}
     parts = ends.get(sample.shape, []) + ["a holder ([wall])"] * (not description.walls)
     return f" The description leaves out {' and '.join(parts)}." if parts else ""
+
+
+def _beyond_floor(residuals: np.ndarray, span: float) -> str:
+    """The model's error is common to all probes, so it names those that are at least as poor as is allowed."""
+    size = np.sqrt(max(np.mean(residuals**2) - np.var(np.diff(residuals)) / 2, 0.0))
+    return f"which is {100 * size / span:.2g} % of their range" if size > _MOST_MODEL_ERROR / 2 * span > 0 else ""
 
 
 def _too_large(sensor: Sensor, run: Run, residuals: np.ndarray, span: float) -> str:

@@ -33,7 +33,7 @@ class NotConverged(Check):
             )
             remedy = "Raise --max-steps, or try another --kernel."
             if plainly_better(sampled.rivals.weighed or ()):
-                remedy = "Correct the description first. To sample it at length as it is, add --no-alternatives."
+                remedy = "Another description fits far better, so correct this one first."
             yield (
                 f"Sampling stopped after {c.steps} steps without converging: {cause}. Do not rely on these numbers. "
                 f"{remedy}"

@@ -60,7 +60,7 @@ def fit(arguments: argparse.Namespace) -> int:
         )
     experiment = jaxheat.load(arguments.experiment, data=arguments.data)
     from jaxheat._experiment.experiment import describe
-    from jaxheat._fit.prepare import check_fittable
+    from jaxheat._fit.fittable import check_fittable
     from jaxheat._fit.run import fit_in
     from jaxheat._kernels.request import Request
 
@@ -125,11 +125,11 @@ def predict(arguments: argparse.Namespace) -> int:
 
 
 def penetration(arguments: argparse.Namespace) -> int:
-    from jaxheat._experiment.experiment import describe
+    from jaxheat._experiment.experiment import describe_as_typed
     from jaxheat._penetration import text
     from jaxheat._penetration.run import study
 
-    found = study(describe(jaxheat.load(arguments.experiment)))
+    found = study(describe_as_typed(jaxheat.load(arguments.experiment)))
     for note in text.notes(found.entries):
         log.warning(note)
     if arguments.out:

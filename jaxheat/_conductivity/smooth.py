@@ -20,7 +20,7 @@ from jaxheat._description.description import Description
 from jaxheat._description.prior import DRAWS, Entries, Gaussians, Prior, Sites, one_entry
 from jaxheat._kernels.form import Form
 
-_RISE_SITE, _BENDS_SITE = "k_rise", "k_bends"  # both standardised
+_RISE_SITE, _BENDS_SITE, _BEND_SCORES_SITE = "k_rise", "k_bends", "k_bend_scores"  # all in units of their scale
 _RISE = 0.5  # sd of ln k(P_max)/k(0); water's is 0.25 at 600 MPa
 _BOW, _DEGREES = 0.06, 4.0  # the typical s, and its degrees of freedom; water's c_1 is 0.046
 
@@ -41,7 +41,11 @@ class Smooth(Constant):
         from jax.tree_util import Partial
 
         terms = _terms(description)
-        return super().sites(description, form) if terms is None else Partial(_sample, terms)
+        return (
+            super().sites(description, form)
+            if terms is None
+            else Partial(_sample_scores if form.standardised else _sample, terms)
+        )
 
     def draws(self, description: Description) -> Draws:
         level, terms = super().draws(description)["conductivity"], _terms(description)
@@ -50,7 +54,7 @@ class Smooth(Constant):
 
     def starts(self, description: Description, count: int, rng: np.random.Generator) -> Draws:
         bends = (description.conductivity.pieces or 1) - 1
-        return {_RISE_SITE: rng.standard_normal(count), _BENDS_SITE: rng.standard_normal((count, bends))}
+        return {_RISE_SITE: rng.standard_normal(count), _BEND_SCORES_SITE: rng.standard_normal((count, bends))}
 
     def gaussians(self, description: Description) -> Gaussians:
         level, terms = super().gaussians(description), _terms(description)
@@ -89,6 +93,35 @@ def _sample(terms: Array, values: Values) -> dict[str, Array]:
     rise, bends = numpyro.sample(_RISE_SITE, dist.Normal()), jnp.zeros(0)
     if len(terms) > 1:
         bends = numpyro.sample(_BENDS_SITE, dist.StudentT(_degrees(terms)).to_event(1))
+    return _curve(terms, values, rise, bends)
+
+
+def _sample_scores(terms: Array, values: Values) -> dict[str, Array]:
+    """The same, with each Student-t in a coordinate where it is nearly normal (Wallace, 1959)."""
+    import jax
+    import jax.numpy as jnp
+    import numpyro
+    import numpyro.distributions as dist
+
+    rise, degrees = numpyro.sample(_RISE_SITE, dist.Normal()), _degrees(terms)
+    if len(terms) == 1:
+        return _curve(terms, values, rise, jnp.zeros(0))
+    scores = numpyro.sample(_BEND_SCORES_SITE, dist.Normal().expand(degrees.shape).to_event(1))
+
+    def from_scores(z: jax.Array) -> jax.Array:
+        x = z**2 / (degrees - 0.5) + 1e-12
+        return z * jnp.sqrt(degrees / (degrees - 0.5) * jnp.expm1(x) / x)
+
+    bends, slopes = jax.jvp(from_scores, (scores,), (jnp.ones_like(scores),))
+    exact = dist.StudentT(degrees).log_prob(bends) + jnp.log(slopes)
+    numpyro.factor(f"{_BEND_SCORES_SITE}/exact", jnp.sum(exact - dist.Normal().log_prob(scores)))
+    numpyro.deterministic(_BENDS_SITE, bends)
+    return _curve(terms, values, rise, bends)
+
+
+def _curve(terms: Array, values: Values, rise: Array, bends: Array) -> dict[str, Array]:
+    import jax.numpy as jnp
+
     return {"conductivity": jnp.reshape(values["k"], 1) * jnp.exp(_log_ratios(terms, jnp.asarray(rise), bends, jnp))}
 
 

@@ -23,6 +23,8 @@ class Quantity:
     unknown: bool = False  # the prior is a wide default, so `value` is nobody's claim
     defaulted: bool = False  # the file leaves it out
     spread: str | None = None  # the quantity that sets its prior's scale. `prior` has that one's central value
+    bare: bool = False  # it was typed without a ±, not even ± 0
+    ordinary: bool = False  # its prior is the ordinary tolerance of its kind, which nobody stated
 
     @property
     def inferred(self) -> bool:

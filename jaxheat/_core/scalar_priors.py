@@ -5,6 +5,8 @@ priors of positions use them. A score is a standard normal variable, and `quanti
 """
 
 import math
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -41,7 +43,7 @@ class Normal(NamedTuple):
 
         return dist.Normal(self.loc, self.scale)
 
-    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
+    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE, xp: ModuleType = np) -> np.ndarray:
         return self.loc + self.scale * scores
 
     def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
@@ -76,8 +78,8 @@ class LogNormal(NamedTuple):
         shift = dist.transforms.AffineTransform(self.least, 1.0, domain=dist.constraints.positive)
         return dist.TransformedDistribution(dist.LogNormal(self.loc, self.scale), shift)
 
-    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
-        return (self.least or 0.0) + np.exp(self.loc + self.scale * scores)
+    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE, xp: ModuleType = np) -> np.ndarray:
+        return (0.0 if self.least is None else self.least) + xp.exp(self.loc + self.scale * scores)
 
     def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
         return (self.unconstrained(values, bounds) - self.loc) / self.scale
@@ -104,9 +106,15 @@ class TruncatedNormal(NamedTuple):
 
         return dist.TruncatedNormal(self.loc, self.scale, low=bounds.low, high=bounds.high)
 
-    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
-        low, high = self._ends(bounds)
-        return np.clip(self.loc + self.scale * _probit(low + (high - low) * _cdf(scores)), *bounds)
+    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE, xp: ModuleType = np) -> np.ndarray:
+        """From the nearer tail, which keeps its digits however far out the score is."""
+        side, special = xp.where(scores > 0, -1.0, 1.0), _special(xp)
+        ends = [(each - self.loc) / self.scale + 0 * scores for each in bounds]
+        near, far, share = special.ndtr(
+            side * xp.stack([*(xp.where(scores > 0, *ends[::n]) for n in (-1, 1)), scores + 0 * ends[1]])
+        )
+        within = xp.clip(near + (far - near) * share, 1e-300, 1 - 1e-16)
+        return xp.clip(self.loc + self.scale * side * special.ndtri(within), *bounds)
 
     def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
         low, high = self._ends(bounds)
@@ -130,8 +138,8 @@ class Uniform(NamedTuple):
 
         return dist.Uniform(*bounds)
 
-    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
-        return bounds.low + (bounds.high - bounds.low) * _cdf(scores)
+    def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE, xp: ModuleType = np) -> np.ndarray:
+        return bounds.low + (bounds.high - bounds.low) * _special(xp).ndtr(scores)
 
     def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
         return _probit(bounds.share(values))
@@ -165,16 +173,17 @@ def _linearised_position(positions: np.ndarray, scores: np.ndarray, bounds: Boun
     return root + scores * np.std(positions**2) / (2 * root)
 
 
-def _cdf(scores: float | np.ndarray) -> np.ndarray:
-    from scipy.special import ndtr  # slow to import, and reading an experiment does not need it
+def _special(xp: ModuleType) -> Any:
+    """Both are slow to import, and reading an experiment needs neither."""
+    return import_module("scipy.special" if xp is np else "jax.scipy.special")
 
-    return ndtr(scores)
+
+def _cdf(scores: float | np.ndarray) -> np.ndarray:
+    return _special(np).ndtr(scores)
 
 
 def _probit(shares: np.ndarray) -> np.ndarray:
-    from scipy.special import ndtri
-
-    return ndtri(np.clip(shares, 1e-300, 1 - 1e-16))
+    return _special(np).ndtri(np.clip(shares, 1e-300, 1 - 1e-16))
 
 
 def _logit(shares: np.ndarray) -> np.ndarray:

@@ -43,6 +43,7 @@ def read_drives(
     log: Log | None,
     readings: np.ndarray | None,
     probe_delay: float,
+    typical_lag: Quantity | None,
     folder: Path,
     faults: Faults,
 ) -> dict[str, Drive] | None:
@@ -60,7 +61,7 @@ def read_drives(
         found["pressure"] = _path(pressure, in_pressure, _MOST_NOISE["pressure"])
     for key, each in logged.items():
         if key.endswith("outside"):
-            in_outside = partial(spikes.in_outside, lag=each.lag, pressure=found["pressure"])
+            in_outside = partial(spikes.in_outside, lag=each.lag or typical_lag, pressure=found["pressure"])
             found[key] = _path(each, in_outside, _MOST_NOISE["outside"])
         else:  # a heater may be on for one row, so nothing is a spike
             span = np.nanmax(each.readings) - np.nanmin(each.readings)
@@ -151,11 +152,16 @@ def _sharing_clocks(run: schema.Run, logged: dict[str, Logged], faults: Faults) 
 def _path(logged: Logged, find_spikes: Callable[[np.ndarray, np.ndarray], np.ndarray], most_noise: float) -> Drive:
     logged = replace(logged, spikes=find_spikes(logged.times - logged.ahead, logged.readings))
     good = ~np.isnan(logged.readings) & ~logged.spikes
-    rows = logged.times[good]
-    times, values = underlying_path(rows, logged.readings[good], most_noise)
-    if logged.lag is None or len(times) < 2:
-        return Drive(times, values, logged=logged)
-    # A lag is undone by adding the slope, which turns each corner within a row on either side of it.
-    near = np.unique((np.searchsorted(rows, times)[:, None] + np.arange(-1, 2)).clip(0, len(rows) - 1))
-    path = np.interp(rows, times, values)
-    return Drive(rows[near], path[near], logged=logged, slopes=np.gradient(path, rows)[near])
+    drive = Drive(*underlying_path(logged.times[good], logged.readings[good], most_noise), logged=logged)
+    return drive if logged.lag is None or len(drive.times) < 2 else with_lag(drive)
+
+
+def with_lag(drive: Drive, least_turn: float = 0.0) -> Drive:
+    """With the slopes that undo its lag. A slope that changes by `least_turn` does so within a row of the corner."""
+    assert drive.logged is not None
+    rows = drive.logged.times[~np.isnan(drive.logged.readings) & ~drive.logged.spikes]
+    turns = np.abs(np.diff(np.diff(drive.values) / np.diff(drive.times), prepend=np.inf, append=np.inf))
+    corners = np.searchsorted(rows, drive.times)
+    near = np.union1d(corners, (corners[turns >= least_turn, None] + [-1, 1]).clip(0, len(rows) - 1))
+    path = np.interp(rows, drive.times, drive.values)
+    return replace(drive, times=rows[near], values=path[near], slopes=np.gradient(path, rows)[near])

@@ -1,6 +1,6 @@
 """Readings that jump away from their neighbours and back, in a way that nothing in the run explains."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxheat._core.quantity import Quantity
 from jaxheat._data.denoise import resolution, robust_sd
+from jaxheat._description.description import Run
 from jaxheat._description.drive import Drive
 
 _FEWEST_ROWS, _NEIGHBOURS = 20, 4
@@ -19,6 +20,7 @@ _LEAST_KELVIN, _LEAST_PASCALS = 0.1, 5e6
 _WEAKEST_HEATING, _STRONGEST_HEATING = 4e-9, 1.2e-7  # K/Pa: of cold water, and of fats
 _FASTEST_DIFFUSION = 2e-6  # m²/s, above that of ice
 _SWITCH = 0.1  # of a flux's peak
+_LEFT_BEHIND = 0.05  # of a pulse's height
 _SPARSE_SECONDS = 20.0  # between rows; a thin sample may have lost a pulse's heat by then
 
 
@@ -27,6 +29,7 @@ class _Causes(NamedTuple):
 
     certain: np.ndarray  # it is surely real, so it neither starts nor ends a dropout
     possible: np.ndarray  # it may be real
+    heated: bool = False  # so a rise that leaves heat behind is a pulse, whenever it comes
 
 
 Explain = Callable[[np.ndarray, np.ndarray], _Causes]  # of a column's times and values
@@ -41,31 +44,25 @@ def delay(*corrections: Quantity | None) -> float:
     )
 
 
-def in_probe(
-    times: np.ndarray,
-    readings: np.ndarray,
-    depth: float,
-    lag: Quantity | None,
-    outsides: Collection[Drive],
-    fluxes: Collection[Drive],
-    pressure: Drive,
-) -> np.ndarray:
+def in_probe(run: Run, readings: np.ndarray, depth: float, lag: Quantity | None) -> np.ndarray:
     """A probe follows the pressure at once. It follows a face only if heat can reach it between two rows."""
+    leeway = delay(lag, run.start)
 
     def explain(times: np.ndarray, values: np.ndarray) -> _Causes:
-        reached, certain = (
-            depth**2 < 16 * _FASTEST_DIFFUSION * np.diff(times),
-            _by_pressure(pressure, lag, times, values),
-        )
-        for flux in fluxes:  # a switch moves the probe for a few rows
-            switched = np.abs(np.diff(flux.before(times))) > _SWITCH * np.abs(flux.values).max()
-            certain |= reached & (np.convolve(switched, np.ones(_SHORT + 2))[1 : len(switched) + 1] > 0)
+        reached = depth**2 < 16 * _FASTEST_DIFFUSION * np.diff(times)
+        certain = _by_pressure(run.pressure, lag, times, values)
+        for flux in run.fluxes.values():  # a switch moves the probe for a few rows
+            travelled = Drive(flux.knots[0], np.cumsum(np.abs(np.diff(flux.knots[1], prepend=0.0))))
+            moved = travelled.at(times[1:] + leeway) - travelled.before(times[:-1] - leeway) * (times[:-1] > leeway)
+            switched = moved > _SWITCH * np.abs(flux.values).max()
+            certain |= reached & (np.convolve(switched, np.ones(_SHORT + 1))[: len(switched)] > 0)
         pulled = np.zeros_like(reached)
-        for outside, moments in product(outsides, (times[:-1], times[1:])):
+        for outside, moments in product(run.outsides.values(), (times[:-1], times[1:])):
             pulled |= _within(np.diff(values), 1.2 * (outside.at(moments) - values[:-1]))
-        return _Causes(certain, certain | (reached & pulled))
+        return _Causes(certain, certain | (reached & pulled), heated=bool(run.fluxes))
 
-    return _spikes(times, readings, explain, _LEAST_KELVIN, may_change_freely=False)
+    since_start = run.times - (run.start.value if run.start else 0.0)
+    return _spikes(since_start, readings, explain, _LEAST_KELVIN, may_change_freely=False)
 
 
 def in_outside(times: np.ndarray, readings: np.ndarray, lag: Quantity | None, pressure: Drive) -> np.ndarray:
@@ -154,13 +151,20 @@ def _spikes(
             stuck = last is not None and np.ptp(values[edge + 1 : last + 1]) == 0 and np.median(np.abs(changes)) > 0
             last = last if stuck or not may_change_freely else None
         if last is not None:
-            if not causes.possible[[edge, last]].all():
+            pulse = causes.heated and _leaves_heat(jumps[edge : last + 1], limit)
+            if not (pulse or causes.possible[[edge, last]].all()):
                 found[rows[edge + 1 : last + 1]], done = True, last
         elif not (may_change_freely or causes.possible[edge]) and _is_lone(changes, edge, limit):
             # At either end of the log there is only one edge to see.
             found[rows[: edge + 1]] |= edge < _SHORT
             found[rows[edge + 1 :]] |= edge >= len(changes) - _SHORT
     return found
+
+
+def _leaves_heat(jumps: np.ndarray, limit: float) -> bool:
+    """A faulty reading comes back to the trend. After a pulse, the probe stays off it on the same side."""
+    heights = np.cumsum(jumps) * np.sign(jumps[0])
+    return bool(heights[-1] > max(limit, _LEFT_BEHIND * heights.max()))
 
 
 def _around(series: np.ndarray, half_width: int) -> np.ndarray:

@@ -24,10 +24,11 @@ from jaxheat._description.replicates import BETWEEN_RUNS, Specimen, groups_of
 from jaxheat._description.sample import Sample
 from jaxheat._description.solver import Solver
 from jaxheat._description.temperature_law import Curve, Slope
-from jaxheat._description.wall import Wall
+from jaxheat._description.wall import Wall, WallHeating
 
 Limits = tuple[tuple[Limit, ...], tuple[Limit, ...]]  # from below, and from above
-_START_SDS = 3.0
+LEAST_MODEL_ERROR = 1e-3  # of a curve's span, unless the description is exact
+_START_SDS, _START_SHARE = 3.0, 0.05  # the readings may overrule an ordinary tolerance by far more than three sds
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ class Run:
     blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
     planned_end: float | None = None  # the stated `duration`, of which the last reading may fall short
     start: Quantity | None = None  # when it begins, by the log's clock. Every drive's time counts from then
+    start_is_exact: bool = False  # its start is stated as the log's first row, with ± 0
     specimen: Specimen = field(default_factory=Specimen)
+    drifts: Mapping[int, Quantity] = field(default_factory=dict)  # of the sensors' baselines, by their index
 
     @property
     def duration(self) -> float:
@@ -112,8 +115,10 @@ class Run:
     @property
     def horizon(self) -> float:
         """How long after its start the last reading may have been taken."""
-        earliest = self.start.value - _START_SDS * self.start.scale if self.start else 0.0
-        return self.duration - min(earliest, 0.0)
+        if self.start is None:
+            return self.duration
+        margin = max(_START_SDS * self.start.scale, _START_SHARE * self.duration * self.start.ordinary)
+        return self.duration - min(self.start.value - margin, 0.0)
 
     @property
     def pressure(self) -> Drive:
@@ -168,6 +173,9 @@ class Description:
     heater: Heater | None = None
     inactivation: Inactivation | None = None  # only a prediction uses it, so a result does not store it
     record: Record = field(default_factory=Record)
+    exact: bool = True  # its owner says that it is true to the letter
+    wall_heating: WallHeating | None = None  # None if the layers heat alike at every pressure
+    model_error: float = 0.0  # the sd of each curve's slow error, as a share of its span
 
     @property
     def prior(self) -> Prior:
@@ -287,6 +295,7 @@ class Description:
         yield from (size for run in self.runs for size in run.sizes)
         yield from self.sample.quantities
         yield from (each for wall in self.walls for each in wall.stated.values())
+        yield from self.wall_heating.quantities if self.wall_heating else ()
         yield from self.heater.stated.values() if self.heater else ()
         yield from (each for run in self.runs for each in run.coefficients.values())
         yield from self.conductivity.slope.quantities if self.conductivity.slope else ()
@@ -296,7 +305,7 @@ class Description:
             if positions := [each for run in self.runs for each in run.positions.get(column, ())]:
                 yield from (*positions, sensor.offset, sensor.noise, sensor.correlation, sensor.lag, sensor.gain)
         for run in self.runs:
-            yield from (run.initial_temperature, *run.initial_profile, run.start)
+            yield from (run.initial_temperature, *run.initial_profile, run.start, *run.drifts.values())
             for drive in run.drives.values():
                 yield from drive.quantities
 

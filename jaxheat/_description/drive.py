@@ -46,11 +46,12 @@ class Drive:
     entries: tuple[Quantity, ...] = ()
     logged: Logged | None = None
     slopes: np.ndarray | None = None  # per second, to undo a lag
+    error: Quantity | None = None  # common to all its values: relative if it is a pure number, and else added
 
     @property
     def quantities(self) -> list[Quantity]:
         corrections = (self.logged.offset, self.logged.lag, self.logged.shift) if self.logged else ()
-        return [*self.entries, *filter(None, corrections)]
+        return [*self.entries, *filter(None, (*corrections, self.error))]
 
     @property
     def is_constant(self) -> bool:

@@ -63,6 +63,7 @@ class Prior(ABC):
     depends_on_geometry: ClassVar[bool] = False  # so that `design` may not change the ramp, the size or the inner probe
     any_shape: ClassVar[bool] = False  # its coordinates may not suit independent proposals. It has no `scalars`
     warns_of_ice: ClassVar[bool] = True
+    needs_exact: ClassVar[bool] = False  # it implies `exact = true`
     caveat: ClassVar[str] = ""  # shown with every table of k
 
     @abstractmethod

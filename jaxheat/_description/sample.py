@@ -1,6 +1,6 @@
 """The sample's shape and material: `[sample]` without its size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -12,6 +12,7 @@ from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description import water
 from jaxheat._description.composition import Composition
 from jaxheat._description.geometry import Axis
+from jaxheat._description.mixture import NO_SOLIDS, Solids
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Property:
     name: str
     pressures: np.ndarray
     entries: tuple[Quantity, ...]
+    error: Quantity | None = field(default=None, kw_only=True)  # relative, and common to all its entries
+
+    @property
+    def quantities(self) -> list[Quantity]:
+        return [*self.entries, *filter(None, [self.error])]
 
     @property
     def varies(self) -> bool:
@@ -29,7 +35,8 @@ class Property:
 
     def at(self, pressures: Number, values: Values | None = None) -> np.ndarray:
         """At central values, or as [..., pressure] from the draws in `values`."""
-        return np.tensordot(_drawn(self.entries, values), self.weights(pressures), 1)
+        factor = 1 + _drawn((self.error,), values) if self.error else 1.0
+        return np.tensordot(factor * _drawn(self.entries, values), self.weights(pressures), 1)
 
     def weights(self, pressures: Number) -> np.ndarray:
         """[entry, pressure]."""
@@ -53,20 +60,38 @@ class OverTemperature(Property):
 
 
 @dataclass(frozen=True)
-class HeatingFactor:
-    """A food's compression heating over water's. Its logarithm is a Legendre series in the pressure."""
+class HeatingCurve:
+    """A food's compression heating, as that of its water plus that of its solids:
 
-    terms: tuple[Quantity, ...]
-    highest: float  # the pressure at which the series ends, and beyond which it is held
+        dT/dP = share · exp(Σ a_j P_j(x)) · (water's at P and T) + Σ b_j P_j(x) · T/T_ref.
 
-    def basis(self, pressures: Number) -> np.ndarray:
+    P_j are Legendre's polynomials. x goes from −1 to 1 over the pressures, and is held beyond `highest`.
+    """
+
+    terms: tuple[Quantity, ...]  # a_j
+    highest: float
+    share: float = 1.0  # of the food's heat capacity that is its water's
+    solids: tuple[Quantity, ...] = ()  # b_j
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return (*self.terms, *self.solids)
+
+    def basis(self, pressures: Number, count: int) -> np.ndarray:
         """[term, pressure]."""
         shares = np.clip((np.asarray(pressures) - ATMOSPHERE) / (self.highest - ATMOSPHERE), 0, 1)
-        return legvander(2 * shares - 1, len(self.terms) - 1).T
+        return legvander(2 * shares - 1, count - 1).T
 
-    def at(self, pressures: Number, values: Values | None = None) -> np.ndarray:
+    def at(self, pressures: np.ndarray, temperature: Number, reference: float, values: Values | None) -> np.ndarray:
         """In the manner of `Property.at`."""
-        return np.exp(_drawn(self.terms, values) @ self.basis(pressures))
+
+        def series(terms: tuple[Quantity, ...]) -> np.ndarray:
+            return _drawn(terms, values) @ self.basis(pressures, len(terms))
+
+        of_water = (
+            self.share * np.exp(series(self.terms)) * water.compression_heating(pressures, np.asarray(temperature))
+        )
+        return of_water + series(self.solids) * temperature / reference if self.solids else of_water
 
 
 @dataclass(frozen=True)
@@ -82,9 +107,10 @@ class Sample:
     specific_heat: Property | None = None
     expansion: Property | None = None
     compression_heating: Property | None = None
-    heating_factor: HeatingFactor | None = None  # of a water-like food that states neither of those two
+    heating_curve: HeatingCurve | None = None  # of a water-like food that states neither of those two
     composition: Composition | None = None  # which gave the density and the specific heat
     bore: Quantity | None = None  # the inner radius of a tube or a shell, or the heater's
+    solids: Solids = NO_SOLIDS  # of a water-like food
 
     @property
     def is_finite(self) -> bool:
@@ -114,8 +140,8 @@ class Sample:
 
     @property
     def quantities(self) -> list[Quantity]:
-        entries = [entry for each in self.properties for entry in each.entries]
-        return [*filter(None, [self.bore]), *entries, *(self.heating_factor.terms if self.heating_factor else ())]
+        tabled = [quantity for each in self.properties for quantity in each.quantities]
+        return [*filter(None, [self.bore]), *tabled, *(self.heating_curve.quantities if self.heating_curve else ())]
 
     @property
     def is_constant(self) -> bool:
@@ -127,7 +153,7 @@ class Sample:
             return water.heat_capacity(pressures, temperature)
         own = self.density.at(pressures, values) * self.specific_heat.at(pressures, values)
         if self.material:
-            return own * water.heat_capacity(pressures, temperature) / water.heat_capacity(ATMOSPHERE, self.reference)
+            return own * self.solids.capacity_ratio(pressures, temperature, self.reference)
         return own
 
     def heating(self, pressures: np.ndarray, temperature: Number, values: Values | None = None) -> np.ndarray:
@@ -138,8 +164,9 @@ class Sample:
             return np.asarray(constant + proportional * temperature)
         if self.material is None:
             return np.zeros(np.shape(pressures))
-        factor = self.heating_factor.at(pressures, values) if self.heating_factor else 1.0
-        return factor * water.compression_heating(pressures, np.asarray(temperature))
+        if self.heating_curve:
+            return self.heating_curve.at(pressures, temperature, self.reference, values)
+        return water.compression_heating(pressures, np.asarray(temperature))
 
 
 def _drawn(quantities: tuple[Quantity, ...], values: Values | None) -> np.ndarray:

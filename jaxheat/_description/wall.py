@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from jaxheat._core.heating import heating_terms
 from jaxheat._core.quantity import Quantity
 
+HEATING_PRESSURE = 700e6
 _GAS = 2e4  # J/(m³ K): no solid or liquid holds so little heat
 
 
@@ -41,3 +42,20 @@ class Wall:
             {key: each.value for key, each in self.stated.items()}, self.heat_capacity
         )
         return float(constant + proportional * temperature)
+
+
+@dataclass(frozen=True)
+class WallHeating:
+    """How the layers' compression heating changes with pressure. With x = P/`HEATING_PRESSURE`, they heat as if under
+
+        P · ln(1 + fall · x) / (fall · x) · exp(bend · x (1 − x)).
+
+    So their heating starts at the stated one, and without a bend falls as 1/(1 + fall · x), as in Tait's equation.
+    """
+
+    fall: Quantity
+    bend: Quantity
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return self.fall, self.bend

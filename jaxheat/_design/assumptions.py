@@ -22,6 +22,12 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
         return band_change(1 - known.spread().mean() / planned)
 
     quantities = description.quantities()
+    if ordinary := [name for name, each in quantities.items() if each.ordinary and not each.unknown]:
+        exactly = band(study.know(study.parts, dict.fromkeys(ordinary, 0.0)))
+        yield (
+            "What is typed without a ± has its ordinary tolerance, as in a fit, and so have the probes' lags and "
+            f"gains. If all were known exactly, the band would be {exactly}."
+        )
     used = {column: sensor for column, sensor in enumerate(study.sensors) if sensor.noise.name in quantities}
     if unknown := {column: sensor for column, sensor in used.items() if sensor.noise.unknown}:
         levels = ", ".join(
@@ -29,7 +35,7 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
             + " (the scatter in its log)" * bool(stand_ins.scatter(description, column))
             for column, sensor in unknown.items()
         )
-        noisier = band(study.know(part / 2 for part in study.parts))
+        noisier = band(study.with_noise_times(2))
         yield f"The noise is not stated, and is taken as {levels}. With twice the noise the band would be {noisier}."
     if any(sensor.correlation.unknown for sensor in used.values()):
         slow = {column: stand_ins.with_unknown_correlation(sensor, _CORRELATION) for column, sensor in used.items()}
@@ -60,8 +66,9 @@ def assumptions(description: Description, study: Study) -> Iterator[str]:
         )
     told = {*surfaces, *(each.name for sensor in used.values() for each in (sensor.noise, sensor.correlation))}
     told |= {each.name for run in description.runs for each in run.initial_profile}  # which cannot be stated
+    told |= {each.name for each in curve.quantities} if (curve := description.sample.heating_curve) else set()
     for name, each in quantities.items():
-        if each.unknown and not each.defaulted and name not in told and not name.startswith("heating_factor"):
+        if each.unknown and not each.defaulted and name not in told:
             yield f"{label(name)} is unknown, and is taken to be near {_value(each, each.value)}. State a guess."
     yield from filter(None, [study.prior.caveat])
 

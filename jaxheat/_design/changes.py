@@ -14,6 +14,8 @@ from jaxheat._design import variants
 from jaxheat._design.band import integrated_out
 from jaxheat._design.linear import Linear
 from jaxheat._design.study import Edit, Study
+from jaxheat._results.labels import display_unit, in_sentence
+from jaxheat._results.overruled import cause_of
 
 _PEAK_SHARES, _SAME_PEAK = (0.25, 0.5, 0.75, 1.0), 0.05  # of the highest pressure
 _RAISE, _LEAST_RAISE, _VESSEL = 1.5, 1.15, 600e6  # most vessels stop there
@@ -163,9 +165,15 @@ def _calibration(study: Study) -> Iterator[Change]:
 def _measurements(study: Study) -> Iterator[Change]:
     """Logs measure k/ρCpR². Where the ± of a size or a property sets the band, no better run can narrow it."""
     for each in study.linear.nuisances:
-        if each.is_positive and not (each.unknown or each.name.endswith(".k_ratio")):
-            halved = each.restated(each.value, each.sd / 2)
-            known = study.know(study.parts, {each.name: halved.scale})
+        if each.unknown or each.name.endswith(".k_ratio") or each.name.startswith(("spare/", "wall_heating")):
+            continue
+        if each.ordinary and (each.is_positive or cause_of(each.name) == "position"):
+            unit = display_unit(each.kind.si, each)
+            name = in_sentence(each.name, len(study.frame.runs))
+            words = f"measure {name} to ± {_plain(each.sd * unit.factor / 2, 2)} {unit.symbol}"
+            yield Change("measured_better", words, study.know(study.parts, {each.name: each.scale / 2}).spread())
+        elif each.is_positive:
+            known = study.know(study.parts, {each.name: each.restated(each.value, each.sd / 2).scale})
             yield Change("measured_better", f"halve the ± of `{each.name}`", known.spread())
 
 

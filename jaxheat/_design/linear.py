@@ -2,21 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxheat._cache.decorators import compiled
 from jaxheat._core.errors import InputError
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description, Run
 from jaxheat._description.geometry import depth_of
 from jaxheat._design.band import CurvePrior
 from jaxheat._design.traces import Thinned, Trace
+from jaxheat._infer import programs
 from jaxheat._model.discretise import Resolution, needed_sizes
-from jaxheat._model.material import Material, material
-from jaxheat._model.posterior import ObservedRun, observe, predict
+from jaxheat._model.material import material
+from jaxheat._model.posterior import Model, observe
 from jaxheat._model.resolution import rough_resolution
 from jaxheat._physics.plan import Sizes
 
@@ -50,15 +49,13 @@ def sizes_for_all(description: Description, variants: Iterable[Stepped]) -> Size
     return Sizes(*map(int, np.max(needs, axis=0)))._replace(taps=4)
 
 
-def linearise(
-    frame: Description, prior: CurvePrior, runs: Stepped, sizes: Sizes, point: np.ndarray | None = None
-) -> Linear:
-    """At the assumed k and central values, or `point` away. The material and k's entries are those of `frame`."""
+def linearise(frame: Description, prior: CurvePrior, runs: Stepped, sizes: Sizes) -> Linear:
+    """At the assumed k and central values. The material and k's entries are those of `frame`."""
     variant = replace(frame, runs=tuple(rows.run for rows, _ in runs))
     quantities = [each for name, each in variant.quantities().items() if name not in frame.noise_names]
     nuisances = [each for each in quantities if each.inferred]
     count = len(nuisances) + len(prior.shapes)
-    points = _STEP * np.eye(count + 2, count, -2) + (0.0 if point is None else point)
+    points = _STEP * np.eye(count + 2, count, -2)
     moved = {
         each.name: each.prior.linearised(each.value, scores, variant.bounds(each.name))
         for each, scores in zip(nuisances, points.T, strict=False)
@@ -67,33 +64,27 @@ def linearise(
     conductivity = prior.assumed * np.exp(points[:, len(nuisances) :] @ prior.shapes)
     conductivity[1] *= np.exp(_STEP)
 
-    observed = [replace(observe(frame, rows.run, each, sizes, 0), probes=()) for rows, each in runs]
-    shared = (observed, material(frame), {each.name: each.value for each in quantities if not each.inferred})
+    observed = tuple(replace(observe(frame, rows.run, each, sizes, 0), probes=()) for rows, each in runs)
+    exact = {each.name: each.value for each in quantities if not each.inferred}
+    model, values = Model(exact, {}, None, material(frame), observed, (), ()), moved | {"conductivity": conductivity}  # type: ignore[arg-type]
     batches = -(-len(points) // _LARGEST_BATCH[len(frame.sample.axes)])
     order = np.resize(np.arange(len(points)), (batches, -(-len(points) // batches)))
-    parts = [_readings(*shared, {name: each[i] for name, each in moved.items()}, conductivity[i]) for i in order]
+    parts = [programs.solve(model, {name: each[i] for name, each in values.items()}) for i in order]
     traces, diffusivity = {}, (conductivity[0] / _capacity(frame, prior)).max()
     for number, (rows, _) in enumerate(runs):
-        solved = np.concatenate([part[number] for part in parts])[: len(points), : len(rows.ends)]
+        solved = np.concatenate([part[number] for part in parts], axis=-1)[: len(rows.ends), :, : len(points)]
         if not np.isfinite(solved).all():
             raise InputError(
                 f"{frame.source}: the model gives no finite temperatures for these values. "
                 "Check the size and the unit of each quantity."
             )
-        for column, curves in zip(rows.run.positions, solved.T, strict=True):
+        for column, curves in zip(rows.run.positions, solved.swapaxes(0, 1), strict=True):
             slopes = (curves[:, 1:] - curves[:, :1]) / _STEP
             # After a jump, modes ring faintly everywhere at once. That must not pass for a reading of k.
             early = rows.run.times < _depth(frame, rows.run, column) ** 2 / (_SILENCE * diffusivity)
             slopes[early, 0] = slopes[early, 1 + len(nuisances) :] = 0.0
             traces[number, column] = Trace(rows, column, curves[:, 0], slopes[:, 0], slopes[:, 1:])
     return Linear(nuisances, traces)
-
-
-@compiled
-def _readings(
-    runs: Sequence[ObservedRun], medium: Material, exact: dict[str, float], moved: dict[str, Any], conductivity: Any
-) -> list[jax.Array]:
-    return jax.vmap(lambda values, k: predict(runs, medium, exact | values, k))(moved, conductivity)
 
 
 def _capacity(description: Description, prior: CurvePrior) -> np.ndarray:

@@ -104,7 +104,7 @@ def _against_noise(study: Study) -> list[Summary]:
     ratio = max(np.ptp(trace.curve) / study.sensors[trace.column].noise.value for trace in planned)
     return [
         {"noise_factor": float(factor), "signal_to_noise": float(ratio / factor)}
-        | _outcome(study.know(part / factor for part in study.parts))
+        | _outcome(study.with_noise_times(factor))
         for factor in _NOISE_FACTORS
     ]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class Study:
 
     def __init__(self, description: Description, edits: Mapping[str, Edit], raised: float | None) -> None:
         """`raised` is a factor on every peak, for a variant whose k and material reach further."""
-        description = stand_ins.with_noise(description)
+        described, description = description, stand_ins.with_noise(description)
         self.prior, self.sensors = curve_prior(description), description.sensors
         frame = self.frame = variants.with_spares(replace(description, solver=fastest_solver(description)()))
         planned = [thinned(frame, run) for run in frame.runs]
@@ -38,11 +37,8 @@ class Study:
             self._variants["raised"] = stepped(higher, (thinned(higher, run) for run in higher.runs), modes)
         self._sizes = sizes_for_all(frame, [self._planned, *self._variants.values()])
 
-        at = partial(linearise, frame, self.prior, self._planned, self._sizes)
-        self.linear = at()
-        self.from_logs = stand_ins.heat_transfer_in_logs(description, self.linear, at)
-        if self.from_logs:
-            self.linear = self.edited(lambda run: run)
+        self.from_logs = stand_ins.heat_transfer_in_logs(described)
+        self.linear = self.edited(lambda run: run)
         self.parts = self.by_run(self.linear)
         self.knowledge = self.know(self.parts)
 
@@ -71,9 +67,17 @@ class Study:
         sensors, parts = dict(enumerate(self.sensors)) if sensors is None else sensors, []
         for number, end in enumerate(until or [np.inf] * len(self.frame.runs)):
             traces = [trace for (run, _), trace in linear.traces.items() if run == number]
-            rows = [trace.whitened(sensors[trace.column], end) for trace in traces if trace.column in sensors]
+            rows = [
+                trace.whitened(sensors[trace.column], self.frame.model_error, end)
+                for trace in traces
+                if trace.column in sensors
+            ]
             parts.append(reduced(np.vstack([np.zeros(traces[0].jacobian.shape[1]), *rows])))
         return parts
+
+    def with_noise_times(self, factor: float) -> Knowledge:
+        sensors = (replace(each, noise=replace(each.noise, value=factor * each.noise.value)) for each in self.sensors)
+        return self.know(self.by_run(self.linear, dict(enumerate(sensors))))
 
     def know(self, parts: Iterable[np.ndarray], sds: Mapping[str, float] | None = None) -> Knowledge:
         """`sds` replace those of some nuisances' priors."""
@@ -98,6 +102,6 @@ class Study:
 
 def _raised(frame: Description, factor: float) -> Description:
     runs, sample = tuple(variants.with_peak(run, factor * variants.peak(run)) for run in frame.runs), frame.sample
-    if heating := sample.heating_factor:
-        sample = replace(sample, heating_factor=replace(heating, highest=factor * heating.highest))
+    if heating := sample.heating_curve:
+        sample = replace(sample, heating_curve=replace(heating, highest=factor * heating.highest))
     return replace(frame, sample=sample, runs=runs)

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxheat._core.padding import bucket
 from jaxheat._description.description import Description, Run, Sensor
 from jaxheat._model.forcing import forcing
-from jaxheat._model.noise import Noise, Timing
+from jaxheat._model.likelihood import SOLVER_ERROR, standardised
+from jaxheat._model.noise import Noise, timing
 from jaxheat._physics.steps import graded_nodes
 
 _MOST_ROWS, _EVEN_BLOCKS, _GRADED_ROWS, _LEVEL = 256, 128, 512, 8.0
+_PADDED_BLOCKS = 512  # so that all variants share one program
 
 
 class Thinned(NamedTuple):
@@ -52,12 +55,17 @@ class Trace(NamedTuple):
         sizes = np.diff(self.rows.ends, prepend=-1)
         return (values.T - np.diff(values, axis=0, prepend=0).T * (sizes - 1) / (2 * sizes)).T[self.used]
 
-    def whitened(self, sensor: Sensor, until: float = np.inf) -> np.ndarray:
-        """The Jacobian under that sensor's noise: a block's typical reading, weighted by how many it has."""
-        counts, times = self.rows.counts[self.used, self.column], self.rows.run.times[self.used]
-        gaps = np.diff(times, prepend=-1e30) / counts
-        when = Timing(*[gaps] * len(Timing._fields))  # `memory` reads only the gaps
-        carried, fresh = Noise(sensor.noise.value, sensor.correlation.value or None, 0.0, when).memory(np)
-        rises = np.diff(self.jacobian[self.used], axis=0, prepend=0).T / counts
-        innovations = (1 - carried) * self.means(self.jacobian).T + carried * rises
-        return (innovations * np.sqrt(counts) / fresh).T[times <= until]
+    def whitened(self, sensor: Sensor, model_error: float, until: float = np.inf) -> np.ndarray:
+        """The Jacobian of its blocks' means, under the likelihood that a fit would have with that sensor."""
+        counts, last = self.rows.counts[self.used, self.column], self.rows.run.times[self.used]
+        if not len(counts):
+            return self.jacobian[:0]
+        spacings = (np.diff(self.rows.run.times, prepend=0) / np.diff(self.rows.ends, prepend=-1))[self.used]
+        when, span = timing(last - (counts - 1) * spacings, last, counts, self.rows.run.duration), np.ptp(self.curve)
+        size = max(bucket(len(counts)), _PADDED_BLOCKS)
+        noise = Noise(
+            sensor.noise.value, sensor.correlation.value or None, when.padded(size, max(size, len(when.counts)))
+        )
+        noise = noise._replace(white=SOLVER_ERROR * span, model_error=model_error * span) if model_error else noise
+        means = np.pad(self.means(self.jacobian), ((0, size - len(counts)), (0, 0)))
+        return np.asarray(standardised(noise, means.T)).T[: len(counts)][last <= until]

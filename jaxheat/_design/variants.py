@@ -1,6 +1,7 @@
 """Runs as they would be with one thing changed. Each keeps its quantities' names and its drives' number of corners."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import TRANSDUCER_NOISE, Drive, Logged
 from jaxheat._description.geometry import Span
 from jaxheat._description.hold import Hold, pressure_hold
+from jaxheat._experiment.tolerances.probes import place_error
 from jaxheat._spec import rules
 
 _SPARE_OFFSET = "/offset"  # no name of a user's has a slash
@@ -42,8 +44,11 @@ def with_spares(description: Description) -> Description:
     span = min((description.spans(run)[axis] for run in description.runs), key=lambda each: each.half_width())
     first, half_width = span.start() if span.bore else 0.0, span.half_width()
     shares = _SPARE_PLACES_IN_TUBE if span.bore else _SPARE_PLACES + _SPARE_PLACES_BELOW * bool(span.axis.low)
-    doubts = [place[axis].sd for run in description.runs for place in run.positions.values()]
-    doubt, spares, places = float(f"{max(doubts) or min(_PLACING, (half_width - first) / 10):.2g}"), {}, {}
+    doubts = [
+        place[axis].sd * (not place[axis].ordinary) for run in description.runs for place in run.positions.values()
+    ]
+    usual = min(_PLACING, (half_width - first) / 10) if description.exact else place_error(span)
+    doubt, spares, places = float(f"{max(doubts) or usual:.2g}"), {}, {}
     for column, share in enumerate(shares, count):
         name = f"spare/{column}"
         place = [
@@ -53,7 +58,13 @@ def with_spares(description: Description) -> Description:
         at = first + float(f"{share * (half_width - first):.2g}")
         place[axis] = stated(place[axis].name, LENGTH, at, doubt, TruncatedNormal)
         offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, f"{name}.offset")
-        spares[column], places[column] = replace(description.sensors[0], name=name, offset=offset), tuple(place)
+        like = description.sensors[0]
+        own: dict[str, Any] = {
+            key: replace(each, name=f"{name}.{key}")
+            for key in ("lag", "gain")
+            if (each := getattr(like, key)) and each.ordinary
+        }
+        spares[column], places[column] = replace(like, name=name, offset=offset, **own), tuple(place)
 
     def extended(run: Run) -> Run:
         drives, nothing = dict(run.drives), np.zeros(0)
@@ -104,11 +115,11 @@ def with_peak(run: Run, pressure: float) -> Run:
 
 
 def thinner(run: Run, axis: int, factor: float) -> Run:
-    """Probes keep their share of the way to the surface. No length is known any better, in millimetres."""
+    """Probes keep their share of the way to the surface. No stated ± gets any smaller, in millimetres."""
 
     def along(lengths: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
         old = lengths[axis]
-        new = old.restated(factor * old.value, old.sd)
+        new = old.restated(factor * old.value, old.sd * (factor if old.ordinary and old.is_positive else 1.0))
         return (*lengths[:axis], replace(old, value=new.value) if old.unknown else new, *lengths[axis + 1 :])
 
     return replace(run, sizes=along(run.sizes), positions={key: along(each) for key, each in run.positions.items()})

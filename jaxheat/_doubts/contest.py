@@ -1,251 +1,163 @@
-"""Every rival against the user's description: all of them to first order, and in full if any stands out."""
+"""Every rival against the user's description, by Laplace's approximation to its evidence.
+
+Each is first weighed to first order, with the slopes of the user's best fit. The promising ones are then fitted.
+"""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
-from jaxheat._core.log import log
-from jaxheat._description.description import Description
-from jaxheat._doubts.causes import DOUBTS
-from jaxheat._doubts.descent import Reach, differences
-from jaxheat._doubts.doubt import Doubt, Rival, Trial
-from jaxheat._doubts.model import RivalModel, widened
-from jaxheat._doubts.plausibility import plausible
-from jaxheat._doubts.readings import Readings
-from jaxheat._doubts.unknowns import Unknowns
-from jaxheat._doubts.weighing import Scales, Start, Weighed, best
+from jaxheat._description.description import LEAST_MODEL_ERROR
+from jaxheat._description.material_kind import plausible
+from jaxheat._doubts.doubt import BodyDoubt, Doubt
+from jaxheat._doubts.other_body import OtherBody
+from jaxheat._doubts.posterior import RivalPosterior, Spent, with_exact_values
+from jaxheat._infer.best_fit import refit
+from jaxheat._infer.misfit import slow_misfit
+from jaxheat._infer.posterior import Posterior
+from jaxheat._infer.prepare import Prepared
+from jaxheat._kernels import gauss_newton
+from jaxheat._kernels.gauss_newton import Linearised, descend
 from jaxheat._kernels.threads import map_in_threads
-from jaxheat._results.rivals import TIE, Alternative
+from jaxheat._results.overruled import claims
+from jaxheat._results.rivals import STANDS_OUT, TIE, Alternative
 
-_STANDS_OUT = 2.0  # a log Bayes factor to first order
-_WORK = 4e8  # for the full fits, in the manner of `RivalModel.cost`
-_MOST_TRIALS = 2
-_SLIGHT_MISFIT, _SLIGHT_REACH = 0.3, 3.0  # over the scatter; in sds of the fit's own ln k
-_SOLVER_ERROR = 1.5e-4  # of a probe's span
-
-
-class Standings(NamedTuple):
-    alternatives: Sequence[Alternative]  # the best of each cause
-    origin: np.ndarray | None  # the ln k that first-order shifts are counted from. None after full fits
-
-    def around(self, log_k: np.ndarray) -> list[Alternative]:
-        """With those shifts counted from the posterior's mean, and the best first."""
-        shift = 0.0 if self.origin is None else log_k - self.origin
-        moved = (each._replace(log_k=each.log_k + shift) for each in self.alternatives)
-        return sorted(moved, key=lambda each: -each.log_bayes_factor)
+_PROMISING = 1.0  # a log Bayes factor to first order
+_MOST_STARTS, _FIRST_STEPS, _MOST_STEPS = 3, 2, 20  # of each cause; and from each start
+_WORK, _CHEAP = 1.5e8, 1e5  # of all the fits; of one solve
+_STRAINED = 3.0
+_SLIGHT_MISFIT = 0.3  # over the readings' scatter
+_SOLVER_ERROR = 1.5e-4  # of the curves' spans
 
 
-class _Entrant(NamedTuple):
-    doubt: Doubt
-    rival: Rival
-    model: RivalModel
-    unknowns: Unknowns
-    readings: Readings
+class Weighed(NamedTuple):
+    posterior: Posterior
+    at: Linearised
+    log_evidence: float  # less a constant of the coordinates
 
-    @property
-    def bounded(self) -> np.ndarray:
-        counts = (len(self.unknowns.best), self.rival.sizes, len(self.rival.trials[0].shapes))
-        return np.repeat([False, self.rival.one_sided, False], counts)
+    @classmethod
+    def of(cls, posterior: Posterior, at: Linearised) -> "Weighed":
+        return cls(posterior, at, at.laplace().log_mass if at.is_finite else -np.inf)
 
-    def values(self, scores: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        """With the rival's move, and without it."""
-        count = len(self.unknowns.best)
-        before = self.model.completed(self.unknowns.values(scores[:, :count]))
-        return {**before, **self.rival.move(before, scores[:, count:].T)}, before
-
-    def predict(self, scores: np.ndarray) -> np.ndarray:
-        return self.readings.of(self.model.curves(self.values(scores)[0]))
-
-    def scores(self, sizes: np.ndarray, trial: Trial) -> np.ndarray:
-        return np.concatenate([self.unknowns.best, sizes, trial.shapes])
-
-    def starts(self, scores: np.ndarray) -> Iterator[Start]:
-        """With the rival held there; and with the user's wide unknowns held at their priors' medians."""
-        own = len(self.unknowns.best)
-        yield Start(scores, np.arange(len(scores)) >= own)
-        if (wide := np.pad(self.unknowns.wide, (0, len(scores) - own))).any():
-            yield Start(np.where(wide, 0.0, scores), wide)
-
-
-class _Entry(NamedTuple):
-    entrant: _Entrant
-    weighed: Weighed
-    starts: Sequence[Start] = ()  # for a full fit, the likeliest first
-    what_if: bool = False
+    def log_k(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its mean and sd, at the entries."""
+        posterior, point, at = self.posterior, self.at.point, self.at
+        if 0 < posterior.model_error < LEAST_MODEL_ERROR:  # as a fit would have it
+            at = posterior.with_model_error(LEAST_MODEL_ERROR).linearise(point)
+        laplace = at.laplace()
+        near = gauss_newton.stencil(point, posterior.spread, np.eye(len(point))[posterior.free])
+        logs = np.log(posterior.constrain(near)["conductivity"])
+        slopes = gauss_newton.slopes(logs).T
+        return logs[0] + slopes @ laplace.step, np.linalg.norm(slopes @ laplace.factor, axis=1)
 
 
 class Contest:
-    def __init__(
-        self,
-        description: Description,
-        unknowns: Unknowns,
-        curves: Sequence[np.ndarray],
-        meshed_for: Sequence[float | None],
-    ) -> None:
-        """`curves` are those of the fit itself, at its best."""
-        self._description, self._unknowns, self._curves, self._meshed_for = description, unknowns, curves, meshed_for
-        self._readings = Readings(description)
-        self._residuals = self._readings.observed - self._readings.of(curves)[0]
-        self._shared, self._apart, self._costly = _grouped(description)
-        # Each is compiled as it is made, which takes one core.
-        self._model, *self._models = map_in_threads(self._model_for, [self._shared, *([e] for e in self._apart)])
-        self._slopes, self._unbounded = differences(self._own, unknowns.best)[1], np.zeros(len(unknowns.best), bool)
-        reach = Reach.of(self._slopes, self._readings.runs)
-        self._scales = Scales(self._readings, self._readings.scatter(self._residuals), reach)
+    def __init__(self, prepared: Prepared) -> None:
+        self._prepared, self._spent = prepared, Spent()
+        fit = prepared.fits[0]
+        if prepared.found.model_error:  # a rival may explain a misfit that the floor forgives
+            fit = refit(fit.posterior.with_model_error(_SOLVER_ERROR), fit.at.point) or fit
+        self.own, self._curves = Weighed.of(fit.posterior, fit.at), fit.posterior.curves_at(fit.at.point)
+        self._misfit = slow_misfit(fit.posterior.model, self._curves)
+        self._misfits = self._misfit.over_scatter > _SLIGHT_MISFIT and self._misfit.share > _SOLVER_ERROR
+        self._is_poor = self._misfits and prepared.found.model_error != LEAST_MODEL_ERROR
+        self._is_suspect = self._misfits or _strain(self.own) > _STRAINED
 
-    def standings(self) -> Standings:
-        own = self._scales.linear(self._unknowns.best, self._residuals, self._slopes, self._unbounded)
-        entries = self._first_order(self._shared, self._model) + self._each_apart(self._apart, self._models)
-        what_ifs = [self._what_if(each.entrant, own) for each in entries if each.entrant.rival.what_if]
-        origin: np.ndarray | None = self._log_k(own)
-        if any(self._may_matter(each.weighed, own) for each in entries + what_ifs):
-            log.info("Another description may fit better, so each is fitted in full")
-            entries += self._each_apart(self._costly, [self._model_for([each]) for each in self._costly])
-            own, entries, origin = self._own_in_full(), self._in_full(entries), None
-        by_cause = {each.entrant.doubt.cause: each for each in sorted(entries, key=lambda e: e.weighed.log_evidence)}
-        if all(each.weighed.log_evidence < own.log_evidence + TIE for each in entries):
-            by_cause |= {each.entrant.doubt.cause: each for each in what_ifs}
-        return Standings([self._alternative(each, own) for each in by_cause.values()], origin)
+    def alternatives(self, doubts: Sequence[Doubt]) -> Iterator[tuple[Doubt, Alternative]]:
+        """The best rival of each. The likeliest have the first claim on the work."""
+        screened = zip(doubts, map(self._screened, doubts, map_in_threads(self._body, doubts)), strict=True)
+        ranked = sorted((pair for pair in screened if pair[1]), key=lambda pair: -pair[1][0].log_evidence)
+        for left, (doubt, starts) in zip(range(len(ranked), 0, -1), ranked, strict=True):
+            share = (_WORK - self._spent.work) * min(2 / left, 1.0)
+            fitted = self._fitted(doubt, starts, self._spent.work + share)
+            possible = [each for each in fitted or starts[:1] if not self._is_absurd(each)]
+            if possible:
+                yield doubt, self._alternative(doubt, max(possible, key=lambda each: each.log_evidence), bool(fitted))
 
-    def _may_matter(self, rival: Weighed, own: Weighed) -> bool:
-        """First order is enough for one that changes the curves by less than their scatter, and hardly moves k."""
-        misfit = np.sqrt(max(own.slow_excess, 0.0) / len(own.residuals))
-        reach = np.abs(self._log_k(rival) - self._log_k(own)) + 2 * self._log_k_sd(rival)
-        harmless = misfit < _SLIGHT_MISFIT and (reach < _SLIGHT_REACH * self._log_k_sd(own) + 1e-9).all()
-        return rival.log_evidence > own.log_evidence + _STANDS_OUT and not harmless
+    def _body(self, doubt: Doubt) -> OtherBody | None:
+        if not isinstance(doubt, BodyDoubt):
+            return None
+        posterior, point = self.own.posterior, self.own.at.point
+        return OtherBody(doubt, self._prepared, with_exact_values(posterior, posterior.constrain(point[None])))
 
-    def _model_for(self, doubts: Sequence[Doubt]) -> RivalModel:
-        model = RivalModel(self._description, doubts, self._meshed_for)
-        model.match(self._unknowns.values(self._unknowns.best[None]), self._curves)
-        return model
+    def _screened(self, doubt: Doubt, body: OtherBody | None) -> list[Weighed]:
+        """Every start of every rival, the best first."""
+        own, found = self.own.at, []
+        for rival in doubt.rivals():
+            posterior = RivalPosterior(self.own.posterior, rival, body, self._spent)
+            added = np.eye(len(posterior.spread))[len(own.point) :]
+            stencils = [
+                gauss_newton.stencil(np.append(own.point, each), posterior.spread, added) for each in rival.starts
+            ]
+            tried = posterior.evaluate(np.vstack(stencils))
+            for points, priors, likelihoods, residuals in zip(
+                stencils, *(np.split(each, len(stencils)) for each in tried), strict=True
+            ):
+                jacobian = np.vstack([own.jacobian, gauss_newton.slopes(residuals)])
+                slopes = np.append(own.prior_slopes, gauss_newton.slopes(priors))
+                found.append(
+                    Weighed.of(
+                        posterior, Linearised(points[0], priors[0] + likelihoods[0], residuals[0], jacobian, slopes)
+                    )
+                )
+        return sorted((each for each in found if np.isfinite(each.log_evidence)), key=lambda each: -each.log_evidence)
 
-    def _own(self, scores: np.ndarray) -> np.ndarray:
-        return self._readings.of(self._model.curves(self._model.completed(self._unknowns.values(scores))))
+    def _fitted(self, doubt: Doubt, starts: Sequence[Weighed], limit: float) -> list[Weighed]:
+        """First order misjudges a large slip, and another body. It is enough for the rest, unless they stand out."""
 
-    def _own_in_full(self) -> Weighed:
-        scores, unbounded, limit = self._unknowns.best, self._unbounded, self._model.work + _WORK / 8
-        climbed = self._scales.climb(self._own, Start(scores, unbounded), unbounded, lambda: self._model.work < limit)
-        as_fitted = self._scales.at(scores, self._residuals, self._slopes, unbounded)
-        return best([climbed, as_fitted])._replace(slow_excess=climbed.slow_excess)
+        def affordable() -> bool:
+            return self._spent.work < limit
 
-    def _each_apart(self, doubts: Sequence[Doubt], models: Sequence[RivalModel]) -> list[_Entry]:
-        return [e for doubt, model in zip(doubts, models, strict=True) for e in self._first_order([doubt], model)]
-
-    def _first_order(self, doubts: Sequence[Doubt], model: RivalModel) -> list[_Entry]:
-        """Each size's effect is taken as linear, through one trial at a time. All are solved together."""
-        entrants = [_Entrant(d, rival, model, self._unknowns, self._readings) for d in doubts for rival in d.rivals()]
-        if not entrants:
+        first = starts[0].posterior
+        assert isinstance(first, RivalPosterior)
+        promising = starts[0].log_evidence > self.own.log_evidence + _PROMISING
+        if not (self._is_suspect or promising or (first.body and first.body.work < _CHEAP)):
             return []
-        points = [
-            [e.scores(t.size * unit, t) for t in e.rival.trials for unit in np.eye(e.rival.sizes)] for e in entrants
-        ]
-        batches = [each.values(np.array(some))[0] for each, some in zip(entrants, points, strict=True)]
-        curves = model.curves({name: np.concatenate([each[name] for each in batches]) for name in batches[0]})
-        effects = np.nan_to_num(self._readings.of(curves) - (self._readings.observed - self._residuals))
-        parts = np.split(effects, np.cumsum([len(each) for each in points])[:-1])
-        return [self._linear(*each) for each in zip(entrants, parts, strict=True)]
+        nearest = descend(first, first.linearise(starts[0].at.point), _FIRST_STEPS * (not self._is_poor), affordable)
+        if not self._is_poor and (self._is_suspect or Weighed.of(first, nearest).log_evidence > self.own.log_evidence):
+            nearest = descend(first, nearest, _MOST_STEPS, affordable)
+        found, is_linear = [Weighed.of(first, nearest)], not (first.body or doubt.is_tolerance)
+        # A poor fit's noise has soaked up its misfit, and a rival's best fit may be far from where it starts.
+        for posterior, at, _ in starts[: _MOST_STARTS if self._is_poor else self._is_suspect and not is_linear]:
+            unforgiving = posterior.with_model_error(_SOLVER_ERROR * bool(posterior.model_error))
+            if affordable() and (fit := refit(unforgiving, at.point, affordable)):
+                found.append(Weighed.of(fit.posterior, fit.at))
+        return [each for each in found if np.isfinite(each.log_evidence)]
 
-    def _linear(self, entrant: _Entrant, effects: np.ndarray) -> _Entry:
-        rival, found, starts = entrant.rival, [], []
-        scores = np.append(self._unknowns.best, np.zeros(rival.sizes))
-        for trial, effect in zip(rival.trials, np.split(effects, len(rival.trials)), strict=True):
-            slopes = np.vstack([self._slopes, effect / trial.size])
-            weighed = self._scales.linear(scores, self._residuals, slopes, entrant.bounded[: len(scores)])
-            found.append(weighed._replace(scores=np.append(weighed.scores, trial.shapes)))
-            # Far from the user's description, a linear fit is a poor guide to the size.
-            sizes = np.full(rival.sizes, trial.size) if rival.one_sided else weighed.scores[-rival.sizes :].clip(-1, 1)
-            starts.append(entrant.scores(sizes, trial))
-        evidences = np.array([each.log_evidence for each in found])
-        weighed = best(found)._replace(log_evidence=float(logsumexp(evidences, b=1 / len(found))))
-        # The largest too, which first order judges worst.
-        chosen = dict.fromkeys([*np.argsort(-evidences)[:_MOST_TRIALS], *[len(starts) - 1] * rival.one_sided])
-        return _Entry(entrant, weighed, [start for each in chosen for start in entrant.starts(starts[each])])
+    def _is_absurd(self, rival: Weighed) -> bool:
+        """It needs a k that the material cannot have, where the user's description does not."""
+        description = self._prepared.description
+        allowed, believed = plausible(description), not description.conductivity.atmospheric.unknown
+        excluded = [allowed.excludes(each.log_k()[0], 0.0).any() for each in (rival, self.own)]
+        return bool(excluded[0] and not excluded[1] and not believed)
 
-    def _what_if(self, entrant: _Entrant, own: Weighed) -> _Entry:
-        starts = np.array([entrant.scores(np.array([each.size]), each) for each in entrant.rival.trials])
-        noise = self._readings.noise(own.residuals, self._scales.scatter)
-        found = [
-            each._replace(scores=np.append(each.scores, start[len(each.scores) :]))
-            for each, start in zip(self._scales.held(entrant.predict, starts, self._slopes, noise), starts, strict=True)
-        ]
-        allowed = [each for each in found if each.log_evidence > own.log_evidence - TIE]
-        return _Entry(entrant, allowed[-1] if allowed else found[0], what_if=True)
-
-    def _in_full(self, entries: Sequence[_Entry]) -> list[_Entry]:
-        """While the work lasts: each cause's likeliest start, then each other rival's, then the remaining starts.
-
-        A rival gets no more starts once it is clearly behind another of the same cause.
-        """
-        entries = sorted(entries, key=lambda each: -each.weighed.log_evidence)
-        models = list(dict.fromkeys(each.entrant.model for each in entries))
-        leaders = {each.entrant.doubt.cause: number for number, each in reversed(list(enumerate(entries)))}.values()
-        turns = [(rank, n not in leaders, n) for n, each in enumerate(entries) for rank in range(len(each.starts))]
-        found: dict[int, list[Weighed]] = {}
-
-        def below(limit: float) -> bool:
-            return sum(each.work for each in models) < limit
-
-        def behind(number: int) -> bool:
-            evidences = {n: best(each).log_evidence for n, each in found.items()}
-            kin = (each for n, each in evidences.items() if entries[n].entrant.doubt is entries[number].entrant.doubt)
-            return number in found and evidences[number] < max(kin) - TIE
-
-        end = sum(each.work for each in models) + _WORK
-        for turn, (rank, _, number) in enumerate(sorted(turns)):
-            if not below(end) and turn >= len(leaders):
-                break
-            if behind(number):
-                continue
-            entrant, spent = entries[number].entrant, sum(each.work for each in models)
-            affordable = partial(below, spent + max((end - spent) / 4, _WORK / 16))
-            weighed = self._scales.climb(entrant.predict, entries[number].starts[rank], entrant.bounded, affordable)
-            if np.isfinite(weighed.log_evidence):
-                found.setdefault(number, []).append(weighed)
-        return [entries[number]._replace(weighed=best(each)) for number, each in found.items()]
-
-    def _log_k(self, weighed: Weighed) -> np.ndarray:
-        return np.log(self._unknowns.values(weighed.scores[None, : len(self._unknowns.best)])["conductivity"][0])
-
-    def _log_k_sd(self, weighed: Weighed) -> np.ndarray:
-        shapes, count = self._unknowns.shapes, len(self._unknowns.shapes)
-        return np.sqrt(np.abs(np.einsum("ie,ij,je->e", shapes, weighed.covariance[:count, :count], shapes)))
-
-    def _oddness(self, weighed: Weighed) -> float:
-        """The fit's prior on k is too wide to count against a rival that needs a k which the material cannot have."""
-        stated = not self._description.conductivity.atmospheric.unknown
-        return 0.0 if stated else plausible(self._description).oddness(self._log_k(weighed))
-
-    def _alternative(self, entry: _Entry, own: Weighed) -> Alternative:
-        (doubt, rival, model, *_), weighed = entry.entrant, entry.weighed
-        moved, before = entry.entrant.values(weighed.scores[None])
-        words = rival.words(*({name: each[0] for name, each in values.items()} for values in (moved, before)))
-        removed, factor = own.slow_excess - weighed.slow_excess, weighed.log_evidence - own.log_evidence
-        factor -= max(self._oddness(weighed) - self._oddness(own), 0.0)
-        real = self._readings.share_of_span(own.residuals - weighed.residuals) > _SOLVER_ERROR
+    def _alternative(self, doubt: Doubt, rival: Weighed, fitted: bool) -> Alternative:
+        posterior, point = rival.posterior, rival.at.point.copy()
+        assert isinstance(posterior, RivalPosterior)
+        point[posterior.free] += (not fitted) * rival.at.laplace().step * posterior.spread[posterior.free]
+        moved, before = posterior.constrain(point[None]), posterior.unmoved(point[None])
+        words = posterior.rival.words(*({name: each[0] for name, each in one.items()} for one in (moved, before)))
+        factor, own = rival.log_evidence - self.own.log_evidence, self._misfit
+        curves = posterior.curves(moved) if factor > 0 and fitted else self._curves
+        left = slow_misfit(posterior.model, curves) if curves is not self._curves else own
+        what_if = doubt.what_if and -TIE < factor < STANDS_OUT
         return Alternative(
             doubt.cause,
             factor,
-            self._log_k(weighed),
-            self._log_k_sd(weighed),
-            words.subject if factor > 0 or entry.what_if else doubt.about,
+            *rival.log_k(),
+            words.subject if factor > 0 or what_if else doubt.about,
             words.change,
             doubt.parting,
-            removed / max(own.slow_excess, 1.0),
-            np.sqrt(max(removed, 0.0) / len(own.residuals)) * real,
-            tuple(each[0] for each in model.curves(moved)) if factor > 0 else (),
-            entry.what_if,
+            1 - (left.over_scatter / own.over_scatter) ** 2 if self._misfits else None,
+            np.sqrt(max(own.over_scatter**2 - left.over_scatter**2, 0.0)) * self._misfits,
+            tuple(each[0] for each in curves) if curves is not self._curves else (),
+            what_if,
         )
 
 
-def _grouped(description: Description) -> tuple[list[Doubt], list[Doubt], list[Doubt]]:
-    """Those that share a model, those that each need their own, and those whose own would need a costly solver."""
-    groups: tuple[list[Doubt], list[Doubt], list[Doubt]] = ([], [], [])
-    plain = widened(description, [])
-    for doubt in (each for each in (kind(description) for kind in DOUBTS) if any(each.rivals())):
-        alone = widened(description, [doubt])
-        same = alone.solver == plain.solver and alone.sample.axes == plain.sample.axes
-        groups[0 if same else 2 if alone.solver.costly else 1].append(doubt)
-    return groups
+def _strain(own: Weighed) -> float:
+    """The sum of the tolerances' squared scores at the best fit, less what chance would give."""
+    posterior, factor = own.posterior, own.at.laplace().factor
+    claimed = np.isin(posterior.free, [posterior.scalars[each.name] for each in claims(posterior.description)])
+    return float(np.sum((own.at.point[posterior.free] ** 2 - 1 + np.sum(factor**2, axis=1))[claimed]))

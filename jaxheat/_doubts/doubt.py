@@ -1,13 +1,11 @@
 """What a cause of doubt must give. To add one, subclass `Doubt` in `causes/`, and list it in `DOUBTS`.
 
-A *score* is a standard normal variable under its prior. A rival's *sizes* are scores that are 0 under the user's own
-description, and its *shapes* are scores that matter only once a size is not.
+A rival adds a few unknowns to the user's own. Each is a *score*: a standard normal variable under its prior.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,28 +23,20 @@ class Words(NamedTuple):
     change: str  # TOML
 
 
-class Trial(NamedTuple):
-    """Where a rival is first tried."""
-
-    size: float = 0.1
-    shapes: tuple[float, ...] = ()
-
-
 class Rival(NamedTuple):
     move: Callable[[Batch, np.ndarray], Batch]  # from the user's values and its scores [score, point], to those moved
     words: Callable[[Fitted, Fitted], Words]  # from the moved values, and the same before the move
-    trials: Sequence[Trial] = (Trial(),)
-    sizes: int = 1
-    one_sided: bool = False  # no size is negative
-    what_if: bool = False  # if it fits no better, show the largest of its trials that the readings allow
+    starts: Sequence[tuple[float, ...]] = ((0.0,),)  # the scores at which it is first tried
 
 
 class Doubt(ABC):
     """It is made for one description, and applies if it has any `rivals`."""
 
-    cause: ClassVar[str]
-    about: ClassVar[str]  # as in "no sign of a misplaced probe"
-    parting: ClassVar[str]  # the measurement that would settle it, as a command without a capital or a stop
+    cause: str
+    about: str  # as in "no sign of a misplaced probe"
+    parting: str  # the measurement that would settle it, as a command without a capital or a stop
+    what_if = False  # its best fit is worth showing even if it fits no better
+    is_tolerance = False  # the fit itself allows for it, though not so far. It is shown only if it stands out
 
     def __init__(self, description: Description) -> None:
         self.description = description
@@ -54,13 +44,20 @@ class Doubt(ABC):
     @abstractmethod
     def rivals(self) -> Iterator[Rival]: ...
 
-    @abstractmethod
-    def widened(self, description: Description) -> Description:
-        """With room for its rivals. Other doubts may have widened `description` already."""
+    def obstacle(self) -> str:
+        """Why it cannot be weighed, if it might be true here and has no rivals."""
+        return ""
 
+
+class BodyDoubt(Doubt):
+    """One whose rivals have another body, which the fit's own solver cannot take."""
+
+    @abstractmethod
+    def body(self) -> Description: ...
+
+    @abstractmethod
     def null(self, values: Batch) -> Batch:
-        """The values of what it added, under the user's own description."""
-        return {}
+        """The values of what `body` added, at which it is the user's own."""
 
 
 def movable(name: str, kind: Kind, typical: float = 0.0) -> Quantity:
@@ -68,14 +65,11 @@ def movable(name: str, kind: Kind, typical: float = 0.0) -> Quantity:
     return Quantity(name, kind, typical, prior=Normal(typical, 0.0))
 
 
-def loosened(quantity: Quantity) -> Quantity:
-    return quantity if quantity.inferred else replace(quantity, prior=Normal(quantity.value, 0.0))
-
-
 def heavy_tailed(scores: np.ndarray) -> np.ndarray:
     """A slip is mostly small, but may be ten times as large."""
-    return np.sinh(np.clip(scores, -5, 5))
+    return np.sinh(3 * np.tanh(scores / 3))
 
 
-def constant(values: Batch, value: float) -> np.ndarray:
-    return np.full(len(values["conductivity"]), value)
+def between(low: float, median: float, high: float, scores: np.ndarray) -> np.ndarray:
+    """Like a lognormal excess over `low`, but never beyond `high`."""
+    return low + (high - low) / (1 + (high - median) / (median - low) * np.exp(-np.clip(scores, -30, 30)))

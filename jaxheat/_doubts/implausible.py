@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._description.description import Description
+from jaxheat._description.material_kind import plausible
 from jaxheat._doubts import changes
-from jaxheat._doubts.plausibility import plausible
 from jaxheat._doubts.scaling import conductivity_factor, follows_diffusivity
 from jaxheat._results.rivals import Alternative, Implausible
 

@@ -1,39 +1,42 @@
 """The rivals of a description: `weigh` them at its best fit, before sampling, and then `doubt` its draws of k."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._core.arrays import Draws
 from jaxheat._core.log import log
 from jaxheat._description.description import Description
-from jaxheat._doubts.contest import Contest, Standings
-from jaxheat._doubts.doubt import Fitted
+from jaxheat._doubts.causes import DOUBTS
+from jaxheat._doubts.causes.tolerance import SLIPS, BeyondTolerance
+from jaxheat._doubts.contest import Contest
 from jaxheat._doubts.implausible import implausible
 from jaxheat._doubts.logs import slips_in_logs
 from jaxheat._doubts.shrinking import shrinking
-from jaxheat._doubts.unknowns import Unknowns
-from jaxheat._results.rivals import Alternative, Rivals, leading
+from jaxheat._infer.prepare import Prepared
+from jaxheat._results.rivals import STANDS_OUT, Alternative, Rivals, leading
 
 
-class BestFit(NamedTuple):
-    description: Description  # as it was fitted, so with any long log in blocks
-    values: Fitted
-    curves: Sequence[np.ndarray]  # per run, as [1, row, probe]
-    meshed_for: Sequence[float | None]  # per run, the k that its mesh was graded for
-    prior_draws: Draws
+class Standings(NamedTuple):
+    alternatives: list[Alternative]  # the best of each cause, the best first
+    own: tuple[np.ndarray, np.ndarray]  # the mean and sd of ln k under the user's description, by that approximation
+    not_weighed: dict[str, str]  # the reason, by cause
 
 
-def weigh(best: BestFit) -> Standings | None:
+def weigh(prepared: Prepared) -> Standings | None:
     """None if that fails numerically, which must not cost the user the fit."""
     log.info("Weighing other descriptions")
+    description = prepared.description
+    doubts = [*(kind(description) for kind in DOUBTS), *(BeyondTolerance(description, cause) for cause in SLIPS)]
     try:
-        unknowns = Unknowns(best.description, best.values, best.prior_draws)
-        return Contest(best.description, unknowns, best.curves, best.meshed_for).standings()
+        contest = Contest(prepared)
+        found = list(contest.alternatives([each for each in doubts if any(each.rivals())]))
     except np.linalg.LinAlgError:
         log.debug("The rivals could not be weighed", exc_info=True)
         return None
+    shown = (each for doubt, each in found if not doubt.is_tolerance or each.log_bayes_factor > STANDS_OUT)
+    by_cause = {each.cause: each for each in sorted(shown, key=lambda each: each.log_bayes_factor)}
+    obstacles = {each.cause: f"{each.about}, since {reason}." for each in doubts if (reason := each.obstacle())}
+    return Standings(sorted(by_cause.values(), key=lambda each: -each.log_bayes_factor), contest.own.log_k(), obstacles)
 
 
 def doubt(description: Description, conductivity: np.ndarray, standings: Standings | None, asked: bool) -> Rivals:
@@ -41,7 +44,16 @@ def doubt(description: Description, conductivity: np.ndarray, standings: Standin
     log_k, log_k_sd = np.log(conductivity).mean(axis=(0, 1)), np.log(conductivity).std(axis=(0, 1))
     weighed: tuple[Alternative, ...] | None = None
     if standings:
-        found = [*standings.around(log_k), *shrinking(description, log_k, log_k_sd)]
+        # A rival that is much like the user's description shares the error of Laplace's approximation with it.
+        shift, scale = log_k - standings.own[0], log_k_sd / np.maximum(standings.own[1], 1e-9)
+        found = [
+            each
+            if each.log_bayes_factor > STANDS_OUT
+            else each._replace(log_k=each.log_k + shift, log_k_sd=each.log_k_sd * scale)
+            for each in standings.alternatives
+        ]
+        found += shrinking(description, log_k, log_k_sd)
         weighed = tuple(sorted(found, key=lambda each: -each.log_bayes_factor))
     beyond = implausible(description, log_k, log_k_sd, leading(weighed or ()))
-    return Rivals(weighed, beyond, tuple(slips_in_logs(description)), failed=asked and not standings)
+    not_weighed = tuple(standings.not_weighed.items()) if standings else ()
+    return Rivals(weighed, beyond, tuple(slips_in_logs(description)), asked and not standings, not_weighed)

@@ -8,9 +8,9 @@ import numpy as np
 from jaxheat._core.units import ATMOSPHERE
 from jaxheat._description import water
 from jaxheat._description.description import Description
+from jaxheat._description.material_kind import is_moist
 from jaxheat._description.ranges import beyond_water_table
 from jaxheat._doubts import changes
-from jaxheat._doubts.plausibility import is_moist
 from jaxheat._doubts.scaling import conductivity_factor, follows_diffusivity
 from jaxheat._results.rivals import Alternative
 

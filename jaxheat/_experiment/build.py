@@ -24,7 +24,7 @@ from jaxheat._description.solver import Solver
 from jaxheat._description.temperature_law import Curve, Slope
 from jaxheat._description.wall import Wall
 from jaxheat._experiment.consistency import check_body, check_material
-from jaxheat._experiment.materials import sample_of, table, with_heating_factor
+from jaxheat._experiment.materials import sample_of, table, with_heating_curve
 from jaxheat._experiment.record import record
 from jaxheat._experiment.runs import read_run, skipping_first_rows
 from jaxheat._experiment.specimens import between_runs, with_common_lead
@@ -43,7 +43,7 @@ def parse(
     needs_sensors: bool = True,
     typed: Document | None = None,
 ) -> Description:
-    """The checked description of `document`, whose paths are relative to `folder`.
+    """The checked description of `document` to the letter. Its paths are relative to `folder`.
 
     It may have come from a `file`. `typed` is what its owner wrote, if it has been added to since.
     """
@@ -81,10 +81,11 @@ def build(spec: schema.Spec, folder: Path, faults: Faults) -> Description:
         _heater(spec.heater) if spec.heater else None,
         _inactivation(spec.inactivation) if spec.inactivation else None,
         Record(written(spec.about) if spec.about else {}),
+        spec.is_exact,
     )
     sample, slope = description.sample, conductivity.slope
     if any(run.pressure_changes for run in runs):
-        sample = with_heating_factor(sample, max(description.pressure_range[1], ATMOSPHERE + TRANSDUCER_NOISE))
+        sample = with_heating_curve(sample, max(description.pressure_range[1], ATMOSPHERE + TRANSDUCER_NOISE))
     if spec.conductivity.temperature_slope == schema.CURVE:
         slope = _curve(spec.conductivity, description)
     if slope and not description.pressure_varies:

@@ -1,6 +1,7 @@
 """The experiment that users hold, from a file or from code."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from jaxheat._core.documents import Document
 from jaxheat._core.errors import InputError
 from jaxheat._description.description import Description
 from jaxheat._experiment.build import parse
+from jaxheat._experiment.tolerances import with_tolerances
 from jaxheat._spec.toml_text import read_document
 
 Keys = Document
@@ -18,6 +20,7 @@ class Experiment:
 
     A run's `log` may also be a DataFrame, an array [row, column], or a mapping from headings to arrays:
     `{"time [s]": t, "centre [°C]": T}`.
+    A value without ± has an ordinary tolerance, unless `exact` says that the description is true to the letter.
     Raises `InputError` with every fault that it finds.
     """
 
@@ -34,6 +37,7 @@ class Experiment:
         inactivation: Keys | None = None,
         heater: Keys | None = None,
         about: Keys | None = None,
+        exact: bool | None = None,
     ) -> None:
         document = {"sample": sample, "surface": surface or {}, "sensor": sensor, "run": run}
         optional = {"conductivity": conductivity or {}, "numerics": numerics or {}}
@@ -41,10 +45,14 @@ class Experiment:
         optional |= {} if heater is None else {"heater": heater}
         optional |= {} if inactivation is None else {"inactivation": inactivation}
         optional |= {} if about is None else {"about": about}
-        self._description = parse(document | optional, "experiment", Path())
+        self._typed = parse(({} if exact is None else {"exact": exact}) | document | optional, "experiment", Path())
+
+    @cached_property
+    def _description(self) -> Description:
+        return with_tolerances(self._typed)
 
     def __repr__(self) -> str:
-        d = self._description
+        d = self._typed
         return (
             f"<jaxheat.Experiment: {d.sample.shape}, {len(d.sensors)} sensor(s), {len(d.runs)} run(s), "
             f"{d.prior.name} prior>"
@@ -72,15 +80,28 @@ def from_document(document: Keys, source: str, folder: Path = Path()) -> Experim
     return holding(parse(document, source, folder))
 
 
-def holding(description: Description) -> Experiment:
+def holding(typed: Description, fitted: Description | None = None) -> Experiment:
+    """`fitted` is the same with the priors that a stored result had."""
     experiment = Experiment.__new__(Experiment)
-    experiment._description = description
+    experiment._typed = typed
+    if fitted is not None:
+        experiment._description = fitted
     return experiment
 
 
 def describe(experiment: Experiment) -> Description:
+    """With its tolerances."""
+    return _checked(experiment)._description
+
+
+def describe_as_typed(experiment: Experiment) -> Description:
+    """To the letter."""
+    return _checked(experiment)._typed
+
+
+def _checked(experiment: Experiment) -> Experiment:
     if not isinstance(experiment, Experiment):
         raise TypeError(
             f"Expected a jaxheat.Experiment, not {type(experiment).__name__}. Read one with jaxheat.load(path)."
         )
-    return experiment._description
+    return experiment

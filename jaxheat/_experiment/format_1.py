@@ -47,7 +47,7 @@ def with_priors(description: Description) -> Description:
     if sample.composition:
         special |= {each.name: each for each in from_composition(sample.composition, sample.reference, False)}
     for term, scale in zip(
-        sample.heating_factor.terms if sample.heating_factor else (), _HEATING_FACTOR_SCALES, strict=False
+        sample.heating_curve.terms if sample.heating_curve else (), _HEATING_FACTOR_SCALES, strict=False
     ):
         special[term.name] = replace(term, prior=Normal(0.0, scale))
     for run in description.runs:

@@ -10,7 +10,7 @@ from jaxheat._core.quantity import Quantity, stated
 from jaxheat._core.scalar_priors import LogNormal, Normal
 from jaxheat._core.units import ATMOSPHERE, DENSITY, NUMBER, SPECIFIC_HEAT
 from jaxheat._description import composition
-from jaxheat._description.sample import HeatingFactor, OverTemperature, Property, Sample
+from jaxheat._description.sample import HeatingCurve, OverTemperature, Property, Sample
 from jaxheat._spec import faces, rules, schema
 from jaxheat._spec.syntax import QuantityTable
 
@@ -29,6 +29,15 @@ def sample_of(spec: schema.Spec, reference: float, faults: Faults) -> Sample:
         found |= {each.name: table(each.name, each) for each in from_composition(keys.composition.percent, within)}
         found["composition"] = keys.composition.percent
     return Sample(keys.shape, faces.axes(spec), keys.material, keys.shrinks, reference, bore=faces.bore(spec), **found)
+
+
+def at_reference(sample: Sample, reference: float) -> Sample:
+    """With another temperature for k."""
+    tables: dict[str, Any] = {table.name: replace(table, reference=reference) for table in sample.over_temperature}
+    if sample.composition:
+        within = float(np.clip(reference, composition.COLDEST, composition.HOTTEST))
+        tables |= {each.name: table(each.name, each) for each in from_composition(sample.composition, within)}
+    return replace(sample, reference=reference, **tables)
 
 
 def from_composition(shares: composition.Composition, reference: float, supercooled: bool = True) -> list[Quantity]:
@@ -50,7 +59,7 @@ def table(name: str, value: Quantity | QuantityTable, reference: float = 0.0) ->
     return Property(name, np.array([ATMOSPHERE]) if value.is_over_temperature else value.places, tuple(entries))
 
 
-def with_heating_factor(sample: Sample, highest: float) -> Sample:
+def with_heating_curve(sample: Sample, highest: float) -> Sample:
     """For runs whose pressure changes, up to `highest`. A water-like food's heating is inferred unless it is stated."""
     heating = sample.compression_heating
     unknown = heating is not None and len(heating.entries) == 1 and heating.entries[0].unknown
@@ -60,4 +69,4 @@ def with_heating_factor(sample: Sample, highest: float) -> Sample:
         Quantity(f"heating_factor.{degree}", NUMBER, 0.0, prior=Normal(0.0, scale), unknown=True, defaulted=not unknown)
         for degree, scale in enumerate(rules.HEATING_FACTOR_SCALES)
     )
-    return replace(sample, compression_heating=None, heating_factor=HeatingFactor(tuple(terms), highest))
+    return replace(sample, compression_heating=None, heating_curve=HeatingCurve(tuple(terms), highest))

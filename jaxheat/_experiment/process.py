@@ -21,8 +21,10 @@ from jaxheat._description.replicates import BETWEEN_RUNS
 from jaxheat._description.sample import OverTemperature, Sample
 from jaxheat._experiment.build import parse
 from jaxheat._experiment.consistency import check_body, check_material
-from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.experiment import Experiment, describe_as_typed
 from jaxheat._experiment.inherited import TRANSFER, lent_transfer, new_specimen, with_change_at_cooling
+from jaxheat._experiment.same_body import same_tables, with_same_body
+from jaxheat._experiment.tolerances import with_process_tolerances
 from jaxheat._spec import rules
 from jaxheat._spec.schema import CAPACITY, HEATING
 from jaxheat._spec.section import written
@@ -63,29 +65,35 @@ def read_process(source: Source, fit: Description, draws: Draws, group: str | No
     """`draws` are the fit's, by name. The process is that of a new specimen of `group`."""
     keys: set[str] = set()
     if isinstance(source, Experiment):
-        own = describe(source)
+        typed = describe_as_typed(source)
     elif isinstance(source, Mapping):
-        own, keys = _parse(source, None, fit, draws)
+        typed, keys = _parse(source, None, fit, draws)
     elif isinstance(source, str | PathLike):
-        own, keys = _parse(read_document(Path(source)), Path(source), fit, draws)
+        typed, keys = _parse(read_document(Path(source)), Path(source), fit, draws)
     else:
         raise TypeError(f"Expected a path, a mapping of sections or an Experiment, not {type(source).__name__}.")
-    if len(own.runs) != 1:
-        raise InputError(f"{own.source}: run: a process has one [[run]], and this has {len(own.runs)}. Keep one.")
+    if len(typed.runs) != 1:
+        raise InputError(f"{typed.source}: run: a process has one [[run]], and this has {len(typed.runs)}. Keep one.")
 
-    sample, (run,), slope = own.sample, own.runs, fit.conductivity.slope
-    borrowed = [entry for each in sample.properties if each.name in keys for entry in each.entries]
+    own, borrowed = with_same_body(with_process_tolerances(typed), typed, fit)
+    keys |= set() if typed.exact and fit.exact else set(same_tables(typed.sample, fit.sample))
+    sample, (run,), slope = (
+        _with_tables(own.sample, typed.sample, _at_posterior(fit.sample, draws), keys),
+        own.runs,
+        fit.conductivity.slope,
+    )
+    borrowed += [quantity for each in sample.properties if each.name in keys for quantity in each.quantities]
     borrowed += slope.quantities if slope else ()
     specimen, spread = new_specimen(own, fit, group)
     borrowed += filter(None, [specimen.group_ratio, fit.conductivity.between_runs])
     if TRANSFER in keys:
         run = with_change_at_cooling(run)
         borrowed += run.coefficients.values()
-    if sample.heating_factor and sample.heating_factor.terms[0].defaulted and fit.sample.heating_factor:
-        sample = replace(sample, heating_factor=fit.sample.heating_factor)
-        borrowed += fit.sample.heating_factor.terms
+    if sample.heating_curve and sample.heating_curve.terms[0].defaulted and fit.sample.heating_curve:
+        sample = replace(sample, heating_curve=fit.sample.heating_curve)
+        borrowed += fit.sample.heating_curve.quantities
     elif fit.sample.material == "water" and "material" in keys:
-        sample = replace(sample, heating_factor=None)
+        sample = replace(sample, heating_curve=None)
     # A mesh is graded for the assumed k.
     assumed = (fit.entries.pressures, draws["conductivity"].mean(axis=0)) if "conductivity" in draws else None
     description = replace(
@@ -104,12 +112,23 @@ def read_process(source: Source, fit: Description, draws: Draws, group: str | No
                 ignore_before=0.0,
                 skips_first_row=(),
                 specimen=specimen,
+                drifts={},
             ),
         ),
     )
     process = Process(_with_places(description), frozenset(each.name for each in borrowed))
     _check(process)
     return process
+
+
+def _with_tables(sample: Sample, typed: Sample, fitted: Sample, names: set[str]) -> Sample:
+    """With the fit's own tables of those names. Water has none, and lends its values as exact."""
+    tables: dict[str, Any] = {
+        each.name: getattr(fitted, each.name) or each for each in typed.properties if each.name in names
+    }
+    if names >= _CAPACITY:
+        tables |= {"solids": fitted.solids, "reference": fitted.reference}
+    return replace(sample, **tables)
 
 
 def _with_places(description: Description) -> Description:
@@ -200,10 +219,12 @@ def _check(process: Process) -> None:
     if start := description.runs[0].start:
         faults.add(start.name, "a process begins at 0 s. Remove this key, and put any wait into `outside`'s table.")
         faults.raise_any()
+    curve = description.sample.heating_curve
+    heating = [each.name for each in curve.quantities] if curve else []
     for name, each in process.quantities.items():
-        unmeasured_heating = name.startswith("heating_factor") and each.defaulted  # keeps its prior, with a warning
+        unmeasured_heating = name in heating and each.defaulted  # keeps its prior, with a warning
         if each.unknown and name not in process.borrowed and not unmeasured_heating:
-            key = "compression_heating" if name.startswith("heating_factor") else name
+            key = "compression_heating" if name in heating else name
             lendable = key.split(".")[0] in _CAPACITY | _HEATING
             faults.add(
                 key,

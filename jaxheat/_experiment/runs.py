@@ -1,6 +1,6 @@
 """One `[[run]]` with its log: its times, its readings, and which of them count."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from jaxheat._data.log import Log
 from jaxheat._description.description import Description, Run, Sensor
 from jaxheat._description.geometry import Place, Span, depth_of, profile_terms
 from jaxheat._experiment.specimens import specimen
+from jaxheat._experiment.tolerances.probes import TYPICAL_LAG
 from jaxheat._spec import faces, places, rules, schema
 
 
@@ -36,11 +37,13 @@ def read_run(
     if log:
         log.times = times
         readings = _read_sensors(keys, log, sensors, positions, first, faults)
-    delay = max((spikes.delay(sensor.lag) for sensor in sensors), default=0.0)
+    typical_lag = None if spec.is_exact else TYPICAL_LAG
+    delay = max((spikes.delay(sensor.lag or typical_lag) for sensor in sensors), default=0.0)
     used = {"pressure", *(key for face in own_faces.values() for key in (face.outside, face.flux))}
     for key in (key for key in keys.drives if key not in used):
         logger.warning(f"{faults.source}: {keys.path(key)}: this has no effect, since no face meets it.")
-    drives = read_drives(keys, [key for key in keys.drives if key in used], log, readings, delay, folder, faults)
+    wanted = [key for key in keys.drives if key in used]
+    drives = read_drives(keys, wanted, log, readings, delay, typical_lag, folder, faults)
     if drives is None or (log and readings is None):
         return None
     name = keys.path("initial_temperature")
@@ -49,15 +52,14 @@ def read_run(
         if transfer.stated is not None and not isinstance(transfer.stated, str):
             drives[transfer.key] = held(transfer.stated, transfer.name)
     run = Run(times, readings, sizes, own_faces, positions, initial, drives, ignore_before=first)
-    run = replace(run, specimen=specimen(spec, keys))
+    run = replace(run, specimen=specimen(spec, keys), drifts=_drifts(spec, keys, positions))
     run = _with_start(run, keys.optional("start"), faults)
     if log is None or readings is None:
         return replace(run, planned_end=min(_value(keys.duration), last))
     found = np.zeros(readings.shape, bool)
     for column, place in positions.items():
         depth = 0.0 if any(each.unknown for each in (*place, *sizes)) else depth_of(place, spans)
-        causes = (run.outsides.values(), run.fluxes.values(), run.pressure)
-        found[:, column] = spikes.in_probe(times, readings[:, column], depth, sensors[column].lag, *causes)
+        found[:, column] = spikes.in_probe(run, readings[:, column], depth, sensors[column].lag or typical_lag)
     found &= (times >= first)[:, None]
     run = replace(run, log_units=log.used_units)
     run = replace(run, spikes=found, log=log.source, files=log.files, time_unit_assumed=log.time_unit_assumed)
@@ -76,13 +78,20 @@ def skipping_first_rows(description: Description, run: Run) -> Run:
 
 def _with_start(run: Run, start: Quantity | None, faults: Faults) -> Run:
     if start is None or not (start.inferred or start.value):
-        return run
+        return replace(run, start_is_exact=bool(start and not start.bare))
     if start.unknown:
         start = replace(start, prior=Normal(0.0, rules.UNKNOWN_START_SHARE * run.duration))
     if start.value >= run.duration:
         cause = f"{start.value:g} s is not before the last reading, at {run.duration:g} s."
         faults.add(start.name, f"{cause} Check the unit, and count from the log's first row.")
     return run.starting(start)
+
+
+def _drifts(spec: schema.Spec, keys: schema.Run, columns: Iterable[int]) -> dict[int, Quantity]:
+    """A baseline drifts anew in each run."""
+    drifts = {column: spec.sensor[column].optional("drift") for column in columns}
+    several = len(spec.run) > 1
+    return {n: replace(drift, name=keys.path(drift.name)) if several else drift for n, drift in drifts.items() if drift}
 
 
 def _value(quantity: Quantity | None) -> float:

@@ -22,6 +22,8 @@ from jaxheat._description.long_logs import with_sampled_priors
 from jaxheat._description.temperature_law import Curve
 from jaxheat._experiment import format_1
 from jaxheat._experiment.build import build
+from jaxheat._experiment.experiment import Experiment, holding
+from jaxheat._experiment.tolerances import with_tolerances
 from jaxheat._spec.section import written
 from jaxheat._spec.validate import validate
 
@@ -35,10 +37,11 @@ def to_document(description: Description) -> dict[str, Any]:
     document.pop("inactivation", None)  # only a prediction uses it
     document["conductivity"] |= {"at_temperature": f"{conductivity.at_temperature} K"}
     document["conductivity"] |= {"pieces": conductivity.pieces} if conductivity.pieces else {}
+    document["exact"] = description.exact
     document["numerics"] |= {"method": description.solver.name}
     if isinstance(law := conductivity.slope, Curve):
         document["conductivity"]["temperature_range"] = [f"{law.lowest} K", f"{law.highest} K"]
-    elif law:
+    elif law and not law.gamma.ordinary:
         document["conductivity"].setdefault("temperature_slope", written(law.gamma))
     for number, sensor in enumerate(document["sensor"], 2):
         sensor["column"] = number
@@ -102,8 +105,9 @@ def from_stored(
     stored_logs: Sequence[Mapping[str, Columns]],
     priors: Priors | None,
     left_out: Callable[[int], np.ndarray | None],
-) -> Description:
+) -> Experiment:
     """`priors` is None for a result from before they were stored. `left_out` gives what a run's fit skipped."""
+    document.setdefault("exact", True)  # a result that does not say was fitted without tolerances
     for run, columns in zip(document["run"], stored_logs, strict=True):
         own = {key: StoredLog(each) for key, each in columns.items()}
         run["log"] = own["log"]
@@ -114,16 +118,16 @@ def from_stored(
     runs = tuple(_as_fitted(description, run, left_out(number)) for number, run in enumerate(description.runs, 1))
     description = replace(description, runs=runs)
     if priors is None:
-        return format_1.with_priors(description)
+        return holding(format_1.with_priors(description))
 
     def as_stored(quantity: Quantity) -> Quantity:
         if quantity.name not in priors:
-            return quantity
+            return replace(quantity, sd=0.0, prior=None, ordinary=False) if quantity.ordinary else quantity
         numbers = dict(priors[quantity.name])
         value, sd, family = (numbers.pop(key) for key in ("value", "sd", "family"))
         return replace(quantity, value=value, sd=sd, prior=FAMILIES[family](**numbers))
 
-    return map_quantities(as_stored, description)
+    return holding(description, map_quantities(as_stored, with_tolerances(description)))
 
 
 def _as_fitted(description: Description, run: Run, left_out: np.ndarray | None) -> Run:

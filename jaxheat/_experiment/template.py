@@ -37,7 +37,9 @@ _LAYER_NOTES = {
 }
 _OPENING = f"""\
 # Replace each {_BLANK}, then run `jaxheat fit` on this file. It names any that are left.
-# A value is exact ("15 mm"), uncertain ("15 ± 0.2 mm", one standard deviation) or "unknown".
+# A plain value ("15 mm") is taken to be as good as is ordinary: a size to 1.5 %, and a probe's place to about 1 mm.
+# If you measured it better, say how well ("15 ± 0.05 mm", one standard deviation), and k's interval narrows.
+# A value may also be "unknown".
 format = {schema.FORMAT}
 """
 

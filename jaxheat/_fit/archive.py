@@ -53,7 +53,7 @@ def read_archive(path: Path) -> Any:
 
 
 def _record(name: str) -> type:
-    found = resolve_name(name) if re.fullmatch(r"jaxheat\._(fit|kernels)[\w.]*:\w+", name) else None
+    found = resolve_name(name) if re.fullmatch(r"jaxheat\._(fit|infer|kernels)[\w.]*:\w+", name) else None
     if not (isinstance(found, type) and issubclass(found, tuple) and hasattr(found, "_fields")):
         raise ValueError(f"{name} is not a record of jaxheat's.")
     return found

@@ -17,7 +17,7 @@ from jaxheat._core.log import log
 from jaxheat._description.description import Description
 from jaxheat._experiment.stored import logs, to_document
 from jaxheat._fit.archive import read_archive, write_archive
-from jaxheat._fit.prepare import Found
+from jaxheat._infer.prepare import Found
 from jaxheat._kernels.driver import Progress
 from jaxheat._kernels.request import Request
 

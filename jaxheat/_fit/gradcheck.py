@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxheat._core.documents import Summary
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._fit.prepare import check_fittable, prepare
+from jaxheat._fit.fittable import check_fittable
+from jaxheat._infer.prepare import prepare
 from jaxheat._kernels.form import Form
 from jaxheat._kernels.gradients import compare_gradients
 from jaxheat._model.averaging import averaged

@@ -4,7 +4,8 @@ from jaxheat._conductivity.own.prior import OwnPrior
 from jaxheat._conductivity.own.sites import with_own_prior
 from jaxheat._core.precision import require_float64
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._fit.prepare import check_fittable, prepare
+from jaxheat._fit.fittable import check_fittable
+from jaxheat._infer.prepare import prepare
 from jaxheat._model.posterior import Model, build_model, without_padding
 from jaxheat._model.resolution import choose_resolution, typical_scenarios
 

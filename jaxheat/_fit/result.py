@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from jaxheat import _checks as checks
+from jaxheat._core.display import for_console
 from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import prepare_folder
@@ -18,6 +19,8 @@ from jaxheat._description.description import Description
 from jaxheat._experiment.experiment import Experiment
 from jaxheat._report import folder as report_folder
 from jaxheat._results import tables, text
+from jaxheat._results.budget import advice, budget_of
+from jaxheat._results.caution import SOUND, UNUSABLE
 from jaxheat._results.reading import read_result
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.summary import summarise
@@ -108,8 +111,15 @@ class Result:
     def __repr__(self) -> str:
         view, description = self._view, self._view.description
         temperatures = [name for name, each in description.quantities().items() if each.kind == TEMPERATURE]
-        table = text.table(view.summary, description.prior, checks.verdict_of(view), view.units, temperatures)
-        return "\n".join([table, *self._doubts()])
+        ordinary, verdict = (
+            [name for name, each in description.quantities().items() if each.ordinary],
+            checks.verdict_of(view),
+        )
+        opening = [for_console(text.answer(view.summary, view.units))]
+        opening += [f"That is {verdict}: read the warnings."] * (verdict != SOUND)
+        opening += advice(view, budget_of(view)) if verdict != UNUSABLE else []
+        table = text.table(view.summary, description.prior, verdict, view.units, temperatures, ordinary)
+        return "\n".join([*opening, "", table, *self._doubts()])
 
     def _repr_html_(self) -> str:
         return tables.notebook_html(self._view, self._doubts(), checks.verdict_of(self._view))

@@ -1,7 +1,6 @@
 """The main job: from an experiment to a result. Read it from the top down."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,6 @@ import numpy as np
 
 from jaxheat._conductivity.own.prior import OwnPrior
 from jaxheat._conductivity.own.sites import with_own_prior
-from jaxheat._core.arrays import Draws
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import locked, spare
 from jaxheat._core.log import log, log_warnings
@@ -19,16 +17,16 @@ from jaxheat._description.description import Description
 from jaxheat._description.prior import RATIOS
 from jaxheat._doubts.implausible import out_of_range
 from jaxheat._doubts.logs import slips_in_logs
-from jaxheat._doubts.run import BestFit, doubt, weigh
+from jaxheat._doubts.run import doubt, weigh
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._fit.checkpoint import Checkpoint, Saved
-from jaxheat._fit.curves import solved_curves
-from jaxheat._fit.predictive import as_logged, fitted_runs, white_residuals
-from jaxheat._fit.prepare import Prepared, check_fittable, prepare
+from jaxheat._fit.fittable import check_fittable
+from jaxheat._fit.predictive import as_logged, fitted_runs
 from jaxheat._fit.result import Result, make_result
+from jaxheat._infer.prepare import Prepared, prepare
+from jaxheat._infer.ridge.kernel import log_evidence
 from jaxheat._kernels.devices import current_device
 from jaxheat._kernels.driver import Listener, Outcome, sample
-from jaxheat._kernels.evidence import log_evidence
 from jaxheat._kernels.request import MAX_RHAT, Request
 from jaxheat._kernels.threads import one_blas_thread
 from jaxheat._model.averaging import averaged
@@ -118,31 +116,22 @@ def run_fit(
     if why := out_of_range(description, log_k, _ROUGH_LOG_K):
         log.warning(f"before sampling: the best fit is implausible. {why}")
     note(saved := saved._replace(found=prepared.found))
-    standings = weigh(_best_fit(prepared, best)) if alternatives else None
-    if better := plainly_better(standings.around(log_k) if standings else ()):
+    standings = weigh(prepared) if alternatives else None
+    if better := plainly_better(standings.alternatives if standings else ()):
         log.warning(f"before sampling: {better.subject} fits far better than the description as given.")
-    patient = not better  # a wrong description's posterior can take an hour to sample, and nobody should use it
     listener = Listener(lambda progress: note(saved._replace(progress=progress)), callback or (lambda _: None))
-    outcome = sample(prepared, saved.request, saved.progress, listener, patient)
+    outcome = sample(prepared, saved.request, saved.progress, listener)
     sampled = _sampled(description, prepared, outcome, saved.request.seed)
     rivals = doubt(description, sampled.conductivity, standings, alternatives)
     shown = next((each.curves for each in rivals.weighed or () if not each.what_if), ())
     curves = tuple(
-        as_logged([each], seen, run, len(description.sensors))[0]
+        as_logged([each[: len(seen.times)]], seen, run, len(description.sensors))[0]
         for each, seen, run in zip(shown, prepared.description.runs, description.runs, strict=False)
     )
     options = saved.request._asdict() | {"alternatives": alternatives}
     result = make_result(description, sampled._replace(rivals=rivals, rival_curves=curves, options=options))
     log_warnings(result.summary["warnings"])
     return result
-
-
-def _best_fit(prepared: Prepared, best: Draws) -> BestFit:
-    runs = prepared.description.runs
-    solved = solved_curves(prepared.model, prepared.kept(best))  # the same names as the draws', so one program serves
-    curves = [each[:, : len(run.times)] for each, run in zip(solved, runs, strict=True)]
-    values, meshed_for = {name: each[0] for name, each in best.items()}, [k for *_, k in prepared.found.resolutions]
-    return BestFit(prepared.description, values, curves, meshed_for, prepared.prior_draws)
 
 
 def _evidence(prepared: Prepared, outcome: Outcome, seed: int) -> tuple[float, float] | None:
@@ -153,7 +142,9 @@ def _evidence(prepared: Prepared, outcome: Outcome, seed: int) -> tuple[float, f
 
 def _sampled(description: Description, prepared: Prepared, outcome: Outcome, seed: int) -> Sampled:
     values, prior = outcome.values, description.prior
-    fitted, replicates = zip(*fitted_runs(description, prepared, values, np.random.default_rng(seed)), strict=True)
+    fitted, replicates = zip(
+        *fitted_runs(description, prepared.searched, values, np.random.default_rng(seed)), strict=True
+    )
     others = {name: values[name] for name in (RATIOS, *prior.other_sites()) if name in values}
     return Sampled(
         values["conductivity"],
@@ -169,7 +160,12 @@ def _sampled(description: Description, prepared: Prepared, outcome: Outcome, see
         others,
         {name: prepared.prior_draws[name] for name in prior.parameters()},
         prepared.found.numerical_error,
-        tuple(prior.binding_bounds(prepared.description, values, partial(white_residuals, prepared.model))),
+        tuple(
+            prior.binding_bounds(
+                prepared.description, values, lambda some: np.asarray(prepared.searched.score_values(some).residuals)
+            )
+        ),
         tuple(prior.approximations(prepared.description, values, outcome.exchanged)),
+        model_error=prepared.found.model_error,
         log_evidence=_evidence(prepared, outcome, seed),
     )

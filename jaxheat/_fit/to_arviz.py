@@ -11,6 +11,7 @@ from jaxheat._core.errors import InputError, whole_number
 from jaxheat._description.description import Description
 from jaxheat._fit.predictive import likelihood_and_replicates
 from jaxheat._fit.result import Result, as_result
+from jaxheat._infer.posterior import Posterior
 from jaxheat._model.posterior import Model, build_model
 from jaxheat._model.resolution import choose_resolution, fitted_scenarios
 from jaxheat._results.tree import prior_group
@@ -50,8 +51,8 @@ def to_arviz(result: Result, *, draws: int = 1000) -> Any:
         )
     flat = {name: each.values.reshape(-1, *each.shape[2:]) for name, each in view.draws(step).items()}
     seed = int(view.tree.attrs["seed"])
-    model, rng = _model(description, flat), np.random.default_rng(seed)
-    pointwise, replicated = likelihood_and_replicates(model, flat, rng).reshape(2, *shape)
+    model = Posterior(description, _model(description, flat)).with_model_error(view.summary.get("model_error", 0.0))
+    pointwise, replicated = likelihood_and_replicates(model, flat, np.random.default_rng(seed)).reshape(2, *shape)
     dims = ("chain", "draw", "reading")
     coords = {"chain": posterior["chain"], "draw": posterior["draw"], "reading": observed["reading"]}
     groups["log_likelihood"] = xr.Dataset({"readings": (dims, pointwise)}, coords)

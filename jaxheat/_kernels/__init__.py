@@ -8,11 +8,11 @@ if TYPE_CHECKING:
 
 # By where each is defined, so that listing them does not load JAX. The first is the default.
 KERNELS = {
-    "auto": "importance.kernel:Importance",
-    "twalk": "twalk.kernel:TWalkKernel",
-    "nuts": "nuts:Nuts",
+    "auto": "_infer.ridge.kernel:RidgeKernel",
+    "twalk": "_kernels.twalk.kernel:TWalkKernel",
+    "nuts": "_kernels.nuts:Nuts",
 }
 
 
 def kernel_named(name: str) -> "Kernel":
-    return resolve_name(f"{__name__}.{KERNELS[name]}")()
+    return resolve_name(f"jaxheat.{KERNELS[name]}")()

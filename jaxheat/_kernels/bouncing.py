@@ -8,20 +8,15 @@ whatever its forces, so one solve at its end makes the Metropolis test, and the 
 import math
 from functools import partial
 
-import jax
 import numpy as np
+from scipy.stats import multivariate_t
 
-from jaxheat._cache.decorators import compiled
 from jaxheat._core.arrays import PyTree
-from jaxheat._kernels import traces
-from jaxheat._kernels.form import Form
-from jaxheat._kernels.importance.proposal import StudentT
-from jaxheat._kernels.importance.warp import moments
+from jaxheat._kernels.form import SEARCHED
 from jaxheat._kernels.kernel import Chains, Kernel, Start, StuckError
 from jaxheat._kernels.paths import Guide, Walls, follow
 from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.target import Target, in_batches
-from jaxheat._kernels.traces import AnyModel, Layout
 
 CHAINS, _BATCH = 16, 8
 _RETUNE_AT = (8, 16, 32, 64, 96)  # draws
@@ -35,14 +30,14 @@ _DIFFERENCE = 1e-3  # in standard deviations
 
 
 class Bouncing(Kernel):
-    """The default kernel's first attempt at a support with many walls."""
+    """The default kernel's second path, for a support whose walls defeat independent proposals."""
 
     name = "auto"
     steps_per_ess, first_draws, unit_draws, poor_mixing = 400, 384, 128, 0.003
 
     def start(self, problem: Problem, start: Start) -> Chains:
-        target = problem.target(Form(integrated=True, masked=True))
-        held = np.isin(target.layout.labels(), list(problem.noise_sites))
+        target = problem.target(SEARCHED._replace(masked=True))
+        held = np.isin(np.arange(target.layout.size), problem.noise_coordinates)
         factor = problem.whitened(target, start.rng).factor
         # A chain that began far out, where the guess at the likelihood is poor, would stay there.
         points = problem.starts(target, start.rng, (start.chains or CHAINS, 1), scale=0.05)[:, 0]
@@ -72,7 +67,7 @@ class BouncingChains(Chains):
         and they take turns at independence Metropolis.
         """
         self.target, self._walls, self._held, self._rng = target, walls, held, rng
-        self.count, self._points, self._log_densities = len(starts), starts, self._solve(starts)[0]
+        self.count, self._points, self._log_densities = len(starts), starts, target.log_density(starts)
         self._factor, self._stride, self._history = factor, _FIRST_STRIDE, np.empty((0, *starts.shape))
         self._guide = self._fit_guide(starts.mean(axis=0))
 
@@ -92,20 +87,21 @@ class BouncingChains(Chains):
         # Now and then a short path under weak forces, which frees a chain from where the guide is badly wrong.
         trust = min(self._rng.random() / _WARY_SHARE, 1.0)
         guide = self._guide._replace(slope=trust * self._guide.slope, curvatures=trust * self._guide.curvatures)
-        run = partial(follow, self.target.layout, self.target.model, self._walls, guide, trust * self._stride, strides)
+        run = partial(follow, self.target.layout, self.target.prior, self._walls, guide, trust * self._stride, strides)
         momenta = self._rng.standard_normal((self.count, len(self._guide.slope)))
         ends, kinetic_gains, errors = in_batches(lambda each: run(*each), (self._points, momenta), _BATCH)
         self._propose(ends, -kinetic_gains)
         if (held := self._held).any():
-            proposal, moved = StudentT(1, self._guide.centre[held], self._block(held), _DEGREES), self._points.copy()
-            moved[:, held] = proposal.draw(self._rng, self.count)
-            self._propose(moved, proposal.log_density(self._points[:, held]) - proposal.log_density(moved[:, held]))
+            centre, block, moved = self._guide.centre[held], self._block(held), self._points.copy()
+            proposal = multivariate_t(centre, block @ block.T, _DEGREES)
+            moved[:, held] = proposal.rvs(self.count, self._rng).reshape(self.count, -1)
+            self._propose(moved, proposal.logpdf(self._points[:, held]) - proposal.logpdf(moved[:, held]))
         if len(self._history) < WARMUP:
             self._tune(np.exp(-np.nan_to_num(errors, nan=np.inf).clip(0)).mean())
         return self._points, self._log_densities
 
     def _propose(self, points: np.ndarray, log_factors: np.ndarray) -> None:
-        log_densities = self._solve(points)[0]
+        log_densities = self.target.log_density(points)
         accepted = log_densities + log_factors + self._rng.exponential(size=self.count) > self._log_densities
         self._points = np.where(accepted[:, None], points, self._points)
         self._log_densities = np.where(accepted, log_densities, self._log_densities)
@@ -116,7 +112,7 @@ class BouncingChains(Chains):
         self._stride = min(self._stride * math.exp((kept - _KEPT_BY_GUIDE) * min(8 / draws, 1) ** 0.6), _LONGEST_STRIDE)
         if draws in _RETUNE_AT:
             recent = np.concatenate(self._history[draws // 3 :])
-            centre, self._factor = moments(recent, np.ones(len(recent)), self._factor)
+            centre, self._factor = _moments(recent, self._factor)
             self._guide = self._fit_guide(centre)
 
     def _block(self, coordinates: np.ndarray) -> np.ndarray:
@@ -126,7 +122,7 @@ class BouncingChains(Chains):
     def _fit_guide(self, centre: np.ndarray) -> Guide:
         """Gauss–Newton, from central differences."""
         factor = np.eye(len(centre))[:, ~self._held] @ self._block(~self._held)
-        _, heights, residuals = self._solve(centre + _DIFFERENCE * np.vstack([factor.T, -factor.T]))
+        _, heights, residuals = self.target.evaluate(centre + _DIFFERENCE * np.vstack([factor.T, -factor.T]))
         slope, jacobian = (np.subtract(*np.split(each, 2)) / (2 * _DIFFERENCE) for each in (heights, residuals))
         if not np.isfinite(jacobian).all():
             raise StuckError
@@ -135,11 +131,9 @@ class BouncingChains(Chains):
         axes /= np.sqrt(curvatures.clip(1))
         return Guide(centre, factor @ axes, np.linalg.pinv(factor @ axes), slope @ axes, curvatures.clip(0, 1))
 
-    def _solve(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        self.target.solves += len(points)
-        return in_batches(partial(_solve, self.target.layout, self.target.model), points, _BATCH)
 
-
-@compiled(static_argnums=0)
-def _solve(layout: Layout, model: AnyModel, points: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-    return jax.vmap(lambda point: traces.solved(model, layout.unflatten(point)))(points)
+def _moments(points: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and a factor of the covariance, leaning on the `previous` factor when there are few points."""
+    centre, (count, size) = points.mean(axis=0), points.shape
+    white = (points - centre) @ np.linalg.inv(previous).T
+    return centre, previous @ np.linalg.cholesky((white.T @ white + size * np.eye(size)) / (count + size))

@@ -17,8 +17,8 @@ from jaxheat._kernels.kernel import Chains, Kernel, Start, StuckError
 from jaxheat._kernels.problem import Problem
 from jaxheat._kernels.request import Convergence, Request
 
-_LEAST_DRAWS, _MANY_UNKNOWNS = 4, 20
-_PATIENCE = 30_000  # steps, before judging that a kernel mixes badly
+_LEAST_DRAWS = 4
+_PATIENCE, _DISAPPOINTING = 16_000, 0.05  # steps, before judging that chains mix badly; a share of what was expected
 
 
 class Progress(NamedTuple):
@@ -45,19 +45,13 @@ class Listener(NamedTuple):
     on_round: Callable[[Mapping[str, float]], object] = lambda _: None  # after each check of convergence
 
 
-def sample(
-    problem: Problem, request: Request, progress: Progress | None, listener: Listener, patient: bool = True
-) -> Outcome:
-    """Draws from the requested kernel, or from the first of its attempts that converges.
-
-    Unless `patient`, it makes no attempt by another kernel, and only a brief one if there are many unknowns.
-    """
+def sample(problem: Problem, request: Request, progress: Progress | None, listener: Listener) -> Outcome:
+    """Draws from the requested kernel, or from the first of its attempts that converges."""
     requested = kernel_named(request.kernel)
-    kernels, brief = requested.attempts(problem), not patient and problem.searched.layout.size >= _MANY_UNKNOWNS
-    kernels = [each for each in kernels if patient or each.name == requested.name]
+    kernels = requested.attempts(problem)
 
     def budget(kernel: Kernel, spent: int) -> int:
-        whole, own = (request.max_steps or each.steps_per_ess * max(request.ess, 1000) for each in (requested, kernel))
+        whole, own = (request.max_steps or each.budget(problem, request.ess) for each in (requested, kernel))
         return min(whole - spent, own)
 
     def fresh(attempt: int, spent: int) -> Progress:
@@ -66,36 +60,33 @@ def sample(
 
     progress = progress or fresh(0, 0)
     while True:
-        kernel, spent = requested.attempts(problem)[progress.attempt], progress.spent
+        kernel, spent = kernels[progress.attempt], progress.spent
         last = progress.attempt >= len(kernels) - 1
         try:
-            outcome = _Attempt(problem, kernel, request, progress, listener, not brief).run(budget(kernel, spent))
+            outcome = _Attempt(problem, kernel, request, progress, listener).run(budget(kernel, spent), last)
             spent += outcome.convergence.steps
-            if outcome.convergence.converged or budget(requested, spent) < _PATIENCE or last or brief:
+            if outcome.convergence.converged or budget(requested, spent) < _PATIENCE or last:
                 return outcome
         except StuckError:
             if last:
                 raise
         progress = fresh(progress.attempt + 1, spent)
-        following = kernels[progress.attempt].name
-        log.info(
-            "Tuning the proposal again"
-            if following == kernel.name
-            else f"It mixes badly here, so {following} takes over"
-        )
+        log.info("It mixes badly, so the sampler starts again in another way")
 
 
 class _Attempt:
     def __init__(
-        self, problem: Problem, kernel: Kernel, request: Request, progress: Progress, listener: Listener, patient: bool
+        self, problem: Problem, kernel: Kernel, request: Request, progress: Progress, listener: Listener
     ) -> None:
         self.problem, self.kernel, self.request, self.progress = problem, kernel, request, progress
         self._listener, self._clock, self.rng = listener, Clock(), np.random.default_rng()
-        self.rng.bit_generator.state, self._patient = progress.rng, patient
+        self.rng.bit_generator.state = progress.rng
 
-    def run(self, budget: int) -> Outcome:
+    def run(self, budget: int, is_last: bool) -> Outcome:
         chains, request = self._tuned(), self.request
         steps_per_draw, expected = chains.count * chains.thinning, chains.steps_for(request.ess)
+        # One huge weight can leave chains far slower than their tuning promised. Starting again is then quicker.
+        poor = max(self.kernel.poor_mixing, 0.0 if is_last or not expected else _DISAPPOINTING * request.ess / expected)
         most = max(budget // steps_per_draw, _LEAST_DRAWS)
         while True:
             drawn = sum(densities.shape[1] for _, densities in self.progress.parts)
@@ -113,7 +104,7 @@ class _Attempt:
                 if math.isfinite(trusted + rhat)
                 else math.inf
             )
-            hopeless = self.kernel.poor_mixing and steps >= _PATIENCE and not trusted >= self.kernel.poor_mixing * steps
+            hopeless = poor and steps >= _PATIENCE and not trusted >= poor * steps
             done = outcome.convergence.converged or hopeless or drawn >= most
             expected = steps if done else min(shortfall * steps, budget)
             log.info(
@@ -131,7 +122,7 @@ class _Attempt:
         request, progress = self.request, self.progress
         starting = np.random.default_rng([request.seed, progress.attempt + 1, 2])
         chains = self.kernel.start(
-            self.problem, Start(starting, self.rng, request.chains, progress.first_budget, request.ess, self._patient)
+            self.problem, Start(starting, self.rng, request.chains, progress.first_budget, request.ess)
         )
         chains.restore(chains.snapshot() if progress.chains is None else progress.chains)
         chains.warmed = progress.warmed

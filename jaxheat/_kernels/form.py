@@ -8,6 +8,7 @@ class Form(NamedTuple):
 
     integrated: bool = False  # a hyperparameter is integrated out, and drawn afterwards
     masked: bool = False  # a bounded site keeps its plain coordinates under a mask, in place of a bijection
+    standardised: bool = False  # scalars are sampled as scores, whose prior is a standard normal
 
 
-SEARCHED = Form(integrated=True)  # the modes lie in its coordinates
+SEARCHED = Form(integrated=True, standardised=True)  # the modes lie in its coordinates

@@ -25,7 +25,7 @@ def compare_gradients(target: Target, point: np.ndarray, widths: np.ndarray) -> 
     autodiff = np.asarray(_gradient(target.layout, target.model, point))
     steps = _STEPS[:, None] * widths
     offsets = (steps[:, :, None] * np.eye(len(point))).reshape(-1, len(point))
-    above, below = target.residuals(np.vstack([point + offsets, point - offsets]))[0].reshape(2, *steps.shape)
+    above, below = target.log_density(np.vstack([point + offsets, point - offsets])).reshape(2, *steps.shape)
     with np.errstate(invalid="ignore"):  # a long step may leave the support
         central = (above - below) / (2 * steps)
         extrapolated = (4 * central[1:] - central[:-1]) / 3

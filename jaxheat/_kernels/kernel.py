@@ -21,7 +21,6 @@ class Start(NamedTuple):
     chains: int | None = None
     budget: int = 10**12  # steps
     ess: int = 1000
-    patient: bool = True  # or else tuning is brief, whatever comes of it
 
 
 class Chains(ABC):
@@ -85,6 +84,10 @@ class Kernel(ABC):
 
     @abstractmethod
     def start(self, problem: Problem, start: Start) -> Chains: ...
+
+    def budget(self, problem: Problem, ess: int) -> int:
+        """The default one, in steps."""
+        return self.steps_per_ess * max(ess, 1000)
 
     def attempts(self, problem: Problem) -> Sequence["Kernel"]:
         """Each is tried if the one before it fails to converge."""

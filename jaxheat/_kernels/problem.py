@@ -2,21 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import jax
 import numpy as np
 
 from jaxheat._core.arrays import Draws, PyTree, TracedValues
 from jaxheat._kernels.form import Form
-from jaxheat._kernels.importance.warp import linear_warp
-from jaxheat._kernels.modes import Mode
 from jaxheat._kernels.paths import Walls
-from jaxheat._kernels.shear import Shear
-from jaxheat._kernels.stand_in import StandIn
 from jaxheat._kernels.target import Target, Whitened
-from jaxheat._kernels.traces import AnyModel, Layout
+from jaxheat._kernels.traces import Layout
 
 
 class Exchange(Protocol):
@@ -36,23 +31,21 @@ class Exchange(Protocol):
     ) -> tuple[jax.Array, PyTree]: ...
 
 
+class Mode(NamedTuple):
+    point: np.ndarray
+    factor: np.ndarray  # the Laplace covariance is factor @ factor.T
+    log_mass: float
+
+    def draw(self, rng: np.random.Generator, count: int, scale: float = 1.0) -> np.ndarray:
+        return self.point + scale * rng.standard_normal((count, len(self.point))) @ self.factor.T
+
+
 class Problem(ABC):
     searched: Target  # the form in whose coordinates the modes lie
     modes: list[Mode]  # the heaviest first
     exchange: Exchange | None
     wall_count: int  # of the support, in the masked form
-    noise_sites: Collection[str]  # in which the likelihood is far from quadratic
-    cheap_prior: AnyModel | None = None  # of unknown shape. It returns all that the likelihood sees of its sites
-    has_stand_in = False
-
-    @property
-    def shear(self) -> Shear | None:
-        """That straightens the first mode's ridges, in the `searched` coordinates."""
-        return None
-
-    def stand_in(self, rng: np.random.Generator) -> StandIn:
-        """In the `searched` coordinates, if it `has_stand_in`."""
-        raise NotImplementedError
+    noise_coordinates: list[int]  # in which the likelihood is far from quadratic. They are the same in every form
 
     @abstractmethod
     def target(self, form: Form) -> Target: ...
@@ -107,5 +100,12 @@ class Problem(ABC):
         centre, spread = self.laplace(target, self.modes[0], rng)
         others = np.flatnonzero(~np.isin(target.layout.labels(), [self.exchange.site] if self.exchange else []))
         factor = np.eye(len(centre))
-        factor[np.ix_(others, others)] = linear_warp(centre[others], spread[others]).factor
+        factor[np.ix_(others, others)] = symmetric_factor(spread[others])
         return Whitened(target.model, centre, factor, target.layout)
+
+
+def symmetric_factor(factor: np.ndarray) -> np.ndarray:
+    """Of all square factors of the same covariance, the one that mixes the coordinates least."""
+    sds = np.linalg.norm(factor, axis=1, keepdims=True)
+    axes, lengths, _ = np.linalg.svd(factor / sds, full_matrices=False)
+    return sds * (axes * lengths) @ axes.T

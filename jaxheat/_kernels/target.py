@@ -11,11 +11,11 @@ import numpy as np
 from jaxheat._cache.decorators import compiled
 from jaxheat._core.arrays import Draws, PyTree
 from jaxheat._kernels import traces
+from jaxheat._kernels.gauss_newton import Evaluated
 from jaxheat._kernels.threads import map_in_threads
 from jaxheat._kernels.traces import AnyModel, Layout
 
 _PRIOR_BATCH = 2048
-_RESIDUALS_BATCH = 32
 
 
 class Target:
@@ -27,17 +27,15 @@ class Target:
     def __init__(self, model: AnyModel, batch: int = 256, threaded: bool = True, prior: AnyModel | None = None) -> None:
         self.model, self.batch, self.threaded, self.prior = model, batch, threaded, prior or model
         self.layout = traces.layout(self.prior)
-        self.solves = 0  # points given to `log_density`
-
-    def log_prior(self, points: np.ndarray) -> np.ndarray:
-        return self._map(_log_prior, self.prior, points, _PRIOR_BATCH)
+        self.solves = 0  # of the model, at one point each
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         self.solves += len(points)
         return self._map(traces.log_density, self.model, points, self.batch)
 
-    def residuals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._map(traces.residuals, self.model, points, min(self.batch, _RESIDUALS_BATCH))
+    def evaluate(self, points: np.ndarray) -> Evaluated:
+        """The log likelihood goes on beyond a prior's mask."""
+        return self._map(_evaluated, self.model, points, self.batch)
 
     def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return self._map(traces.constrain, self.prior, points, _PRIOR_BATCH)
@@ -86,7 +84,7 @@ def in_batches(function: Callable[[PyTree], PyTree], inputs: PyTree, batch: int,
         return function(jax.tree.map(lambda array: array[rows], inputs))
 
     parts = map_in_threads(call, range(0, count, batch), threaded)
-    return jax.tree.map(lambda *each: np.concatenate(each)[:count], *parts)
+    return jax.tree.map(lambda *each: (np.concatenate(each) if each[1:] else each[0])[:count], *parts)
 
 
 def calls_lapack(model: AnyModel) -> bool:
@@ -99,8 +97,9 @@ def calls_lapack(model: AnyModel) -> bool:
     return "lapack" in everything.lower(origin).as_text()
 
 
-def _log_prior(model: AnyModel, z: traces.Point) -> jax.Array:
-    return traces.log_terms(model, z).log_prior
+def _evaluated(model: AnyModel, point: traces.Point) -> Evaluated:
+    (log_prior, log_likelihood), residuals, _ = traces.with_residuals(model, point)
+    return Evaluated(log_prior, log_likelihood, residuals)  # type: ignore[arg-type]
 
 
 @compiled(static_argnums=(0, 1))

@@ -107,35 +107,21 @@ def log_density(model: AnyModel, z: Point) -> jax.Array:
     return _total(log_terms(model, z))
 
 
-def residuals(model: AnyModel, z: Point) -> tuple[jax.Array, jax.Array]:
-    """The log density, and the observations as standard normals, from sites that can `whiten` or are Normal."""
-    total, _, white = solved(model, z)
-    return total, white
-
-
-def solved(model: AnyModel, z: Point) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """The log density, the log likelihood, which goes on beyond the prior's mask, and the residuals."""
+def with_residuals(model: AnyModel, z: Point) -> tuple[Terms, jax.Array, dict[str, jax.Array]]:
+    """With the observations of Normal sites as standard normals, and the values of the other sites."""
     sites, log_jacobian = trace_at(model, z)
-    found = [jnp.zeros(0)]
-    for site in sites.values():
-        if site["type"] == "sample" and site["is_observed"]:
-            fn, value = site["fn"], site["value"]
-            if hasattr(fn, "whiten"):
-                found.append(fn.whiten(value).ravel())
-            elif hasattr(fn, "loc") and hasattr(fn, "scale"):
-                found.append(((value - fn.loc) / fn.scale).ravel())
-    terms = _terms(sites, log_jacobian)
-    return _total(terms), terms.log_likelihood, jnp.concatenate(found)
+    observed = (
+        (site["fn"], site["value"]) for site in sites.values() if site["type"] == "sample" and site["is_observed"]
+    )
+    found = [
+        ((value - fn.loc) / fn.scale).ravel() for fn, value in observed if hasattr(fn, "loc") and hasattr(fn, "scale")
+    ]
+    return _terms(sites, log_jacobian), jnp.concatenate([jnp.zeros(0), *found]), _values(sites)
 
 
 def constrain(model: AnyModel, z: Point) -> dict[str, jax.Array]:
     """The values of the latent and deterministic sites."""
     return _values(trace_at(model, z)[0])
-
-
-def prior_and_values(model: AnyModel, z: Point) -> tuple[jax.Array, dict[str, jax.Array]]:
-    sites, log_jacobian = trace_at(model, z)
-    return _terms(sites, log_jacobian).log_prior, _values(sites)
 
 
 def unconstrain(model: AnyModel, choose: Callable[[Site], Any], key: jax.Array | None = None) -> dict[str, jax.Array]:

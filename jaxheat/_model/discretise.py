@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from types import ModuleType
+from dataclasses import dataclass, field, replace
+from types import MappingProxyType, ModuleType
 from typing import Any, NamedTuple
 
 import jax
@@ -18,10 +18,13 @@ from jaxheat._description.boundary import Face
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import Drive
 from jaxheat._description.geometry import HEATER, Depth, Span, profile_terms
+from jaxheat._description.wall import HEATING_PRESSURE
 from jaxheat._model.delay import Delay, make_delay, moments_within
 from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.material import Material, constant_medium, material
+from jaxheat._model.tables import FineTable
 from jaxheat._physics.conditions import Conditions, Driving, FaceValues, WallValues
+from jaxheat._physics.medium import LayerHeating
 from jaxheat._physics.plan import Knots, Plan, Sizes, make_plan, observed_moments
 from jaxheat._physics.stencil import Stencil
 from jaxheat._physics.steps import Forcing, Steps, damped
@@ -47,11 +50,15 @@ class DriveInputs:
     offset: str | None = static()
     lag: str | None = static()
     shifts: tuple[str, ...] = static()  # which add up, if any is inferred
+    refining: np.ndarray | None = None  # [entry, knot], of a `FineTable`
+    stray: str | None = field(default=None, metadata={"static": True})
 
     def resolve(self, values: TracedValues, zero: float = 0.0) -> Driving:
         knots = self.entries.resolve(values) - (values[self.offset] + zero if self.offset else zero)
         if self.lag and self.slopes is not None:
             knots += values[self.lag] * self.slopes
+        if self.refining is not None and self.stray:
+            knots = knots @ self.refining + values.get(self.stray, 0.0)
         return Driving(knots, jnp.asarray(sum(values[name] for name in self.shifts)) if self.shifts else None)
 
 
@@ -80,6 +87,8 @@ class Names(NamedTuple):
     offsets: tuple[str, ...]
     gains: tuple[str | None, ...]
     lags: tuple[str | None, ...]
+    drifts: tuple[str | None, ...]
+    wall_heating: tuple[str, ...]
     initial: str
     profile: tuple[tuple[tuple[int, ...], str], ...]
     start: str | None  # if it is inferred
@@ -99,6 +108,7 @@ class RunInputs:
     plan: Plan
     correction: np.ndarray
     drives: dict[str, DriveInputs]
+    times: np.ndarray | None  # of the readings, if a baseline drifts
     gain_zero: float  # the temperature at which a gain does nothing
     delay: Delay | None
     rates: Stencil | None  # from temperatures at the readings to their slopes in time, if there is a lead
@@ -135,6 +145,9 @@ class RunInputs:
             values[names.initial],
             {powers: values[name] for powers, name in names.profile},
             drives,
+            LayerHeating(values[names.wall_heating[0]], values[names.wall_heating[1]], HEATING_PRESSURE)
+            if names.wall_heating
+            else None,
         )
 
     def at_readings(self, values: Values, temperatures: Any, xp: ModuleType = jnp) -> Any:
@@ -150,6 +163,8 @@ class RunInputs:
             temperatures += values[self.names.lead] * jax.vmap(self.rates.__call__, 1, 1)(temperatures)
         if (gains := _optional(self.names.gains, values)) is not None:
             temperatures += gains[None] * (temperatures - self.gain_zero)
+        if (drifts := _optional(self.names.drifts, values)) is not None and self.times is not None:
+            temperatures += drifts[None] * self.times[:, None]
         return temperatures + jnp.array([values[name] for name in self.names.offsets])[None]
 
 
@@ -183,12 +198,19 @@ def _observed_times(run: Run, steps: Steps) -> np.ndarray:
     return moments_within(steps.nodes) if run.start and run.start.inferred else run.elapsed
 
 
-def common_sizes(description: Description, resolutions: Sequence[Resolution], room: int = 0) -> list[Sizes]:
-    """Each run's sizes. Runs that are alike are padded to the same ones, so the solver compiles once for them."""
+def common_sizes(
+    description: Description, resolutions: Sequence[Resolution], room: Sequence[Sizes] = ()
+) -> list[Sizes]:
+    """Each run's sizes. Runs that are alike are padded to the same ones, so the solver compiles once for them.
+
+    They are those of `room` if they fit there.
+    """
     needs = np.array([needed_sizes(description, *each) for each in zip(description.runs, resolutions, strict=True)])
     # How many steps a fit needs varies with its noise, and spare ones are skipped.
     needs[:, 1] = np.maximum(2 ** np.ceil(np.log2(needs[:, 1])), _FEWEST_STEPS)
-    needs[:, 0] = [max(description.solver.padded(description, int(each)), room) for each in needs[:, 0]]
+    needs[:, 0] = [description.solver.padded(description, int(each)) for each in needs[:, 0]]
+    if room and (needs <= np.array(room)).all():
+        return list(room)
     found, waiting = needs.copy(), np.ones(len(needs), bool)
     while waiting.any():
         largest = needs[np.argmax(waiting * needs[:, 1:4].sum(axis=1))]
@@ -197,7 +219,13 @@ def common_sizes(description: Description, resolutions: Sequence[Resolution], ro
     return [Sizes(*map(int, each)) for each in found]
 
 
-def discretise(description: Description, run: Run, resolution: Resolution, sizes: Sizes) -> tuple[RunInputs, Steps]:
+def discretise(
+    description: Description,
+    run: Run,
+    resolution: Resolution,
+    sizes: Sizes,
+    tables: Mapping[str, FineTable] = MappingProxyType({}),
+) -> tuple[RunInputs, Steps]:
     sample, steps = description.sample, damped(resolution.nodes, resolution.pull)
     sensors = [description.sensors[column] for column in run.positions]
     names = Names(
@@ -212,6 +240,8 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
         tuple(sensor.offset.name for sensor in sensors),
         tuple(_name_unless_zero(sensor.gain) for sensor in sensors),
         tuple(_name_unless_zero(sensor.lag) for sensor in sensors),
+        tuple(_name_unless_zero(run.drifts.get(column)) for column in run.positions),
+        tuple(each.name for each in description.wall_heating.quantities) if description.wall_heating else (),
         run.initial_temperature.name,
         tuple(zip(profile_terms(sample.axes).values(), (each.name for each in run.initial_profile), strict=False)),
         run.start.name if run.start and run.start.inferred else None,
@@ -219,7 +249,7 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
         run.specimen.lead.name if run.specimen.lead else None,
     )
     conductivity = resolution.conductivity or description.conductivity.likely
-    drives = {key: _drive_inputs(drive) for key, drive in run.drives.items()}
+    drives = {key: _drive_inputs(drive, tables.get(key)) for key, drive in run.drives.items()}
     space, knots = (
         description.solver.space(description, run, resolution.size, sizes.modes, conductivity),
         {key: each[1] for key, each in drives.items()},
@@ -231,7 +261,8 @@ def discretise(description: Description, run: Run, resolution: Resolution, sizes
     delay = make_delay(steps.nodes, run.times, sizes.steps, sizes.readings) if names.start else None
     inputs = {key: each[0] for key, each in drives.items()}
     rates = _rates(run.times).padded(sizes.readings) if names.lead else None
-    return RunInputs(plan, correction, inputs, description.mean_initial_temperature, delay, rates, names), steps
+    times = np.pad(run.times, (0, sizes.readings - len(run.times))) if any(names.drifts) else None
+    return RunInputs(plan, correction, inputs, times, description.mean_initial_temperature, delay, rates, names), steps
 
 
 def _rates(times: np.ndarray) -> Stencil:
@@ -260,19 +291,22 @@ def _name_unless_zero(quantity: Quantity | None) -> str | None:
     return quantity.name if quantity and (quantity.inferred or quantity.value) else None
 
 
-def _drive_inputs(drive: Drive) -> tuple[DriveInputs, Knots]:
+def _drive_inputs(drive: Drive, table: FineTable | None) -> tuple[DriveInputs, Knots]:
     logged, count = drive.logged, len(drive.values)
     # The corners of a logged path differ in number from run to run, and cost nothing.
     more = (0, (max(1 << count.bit_length(), 256) if logged else bucket(count)) - count)
     clocks = logged.clocks if logged else []
     shifts = tuple(each.name for each in clocks) if any(each.inferred for each in clocks) else ()
     inputs = DriveInputs(
-        entries(drive.entries, np.pad(drive.values, more, mode="edge")),
+        entries(drive.entries, np.pad(drive.values, more, mode="edge"), drive.error),
         None if drive.slopes is None else np.pad(drive.slopes, more, mode="edge"),
         logged.offset.name if logged else None,
         logged.lag.name if logged and logged.lag and drive.slopes is not None else None,
         shifts,
     )
+    if table:
+        refining = np.pad(table.weights, (more, (0, table.size - len(table.times))))
+        return replace(inputs, refining=refining, stray=table.stray), Knots(table.times, False)
     if shifts:
         return inputs, Knots(np.append(drive.times, drive.times[-1] + np.arange(1, more[1] + 1)), True)
     return inputs, Knots(drive.knots[0], False)

@@ -10,6 +10,8 @@ import numpy as np
 
 from jaxheat._core.arrays import TracedValues
 from jaxheat._core.quantity import Quantity
+from jaxheat._core.units import NUMBER
+from jaxheat._description.sample import Property
 
 
 def static() -> Any:
@@ -24,14 +26,25 @@ class TableValues:
 
     values: np.ndarray
     inferred: tuple[tuple[int, str], ...] = static()
+    error: tuple[str, bool] | None = field(default=None, metadata={"static": True})  # of all, and whether relative
 
     def resolve(self, values: TracedValues) -> jax.Array:
         found = jnp.asarray(self.values)
         for index, name in self.inferred:
             found = found.at[index].set(values[name])
-        return found
+        if self.error is None:
+            return found
+        name, relative = self.error
+        return found * (1 + values[name]) if relative else found + values[name]
 
 
-def entries(quantities: Sequence[Quantity], values: np.ndarray | None = None) -> TableValues:
+def entries(
+    quantities: Sequence[Quantity], values: np.ndarray | None = None, error: Quantity | None = None
+) -> TableValues:
     central = np.array([each.value for each in quantities]) if values is None else values
-    return TableValues(central, tuple((i, each.name) for i, each in enumerate(quantities) if each.inferred))
+    inferred = tuple((i, each.name) for i, each in enumerate(quantities) if each.inferred)
+    return TableValues(central, inferred, (error.name, error.kind == NUMBER) if error else None)
+
+
+def property_entries(table: Property) -> TableValues:
+    return entries(table.entries, error=table.error)

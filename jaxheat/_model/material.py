@@ -17,7 +17,7 @@ from jaxheat._description.description import Description
 from jaxheat._description.prior import RATIOS
 from jaxheat._description.ranges import potential_range
 from jaxheat._description.temperature_law import SLOPE_PRESSURE, Curve
-from jaxheat._model.inputs import TableValues, entries, static
+from jaxheat._model.inputs import TableValues, entries, property_entries, static
 from jaxheat._model.watery import Water, WaterLike, watery
 from jaxheat._physics import stencil, variation
 from jaxheat._physics.conditions import CapacityFactor
@@ -151,11 +151,11 @@ def material(description: Description) -> Material:
     follows = description.conductivity.follows_temperature and not sample.material
     extremes = potential_range(description) if follows else None
     factors = tuple(
-        _OverTemperature(each.temperatures, entries(each.entries), each.weights(ATMOSPHERE))
+        _OverTemperature(each.temperatures, property_entries(each), each.weights(ATMOSPHERE))
         for each in sample.over_temperature
     )
     if sample.is_constant:
-        properties = {each.name: (entries(each.entries), each.weights(ATMOSPHERE)) for each in sample.properties}
+        properties = {each.name: (property_entries(each), each.weights(ATMOSPHERE)) for each in sample.properties}
         return Material(_Constant(properties), None, law, reference, extremes, factors)
     doubt = max(each.scale for run in description.runs for each in run.pressure.quantities if each.kind.si == "Pa")
     highest = max(description.pressure_range[1] + 4 * doubt - ATMOSPHERE, 0)
@@ -167,7 +167,7 @@ def material(description: Description) -> Material:
     grid = np.union1d(grid, corners[(corners > 0) & (corners < top)].round(-3))
     grid = np.append(grid, top + np.arange(1, -len(grid) % _CELLS_UNIT + 1) * top / _CELLS)
     places = np.interp(np.arange(2 * len(grid) - 1) / 2, np.arange(len(grid)), grid) + ATMOSPHERE
-    tables = {each.name: (entries(each.entries), stencil.linear(each.pressures, places)) for each in sample.properties}
+    tables = {each.name: (property_entries(each), stencil.linear(each.pressures, places)) for each in sample.properties}
     for each in sample.over_temperature:
-        tables[each.name] = (entries(each.entries), stencil.linear(each.temperatures, np.full(len(places), reference)))
+        tables[each.name] = (property_entries(each), stencil.linear(each.temperatures, np.full(len(places), reference)))
     return Material(_Tables(tables, np.diff(grid), shrinks), grid, law, reference, extremes, factors)

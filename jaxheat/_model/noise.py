@@ -1,124 +1,193 @@
-"""A probe's noise: Gaussian, and correlated between readings as exp(−Δt/τ)."""
+"""The likelihood of one probe's readings in one run. A reading less the modelled curve is
 
-from types import ModuleType
+    e(t) + f(t) + white noise,
+
+where e is the probe's noise, with covariance σ² exp(−Δt/τ), and f is the model's own slow error, with the Matérn
+covariance s² (1 + x) exp(−x) at x = √3 Δt/ℓ. Both are Markov processes, so a Kalman filter gives the exact density.
+It takes means over blocks of evenly spaced readings. In a short log, each block is one reading.
+"""
+
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.distributions import Distribution, constraints
-from scipy.linalg import solve_banded
 
-from jaxheat._core.arrays import Array, Number
-from jaxheat._physics.batching import batch_last
+from jaxheat._core.arrays import Array, Number, PyTree
+
+ERROR_LENGTH = 1 / 8  # ℓ, as a share of the run
+_SLOWEST_DECAY = 1e-5  # per block; below it the differences here would lose all their digits
+_NEVER = 1e30  # s
+_FEWEST_KINDS = 8
+
+Vector = Sequence[Any]  # of the filter's state: e, and then f and ℓ f′/√3 if the model errs
+Matrix = Sequence[Vector]
 
 
 class Timing(NamedTuple):
-    """When one probe's readings were taken. Loggers have few distinct gaps, so each is worked on once."""
+    """When each block was read. Loggers have few distinct gaps, so like blocks are one *kind*, worked on once."""
 
-    rows: np.ndarray  # of the run, for each reading that is not missing
-    real: np.ndarray  # 1 for a reading and 0 for padding
-    gaps: np.ndarray  # the distinct times since the reading before
-    gap_counts: np.ndarray
-    gap_index: np.ndarray  # per reading
+    real: np.ndarray  # per block: 1, or 0 for padding
+    kinds: np.ndarray  # likewise
+    counts: np.ndarray  # per kind: its readings
+    spacings: np.ndarray  # between those
+    gaps: np.ndarray  # from the last reading of the block before
+    strides: np.ndarray  # x, from the middle of the block before to its own
+
+    def padded(self, blocks: int, kinds: int) -> "Timing":
+        per_block = (np.pad(each, (0, blocks - len(each))) for each in self[:2])
+        return Timing(*per_block, *(np.pad(each, (0, kinds - len(each)), mode="edge") for each in self[2:]))
 
 
-def timing(times: np.ndarray, present: np.ndarray, size: int) -> Timing:
-    """The timing of the readings where `present` is true, padded to `size`."""
-    rows = np.flatnonzero(present)
-    # Nothing comes before the first reading: a gap this long leaves it uncorrelated.
-    fractions, powers = np.frexp(np.diff(times[rows], prepend=-1e30))
-    rounded = np.ldexp(np.round(fractions, 9), powers)
-    gaps, index, counts = np.unique(rounded, return_inverse=True, return_counts=True)
-    more, more_gaps = (0, size - len(rows)), (0, max(1 << (len(gaps) - 1).bit_length(), 8) - len(gaps))
-    return Timing(
-        np.pad(rows, more, mode="edge").astype(np.int32),
-        np.pad(np.ones(len(rows)), more),
-        np.pad(gaps, more_gaps, mode="edge"),
-        np.pad(counts, more_gaps).astype(float),
-        np.pad(index, more).astype(np.int32),
-    )
+def timing(first: np.ndarray, last: np.ndarray, counts: np.ndarray, duration: float) -> Timing:
+    """Of blocks of `counts` readings from the times `first` to `last`, in a run of that `duration`."""
+    spacings = np.where(counts > 1, (last - first) / np.maximum(counts - 1, 1), _NEVER)
+    strides = math.sqrt(3) * np.diff((first + last) / 2, prepend=-_NEVER) / (ERROR_LENGTH * duration)
+    fractions, powers = np.frexp([counts, spacings, first - np.append(-_NEVER, last[:-1]), strides])
+    kinds, index = np.unique(np.ldexp(np.round(fractions, 9), powers), axis=1, return_inverse=True)
+    found = Timing(np.ones(len(first)), index.astype(np.int32), kinds[0].round(), *kinds[1:])
+    return found.padded(len(first), max(1 << (kinds.shape[1] - 1).bit_length(), _FEWEST_KINDS))
+
+
+def timing_of_rows(times: np.ndarray, duration: float) -> Timing:
+    return timing(times, times, np.ones(len(times)), duration)
+
+
+class _Block(NamedTuple):
+    """How a block's mean y, and the state after it, follow from the state before."""
+
+    variance: Any  # of y
+    observed: Vector  # y's regression on the state before
+    transition: Matrix
+    with_state: Vector  # y's covariance with the state after
 
 
 class Noise(NamedTuple):
-    """`correlation` is None for independent readings. No reading's new part has an sd below `floor`."""
+    """`correlation` is None for independent readings, and `model_error` is None for a model that is exact."""
 
-    level: Number
-    correlation: Number | None
-    floor: Number
+    level: Number  # a reading's sd
+    correlation: Number | None  # τ
     when: Timing
+    white: Number = 0.0  # of each block's mean, however many readings that has: one sd, or one per block
+    fast: Number = 0.0  # the part of `level` that is white
+    model_error: Number | None = None  # s, in kelvin
 
-    def memory(self, xp: ModuleType = jnp) -> tuple[Array, Array]:
-        """Per distinct gap: the share of a residual that carries over, and the sd of the new part."""
-        decay = xp.full(self.when.gaps.shape, xp.inf) if self.correlation is None else self.when.gaps / self.correlation
-        return xp.exp(-decay), xp.sqrt(self.floor**2 - self.level**2 * xp.expm1(-2 * decay))
+    def standardise(self, residuals: Array) -> tuple[jax.Array, jax.Array]:
+        """The blocks' residuals as independent standard normals, and the sum of the logs of their sds."""
+        surprises, variances, _ = self._filter(residuals, are_residuals=True)
+        real = self.when.real
+        return surprises * real * jax.lax.rsqrt(variances), jnp.sum(real * jnp.log(variances)) / 2
 
-    def whiten(self, residuals: Array, xp: ModuleType = jnp) -> Array:
-        """Residuals as independent standard normals."""
-        (carried, fresh), when = self.memory(xp), self.when
+    def colour(self, normals: Array) -> jax.Array:
+        """The inverse of `standardise`."""
+        return self._filter(normals, are_residuals=False)[0]
+
+    def given_the_rest(self, residuals: Array) -> jax.Array:
+        """The log density of each residual given all the others, by de Jong's (1988) backward pass."""
+        surprises, variances, gains = self._filter(residuals, are_residuals=True)
+        table = jax.tree.map(lambda each: jnp.broadcast_to(each, self.when.counts.shape), self._blocks())
+        observed, transition = jnp.array(table.observed), jnp.array(table.transition)
+
+        def back(later: PyTree, block: PyTree) -> tuple[PyTree, jax.Array]:
+            (pull, information), (kind, surprise, variance, gain) = later, block
+            own_pull, precision = surprise / variance - gain @ pull, 1 / variance + gain @ information @ gain
+            h = observed[:, kind]
+            onward = transition[..., kind] - jnp.outer(gain, h)
+            earlier = (
+                h * surprise / variance + pull @ onward,
+                jnp.outer(h, h) / variance + onward.T @ information @ onward,
+            )
+            return earlier, (jnp.log(precision / (2 * np.pi)) - own_pull**2 / precision) / 2
+
+        blocks = (self.when.kinds, surprises, variances / self.when.real, jnp.array(gains).T * self.when.real[:, None])
+        return jax.lax.scan(back, (jnp.zeros(len(gains)), jnp.zeros((len(gains),) * 2)), blocks, reverse=True)[1]
+
+    def _blocks(self) -> _Block:
+        """By kind."""
+        when, n = self.when, self.when.counts
         if self.correlation is None:
-            return residuals * (when.real / fresh[0])
-        if xp is jnp and residuals.ndim == 1:
-            return _innovations_of_one(when, (residuals, carried, fresh))
-        return _innovations(when, (residuals[..., None], carried[:, None], fresh[:, None]), xp)[..., 0]
+            of_noise = _Block(self.level**2 / n, [0.0], [[0.0]], [0.0])
+        else:
+            slow = jnp.maximum(self.level**2 - self.fast**2, 0.0)
+            decay = jnp.clip(when.spacings / self.correlation, _SLOWEST_DECAY / n, 50.0)
+            with_an_end = jnp.expm1(-n * decay) / (n * jnp.expm1(-decay))  # the mean's correlation with an end reading
+            variance = (slow * (1 + 2 * (1 - with_an_end) / jnp.expm1(decay)) + self.fast**2) / n
+            entering = jnp.exp(-jnp.minimum(when.gaps / self.correlation, 50.0))
+            across = entering * jnp.exp(-(n - 1) * decay)
+            of_noise = _Block(variance, [entering * with_an_end], [[across]], [slow * with_an_end])
+        if self.model_error is None:
+            return of_noise
+        x = jnp.minimum(when.strides, 50.0)
+        value, slope = ([jnp.exp(-x) * each for each in row] for row in ((1 + x, x), (-x, 1 - x)))
+        return _Block(
+            of_noise.variance + self.model_error**2,
+            [*of_noise.observed, *value],
+            [[*of_noise.transition[0], 0.0, 0.0], [0.0, *value], [0.0, *slope]],
+            [*of_noise.with_state, self.model_error**2, 0.0],
+        )
 
-    def standardise(self, residuals: Array) -> tuple[Array, Array]:
-        """`whiten`'s result, and the sum of the logs of the sds."""
-        return self.whiten(residuals), jnp.sum(self.when.gap_counts * jnp.log(self.memory()[1]))
+    def _filter(self, given: Array, are_residuals: bool) -> tuple[jax.Array, jax.Array, Vector]:
+        """Per block: its surprise, or its residual if standard normals are `given`; its variance; and the gain."""
+        table = self._blocks()
+        if self.correlation is None and self.model_error is None:  # there is nothing to remember
+            variances = jnp.asarray(table.variance)[self.when.kinds] + self.white**2
+            return jnp.asarray(given) * (1.0 if are_residuals else jnp.sqrt(variances)), variances, [0 * variances]
 
-    def colour(self, normals: np.ndarray) -> np.ndarray:
-        """The inverse of `whiten`, in NumPy and without padding."""
-        carried, fresh = self._per_reading()
-        return solve_banded((1, 0), np.array([np.ones(len(fresh)), -np.roll(carried, -1)]), fresh * normals)
+        def step(state: PyTree, block: PyTree) -> tuple[PyTree, PyTree]:
+            """The state is an estimate, and the covariance that the estimate explains."""
+            (estimate, explained), (kind, white, value) = state, block
+            own, observed, transition, with_state = jax.tree.map(
+                lambda each: each[kind] if jnp.ndim(each) else each, table
+            )
+            expected, pulled = _dot(observed, estimate), _times(explained, observed)
+            variance = own + white**2 - _dot(observed, pulled)
+            surprise = value - expected if are_residuals else value * jnp.sqrt(variance)
+            shared = [whole - known for whole, known in zip(with_state, _times(transition, pulled), strict=True)]
+            gain = [each / variance for each in shared]
+            estimate = [ahead + each * surprise for ahead, each in zip(_times(transition, estimate), gain, strict=True)]
+            moved = [_times(explained, row) for row in transition]
+            lower = [[_dot(transition[i], moved[j]) + gain[i] * shared[j] for j in range(i + 1)] for i in range(size)]
+            explained = [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
+            return (estimate, explained), (surprise if are_residuals else expected + surprise, variance, gain)
 
-    def given_the_rest(self, residuals: np.ndarray) -> np.ndarray:
-        """The log density of each residual given all the others, in NumPy and without padding."""
-        carried, fresh = self._per_reading()
-        white, onward = self.whiten(residuals, np)[: len(fresh)], np.append(carried[1:] / fresh[1:], 0)
-        precision = 1 / fresh**2 + onward**2
-        pull = white / fresh - onward * np.roll(white, -1)
-        return (np.log(precision / (2 * np.pi)) - pull**2 / precision) / 2
-
-    def _per_reading(self) -> tuple[np.ndarray, np.ndarray]:
-        index = self.when.gap_index[self.when.real > 0]
-        carried, fresh = self.memory(np)
-        return np.asarray(carried)[index], np.asarray(fresh)[index]
-
-
-def _innovations(when: Timing, parts: tuple[Array, Array, Array], xp: ModuleType = jnp) -> Array:
-    """Each of `parts` ends in a batch axis, as the solver's temperatures do. Turning that round would be slow."""
-    residuals, carried, fresh = parts
-    innovations = residuals - carried[when.gap_index] * xp.roll(residuals, 1, axis=-2)
-    return innovations * (1 / fresh)[when.gap_index] * when.real[:, None]
+        size = len(table.observed)
+        nothing = [jnp.zeros(())] * size
+        blocks = (self.when.kinds, jnp.broadcast_to(self.white, self.when.kinds.shape), jnp.asarray(given))
+        return jax.lax.scan(step, (nothing, [nothing] * size), blocks)[1]
 
 
-_innovations_of_one = batch_last(_innovations)
+def _dot(row: Vector, vector: Vector) -> Any:
+    """Written out, since XLA fuses that over a batch, and without the terms that are known to be 0."""
+    return sum(
+        a * b for a, b in zip(row, vector, strict=True) if not any(isinstance(x, float) and not x for x in (a, b))
+    )
+
+
+def _times(matrix: Matrix, vector: Vector) -> list[Any]:
+    return [_dot(row, vector) for row in matrix]
 
 
 class Readings(Distribution):
-    """One probe's readings in one run, about the curve `loc`. Means of blocks cannot be sampled."""
+    """One probe's readings in one run, or their means over blocks, about the curve `loc`."""
 
     support = constraints.real_vector
     pytree_data_fields = ("loc", "noise")
 
-    def __init__(self, loc: jax.Array, noise: Any) -> None:
+    def __init__(self, loc: jax.Array, noise: Noise) -> None:
         self.loc, self.noise = loc, noise
         super().__init__((), jnp.shape(loc))
 
-    def whiten(self, value: jax.Array) -> jax.Array:
-        return self.noise.whiten(value - self.loc)
+    def standardise(self, value: Array) -> tuple[jax.Array, jax.Array]:
+        """The residuals as independent standard normals, and the log density."""
+        white, log_scale = self.noise.standardise(value - self.loc)
+        return white, -(jnp.sum(white**2) + jnp.sum(self.noise.when.real) * np.log(2 * np.pi)) / 2 - log_scale
 
     def log_prob(self, value: jax.Array) -> jax.Array:
-        white, log_scale = self.noise.standardise(value - self.loc)
-        return -(jnp.sum(white**2, axis=-1) + jnp.sum(self.noise.when.real) * np.log(2 * np.pi)) / 2 - log_scale
+        return jnp.vectorize(lambda each: self.standardise(each)[1], signature="(n)->()")(value)
 
     def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
-        def step(previous: jax.Array, inputs: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-            carried, fresh, normal = inputs
-            current = carried * previous + fresh * normal
-            return current, current
-
-        normals = jax.random.normal(key, (*self.event_shape, *sample_shape))
-        carried, fresh = (each[self.noise.when.gap_index] for each in self.noise.memory())
-        _, residuals = jax.lax.scan(step, jnp.zeros(sample_shape), (carried, fresh, normals))
-        return self.loc + jnp.moveaxis(residuals, 0, -1)
+        normals = jnp.moveaxis(jax.random.normal(key, (*self.event_shape, *sample_shape)), 0, -1)
+        return self.loc + jnp.vectorize(self.noise.colour, signature="(n)->(n)")(normals)

@@ -73,23 +73,28 @@ def rough_resolution(description: Description, run: Run) -> Resolution:
     return Resolution(solver.size or solver.rough_size(len(run.sizes)), nodes, pull)
 
 
+def is_corrected(description: Description) -> bool:
+    """Whether a fit samples a coarse solution, corrected to match a fine one at the best fit."""
+    return description.solver.costly or description.sample.is_finite or bool(description.model_error)
+
+
 def choose_resolution(
     description: Description, run: Run, scenarios: Sequence[Scenario], earlier: Choice | None = None
 ) -> Choice:
     """The coarsest resolution that is accurate in every scenario. What `[numerics]` states is kept.
 
-    A fit with a costly solver gets a far coarser one, with a correction that makes it as accurate over the posterior.
+    A fit that `is_corrected` gets a far coarser one, which the correction makes as accurate over the posterior.
     """
     clocked = run.with_clocks(scenarios[0].values)
     solver, rough = description.solver, rough_resolution(description, clocked)
     run = clocked if run.start else run
     trials, sizes = Trials(description, run, scenarios, rough.pull), solver.sizes(len(run.sizes))
-    if not (trials.correcting and solver.costly and scenarios[0].fitted):
+    if not (trials.correcting and is_corrected(description) and scenarios[0].fitted):
         size, level = earlier.start if earlier and earlier.start else (0, _ROUGH_LEVEL)
         nodes = rough.nodes if level == _ROUGH_LEVEL else graded_nodes(rough.pull, run.elapsed, level)
         return _refined(trials, [each for each in sizes if each >= size], level, nodes)[0]
     reference = CorrectedTrials(description, run, scenarios[:1], rough.pull)
-    size, level = earlier.start if earlier and earlier.start else (2 * rough.size, _ROUGH_LEVEL)
+    size, level = earlier.start if earlier and earlier.start else (rough.size * (1 + solver.costly), _ROUGH_LEVEL)
     fine, _ = _refined(
         reference, [each for each in sizes if each >= size], level, graded_nodes(rough.pull, run.elapsed, level)
     )

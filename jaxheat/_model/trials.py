@@ -76,7 +76,7 @@ class Trials:
         middles, plan = step_middles(inputs, placed), jax.device_put(inputs.plan)
         if not self._conditions:
             names, aliases = inputs.names.by_role()
-            unplanned = replace(inputs, plan=None, correction=None, delay=None, rates=None, names=names)  # type: ignore[arg-type]
+            unplanned = replace(inputs, plan=None, correction=None, times=None, delay=None, rates=None, names=names)  # type: ignore[arg-type]
             aliased = (
                 {**s.values, **{new: s.values[old] for old, new in aliases.items() if old in s.values}}
                 for s in self.scenarios

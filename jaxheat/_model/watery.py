@@ -16,7 +16,7 @@ from jaxheat._description import water
 from jaxheat._description.description import Description
 from jaxheat._description.ranges import potential_range
 from jaxheat._description.sample import Sample
-from jaxheat._model.inputs import TableValues, entries, static
+from jaxheat._model.inputs import TableValues, entries, property_entries, static
 from jaxheat._physics.medium import Tabulated, evaluate
 
 _DEGREES, _COMPACTION_DEGREE = (3, 5, 7, 9), 2
@@ -59,7 +59,8 @@ class WaterLike:
     specific_heat: TableValues
     heating: TableValues
     onto_cells: np.ndarray  # [entry of `heating`, cell]
-    central_strength: float
+    solids: tuple[TableValues, np.ndarray] | None  # likewise, of what the solids add per kelvin of temperature
+    to_relative: np.ndarray  # from the mean strength of each of those two, to the heating over its central value
     extremes: np.ndarray  # [2, 2]: at the central strength, and their change as it doubles
     degree: int = static()
     key: str = static()  # how `heating` is given
@@ -69,10 +70,14 @@ class WaterLike:
         strength = self.heating.resolve(values) @ self.onto_cells
         if self.key != "compression_heating":
             strength = strength / capacity if self.key == "expansion" else jnp.exp(strength)
+        solids = self.solids[0].resolve(values) @ self.solids[1] if self.solids else jnp.zeros_like(strength)
         # A food that heats more ranges further. One range for every draw would need higher powers.
-        lowest, highest = self.extremes[0] + self.extremes[1] * (strength.mean() / self.central_strength - 1)
+        relative = strength.mean() * self.to_relative[0] + solids.mean() * self.to_relative[1]
+        lowest, highest = self.extremes[0] + self.extremes[1] * (relative - 1)
         half, nodes = jnp.hypot((highest - lowest) / 2, 1.0), chebpts1(self.degree + 1)
-        temperatures = self._adiabats((lowest + highest) / 2 + half * nodes, strength * self.widths)
+        temperatures = self._adiabats(
+            (lowest + highest) / 2 + half * nodes, strength * self.widths, solids * self.widths
+        )
 
         def through(values: jax.Array, degree: int) -> jax.Array:
             fit = np.linalg.pinv(np.vander(nodes, degree + 1, increasing=True)).T
@@ -84,35 +89,42 @@ class WaterLike:
         inverse_capacity = through(self.curves.at("inverse_capacity", temperatures) / capacity, self.degree)
         return Tabulated(through(temperatures, self.degree), inverse_capacity, compaction), jnp.stack([-half, half])
 
-    def _adiabats(self, first: jax.Array, strengths: jax.Array) -> jax.Array:
+    def _adiabats(self, first: jax.Array, strengths: jax.Array, solids: jax.Array) -> jax.Array:
         """[pressure, adiabat], by Heun's method."""
 
         def rise(now: jax.Array, cell: PyTree) -> tuple[jax.Array, jax.Array]:
-            strength, below, above = cell
-            early = strength * below.at("heating", now)
-            after = now + (early + strength * above.at("heating", now + early)) / 2
+            strength, relative, below, above = cell
+            early = strength * below.at("heating", now) + relative * now
+            after = now + (early + strength * above.at("heating", now + early) + relative * (now + early)) / 2
             return after, after
 
         c = self.curves
         rows = _Curves(c.middle, c.half, jnp.moveaxis(c.heating, 1, 0), None, None)  # type: ignore[arg-type]
         ends = [jax.tree.map(lambda each, part=part: each[part], rows) for part in (slice(-1), slice(1, None))]
-        return jnp.vstack([first, jax.lax.scan(rise, first, (strengths, *ends))[1]])
+        return jnp.vstack([first, jax.lax.scan(rise, first, (strengths, solids, *ends))[1]])
 
 
 def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
     """`grid` is evenly spaced pressures above atmospheric."""
     sample, (lowest, highest) = description.sample, potential_range(description)
     # The size was measured before the run, at about its initial temperature.
-    density = float(water.density(ATMOSPHERE, description.mean_initial_temperature)) if any(sample.shrinking) else None
+    measured_at = description.mean_initial_temperature if any(sample.shrinking) else None
+    density = float(water.density(ATMOSPHERE, measured_at)) if measured_at else None
     medium = _water(grid[-1], len(grid), lowest, highest, density)
     if sample.density is None or sample.specific_heat is None:
         return Water(medium, np.array([lowest - highest, highest - lowest]) / 2)
 
     pressures, widths = grid + ATMOSPHERE, np.diff(grid)
-    key, heating, onto_cells, shape = _heating(sample, pressures[:-1] + widths / 2)
+    middles, curve, solids = pressures[:-1] + widths / 2, sample.heating_curve, None
+    key, heating, onto_cells, shape = _heating(sample, middles)
     strength = heating.values @ onto_cells
     strength = {"expansion": strength / sample.heat_capacity(ATMOSPHERE, sample.reference)}.get(key, strength)
-    doubtful = bool(heating.inferred) or key == "expansion"
+    to_relative = np.array([1.0 if key == "factor" else 1 / (float(strength.mean()) or 1.0), 0.0])
+    if curve and curve.solids:
+        solids = entries(curve.solids), curve.basis(middles, len(curve.solids)) / sample.reference
+        of_water = shape(middles, np.asarray(sample.reference)).mean()
+        to_relative = np.array([of_water, sample.reference]) / sample.heating(middles, sample.reference).mean()
+    doubtful = bool(heating.inferred or heating.error) or key == "expansion"
     change = (potential_range(description, _FATTY) - [lowest, highest]) / (_FATTY - 1) * doubtful
     most = _FATTIEST if doubtful else 1.0
     # The curves need cover no more than the food can reach: cold only on release, and hot only under pressure.
@@ -121,13 +133,14 @@ def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
     coldest = np.minimum(lowest, strongest(held, pressures[-1], pressures)) - _SPARE_KELVIN
     hottest = strongest(highest, ATMOSPHERE, pressures) + _SPARE_KELVIN
     return WaterLike(
-        _curves(sample, pressures, coldest, hottest, shape, density),
+        _curves(sample, pressures, coldest, hottest, shape, measured_at),
         widths,
         entries(sample.density.entries),
         entries(sample.specific_heat.entries),
         heating,
         onto_cells,
-        1.0 if key == "factor" else float(strength.mean()) or 1.0,
+        solids,
+        to_relative,
         np.array([[lowest, highest], change]),
         medium.temperature.shape[1] - 1,
         key,
@@ -136,18 +149,18 @@ def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
 
 def _heating(sample: Sample, pressures: np.ndarray) -> tuple[str, TableValues, np.ndarray, water.Heating]:
     """How it is given, its quantities, their weights at `pressures`, and the curve that they multiply."""
-    if factor := sample.heating_factor:
-        return "factor", entries(factor.terms), factor.basis(pressures), water.compression_heating
+    if curve := sample.heating_curve:
+        basis, share = curve.basis(pressures, len(curve.terms)), curve.share
+        return "factor", entries(curve.terms), basis, lambda p, t: share * water.compression_heating(p, t)
     if (table := sample.expansion or sample.compression_heating) is None:
         return "factor", TableValues(np.zeros(1), ()), np.ones((1, len(pressures))), water.compression_heating
-    reference = water.heat_capacity(ATMOSPHERE, sample.reference)
 
     def shape(pressure: np.ndarray, temperature: np.ndarray) -> np.ndarray:
         if sample.expansion:
-            return temperature * reference / water.heat_capacity(pressure, temperature)
+            return temperature / sample.solids.capacity_ratio(pressure, temperature, sample.reference)
         return np.ones_like(temperature)
 
-    return table.name, entries(table.entries), table.weights(pressures), shape
+    return table.name, property_entries(table), table.weights(pressures), shape
 
 
 def _curves(
@@ -156,7 +169,7 @@ def _curves(
     coldest: np.ndarray,
     hottest: np.ndarray,
     heating: water.Heating,
-    density: float | None,
+    measured_at: float | None,
 ) -> _Curves:
     coldest = coldest[:, None].clip(water.COLDEST, water.HOTTEST - 1)
     hottest = hottest[:, None].clip(coldest + 1, water.HOTTEST)
@@ -165,9 +178,8 @@ def _curves(
     def fitted(curve: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
         return _fitted(curve(pressures[:, None], middle + half * _SAMPLES), 0.0, (_CURVE_DEGREE,)).T[..., None]
 
-    reference = water.heat_capacity(ATMOSPHERE, sample.reference)
-    inverse_capacity = fitted(lambda p, t: reference / water.heat_capacity(p, t))
-    compaction = fitted(lambda p, t: np.cbrt(water.density(p, t) / density)) if density else None
+    inverse_capacity = fitted(lambda p, t: 1 / sample.solids.capacity_ratio(p, t, sample.reference))
+    compaction = fitted(lambda p, t: np.cbrt(sample.solids.density_ratio(p, t, measured_at))) if measured_at else None
     return _Curves(middle, half, fitted(heating), inverse_capacity, compaction)
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxheat._physics.medium import ConstantMedium, Medium
+from jaxheat._physics.medium import ConstantMedium, LayerHeating, Medium
 from jaxheat._physics.variation import Variation
 
 
@@ -56,3 +56,8 @@ class Conditions(NamedTuple):
     initial: jax.Array  # at the centre
     profile: dict[tuple[int, ...], jax.Array]  # the initial θ's terms, by the power of each coordinate
     drives: dict[str, Driving]
+    layer_heating: LayerHeating | None = None
+
+    def in_layers(self, pressure: jax.Array) -> jax.Array:
+        """The pressure to give a layer's medium."""
+        return pressure if self.layer_heating is None else self.layer_heating.felt(pressure)

@@ -40,6 +40,18 @@ class ConstantMedium(NamedTuple):
         return Local((self.heating[None] * pressure, warming), (1 / self.heat_capacity[None],), (jnp.ones((1, 1)),))
 
 
+class LayerHeating(NamedTuple):
+    """Layers whose compression heating falls with the pressure heat as constant ones would under a lower pressure."""
+
+    fall: jax.Array
+    bend: jax.Array
+    unit: Any  # of pressure, for those two
+
+    def felt(self, pressure: jax.Array) -> jax.Array:
+        x, fall = pressure / self.unit, jnp.maximum(self.fall, 1e-9)
+        return self.unit * jnp.log1p(fall * x) / fall * jnp.exp(self.bend * x * (1 - x))
+
+
 class Tabulated(NamedTuple):
     """Each of `Local`'s polynomials, as [pressure, power, batch]."""
 

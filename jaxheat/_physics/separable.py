@@ -4,7 +4,7 @@ A sample that shrinks keeps its grid. With lengths scaled by s, k acts as k/s² 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -75,13 +75,13 @@ class Separable:
         assert face.outside is not None
         ends = [(each["pressure"], each[face.outside]) for each in (s.starts, s.ends)]
 
-        def in_medium(medium: Medium) -> tuple[Local, jax.Array, jax.Array]:
+        def in_medium(medium: Medium, felt: Callable[[jax.Array], jax.Array]) -> tuple[Local, jax.Array, jax.Array]:
             """The medium and the outside's θ at the middles, and that θ's rise."""
-            before, after = (medium.at(medium_pressures, at).potential(outside) for at, outside in ends)
+            before, after = (medium.at(medium_pressures, felt(at)).potential(outside) for at, outside in ends)
             middle = (1 - s.implicitness) * before + s.implicitness * after
-            return medium.at(medium_pressures, pressure), middle, after - before
+            return medium.at(medium_pressures, felt(pressure)), middle, after - before
 
-        local, outside, rise = in_medium(c.medium)
+        local, outside, rise = in_medium(c.medium, lambda same: same)
         h, flux_weight = s.middle(face.transfer) if face.transfer else jnp.ones((1, 1)), face.flux_weight
         if self.layer:
             compaction = evaluate(local.compaction, start.sample[None]) if body.shrinking[0] else None
@@ -97,7 +97,7 @@ class Separable:
         else:
             stepper = stepping.varying(body, middles, start.sample, v.law.at(pressure), v.reference, s.lead, v.extremes)
         if self.layer:
-            local, outside, _ = in_medium(face.layers[0].medium)
+            local, outside, _ = in_medium(face.layers[0].medium, c.in_layers)
             stepper = walls.walled(stepper, contact, local, start.wall, outside)
         return stepper
 
@@ -117,4 +117,4 @@ def _start(c: Conditions, medium_pressures: Any, pressure: jax.Array) -> _Start:
     if not _face(c).layers:
         return _Start(sample, None)
     touched = evaluate(local.temperature, sum(c.profile.values(), sample)[None])
-    return _Start(sample, _face(c).layers[0].medium.at(None, pressure).potential(touched)[0])
+    return _Start(sample, _face(c).layers[0].medium.at(None, c.in_layers(pressure)).potential(touched)[0])

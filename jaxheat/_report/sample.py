@@ -67,6 +67,8 @@ def layer_words(description: Description) -> str:
 
 def _of_the_body(description: Description) -> Iterator[Assumption]:
     sample, walls, heater = description.sample, description.walls, description.heater
+    if description.wall_heating:
+        yield "The wall heats less as it is compressed, by an inferred curve", "Its thickness and k are taken to hold."
     if not walls and not heater:
         remedy = "needs [wall]." if sample.shape != "brick" else "is not supported around a brick."
         yield (
@@ -102,7 +104,12 @@ def _of_the_material(description: Description) -> Iterator[Assumption]:
         yield f"The density and specific heat ignore {ignored}", 'For a moist food, add material = "water-like".'
     if not description.conductivity.follows_temperature:
         yield "k ignores temperature", 'Set temperature_slope = "unknown", or "curve".'
-    if sample.heating_factor:
+    if sample.solids:
+        yield (
+            "Under pressure, the food acts as a mixture of water and solids",
+            "State a table of `compression_heating`.",
+        )
+    elif sample.heating_curve:
         remedy = "Water hardly heats near 4 °C, so a cold fat needs a table of `compression_heating`."
         yield "Compression heating is a smooth multiple of water's", remedy
     if sample.density is None or sample.specific_heat is None:

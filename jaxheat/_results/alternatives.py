@@ -8,7 +8,7 @@ from jaxheat._core.documents import Summary
 from jaxheat._results.rivals import TIE, Alternative, Rivals, leading
 
 _INTERVAL = 1.959964  # sds, for 95 %
-_ALL_OF_IT = 0.95
+_ALL_OF_IT, _SLIGHT = 0.95, 2e-3  # of the misfit; in ln k
 
 
 def in_order(rivals: Rivals) -> list[Alternative]:
@@ -34,19 +34,22 @@ def summarise_alternatives(rivals: Rivals, places: Sequence[Summary], own: np.nd
 
 
 def finding(rival: Alternative, own: np.ndarray, pressures: np.ndarray) -> str:
-    """Of k at the last entry. `pressures` are in MPa."""
-    found, subject = np.exp(rival.log_k[-1]), rival.subject[0].upper() + rival.subject[1:]
-    k = f"k{at_pressure(pressures)} {found:#.3g} W/(m K)"
-    made = f"would make {k} ({100 * (found / own[-1] - 1):+.1f} %)"
+    """Of k at the entry that moves most, or at the last if all move alike. `pressures` are in MPa."""
+    moves = np.abs(rival.log_k - np.log(own))
+    entry = int(moves.argmax()) if moves.max() > 2 * moves[-1] + _SLIGHT else -1
+    found, subject = np.exp(rival.log_k[entry]), rival.subject[0].upper() + rival.subject[1:]
+    k = f"k{at_pressure(pressures, entry)} {three_figures(found)} W/(m K)"
+    made = f"would make {k} ({100 * (found / own[entry] - 1):+.1f} %)"
     if rival.cause == "implausible":
         return f"{subject} is likely." if rival.what_if else f"{subject} would explain that, and would make {k}."
     if rival.what_if:
-        told = "The readings speak against it." if rival.log_bayes_factor < -TIE else "The readings cannot rule it out."
-        return f"{subject} {made}. {told}"
+        return f"{subject} {made}. The readings cannot rule it out."
+    if rival.log_bayes_factor <= -TIE:
+        return f"The readings speak against {rival.subject}."
     if rival.log_bayes_factor <= 0:
         return f"The readings show no sign of {rival.subject}. Allowing for that {made}."
-    if rival.log_bayes_factor < TIE or rival.explained < 0.1:
-        return f"{subject} fits a little better, and {made}."
+    if rival.log_bayes_factor < TIE or rival.explained is None or rival.explained < 0.1:
+        return f"{subject} fits {'a little ' * (rival.log_bayes_factor < TIE)}better, and {made}."
     share = "the readings" if rival.explained > _ALL_OF_IT else f"{100 * rival.explained:.0f} % of the misfit"
     return f"{subject} would explain {share}, and {made}."
 
@@ -61,12 +64,17 @@ def ties(rivals: Rivals, pressures: np.ndarray) -> str:
     ]
     return (
         f"The readings cannot tell this from {', or from '.join(each.subject for each in others)}. Over these, "
-        f"k{at_pressure(pressures)} is {min(ends):#.3g} to {max(ends):#.3g} W/(m K). To part them, {first.parting}."
+        f"k{at_pressure(pressures)} is {three_figures(min(ends))} to {three_figures(max(ends))} W/(m K). "
+        f"To part them, {first.parting}."
     )
 
 
-def at_pressure(pressures: np.ndarray) -> str:
-    return f" at {pressures[-1]:.0f} MPa" * (len(pressures) > 1)
+def three_figures(value: float) -> str:
+    return np.format_float_positional(value, 3, unique=False, fractional=False).rstrip(".")
+
+
+def at_pressure(pressures: np.ndarray, entry: int = -1) -> str:
+    return f" at {pressures[entry]:.0f} MPa" * (len(pressures) > 1)
 
 
 def _lognormal(log: float, sd: float) -> dict[str, float]:

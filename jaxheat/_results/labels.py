@@ -15,6 +15,7 @@ _FOR_SI = {
     "Pa": DisplayUnit("MPa", 1e-6),
     "1/K": DisplayUnit("×10⁻⁴/K", 1e4),
     "1/K2": DisplayUnit("10⁻⁶/K²", 1e6),
+    "K/s": DisplayUnit("mK/s", 1e3),
     "K/Pa": HEATING,
     "m2/s": DisplayUnit("mm²/s", 1e6),
     "kg/m3": DisplayUnit("kg/m³"),
@@ -30,6 +31,10 @@ _LABELS = schema.labels() | {
     "temperature_curve": "Shape of k(T)",
     "heater.contact": "Heater's contact coefficient",
     "heating_factor": "Compression heating",
+    "k": "Conductivity",
+    "wall_heating": "Wall's compression heating over pressure",
+    "wall_heating.fall": "Fall of the wall's heating by 700 MPa",
+    "wall_heating.bend": "Bend of the wall's heating",
     "heating_factor.0": "Mean of ln(heating/water's)",
     "heating_factor.1": "Trend of ln(heating/water's)",
 }
@@ -37,6 +42,7 @@ _POWERS = str.maketrans("234", "²³⁴", "1")
 _NUMBERED = {
     "size": "Edge {}",
     "heating_factor": "Term {} of ln(heating/water's)",
+    "solids_heating": "Term {} of the solids' heating",
     "temperature_curve": "Term {} of ln k(T)",
     "heat_transfer": "Heat transfer coefficient, row {}",
 }
@@ -73,8 +79,17 @@ def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
         if match[1] == "sensor":
             return f"{key} of {(aliases or {}).get(match[2], match[2])}"
         return f"{key} of {match[1]} column {match[2]}"
+    if match := re.fullmatch(r"(.+)\.(?:gain|offset)", name):
+        return f"{label(match[1])}, error of all its rows"
     words = re.sub(r"\.(\d+)$", r", point \1", name).replace("_", " ").replace(".", " ")
     return words[:1].upper() + words[1:]
+
+
+def in_sentence(name: str, runs: int) -> str:
+    """Such as "the start of run 2"."""
+    match = re.fullmatch(r"run\.(\d+)\.(.+)", name, re.S)
+    words = label(match[2] if match else name)
+    return f"the {words[0].lower()}{words[1:]}" + (f" of run {match[1]}" if match and runs > 1 else "")
 
 
 def as_stated(quantity: Quantity, units: DisplayUnits = PLAIN) -> str:

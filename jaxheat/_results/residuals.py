@@ -24,6 +24,7 @@ class ResidualCheck(NamedTuple):
     observed: np.ndarray  # [statistic]
     replicated: np.ndarray | None  # [draw, statistic]
     wave: bool = False  # see `smooth_wave`
+    may_be_smooth: bool = False  # the model has a slow error of its own
 
     @property
     def sides(self) -> np.ndarray:
@@ -43,7 +44,7 @@ class ResidualCheck(NamedTuple):
         found = {
             "too large": sides[SIZE] > 0,
             "a spike": sides[LARGEST] > 0 >= sides[SIZE],
-            "too smooth": sides[ROUGHNESS] < 0 or self.wave,
+            "too smooth": (sides[ROUGHNESS] < 0 or self.wave) and not self.may_be_smooth,
         }
         return [words for words, present in found.items() if present]
 
@@ -58,17 +59,21 @@ class ResidualCheck(NamedTuple):
 
 def check_residuals(view: View) -> Iterator[ResidualCheck]:
     for run in range(1, len(view.description.runs) + 1):
-        yield from _check(view.probes(run), view.stored("posterior_predictive", f"run.{run}.readings"))
+        yield from _check(
+            view.probes(run), view.stored("posterior_predictive", f"run.{run}.readings"), view.description
+        )
 
 
 def check_fit(description: Description, sampled: Sampled) -> Iterator[ResidualCheck]:
     """The same, before the result is stored."""
     for number, (run, fitted) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
         assert run.readings is not None
-        yield from _check(probes_of(description, number, run.readings, fitted), sampled.replicates[number - 1])
+        yield from _check(
+            probes_of(description, number, run.readings, fitted), sampled.replicates[number - 1], description
+        )
 
 
-def _check(probes: Sequence[Probe], replicates: np.ndarray | None) -> Iterator[ResidualCheck]:
+def _check(probes: Sequence[Probe], replicates: np.ndarray | None, description: Description) -> Iterator[ResidualCheck]:
     for probe in probes:
         rows = np.isfinite(residuals := probe.residuals)
         if not rows.any():  # the fitted curve is not finite
@@ -80,7 +85,9 @@ def _check(probes: Sequence[Probe], replicates: np.ndarray | None) -> Iterator[R
             replicated = replicated[np.isfinite(replicated).all(axis=1)]
         usable = replicated is not None and len(replicated) > 1
         wave = smooth_wave(residuals[rows], probe.readings[rows])
-        yield ResidualCheck(probe, _statistics(residuals[rows]), replicated if usable else None, wave is not None)
+        yield ResidualCheck(
+            probe, _statistics(residuals[rows]), replicated if usable else None, wave is not None, not description.exact
+        )
 
 
 def smooth_wave(residuals: np.ndarray, readings: np.ndarray) -> float | None:

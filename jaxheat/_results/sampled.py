@@ -37,5 +37,6 @@ class Sampled(NamedTuple):
     approximations: tuple[str, ...] = ()
     rivals: Rivals = Rivals()
     rival_curves: tuple[np.ndarray, ...] = ()  # the best one's, if it fits better: per run, as [time, sensor]
+    model_error: float = 0.0  # as a share of each curve's span
     log_evidence: tuple[float, float] | None = None  # with its standard error
     options: Mapping[str, Any] = MappingProxyType({})  # that the fit was asked for

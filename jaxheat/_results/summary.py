@@ -39,7 +39,7 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "max_rhat": _finite(convergence.max_rhat),
         "at_temperature_K": temperature,
         "units": {"conductivity": "W/(m K)", "diffusivity": "m2/s"}
-        | ({"compression_heating": "K/Pa"} if description.sample.heating_factor else {})
+        | ({"compression_heating": "K/Pa"} if description.sample.heating_curve else {})
         | {name: of_k[name].unit if name in of_k else quantities[name].kind.si for name in sampled.parameters},
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
@@ -56,6 +56,8 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "warnings": [caution.as_json() for caution in cautions],
         "alternatives": summarise_alternatives(sampled.rivals, places, sampled.conductivity.mean(axis=(0, 1))),
         "alternatives_weighed": sampled.rivals.weighed is not None,
+        "not_weighed": [{"cause": cause, "reason": reason} for cause, reason in sampled.rivals.not_weighed],
+        "model_error": sampled.model_error,
         "log_evidence": dict(zip(("value", "se"), sampled.log_evidence or (None, None), strict=True)),
         "about": dict(description.record.about),
         "inputs": [dict(each) for each in description.record.inputs],
@@ -84,7 +86,7 @@ def _by_temperature(description: Description, sampled: Sampled) -> Summary:
 
 def _compression_heating(description: Description, sampled: Sampled) -> Summary:
     """At the reference temperature, if it is inferred as a curve."""
-    if (factor := description.sample.heating_factor) is None:
+    if (factor := description.sample.heating_curve) is None:
         return {}
     pressures = np.linspace(ATMOSPHERE, factor.highest, _HEATING_ENTRIES)
     draws = description.sample.heating(pressures, description.conductivity.at_temperature, sampled.parameters)

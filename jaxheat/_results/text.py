@@ -8,11 +8,11 @@ from jaxheat._core.documents import Summary
 from jaxheat._description.prior import Prior
 from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE
 from jaxheat._results.labels import HEATING
-from jaxheat._results.rivals import TIE
+from jaxheat._results.rivals import STANDS_OUT, TIE
 
-_MOST_RIVALS, _MATTERS = 4, 0.03  # the latter is a share of k
+_MOST_RIVALS = 4
 _MEANINGS = {
-    DOUBTFUL: "k may be wrong by more than its interval: read the warnings.",
+    DOUBTFUL: "k may lie outside its interval: read the warnings.",
     UNUSABLE: "Do not rely on these numbers: read the warnings.",
 }
 _STRIDE = 6  # five of a curve's 25 entries, with both ends
@@ -21,6 +21,7 @@ SPECIMEN_HEADING = ("specimen", "group", "k", "sd", "95 % interval")
 # In SI these would be a row of zeros or of digits. A terminal may show only ASCII.
 _FOR_TERMINAL = {
     "K/Pa": HEATING,
+    "K/s": DisplayUnit("mK/s", 1e3),
     "Pa": DisplayUnit("MPa", 1e-6),
     "1/K": DisplayUnit("1e-4/K", 1e4),
     "1/K2": DisplayUnit("1e-6/K2", 1e6),
@@ -38,10 +39,16 @@ def conductivity_csv(summary: Summary) -> str:
 
 
 def table(
-    summary: Summary, prior: Prior, verdict: str, shown: DisplayUnits = PLAIN, temperatures: Collection[str] = ()
+    summary: Summary,
+    prior: Prior,
+    verdict: str,
+    shown: DisplayUnits = PLAIN,
+    temperatures: Collection[str] = (),
+    ordinary: Collection[str] = (),
 ) -> str:
-    """`temperatures` names the parameters that are such, and not differences."""
-    entries, parameters, units = summary["conductivity"], summary["parameters"], summary["units"]
+    """`temperatures` names the parameters that are such, and not differences. The `ordinary` ones are not listed."""
+    entries, units = summary["conductivity"], summary["units"]
+    parameters = {name: stat for name, stat in summary["parameters"].items() if name not in ordinary}
     places = [key for key in _PLACES if key in entries[0]]
     heading = [*(_PLACES[key] for key in places), "k", "sd", "95 % interval", "diffusivity [mm2/s]"]
     rows = [
@@ -77,11 +84,25 @@ def table(
             if not name.endswith(".k_ratio")
         ]
         lines += ["", *align([["also inferred", "unit", "mean", "sd", "95 % interval"], *rows], 2)]
+    if ordinary:
+        lines += ["", f"k's interval allows for {len(ordinary)} ordinary tolerances, which the report lists."]
     if better := fitting_better(summary):
         lines += ["", "Other descriptions that fit better, with their log Bayes factors", ""]
         lines += [f"{each['log_bayes_factor']:7.1f}  {each['cause']}: {each['finding']}" for each in better]
         lines += ["", "To try the first, put this in the experiment file:", "", better[0]["change"].rstrip()]
     return "\n".join([*lines, "", convergence(summary), *warning_codes(summary), verdict_line(summary, verdict)])
+
+
+def answer(summary: Summary, shown: DisplayUnits = PLAIN) -> str:
+    """k and its interval in one sentence: at the lowest and the highest pressure, if it has several."""
+    entries, parts = summary["conductivity"], []
+    for entry in [entries[0], entries[-1]][: len(entries)]:
+        mean, _, interval = cells(entry)
+        place = f" at {entry['pressure_MPa']:.{1 if entry['pressure_MPa'] < 1 else 4}g} MPa" * (len(entries) > 1)
+        parts.append(
+            f"{mean} W/(m K){place}, " + ("as stated" if interval == "exact" else f"with a 95 % interval of {interval}")
+        )
+    return f"At {shown.temperature.text(summary['at_temperature_K'])}, k{whose(summary)} is {'; and '.join(parts)}."
 
 
 def verdict_line(summary: Summary, verdict: str) -> str:
@@ -92,43 +113,27 @@ def verdict_meaning(summary: Summary, verdict: str) -> str:
     if verdict != SOUND:
         return _MEANINGS[verdict]
     if summary.get("alternatives_weighed"):
-        return "No other description that was weighed gives cause to doubt this k."
+        return "The interval can be used: no other description that was weighed gives cause to doubt it."
     return "But no other description was weighed, so a slip in this one may have gone unseen."
 
 
 def fitting_better(summary: Summary) -> list[Summary]:
-    """The first few rivals, if the description is doubted or does not fit."""
-    doubted = any(each["code"] in ("description", "misfit") for each in summary["warnings"])
-    better = [e for e in summary.get("alternatives", []) if e["log_bayes_factor"] > TIE or e["cause"] == "implausible"]
-    return better[:_MOST_RIVALS] if doubted else []
+    """The first few rivals: those that fit far better, and one that a warning names."""
+    named = {each.get("cause") for each in summary["warnings"]}
+    fitted = (e for e in summary.get("alternatives", []) if not e.get("what_if") or e["cause"] == "implausible")
+    better = [
+        e
+        for e in fitted
+        if e["log_bayes_factor"] > (STANDS_OUT if e["cause"] in named else TIE) or e["cause"] == "implausible"
+    ]
+    return better[:_MOST_RIVALS]
 
 
 def what_ifs(summary: Summary) -> list[str]:
-    """Those that the readings do not rule out."""
+    """Those that the readings do not rule out, and then the causes that could not be weighed."""
     assumed = (e for e in summary.get("alternatives", []) if e.get("what_if") and e["cause"] != "implausible")
     found = [f"What if: {each['finding']}" for each in assumed if each["log_bayes_factor"] >= -TIE]
-    if unseen := unseen_slips(summary):
-        ends = [each["conductivity"][-1][key] for each in (summary, *unseen) for key in ("q025", "q975")]
-        causes, where = (
-            ", ".join(e["cause"] for e in unseen),
-            " at the highest pressure" * (len(summary["conductivity"]) > 1),
-        )
-        found.append(
-            f"These readings could hide a slip ({causes}) that puts k{where} anywhere from {min(ends):#.3g} to "
-            f"{max(ends):#.3g} W/(m K). Another probe, or a known h, would show more."
-        )
-    return found
-
-
-def unseen_slips(summary: Summary) -> list[Summary]:
-    """Rivals that fit as well as a sound description does, and leave k far more room."""
-    own, weighed = summary["conductivity"][-1], summary.get("alternatives", []) * (summary.get("verdict") == SOUND)
-    ties = (each for each in weighed if abs(each["log_bayes_factor"]) < TIE and not each["what_if"])
-
-    def reach(stat: Summary) -> float:
-        return max(abs(stat[key] / own["mean"] - 1) for key in ("q025", "q975"))
-
-    return [each for each in ties if reach(each["conductivity"][-1]) > max(_MATTERS, 2 * reach(own))]
+    return found + [f"Not weighed: {each['reason']}" for each in summary.get("not_weighed", [])]
 
 
 def rising(summary: Summary) -> list[str]:

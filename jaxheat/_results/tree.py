@@ -18,6 +18,7 @@ from jaxheat._description.description import Description
 from jaxheat._description.long_logs import with_sampled_priors
 from jaxheat._description.prior import RATIOS
 from jaxheat._description.record import Record
+from jaxheat._experiment.experiment import Experiment, describe, describe_as_typed, holding
 from jaxheat._experiment.stored import from_stored, logs, to_document, to_priors
 from jaxheat._results.prior_draws import draw_scalars
 from jaxheat._results.sampled import Sampled
@@ -109,7 +110,7 @@ def _one_chain(draws: np.ndarray, dims: tuple[str, ...], coords: dict[str, Any],
     return xr.DataArray(draws[None], by_draw | coords, ("chain", "draw", *dims), attrs={"units": unit})
 
 
-def stored_description(tree: xr.DataTree) -> Description:
+def stored_experiment(tree: xr.DataTree) -> Experiment:
     """As the file gave it, without any prior that was passed to `fit`."""
     document = json.loads(tree.attrs["experiment"])
     stored: list[dict[str, Any]] = [{} for _ in document["run"]]
@@ -118,11 +119,14 @@ def stored_description(tree: xr.DataTree) -> Description:
             _, number, key = str(name).split(".", 2)
             stored[int(number) - 1][key] = dict(zip(log[log.dims[1]].values, log.values.T, strict=True))
     priors = json.loads(tree.attrs["priors"]) if "priors" in tree.attrs else None
-    description = from_stored(document, stored, priors, partial(_left_out, tree))
-    typed = json.loads(tree.attrs.get("as_typed", "{}"))
+    experiment, summary = (
+        from_stored(document, stored, priors, partial(_left_out, tree)),
+        json.loads(tree.attrs["summary"]),
+    )
+    typed, fitted = json.loads(tree.attrs.get("as_typed", "{}")), describe(experiment)
     units = DisplayUnits(*(DisplayUnit(*each) for each in typed.get("units", ())))
-    inputs = tuple(json.loads(tree.attrs["summary"]).get("inputs", ()))
-    return replace(description, record=Record(description.record.about, inputs, typed.get("text", ""), units))
+    record = Record(fitted.record.about, tuple(summary.get("inputs", ())), typed.get("text", ""), units)
+    return holding(replace(describe_as_typed(experiment), record=record), replace(fitted, record=record))
 
 
 def _left_out(tree: xr.DataTree, number: int) -> np.ndarray | None:

@@ -16,9 +16,9 @@ from jaxheat._core.errors import InputError, did_you_mean, whole_number
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description
 from jaxheat._description.prior import RATIOS
-from jaxheat._experiment.experiment import Experiment, describe, holding
+from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._results.labels import display_unit, label
-from jaxheat._results.tree import stored_description
+from jaxheat._results.tree import stored_experiment
 
 
 class Unknown(NamedTuple):
@@ -77,7 +77,7 @@ class View:
 
     @cached_property
     def experiment(self) -> Experiment:
-        return holding(stored_description(self.tree))
+        return stored_experiment(self.tree)
 
     @cached_property
     def description(self) -> Description:

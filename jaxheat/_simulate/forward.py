@@ -1,6 +1,7 @@
 """The solver as a function, for users' own models."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ from jaxheat._cache.decorators import compiled
 from jaxheat._core.errors import InputError, did_you_mean
 from jaxheat._core.precision import require_float64
 from jaxheat._description.description import Description
-from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.experiment import Experiment, describe, describe_as_typed
 from jaxheat._model.discretise import needed_sizes
 from jaxheat._model.material import material
 from jaxheat._model.posterior import observe, predict
@@ -18,6 +19,7 @@ from jaxheat._model.resolution import choose_resolution, resolved_range, typical
 from jaxheat._simulate.simulate import require_values, run_numbered
 
 _predict = compiled(predict)
+_NOTHING = 1e-30  # since some must be positive
 
 
 def forward(experiment: Experiment, *, run: int = 1) -> "Forward":
@@ -27,7 +29,7 @@ def forward(experiment: Experiment, *, run: int = 1) -> "Forward":
 
     - `k` is in W/(m K) at `f.pressures`, in Pa. The rows are at `f.times`, in s, and the columns are `f.sensors`.
     - `values` maps any name in a summary's `parameters` to a value in SI units. A quantity that it leaves out has its
-      central value, so one that is "unknown" must be in it.
+      central value, so one that is "unknown" must be in it. An ordinary tolerance that it leaves out adds nothing.
 
     `f` takes `jit`, `vmap` and `grad` in both arguments, and can be built inside `jit`. It needs float64.
     Automatic resolution suits k from 0.1 to 3 W/(m K), and within a factor of 2 of a stated k. Beyond that, the
@@ -35,14 +37,16 @@ def forward(experiment: Experiment, *, run: int = 1) -> "Forward":
     """
     require_float64("jaxheat.forward")
     with jax.core.eval_context():  # choosing the resolution needs real solves, also under a user's trace
-        return Forward(describe(experiment), run)
+        return Forward(describe_as_typed(experiment), run, describe(experiment))
 
 
 class Forward:
     """`f(k, values=None)` is T[time, sensor] in kelvin. See `jaxheat.forward`."""
 
-    def __init__(self, description: Description, number: int) -> None:
+    def __init__(self, description: Description, number: int, fitted: Description) -> None:
+        """`fitted` is the same with its ordinary tolerances."""
         self._description, self._run = description, (run := run_numbered(description, number))
+        self._fitted, self._number = fitted, number
         self.pressures: np.ndarray = description.entries.pressures.copy()
         self.times: np.ndarray = run.times.copy()
         self.sensors = tuple(description.sensors[column].name for column in run.positions)
@@ -57,6 +61,8 @@ class Forward:
         self, conductivity: jax.typing.ArrayLike, values: Mapping[str, jax.typing.ArrayLike] | None = None
     ) -> jax.Array:
         require_float64("jaxheat.forward")
+        if any(self._needs_tolerances(name) for name in values or ()):
+            return self._with_tolerances(conductivity, self._to_the_letter() | dict(values or {}))
         k, given = jnp.atleast_1d(jnp.asarray(conductivity, dtype=float)), self._checked(values or {})
         if k.shape != self.pressures.shape:
             raise ValueError(
@@ -67,6 +73,20 @@ class Forward:
         possible += [each >= 0 for name, each in given.items() if quantities[name].is_positive]
         solved = _predict(*self._inputs, self._description.central_values() | given, k)[0][: len(self.times)]
         return jnp.where(jnp.array(possible).all(), 1.0, jnp.nan) * solved  # as a factor, NaN reaches the gradient too
+
+    def _needs_tolerances(self, name: str) -> bool:
+        typed, fitted = (each.quantities().get(name) for each in (self._description, self._fitted))
+        return bool(fitted and fitted.inferred and not (typed and typed.inferred))
+
+    @cached_property
+    def _with_tolerances(self) -> "Forward":
+        with jax.core.eval_context():
+            return Forward(self._fitted, self._number, self._fitted)
+
+    def _to_the_letter(self) -> dict[str, jax.typing.ArrayLike]:
+        """The values at which the tolerances that add something, such as a lag, leave it out."""
+        added = (each for each in self._fitted.quantities().values() if each.ordinary and each.defaulted)
+        return {each.name: _NOTHING for each in added if not each.unknown}
 
     def _checked(self, values: Mapping[str, jax.typing.ArrayLike]) -> dict[str, jax.Array]:
         description = self._description

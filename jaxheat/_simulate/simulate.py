@@ -12,8 +12,8 @@ from jaxheat._checks.resolution import too_coarse
 from jaxheat._core.errors import InputError, check_seed
 from jaxheat._core.log import log
 from jaxheat._description.description import Description, Run
-from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._model.noise import Noise, Readings, timing
+from jaxheat._experiment.experiment import Experiment, describe_as_typed
+from jaxheat._model.noise import Noise, Readings, timing_of_rows
 from jaxheat._model.resolution import (
     as_fine_as_affordable,
     choose_resolution,
@@ -28,7 +28,7 @@ def simulate(experiment: Experiment, *, run: int = 1, noise: bool = False, seed:
 
     Every quantity has its central value. With `noise`, a sensor that states no `correlation` gets none.
     """
-    description = describe(experiment)
+    description = describe_as_typed(experiment)
     chosen, conductivity = run_numbered(description, run), description.conductivity
     check_seed(seed)
     table = conductivity.assumed
@@ -54,16 +54,17 @@ def simulate_log(
         log.warning(message)
     columns = {"time [s]": run.times.copy()}
     curves = solve_scenario(description, run, choice.resolution, scenario).T
-    when = timing(run.times, np.full(len(run.times), True), len(run.times))
-    for number, (sensor, curve) in enumerate(zip(sensors, curves, strict=True)):
+    when = timing_of_rows(run.times, run.duration)
+    for number, (column, sensor, curve) in enumerate(zip(run.positions, sensors, curves, strict=True)):
         curve = (
             curve
             + (sensor.gain.value if sensor.gain else 0.0) * (curve - description.mean_initial_temperature)
+            + (run.drifts[column].value if column in run.drifts else 0.0) * run.times
             + sensor.offset.value
         )
         if seed is not None:
             correlation = None if sensor.correlation.unknown else sensor.correlation.value or None
-            curve = np.array(_noisy(curve, Noise(sensor.noise.value, correlation, 0.0, when), seed, number))
+            curve = np.array(_noisy(curve, Noise(sensor.noise.value, correlation, when), seed, number))
         columns[f"{sensor.name} [K]"] = curve
     return columns
 
@@ -89,8 +90,8 @@ def require_values(
     }
     if slope := description.conductivity.slope:  # left out, `assumed` holds at any temperature
         unused |= {each.name for each in slope.quantities if each.defaulted}
-    if factor := description.sample.heating_factor:  # left out, a water-like food heats as water does
-        unused |= {each.name for each in factor.terms if each.defaulted}
+    if factor := description.sample.heating_curve:  # left out, a water-like food heats as water does
+        unused |= {each.name for each in factor.quantities if each.defaulted}
     faults = [
         f"{description.source}: {name}: this is {'not stated' if each.defaulted else 'unknown'}, and a simulation "
         f'needs a value. Write it like "{each.kind.example}".'

@@ -9,13 +9,19 @@ from jaxheat._core.units import EXPANSION, TEMPERATURE, Kind, Unit, find_unit, i
 
 _TERM = re.compile(r"\s*([+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(.*?)\s*", re.S)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_PLUS_MINUS = re.compile(r"±|\+/?[-−]")
 _EXTREME = 1e30
+
+
+def is_bare(text: object) -> bool:
+    """Whether a value was typed without a ±."""
+    return not _PLUS_MINUS.search(str(text))
 
 
 def parse_quantity(text: str, kind: Kind) -> tuple[float, float]:
     """The value and standard deviation, in SI, of text such as `"13 ± 0.3 mm"`."""
     plain = re.sub(r"^\s*\(([^()]*)\)", r"\1 ", text.replace("−", "-"))
-    value_text, *spread_texts = re.split(r"±|\+/?-", plain, maxsplit=1)
+    value_text, *spread_texts = _PLUS_MINUS.split(plain, maxsplit=1)
     value, value_unit = _term(value_text, text, kind)
     spread, spread_unit = _term(spread_texts[0], text, kind) if spread_texts else (0.0, "")
     if spread < 0:

@@ -1,6 +1,7 @@
 """What each quantity may be, and what `"unknown"` means for it. These belong to format 1."""
 
 import math
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.quantity import Family, Quantity, stated
 from jaxheat._core.scalar_priors import LogNormal, Normal, ScalarPrior, TruncatedNormal, Uniform
 from jaxheat._description.drive import TRANSDUCER_NOISE
-from jaxheat._spec.quantity_text import parse_quantity
+from jaxheat._spec.quantity_text import is_bare, parse_quantity
 
 
 class Rule(NamedTuple):
@@ -26,7 +27,7 @@ class Rule(NamedTuple):
         value, sd = self._parse(raw)
         if limits:
             self._check(raw, value, sd)
-        return stated(name, self.kind, value, sd, self.family)
+        return replace(stated(name, self.kind, value, sd, self.family), bare=is_bare(raw))
 
     def exact(self, raw: object, *, limits: bool = True) -> Quantity:
         quantity = self.read(raw, limits=limits)
@@ -44,7 +45,7 @@ class Rule(NamedTuple):
         return replace(self.read(text, name, limits=False), defaulted=True)
 
     def _parse(self, raw: object) -> tuple[float, float]:
-        if self.bare_zero and str(raw).strip() in ("0", "0.0"):
+        if self.bare_zero and re.fullmatch(r"0(\.0)?(\s*(±|\+/?-)\s*0(\.0)?)?", str(raw).strip()):
             return 0.0, 0.0
         if isinstance(raw, bool) or not isinstance(raw, str | int | float):
             raise InputError(f'this must be a {self.kind.name} in quotes, like "{self.kind.example}".')
@@ -85,6 +86,7 @@ SIGNED_POSITION = POSITION._replace(lowest=_ANY)
 GAIN = Rule(units.NUMBER, Normal, 0.0, 0.05, lowest=_ANY)
 NOISE = Rule(units.TEMPERATURE_DIFFERENCE, LogNormal, 0.1, 2.0)
 OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, Normal, 0.0, 5.0, lowest=_ANY)
+DRIFT = Rule(units.DRIFT, Normal, 0.0, 0.01, lowest=_ANY, bare_zero=True)
 CORRELATION = Rule(units.TIME, LogNormal, 10.0, 2.5, lowest=0.0, bare_zero=True)
 LAG = Rule(units.TIME, LogNormal, 2.0, 1.0, lowest=0.0, bare_zero=True)
 SHIFT = Rule(units.TIME, Normal, 0.0, 30.0, lowest=_ANY, bare_zero=True)

@@ -290,6 +290,7 @@ class Sensor(Listed):
     ] = default("unknown")
     lag: Annotated[Stated, _LAG] = None
     gain: Annotated[Stated, Key(syntax.GAIN, "The relative error of a change in temperature")] = None
+    drift: Annotated[Stated, Key(quantity(rules.DRIFT), "How fast its baseline changes", '"0 ± 1 mK/s"')] = None
 
     @classmethod
     def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
@@ -516,6 +517,9 @@ class Spec(Section):
     """A jaxheat experiment."""
 
     format: Literal[1] = 1
+    exact: Annotated[bool | None, Key(syntax.FLAG, "The description is true to the letter, as for synthetic data")] = (
+        None
+    )
     about: About | None = None
     sample: Sample
     wall: Annotated[Wall | None, BeforeValidator(_one_layer)] = None
@@ -526,6 +530,15 @@ class Spec(Section):
     run: Annotated[list[Run], BeforeValidator(_one_or_more)]
     inactivation: Inactivation | None = None
     numerics: Numerics = default({})
+
+    @property
+    def is_exact(self) -> bool:
+        return bool(self.exact) or PRIORS[self.conductivity.prior].needs_exact
+
+    def check(self, context: Context) -> None:
+        if self.exact is False and self.conductivity and self.conductivity.prior and self.is_exact:
+            cause = f"the {self.conductivity.prior} prior takes the description to the letter."
+            context.fault(f'{cause} Remove this key, or use prior = "smooth".', "exact")
 
 
 def labels() -> dict[str, str]:

@@ -26,6 +26,7 @@ from jaxheat._description.geometry import Axis
 
 PLACEHOLDER = "FILL IN"  # what `jaxheat init` writes where it cannot know
 _MISSING = object()
+_AT_THE_TOP = "Move it to the top of the file, before the first [table]."
 
 
 @dataclass
@@ -144,7 +145,8 @@ class Section(BaseModel):
         keys = cls.model_fields
         with context.at(*cls.subplace(raw, context)):
             for name in (name for name in raw if name not in keys):
-                context.fault(f"unknown key. {did_you_mean(str(name), keys)}", str(name))
+                remedy = _AT_THE_TOP if name in ("exact", "format") else did_you_mean(str(name), keys)
+                context.fault(f"unknown key. {remedy}", str(name))
             section = read({name: raw.get(name, _MISSING) for name in keys if name in raw or keys[name].is_required()})
             section._place = ".".join(context.place)
             if context.limits:
@@ -178,7 +180,8 @@ def written(value: Any) -> Any:
     if hasattr(value, "written"):
         return value.written()
     if isinstance(value, Quantity):
-        return "unknown" if value.unknown else f"{value.value}{f' ± {value.sd}' * bool(value.sd)} {value.kind.si}"
+        spread = "" if value.bare else f" ± {value.sd}"
+        return "unknown" if value.unknown else f"{value.value}{spread} {value.kind.si}"
     if isinstance(value, Section):
         stored = (name for name in type(value).model_fields if (key := value.key(name)) is None or key.stored)
         return {name: written(each) for name in stored if (each := getattr(value, name)) is not None}

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Integral
 from os import PathLike
@@ -18,7 +18,7 @@ from jaxheat._core.scalar_priors import LogNormal
 from jaxheat._description.composition import COMPONENTS, Estimate
 from jaxheat._description.geometry import HEATER, Axis
 from jaxheat._spec import rules
-from jaxheat._spec.quantity_text import parse_quantity
+from jaxheat._spec.quantity_text import is_bare, parse_quantity
 from jaxheat._spec.rules import Rule
 from jaxheat._spec.section import Context, Section, Syntax, written
 
@@ -54,7 +54,7 @@ class Percentage(Quantity):
     """A fraction that is typed in per cent."""
 
     def written(self) -> str:
-        return f"{100 * self.value} ± {100 * self.sd} %"
+        return f"{100 * self.value} %" if self.bare else f"{100 * self.value} ± {100 * self.sd} %"
 
 
 class Shares(NamedTuple):
@@ -293,18 +293,27 @@ def _depth(raw: object, context: Context) -> Quantity:
 def _coordinate(raw: object, axis: Axis, context: Context) -> Quantity:
     """Symmetry folds a negative one to the positive side."""
     found = (rules.POSITION if axis.curved else rules.SIGNED_POSITION).read(raw, limits=context.limits)
-    return found.restated(-found.value, found.sd) if found.value < 0 and not axis.low else found
+    return (
+        replace(found.restated(-found.value, found.sd), bare=found.bare) if found.value < 0 and not axis.low else found
+    )
 
 
 def _gain(raw: object, context: Context) -> Quantity:
     text = str(raw).strip().lower()
-    if text in ("unknown", "0", "0.0"):
-        return rules.GAIN.unknown("") if text == "unknown" else stated("", units.NUMBER, 0.0)
-    if not (match := _PERCENT.fullmatch(text.replace("−", "-").lstrip("+-"))):
+    if text == "unknown":
+        return rules.GAIN.unknown("")
+    if not (match := _PERCENT.fullmatch("0 %" if text in ("0", "0.0") else text.replace("−", "-").lstrip("+-"))):
         raise InputError(f'"{raw}" is not a percentage. Write it like "0 ± 1 %".')
     value, sd = (float(each.replace(",", ".")) / 100 for each in match.groups("0"))
     context.require(value <= _MOST_GAIN, f'"{raw}" is too large: this is the error, which is 0 % for a true probe.')
-    return Percentage(**vars(stated("", units.NUMBER, -value if text[0] in "-−" else value, sd)))
+    found = stated("", units.NUMBER, -value if text[0] in "-−" else value, sd)
+    return Percentage(**vars(replace(found, bare=is_bare(text))))
+
+
+def _flag(raw: object, context: Context) -> bool:
+    if (text := str(raw).strip().lower()) not in ("true", "false"):
+        raise InputError(f"{raw!r} is neither true nor false. Write one of the two.")
+    return text == "true"
 
 
 def _spread(raw: object, context: Context) -> Quantity:
@@ -369,6 +378,7 @@ def _positive_number(raw: object, context: Context) -> Quantity:
     return stated("", units.NUMBER, value, sd, LogNormal)
 
 
+FLAG = Syntax(_flag, "true", bool)
 SENSOR_NAME = Syntax(_sensor_name, '"centre"', str)
 SENSOR_NAMES = Syntax(_sensor_names, '["centre"]', str | list[str])
 LOG = Syntax(_log, '"log.csv"', str)

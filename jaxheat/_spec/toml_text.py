@@ -55,7 +55,7 @@ def as_toml(document: Mapping[str, Any]) -> str:
             return f"[{', '.join(map(value, item))}]"
         return json.dumps(item, ensure_ascii=False, default=str)
 
-    lines = ["format = 1"]
+    lines = ["format = 1", *(f"{key} = {value(document[key])}" for key in ("exact",) if key in document)]
     for name, tables in document.items():
         heading = f"[{name}]" if isinstance(tables, Mapping) else f"[[{name}]]"
         for table in [tables] if isinstance(tables, Mapping) else tables if isinstance(tables, list | tuple) else ():

@@ -26,7 +26,7 @@ class Paper(Prior):
     name = "paper"
     default_pieces = 10
     follows_pressure = False  # its knots lie in time
-    depends_on_geometry = True
+    depends_on_geometry = needs_exact = True
     warns_of_ice = False  # its ramp is a thought experiment, far into the ices
 
     def entries(self, description: Description) -> Entries:

@@ -11,32 +11,37 @@ from jaxheat._core.units import LENGTH
 from jaxheat._description.description import Description, Run
 from jaxheat._description.geometry import axes_of
 from jaxheat._doubts import changes
-from jaxheat._doubts.doubt import Batch, Doubt, Fitted, Rival, Trial, Words, heavy_tailed, movable
+from jaxheat._doubts.doubt import Batch, BodyDoubt, Fitted, Rival, Words, between, movable
 
 # Squatness is the stated width over the one left out. At the least, the middle does not feel the ends.
-_LEAST, _TYPICAL = 0.25, 0.5
-_TRIED = (1 / 3, 1 / 2, 2 / 3, 1.0, 1.5, 2.3)
+_LEAST, _TYPICAL, _MOST = 0.25, 0.5, 2.5
+_STARTS = ((-1.0,), (0.0,), (1.0,), (2.0,))
 _MIDDLE = Quantity("middle", LENGTH, 0.0)
 
 
-class Ends(Doubt):
+class Ends(BodyDoubt):
     cause, about = "ends", "heat through the ends"
-    parting = "measure the sample's length"
+    parting, what_if = "measure the sample's length", True
 
     def __init__(self, description: Description) -> None:
         super().__init__(description)
         self._slab = description.sample.shape == "slab"
+        self._is_endless = description.sample.shape in ("cylinder", "slab") and not description.sample.is_finite
         self._key = "radius" if self._slab else "length"
 
     def rivals(self) -> Iterator[Rival]:
-        description, sample = self.description, self.description.sample
-        alike = all(len(run.faces) == 1 and run.outsides and not run.fluxes for run in description.runs)
-        alike &= not any(run.initial_profile for run in description.runs)
-        if sample.shape in ("cylinder", "slab") and not (sample.is_finite or sample.bore) and alike:
-            trials = [Trial(float(np.arcsinh((each - _LEAST) / _TYPICAL))) for each in _TRIED]
-            yield Rival(self._move, self._words, trials, one_sided=True, what_if=True)
+        if self._is_endless and not self.obstacle():
+            yield Rival(self._move, self._words, _STARTS)
 
-    def widened(self, description: Description) -> Description:
+    def obstacle(self) -> str:
+        runs = self.description.runs
+        if not self._is_endless:
+            return ""
+        if self.description.sample.bore or any(len(run.faces) > 1 or run.fluxes or not run.outsides for run in runs):
+            return "the faces are not all in one fluid, and nothing says what the ends meet"
+        return "the initial profile would be unknown towards the ends too" * any(run.initial_profile for run in runs)
+
+    def body(self) -> Description:
         def finite(run: Run) -> Run:
             (stated,), (face,) = run.sizes, run.faces.values()
             added, order = movable(self._key, LENGTH, self._across(stated.value) / _TYPICAL), -1 if self._slab else 1
@@ -47,6 +52,7 @@ class Ends(Doubt):
                 positions={column: (*place, _MIDDLE)[::order] for column, place in run.positions.items()},
             )
 
+        description = self.description
         layers = next(iter(description.layers.values()), ())
         return replace(
             description,
@@ -56,7 +62,7 @@ class Ends(Doubt):
         )
 
     def null(self, values: Batch) -> Batch:
-        return self._move(values, np.zeros((1, 1)))
+        return self._move(values, np.full((1, 1), -np.inf))
 
     def _across(self, stated: Any) -> Any:
         """The size that is left out, at a squatness of 1."""
@@ -64,7 +70,7 @@ class Ends(Doubt):
 
     def _move(self, values: Batch, scores: np.ndarray) -> Batch:
         stated = values[self.description.runs[0].sizes[0].name]
-        return {self._key: self._across(stated) / (_LEAST + _TYPICAL * heavy_tailed(scores[0]))}
+        return {self._key: self._across(stated) / between(_LEAST, _TYPICAL, _MOST, scores[0])}
 
     def _words(self, moved: Fitted, before: Fitted) -> Words:
         size, run = 1e3 * moved[self._key], self.description.runs[0]

@@ -1,14 +1,14 @@
-"""The outside temperature was not as typed. One that was logged is believed."""
+"""The outside temperature did not keep to what was typed. One that was logged is believed."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from jaxheat._description.description import Description
 from jaxheat._doubts import changes
-from jaxheat._doubts.doubt import Batch, Doubt, Fitted, Rival, Trial, Words, heavy_tailed
-from jaxheat._doubts.tables import FineTable, fine_table, with_tables
+from jaxheat._doubts.doubt import Batch, Doubt, Fitted, Rival, Words, heavy_tailed
+from jaxheat._doubts.strays import padded, stated_values, tables_by_key
+from jaxheat._model.tables import FineTable
 
 _TYPICAL, _LEAST_SPAN = 0.05, 10.0  # of the run's span; in K
 _WANDER_TERMS, _MOST_ROWS, _CLOSE = 8, 14, 0.02
@@ -46,53 +46,28 @@ class Outside(Doubt):
     cause, about = "outside", "another outside temperature"
     parting = "log the bath's own temperature"
 
-    def __init__(self, description: Description) -> None:
-        super().__init__(description)
-        self._tables = [
-            fine_table(description, number, key, drive)
-            for number, run in enumerate(description.runs)
-            for key, drive in run.outsides.items()
-            if drive.entries
-        ]
-
     def rivals(self) -> Iterator[Rival]:
         """Every run's bath is taken to stray in the same way, in proportion to the run's span."""
-        forms: list[tuple[Form, list[Trial], int]] = [
-            (_level, [Trial()], 1),
-            (_recovery, [Trial(shapes=(each,)) for each in (-1.2, 0.0, 1.2)], 1),
-            (_dip, [Trial(shapes=(each,)) for each in (-1.0, 0.0, 1.0)], 1),
-            (_excursion, [Trial(shapes=(each, 0.0)) for each in (-0.8, -0.2, 0.4, 1.0)], 1),
-            (_wander, [Trial()], _WANDER_TERMS),
+        forms: list[tuple[Form, list[tuple[float, ...]]]] = [
+            (_level, [(0.0,)]),
+            (_recovery, [(0.0, each) for each in (-1.2, 0.0, 1.2)]),
+            (_dip, [(0.0, each) for each in (-1.0, 0.0, 1.0)]),
+            (_excursion, [(0.0, each, 0.0) for each in (-0.8, -0.2, 0.4, 1.0)]),
+            (_wander, [(0.0,) * _WANDER_TERMS]),
         ]
-        for key in dict.fromkeys(each.key for each in self._tables):
-            tables = [each for each in self._tables if each.key == key]
-            for form, trials, sizes in forms:
-                yield Rival(partial(self._move, tables, form), partial(self._words, tables), trials, sizes)
-
-    def widened(self, description: Description) -> Description:
-        return with_tables(description, self._tables)
-
-    def null(self, values: Batch) -> Batch:
-        return {each.name: each.null(values) for each in self._tables}
-
-    def _span(self, table: FineTable) -> float:
-        """Signed, so that a bath strays towards its sample in a cooling run as in a heating one."""
-        gaps = table.stated.values - self.description.runs[table.run].initial_temperature.value
-        widest = gaps[np.abs(gaps).argmax()]
-        return float(np.copysign(max(abs(widest), _LEAST_SPAN), widest))
-
-    def _move(self, tables: list[FineTable], form: Form, values: Batch, scores: np.ndarray) -> Batch:
-        return {t.name: values[t.name] + _TYPICAL * self._span(t) * form(t.shares, scores[..., None]) for t in tables}
+        for tables in tables_by_key(self.description, lambda run: run.outsides):
+            yield from (Rival(partial(_move, tables, form), partial(self._words, tables), at) for form, at in forms)
 
     def _words(self, tables: list[FineTable], moved: Fitted, before: Fitted) -> Words:
         keys, largest = [dict[str, object]() for _ in self.description.runs], (0.0, 0.0, False)
         for table in tables:
-            strayed = moved[table.name] - before[table.name]
+            strayed = moved[table.stray][: len(table.times)]
+            found = stated_values(table, moved) + strayed
             peak, sd = np.abs(strayed).argmax(), max(0.1 * np.abs(strayed).max(), 0.1)
             if abs(strayed[peak]) >= abs(largest[0]):
                 largest = (strayed[peak], table.times[peak], bool(np.ptp(strayed) < 1e-6))
-            keys[table.run][table.key] = [
-                [f"{table.times[row]:.6g} s", f"{moved[table.name][row] - 273.15:.2f} ± {changes.figures(sd)} °C"]
+            keys[table.number - 1][table.key] = [
+                [f"{table.times[row]:.6g} s", f"{found[row] - 273.15:.2f} ± {changes.figures(sd)} °C"]
                 for row in _telling_rows(table, strayed)
             ]
         kelvin, time, level = largest
@@ -101,6 +76,17 @@ class Outside(Doubt):
             f"an outside that is {changes.figures(abs(kelvin))} K {'colder' if kelvin < 0 else 'warmer'} than stated"
         )
         return Words(f"{subject} {when}", changes.runs(keys))
+
+
+def _move(tables: list[FineTable], form: Form, values: Batch, scores: np.ndarray) -> Batch:
+    return {each.stray: padded(each, _TYPICAL * _span(each) * form(each.shares, scores[..., None])) for each in tables}
+
+
+def _span(table: FineTable) -> float:
+    """Signed, so that a bath strays towards its sample in a cooling run as in a heating one."""
+    gaps = table.stated.values - table.run.initial_temperature.value
+    widest = gaps[np.abs(gaps).argmax()]
+    return float(np.copysign(max(abs(widest), _LEAST_SPAN), widest))
 
 
 def _telling_rows(table: FineTable, strayed: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The sample is in a container that the description leaves out, or whose wall is not as thick as stated."""
+"""The sample is in a container that the description leaves out."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,38 +9,40 @@ from jaxheat._core import units
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.description import Description
 from jaxheat._description.geometry import faces_of
+from jaxheat._description.material_kind import material_kind
 from jaxheat._description.wall import Wall
 from jaxheat._doubts import changes
-from jaxheat._doubts.doubt import Batch, Doubt, Fitted, Rival, Trial, Words, constant, heavy_tailed, movable
+from jaxheat._doubts.doubt import Batch, BodyDoubt, Fitted, Rival, Words, between, movable
 
-_NO_WALL, _TYPICAL = 1e-5, 0.1  # thicknesses, over the sample's half-width
+_NO_WALL, _TYPICAL, _THICKEST = 1e-5, 0.07, 0.5  # thicknesses, over the sample's half-width
 # A typical plastic. Its spread reaches to glass. A metal wall is too quick to show.
 _CONDUCTIVITY, _CONDUCTIVITY_SPREAD, _DENSITY, _SPECIFIC_HEAT = 0.25, 0.5, 1200.0, 1600.0
 _EXPANSION, _EXPANSION_SPREAD = 3e-4, 0.5
-_STATED_SPREAD = 0.4  # of the logarithm of a stated thickness
+_THICKEST_METRES, _STARTS = 0.012, (-1.5, 0.0, 1.0, 2.0)
 
 
-class UnstatedWall(Doubt):
-    cause, about = "wall", "another wall"
-    parting = "measure the container's wall"
+class UnstatedWall(BodyDoubt):
+    cause, about = "wall", "a container"
+    parting, what_if = "measure the container's wall", True
 
     def __init__(self, description: Description) -> None:
         super().__init__(description)
-        self._width = float(description.half_widths(description.runs[0]).min())
+        self._width = min(float(description.half_widths(description.runs[0]).min()), _THICKEST_METRES / _THICKEST)
         self._compressed = any(run.pressure_changes for run in description.runs)
+        in_a_fluid = all(face.outside and not face.flux for run in description.runs for face in run.faces.values())
+        self._is_bare = in_a_fluid and not description.walls and not material_kind(description).rigid
 
     def rivals(self) -> Iterator[Rival]:
-        description = self.description
-        yield from (_resized(wall) for wall in description.walls if not wall.thickness.unknown)
-        in_a_fluid = all(face.outside and not face.flux for run in description.runs for face in run.faces.values())
-        if in_a_fluid and not (description.walls or description.sample.bore or description.sample.shape == "brick"):
-            shapes = (0.0,) * (1 + self._compressed)
-            trials = [Trial(size, shapes) for size in (0.3, 0.6, 1.0, 2.0)]
-            yield Rival(self._move, self._words, trials, one_sided=True, what_if=True)
+        if self._is_bare and not self.obstacle():
+            yield Rival(self._move, self._words, [(each, 0.0, 0.0)[: 2 + self._compressed] for each in _STARTS])
 
-    def widened(self, description: Description) -> Description:
-        if description.walls:
-            return description
+    def obstacle(self) -> str:
+        sample = self.description.sample
+        unsuited = self._is_bare and (sample.bore or sample.shape == "brick")
+        return f"that is not tried around a {sample.body}" if unsuited else ""
+
+    def body(self) -> Description:
+        description = self.description
         wall = Wall(
             movable("wall.thickness", units.LENGTH, _TYPICAL * self._width),
             movable("wall.conductivity", units.CONDUCTIVITY, _CONDUCTIVITY),
@@ -51,11 +53,11 @@ class UnstatedWall(Doubt):
         return replace(description, layers=dict.fromkeys(faces_of(description.sample.axes), (wall,)))
 
     def null(self, values: Batch) -> Batch:
-        return {} if self.description.walls else self._move(values, np.array([constant(values, 0.0)] * 3))
+        return self._move(values, np.array([[-np.inf], [0.0], [0.0]]))
 
     def _move(self, values: Batch, scores: np.ndarray) -> Batch:
         moved = {
-            "wall.thickness": self._width * (_NO_WALL + _TYPICAL * heavy_tailed(scores[0])),
+            "wall.thickness": self._width * between(_NO_WALL, _TYPICAL, _THICKEST, scores[0]),
             "wall.conductivity": _CONDUCTIVITY * np.exp(_CONDUCTIVITY_SPREAD * scores[1]),
         }
         return moved | (
@@ -75,18 +77,3 @@ class UnstatedWall(Doubt):
             changes.table("[wall]", keys, "a typical plastic: state your container's own values")
             + changes.freed_prior(self.description),
         )
-
-
-def _resized(wall: Wall) -> Rival:
-    name = wall.thickness.name
-
-    def words(moved: Fitted, before: Fitted) -> Words:
-        size, stated = (changes.figures(1e3 * each) for each in (moved[name], wall.thickness.value))
-        face, _, number = wall.place.partition(".layers.")
-        keys = {"thickness": changes.roughly(1e3 * moved[name], "mm")}
-        change = (
-            changes.table(f"[[{face}.layers]]", keys, f"layer {number}") if number else changes.table("[wall]", keys)
-        )
-        return Words(f"a `{name}` of about {size} mm in place of {stated} mm", change)
-
-    return Rival(lambda values, scores: {name: values[name] * np.exp(_STATED_SPREAD * scores[0])}, words)

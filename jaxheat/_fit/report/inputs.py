@@ -50,6 +50,7 @@ def _model(view: View) -> TextTable:
         ["Shrinks under pressure", "no" if sample.is_constant else sample.shrinks or "no"],
         ["Surface", surface_words(description)],
         ["k varies with temperature", "yes" if conductivity.follows_temperature else "no"],
+        ["Tolerances", "only those that were stated" if description.exact else "ordinary ones, where none was stated"],
         ["Prior on k", description.prior.name + pieces],
         ["Solver", ", ".join([solver.name, *(f"{count} {words}" for words, count in sizes.items() if count)])],
         *([f"Probe #{number}", sensor.name] for number, sensor in enumerate(description.sensors, 1)),
@@ -61,7 +62,8 @@ def _properties(sample: Sample, units: DisplayUnits) -> str:
     if sample.material == "water":
         return "water, from IAPWS at the local temperature"
     if sample.material:
-        return f"water-like: its own at 0.1 MPa and {units.temperature.text(sample.reference)}, changing as water's do"
+        changing = "as those of water and solids" if sample.solids else "as water's do"
+        return f"water-like: its own at 0.1 MPa and {units.temperature.text(sample.reference)}, changing {changing}"
     along = ["pressure"] * (not sample.is_constant) + ["temperature"] * bool(sample.over_temperature)
     return f"tables over {' and '.join(along)}" if along else "constant"
 
@@ -74,8 +76,12 @@ def _composition(sample: Sample) -> list[list[str]]:
 
 
 def _heating(sample: Sample) -> str:
-    if sample.heating_factor:
-        return "water's, times an inferred curve over pressure"
+    if sample.heating_curve:
+        return (
+            "that of water and solids, inferred over pressure"
+            if sample.solids
+            else "water's, times an inferred curve over pressure"
+        )
     if stated := sample.expansion or sample.compression_heating:
         return f"from `{stated.name}`"
     return "water's" if sample.material else "none"

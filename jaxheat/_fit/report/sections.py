@@ -15,12 +15,14 @@ from jaxheat._fit.report.inputs import inputs
 from jaxheat._fit.report.record import fit_command, fit_record, fit_rows
 from jaxheat._fit.report.rivals import all_rivals, better_fits
 from jaxheat._fit.report.specimens import specimens
+from jaxheat._fit.report.tolerances import as_assumed, tolerances
 from jaxheat._report.notices import notices
 from jaxheat._report.page import Block, Gallery, Notice, PageSection, render
 from jaxheat._report.panels import Panel
 from jaxheat._report.record import record_section, title
 from jaxheat._report.sample import sample_section
 from jaxheat._results import text
+from jaxheat._results.budget import advice, budget_of
 from jaxheat._results.caution import UNUSABLE, VERDICTS, Caution
 from jaxheat._results.diagnostics import Diagnostic, diagnose, ess_growth, jax_left_unloaded
 from jaxheat._results.residuals import FEW_REPLICATES, STATISTICS, ResidualCheck, check_residuals
@@ -34,13 +36,15 @@ _TRACED, _SLOWEST, _PAIRS = 6, 3, 6
 def fit_report(view: View, vector: str | None = None) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the result's folder."""
     diagnostics, checks = diagnose(view.unknowns), list(check_residuals(view))
+    shares = budget_of(view)
     sections = [
-        _answer(view, of_report(view, diagnostics, checks)),
+        _answer(view, of_report(view, diagnostics, checks), advice(view, shares)),
         *specimens(view),
         *all_rivals(view),
         *by_temperature(view),
         sample_section(view.description, view.means),
-        budget(view),
+        *tolerances(view),
+        budget(view, shares),
         *heating(view),
         _fit(view),
         _predictive(checks),
@@ -52,12 +56,8 @@ def fit_report(view: View, vector: str | None = None) -> dict[str, bytes]:
     return render(title(record, "Thermal conductivity"), sections, view.fingerprint, vector)
 
 
-def _answer(view: View, cautions: Sequence[Caution]) -> PageSection:
+def _answer(view: View, cautions: Sequence[Caution], narrowing: Sequence[str]) -> PageSection:
     entries = view.summary["conductivity"]
-    top = max(entries, key=lambda entry: entry["pressure_MPa"])
-    mean, _, interval = text.cells(top)
-    place = f" at the highest pressure, {top['pressure_MPa']:.4g} MPa" if len(entries) > 1 else ""
-    spread = "as stated" if interval == "exact" and not view.free_entries else f"with a 95 % interval of {interval}"
     warnings, rivals = notices(cautions), better_fits(view)
     judged = _verdict(view, max(verdict_of(view), verdict(cautions), key=VERDICTS.index), warnings)
     panel = Panel(partial(plot_conductivity, view), "k over pressure, with its 95 % band", 2.1, 4.2, zoom=1.8)
@@ -69,14 +69,16 @@ def _answer(view: View, cautions: Sequence[Caution]) -> PageSection:
         caption = "The posterior of k, with its mean and its 95 % interval."
     figure: Block = Gallery("conductivity", caption, [panel])
     caveat = (
-        "The interval holds only if the experiment is described rightly, and the absence of a warning does not prove "
-        "that it is. A wrong size or probe position can fit the readings well and still give a wrong k."
+        "The interval holds only if the experiment is as described, within its tolerances, and the absence of a "
+        "warning does not prove that it is. A wrong size or probe position can fit the readings well and still give a "
+        "wrong k."
     )
     return PageSection(
         "Answer",
         [
-            judged._replace(lines=[*judged.lines, f"k{text.whose(view.summary)} is {mean} W/(m K){place}, {spread}."]),
+            judged._replace(lines=[*judged.lines, text.answer(view.summary, view.units)]),
             *([*warnings[:1], *rivals, figure, *warnings[1:]] if rivals else [figure, *warnings]),
+            *(narrowing if judged.level != "bad" else ()),
             *text.rising(view.summary),
             *text.what_ifs(view.summary),
             conductivity_table(view),  # last, since it may have fifty rows
@@ -172,7 +174,7 @@ def _unknowns(view: View) -> PageSection:
     panels += [
         Panel(partial(priors.plot_parameter, view, each), f"Prior and posterior: {each.label}", 1.3)
         for each in (*_spread(view.free_entries, 2), *view.parameters)
-        if not (each.quantity and each.quantity.spread)
+        if not (each.quantity and each.quantity.spread) and not as_assumed(view, each)
     ]
     rows = []
     for each in view.parameters:
@@ -183,6 +185,7 @@ def _unknowns(view: View) -> PageSection:
         "Where a posterior is as wide as its prior, the readings say nothing of that quantity, and k rests on what "
         "was stated. If a posterior lies far from a value that you stated, check that value."
     )
+    caption += " Ordinary tolerances that the readings left alone are not drawn." * (not view.description.exact)
     if any(priors.prior_interval(view, each) is None for each in (*view.free_entries[:1], *view.parameters)):
         caption += " Where no prior is drawn, this result does not hold it."
     table = TextTable("Also inferred", ["Quantity", "Mean ± sd", "95 % interval", "Prior's 95 %"], rows)

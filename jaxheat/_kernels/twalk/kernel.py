@@ -28,7 +28,7 @@ class TWalkKernel(Kernel):
     exchanges = True
 
     def target(self, problem: Problem) -> Target:
-        return problem.target(Form(masked=True))
+        return problem.target(Form(masked=True, standardised=True))
 
     def start(self, problem: Problem, start: Start) -> Chains:
         target, rng, exchange = self.target(problem), start.rng, problem.exchange if self.exchanges else None

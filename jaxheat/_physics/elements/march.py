@@ -38,7 +38,7 @@ class _Meeting(NamedTuple):
 
 
 class _Pressed(NamedTuple):
-    pressure: jax.Array
+    in_layers: jax.Array  # the pressure, as they feel it
     local: Local
 
 
@@ -83,7 +83,7 @@ class Elements:
         body, weights = _Body(self, c, lines, contents(lines, c)), list(map(_probe_weights, lines, c.positions))
 
         def pressed(at: jax.Array) -> _Pressed:
-            return _Pressed(at, c.medium.at(medium_pressures, at))
+            return _Pressed(c.in_layers(at), c.medium.at(medium_pressures, at))
 
         first = jax.tree.map(lambda each: each[0], pressed(pressure))
         start = first.local.potential(c.initial)
@@ -201,7 +201,7 @@ class _Body(NamedTuple):
         total = capacity * factor + held.capacities
 
         def reached(at: _Pressed) -> jax.Array:
-            change = at.pressure - now.pressure
+            change = at.in_layers - now.in_layers
             x = held.relative_heating * change
             layers = held.heating * change + (self.c.initial + rise) * x * evaluate(
                 [1, 1 / 2, 1 / 6, 1 / 24, 1 / 120], x

@@ -1,0 +1,1 @@
+"""The default sampler: proposals that follow the posterior's ridge, with exact weights. Start at `kernel`."""

@@ -1,1 +1,0 @@
-"""The default kernel: independent proposals, solved in batches. Start at `kernel`."""

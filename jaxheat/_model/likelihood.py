@@ -1,0 +1,145 @@
+"""What each probe is seen to read, and the likelihood of all of them for a batch of solved curves."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxheat._cache.decorators import compiled
+from jaxheat._core.arrays import TracedValues, Values
+from jaxheat._core.padding import bucket
+from jaxheat._description.description import LEAST_MODEL_ERROR, Description, Run
+from jaxheat._model.forcing import forcing
+from jaxheat._model.inputs import static
+from jaxheat._model.noise import Noise, Readings, Timing, timing, timing_of_rows
+from jaxheat._physics.stencil import Stencil
+
+MODEL_ERROR = "model_error"  # among the values: `Description.model_error`, or what the readings ask for
+_LEAST_NOISE = 1e-4  # K; below it an unknown noise level would only measure the solver's own error
+_NOISY_BEND, _UNRESOLVED = 5.0, 0.2  # second differences: over their median, and over the curve's span
+# A model that plainly errs does so on every time scale. Without this part, k would rest on the curves' finest wiggles.
+_ROUGH_SHARE, _ROUGH_BLOCKS = 0.5, 60
+SOLVER_ERROR = 1e-4  # of a curve's span: likewise, for a model that has tolerances
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ObservedProbe:
+    """One probe in one run."""
+
+    when: Timing
+    means: Stencil  # from the run's rows to the probe's blocks
+    readings: np.ndarray | None
+    white: np.ndarray  # per block
+    fast: float
+    span: float | None  # of its curve, in kelvin, if the model errs
+    roughness: float | None  # the sd of each block's own error, per unit of the model's error above its least
+    site: str = static()
+    level: str = static()
+    correlation: str | None = static()
+
+    def noise(self, values: Values, xp: ModuleType = jnp) -> Noise:
+        correlation = values[self.correlation] if self.correlation else None
+        noise = Noise(values[self.level], correlation, self.when, self.white, self.fast)
+        if self.span is None or self.roughness is None:
+            return noise
+        rough = self.roughness * xp.maximum(values[MODEL_ERROR] - LEAST_MODEL_ERROR, 0.0)
+        return noise._replace(white=xp.sqrt(self.white**2 + rough**2), model_error=values[MODEL_ERROR] * self.span)
+
+    def distribution(self, values: Values, curve: jax.Array) -> Readings:
+        """`curve` is over the run's rows."""
+        return Readings(self.means(curve), self.noise(values))
+
+
+def observed_probes(
+    description: Description, run: Run, number: int, size: Callable[[int], int] = bucket
+) -> tuple[ObservedProbe, ...]:
+    """Each is padded to `size` of its blocks."""
+    found, fitted = [], description.fitted_rows(run)
+    for column in run.positions:
+        sensor, readings = description.sensors[column], None
+        if run.blocks is None:
+            rows = np.flatnonzero(fitted[:, column])
+            when, means = timing_of_rows(run.times[rows], run.duration), Stencil(rows[None], np.ones((1, len(rows))))
+            readings = None if run.readings is None else run.readings[rows, column]
+        else:
+            blocks = run.blocks[column]
+            when, means = timing(blocks.first, blocks.last, blocks.counts, run.duration), Stencil(*blocks[:2])
+            readings = blocks.means
+        span = curve_span(description, run, readings) if description.model_error else None
+        white = (
+            np.full(len(when.real), _LEAST_NOISE * sensor.noise.unknown)
+            if span is None
+            else _white(span, readings, len(when.real))
+        )
+        count, correlated = size(len(when.real)), sensor.correlation.inferred or sensor.correlation.value > 0
+        probe = ObservedProbe(
+            when.padded(count, len(when.counts)),
+            means._replace(indices=means.indices.astype(np.int32)).padded(count),
+            None if readings is None else np.pad(readings, (0, count - len(readings)), mode="edge"),
+            np.pad(white, (0, count - len(white)), mode="edge"),
+            sensor.noise.least,
+            span,
+            None if span is None else _ROUGH_SHARE * span * math.sqrt(max(len(when.real) / _ROUGH_BLOCKS, 1.0)),
+            f"run.{number}.readings.{sensor.name}",
+            sensor.noise.name,
+            sensor.correlation.name if correlated else None,
+        )
+        found.append(probe)
+    return tuple(found)
+
+
+def _white(span: float, readings: np.ndarray | None, count: int) -> np.ndarray:
+    """Per block. Where a curve turns within a row, as at a pulse, the log cannot show whether the model follows it."""
+    least = max(SOLVER_ERROR * span, _LEAST_NOISE)
+    if readings is None or count < 3 or not span:
+        return np.full(count, least)
+    bends = np.abs(np.diff(readings, 2))
+    bends = np.pad((bends - _NOISY_BEND * np.median(bends)).clip(0), 1)
+    return np.hypot(least, bends * np.minimum(bends / (_UNRESOLVED * span), 1.0))
+
+
+def curve_span(description: Description, run: Run, readings: np.ndarray | None) -> float:
+    """A probe without readings is taken to follow all that disturbs the run."""
+    return forcing(description, run).span if readings is None else float(np.ptp(readings))
+
+
+class Scored(NamedTuple):
+    log_likelihoods: jax.Array  # [probe], by run and then by sensor
+    residuals: jax.Array  # as independent standard normals, in that order and then by time. Padding is 0
+
+
+def score(probes: Sequence[ObservedProbe], values: TracedValues, curves: Sequence[jax.Array]) -> Scored:
+    """Of each probe's curve. Probes of like shapes are filtered together, so that the filter is compiled once."""
+    groups: dict[object, list[int]] = {}
+    pairs = [(probe.distribution(values, curve), probe.readings) for probe, curve in zip(probes, curves, strict=True)]
+    for number, pair in enumerate(pairs):
+        leaves, structure = jax.tree.flatten(pair)
+        is_filtered = pair[0].noise.correlation is not None or pair[0].noise.model_error is not None
+        groups.setdefault((structure, *map(jnp.shape, leaves)) if is_filtered else number, []).append(number)
+    found: dict[int, tuple[jax.Array, ...]] = {}
+    for numbers in groups.values():
+        if len(numbers) == 1:
+            found[numbers[0]] = Readings.standardise(*pairs[numbers[0]])
+            continue
+        stacked = jax.tree.map(lambda *each: jnp.stack(each, axis=-1), *(pairs[number] for number in numbers))
+        found |= dict(zip(numbers, zip(*jax.vmap(Readings.standardise, -1)(*stacked), strict=True), strict=True))
+    residuals, log_likelihoods = zip(*(found[number] for number in range(len(pairs))), strict=True)
+    return Scored(jnp.stack(log_likelihoods), jnp.concatenate(residuals))
+
+
+def whitened(probe: ObservedProbe, values: Values, changes: np.ndarray) -> np.ndarray:
+    """Changes of a probe's curve [change, row], as those of its standardised residuals [change, block]."""
+    rows, taps = map(np.asarray, probe.means)
+    return np.asarray(standardised(probe.noise(values, np), np.sum(changes[:, rows] * taps, axis=1)))
+
+
+@compiled
+def standardised(noise: Noise, changes: jax.Array) -> jax.Array:
+    """`changes` are [change, block]."""
+    return jax.vmap(lambda each: noise.standardise(each)[0])(changes)
