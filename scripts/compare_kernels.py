@@ -25,7 +25,8 @@ from matplotlib.figure import Figure
 import jaxheat
 from jaxheat._core.files import prepare_folder, replacing
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.prepare import Prepared, check_fittable, prepare
+from jaxheat._fit.fittable import check_fittable
+from jaxheat._infer.prepare import Prepared, prepare
 from jaxheat._kernels.kernel import Chains, Kernel, Start
 from jaxheat._model.averaging import averaged
 

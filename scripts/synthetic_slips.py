@@ -96,10 +96,13 @@ def temperatures(plunge: Plunge, times: np.ndarray) -> np.ndarray:
         slab = plunge._replace(shape="slab", radius=plunge.length / 2)
         left = (_solve(slab, elapsed[-1], np.zeros(1))(elapsed) - plunge.bath) / (plunge.initial - plunge.bath)
         found = plunge.bath + (found - plunge.bath) * left
-    if plunge.lag:
-        kept, ratio = np.exp(-fine[1] / plunge.lag), fine[1] / plunge.lag
-        found = found - lfilter([(1 - kept) / ratio], [1, -kept], np.diff(found, axis=0, prepend=found[:1]), axis=0)
-    return found[::_SUBSTEPS]
+    return (lagged(found, fine[1], plunge.lag) if plunge.lag else found)[::_SUBSTEPS]
+
+
+def lagged(curves: np.ndarray, step: float, lag: float) -> np.ndarray:
+    """What a first-order probe reads of `curves` [time, ...], which are linear within each `step`."""
+    kept, rises = np.exp(-step / lag), np.diff(curves, axis=0, prepend=curves[:1])
+    return curves - lfilter([(1 - kept) * lag / step], [1, -kept], rises, axis=0)
 
 
 def _solve(plunge: Plunge, duration: float, places: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

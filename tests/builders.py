@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxheat
+from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.stored import from_stored, logs, to_document, to_priors
 
 DATA = Path(__file__).parent / "data"
@@ -17,6 +18,7 @@ needs_public_data = pytest.mark.skipif(not PUBLIC.is_dir(), reason="other people
 
 RADIUS, HEAT_CAPACITY, K = 0.02, 4e6, 0.5
 _PLUNGE = {
+    "exact": True,
     "sample": {"shape": "cylinder", "radius": "20 mm", "density": "1000 kg/m3", "specific_heat": "4000 J/(kg K)"},
     "surface": {"heat_transfer": "200 W/(m2 K)"},
     "conductivity": {"assumed": "0.5 W/(m K)"},
@@ -42,6 +44,11 @@ def changed(document, changes):
 
 def plunge(changes=None):
     return changed(_PLUNGE, changes or {})
+
+
+def ordinary(changes=None):
+    """The same plunge, as a user would type it."""
+    return plunge({"exact": None} | (changes or {}))
 
 
 def shaped(shape):
@@ -97,4 +104,4 @@ def assert_matches_reference(result, number, mean_within, sd_within, share_withi
 
 def stored_and_read_back(description):
     document, priors = (json.loads(json.dumps(write(description))) for write in (to_document, to_priors))
-    return from_stored(document, [logs(run) for run in description.runs], priors, lambda _: None)
+    return describe(from_stored(document, [logs(run) for run in description.runs], priors, lambda _: None))

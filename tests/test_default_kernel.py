@@ -1,42 +1,34 @@
-"""The default kernel and the stopping rule's diagnostics, on models that have nothing to do with heat."""
+"""The default kernel's parts and the stopping rule's diagnostics, on densities that have nothing to do with heat."""
 
 import arviz as az
-import jax.numpy as jnp
+import jax
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 import pytest
 import xarray as xr
-from jax.tree_util import Partial
 from scipy import signal, stats
 
+from jaxheat._infer.posterior import disjoint_groups
+from jaxheat._infer.ridge import chains
+from jaxheat._infer.ridge.adapt import fit_proposal
+from jaxheat._infer.ridge.proposal import draw, standard_proposal
+from jaxheat._infer.ridge.sampler import Weighted
+from jaxheat._kernels import gauss_newton
 from jaxheat._kernels.diagnostics import diagnose
-from jaxheat._kernels.importance.chains import AdaptiveChains, ImportanceChains
-from jaxheat._kernels.importance.independence import solve_batch, start_adaptation
-from jaxheat._kernels.importance.proposal import StudentT, first_proposal
-from jaxheat._kernels.kernel import Start, StuckError
-from jaxheat._kernels.modes import find_modes
-from jaxheat._kernels.target import Target
+from jaxheat._kernels.kernel import StuckError
 
 pytestmark = pytest.mark.usefixtures("float64")
 
-
-def ridge(curve):
-    x = numpyro.sample("x", dist.Normal())
-    numpyro.sample("y", dist.Normal(curve(x), 0.05))
-    numpyro.sample("positive", dist.Exponential())
+SKEWED = stats.gamma(3)
 
 
-def walled():
-    class Positive(dist.Normal):
-        def log_prob(self, value):
-            return jnp.where(value > 0, super().log_prob(value), -jnp.inf)
-
-    numpyro.sample("x", Positive(jnp.zeros(3)))
+def weighted(proposal, log_density, count, rng):
+    u, log_proposal = map(np.asarray, draw(proposal, jax.random.key(rng.integers(2**31)), 4096))
+    u, log_proposal = u[:count], log_proposal[:count]
+    return Weighted(u, u, log_density(u), log_density(u) - log_proposal, u[:, :0])
 
 
-def standard(size, centre=0.0):
-    return first_proposal([StudentT(1.0, np.full(size, centre), np.eye(size))])
+def bent(u):
+    return SKEWED.logpdf(u[:, 0]) + stats.norm.logpdf(u[:, 1], np.log1p(np.abs(u[:, 0])), 0.5)
 
 
 def assert_uniform(levels):
@@ -45,37 +37,57 @@ def assert_uniform(levels):
     assert float((abs(below.mean(("chain", "draw"))) / az.mcse(below)).to_dataarray().max()) < 4.5
 
 
-@pytest.mark.parametrize("curve", [jnp.square, jnp.exp])
-def test_a_thin_curved_ridge_is_sampled_exactly_and_efficiently(curve):
-    target, rng = Target(Partial(ridge, Partial(curve))), np.random.default_rng(0)
-    chains = AdaptiveChains(target, start_adaptation(standard(3)), Start(rng, rng, ess=np.inf))
-    while chains.tuning_left():
-        chains.tune(1)
-    x, y, log_positive = np.moveaxis(np.hstack([chains.advance(5000)[0] for _ in range(2)]), -1, 0)
-    assert_uniform(
-        np.stack([stats.norm.cdf(x), stats.norm.cdf(y, curve(x), 0.05), stats.expon.cdf(np.exp(log_positive))], -1)
-    )
-    assert diagnose({"y": y})["y"].ess > 0.1 * y.size
-
-
-def test_a_poor_proposal_and_a_mask_cost_speed_and_not_exactness():
-    target, rng = Target(Partial(walled)), np.random.default_rng(0)
-    chains = ImportanceChains(target, solve_batch(target, standard(3, -0.5), 500, rng), rng)
-    assert_uniform(stats.halfnorm.cdf(chains.advance(20_000)[0]))
+@pytest.mark.parametrize("rounds", [0, 3], ids=["poor", "adapted"])
+def test_chains_and_evidence_are_exact_whatever_the_proposal(rounds):
+    proposal, rng = standard_proposal(2), np.random.default_rng(0)
+    for _ in range(rounds):
+        drawn = weighted(proposal, bent, 4096, rng)
+        proposal = fit_proposal(drawn.u, np.exp(drawn.log_weights), False)
+    visits = chains.start_visits(weighted(proposal, bent, 4096, rng).log_weights, 4, 2)
+    visits, points, _ = chains.advance(visits, 40_000, lambda count: weighted(proposal, bent, count, rng), rng)
+    x, y = np.moveaxis(points, -1, 0)
+    assert_uniform(np.stack([SKEWED.cdf(x), stats.norm.cdf(y, np.log1p(x), 0.5)], -1))
+    value, error = visits.log_evidence()
+    assert abs(value) < 4.5 * error
+    assert (visits.effective_weights > 0.5 * y.size) == bool(rounds)
 
 
 def test_a_proposal_that_misses_the_support_gives_up():
     with pytest.raises(StuckError):
-        solve_batch(Target(Partial(walled)), standard(3, -50.0), 500, np.random.default_rng(0))
+        chains.start_visits(np.full(500, -np.inf), 4, 2)
 
 
-def test_both_modes_are_found_with_their_widths():
-    def two_roots():
-        numpyro.sample("square", dist.Normal(numpyro.sample("x", dist.Normal()) ** 2, 0.01), obs=1.0)
+class Valley:
+    """Rosenbrock's, a hundred times narrower than its prior."""
 
-    modes = find_modes(Target(Partial(two_roots)), np.linspace(-2, 2, 50)[:, None])
-    np.testing.assert_allclose(sorted(mode.point[0] for mode in modes), [-1, 1], atol=1e-3)
-    np.testing.assert_allclose([abs(mode.factor.item()) for mode in modes], 0.005, rtol=0.01)
+    spread, free = np.ones(2), np.arange(2)
+
+    def evaluate(self, points):
+        residuals = np.column_stack([100 * (points[:, 1] - points[:, 0] ** 2), 10 * (1 - points[:, 0])])
+        return gauss_newton.Evaluated(-np.sum(points**2, axis=1) / 2, -np.sum(residuals**2, axis=1) / 2, residuals)
+
+    def linearise(self, point):
+        priors, likelihoods, residuals = self.evaluate(gauss_newton.stencil(point, self.spread, np.eye(2)))
+        slopes = (gauss_newton.slopes(each) for each in (residuals, priors))
+        return gauss_newton.Linearised(point, priors[0] + likelihoods[0], residuals[0], *slopes)
+
+
+def test_gauss_newton_follows_a_curved_valley_and_laplace_gives_its_mass():
+    valley, x = Valley(), np.linspace(0, 2, 2001)
+    along = np.exp(-50 * (1 - x) ** 2 - (x**2 + x**4) / 2)
+    found = gauss_newton.descend(valley, valley.linearise(np.array([-1.2, 1.0])), 12)
+    assert found.point[0] == pytest.approx(x[along.argmax()], abs=0.015)  # it settles within 0.14 sd
+    mass = np.trapezoid(along, x) * np.sqrt(2 * np.pi) / 100 / (2 * np.pi)
+    assert found.laplace().log_mass == pytest.approx(np.log(mass), abs=0.03)
+    held = gauss_newton.Holding(valley, 0)
+    np.testing.assert_allclose(
+        gauss_newton.descend(held, held.linearise(np.array([0.5, 1.0])), 5).point, [0.5, 0.25], 1e-3
+    )
+
+
+def test_coordinates_of_separate_runs_are_differenced_together():
+    moved = np.vstack([np.ones((1, 3), bool), np.eye(3, dtype=bool), [[True, True, False]]])
+    assert disjoint_groups(moved).tolist() == [0, 1, 1, 1, 2]
 
 
 @pytest.mark.parametrize("memory", [-0.4, 0.0, 0.9, 0.999])

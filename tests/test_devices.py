@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from builders import build, paper, plunge, with_log
+from builders import build, ordinary, paper, plunge, with_log
 
 import jaxheat
 from jaxheat._conductivity.paper.stock import StockedExchange
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit import curves, prepare
+from jaxheat._infer import programs
+from jaxheat._infer.posterior import Posterior
 from jaxheat._kernels import numpyro_kernel, paths, target, threads, traces
 from jaxheat._kernels.devices import accelerator_memory, batch_for
 from jaxheat._kernels.form import Form
@@ -79,15 +80,19 @@ def test_the_solver_and_its_gradient_lower_for_cuda(changes, entries):
     )
 
 
-@pytest.mark.parametrize("document", [paper(), plunge(CYCLE | LOG)], ids=["paper", "smooth"])
+@pytest.mark.parametrize("document", [paper(), plunge(CYCLE | LOG), ordinary(LOG)], ids=["paper", "smooth", "ordinary"])
 def test_the_default_kernels_batch_lowers_for_cuda(document, monkeypatch):
     model = model_of(document, integrated=True, masked=True)
-    on_cpu = curves.batch_size(model)
-    monkeypatch.setattr(curves, "current_device", lambda: gpu({"bytes_limit": 60 * GB}))
-    batched = prepare.make_target(model, describe(build(document)), Form(integrated=True, masked=True))
+    on_cpu = programs.batch_size(model)
+    monkeypatch.setattr(programs, "current_device", lambda: gpu({"bytes_limit": 60 * GB}))
+    batched = Posterior(describe(build(document)), model)
     assert batched.batch > on_cpu
-    density = partial(target._vectorised, traces.log_density, batched.layout)
-    assert_lowers_for_cuda(density, model, np.zeros((batched.batch, batched.layout.size)))
+
+    def density(points):
+        prior = batched.prior_of_batch(points)
+        return prior.log_density, batched.score_of_batch(prior.values, batched.curves_of_batch(prior.values))
+
+    assert_lowers_for_cuda(density, np.zeros((batched.batch, batched.layout.size)))
 
 
 def test_the_twalk_with_exchange_lowers_for_cuda():

@@ -11,7 +11,7 @@ from jaxheat._checks import CHECKS
 from jaxheat._core.scalar_priors import Normal, TruncatedNormal
 from jaxheat._data.denoise import underlying_path
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.report.variance_shares import variance_share
+from jaxheat._results.variance_shares import variance_share
 
 TIMES = np.arange(600.0)
 PRESSURE = np.interp(TIMES, [20, 140, 400, 402], [0.1, 600, 600, 0.1])

@@ -19,8 +19,8 @@ from builders import (
 from textbook import remaining
 
 import jaxheat
+from jaxheat._infer.ridge.kernel import RidgeChains
 from jaxheat._kernels import KERNELS
-from jaxheat._kernels.importance.chains import ImportanceChains
 
 TIMES = np.arange(0, 1201, 8.0)
 DEAD_FLUID_PROBE = {"run.0.outside": {"column": "fluid"}, "run.0.log.fluid [K]": np.where(TIMES < 500, 350, np.nan)}
@@ -183,18 +183,22 @@ def test_two_runs_share_k():
     assert two["sd"] == pytest.approx(one["sd"] / np.sqrt(2), rel=4 * np.sqrt(1 / 1000))
 
 
+@pytest.mark.parametrize("spoilt", [1, 2])
 @pytest.mark.slow
-def test_nuts_takes_over_from_a_proposal_that_mixes_badly(monkeypatch):
-    def with_a_narrow_proposal(chains, target, adapted, *rngs):
-        warp = adapted.proposal.warp
-        narrow = adapted.proposal._replace(warp=warp._replace(factor=warp.factor / 1000))
-        start(chains, target, adapted._replace(proposal=narrow), *rngs)
+def test_a_proposal_that_mixes_badly_is_tuned_again_and_then_given_up(spoilt, monkeypatch):
+    def narrowed(chains, draws):
+        if chains not in seen:
+            seen.append(chains)
+            state = chains._adaptation
+            best = [e._replace(proposal=e.proposal._replace(centre=e.proposal.centre + 60)) for e in state.best]
+            chains._adaptation = state._replace(best=best) if len(seen) <= spoilt else state
+        return advance(chains, draws)
 
-    start = ImportanceChains.__init__
-    monkeypatch.setattr(ImportanceChains, "__init__", with_a_narrow_proposal)
-    summary = jaxheat.fit(build(simple())).summary
-    assert (summary["kernel"], summary["converged"]) == ("nuts", True)
-    assert_covers(summary["conductivity"][0], K)
+    advance, seen = RidgeChains.advance, []
+    monkeypatch.setattr(RidgeChains, "advance", narrowed)
+    result = jaxheat.fit(build(simple()))
+    assert (result.summary["kernel"], result.summary["converged"], len(seen)) == ("auto", spoilt == 1, 2)
+    assert ("not_converged" in codes(result)) == (spoilt == 2)
 
 
 @pytest.mark.parametrize("kernel", ["auto", "twalk", "nuts"])

@@ -1,6 +1,5 @@
 """Block averages, against dense Gaussian algebra and against fits of every row."""
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from builders import K, build, plunge, with_log
@@ -12,27 +11,9 @@ from test_predict import result_with
 
 import jaxheat
 from jaxheat._description import long_logs
-from jaxheat._description.description import Blocks
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.report.priors import prior_interval
 from jaxheat._model import averaging
-from jaxheat._model.block_noise import BlockNoise, block_timing
-from jaxheat._model.noise import Readings
-
-
-@pytest.mark.parametrize(("correlation", "fast"), [(None, 0.0), (0.05, 0.0), (4.0, 0.2), (900.0, 0.0)])
-def test_means_of_blocks_have_exactly_their_gaussian_density(correlation, fast, float64):
-    blocks = [np.array([0.0]), np.arange(1, 6.0), np.arange(6, 9, 0.25), np.array([30.0, 32]), np.arange(33, 60.0)]
-    times, counts = np.concatenate(blocks), np.array([len(each) for each in blocks])
-    shape = np.exp(-np.abs(times[:, None] - times) / correlation) if correlation else np.eye(len(times))
-    means = np.repeat(np.diag(1 / counts), counts, axis=1)
-    covariance = means @ ((0.3**2 - fast**2) * shape + fast**2 * np.eye(len(times))) @ means.T
-    first, last = (np.array([each[end] for each in blocks]) for end in (0, -1))
-    when = block_timing(Blocks(np.zeros((3, 5), int), None, None, counts, first, last), 8)
-    noise, residuals = BlockNoise(0.3, correlation, 0.0, when, fast), np.random.default_rng(0).normal(0, 0.1, 8)
-    expected = stats.multivariate_normal(cov=covariance).logpdf(residuals[:5])
-    assert float(Readings(jnp.zeros(8), noise).log_prob(residuals)) == pytest.approx(expected, rel=1e-7)
-    np.testing.assert_allclose(noise.whiten(residuals, np), noise.whiten(jnp.asarray(residuals)), atol=1e-9)
 
 
 def long_plunge(noise, changes=None):

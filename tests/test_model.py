@@ -12,7 +12,6 @@ from jaxheat._conductivity import smooth
 from jaxheat._experiment.experiment import describe
 from jaxheat._kernels.form import Form
 from jaxheat._kernels.traces import log_terms
-from jaxheat._model.noise import Noise, Readings, timing
 from jaxheat._model.posterior import in_form
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -74,17 +73,6 @@ def test_kernels_start_inside_q_unaided(model, kernel):
     mcmc.run(jax.random.key(0), extra_fields=("potential_energy",))
     assert np.isfinite(mcmc.get_extra_fields()["potential_energy"]).all()
     assert len(np.unique(mcmc.get_samples()["conductivity"])) > 11
-
-
-def test_correlated_readings_are_the_full_gaussian():
-    rng = np.random.default_rng(0)
-    times, present = np.cumsum(rng.choice([1, 2.5, 40], 30)), rng.random(30) < 0.8
-    when, count = timing(times, present, 32), present.sum()
-    covariance = 0.3**2 * np.exp(-np.abs(times[present, None] - times[present]) / 7)
-    readings, values = Readings(np.zeros(32), Noise(0.3, 7.0, 0.0, when)), rng.normal(size=32)
-    assert readings.log_prob(values) == pytest.approx(stats.multivariate_normal(cov=covariance).logpdf(values[:count]))
-    drawn = readings.sample(jax.random.key(0), (40_000,))[:, :count]
-    np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=5 * 0.3**2 * np.sqrt(2 / 40_000))
 
 
 @pytest.mark.slow

@@ -21,11 +21,8 @@ from test_fit import TIMES, codes, series, simple
 import jaxheat
 from jaxheat._conductivity.own.sites import with_own_prior
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.prepare import make_target
-from jaxheat._kernels import traces
+from jaxheat._infer.posterior import Posterior
 from jaxheat._kernels.form import SEARCHED, Form
-from jaxheat._kernels.importance.conditional import Conditional
-from jaxheat._kernels.importance.surrogate import FEATURES, Quadratic
 from jaxheat._model.posterior import build_model
 from jaxheat._model.resolution import rough_resolution
 
@@ -65,13 +62,11 @@ def hierarchical():
     return lambda *_: jnp.exp(terms.sum())
 
 
-@pytest.mark.parametrize("tempering", [0.8, pytest.param(0.2, marks=pytest.mark.long)], ids=["usual", "poor"])
 @pytest.mark.slow
-def test_a_guided_fit_matches_quadrature_whatever_its_surrogate(tempering, tmp_path, monkeypatch):
+def test_a_hierarchical_prior_matches_quadrature_and_resumes(tmp_path):
     def stop(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("jaxheat._kernels.importance.surrogate._TEMPERING", tempering)
     document, log_k = simple(changes={"sensor.0.offset": "0 ± 0.5 K"}), np.log(0.5) + np.linspace(-0.02, 0.02, 201)
     readings, log_scale = document["run"][0]["log"]["centre [K]"], np.linspace(-5, 3, 401)[:, None]
     noise = stats.multivariate_normal(cov=0.01 * np.eye(len(TIMES)) + 0.25)  # with the offset integrated out
@@ -88,34 +83,13 @@ def test_a_guided_fit_matches_quadrature_whatever_its_surrogate(tempering, tmp_p
         assert drawn.std() == pytest.approx(sd, rel=4 / np.sqrt(2000))
 
 
-def test_a_hierarchical_priors_arrays_are_standard_normal_at_any_scale(float64):
-    """The closed form: given the scale, the terms are Gaussian, and the scale's marginal is a Gaussian's evidence."""
-    seen, precision = np.array([0.3, -0.1, 0.2]), np.diag([400.0, 25.0, 0.01])
-
-    def prior():
-        scale = numpyro.sample("scale", dist.LogNormal())
-        numpyro.deterministic(FEATURES, numpyro.sample("terms", dist.Normal(0, scale).expand([3]).to_event(1)))
-
-    def model():
-        with handlers.trace() as sites:
-            prior()
-        numpyro.factor("readings", likelihood.log_value(sites["terms"]["value"]))
-
-    likelihood, layout = Quadratic(seen, np.zeros(3), precision), traces.Layout((("scale", ()), ("terms", (3,))))
-    frame = Conditional(model, np.zeros(4), np.eye(4), layout, prior, likelihood, (1, 2, 3))
-    points = np.random.default_rng(0).normal(size=(8, 4)) * [2, 1, 1, 1]
-    evidence = [stats.norm.logpdf(seen, 0, np.sqrt(np.exp(2 * w[0]) + 1 / np.diag(precision))).sum() for w in points]
-    exact = stats.norm.logpdf(points).sum(axis=1) + evidence
-    assert np.ptp(jax.jit(jax.vmap(frame.potential))(points) + exact) < 1e-9
-
-
 @pytest.mark.slow
 def test_a_prior_that_calls_lapack_is_not_run_on_several_threads(float64):
     found = {}
     for prior in (linear, gaussian_process):
         description = with_own_prior(describe(build(KINDS["water"])), prior)
         model = build_model(description, [rough_resolution(description, run) for run in description.runs])
-        found[prior] = make_target(model, description, SEARCHED).threaded
+        found[prior] = Posterior(description, model).threaded
     assert found == {linear: True, gaussian_process: False}
 
 

@@ -10,37 +10,7 @@ from scipy import stats
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._model.noise import Noise, timing
 from jaxheat._results.prior_draws import draw_scalars
-
-TIMES = np.cumsum(np.random.default_rng(0).uniform(0.5, 9, 12))
-PRESENT = np.arange(12) % 5 != 3
-KEPT = TIMES[PRESENT]
-
-
-def noise_and_covariance(correlation):
-    shape = np.exp(-np.abs(KEPT[:, None] - KEPT) / correlation) if correlation else np.eye(len(KEPT))
-    return Noise(0.3, correlation, 0.0, timing(TIMES, PRESENT, 16)), 0.09 * shape
-
-
-@pytest.mark.parametrize("correlation", [None, 7.0])
-def test_coloured_noise_has_the_stated_covariance(correlation):
-    noise, covariance = noise_and_covariance(correlation)
-    factor = np.column_stack([noise.colour(unit) for unit in np.eye(len(KEPT))])
-    np.testing.assert_allclose(factor @ factor.T, covariance, atol=1e-9)
-
-
-@pytest.mark.parametrize("correlation", [None, 7.0])
-def test_a_reading_given_the_rest_is_the_joint_density_over_theirs(correlation):
-    noise, covariance = noise_and_covariance(correlation)
-    residuals = np.random.default_rng(1).normal(0, 0.3, 16)
-
-    def joint(kept):
-        return stats.multivariate_normal(cov=covariance[np.ix_(kept, kept)]).logpdf(residuals[kept])
-
-    every = np.arange(len(KEPT))
-    expected = [joint(every) - joint(np.delete(every, i)) for i in every]
-    np.testing.assert_allclose(noise.given_the_rest(residuals), expected, atol=1e-7)
 
 
 @pytest.fixture(scope="module")

@@ -21,11 +21,11 @@ from jaxheat._checks import CHECKS
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.report import heating
-from jaxheat._fit.report.variance_shares import joint_share
 from jaxheat._report import panels
 from jaxheat._report.drawing import sample_panels
 from jaxheat._report.sample import sample_section
 from jaxheat._results.labels import label
+from jaxheat._results.variance_shares import joint_share
 
 STORED = DATA / "format-1"
 

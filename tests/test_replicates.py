@@ -14,7 +14,6 @@ from textbook import remaining
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.prepare import prepare
 
 CANS = Path(__file__).parents[1] / "examples" / "cans"
 TIMES, NOISE = np.arange(0, 1201, 8.0), 0.1
@@ -176,14 +175,3 @@ def test_twelve_cans_give_a_hold_that_is_enough_and_not_wasteful():
         return f0(slow, knots, [40, 121.1, 121.1, 20, 20], **can)
 
     assert reached(needed / 1.2) < 360 <= reached(needed)
-
-
-@pytest.mark.slow
-def test_the_stand_in_gives_no_weight_to_a_vanishing_spread(float64):
-    """The proposal's tails reach such spreads, and there the prior's terms are too large to be subtracted."""
-    prepared, rng = prepare(describe(build(load({"conductivity.between_runs": "5 ± 2 %"})))), np.random.default_rng(0)
-    stand_in = prepared.stand_in(rng)
-    points = np.tile(prepared.modes[0].point, (200, 1))
-    points[1:, prepared.searched.layout.labels().index("between_runs")] = np.linspace(-200, -10, 199)
-    found = stand_in.completed(points[:, stand_in.core], rng)
-    assert np.argmax(found.log_densities - found.log_proposals) == 0

@@ -14,7 +14,7 @@ from numpyro.infer import NUTS
 from benchmarks._shared import changed
 from jaxheat._conductivity.paper.prior import LOG_K_SITE
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.prepare import prepare
+from jaxheat._infer.prepare import prepare
 from jaxheat._kernels.numpyro_kernel import NumPyroChains
 from jaxheat._kernels.target import Whitened
 

@@ -16,7 +16,7 @@ from blackjax.mcmc import random_walk
 from jaxheat._conductivity.paper.distributions import IntegratedGMRF
 from jaxheat._conductivity.paper.prior import K_SITE
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._fit.prepare import prepare
+from jaxheat._infer.prepare import prepare
 from jaxheat._kernels import traces
 from jaxheat._kernels.form import Form
 from jaxheat._kernels.threads import map_in_threads

@@ -8,7 +8,7 @@ import numpy as np
 import jaxheat
 from benchmarks._shared import EXAMPLES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.prepare import prepare
+from jaxheat._infer.prepare import prepare
 from jaxheat._kernels.kernel import Start
 from jaxheat._kernels.nuts import Nuts
 

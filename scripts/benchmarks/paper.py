@@ -11,7 +11,7 @@ import jaxheat
 from benchmarks import _emcee, _nuts, _smc
 from benchmarks._shared import CASES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.prepare import prepare
+from jaxheat._infer.prepare import prepare
 from jaxheat._kernels import kernel_named
 from jaxheat._kernels.kernel import Start
 from jaxheat._kernels.threads import one_blas_thread

@@ -1,4 +1,4 @@
-"""Fits that are tuned on an emulator, against quadrature of the textbook series."""
+"""Fits of many unknowns, and of a ridge with a far end, against quadrature of the textbook series."""
 
 import jax
 import numpy as np
@@ -9,13 +9,10 @@ from scipy import special, stats
 from textbook import remaining
 
 import jaxheat
-from jaxheat._doubts.descent import Reach, differences
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.curves import curves_of_batch
-from jaxheat._fit.emulated import stand_in
-from jaxheat._fit.prepare import prepare
-from jaxheat._kernels.importance import screened
-from jaxheat._kernels.kernel import Start, StuckError
+from jaxheat._infer import programs
+from jaxheat._infer.prepare import prepare
+from jaxheat._infer.ridge import sampler
 
 TIMES, SHARES, ESS = np.arange(0, 1201, 8.0), np.linspace(0, 0.75, 6), 4000
 KS, NOISES = np.linspace(0.494, 0.506, 121), np.geomspace(0.05, 0.25, 161)
@@ -62,15 +59,6 @@ def exact():
     return special.logsumexp(of_k, b=KS[1] - KS[0]), unknowns
 
 
-def fit_screened(monkeypatch):
-    """The result, and the exact solves that it took."""
-    made, survivors = [], screened._Survivors
-    monkeypatch.setattr(screened, "_Survivors", lambda *given: made.append(survivors(*given)) or made[-1])
-    result = jaxheat.fit(experiment(), ess=ESS)
-    assert result.summary["converged"] and made[0].solves > ESS
-    return result, made[0].solves
-
-
 def assert_exact(result, exact):
     for name, (mean, sd) in exact[1].items():
         draws = result.posterior[name].values
@@ -81,37 +69,53 @@ def assert_exact(result, exact):
 
 
 @pytest.mark.slow
-def test_it_matches_quadrature_at_three_solves_per_draw(exact, monkeypatch):
-    result, solves = fit_screened(monkeypatch)
+def test_it_matches_quadrature_at_three_steps_per_draw(exact):
+    result = jaxheat.fit(experiment(), ess=ESS)
     assert_exact(result, exact)
-    assert solves < 3 * ESS
+    assert result.summary["converged"] and result._tree.attrs["steps"] < 3 * ESS
 
 
 @pytest.mark.slow
-def test_a_wrong_emulator_costs_only_speed(exact, monkeypatch):
-    right, shift = stand_in.fit_emulator, 0.35 * exact[1]["conductivity"][1] / K
+def test_a_wrong_local_model_costs_only_speed(exact, monkeypatch):
+    def wrong(*given):
+        local = right(*given)
+        return local._replace(origin=local.origin + 0.3, slopes=1.1 * local.slopes)
 
-    def wrong(seen, features, *rest):
-        return right(seen, features + shift * (np.arange(len(features)) == len(features) - 1)[:, None], *rest)
-
-    monkeypatch.setattr(stand_in, "fit_emulator", wrong)
-    result, solves = fit_screened(monkeypatch)
-    assert_exact(result, exact)
-    assert solves > 2 * ESS
+    right = sampler.fit_local_model
+    monkeypatch.setattr(sampler, "fit_local_model", wrong)
+    monkeypatch.setattr(sampler.Sampler, "choose", lambda *_: sampler.Following((0.7, 4.0, 25.0), 0))
+    assert_exact(jaxheat.fit(experiment(), ess=ESS), exact)
 
 
 @pytest.mark.slow
-def test_a_poor_proposal_gives_way_before_it_samples(monkeypatch, float64):
-    right = screened._cheap
+def test_an_h_that_is_bounded_on_one_side_is_followed_to_its_far_end():
+    """A fifth of this posterior lies where h is so large that it no longer matters."""
+    times, log_ks, log_hs = TIMES[::5], np.log(K) + np.linspace(-0.06, 0.12, 91), np.linspace(6, 16, 101)
 
-    def uneven(*given):
-        batch = right(*given)
-        return batch._replace(log_weights=np.where(np.arange(len(batch.points)) % 40, -10.0, 0.0))
+    def centre(k, h):
+        return 350 - 60 * remaining("cylinder", h * RADIUS / k, k * times / (HEAT_CAPACITY * RADIUS**2), (0,))[:, 0]
 
-    monkeypatch.setattr(screened, "_cheap", uneven)
-    rng = np.random.default_rng(0)
-    with pytest.raises(StuckError):
-        screened.Screened().start(prepare(describe(experiment())), Start(rng, rng))
+    readings = centre(K, 1500) + np.random.default_rng(1).normal(0, 0.1, len(times))
+    known = {"surface.heat_transfer": "unknown", "sensor.0.offset": "0 K", "sensor.0.correlation": 0}
+    built = build(plunge(with_log({"time [s]": times, "centre [K]": readings}) | known))
+    prior = describe(built).quantities()["heat_transfer"].prior
+    logs = np.array(
+        [[stats.norm.logpdf(readings, centre(k, h), 0.1).sum() for h in np.exp(log_hs)] for k in np.exp(log_ks)]
+    )
+    weights = special.softmax(
+        logs + stats.norm.logpdf(log_hs, *prior[:2]) + stats.norm.logpdf(log_ks, np.log(0.5), 1.5)[:, None]
+    )
+    far = weights[:, log_hs > 8.45].sum()
+    posterior = jaxheat.fit(built, ess=ESS).posterior
+    assert far > 0.1
+    assert float((np.log(posterior["heat_transfer"]) > 8.45).mean()) == pytest.approx(
+        far, abs=LIMIT * np.sqrt(far / ESS)
+    )
+    mean = weights.sum(axis=1) @ log_ks
+    sd = np.sqrt(weights.sum(axis=1) @ (log_ks - mean) ** 2)
+    assert float(np.log(posterior["conductivity"]).mean()) == pytest.approx(
+        mean, abs=(LIMIT / np.sqrt(ESS) + SOLVER_ERROR) * sd
+    )
 
 
 @pytest.mark.slow
@@ -144,20 +148,6 @@ def test_like_runs_share_their_programs(float64):
             prepared = prepare(describe(experiment(runs=runs)))
         best = prepared.searched.constrain(prepared.modes[0].point[None])
         counts.append(heard.count)
-        scans.append(str(jax.make_jaxpr(curves_of_batch)(prepared.model, best)).count("scan["))
+        scans.append(str(jax.make_jaxpr(programs.solve)(prepared.model, best)).count("scan["))
     assert 0 < counts[2] <= counts[1] <= 5
     assert scans[0] == scans[2] > 0
-
-
-def test_scores_of_separate_runs_are_differenced_together():
-    runs, asked = np.repeat(np.arange(5), 3), []
-
-    def curves(scores):
-        asked.append(len(scores))
-        return np.sin(scores[:, :1] * np.arange(1, 16) + scores[:, 1 + runs] ** 2) * scores[:, 6:].prod(axis=1)[:, None]
-
-    scores = np.linspace(0.2, 1, 7)
-    expected = differences(curves, scores)
-    found = Reach.of(expected[1][:6], runs).differences(curves, scores)
-    assert asked == [8, 4]
-    np.testing.assert_allclose(found[1], expected[1], atol=1e-9)
