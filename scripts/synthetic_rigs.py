@@ -12,7 +12,6 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 from scipy.sparse import diags
-from synthetic_slips import lagged
 
 from jaxheat._description import water
 
@@ -218,6 +217,12 @@ def _logged(
     scatter = lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise * rng.standard_normal(slow.shape), axis=0)
     readings = (slow - ZERO + gains * (slow - ZERO - 20) + offsets + scatter).round(digits)
     return {f"{name} [°C]": each for name, each in zip(names, readings.T, strict=True)}
+
+
+def lagged(curves: np.ndarray, step: float, lag: float) -> np.ndarray:
+    """What a first-order probe reads of `curves` [time, ...], which are linear within each `step`."""
+    kept, rises = np.exp(-step / lag), np.diff(curves, axis=0, prepend=curves[:1])
+    return curves - lfilter([(1 - kept) * lag / step], [1, -kept], rises, axis=0)
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:

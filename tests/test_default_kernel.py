@@ -22,8 +22,8 @@ SKEWED = stats.gamma(3)
 
 
 def weighted(proposal, log_density, count, rng):
-    u, log_proposal = map(np.asarray, draw(proposal, jax.random.key(rng.integers(2**31)), 4096))
-    u, log_proposal = u[:count], log_proposal[:count]
+    parts = [draw(proposal, jax.random.key(rng.integers(2**31)), 4096) for _ in range(0, count, 4096)]
+    u, log_proposal = (np.concatenate(each)[:count] for each in zip(*parts, strict=True))
     return Weighted(u, u, log_density(u), log_density(u) - log_proposal, u[:, :0])
 
 

@@ -15,7 +15,7 @@ import jaxheat
 from jaxheat._cli import main
 from jaxheat._conductivity import smooth
 from jaxheat._core.files import locked
-from jaxheat._design import linear
+from jaxheat._infer import programs
 from jaxheat._report.folder import mark
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -214,9 +214,9 @@ def test_a_band_that_the_heat_capacity_sets_is_narrowed_only_by_measuring_that()
 
 
 def test_every_variant_shares_one_compiled_solver():
-    linear._readings.jitted.clear_cache()
+    programs.solve.jitted.clear_cache()
     summary(CYCLES)
-    assert linear._readings.jitted._cache_size() == 1
+    assert programs.solve.jitted._cache_size() == 1
 
 
 def test_the_mixture_is_the_smooth_prior():

@@ -1,4 +1,4 @@
-"""Descriptions with a slip are doubted, and right ones are not. The logs come from a solver of the scripts' own."""
+"""Descriptions with a slip are doubted, and right ones are not. The logs come from a separate solver."""
 
 import json
 import tomllib
@@ -33,6 +33,7 @@ SLIPS = {
     "heat_transfer": Plunge(later_h=(250, 0.35)),
     "implausible": Plunge(typed_size=2),
 }
+TOLERANCES = ("position", "lag", "temperature", "start_time")  # the others are rivals
 K = Plunge().k
 PROCESS = {
     "sample": {"shape": "cylinder", "radius": "15 mm"},
@@ -41,8 +42,8 @@ PROCESS = {
 }
 
 
-def document(plunge):
-    return experiment(plunge, np.random.default_rng(0))
+def document(plunge, exact=True):
+    return experiment(plunge, np.random.default_rng(0)) | {"exact": exact}
 
 
 def with_change(described, change):
@@ -69,7 +70,7 @@ def causes(summary):
     return [each["cause"] for each in summary["warnings"] if each["code"] == "description"]
 
 
-def test_the_scripts_solver_matches_the_series():
+def test_the_separate_solver_matches_the_series():
     plunge, times = Plunge(), np.linspace(0, 1000, 51)
     fourier = plunge.k * times / (1050 * 3700 * plunge.radius**2)
     expected = 70 - 50 * remaining("cylinder", plunge.h * plunge.radius / plunge.k, fourier, plunge.probes)
@@ -85,7 +86,7 @@ def test_a_right_description_is_sound():
     result = jaxheat.fit(build(document(Plunge())))
     summary = result.summary
     assert (summary["verdict"], summary["warnings"]) == ("sound", [])
-    assert {each["cause"] for each in summary["alternatives"]} == set(SLIPS) - {"implausible"}
+    assert {each["cause"] for each in summary["alternatives"]} == set(SLIPS) - {"implausible", *TOLERANCES}
     factors = [each["log_bayes_factor"] for each in summary["alternatives"]]
     assert factors == sorted(factors, reverse=True)
     assert "Verdict: sound." in str(result)
@@ -98,7 +99,6 @@ def test_a_wall_that_one_probe_cannot_show_is_a_what_if():
     result = jaxheat.fit(build(document(Plunge(probes=(0.0,), wall=(0.0006, 0.25, 1.9e6)))))
     (wall,) = [each for each in result.summary["alternatives"] if each["cause"] == "wall"]
     assert wall["what_if"] and f"What if: {wall['finding']}" in str(result)
-    assert "These readings could hide a slip" in str(result)
     assert result.summary["conductivity"][0]["q975"] < K < wall["conductivity"][0]["q975"]
 
 
@@ -121,7 +121,11 @@ def test_the_rivals_of_another_food_in_the_same_rig_compile_nothing(caplog):
 
 @pytest.mark.parametrize(
     "cause",
-    [pytest.param(each, marks=() if each in ("wall", "lag", "implausible") else pytest.mark.long) for each in SLIPS],
+    [
+        pytest.param(each, marks=() if each in ("wall", "implausible") else pytest.mark.long)
+        for each in SLIPS
+        if each not in TOLERANCES
+    ],
 )
 @pytest.mark.slow
 def test_a_slip_is_named_with_its_k(cause):
@@ -130,6 +134,20 @@ def test_a_slip_is_named_with_its_k(cause):
     assert summary["verdict"] == ("unusable" if cause == "implausible" else "doubtful")
     assert (first["cause"], causes(summary)) == (cause, [cause])
     assert first["conductivity"][0]["mean"] == pytest.approx(K, rel=0.03)
+    for each in summary["alternatives"]:
+        build(with_change(described, each["change"]))
+
+
+@pytest.mark.parametrize("cause", [pytest.param(each, marks=[pytest.mark.long] * (each != "lag")) for each in SLIPS])
+@pytest.mark.slow
+def test_under_ordinary_tolerances_a_slip_is_covered_or_named(cause):
+    plunge = SLIPS[cause]
+    summary = jaxheat.fit(build(described := document(plunge, exact=False))).summary
+    (k,), truth = summary["conductivity"], K * (1 + plunge.slope * (summary["at_temperature_K"] - 293.15))
+    if summary["verdict"] == "sound":
+        assert cause not in ("lag", "start_time", "implausible") and abs(k["mean"] - truth) < 3 * k["sd"]
+    else:
+        assert cause in causes(summary) + [each["cause"] for each in summary["alternatives"][:2]]
     for each in summary["alternatives"]:
         build(with_change(described, each["change"]))
 
@@ -153,7 +171,7 @@ def test_the_change_mends_the_fit(walled):
 
 @pytest.mark.slow
 def test_rivals_that_tie_give_a_range_and_a_measurement():
-    summary = jaxheat.fit(build(document(Plunge(lag=15, probes=(0.0,))))).summary
+    summary = jaxheat.fit(build(document(Plunge(wall=SLIPS["wall"].wall, probes=(0.0,))))).summary
     (message,) = [each["message"] for each in summary["warnings"] if each["code"] == "description"]
     low, high = map(float, message.partition("Over these, k is ")[2].partition(" W/")[0].split(" to "))
     assert low < K < high

@@ -27,6 +27,7 @@ from jaxheat._results.hold_text import hold_sentence
 
 STORED = DATA / "format-1"
 _PROCESS = {
+    "exact": True,
     "sample": {"shape": "sphere", "radius": "20 mm"},
     "surface": {"heat_transfer": "500 W/(m2 K)"},
     "run": [{"duration": "1200 s", "initial_temperature": "290 K", "outside": "350 K"}],

@@ -14,7 +14,7 @@ from PIL import Image
 from test_bodies import BRICK, CAN, PLASTIC, RAMPS
 from test_foods import FOOD
 from test_report import HOSTILE, read
-from test_results import assert_same_experiment
+from test_results import assert_same_experiment, upgraded
 
 import jaxheat
 from jaxheat._checks import CHECKS
@@ -43,11 +43,11 @@ def probe(ax, name="centre"):
 
 
 @pytest.mark.parametrize("name", ["can", "holder"])
-def test_a_stored_result_opens_whole(name):
+def test_a_stored_result_opens_whole(name, tmp_path):
     result = jaxheat.open_result(STORED / name)
     assert result.summary == json.loads((STORED / name / "summary.json").read_text())
     assert set(result.posterior) == {"conductivity", *result.summary["parameters"]}
-    assert_same_experiment(result.experiment, jaxheat.load(STORED / name / "experiment.toml"))
+    assert_same_experiment(result.experiment, upgraded(STORED / name, tmp_path))
     assert ("Compression heating in K/(100 MPa)" in str(result)) == (name == "holder")
 
 

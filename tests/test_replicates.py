@@ -128,7 +128,7 @@ def test_bad_replicates_are_named(document, words):
 
 def test_a_prediction_is_for_a_new_specimen_of_its_group():
     result = result_with(load(), parameters={"between_runs": 0.05, "group.2.k_ratio": 0.8, "run.1.k_ratio": 2.0})
-    process = {"sample": {"shape": "cylinder", "radius": "20 mm"}, "run": plunge()["run"]}
+    process = {"exact": True, "sample": {"shape": "cylinder", "radius": "20 mm"}, "run": plunge()["run"]}
     for group, k in ((None, K), ("B", 0.8 * K)):
         summary = jaxheat.predict(result, process, group=group, draws=DRAWS).summary
         band, ends = summary["temperatures"]["centre"], [series(k * np.exp(each))[-1] for each in (-0.05, 0, 0.05)]

@@ -12,6 +12,7 @@ import xarray as xr
 from builders import DATA, build, plunge
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy.stats import norm, truncnorm
 
 import jaxheat
 from jaxheat._checks import CHECKS, verdict
@@ -19,10 +20,10 @@ from jaxheat._cli import main
 from jaxheat._conductivity import PRIORS
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.report import priors
-from jaxheat._fit.report.budget import budget
 from jaxheat._kernels.request import Convergence
 from jaxheat._report import page, panels
 from jaxheat._results import diagnostics
+from jaxheat._results.budget import advice, budget_of
 from jaxheat._results.residuals import check_residuals
 from jaxheat._results.sampled import FittedRun, Sampled
 from jaxheat._results.summary import summarise
@@ -355,12 +356,12 @@ def test_the_budget_puts_the_greater_gain_first():
     tree = synthetic()
     position, correlation = (tree["posterior"][f"sensor.centre.{key}"] for key in ("position", "correlation"))
     small, large = np.random.default_rng(1).normal(size=(2, *position.shape))
-    position.values[:], correlation.values[:] = 1e-3 + 5e-4 * small, 10 * np.exp(large)
+    position.values[:], correlation.values[:] = 1e-3 + 5e-4 * truncnorm.ppf(norm.cdf(small), -2, 38), 10 * np.exp(large)
     tree["posterior"]["conductivity"].values[..., 0] = 0.5 * np.exp(0.03 * small + 0.04 * large)
-    first, second = budget(View(tree)).blocks[:2]
-    assert "first: noise correlation" in first and "position" in second
-    left = [float(re.findall(r"about ([0-9.]+) %", each)[0]) for each in (first, second)]
-    assert left == pytest.approx([3, 4], rel=4 / np.sqrt(2 * position.size))
+    (sentence,) = advice(view := View(tree), budget_of(view))
+    assert sentence.index("where the tip") > sentence.index("noise correlation")
+    assert float(re.findall(r"from ([0-9.]+) %", sentence)[0]) == pytest.approx(5, rel=4 / np.sqrt(2 * position.size))
+    assert float(re.findall(r"about ([0-9.]+) %", sentence)[0]) < 1
 
 
 def test_the_terminal_shows_no_row_of_zeros():

@@ -1,5 +1,6 @@
 import errno
 import json
+import shutil
 from pathlib import Path
 
 import arviz as az
@@ -32,12 +33,19 @@ def assert_same_experiment(first, second):
         np.testing.assert_equal(logs(a), logs(b))
 
 
-def test_format_1_opens_whole():
+def upgraded(folder, tmp_path):
+    """Its experiment file, with the step that keeps the meaning which it had before there were tolerances."""
+    file = shutil.copytree(folder, tmp_path / "upgraded") / "experiment.toml"
+    file.write_text("exact = true\n" + file.read_text("utf-8-sig"), "utf-8")
+    return jaxheat.load(file)
+
+
+def test_format_1_opens_whole(tmp_path):
     result = jaxheat.open_result(STORED)
     assert result.summary == json.loads((STORED / "summary.json").read_text())
     assert set(result.posterior) == {"conductivity", *result.summary["parameters"]}
     assert float(result.posterior["conductivity"].mean()) == pytest.approx(result.summary["conductivity"][0]["mean"])
-    assert_same_experiment(result.experiment, jaxheat.load(STORED / "experiment.toml"))
+    assert_same_experiment(result.experiment, upgraded(STORED, tmp_path))
 
 
 def test_the_papers_experiment_survives_being_written_back():
@@ -180,7 +188,7 @@ def test_stricter_rules_and_new_defaults_leave_a_stored_result_as_it_was(name, s
     monkeypatch.setattr(rules, "INITIAL_TEMPERATURE_SD", 50.0)
     monkeypatch.setattr(rules, "HEATING_FACTOR_SCALES", (1.0,) * 5)
     monkeypatch.setattr(rules.Rule, "_check", refuse)
-    monkeypatch.setattr(spikes, "in_probe", lambda times, *_: np.arange(len(times)) == 7 if name else False)
+    monkeypatch.setattr(spikes, "in_probe", lambda run, *_: np.arange(len(run.times)) == 7 if name else False)
     with pytest.raises(jaxheat.InputError, match="a stricter rule"):
         jaxheat.load(STORED / name / "experiment.toml")
     assert_as_fitted(folder, name)

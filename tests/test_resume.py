@@ -16,8 +16,8 @@ import jaxheat
 from jaxheat._cli import main
 from jaxheat._core import files as _files
 from jaxheat._fit import checkpoint
+from jaxheat._infer.ridge.sampler import Sampler
 from jaxheat._kernels import driver
-from jaxheat._kernels.target import Target
 from jaxheat._logs.delimited import write_delimited
 from jaxheat._report import folder
 
@@ -88,13 +88,16 @@ def test_the_papers_prior_resumes_too(interrupt):
 
 
 def test_a_finished_fit_is_not_repeated_and_can_be_extended(monkeypatch):
-    solved, solve = [], Target.log_density
-    monkeypatch.setattr(
-        Target, "log_density", lambda target, points: solved.extend(points[:, 0]) or solve(target, points)
-    )
+    solved, draw = [], Sampler.draw
+
+    def counted(*arguments):
+        solved.extend((found := draw(*arguments)).points[:, 0])
+        return found
+
+    monkeypatch.setattr(Sampler, "draw", counted)
     assert fit() == 0
     first, before = draws(), len(solved)
-    monkeypatch.setattr(Target, "residuals", None)  # the search for the mode needs it
+    monkeypatch.setattr("jaxheat._infer.prepare.find_modes", None)
     assert fit("--resume") == 0
     assert draws().identical(first) and len(solved) == before
     assert fit("--resume", "--ess", "9000") == 0

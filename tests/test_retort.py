@@ -35,7 +35,7 @@ def result():
 def typed(schedule=PLAIN, changes=None):
     rows = [[f"{time} s", f"{celsius} °C"] for time, celsius in zip(*schedule, strict=True)]
     run = {"duration": rows[-1][0], "initial_temperature": "40 °C", "outside": rows}
-    return changed({"sample": {"shape": "cylinder", "radius": "20 mm"}, "run": [run]}, changes or {})
+    return changed({"exact": True, "sample": {"shape": "cylinder", "radius": "20 mm"}, "run": [run]}, changes or {})
 
 
 def logged(schedule):

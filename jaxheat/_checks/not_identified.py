@@ -71,6 +71,8 @@ def _only_bound(logs: np.ndarray, prior: np.ndarray, rivals: Sequence[float]) ->
     weights = np.exp(np.minimum(((logs - prior.mean()) / prior.std()) ** 2 / 2, 600))
     likelihood = np.histogram(logs, edges, weights=weights)[0] / np.diff(edges)
     below, above = likelihood[[0, -1]] > _OPEN * likelihood.max()
+    if below and above:  # a sharp bound is level up to its edge, which is the side nearer the prior's centre
+        below, above = np.median(logs) < prior.mean(), np.median(logs) > prior.mean()
     closed = (
         np.quantile(logs, 0.025) - np.quantile(prior, 0.025)
         if above

@@ -14,7 +14,7 @@ from jaxheat._doubts.doubt import BodyDoubt, Doubt
 from jaxheat._doubts.other_body import OtherBody
 from jaxheat._doubts.posterior import RivalPosterior, Spent, with_exact_values
 from jaxheat._infer.best_fit import refit
-from jaxheat._infer.misfit import slow_misfit
+from jaxheat._infer.misfit import Misfit, slow_misfit
 from jaxheat._infer.posterior import Posterior
 from jaxheat._infer.prepare import Prepared
 from jaxheat._kernels import gauss_newton
@@ -149,11 +149,18 @@ class Contest:
             words.subject if factor > 0 or what_if else doubt.about,
             words.change,
             doubt.parting,
-            1 - (left.over_scatter / own.over_scatter) ** 2 if self._misfits else None,
+            self._explained(left),
             np.sqrt(max(own.over_scatter**2 - left.over_scatter**2, 0.0)) * self._misfits,
             tuple(each[0] for each in curves) if curves is not self._curves else (),
             what_if,
         )
+
+    def _explained(self, left: Misfit) -> float | None:
+        """A tolerance may hide a slip from the residuals. Without any, a rival must have a misfit to explain."""
+        own, exact = self._misfit.over_scatter, self._prepared.description.exact
+        if self._misfits or (exact and own):
+            return 1 - (left.over_scatter / own) ** 2
+        return 0.0 if exact else None
 
 
 def _strain(own: Weighed) -> float:

@@ -84,7 +84,7 @@ def in_batches(function: Callable[[PyTree], PyTree], inputs: PyTree, batch: int,
         return function(jax.tree.map(lambda array: array[rows], inputs))
 
     parts = map_in_threads(call, range(0, count, batch), threaded)
-    return jax.tree.map(lambda *each: (np.concatenate(each) if each[1:] else each[0])[:count], *parts)
+    return jax.tree.map(lambda *each: np.concatenate(each)[:count], *parts)
 
 
 def calls_lapack(model: AnyModel) -> bool:

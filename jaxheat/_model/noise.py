@@ -140,7 +140,7 @@ class Noise(NamedTuple):
             """The state is an estimate, and the covariance that the estimate explains."""
             (estimate, explained), (kind, white, value) = state, block
             own, observed, transition, with_state = jax.tree.map(
-                lambda each: each[kind] if jnp.ndim(each) else each, table
+                lambda each: jnp.asarray(each)[kind] if jnp.ndim(each) else each, table
             )
             expected, pulled = _dot(observed, estimate), _times(explained, observed)
             variance = own + white**2 - _dot(observed, pulled)

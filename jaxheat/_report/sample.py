@@ -104,7 +104,7 @@ def _of_the_material(description: Description) -> Iterator[Assumption]:
         yield f"The density and specific heat ignore {ignored}", 'For a moist food, add material = "water-like".'
     if not description.conductivity.follows_temperature:
         yield "k ignores temperature", 'Set temperature_slope = "unknown", or "curve".'
-    if sample.solids:
+    if sample.heating_curve and sample.heating_curve.solids:
         yield (
             "Under pressure, the food acts as a mixture of water and solids",
             "State a table of `compression_heating`.",

@@ -62,7 +62,8 @@ def advice(view: View, budget: Budget | None) -> list[str]:
     unstated = np.array([bool(each.unknown.quantity and each.unknown.quantity.unknown) for each in budget.inputs], bool)
     # A stated quantity that only follows another is not to blame. What was not stated is usually hard to measure.
     worth = np.where(unstated, budget.removable[:, column] / _UNSTATED_SHARE, budget.caused[:, column] / _STATED_SHARE)
-    best = [budget.inputs[i] for i in np.argsort(-worth)[:2] if worth[i] >= 1]
+    named = sorted((i for i in np.argsort(-worth)[:2] if worth[i] >= 1), key=lambda i: -budget.removable[i, column])
+    best = [budget.inputs[i] for i in named]
     if not best:
         more = "runs, longer holds or more pressures" if view.description.pressurised else "runs or probes"
         more = "specimens" if view.description.conductivity.between_runs else more

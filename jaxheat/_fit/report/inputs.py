@@ -62,7 +62,7 @@ def _properties(sample: Sample, units: DisplayUnits) -> str:
     if sample.material == "water":
         return "water, from IAPWS at the local temperature"
     if sample.material:
-        changing = "as those of water and solids" if sample.solids else "as water's do"
+        changing = "as those of water and solids" if any(sample.solids) else "as water's do"
         return f"water-like: its own at 0.1 MPa and {units.temperature.text(sample.reference)}, changing {changing}"
     along = ["pressure"] * (not sample.is_constant) + ["temperature"] * bool(sample.over_temperature)
     return f"tables over {' and '.join(along)}" if along else "constant"
@@ -76,12 +76,10 @@ def _composition(sample: Sample) -> list[list[str]]:
 
 
 def _heating(sample: Sample) -> str:
+    if sample.heating_curve and sample.heating_curve.solids:
+        return "that of water and solids, inferred over pressure"
     if sample.heating_curve:
-        return (
-            "that of water and solids, inferred over pressure"
-            if sample.solids
-            else "water's, times an inferred curve over pressure"
-        )
+        return "water's, times an inferred curve over pressure"
     if stated := sample.expansion or sample.compression_heating:
         return f"from `{stated.name}`"
     return "water's" if sample.material else "none"

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 from scipy.sparse import diags
+from synthetic_rigs import lagged
 
-CAUSES = ("ends", "wall", "position", "lag", "temperature", "start_time", "outside", "heat_transfer", "implausible")
 DENSITY, SPECIFIC_HEAT = 1050.0, 3700.0
 _CURVED = {"slab": 0, "cylinder": 1, "sphere": 2}
 _CELLS, _WALL_CELLS, _SUBSTEPS = 160, 40, 8
@@ -37,34 +37,6 @@ class Plunge(NamedTuple):
     dip: tuple[float, float, float] = (0.0, 1.0, 1.0)  # its depth, and how long it takes to fall and to recover
     later_h: tuple[float, float] = (0.0, 1.0)  # from this time on, times this factor
     typed_size: float = 1.0  # over the true one
-
-
-def random_plunge(cause: str | None, rng: np.random.Generator) -> Plunge:
-    def between(low: float, high: float) -> float:
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-    shape = "cylinder" if cause == "ends" else str(rng.choice(list(_CURVED), p=[0.25, 0.5, 0.25]))
-    radius, k, sign = between(0.008, 0.035), between(0.4, 0.6), float(rng.choice([-1, 1]))
-    duration = between(0.6, 1.3) * radius**2 * DENSITY * SPECIFIC_HEAT / k * (1.8, 1.0, 0.7)[_CURVED[shape]]
-    initial, bath = (between(5, 25), between(55, 90))[:: 1 if rng.random() < 0.75 else -1]
-    probes = (0.0, round(rng.uniform(0.4, 0.7), 2))[: 1 + (cause == "position" or rng.random() < 0.6)]
-    noise, memory = between(0.02, 0.1), 0.0 if rng.random() < 0.7 else rng.uniform(0.3, 0.9)
-    dip = between(0.02, 0.15) * (bath - initial), duration * between(0.002, 0.05), duration * between(0.07, 0.3)
-    slips: dict[str | None, dict[str, Any]] = {
-        None: {},
-        "ends": {"length": 2 * radius * between(0.6, 2.0)},
-        "wall": {"wall": (between(5e-4, 3e-3), between(0.15, 0.45), between(1.5e6, 2.3e6))},
-        "position": {"moved": sign * between(0.03, 0.2)},
-        "lag": {"lag": between(3, 30)},
-        "temperature": {"slope": between(8e-4, 4e-3)},
-        "start_time": {"start": duration * between(0.005, 0.06)},
-        "outside": {"dip": dip},
-        "heat_transfer": {"later_h": (duration * rng.uniform(0.1, 0.5), between(1.5, 4) ** sign)},
-        "implausible": {"typed_size": 0.5 if shape == "slab" else 2.0},
-    }
-    return Plunge(
-        shape, radius, k, between(150, 1500), initial, bath, probes, duration, 300, noise, memory, **slips[cause]
-    )
 
 
 def experiment(plunge: Plunge, rng: np.random.Generator) -> dict[str, Any]:
@@ -97,12 +69,6 @@ def temperatures(plunge: Plunge, times: np.ndarray) -> np.ndarray:
         left = (_solve(slab, elapsed[-1], np.zeros(1))(elapsed) - plunge.bath) / (plunge.initial - plunge.bath)
         found = plunge.bath + (found - plunge.bath) * left
     return (lagged(found, fine[1], plunge.lag) if plunge.lag else found)[::_SUBSTEPS]
-
-
-def lagged(curves: np.ndarray, step: float, lag: float) -> np.ndarray:
-    """What a first-order probe reads of `curves` [time, ...], which are linear within each `step`."""
-    kept, rises = np.exp(-step / lag), np.diff(curves, axis=0, prepend=curves[:1])
-    return curves - lfilter([(1 - kept) * lag / step], [1, -kept], rises, axis=0)
 
 
 def _solve(plunge: Plunge, duration: float, places: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
