@@ -23,6 +23,8 @@ def shrinking(description: Description, log_k: np.ndarray, log_k_sd: np.ndarray)
     sample, pressures, reference = description.sample, description.entries.pressures, description.sample.reference
     if not (description.pressurised and follows_diffusivity(description)):
         return
+    if sample.shrinks == "lengthwise" and description.walls:  # the holder is stated, so it is no pouch
+        return
     like_water = water.density(pressures, reference) / water.density(ATMOSPHERE, reference)
     if not sample.is_constant:
         other = replace(sample, shrinks="lengthwise" if sample.shrinks == "evenly" else "evenly")

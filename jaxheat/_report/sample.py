@@ -68,7 +68,7 @@ def layer_words(description: Description) -> str:
 def _of_the_body(description: Description) -> Iterator[Assumption]:
     sample, walls, heater = description.sample, description.walls, description.heater
     if description.wall_heating:
-        yield "The wall heats less as it is compressed, by an inferred curve", "Its thickness and k are taken to hold."
+        yield "The wall's thickness, k and heat capacity hold under pressure", "State each with a wider ±."
     if not walls and not heater:
         remedy = "needs [wall]." if sample.shape != "brick" else "is not supported around a brick."
         yield (

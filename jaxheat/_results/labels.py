@@ -14,7 +14,7 @@ _FOR_SI = {
     "1": DisplayUnit(""),
     "Pa": DisplayUnit("MPa", 1e-6),
     "1/K": DisplayUnit("×10⁻⁴/K", 1e4),
-    "1/K2": DisplayUnit("10⁻⁶/K²", 1e6),
+    "1/K2": DisplayUnit("×10⁻⁶/K²", 1e6),
     "K/s": DisplayUnit("mK/s", 1e3),
     "K/Pa": HEATING,
     "m2/s": DisplayUnit("mm²/s", 1e6),

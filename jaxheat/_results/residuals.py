@@ -35,6 +35,8 @@ class ResidualCheck(NamedTuple):
         margins = _MARGINS ** (2 if len(self.replicated) < FEW_REPLICATES else 1)
         above = self.observed > np.maximum(self.replicated.max(axis=0), median * margins)
         below = self.observed < np.minimum(self.replicated.min(axis=0), median / margins)
+        if self.may_be_smooth:  # the slow error is an allowance, which the readings need not use
+            return above * (np.arange(len(STATISTICS)) != ROUGHNESS).astype(int)
         return above.astype(int) - below
 
     @property
@@ -44,7 +46,7 @@ class ResidualCheck(NamedTuple):
         found = {
             "too large": sides[SIZE] > 0,
             "a spike": sides[LARGEST] > 0 >= sides[SIZE],
-            "too smooth": (sides[ROUGHNESS] < 0 or self.wave) and not self.may_be_smooth,
+            "too smooth": sides[ROUGHNESS] < 0 or (self.wave and not self.may_be_smooth),
         }
         return [words for words, present in found.items() if present]
 

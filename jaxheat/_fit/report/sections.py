@@ -157,7 +157,7 @@ def _predictive(checks: Sequence[ResidualCheck]) -> PageSection:
     outcome += (
         f"For {failed} of {len(checked)} probe logs the real ones are clearly larger, spikier or smoother."
         if failed
-        else "No probe's real residuals are clearly larger, spikier or smoother."
+        else "No probe's real residuals are clearly worse."
     )
     if fewest < FEW_REPLICATES:
         outcome += f" With only {fewest} replicates, just a gross difference shows."

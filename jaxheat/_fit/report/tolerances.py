@@ -20,7 +20,7 @@ def tolerances(view: View) -> list[PageSection]:
     for each in view.parameters:
         if each.quantity and each.quantity.ordinary and not each.quantity.unknown:
             mean, sd, _ = text.cells(view.summary["parameters"][each.name], each.unit.factor, each.unit.zero)
-            found = "no more" if as_assumed(view, each) else f"{mean} ± {sd} {each.unit.symbol}"
+            found = "nothing new" if as_assumed(view, each) else f"{mean} ± {sd} {each.unit.symbol}"
             rows.append(
                 [
                     each.label,
