@@ -71,11 +71,13 @@ def experiment(readings: np.ndarray) -> jaxheat.Experiment:
         conductivity={"prior": "constant", "atmospheric": stated("k")},
         sensor=[{"name": "core", "position": "0 m", "noise": f"{NOISE} K", "offset": "0 K", "correlation": 0}],
         run=[{"log": log, "initial_temperature": f"{START} K", "outside": f"{BATH} K"}],
+        exact=True,
         numerics={"modes": 10, "steps": 180},  # so that all fits share one compilation
     )
 
 
 PROCESS: dict[str, Any] = {
+    "exact": True,
     "sample": {"shape": "sphere", "radius": stated("radius")},
     "surface": {"heat_transfer": stated("h")},
     "run": [{"duration": f"{DURATION} s", "initial_temperature": f"{START} K", "outside": f"{PROCESS_BATH} K"}],

@@ -40,7 +40,7 @@ def write(folder: Path, body: str, setting: str) -> Path:
     (shape, positions), (material, drives) = BODIES[body], SETTINGS[setting]
     sensors = "".join(f'[[sensor]]\nname = "p{i}"\nposition = {x}\nnoise = "0.1 K"\n' for i, x in enumerate(positions))
     (path := folder / f"{body}.toml").write_text(
-        f'[sample]\n{material}\n{shape}\n[surface]\nheat_transfer = "400 ± 80 W/(m2 K)"\n'
+        f'exact = true\n[sample]\n{material}\n{shape}\n[surface]\nheat_transfer = "400 ± 80 W/(m2 K)"\n'
         f'[conductivity]\nprior = "constant"\nassumed = "0.5 W/(m K)"\n{sensors}'
         f'[[run]]\nduration = "2400 s"\ninterval = "5 s"\ninitial_temperature = "20 °C"\n{drives}\n',
         encoding="utf-8",

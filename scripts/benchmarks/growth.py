@@ -11,7 +11,8 @@ from benchmarks._shared import process_cost
 
 FIRST = {"probes": 2, "runs": 1, "readings": 600, "draws": 1000}
 MOST = {"probes": 3, "runs": 4, "readings": 12, "draws": 12}
-SAMPLE = """[sample]
+SAMPLE = """exact = true
+[sample]
 shape = "cylinder"
 radius = "15 ± 0.2 mm"
 density = "1050 kg/m3"

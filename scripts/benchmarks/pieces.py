@@ -4,6 +4,7 @@ The first is checked against plain Metropolis on the peers' solver. Needs the `b
 """
 
 import time
+from unittest import mock
 
 import arviz as az
 import jax
@@ -16,6 +17,8 @@ from benchmarks._shared import CASES, changed
 from jaxheat._conductivity.paper.field import field
 from jaxheat._conductivity.paper.setting import paper_setting
 from jaxheat._experiment.experiment import describe
+from jaxheat._infer.ridge.kernel import RidgeKernel
+from jaxheat._kernels.kernel import StuckError
 
 PIECES, MOST_Z = 50, 4.5
 WALKERS, SWEEPS, STEPS_PER_SWEEP = 16, 60, 500
@@ -35,10 +38,22 @@ def run(repeats: int) -> bool:
                 f"Converged: {met[-1]}. Warnings: {[each['code'] for each in result.summary['warnings']]}",
                 flush=True,
             )
+        print_without_reflections(experiment)
         print_exactness(experiment, result.posterior["sigma2"].values[:, ::4].ravel())
         if name == "paper-1":
             met.append(worst_z(experiment, result.posterior["conductivity"].values[..., 1:]) < MOST_Z)
     return all(met)
+
+
+def print_without_reflections(experiment: jaxheat.Experiment) -> None:
+    """What the second path of the default kernel saves."""
+    began = time.perf_counter()
+    with mock.patch.object(RidgeKernel, "attempts", lambda kernel, _: (kernel,)):
+        try:
+            outcome = f"an ESS of {jaxheat.fit(experiment).summary['min_ess'] or 0:.0f}"
+        except StuckError:
+            outcome = "no draws"
+    print(f"With independent proposals alone: {outcome} after {time.perf_counter() - began:.1f} s", flush=True)
 
 
 @jax.enable_x64(True)

@@ -10,6 +10,8 @@ from benchmarks._shared import CASES, EXAMPLES, process_cost
 
 MOST_UNITS = {  # of a first fit, and of a repeated one
     CASES / "paper-1": (12, 2),
+    EXAMPLES / "water-bath": (8, 4),
+    EXAMPLES / "vessel": (16, 10),
     EXAMPLES / "gel-cycles": (12, 4),
     EXAMPLES / "cheese-in-holder": (16, 6),
     EXAMPLES / "jar": (25, 12),

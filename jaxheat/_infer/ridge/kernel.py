@@ -23,7 +23,7 @@ from jaxheat._kernels.problem import Problem
 _CHAINS = 4
 _MANY_WALLS = 32  # from here on, too few independent proposals meet them all
 _ROUNDS, _ROUND_WORK = (1024, 4096), 2e7  # the draws of a round of adaptation, and their work
-_MOST_ROUNDS, _USUAL_ROUNDS, _POOLED_ROUNDS = 14, 3, 3
+_MOST_ROUNDS, _USUAL_ROUNDS, _THOROUGH_ROUNDS = 14, 3, 7
 _GOOD, _POOR, _GAIN = 0.7, 0.05, 1.15  # efficiencies, and a factor on one that counts as progress
 _MOST_STRETCHES, _LEAST_SHARE = 4, 0.05
 _BOUNDARY = 0.35  # between two stretches, as a share of the way from the earlier one's centre
@@ -35,13 +35,13 @@ class RidgeKernel(Kernel):
     steps_per_ess, first_draws, unit_draws = 400, 512, 4096
     poor_mixing = 1 / steps_per_ess
 
-    def __init__(self, more_corrections: int = 0) -> None:
-        self._more_corrections = more_corrections
+    def __init__(self, thorough: bool = False) -> None:
+        self._thorough = thorough
 
     def attempts(self, problem: Problem) -> Sequence[Kernel]:
-        """A second one follows the ridge more closely. Only a prior with walls has another path."""
+        """A second one favours fewer tiers, corrects them more, and adapts for longer. Only a prior with walls has another path."""
         if not problem.wall_count:
-            return self, RidgeKernel(more_corrections=1)
+            return self, RidgeKernel(thorough=True)
         return (self, Bouncing())[problem.wall_count >= _MANY_WALLS :]
 
     def budget(self, problem: Problem, ess: int) -> int:
@@ -52,7 +52,7 @@ class RidgeKernel(Kernel):
 
     def start(self, problem: Problem, start: Start) -> Chains:
         assert isinstance(problem, Prepared)
-        return RidgeChains(problem, start, self._more_corrections)
+        return RidgeChains(problem, start, self._thorough)
 
     def most_growth(self, efficiency: float) -> float:
         """Chains that mix well can be trusted to a long extrapolation."""
@@ -85,11 +85,11 @@ class Adaptation(NamedTuple):
 class RidgeChains(Chains):
     target: Posterior
 
-    def __init__(self, problem: Prepared, start: Start, more_corrections: int = 0) -> None:
+    def __init__(self, problem: Prepared, start: Start, thorough: bool = False) -> None:
         # Between walls, a posterior is most nearly Gaussian in the prior's plain coordinates.
         self.target = problem.target(SEARCHED._replace(masked=bool(problem.wall_count)))
         self.count, self._start, self._problem = start.chains or _CHAINS, start, problem
-        self._more_corrections = more_corrections
+        self._thorough, self._rounds = thorough, _THOROUGH_ROUNDS if thorough else _USUAL_ROUNDS
         self._samplers: dict[bytes, Sampler] = {}
         self._round = int(np.clip(_ROUND_WORK / self.target.work, *_ROUNDS))
         self._adaptation: Adaptation | None = None
@@ -103,7 +103,7 @@ class RidgeChains(Chains):
 
     def tuning_left(self) -> int:
         state = self._adaptation
-        return 0 if state and state.done else self._round * max(_USUAL_ROUNDS - (state.rounds if state else 0), 1)
+        return 0 if state and state.done else self._round * max(self._rounds - (state.rounds if state else 0), 1)
 
     def stop_tuning(self) -> None:
         assert self._adaptation is not None
@@ -151,8 +151,8 @@ class RidgeChains(Chains):
         return self._samplers[key]
 
     def _new_stretch(self, centre: np.ndarray, share: float) -> Stretch:
-        following = self._sampler(centre).choose(self._start.stream)
-        following = following._replace(corrections=following.corrections + self._more_corrections)
+        following = self._sampler(centre).choose(self._start.stream, self._thorough)
+        following = following._replace(corrections=following.corrections + self._thorough)
         return Stretch(centre, following, standard_proposal(self.target.layout.size), share)
 
     def _draw(self, stretches: list[Stretch], count: int) -> list[Weighted]:
@@ -182,12 +182,14 @@ class RidgeChains(Chains):
         left, solved = self._start.ess / efficiency, np.isfinite(log_weights).sum()
         cheap = left < 2 * solved and (rounds > 1 or efficiency > _GOOD / 2)
         settled = stalls >= (1 if efficiency > 4 * _POOR else 2) and efficiency > _POOR
-        if cheap or settled or efficiency > _GOOD or rounds >= _MOST_ROUNDS:
+        # A round can look efficient and yet miss a tail. That is the usual reason for a second attempt.
+        searching = self._thorough and rounds < self._rounds
+        if (not searching and (cheap or settled or efficiency > _GOOD)) or rounds >= _MOST_ROUNDS:
             return state._replace(trying=[], rounds=rounds, done=True)
         masses = np.array([np.exp(each.log_weights - log_weights.max()).sum() for each in drawn])
         shares = np.maximum(masses / masses.sum(), _LEAST_SHARE)
-        trying = [_refitted(*each, bounded) for each in zip(state.trying, drawn, shares, strict=True)]
-        if stalls >= 2 and efficiency < _POOR and not bounded and len(trying) < _MOST_STRETCHES:
+        trying = [_refitted(*each, bounded, self._rounds) for each in zip(state.trying, drawn, shares, strict=True)]
+        if stalls >= 2 and efficiency < _POOR and not (bounded or searching) and len(trying) < _MOST_STRETCHES:
             heaviest = np.concatenate([each.points for each in drawn])[log_weights.argmax()]
             trying = [*(each._replace(pooled=()) for each in trying), self._new_stretch(heaviest, 1.0)]
             stalls = 0
@@ -216,11 +218,11 @@ def _owners(samplers: Sequence[Sampler], points: np.ndarray) -> np.ndarray:
     return owners[len(samplers) :]
 
 
-def _refitted(stretch: Stretch, drawn: Weighted, share: float, bounded: bool) -> Stretch:
+def _refitted(stretch: Stretch, drawn: Weighted, share: float, bounded: bool, most_pooled: int) -> Stretch:
     """Each round counts by its effective draws. One that has too few is tempered, and counts only if it is the last."""
     least = max(60.0, 2.0 * drawn.u.shape[1])
     earlier = [each for each in stretch.pooled if _efficiency(each[1]) * np.isfinite(each[1]).sum() >= least]
-    pooled = (*earlier, (drawn.u, drawn.log_weights))[-_POOLED_ROUNDS:]
+    pooled = (*earlier, (drawn.u, drawn.log_weights))[-most_pooled:]
     u, weights = (
         np.concatenate([each for each, _ in pooled]),
         np.concatenate([tempered(each, least) for _, each in pooled]),

@@ -25,6 +25,7 @@ _TIGHT_UNDER_SCALES = 0.05  # the prior's scales may tighten a direction that is
 _PILOTS, _PILOT_WORK, _STRAIGHT = (96, 512), 5e6, 0.7
 _PILOT_CORRECTIONS, _DEFECT = 2, 2.0  # the second is a squared defect that matters
 _RARE = np.array([0.003, 0.05])  # shares of the posterior, by correction. One that is left out gives rare, huge weights
+_FAVOUR = 1.7  # on the overlap of the way with fewer tiers, in a thorough attempt
 _UNIT = 8  # sizes are padded to it, so that like experiments share their programs
 
 
@@ -61,7 +62,7 @@ class Sampler:
         along = int(np.argmax(np.abs(gap) / np.linalg.norm(self._factor[free], axis=1)))
         return np.nan_to_num((points - self.centre)[:, free[along]] / gap[along])
 
-    def choose(self, rng: np.random.Generator) -> Following:
+    def choose(self, rng: np.random.Generator, thorough: bool = False) -> Following:
         """From a few draws of each way. A prior with walls is sampled where its ridges are straight."""
         proposal, count = (
             standard_proposal(self.posterior.layout.size),
@@ -73,7 +74,9 @@ class Sampler:
         if self._scales.any():
             options.append(options[0]._replace(thresholds=(0.0, *_TIERS[0][1:])))
         pilots = [self.draw(each, proposal, count, rng) for each in options]
-        best = int(np.argmax(_overlaps(pilots)))
+        # Where a barely tight direction bends sharply, following it gives rare, huge weights, which no pilot shows.
+        favoured = [_FAVOUR if thorough and each.thresholds == _TIERS[1] else 1.0 for each in options]
+        best = int(np.argmax(_overlaps(pilots) * favoured))
         weights = np.exp(np.minimum(pilots[best].log_weights - _log_mean(pilots[best]), 1.0))
         weights *= np.isfinite(pilots[best].defects).all(axis=1)
         needed = weights @ (pilots[best].defects > _DEFECT) > _RARE * weights.sum()
