@@ -12,6 +12,7 @@ import pytest
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._doubts.run import weigh
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.process import read_process
 
@@ -119,7 +120,8 @@ def test_the_tutorial_quotes_its_files():
 
 
 @pytest.mark.slow
-def test_the_tutorials_commands_give_what_it_says(clone, capsys):
+def test_the_tutorials_commands_give_what_it_says(clone, capsys, monkeypatch):
+    monkeypatch.setattr("jaxheat._fit.run.weigh", weigh)
     page, summaries = DOCS / "tutorial.md", []
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line)

@@ -171,10 +171,12 @@ def test_the_change_mends_the_fit(walled):
 
 @pytest.mark.slow
 def test_rivals_that_tie_give_a_range_and_a_measurement():
-    summary = jaxheat.fit(build(document(Plunge(wall=SLIPS["wall"].wall, probes=(0.0,))))).summary
+    """With one probe, a film of water and a wall look alike. The truth is 0.48."""
+    summary = jaxheat.fit(jaxheat.load(DATA.parents[1] / "examples/water-bath/first-try.toml")).summary
+    assert {each["cause"] for each in summary["alternatives"][:2]} == {"wall", "heat_transfer"}
     (message,) = [each["message"] for each in summary["warnings"] if each["code"] == "description"]
     low, high = map(float, message.partition("Over these, k is ")[2].partition(" W/")[0].split(" to "))
-    assert low < K < high
+    assert low < 0.48 < high
     assert "To part them, " in message
 
 

@@ -17,6 +17,7 @@ from jaxheat._infer.ridge import sampler
 TIMES, SHARES, ESS = np.arange(0, 1201, 8.0), np.linspace(0, 0.75, 6), 4000
 KS, NOISES = np.linspace(0.494, 0.506, 121), np.geomspace(0.05, 0.25, 161)
 OFFSET_SD, LIMIT, SOLVER_ERROR = 0.5, 4.5, 0.06  # K; Monte Carlo errors; in sds of k
+FINE = {"modes": 20, "steps": 512}  # an error of 4 mK in one reading leaves k alone, but moves the evidence by 0.1
 
 
 def series(k):
@@ -27,11 +28,11 @@ RNG = np.random.default_rng(0)
 READINGS = series(K) + RNG.normal(RNG.normal(0, 0.3, 6), np.linspace(0.08, 0.16, 6), (len(TIMES), 6))
 
 
-def experiment(readings=READINGS, runs=1):
+def experiment(readings=READINGS, runs=1, **more):
     log = {"time [s]": TIMES} | {f"p{n} [K]": each for n, each in enumerate(readings.T)}
     document = plunge(probes(*SHARES) | with_log(log))
     sensors = [each | {"correlation": 0} for each in document["sensor"]]
-    return build(document | {"sensor": sensors, "run": document["run"] * runs})
+    return build(document | {"sensor": sensors, "run": document["run"] * runs} | more)
 
 
 @pytest.fixture(scope="module")
@@ -64,8 +65,11 @@ def assert_exact(result, exact):
         draws = result.posterior[name].values
         assert abs(draws.mean() - mean) < (LIMIT / np.sqrt(ESS) + SOLVER_ERROR) * sd, name
         assert draws.std() == pytest.approx(sd, rel=LIMIT / np.sqrt(2 * ESS)), name
+
+
+def assert_evidence(result, exact):
     found = result.summary["log_evidence"]
-    assert found["value"] == pytest.approx(exact[0], abs=LIMIT * found["se"] + 0.1)
+    assert found["value"] == pytest.approx(exact[0], abs=LIMIT * found["se"] + 0.02)
 
 
 @pytest.mark.slow
@@ -73,6 +77,7 @@ def test_it_matches_quadrature_at_three_steps_per_draw(exact):
     result = jaxheat.fit(experiment(), ess=ESS)
     assert_exact(result, exact)
     assert result.summary["converged"] and result._tree.attrs["steps"] < 3 * ESS
+    assert_evidence(jaxheat.fit(experiment(numerics=FINE), ess=ESS), exact)
 
 
 @pytest.mark.slow
@@ -84,7 +89,8 @@ def test_a_wrong_local_model_costs_only_speed(exact, monkeypatch):
     right = sampler.fit_local_model
     monkeypatch.setattr(sampler, "fit_local_model", wrong)
     monkeypatch.setattr(sampler.Sampler, "choose", lambda *_: sampler.Following((0.7, 4.0, 25.0), 0))
-    assert_exact(jaxheat.fit(experiment(), ess=ESS), exact)
+    assert_exact(result := jaxheat.fit(experiment(numerics=FINE), ess=ESS), exact)
+    assert_evidence(result, exact)
 
 
 @pytest.mark.slow
@@ -93,7 +99,7 @@ def test_an_h_that_is_bounded_on_one_side_is_followed_to_its_far_end():
     times, log_ks, log_hs = TIMES[::5], np.log(K) + np.linspace(-0.06, 0.12, 91), np.linspace(6, 16, 101)
 
     def centre(k, h):
-        return 350 - 60 * remaining("cylinder", h * RADIUS / k, k * times / (HEAT_CAPACITY * RADIUS**2), (0,))[:, 0]
+        return 350 - 60 * remaining("cylinder", h * RADIUS / k, k * times / (HEAT_CAPACITY * RADIUS**2), (0,), 25)[:, 0]
 
     readings = centre(K, 1500) + np.random.default_rng(1).normal(0, 0.1, len(times))
     known = {"surface.heat_transfer": "unknown", "sensor.0.offset": "0 K", "sensor.0.correlation": 0}

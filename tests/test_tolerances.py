@@ -217,4 +217,4 @@ def test_the_ordinary_vessel_gives_its_true_k():
     assert (result.summary["verdict"], result.summary["model_error"]) == ("sound", 0.001)
     for k, true in zip(result.summary["conductivity"][::8], truth["true_k"], strict=True):
         assert abs(k["mean"] - true) < 2.5 * k["sd"] < 2.5 * 0.07 * true
-    assert str(result).startswith("At 20 °C, k is ") and "To narrow it, " in str(result)
+    assert str(result).startswith("At 20.0 degC, k is ") and "To narrow it, " in str(result)

@@ -119,7 +119,8 @@ class Contest:
             nearest = descend(first, nearest, _MOST_STEPS, affordable)
         found, is_linear = [Weighed.of(first, nearest)], not (first.body or doubt.is_tolerance)
         # A poor fit's noise has soaked up its misfit, and a rival's best fit may be far from where it starts.
-        for posterior, at, _ in starts[: _MOST_STARTS if self._is_poor else self._is_suspect and not is_linear]:
+        count = _MOST_STARTS if self._is_poor or doubt.may_be_far else self._is_suspect and not is_linear
+        for posterior, at, _ in starts[:count]:
             unforgiving = posterior.with_model_error(_SOLVER_ERROR * bool(posterior.model_error))
             if affordable() and (fit := refit(unforgiving, at.point, affordable)):
                 found.append(Weighed.of(fit.posterior, fit.at))

@@ -36,6 +36,7 @@ class Doubt(ABC):
     about: str  # as in "no sign of a misplaced probe"
     parting: str  # the measurement that would settle it, as a command without a capital or a stop
     what_if = False  # its best fit is worth showing even if it fits no better
+    may_be_far = False  # its best fit may lie far along a ridge, so it is fitted from every start
     is_tolerance = False  # the fit itself allows for it, though not so far. It is shown only if it stands out
 
     def __init__(self, description: Description) -> None:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -50,15 +51,23 @@ class Posterior(Target):
         self.scalars = {name: index for index, name in enumerate(scalars)}
         """Their coordinates, which are standard normal under the prior. The sites of k's own prior follow."""
         self.noise = {name: index for name, index in self.scalars.items() if name in levels}
-        self.free = np.setdiff1d(np.arange(self.layout.size), list(self.noise.values()))
-        self.spread = np.ones(self.layout.size)
-        if form == SEARCHED:
-            self.spread[len(scalars) :] = self.cloud(np.random.default_rng(0))[:, len(scalars) :].std(axis=0)
+        self._form = form
         self._no_strays = jax.device_put(programs.no_strays(model, self.batch))
         inferred = (name for name, each in description.quantities().items() if each.inferred and name not in levels)
         self._solved = ("conductivity", RATIOS, *inferred, *self._no_strays)  # the same always, so one program serves
         self._tangent: list[_Tangent] = []  # the latest, which copies share
         self._moved_runs: np.ndarray | None = None  # [free, run]
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return np.setdiff1d(np.arange(self.layout.size), list(self.noise.values()))
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        spread, count = np.ones(self.layout.size), len(self.scalars)
+        if self._form == SEARCHED:
+            spread[count:] = self.cloud(np.random.default_rng(0))[:, count:].std(axis=0)
+        return spread
 
     def with_model_error(self, model_error: float) -> Self:
         changed = copy.copy(self)

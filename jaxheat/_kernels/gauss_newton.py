@@ -26,8 +26,13 @@ class Evaluated(NamedTuple):
 class LeastSquares(Protocol):
     """Points are [point, coordinate]."""
 
-    spread: np.ndarray  # of each coordinate, under the prior
-    free: np.ndarray  # the indices of those that move. The others, such as the noise's, set the residuals' scale
+    @property
+    def spread(self) -> np.ndarray:
+        """Of each coordinate, under the prior."""
+
+    @property
+    def free(self) -> np.ndarray:
+        """The indices of those that move. The others, such as the noise's, set the residuals' scale."""
 
     def evaluate(self, points: np.ndarray) -> Evaluated: ...
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import jax
 import jax.numpy as jnp
@@ -26,8 +26,12 @@ class Target:
 
     def __init__(self, model: AnyModel, batch: int = 256, threaded: bool = True, prior: AnyModel | None = None) -> None:
         self.model, self.batch, self.threaded, self.prior = model, batch, threaded, prior or model
-        self.layout = traces.layout(self.prior)
         self.solves = 0  # of the model, at one point each
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Solving stored draws again needs none, and their prior may be gone."""
+        return traces.layout(self.prior)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         self.solves += len(points)

@@ -49,13 +49,10 @@ def overruled(description: Description, draws: Mapping[str, np.ndarray]) -> list
         assert each.prior is not None
         value = medians[each.name]
         # A probe that is typed at the centre and found there is in no tail, though it is at its prior's edge.
-        sds = (
-            (value - each.value) / each.sd
-            if isinstance(each.prior, TruncatedNormal)
-            else each.prior.score(np.array(value))
-        )
+        is_place = isinstance(each.prior, TruncatedNormal)
+        sds = (value - each.value) / each.sd if is_place else float(each.prior.score(np.array(value)))
         # Nobody is overruled where a fault that was left out, such as a lag, turns out to be small.
-        found.append(Overruled(each, value, float(sds if each.defaulted and each.is_positive else abs(sds))))
+        found.append(Overruled(each, value, sds if each.defaulted and each.is_positive else abs(sds)))
     return sorted((each for each in found if each.sds > _FAR), key=lambda each: -each.sds)
 
 

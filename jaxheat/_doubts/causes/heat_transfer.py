@@ -92,6 +92,7 @@ class Film(BodyDoubt):
     """A contact that is stated as perfect is not."""
 
     cause, about, parting = HeatTransfer.cause, HeatTransfer.about, HeatTransfer.parting
+    may_be_far = True
 
     def __init__(self, description: Description) -> None:
         super().__init__(description)

@@ -39,7 +39,7 @@ class RidgeKernel(Kernel):
         self._thorough = thorough
 
     def attempts(self, problem: Problem) -> Sequence[Kernel]:
-        """A second one favours fewer tiers, corrects them more, and adapts for longer. Only a prior with walls has another path."""
+        """A second one favours fewer tiers, and adapts for longer. Only a prior with walls has another path."""
         if not problem.wall_count:
             return self, RidgeKernel(thorough=True)
         return (self, Bouncing())[problem.wall_count >= _MANY_WALLS :]
