@@ -13,6 +13,7 @@ from jaxheat._conductivity.own.sites import with_own_prior
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import locked, spare
 from jaxheat._core.log import log, log_warnings
+from jaxheat._core.memory import release_freed_memory
 from jaxheat._description.description import Description
 from jaxheat._description.prior import RATIOS
 from jaxheat._doubts.implausible import out_of_range
@@ -116,7 +117,9 @@ def run_fit(
     if why := out_of_range(description, log_k, _ROUGH_LOG_K):
         log.warning(f"before sampling: the best fit is implausible. {why}")
     note(saved := saved._replace(found=prepared.found))
+    release_freed_memory()
     standings = weigh(prepared) if alternatives else None
+    release_freed_memory()
     if better := plainly_better(standings.alternatives if standings else ()):
         log.warning(f"before sampling: {better.subject} fits far better than the description as given.")
     listener = Listener(lambda progress: note(saved._replace(progress=progress)), callback or (lambda _: None))
@@ -131,6 +134,7 @@ def run_fit(
     options = saved.request._asdict() | {"alternatives": alternatives}
     result = make_result(description, sampled._replace(rivals=rivals, rival_curves=curves, options=options))
     log_warnings(result.summary["warnings"])
+    release_freed_memory()
     return result
 
 

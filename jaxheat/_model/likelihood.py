@@ -125,7 +125,7 @@ def score(probes: Sequence[ObservedProbe], values: TracedValues, curves: Sequenc
     found: dict[int, tuple[jax.Array, ...]] = {}
     for numbers in groups.values():
         if len(numbers) == 1:
-            found[numbers[0]] = Readings.standardise(*pairs[numbers[0]])
+            found[numbers[0]] = Readings.standardise(*pairs[numbers[0]])  # type: ignore[arg-type]
             continue
         stacked = jax.tree.map(lambda *each: jnp.stack(each, axis=-1), *(pairs[number] for number in numbers))
         found |= dict(zip(numbers, zip(*jax.vmap(Readings.standardise, -1)(*stacked), strict=True), strict=True))
