@@ -7,7 +7,7 @@ import numpy as np
 from jaxheat._checks.check import Check
 from jaxheat._description.description import Description
 from jaxheat._results.caution import UNUSABLE
-from jaxheat._results.rivals import leading
+from jaxheat._results.rivals import STANDS_OUT
 from jaxheat._results.sampled import Sampled
 
 _IDENTIFIED, _PRIOR_MATTERS = 0.5, 0.1  # posterior over prior sd of ln k
@@ -31,7 +31,8 @@ class NotIdentified(Check):
         share, entry = _least_share(description, logs.std(axis=0), prior.std(axis=0))
         rivals = [
             each.log_k[entry] + 2 * sign * each.log_k_sd[entry]
-            for each in leading(sampled.rivals.weighed or ())
+            for each in sampled.rivals.weighed or ()
+            if each.log_bayes_factor > STANDS_OUT
             for sign in (-1, 1)
         ]
         is_default = description.conductivity.atmospheric.unknown and not description.prior.any_shape

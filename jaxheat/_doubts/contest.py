@@ -25,7 +25,7 @@ from jaxheat._results.rivals import STANDS_OUT, TIE, Alternative
 
 _PROMISING = 1.0  # a log Bayes factor to first order
 _MOST_STARTS, _FIRST_STEPS, _MOST_STEPS = 3, 2, 20  # of each cause; and from each start
-_WORK, _CHEAP = 1.5e8, 1e5  # of all the fits; of one solve
+_WORK, _CHEAP = 1.5e8, 1e5  # of all the fits, doubled if the description is suspect; of one solve
 _STRAINED = 3.0
 _SLIGHT_MISFIT = 0.3  # over the readings' scatter
 _SOLVER_ERROR = 1.5e-4  # of the curves' spans
@@ -69,7 +69,7 @@ class Contest:
         screened = zip(doubts, map(self._screened, doubts, map_in_threads(self._body, doubts)), strict=True)
         ranked = sorted((pair for pair in screened if pair[1]), key=lambda pair: -pair[1][0].log_evidence)
         for left, (doubt, starts) in zip(range(len(ranked), 0, -1), ranked, strict=True):
-            share = (_WORK - self._spent.work) * min(2 / left, 1.0)
+            share = (_WORK * (1 + self._is_suspect) - self._spent.work) * min(2 / left, 1.0)
             fitted = self._fitted(doubt, starts, self._spent.work + share)
             possible = [each for each in fitted or starts[:1] if not self._is_absurd(each)]
             if possible:
@@ -120,7 +120,7 @@ class Contest:
         found, is_linear = [Weighed.of(first, nearest)], not (first.body or doubt.is_tolerance)
         # A poor fit's noise has soaked up its misfit, and a rival's best fit may be far from where it starts.
         count = _MOST_STARTS if self._is_poor or doubt.may_be_far else self._is_suspect and not is_linear
-        for posterior, at, _ in starts[:count]:
+        for posterior, at, _ in starts if first.body and self._is_suspect else starts[:count]:
             unforgiving = posterior.with_model_error(_SOLVER_ERROR * bool(posterior.model_error))
             if affordable() and (fit := refit(unforgiving, at.point, affordable)):
                 found.append(Weighed.of(fit.posterior, fit.at))

@@ -183,13 +183,14 @@ class RidgeChains(Chains):
         cheap = left < 2 * solved and (rounds > 1 or efficiency > _GOOD / 2)
         settled = stalls >= (1 if efficiency > 4 * _POOR else 2) and efficiency > _POOR
         # A round can look efficient and yet miss a tail. That is the usual reason for a second attempt.
-        searching = self._thorough and rounds < self._rounds
+        searching = self._thorough and (rounds < self._rounds or not state.trying[-1].pooled)
         if (not searching and (cheap or settled or efficiency > _GOOD)) or rounds >= _MOST_ROUNDS:
             return state._replace(trying=[], rounds=rounds, done=True)
         masses = np.array([np.exp(each.log_weights - log_weights.max()).sum() for each in drawn])
         shares = np.maximum(masses / masses.sum(), _LEAST_SHARE)
         trying = [_refitted(*each, bounded, self._rounds) for each in zip(state.trying, drawn, shares, strict=True)]
-        if stalls >= 2 and efficiency < _POOR and not (bounded or searching) and len(trying) < _MOST_STRETCHES:
+        stalled = bool(state.trying[-1].pooled) if self._thorough else stalls >= 2
+        if stalled and efficiency < _POOR and not bounded and len(trying) < _MOST_STRETCHES:
             heaviest = np.concatenate([each.points for each in drawn])[log_weights.argmax()]
             trying = [*(each._replace(pooled=()) for each in trying), self._new_stretch(heaviest, 1.0)]
             stalls = 0
