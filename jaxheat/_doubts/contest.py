@@ -130,8 +130,9 @@ class Contest:
         """It needs a k that the material cannot have, where the user's description does not."""
         description = self._prepared.description
         allowed, believed = plausible(description), not description.conductivity.atmospheric.unknown
-        excluded = [allowed.excludes(each.log_k()[0], 0.0).any() for each in (rival, self.own)]
-        return bool(excluded[0] and not excluded[1] and not believed)
+        log_k, sd = rival.log_k()  # on a long ridge, its best fit may be just outside the range and much of it inside
+        is_own_possible = not allowed.excludes(self.own.log_k()[0], 0.0).any()
+        return bool(allowed.excludes(log_k, sd / 2).any() and is_own_possible and not believed)
 
     def _alternative(self, doubt: Doubt, rival: Weighed, fitted: bool) -> Alternative:
         posterior, point = rival.posterior, rival.at.point.copy()
