@@ -158,7 +158,7 @@ def test_the_gradient_check_never_uses_it():
         _normal(0.0)
 
     target = Target(Partial(model))
-    assert settings.pop()
+    assert target.layout.size == 1 and settings.pop()
     compare_gradients(target, np.ones(1), np.ones(1))
     assert settings == [None, None]  # for autodiff and for the differences
     assert store.setting()

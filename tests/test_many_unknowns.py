@@ -17,7 +17,7 @@ from jaxheat._infer.ridge import sampler
 TIMES, SHARES, ESS = np.arange(0, 1201, 8.0), np.linspace(0, 0.75, 6), 4000
 KS, NOISES = np.linspace(0.494, 0.506, 121), np.geomspace(0.05, 0.25, 161)
 OFFSET_SD, LIMIT, SOLVER_ERROR = 0.5, 4.5, 0.06  # K; Monte Carlo errors; in sds of k
-FINE = {"modes": 20, "steps": 512}  # an error of 4 mK in one reading leaves k alone, but moves the evidence by 0.1
+FINE = {"modes": 20, "steps": 2048}  # an error of 4 mK in one reading leaves k alone, but moves the evidence by 0.1
 
 
 def series(k):
