@@ -25,7 +25,7 @@ def schema(capsys):
 
 def test_a_spec_is_checked_without_opening_its_log():
     document = plunge(with_log("absent.csv") | {"run.0.outside": {"column": "Bath"}})
-    assert validate(document, "e.toml").run[0].outside.column == "Bath"
+    assert validate(document, "e.toml").run[0].outside.column == ("Bath",)
     with pytest.raises(jaxheat.InputError, match="21 mm is outside the sample"):
         validate(changed(document, {"sensor.0.position": "21 mm"}), "e.toml")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxheat._checks.check import Check
+from jaxheat._data import frozen
 from jaxheat._description.description import Description, Run
 from jaxheat._description.drive import Drive
 from jaxheat._experiment.process import Process
@@ -21,8 +22,11 @@ class SuspectReadings(Check):
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
         for number, run in enumerate(description.runs, 1):
-            for sensor, spikes in zip(description.sensors, () if run.spikes is None else run.spikes.T, strict=False):
-                yield from _spikes(f'"{sensor.name}" in run {number}', run.times[spikes])
+            for column, sensor in enumerate(description.sensors):
+                if run.readings is not None and run.spikes is not None and run.spikes[:, column].any():
+                    place, stuck = f'"{sensor.name}" in run {number}', frozen.in_probe(run, run.readings[:, column])
+                    yield from _spikes(place, run.times[run.spikes[:, column] & ~stuck])
+                    yield from _frozen(place, run.times[run.spikes[:, column] & stuck])
             yield from _in_drives(run, f"run {number}")
 
     def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
@@ -47,6 +51,14 @@ def _spikes(place: str, times: np.ndarray) -> Iterator[str]:
             f"The readings of {place} jump away and back at {listed}, as after interference or a loose contact. "
             f"{'That one was' if len(times) == 1 else f'Those {len(times)} were'} left out of the fit. Check the "
             "wiring, and look at the log there: if the jump was real, describe what caused it."
+        )
+
+
+def _frozen(place: str, times: np.ndarray) -> Iterator[str]:
+    if len(times):
+        yield (
+            f"The readings of {place} are frozen at one value between {times[0]:g} s and {times[-1]:g} s, as when a "
+            f"probe or its logger fails. Those {len(times)} were left out of the fit. Check the probe."
         )
 
 

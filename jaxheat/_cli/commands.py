@@ -199,7 +199,7 @@ def _given(arguments: argparse.Namespace, keys: Iterable[str]) -> dict[str, Any]
 def _log_keys(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options that say how to read a log, as a run's keys."""
     units = {} if arguments.time_unit is None else {"units": {"time": arguments.time_unit}}
-    return _given(arguments, ("time", "sheet", "date_order", "decimal")) | units
+    return _given(arguments, ("time", "sheet", "date_order", "decimal", "encoding", "time_jumps")) | units
 
 
 def _spare_inputs(experiment: "jaxheat.Experiment", arguments: argparse.Namespace, outputs: list[Path]) -> None:

@@ -139,3 +139,5 @@ def _add_log_options(add: Any) -> None:
     add("--sheet", metavar="SHEET", help="a workbook's sheet, by name or number")
     add("--date-order", type=str.lower, choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="the text's encoding, like cp1250, if the guess is wrong")
+    add("--time-jumps", choices=("clock", "pause"), help="whether a jump in time is the clock's, or a pause")

@@ -65,9 +65,9 @@ _SPELLINGS: dict[Dimension, dict[str, float]] = {
     (0, 1, 0, 0): {"kg": 1, "g": 1e-3, "lb lbm": 0.45359237},
     TIME.dimension: {
         "s sec secs second seconds sek sekunde sekunden seconde secondes seg segundos secondi 秒 сек": 1,
-        "ns nsec nanos nanoseconds": 1e-9,
-        "μs usec micros microseconds": 1e-6,
-        "ms msec millis millisecond milliseconds": 1e-3,
+        "ns nsec nanos nanosecond nanoseconds": 1e-9,
+        "μs us μsec usec usecs micros microsec microsecond microseconds": 1e-6,
+        "ms msec msecs millis millisec millisecond milliseconds": 1e-3,
         "min mins minute minutes minuten minutos minuti 分 мин": 60,
         "h hr hrs hour hours stunden heures horas": 3600,
         "day days": 86400,

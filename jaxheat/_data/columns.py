@@ -10,6 +10,7 @@ import numpy as np
 from jaxheat._core.errors import Faults, InputError
 from jaxheat._core.units import HEAT_FLUX, POWER, PRESSURE, TEMPERATURE, TIME, Kind, Unit, find_unit
 from jaxheat._data.log import Log, StoredLog
+from jaxheat._data.rises import Baseline, zero_of
 from jaxheat._description.drive import TRANSDUCER_NOISE
 from jaxheat._logs.arrays import from_arrays
 from jaxheat._logs.dates import ELAPSED
@@ -28,7 +29,7 @@ def open_log(keys: WithLog, folder: Path, faults: Faults, fallback: Mapping[str,
         return keys.log
     units = {name: unit for name, unit in keys.units or () if unit}
     with faults.at(keys.path("log")):
-        table = _read_table(keys.log, folder, Options(keys.sheet, keys.date_order, keys.decimal))
+        table = _read_table(keys.log, folder, Options(*(getattr(keys, key) for key in Options._fields)))
         with faults.at(keys.path("time" if "time" in keys else "log")):
             return Columns(table, keys.time, units, fallback)
     return None
@@ -73,20 +74,35 @@ class Columns(Log):
             )
         return 0.0
 
-    def readings(self, column: str | int, kind: Kind, use: str) -> np.ndarray:
-        table = self.table
-        index = table.find(column)
+    def probe(self, column: str | int, use: str, baseline: Baseline) -> np.ndarray:
+        table, index = self.table, self.table.find(column)
+        self._claim(index, use)
+        if (unit := self._unit(index, TEMPERATURE)) is None:
+            raise self._no_unit(index, TEMPERATURE)
+        values, place = table.numbers(index, thermal=True), f"{table.source}: {table.label(index)}"
+        zero = zero_of(table.columns[index].name, values, unit, baseline, place)
+        self.used_units = {TEMPERATURE.name: unit, **self.used_units}
+        return self._in_si(index, values, TEMPERATURE, unit._replace(zero=zero))
+
+    def readings(self, column: str | int, kind: Kind, use: str, scale: Unit | None = None) -> np.ndarray:
+        index = self.table.find(column)
+        self._claim(index, use)
+        if (unit := scale or self._unit(index, kind)) is None:
+            raise self._no_unit(index, kind)
+        if scale is None:
+            self.used_units = {kind.name: unit, **self.used_units}
+        return self._in_si(index, self.table.numbers(index, thermal=kind == TEMPERATURE and not scale), kind, unit)
+
+    def _claim(self, index: int, use: str) -> None:
         if self._uses.setdefault(index, use) != use:
             raise InputError(
-                f"{table.source}: {table.label(index)} is both {self._uses[index]} and {use}. Give each its own column."
+                f"{self.table.source}: {self.table.label(index)} is both {self._uses[index]} and {use}. "
+                "Give each its own column."
             )
-        unit = self._unit(index, kind)
-        if unit is None:
-            raise self._no_unit(index, kind, kind.example.split()[-1])
+
+    def _in_si(self, index: int, numbers: np.ndarray, kind: Kind, unit: Unit) -> np.ndarray:
         warn_of_own_time(self.timeline, index)
-        self.used_units = {kind.name: unit, **self.used_units}
-        count = len(self.times)
-        every = table.numbers(index, thermal=kind == TEMPERATURE) * unit.factor + unit.zero
+        table, count, every = self.table, len(self.times), numbers * unit.factor + unit.zero
         values = every[: self.timeline.rows_for(count)]
         if np.isnan(values).all():
             raise InputError(f"{table.source}: {table.label(index)} has no readings. Choose another column.")
@@ -106,13 +122,15 @@ class Columns(Log):
         unit = find_unit(spelling, kind)
         place = f"{self.table.source}: {self.table.label(index)} is in {spelling}"
         if unit is None:
-            raise InputError(f"{place}, which is not a unit of {kind.name}. Choose another column.")
+            raise InputError(
+                f"{place}, which is not a unit of {kind.name}. Choose another column, or give a drive's `scale`."
+            )
         if given is not None and given != unit:
             raise InputError(f"{place}, but `units` gives another unit of {kind.name}. Correct one of them.")
         return unit
 
-    def _no_unit(self, index: int, kind: Kind, example: str) -> InputError:
+    def _no_unit(self, index: int, kind: Kind) -> InputError:
         return InputError(
             f"{self.table.source}: {self.table.label(index)} has no known unit, and none is guessed. "
-            f'Add it to the run, like units = {{ {_UNIT_KEYS.get(kind, kind.name)} = "{example}" }}.'
+            f'Add it to the run, like units = {{ {_UNIT_KEYS.get(kind, kind.name)} = "{kind.example.split()[-1]}" }}.'
         )

@@ -11,6 +11,7 @@ import numpy as np
 from jaxheat._core import units
 from jaxheat._core.errors import Faults
 from jaxheat._core.quantity import Quantity
+from jaxheat._core.quantity import stated as stated_quantity
 from jaxheat._data import spikes
 from jaxheat._data.columns import open_log
 from jaxheat._data.denoise import underlying_path
@@ -65,8 +66,16 @@ def read_drives(
             found[key] = _path(each, in_outside, _MOST_NOISE["outside"])
         else:  # a heater may be on for one row, so nothing is a spike
             span = np.nanmax(each.readings) - np.nanmin(each.readings)
-            found[key] = _path(each, lambda times, _: np.zeros(len(times), bool), _SWITCHED_NOISE * span)
+            path = _path(each, lambda times, _: np.zeros(len(times), bool), _SWITCHED_NOISE * span)
+            found[key] = replace(path, error=_error_of_scale(run, key))
     return {key: found[key] for key in keys}
+
+
+def _error_of_scale(run: schema.Run, key: str) -> Quantity | None:
+    scale = getattr(run.drives[key], "scale", None)
+    if scale is None or scale.bare:
+        return None
+    return stated_quantity(run.path(f"{key}.gain"), units.NUMBER, 0.0, scale.sd / abs(scale.value))
 
 
 def typed(stated: Quantity | QuantityTable, name: str) -> Drive:
@@ -104,17 +113,22 @@ def _read(run: schema.Run, key: str, log: Log | None, folder: Path, faults: Faul
 
 def _column_name(run: schema.Run, keys: schema.LoggedDrive, source: Log) -> str:
     """With its number, if another face reads another column of the same heading."""
-    name = source.heading(keys.column)
-    others = (each for each in run.drives.values() if isinstance(each, type(keys)) and each.log is keys.log)
-    numbers = {each.column for each in others if isinstance(each.column, int) and source.heading(each.column) == name}
-    return (f"{name} {keys.column}".strip() if len(numbers) > 1 or not name else name).replace("/", "_")
+    names = []
+    for column in keys.column:
+        name = source.heading(column)
+        others = (each for each in run.drives.values() if isinstance(each, type(keys)) and each.log is keys.log)
+        numbers = {n for each in others for n in each.column or () if isinstance(n, int) and source.heading(n) == name}
+        names.append(f"{name} {column}".strip() if len(numbers) > 1 or not name else name)
+    return "+".join(names).replace("/", "_")
 
 
 def _logged(keys: schema.LoggedDrive, key: str, name: str, source: Log, own: Log, faults: Faults) -> Logged:
     kind, rule, text = _COLUMNS[key]
     # Unless a run states its own, one probe serves every run that reads this column.
     offset = keys.optional("offset") or rule.default(text, f"{key}.{name}.offset")
-    readings = source.readings(keys.column, kind, f"`{key}`")
+    scale = (stated := getattr(keys, "scale", None)) and units.Unit(stated.value, stated.zero)
+    # A row that lacks one of several columns is missing, or their mean would jump.
+    readings = np.mean([source.readings(column, kind, f"`{key}`", scale) for column in keys.column], axis=0)
     logged = Logged(name, source.times, readings, np.zeros(len(readings), bool), offset, keys.optional("lag"), None)
     if source is own:
         return logged

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxheat._core.units import Kind, Unit
+from jaxheat._core.units import TEMPERATURE, Kind, Unit
+from jaxheat._data.rises import Baseline
 
 
 class Log(ABC):
@@ -24,8 +25,12 @@ class Log(ABC):
         """Without its unit."""
 
     @abstractmethod
-    def readings(self, column: str | int, kind: Kind, use: str) -> np.ndarray:
-        """NaN where missing. `use` says what the column is for, in messages."""
+    def readings(self, column: str | int, kind: Kind, use: str, scale: Unit | None = None) -> np.ndarray:
+        """NaN where missing. `use` says what the column is for, in messages. A `scale` stands for its own unit."""
+
+    def probe(self, column: str | int, use: str, baseline: Baseline) -> np.ndarray:
+        """A sensor's temperatures."""
+        return self.readings(column, TEMPERATURE, use)
 
     @abstractmethod
     def lead_over(self, main: "Log", shifted: bool) -> float:
@@ -44,7 +49,7 @@ class StoredLog(Log):
     def heading(self, column: str | int) -> str:
         return self._headings[int(column) - 1].rpartition(" [")[0]
 
-    def readings(self, column: str | int, kind: Kind, use: str) -> np.ndarray:
+    def readings(self, column: str | int, kind: Kind, use: str, scale: Unit | None = None) -> np.ndarray:
         return self._columns[int(column) - 1]
 
     def lead_over(self, main: Log, shifted: bool) -> float:

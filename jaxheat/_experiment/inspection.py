@@ -13,6 +13,7 @@ from jaxheat._data.columns import Columns
 from jaxheat._experiment.setups import SETUPS
 from jaxheat._experiment.template import AreSamples, write_template
 from jaxheat._logs.delimited import write_columns
+from jaxheat._logs.encoding import known_encoding
 from jaxheat._logs.overview import ASSUMED_UNIT, clean_columns, overview
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import Options, Table
@@ -25,6 +26,8 @@ _FLAGS = {
     "date_order": "--date-order",
     "`decimal`": "--decimal",
     "decimal =": "--decimal",
+    "`encoding`": "--encoding",
+    "time_jumps": "--time-jumps",
 }
 
 
@@ -56,6 +59,8 @@ def start_experiment(
 
 
 def _table(path: Path, keys: Document) -> Table:
+    if "encoding" in keys:
+        known_encoding(keys["encoding"])
     return read_log(path, Options(*map(keys.get, Options._fields)))
 
 

@@ -11,10 +11,11 @@ from jaxheat._core.errors import Faults, InputError
 from jaxheat._core.log import log as logger
 from jaxheat._core.quantity import Quantity, stated
 from jaxheat._core.scalar_priors import Normal
-from jaxheat._data import spikes
+from jaxheat._data import frozen, spikes
 from jaxheat._data.columns import open_log
 from jaxheat._data.drives import held, read_drives
 from jaxheat._data.log import Log
+from jaxheat._data.rises import Baseline
 from jaxheat._description.description import Description, Run, Sensor
 from jaxheat._description.geometry import Place, Span, depth_of, profile_terms
 from jaxheat._experiment.specimens import specimen
@@ -36,7 +37,7 @@ def read_run(
     times, readings = times[times <= last], None
     if log:
         log.times = times
-        readings = _read_sensors(keys, log, sensors, positions, first, faults)
+        readings = _read_sensors(spec, keys, log, sensors, positions, faults)
     typical_lag = None if spec.is_exact else TYPICAL_LAG
     delay = max((spikes.delay(sensor.lag or typical_lag) for sensor in sensors), default=0.0)
     used = {"pressure", *(key for face in own_faces.values() for key in (face.outside, face.flux))}
@@ -60,6 +61,7 @@ def read_run(
     for column, place in positions.items():
         depth = 0.0 if any(each.unknown for each in (*place, *sizes)) else depth_of(place, spans)
         found[:, column] = spikes.in_probe(run, readings[:, column], depth, sensors[column].lag or typical_lag)
+        found[:, column] |= frozen.in_probe(run, readings[:, column])
     found &= (times >= first)[:, None]
     run = replace(run, log_units=log.used_units)
     run = replace(run, spikes=found, log=log.source, files=log.files, time_unit_assumed=log.time_unit_assumed)
@@ -114,13 +116,18 @@ def _holds_readings(keys: schema.Run, times: np.ndarray, first: float, last: flo
 
 
 def _read_sensors(
-    keys: schema.Run, log: Log, sensors: Sequence[Sensor], used: Mapping[int, Place], first: float, faults: Faults
+    spec: schema.Spec, keys: schema.Run, log: Log, sensors: Sequence[Sensor], used: Mapping[int, Place], faults: Faults
 ) -> np.ndarray | None:
+    first = keys.ignore_before.value if keys.ignore_before else 0.0
+    heated = any(key.endswith(("power", "flux")) for key in keys.drives)
+    # A heated sample starts at the temperature around it.
+    known = (keys.initial_temperature, keys.outside if heated else None)
+    start = next((each.value for each in known if isinstance(each, Quantity) and not each.unknown), None)
     readings, whole = np.full((len(log.times), len(sensors)), np.nan), True
     for column in used:
-        sensor = sensors[column]
+        sensor, baseline = sensors[column], Baseline(spec.sensor[column].rise, start, heated)
         try:
-            readings[:, column] = log.readings(sensor.column, units.TEMPERATURE, f'sensor "{sensor.name}"')
+            readings[:, column] = log.probe(sensor.column, f'sensor "{sensor.name}"', baseline)
         except InputError as error:
             hint = " If this run lacks the sensor, list the others in its `sensors`." * (len(used) > 1)
             faults.add(f"sensor.{sensor.name}.column", f"{error}{hint}")

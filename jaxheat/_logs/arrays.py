@@ -30,7 +30,7 @@ def _items(log: Any, source: str) -> list[tuple[Any, Any]]:
         if index is not None and single and (index.name is not None or index.dtype.kind in "mM"):
             items.append((index.name or "time", index))
         return items
-    array = np.asarray(log)
+    array = log if np.ma.isMaskedArray(log) else np.asarray(log)
     if array.dtype.names:
         return [(name, array[name]) for name in array.dtype.names]
     if array.ndim != 2:
@@ -47,14 +47,15 @@ def _column(heading: Any, values: Any, source: str) -> Column:
         array = None
     if array is None or array.dtype.kind in "cV":
         raise InputError(f'{source}: column "{heading}" is not numeric. Give plain numbers.')
+    masked = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else np.zeros(array.shape, bool)
     if array.dtype.kind in "mM":
-        return Column(name, unit, array, STAMP, heading)
+        return Column(name, unit, np.where(masked, np.array("NaT", array.dtype), array), STAMP, heading)
     try:
         cells = np.array(array, dtype=float)
     except (TypeError, ValueError):
         cells = np.array([str(cell).strip().replace("\0", "?") for cell in array.flat], TEXT_CELLS).reshape(array.shape)
+        cells[masked] = ""
         kinds = Counter(kind(cell) for cell in cells.ravel()[:HEAD].tolist() if kind(cell) != MISSING)
         return Column(name, unit, cells, max(kinds, key=kinds.__getitem__, default=MISSING), heading)
-    if np.ma.isMaskedArray(values):
-        cells[np.ma.getmaskarray(values)] = np.nan
+    cells[masked] = np.nan
     return Column(name, unit, cells, NUMBER, heading)

@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from jaxheat._logs.header import SPLIT_DECIMALS, read_header
 from jaxheat._logs.headings import split_heading, tidy
 from jaxheat._logs.layout import Row, TableLayout, find_layout, is_comment, patterns_of
 from jaxheat._logs.numbers import usual_mark
+from jaxheat._logs.shifted_columns import refuse_shifted_columns
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
 
 _CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
@@ -49,7 +51,8 @@ def gather(
     ]
     header = [cells for line, cells in above if line in header_lines]
     body = _readings(chain(head[layout.start :], rows), layout, above, header, source, skipped)
-    body = _whole(body, layout, len(headings), source, skipped, open_line, positional)
+    ragged: set[int] = set()
+    body = _whole(body, layout, len(headings), source, skipped, ragged, open_line, positional)
     lines = array("q")
     parts: list[list[np.ndarray]] = [[] for _ in headings]
     while chunk := list(islice(body, max(200, _CHUNK // len(headings)))):
@@ -67,7 +70,9 @@ def gather(
     )
     if not any(lines[0] < each.line < lines[-1] for each in skipped):
         columns[0] = with_interval(columns[0], above)
-    return Table(source, tuple(columns), np.array(lines), options, mark, form, header_lines, sorted(skipped))
+    table = Table(source, tuple(columns), np.array(lines), options, mark, form, header_lines, sorted(skipped))
+    refuse_shifted_columns(replace(table, columns=table.columns[: len(raw)]), layout.anchor, ragged)
+    return table
 
 
 def _readings(
@@ -121,10 +126,14 @@ def _whole(
     width: int,
     source: str,
     skipped: list[Skipped],
+    ragged: set[int],
     open_line: int,
     positional: bool,
 ) -> Iterator[Row]:
-    """Rows of one width. A lone short row may have lost any of its cells, or end in part of a number."""
+    """Rows of one width. A lone short row may have lost any of its cells, or end in part of a number.
+
+    The lines at which the number of cells changes are added to `ragged`.
+    """
     recent: list[list[str]] = []
     before, needed = 0, layout.needed
     for row, following in pairwise(chain(rows, [(0, [])])):
@@ -143,6 +152,8 @@ def _whole(
                     f"delete it. {SPLIT_DECIMALS}"
                 )
             row = line, (cells + [""] * width)[:width]
+        if before and count != before:
+            ragged.add(line)
         before = count
         if line > open_line - 50 and open_line:
             recent.append(cells)

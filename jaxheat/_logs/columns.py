@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,7 +31,18 @@ def finished(columns: Sequence[Column]) -> list[Column]:
         found[i], *own = _without_labels(column)
         labels += own
         found[i] = _with_colons(found[i - 1] if i else None, without_suffix(_with_late_numbers(found[i])))
-    return with_units_beside(found + labels)
+    return with_units_beside(_without_idle_minima(found) + labels)
+
+
+def _without_idle_minima(columns: list[Column]) -> list[Column]:
+    """A recorder's `Core Min` that is the same as its `Core Max` throughout is simply `Core`."""
+    names = {column.name.casefold() for column in columns}
+    for i, (least, most) in enumerate(pairwise(list(columns))):
+        stem = least.name[: -len(" Min")]
+        paired = (least.name.casefold(), most.name.casefold()) == (f"{stem} min".casefold(), f"{stem} max".casefold())
+        if paired and stem.casefold() not in names and (least.cells == most.cells).all():
+            columns[i] = replace(least, name=stem, heading=least.name)
+    return columns
 
 
 def _with_late_numbers(column: Column) -> Column:

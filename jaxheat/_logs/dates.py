@@ -9,7 +9,8 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.units import Unit
 from jaxheat._logs.cells import MISSING, NUMBER, TEXT, kind
 from jaxheat._logs.headings import DATE_WORDS
-from jaxheat._logs.stamps import Fields, read_fields
+from jaxheat._logs.milliseconds import unpadded_correction
+from jaxheat._logs.stamps import AFTERNOON, HALF_OF_DAY, Fields, read_fields
 from jaxheat._logs.table import DATE_ORDERS, Table
 from jaxheat._logs.time_column import fraction_after, parts_of, per_second
 
@@ -41,17 +42,19 @@ def read_stamps(table: Table, index: int, unit: Unit | None) -> RowTimes:
     if parts_of(table.columns[index]) == {"date"}:
         index = next(iter(_near(table, index, {"clock"})), index)
     fields, used = _without_day_zero(_fields(table, index)), [index]
-    clock = fields.clock
+    clock = fields.clock + unpadded_correction(np.nan_to_num(fields.clock), *fields.fraction, signs_needed=2)
     for i, column in enumerate(table.columns[index + 1 : index + 2], index + 1):
-        if column.holds == TEXT and {cell.upper() for cell in column.cells.tolist()} <= {"AM", "PM"}:
-            clock = clock % (DAY / 2) + DAY / 2 * (np.strings.find(np.strings.upper(column.cells), "P") == 0)
+        words = set(column.cells.tolist()) if column.holds == TEXT else ()
+        if words and all(re.fullmatch(HALF_OF_DAY, word, re.I) for word in words):
+            afternoon = [word.lower().startswith(AFTERNOON) for word in column.cells.tolist()]
+            clock = clock % (DAY / 2) + DAY / 2 * np.array(afternoon)
             fields.traits.add("h:mm")
             used.append(i)
     extra = np.zeros(len(clock))
     if (fraction := fraction_after(table, index)) is not None and not (clock % 1 > 0).any():
         extra = table.as_written(fraction) / per_second(table.columns[fraction])
         used.append(fraction)
-    zone = np.nan_to_num(fields.zone)
+    zone = np.nan_to_num(fields.zone) + 3600 * fields.summer_time
     dates, date_index = fields, index
     if np.isnan(fields.date).all():
         dating = _near(table, index, {"date"}) if not fields.traits & {"days", "m:ss"} else []

@@ -81,7 +81,7 @@ def _delimiter(lines: list[str], source: str) -> str:
             scores[delimiter], block = best_block(patterns_of(rows))
             steady |= {delimiter} if 2 * len(block) > len(rows) else set()
             if scores[delimiter] > len(rows) / 2:
-                return delimiter
+                break
     if not scores:
         raise InputError(f"{source}: found only one column. Separate columns with commas, semicolons or tabs.")
     return max(scores, key=lambda each: scores[each] * (1 if each in ", " else 5))

@@ -14,6 +14,14 @@ from jaxheat._logs.settings import without_settings
 SPLIT_DECIMALS = 'If decimal commas have split the numbers, add decimal = ",", or separate the columns with semicolons.'
 _REACH = 30  # rows above the readings
 _UNIT_LABEL = re.compile(r"(y.)?(units?|einheit(en)?|unités?|unidad(es)?|unità|eenheid|単位|单位)(.label)?\W*", re.I)
+_NAME_LABELS = [
+    re.compile(rf"({words})\W*", re.I)
+    for words in (
+        r"(tag|signal|ch(annel)?|sensor|probe)?.?(name|comment)|tag|label|title",
+        r"tag.?no|ch(annel)?(.?no)?",
+    )
+]
+_KIND_LABEL = re.compile(r"(kind|type|mode|value|data)\W*", re.I)
 _LETTER_BEFORE = {"C": "B", "F": "E", "K": "J", "H": "G", "S": "R"}
 
 
@@ -36,7 +44,8 @@ def read_header(above: Sequence[Row], layout: TableLayout, first: Row, source: s
         line: _merit(cells, columns) - 0.4 * distance - 2 * (line in comments)
         for distance, (line, cells) in enumerate(reversed(wide))
     }
-    line, names = max(wide, key=lambda row: merits[row[0]])
+    by_label = _labelled_names(wide, layout)
+    line, names = by_label or max(wide, key=lambda row: merits[row[0]])
     names = _completed(names, [cells for other, cells in wide if other < line], layout)
     if len(names) < layout.needed:
         raise InputError(
@@ -68,12 +77,30 @@ def read_header(above: Sequence[Row], layout: TableLayout, first: Row, source: s
                     f'{source}, line {other}: column "{name}" is in {stated} here, but in {unit} on line {line}. '
                     "Correct one of them."
                 )
-            if other > line and not name and cell and not unit_of(cell):
+            if other > line and not name and cell and not unit_of(cell) and not (by_label and i <= time):
                 name, written = split_heading(cell)[0], cell
                 used.add(other)
         headings.append(Heading(name, unit, written))
     over = next((cells for other, cells in rows if other == line - 1), [])
-    return _told_apart(_with_minima(headings), over), sorted(used)
+    kinds = [cells for _, cells in wide if _KIND_LABEL.fullmatch(_label(cells))]
+    return _told_apart(_with_minima(headings), [*kinds, over]), sorted(used)
+
+
+def _label(cells: Sequence[str]) -> str:
+    return next(filter(None, cells), "")
+
+
+def _labelled_names(rows: Sequence[Row], layout: TableLayout) -> Row | None:
+    """A recorder says what each row of its header holds, above the time: `Ch`, `Tag`, `Unit` and so on."""
+    heads_time = any(is_time_name(split_heading(_at(cells, layout.anchor))[0]) for _, cells in rows[-1:])
+    if heads_time or not any(_UNIT_LABEL.fullmatch(_label(cells)) for _, cells in rows):
+        return None
+    found = [row for pattern in _NAME_LABELS for row in rows if pattern.fullmatch(_label(row[1]))]
+    if not found:
+        return None
+    # A channel that has no tag goes by its number.
+    names = [_label([_at(cells, i) for _, cells in found]) for i in range(max(len(cells) for _, cells in found))]
+    return found[0][0], ["" if i <= layout.anchor else name for i, name in enumerate(names)]
 
 
 def _with_minima(headings: list[Heading]) -> list[Heading]:
@@ -102,14 +129,14 @@ def _completed(names: list[str], higher: list[list[str]], layout: TableLayout) -
     return names
 
 
-def _told_apart(headings: list[Heading], over: Sequence[str]) -> list[Heading]:
-    """Columns of one name take on the heading above them, or else what follows their unit."""
+def _told_apart(headings: list[Heading], rows: Sequence[Sequence[str]]) -> list[Heading]:
+    """Columns of one name take on their cells in one of the `rows`, or else what follows their unit."""
     groups: dict[str, list[int]] = {}
     for i, heading in enumerate(headings):
         groups.setdefault(heading.name, []).append(i)
     for name, group in groups.items():
         ends = [headings[i].written.partition(headings[i].unit or "\0")[2].strip(" ,)]").lstrip("(") for i in group]
-        for extras in ([_at(over, i) for i in group], ends):
+        for extras in (*([_at(cells, i) for i in group] for cells in rows), ends):
             if name and all(extras) and len(set(extras)) == len(group) > 1:
                 for i, extra in zip(group, extras, strict=True):
                     headings[i] = headings[i]._replace(name=f"{name} {extra}")

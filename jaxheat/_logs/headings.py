@@ -24,10 +24,11 @@ _AT_THE_END = (
     (r"(.*) ?\(([^()]+)\)", _ALL),
     # A bare C, F or K may be a probe's letter, so without brackets it needs its degree sign.
     (rf"(?i)(.*?)[ ,/_:]*({_DEGREES})", (TEMPERATURE,)),
-    (r"(.*?)(?:^|[ ,/_:]+)([A-Za-z]+)", (TIME, PRESSURE)),
+    (r"(.*?)(?:^|[ ,/_:]+)([A-Za-zμµ]+)", (TIME, PRESSURE)),
     (r"(.*?) ?/ ?(K)", (TEMPERATURE,)),
 )
 _INSIDE = re.compile(rf"[\[(]([^\[\]()]+)[\])]|({_DEGREES})(?![^\W_])|, ?(\w+) (?=\()", re.I)
+_TOLERANCE = re.compile(r"(?:±|\+/?[-−]) ?[0-9][0-9.,]* ?(%|°? ?[^\W\d_]+)?")
 _OTHER_UNIT = re.compile(r"% ?(rh|rf)?|[mμµ]?v(dc)?|[mμµ]a|k?(ohms?|Ω|hz)|rpm", re.I)
 _COUNTED_FROM = re.compile(r"(\w+)[ _](since|from|after|into|elapsed|seit|ab|depuis|desde)([ _].*)?", re.I)
 # Kill is counted in minutes too, and rises as steadily as a clock at the end of a hold.
@@ -82,6 +83,11 @@ def split_heading(heading: str) -> tuple[str, str]:
     heading = " ".join(heading.split())
     heading = re.sub(r"^# ?(.+?) ?#$", r"\1", heading)
     plain = heading.replace("（", "(").replace("）", ")")
+    if tolerance := _TOLERANCE.search(plain):
+        rest = re.sub(r"[ ,;/]*(?=[\])]|$)", "", plain[: tolerance.start()] + plain[tolerance.end() :])
+        name, unit = split_heading(re.sub(r" ?[\[(][\])]", "", rest))
+        # Alone, the tolerance gives the unit. But one in kelvin may stand over readings in °C.
+        return name, unit or ("" if tolerance[1] == "K" else unit_of(tolerance[1] or ""))
     # After a name of time, `mn` is no millinewton, and a capital letter starts the unit.
     if (match := re.fullmatch(r"(.+?)[ _]*[\[( _]mn[\])]?", plain)) and is_time_name(match[1]):
         return match[1], "min"

@@ -14,7 +14,9 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?"),
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
 }
-_ERROR_CODE = re.compile(r"#?(e|err|error|fault|fehler)[ .:#-]*[0-9]{1,4}", re.I)
+_ERROR_CODE = re.compile(
+    r"#?(e|err|error|fault|fehler)[ .:#-]*[0-9]{1,4}|[#*!?] ?[+-]?[0-9]+|#[+-]?[0-9]+[.,][0-9]+", re.I
+)
 _OTHER = {".": ",", ",": "."}
 _SPACING = str.maketrans("−", "-", " '’\xa0\u202f")
 _AMBIGUOUS = 'is ambiguous. Say which mark is the decimal one with `decimal`, like decimal = "," or decimal = "."'

@@ -22,7 +22,7 @@ def read_log(path: Path, options: Options | None = None) -> Table:
     elif options.sheet is not None:
         raise InputError(f"{path}: this is text, which has no sheets. Remove `sheet`.")
     else:
-        text = decode(raw, path)
+        text = decode(raw, path, options.encoding)
         del raw
         table = from_text(text, str(path), options)
     if doubtful := [each for each in table.skipped if each.doubtful]:

@@ -7,6 +7,7 @@ from jaxheat._logs.cells import NUMBER, STAMP, TEXT, affixes, kind
 from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of
 from jaxheat._logs.layout import Row, TableLayout
 
+_MARK = re.compile(r"[#$*;!/]{1,2}\w?")  # as a cell of its own, in `## Trace 0 Core`
 _DATA_SECTION = re.compile(r"\W+ ?(data|daten|readings|values|measurements|messwerte|données|datos) ?\W*", re.I)
 
 
@@ -18,6 +19,9 @@ def without_settings(above: Sequence[Row], layout: TableLayout) -> list[Row]:
     paired = {line for line, cells in above if len(cells) == 2 < layout.needed and line not in headed}
     settings = {line for each in (assigned, paired) if len(each) > 1 for line in each} - headed
     settings |= {line for line, cells in filled.items() if line not in headed and _states_a_value(cells)}
+    marked = {line: cells for line, cells in above if _MARK.fullmatch(cells[0].strip()) and line not in headed}
+    if any(kind(cell) in (NUMBER, STAMP) for cells in marked.values() for cell in cells[1:]):
+        settings |= marked.keys()
     # Only a row that names the time is believed from beyond a mark like `[Data]`, with the rows right under it.
     marks = [line for line, cells in filled.items() if _DATA_SECTION.fullmatch(" ".join(cells))]
     first = min(headed | set(marks[-1:])) if marks else 0

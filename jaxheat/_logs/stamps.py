@@ -23,11 +23,13 @@ _MONTHS = [
     "nov",
     "dec dez dic",
 ]
-_HALF = r"[ap]\.? ?m\.?|上午|下午|午前|午後|오전|오후"
+HALF_OF_DAY = r"[ap]\.?\s?m\.?|上午|下午|午前|午後|오전|오후"
+AFTERNOON = ("p", "下", "午後", "오후")
+_SUMMER_ZONE = re.compile(r"[a-z]{1,2}dt|[cemw]est|bst|mesz")
 _CLOCK = re.compile(
-    rf"(?:(?P<lead>{_HALF})\s*)?(?<![0:])(?P<hour>0{{1,4}})(?::|[時时시] ?)(?P<minute>00?)"
+    rf"(?:(?P<lead>{HALF_OF_DAY})\s*)?(?<![0:])(?P<hour>0{{1,4}})(?::|[時时시] ?)(?P<minute>00?)"
     r"(?:(?::|[分분] ?)(?P<second>00?)[秒초]?|[分분])?"
-    rf"(?:[.,:](?P<fraction>0+))?\s*(?P<half>{_HALF})?\s*(?P<utc>z|utc|gmt|[a-z]{{1,3}}t\b|uhr)?"
+    rf"(?:[.,:](?P<fraction>0+))?\s*(?P<half>{HALF_OF_DAY})?\s*(?P<utc>z|utc|gmt|[a-z]{{1,3}}t\b|mes?z|uhr)?"
     r"(?:(?P<sign>[+-])(?P<zone_hour>00?):?(?P<zone_minute>00)?)?",
     re.I,
 )
@@ -58,6 +60,7 @@ class StampPattern(NamedTuple):
     afternoon: bool | None
     zone_sign: int | None
     dotted: bool
+    summer_time: bool  # its zone's name says so
 
 
 class Fields(NamedTuple):
@@ -67,6 +70,8 @@ class Fields(NamedTuple):
     year_first: np.ndarray
     clock: np.ndarray  # seconds; two fields are taken as hours and minutes unless they have a fraction
     zone: np.ndarray
+    summer_time: np.ndarray
+    fraction: np.ndarray  # [its digits as a number, and how many they are; row]
     valid: np.ndarray
     traits: set[str]
 
@@ -94,9 +99,10 @@ def stamp_form(shape: str) -> StampPattern | None:
     return StampPattern(
         {key: span for key, span in (found | (_spans(clock) if clock else {})).items() if key},
         month,
-        half.lower().startswith(("p", "下", "午後", "오후")) if half else None,
+        half.lower().startswith(AFTERNOON) if half else None,
         -1 if sign == "-" else 1 if sign or utc in ("z", "utc", "gmt") else None,
         "." in rest[1],
+        not sign and _SUMMER_ZONE.fullmatch(utc) is not None,
     )
 
 
@@ -112,7 +118,9 @@ def _month(name: str) -> int:
 def read_fields(cells: np.ndarray) -> Fields:
     count = len(cells)
     clock, zone = np.full((2, count), np.nan)
-    fields = Fields(np.full((3, count), np.nan), np.zeros(count, bool), clock, zone, np.zeros(count, bool), set())
+    year_first, summer_time, valid = np.zeros((3, count), bool)
+    date, fraction = np.full((3, count), np.nan), np.zeros((2, count))
+    fields = Fields(date, year_first, clock, zone, summer_time, fraction, valid, set())
     for start in range(0, count, _CHUNK):
         chunk = cells[start : start + _CHUNK].tolist()
         by_shape: dict[str, list[int]] = {}
@@ -144,6 +152,7 @@ def _fill(fields: Fields, rows: np.ndarray, form: StampPattern, digits: np.ndarr
             valid &= (hour <= 12) | form.afternoon
             hour = hour % 12 + 12 * form.afternoon
         fraction = value("fraction") / 10.0**places
+        fields.fraction[0, rows], fields.fraction[1, rows] = value("fraction"), places
         if "second" not in widths and places:
             fields.traits.add("m:ss")
             valid &= "a" not in widths
@@ -154,4 +163,4 @@ def _fill(fields: Fields, rows: np.ndarray, form: StampPattern, digits: np.ndarr
         fields.traits.update(["days"] * ("days" in widths))
     if form.zone_sign:
         fields.zone[rows] = form.zone_sign * (3600 * value("zone_hour") + 60 * value("zone_minute"))
-    fields.valid[rows] = valid
+    fields.valid[rows], fields.summer_time[rows] = valid, form.summer_time

@@ -15,6 +15,7 @@ from jaxheat._logs.numbers import to_numbers
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")
+TIME_JUMPS = ("clock", "pause")
 TEXT_CELLS = np.dtypes.StringDType()  # 16 bytes a cell, where a Python string takes 60
 
 
@@ -24,6 +25,8 @@ class Options(NamedTuple):
     sheet: str | int | None = None
     date_order: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
+    time_jumps: str | None = None
 
 
 class Skipped(NamedTuple):

@@ -13,11 +13,13 @@ from jaxheat._core.units import TIME, Unit, find_unit
 from jaxheat._logs.cells import STAMP
 from jaxheat._logs.channels import by_channel, refuse_cycling_column
 from jaxheat._logs.dates import DATED, DAY, ELAPSED, RowTimes, read_stamps, serial_dates
+from jaxheat._logs.milliseconds import unpadded_correction
 from jaxheat._logs.packed import read_packed
 from jaxheat._logs.packed_dates import read_packed_date
 from jaxheat._logs.split_time import read_split
 from jaxheat._logs.table import Table
 from jaxheat._logs.time_column import tells_time, time_candidates
+from jaxheat._logs.time_jumps import REMEDY, without_clock_changes
 
 _FEW_REPEATS = 0.1  # of the rows
 _COUNTDOWN = re.compile(r"remain|left|to.go|until|count.?down|rest", re.I)
@@ -84,6 +86,7 @@ def _timeline(table: Table, index: int | None, unit: Unit | None, fallback: Unit
         axis = _only_axis(table, earlier.index(axis.columns[0]), unit, fallback)
         axis = axis._replace(columns=tuple(dict.fromkeys([*axis.columns, *range(len(earlier))])))
         notes = ("the log has a channel per row, so each channel is made a column",)
+    axis = without_clock_changes(table, axis)
     steps = np.diff(axis.seconds)
     if (steps < 0).any() or not steps.any():
         row, index = int((steps < 0).argmax()) + 1, axis.columns[0]
@@ -94,12 +97,10 @@ def _timeline(table: Table, index: int | None, unit: Unit | None, fallback: Unit
         error = _Backwards(
             f"{table.place(row)}: time {'runs backwards' if steps.any() else 'repeats'} in {table.label(index)}, "
             f"from {before} to {now}. Correct the row, or set `time` to the right column."
+            + (f" {REMEDY}." if (steps < 0).sum() == 1 else "")
         )
         error.throughout = bool((steps < 0).mean() > 0.5)
         raise error
-    if axis.style != ELAPSED and axis.zone is None and (usual := np.median(steps)) < 600:
-        for row in np.flatnonzero(np.abs(steps - usual - 3600) <= 1)[:1]:
-            log.warning(f"{table.place(row + 1)}: the clock jumps by an hour. If summer time began, times are wrong.")
     if steps.all():
         return Timeline(table, axis.seconds, axis, None, notes)
     refuse_cycling_column(table, axis)
@@ -175,6 +176,7 @@ def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -
     values = table.as_written(index)
     if not (present := np.abs(values) < 1e30).all():
         raise InputError(f"{table.place(int(present.argmin()))}: the time is missing. Fill it in, or delete the row.")
+    _refuse_single_precision(values, place)
     unit = unit or given
     if unit is None and (dated := read_packed_date(table, index, values)):
         return dated
@@ -186,9 +188,27 @@ def _axis(table: Table, index: int, given: Unit | None, fallback: Unit | None) -
     if unit is None and re.search(r"[\[(]", column.name):
         raise InputError(f'{place} has no known unit, and none is guessed. Add it, like units = {{ time = "s" }}.')
     factor = unit.factor if unit else 1.0
+    if factor == 1 and column.cells.dtype.kind == "T" and (values % 1).any():
+        fractions = [(re.findall(r"[.,]([0-9]+)$", cell) or [""])[0] for cell in column.cells.tolist()]
+        digits, places = np.array([(float(each or 0), len(each)) for each in fractions]).T
+        values = values + unpadded_correction(values, digits, places, signs_needed=3)
     return RowTimes(
         (values - values[0]) * factor, (float(values[0]) * factor,), ELAPSED, (index,), assumed=unit is None
     )
+
+
+def _refuse_single_precision(values: np.ndarray, place: str) -> None:
+    """float32 rounds a Unix time to 128 s. That shows in the numbers, whatever type they have since been given."""
+    single, steps = values.astype(np.float32), np.diff(values)
+    spacing = float(np.spacing(np.abs(single).max()))
+    if spacing == 1 or spacing < 0.02 * abs(steps.mean()) or not values.any() or (steps.all() and not np.ptp(steps)):
+        return
+    printed = spacing > 1 and not steps.all() and (single[:1000].astype(str).astype(float) == values[:1000]).all()
+    if printed or ((single == values).all() and (spacing > 1 or (values / spacing % 2).any())):
+        raise InputError(
+            f"{place} has been held in single precision (float32), which rounds these times to {spacing:g}. "
+            "Read the original log as float64, or count the time from the start."
+        )
 
 
 def _without_repeats(table: Table, axis: RowTimes) -> Timeline:

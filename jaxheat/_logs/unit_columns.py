@@ -10,7 +10,8 @@ from jaxheat._logs.headings import is_counter_name, is_time_name, unit_of
 from jaxheat._logs.table import Column
 
 _METER_UNITS = {"CEL": "°C", "FAR": "°F", "FAH": "°F"}
-_HEADED = re.compile("unit|einheit|unidad|uom", re.I)
+_HEADED = re.compile("unit|einheit|unidad|uom|scale|skala|échelle|escala", re.I)
+_OTHER_QUANTITY = re.compile(r"humid|feucht|\br\.?h\b|press|druck|volt|batt|flow|speed|power|%", re.I)
 _VALUE = re.compile(r"value|reading|(mess)?wert|valeur|valor", re.I)
 
 
@@ -20,15 +21,19 @@ def holds_units(column: Column) -> bool:
 
 def with_units_beside(columns: Sequence[Column]) -> list[Column]:
     found, served = list(columns), set[int]()
-    for i in filter(lambda i: holds_units(columns[i]), range(len(columns))):
-        if (owner := _owner(columns, i, served)) is not None:
+    unit_columns = [i for i, column in enumerate(columns) if holds_units(column)]
+    for i in unit_columns:
+        for owner in _owners(columns, i, served, alone=len(unit_columns) == 1):
             found[owner] = _with_unit(columns[owner], columns[i])
             served.add(owner)
     return found
 
 
-def _owner(columns: Sequence[Column], index: int, served: set[int]) -> int | None:
-    """The numbers before the units if they can be theirs, else those after them, else the only ones."""
+def _owners(columns: Sequence[Column], index: int, served: set[int], alone: bool) -> list[int]:
+    """The numbers before the units if they can be theirs, else those after them, else the only ones.
+
+    A log's only column of units, if it names a scale of temperature, serves every probe that has none.
+    """
     unit = next(filter(None, (_unit_in(cell, columns[index]) for cell in columns[index].cells[:50].tolist())))
 
     def suits(column: Column) -> bool:
@@ -41,9 +46,12 @@ def _owner(columns: Sequence[Column], index: int, served: set[int]) -> int | Non
     free = [i for i, column in enumerate(columns) if i not in served and suits(column)]
     beside = [i for i in (index - 1, index + 1) if i in free]
     if not _HEADED.search(columns[index].name):  # text after a reading may be its unit, but before one it is a label
-        return index - 1 if index - 1 in free else beside[0] if beside and len(unit) > 1 else None
+        return [index - 1] if index - 1 in free else beside[:1] * (len(unit) > 1)
     values = [i for i in beside or free if _VALUE.fullmatch(columns[i].name)]
-    return next(iter(values or beside or free * (len(free) == 1)), None)
+    probes = [i for i in free if not columns[i].unit and not _OTHER_QUANTITY.search(columns[i].name)]
+    if alone and probes and not values and find_unit(unit, TEMPERATURE):
+        return probes
+    return (values or beside or free * (len(free) == 1))[:1]
 
 
 def _with_unit(column: Column, beside: Column) -> Column:

@@ -13,7 +13,7 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.quantity import Quantity
 from jaxheat._description.drive import TRANSDUCER_NOISE
 from jaxheat._description.geometry import FACES, SHAPES, axes_of
-from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS
+from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS, TIME_JUMPS
 from jaxheat._solvers import SOLVERS
 from jaxheat._spec import rules, syntax
 from jaxheat._spec.section import Context, Key, Section, default
@@ -291,6 +291,7 @@ class Sensor(Listed):
     lag: Annotated[Stated, _LAG] = None
     gain: Annotated[Stated, Key(syntax.GAIN, "The relative error of a change in temperature")] = None
     drift: Annotated[Stated, Key(quantity(rules.DRIFT), "How fast its baseline changes", '"0 ± 1 mK/s"')] = None
+    rise: Annotated[bool | None, Key(syntax.FLAG, "Its column holds the rise since the start", stored=False)] = None
 
     @classmethod
     def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
@@ -327,12 +328,19 @@ class WithLog(Section):
     )
     date_order: Annotated[str | None, Key(word(DATE_ORDERS), "Of day, month and year", stored=False)] = None
     decimal: Annotated[str | None, Key(word(DECIMAL_MARKS), "The decimal mark", stored=False)] = None
+    encoding: Annotated[str | None, Key(syntax.ENCODING, "Of its text, if the guess is wrong", stored=False)] = None
+    time_jumps: Annotated[
+        str | None, Key(word(TIME_JUMPS), "Whether its time jumps with the clock, or in a pause", stored=False)
+    ] = None
 
 
 class LoggedDrive(WithLog):
     """A drive that was logged. Its `log`, if it has one, is a second logger's."""
 
-    column: Annotated[str | int, Key(_COLUMN, "A heading without its unit, or a number counted from 1", stored=False)]
+    column: Annotated[
+        tuple[str | int, ...],
+        Key(syntax.COLUMNS, "A heading without its unit, a number counted from 1, or a list to average", stored=False),
+    ]
     lag: Annotated[Stated, _LAG] = None
     shift: Annotated[Stated, Key(quantity(rules.SHIFT), "How far its clock is ahead", label="Clock shift")] = None
 
@@ -341,19 +349,27 @@ class LoggedDrive(WithLog):
             context.fault("this belongs to a second logger's file. Name that file in `log`, or remove this key.", key)
 
 
+def _scale(rule: rules.Rule, example: str, may_be_uncertain: bool = False) -> Key:
+    return Key(syntax.scale(rule.kind, may_be_uncertain), "What a reading of 1 stands for", f'"{example}"')
+
+
 class OutsideColumn(LoggedDrive):
+    scale: Annotated[syntax.Scale | None, _scale(rules.TEMPERATURE, "0.1 °C")] = None
     offset: Annotated[Stated, Key(quantity(rules.OFFSET), "The reading less the truth")] = None
 
 
 class PressureColumn(LoggedDrive):
+    scale: Annotated[syntax.Scale | None, _scale(rules.PRESSURE, "70 MPa")] = None
     offset: Annotated[Stated, Key(quantity(rules.PRESSURE_OFFSET), "The reading less the truth", '"0 ± 1 MPa"')] = None
 
 
 class FluxColumn(LoggedDrive):
+    scale: Annotated[syntax.Scale | None, _scale(rules.HEAT_FLUX, "80 W/m2", True)] = None
     offset: Annotated[Stated, Key(quantity(rules.HEAT_FLUX), "The reading less the truth", '"0 ± 10 W/m2"')] = None
 
 
 class PowerColumn(LoggedDrive):
+    scale: Annotated[syntax.Scale | None, _scale(rules.POWER, "2.5 W/m", True)] = None
     offset: Annotated[Stated, Key(quantity(rules.POWER_OFFSET), "The reading less the truth", '"0 ± 0.1 W/m"')] = None
 
 

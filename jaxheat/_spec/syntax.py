@@ -17,6 +17,7 @@ from jaxheat._core.quantity import Quantity, stated
 from jaxheat._core.scalar_priors import LogNormal
 from jaxheat._description.composition import COMPONENTS, Estimate
 from jaxheat._description.geometry import HEATER, Axis
+from jaxheat._logs.encoding import known_encoding
 from jaxheat._spec import rules
 from jaxheat._spec.quantity_text import is_bare, parse_quantity
 from jaxheat._spec.rules import Rule
@@ -55,6 +56,13 @@ class Percentage(Quantity):
 
     def written(self) -> str:
         return f"{100 * self.value} %" if self.bare else f"{100 * self.value} ± {100 * self.sd} %"
+
+
+@dataclass(frozen=True)
+class Scale(Quantity):
+    """The step that a reading of 1 stands for, from `zero`."""
+
+    zero: float = 0.0
 
 
 class Shares(NamedTuple):
@@ -209,6 +217,21 @@ def name_or_number(what: str, example: str) -> Syntax:
         return raw if isinstance(raw, str) else int(raw)
 
     return Syntax(read, f'"{example}"', str | int)
+
+
+def _columns(raw: Any, context: Context) -> tuple[str | int, ...]:
+    context.require(raw != [], 'this lists no column. Name one, like "Fluid", or several, like ["In", "Out"].')
+    return tuple(name_or_number("column", "").read(each, context) for each in (raw if is_list(raw) else [raw]))
+
+
+def scale(kind: units.Kind, may_be_uncertain: bool) -> Syntax:
+    def read(raw: object, context: Context) -> Scale:
+        (one, _), (step, sd) = (parse_quantity(str(raw), each) for each in (kind, kind._replace(absolute=False)))
+        context.require(step, f'"{raw}" would make every value 0. Give what a reading of 1 stands for.')
+        context.require(may_be_uncertain or not sd, f'"{raw}" must be exact here. Put the ± in `offset`.')
+        return Scale("", kind, step, sd, bare=is_bare(raw), zero=round(one - step, 9))
+
+    return Syntax(read, f'"{kind.example}"', str)
 
 
 def unit(kind: units.Kind) -> Syntax:
@@ -378,6 +401,8 @@ def _positive_number(raw: object, context: Context) -> Quantity:
     return stated("", units.NUMBER, value, sd, LogNormal)
 
 
+COLUMNS = Syntax(_columns, '"Fluid"', str | int | list[str | int])
+ENCODING = Syntax(lambda raw, _: known_encoding(raw), '"cp1250"', str)
 FLAG = Syntax(_flag, "true", bool)
 SENSOR_NAME = Syntax(_sensor_name, '"centre"', str)
 SENSOR_NAMES = Syntax(_sensor_names, '["centre"]', str | list[str])

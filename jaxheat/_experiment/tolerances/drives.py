@@ -29,7 +29,7 @@ def _of_run(run: Run, supplies: dict[tuple[str, float], Quantity]) -> Run:
     for key, drive in run.fluxes.items():
         common = relative_error(key, _SUPPLY)
         typed = _by_level(drive, key, lambda entry: within_share(entry, _SUPPLY), supplies, common)
-        drives[key] = replace(drive, error=common) if drive.logged else typed
+        drives[key] = replace(drive, error=drive.error or common) if drive.logged else typed
     return replace(run, drives=drives, initial_temperature=within(run.initial_temperature, _KELVIN))
 
 
