@@ -8,6 +8,7 @@ from the default kernel's, or if none has mixed. The kernels are listed in kerne
 
 import argparse
 import csv
+import io
 import math
 import os
 import time
@@ -23,7 +24,8 @@ from kernels import KERNELS, WRONG_ON_PURPOSE
 from matplotlib.figure import Figure
 
 import jaxheat
-from jaxheat._core.files import prepare_folder, replacing
+from jaxheat._core.files import prepare_folder
+from jaxheat._core.outputs import is_unchanged, write_outputs
 from jaxheat._experiment.experiment import describe
 from jaxheat._fit.fittable import check_fittable
 from jaxheat._infer.prepare import Prepared, prepare
@@ -147,12 +149,15 @@ def compare(arguments: argparse.Namespace) -> bool:
         deadline += outcomes[name].compile_seconds
         rows.append(row(name, outcomes[name], outcomes["auto"]))
         print("{:18} {:9.1f} {:10.5f} {:7.3f} {:10.1f} {:8.2f}".format(*rows[-1].values()), flush=True)
-    with replacing([arguments.out / "kernels.csv", arguments.out / "kernels.png"]) as (table, picture):
-        with table.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(file, list(rows[0]))
-            writer.writeheader()
-            writer.writerows(rows)
-        draw(rows, outcomes, description.entries.pressures).savefig(picture, format="png")
+    writer = csv.DictWriter(table := io.StringIO(), list(rows[0]))
+    writer.writeheader()
+    writer.writerows(rows)
+    draw(rows, outcomes, description.entries.pressures).savefig(picture := io.BytesIO(), format="png")
+    files = {
+        arguments.out / "kernels.csv": table.getvalue().encode(),
+        arguments.out / "kernels.png": picture.getvalue(),
+    }
+    write_outputs(files, "compare_kernels", may_replace=lambda path: is_unchanged(path, "compare_kernels"))
     if unmixed := [each["kernel"] for each in rows if not each["max_rhat"] <= MOST_RHAT]:
         print(f"Not mixed, so their figures are rough and not judged: {', '.join(unmixed)}. Give more --seconds.")
     return agree(rows)

@@ -19,7 +19,7 @@ from jaxheat._batch import run as batch
 from jaxheat._batch.names import name_experiments
 from jaxheat._cli import cluster as cluster_options
 from jaxheat._cli import main
-from jaxheat._logs.delimited import write_delimited
+from jaxheat._logs.delimited import as_delimited
 
 QUICK = {"numerics": {"modes": 8, "steps": 60}, "run.0.interval": "20 s"}
 TRUTHS = {"apple": 0.4, "beef": 0.5, "cod": 0.6}
@@ -33,7 +33,7 @@ def laboratory(tmp_path, monkeypatch):
     for seed, (name, k) in enumerate(TRUTHS.items()):
         Path(name).mkdir()
         planned = build(plunge(QUICK | {"conductivity.assumed": f"{k} W/(m K)"}))
-        write_delimited(jaxheat.simulate(planned, noise=True, seed=seed), Path(name, "log.csv"))
+        Path(name, "log.csv").write_bytes(as_delimited(jaxheat.simulate(planned, noise=True, seed=seed)))
         Path(name, "experiment.toml").write_text(to_toml(plunge(QUICK | with_log("log.csv"))))
     Path("=bad.toml").write_text(to_toml(plunge({"sample.radius": "20 kg"})))
 
@@ -152,7 +152,7 @@ def cluster(coordinator, process_id=0):
         (["batch", "a.toml", "--processes", "2"], "go together"),
         (["batch", "a.toml", *cluster("127.0.0.1")], "not a host and a port"),
         (["batch", "a.toml", *cluster("127.0.0.1:1", 2)], "--process-id: 2 is not allowed"),
-        (["batch", "a.toml", "--out", "."], "not a table of jaxheat's"),
+        (["batch", "a.toml", "--out", "."], "did not write this file"),
         (["fit", "a.toml", "b.toml"], "Use `jaxheat batch`"),
     ],
 )

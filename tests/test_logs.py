@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from jaxheat import InputError
 from jaxheat._experiment.experiment import describe
-from jaxheat._logs.delimited import write_delimited
+from jaxheat._logs.delimited import as_delimited
 from jaxheat._logs.read import read_log
 
 TIME_IN = {"cp932": "時間", "gbk": "时间", "cp949": "시간", "big5": "時間"}
@@ -132,7 +132,7 @@ def test_units_may_not_contradict_the_header(tmp_path):
 @given(st.lists(st.floats(-900, 3000), min_size=2, max_size=8), st.sampled_from(["a", "=1+1", 'x,"y"', "-5", "a;b"]))
 def test_a_written_log_reads_back_the_same(tmp_path_factory, values, name):
     path = tmp_path_factory.getbasetemp() / "written.csv"
-    write_delimited({"time [s]": np.arange(len(values)) * 1.0, f"{name} [K]": np.array(values)}, path)
+    path.write_bytes(as_delimited({"time [s]": np.arange(len(values)) * 1.0, f"{name} [K]": np.array(values)}))
     table = read_log(path)
     assert table.numbers(table.find(name)).tolist() == values
     assert ",=" not in path.read_text()

@@ -343,7 +343,7 @@ def test_the_command_reads_an_old_result_and_writes_a_report(tmp_path, capsys):
     file, out = tmp_path / "process.toml", tmp_path / "out"
     file.write_text(to_toml(process({"sensor": [sensor, {"name": "centre", "position": "0 mm"}]})), encoding="utf-8")
     command = ["predict", str(STORED), str(file), "--out", str(out), "--draws", "64"]
-    assert main([*command, "--target", "5", "--probability", "0.8"]) == 0
+    assert main([*command, "--target", "5", "--probability", "0.8"]) == 1
     summary, page = json.loads((out / "prediction.json").read_text()), (out / "report.html").read_text("utf-8")
     printed = capsys.readouterr().out
     assert codes(summary)[0] == "not_converged" and printed.startswith("The fit's verdict is unusable")
@@ -530,11 +530,17 @@ def test_a_water_like_fit_in_a_logged_cycle_matches_a_separate_solver(wall):
 
 
 @pytest.mark.long
-def test_the_papers_k_becomes_a_function_of_pressure_and_is_held_beyond_the_fit():
+def test_the_papers_k_becomes_a_function_of_pressure_and_is_uncertain_beyond_the_fit():
     result = result_with(paper(), lambda pressure: 0.45 * np.exp(pressure / 4e9))
     top = result.summary["conductivity"][-1]
     food = {"sample.density": "1000 kg/m3", "sample.specific_heat": "4000 J/(kg K)"}
-    for megapascals, k in ((700, 0.45 * np.exp(0.175)), (3000, top["mean"])):
-        summary = predicted(food | {"run.0.pressure": f"{megapascals} MPa"}, result)
-        assert summary["f_value"]["mean"] == pytest.approx(centre_f(k=k), rel=3e-3)
-        assert any("The fit covers 0.1 to" in each["message"] for each in summary["warnings"]) == (megapascals > 2000)
+    within, beyond = (predicted(food | {"run.0.pressure": f"{each} MPa"}, result) for each in (700, 2600))
+    assert within["f_value"]["mean"] == pytest.approx(centre_f(k=0.45 * np.exp(0.175)), rel=3e-3)
+    # Over 600 MPa, water's k rises by 28 % and an oil's by about 60 %.
+    assert (
+        beyond["f_value"]["q025"] < centre_f(k=top["mean"]) < centre_f(k=1.6 * top["mean"]) < beyond["f_value"]["q975"]
+    )
+    assert [any("The fit covers 0.1 to" in w["message"] for w in e["warnings"]) for e in (within, beyond)] == [
+        False,
+        True,
+    ]

@@ -5,6 +5,8 @@ import hashlib
 import html
 import re
 import shlex
+import shutil
+import subprocess
 import tomllib
 
 import numpy as np
@@ -57,10 +59,48 @@ def test_the_formula_is_as_close_as_it_says_and_text_stays_in_comments(pressed, 
     text = export(capsys, pressed, "comsol")
     (expression,) = [line for line in text.splitlines() if not line.startswith("% ")]
     pressures = np.linspace(0.101325, 600, 25)
-    found = eval(re.sub(r"\[[^]]*\]", "", expression).replace("^", "**"), {"p": pressures})
+    found = eval(re.sub(r"\[[^]]*\]", "", expression).replace("^", "**"), {"pA": pressures})
     error = np.abs(found / law(1e6 * pressures).mean(axis=0) - 1).max()
     assert "from 0.10133 to 600 MPa" in text or "from 0.10132 to 600 MPa" in text
     assert float(re.search(r"mean is ([\d.]+) %", text)[1]) / 100 == pytest.approx(error, rel=0.1)
+
+
+def steep(pressure):
+    return (0.45 + np.arctan(pressure / 2e7)) * np.linspace(0.99, 1.01, DRAWS)[:, None]
+
+
+def test_where_no_polynomial_serves_there_is_a_table(tmp_path, capsys):
+    (result := result_with(plunge(PRESSED), steep)).save(tmp_path)
+    table = np.loadtxt(export(capsys, str(tmp_path), "comsol").splitlines(), comments="%")
+    knots, means = np.array([[each["pressure_MPa"], each["mean"]] for each in result.summary["conductivity"]]).T
+    pressures = np.linspace(0.11, 600, 999)
+    assert np.interp(pressures, *table.T) == pytest.approx(np.exp(np.interp(pressures, knots, np.log(means))), rel=2e-3)
+    assert "equation" not in export(capsys, str(tmp_path), "latex")
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
+@pytest.mark.parametrize("k", [law, steep, lambda pressure: law(pressure) * (1 + 0.02 * np.sin(pressure / 1e8))])
+def test_latex_compiles_and_fits_a_narrow_page(k, tmp_path, capsys):
+    names = {"about": {"product": f"{HOSTILE} κ-carrageenan, F₀ ≥ 6, Λ µm² ½ Crème Łódź ą þ 豆腐 ™ ό 🥫"}}
+    result_with(plunge(PRESSED | names | {"run.0.group": "κ F₀ with a very long name, that goes on"}), k).save(tmp_path)
+    body = export(capsys, str(tmp_path), "latex")
+    (tmp_path / "k.tex").write_text(f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}", "ascii")
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "k.tex"], cwd=tmp_path, capture_output=True, text=True, input=""
+    )
+    assert done.returncode == 0 and "Overfull" not in done.stdout and "Missing character" not in done.stdout, (
+        done.stdout
+    )
+
+
+def test_the_methods_describe_a_needle_in_whole_sentences(tmp_path, capsys):
+    heater = {"radius": "0.6 mm", "density": "7000 kg/m3", "specific_heat": "480 J/(kg K)", "contact": "unknown"}
+    keys = {"heater": heater, "sensor.0.position": "heater", "run.0.power": "8 W/m", "exact": None}
+    result_with(plunge(with_log(LOG) | keys)).save(tmp_path)
+    paragraph, *references = export(capsys, str(tmp_path), "methods").split("\n\n")
+    assert all(each in paragraph for each in ("with up to 8 W/m", "a radius of 0.6 ±", "del Río (2020)"))
+    assert not set(":`") & set(paragraph) and "Inverse Problems in Science and Engineering" in references[1]
 
 
 def test_latex_and_the_methods_keep_text_as_text(pressed, capsys):

@@ -18,7 +18,7 @@ from jaxheat._core import files as _files
 from jaxheat._fit import checkpoint
 from jaxheat._infer.ridge.sampler import Sampler
 from jaxheat._kernels import driver
-from jaxheat._logs.delimited import write_delimited
+from jaxheat._logs.delimited import as_delimited
 from jaxheat._report import folder
 
 CHECKPOINT = "out/.jaxheat/checkpoint.npz"
@@ -27,7 +27,7 @@ CHECKPOINT = "out/.jaxheat/checkpoint.npz"
 @pytest.fixture(autouse=True)
 def experiment(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_delimited(simple()["run"][0]["log"], tmp_path / "log.csv")
+    (tmp_path / "log.csv").write_bytes(as_delimited(simple()["run"][0]["log"]))
     document = changed(simple(), {"run.0.log": "log.csv"})
     (tmp_path / "e.toml").write_text(to_toml(document))
     return document
@@ -35,6 +35,14 @@ def experiment(tmp_path, monkeypatch):
 
 def fit(*options, out="out"):
     return main(["fit", "e.toml", "--out", out, "--no-report", *options])
+
+
+@pytest.mark.slow
+def test_a_resumed_fit_keeps_its_choice_of_alternatives(capsys):
+    assert [fit("--no-alternatives"), fit("--resume")] == [0, 0]
+    assert not jaxheat.open_result("out").summary["alternatives_weighed"]
+    assert [fit(), fit("--resume", "--no-alternatives")] == [0, 2]
+    assert jaxheat.open_result("out").summary["alternatives_weighed"] and "rests on them" in capsys.readouterr().err
 
 
 def draws(folder="out"):

@@ -47,9 +47,9 @@ def logged(schedule):
     return typed(changes={"run.0.duration": None, "run.0.log": log, "run.0.outside": {"column": "R", "offset": "0 K"}})
 
 
-def to_add(schedule, target=360, end=2040, **can):
+def to_add(schedule, target=360, end=2040, k=K, **can):
     def shortfall(more):
-        return f0(K, [t + more * (t >= end) for t in schedule[0]], schedule[1], **CAN | can) - target
+        return f0(k, [t + more * (t >= end) for t in schedule[0]], schedule[1], **CAN | can) - target
 
     return brentq(shortfall, -450, 2500, xtol=0.5)
 

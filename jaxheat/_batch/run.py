@@ -24,7 +24,13 @@ _MOST_MEMORY_MAPS = 40_000  # Linux allows a process 65,530
 
 
 def fit_all(
-    files: Mapping[str, Path], out: Path, options: dict[str, Any], *, resume: bool, report: bool, alternatives: bool
+    files: Mapping[str, Path],
+    out: Path,
+    options: dict[str, Any],
+    *,
+    resume: bool,
+    report: bool,
+    alternatives: bool | None,
 ) -> list[BatchRow]:
     """Each file into the folder of its name. Every process gets every outcome."""
     names = list(files)
@@ -54,7 +60,7 @@ def fit_all(
 
 
 def _fit(
-    name: str, file: Path, folder: Path, options: dict[str, Any], resume: bool, report: bool, alternatives: bool
+    name: str, file: Path, folder: Path, options: dict[str, Any], resume: bool, report: bool, alternatives: bool | None
 ) -> BatchRow:
     description = describe(load(file))
     check_fittable(description)

@@ -10,11 +10,11 @@ from jaxheat._description.description import Description
 from jaxheat._description.ranges import beyond_water_table, seen_temperatures, visited
 from jaxheat._description.temperature_law import Curve
 from jaxheat._experiment.process import Process
+from jaxheat._results.measured_range import BEYOND_KELVIN, measured_temperatures
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.view import View
 
 _BEYOND_SHARE, _BEYOND_PASCALS = 0.02, 5e6  # a table may fall short by either
-_BEYOND_KELVIN = 5.0
 
 
 class Extrapolation(Check):
@@ -46,7 +46,7 @@ class Extrapolation(Check):
         reached = np.concatenate([visited(description, run).temperatures for run in description.runs]) - 273.15
         yield from _beyond_temperature_tables(description, np.array(seen_temperatures(description)), "runs go")
         reference = description.conductivity.at_temperature - 273.15
-        if not reached.min() - _BEYOND_KELVIN <= reference <= reached.max() + _BEYOND_KELVIN:
+        if not reached.min() - BEYOND_KELVIN <= reference <= reached.max() + BEYOND_KELVIN:
             carried = "extrapolated to" if description.conductivity.follows_temperature else "only labelled with"
             yield (
                 f"The runs lie between {reached.min():.0f} and {reached.max():.0f} °C, and k is {carried} "
@@ -63,7 +63,7 @@ def _beyond_temperature_tables(description: Description, reached: np.ndarray, su
     if subject == "runs go" and isinstance(curve := description.conductivity.slope, Curve):
         spans["`temperature_range`"] = np.array([curve.lowest, curve.highest])
     for name, (first, last) in spans.items():
-        if reached.min() < first - _BEYOND_KELVIN or reached.max() > last + _BEYOND_KELVIN:
+        if reached.min() < first - BEYOND_KELVIN or reached.max() > last + BEYOND_KELVIN:
             yield (
                 f"The {name} covers {first - 273.15:.0f} to {last - 273.15:.0f} °C, and the {subject} from "
                 f"{reached.min() - 273.15:.0f} to {reached.max() - 273.15:.0f} °C. Its end values were held beyond it. "
@@ -79,11 +79,11 @@ def _beyond_pressures(fit: View, process: Process) -> Iterator[str]:
         return highest > last + margin or lowest < first - margin
 
     if beyond(*fit.description.pressure_range):
-        held = " and the curve of compression heating are" if "heating_factor.0" in process.borrowed else " is"
+        held = " Compression heating goes on in proportion to water's." * ("heating_factor.0" in process.borrowed)
         yield (
-            f"The fit covers {_span(*fit.description.pressure_range)}, and {reached}. Beyond the fit, k"
-            f"{held} held at the nearest fitted value, and the intervals leave that error out. Water's k rises by "
-            "more than a quarter up to 600 MPa. Fit a run at the process's pressure."
+            f"The fit covers {_span(*fit.description.pressure_range)}, and {reached}. Beyond the fit, k is taken to "
+            f"rise with the pressure much as water's does, and the intervals allow for that guess.{held} "
+            "To narrow them, fit a run at the process's pressure."
         )
     if sample.heating_curve and sample.heating_curve.terms[0].name not in process.borrowed:
         yield (
@@ -98,32 +98,10 @@ def _beyond_pressures(fit: View, process: Process) -> Iterator[str]:
             )
 
 
-def _fitted_temperatures(fit: View) -> Iterator[np.ndarray]:
-    """The food's own, at its probes and roughly at its surface. In an oven it stays far from the outside's."""
-    fitted, k = fit.description, fit.summary["conductivity"][0]["mean"]
-    values = fitted.central_values() | {
-        name: fit.summary["parameters"][name]["mean"] for name, each in fitted.quantities().items() if each.inferred
-    }
-    for run in fitted.runs:
-        assert run.readings is not None
-        rows, columns = np.nonzero(fitted.fitted_rows(run))
-        yield (probes := run.readings[rows, columns])
-        drives = run.with_drives(lambda drive: drive.with_entries(values)).drives
-        for name, face in run.faces.items():
-            transfer = drives[face.transfer].before(run.elapsed[rows]) if face.transfer else np.inf
-            layers = fitted.layers.get(name, ())
-            resistance = 1 / np.maximum(transfer, 1e-30) + sum(
-                values[w.thickness.name] / values[w.conductivity.name] for w in layers
-            )
-            share = 1 / (1 + 2 * k * resistance / fitted.half_widths(run).min())  # of the way out, in a parabola
-            if face.outside:
-                yield probes + share * (drives[face.outside].before(run.elapsed[rows]) - probes)
-
-
 def _beyond_temperatures(fit: View, description: Description, found: Predicted) -> Iterator[str]:
-    known = np.concatenate(list(_fitted_temperatures(fit))) - 273.15
+    known = np.array(measured_temperatures(fit)) - 273.15
     reached = np.concatenate([each.temperatures for each in found.histories]) - 273.15
-    if reached.min() < known.min() - _BEYOND_KELVIN or reached.max() > known.max() + _BEYOND_KELVIN:
+    if reached.min() < known.min() - BEYOND_KELVIN or reached.max() > known.max() + BEYOND_KELVIN:
         holds = ", with the stated or the needed hold" * (len(found.histories) > 1)
         slope, how = fit.description.conductivity.slope, "k follows the fit's temperature slope beyond that"
         if (own := fit.description.conductivity.temperatures) is not None:
@@ -131,12 +109,14 @@ def _beyond_temperatures(fit: View, description: Description, found: Predicted) 
                 f"k follows your prior from {own[0] - 273.15:.0f} to {own[-1] - 273.15:.0f} °C, and is held beyond that"
             )
         elif not fit.description.conductivity.follows_temperature:
-            how = "k is held, since the fit has no `temperature_slope`, and the intervals leave that error out"
+            how = "k is held, since the fit has no `temperature_slope`"
         elif isinstance(slope, Curve):
             ends = f"{slope.lowest - 273.15:.0f} to {slope.highest - 273.15:.0f} °C"
             how = f"k follows its curve from {ends}, and is held beyond that"
         elif slope and not slope.gamma.inferred:
             how += ", and the intervals take that slope as exact"
+        if found.error_of_held_k:
+            how += f". The intervals allow {100 * found.error_of_held_k:.1f} % in k for that, as one sd"
         yield (
             f"The fit covers {known.min():.0f} to {known.max():.0f} °C, and the food goes from {reached.min():.0f} to "
             f"{reached.max():.0f} °C in this process{holds}. {how}. "

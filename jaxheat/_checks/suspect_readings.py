@@ -30,9 +30,27 @@ class SuspectReadings(Check):
             yield from _in_drives(run, f"run {number}")
 
     def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
-        """A brief dip in a retort's log may have been taken for a spike, which would overstate the kill."""
-        for message in _in_drives(process.description.runs[0], "the process"):
-            yield message.replace("the fit", "the prediction").replace("k is wrong", "the prediction is wrong")
+        for doubt in process.doubts:
+            place = f"The `{doubt.key}` column of the process"
+            if len(doubt.high):
+                yield (
+                    f"{place} jumps high at {_listed(doubt.high)}, as a faulty probe does. Those readings do not "
+                    "count. If the rise was real, type the schedule as a table."
+                )
+            if len(doubt.gaps):
+                (first, last), more = doubt.gaps[np.diff(doubt.gaps).argmax()], len(doubt.gaps) - 1
+                temperature = process.description.record.units.temperature
+                floor = temperature.text(doubt.floor) if doubt.key.endswith("outside") else "its lowest"
+                yield (
+                    f"{place} has no sound readings between {first:g} s and {last:g} s"
+                    f"{f', nor in {more} shorter stretch(es)' if more else ''}. So that the kill is not overstated, "
+                    f"it is taken as {floor} there. If another record shows what happened, fill that in."
+                )
+
+
+def _listed(times: np.ndarray) -> str:
+    listed = ", ".join(f"{time:g}" for time in times[:_NAMED_TIMES]) + " s"
+    return f"{listed} and on to {times[-1]:g} s" if len(times) > _NAMED_TIMES else listed
 
 
 def _in_drives(run: Run, name: str) -> Iterator[str]:
@@ -45,12 +63,10 @@ def _in_drives(run: Run, name: str) -> Iterator[str]:
 
 def _spikes(place: str, times: np.ndarray) -> Iterator[str]:
     if len(times):
-        listed = ", ".join(f"{time:g}" for time in times[:_NAMED_TIMES]) + " s"
-        listed += f" and on to {times[-1]:g} s" * (len(times) > _NAMED_TIMES)
         yield (
-            f"The readings of {place} jump away and back at {listed}, as after interference or a loose contact. "
-            f"{'That one was' if len(times) == 1 else f'Those {len(times)} were'} left out of the fit. Check the "
-            "wiring, and look at the log there: if the jump was real, describe what caused it."
+            f"The readings of {place} jump away and back at {_listed(times)}, as after interference or a loose "
+            f"contact. {'That one was' if len(times) == 1 else f'Those {len(times)} were'} left out of the fit. "
+            "Check the wiring, and look at the log there: if the jump was real, describe what caused it."
         )
 
 

@@ -1,8 +1,6 @@
 """The body of `jaxheat batch`."""
 
 import argparse
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from jaxheat._batch import comparison
@@ -11,9 +9,9 @@ from jaxheat._batch.names import TABLE, name_experiments
 from jaxheat._batch.run import fit_all
 from jaxheat._cli.cluster import read_cluster
 from jaxheat._cli.status import BAD_INPUT, CHECK_FAILED, DONE, OUR_FAULT
-from jaxheat._core.errors import InputError
-from jaxheat._core.files import prepare_folder, replacing
+from jaxheat._core.files import prepare_folder
 from jaxheat._core.log import log
+from jaxheat._core.outputs import refuse_others, write_outputs
 from jaxheat._kernels.request import Request
 from jaxheat._results.caution import SOUND
 
@@ -30,7 +28,7 @@ def run_batch(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     Request(**options).checked()
     cluster, table = read_cluster(arguments), arguments.out / TABLE
     prepare_folder(arguments.out)
-    _spare_other_file(table)
+    refuse_others([table], "batch")  # it may be an experiment's log, which is not known until that one's turn
     files = name_experiments(arguments.experiments)
     with joined(cluster):
         outcomes = fit_all(
@@ -39,22 +37,13 @@ def run_batch(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
             options,
             resume=arguments.resume,
             report=not arguments.no_report,
-            alternatives=not arguments.no_alternatives,
+            alternatives=arguments.alternatives,
         )
     if cluster is None or cluster.process_id == 0:
         try:
-            with replacing([table]) as (draft,):
-                draft.write_bytes(comparison.as_csv(outcomes).encode("utf-8", "backslashreplace"))
+            write_outputs({table: comparison.as_csv(outcomes).encode("utf-8", "backslashreplace")}, "batch")
             log.info(f"Wrote {table}")
         finally:
             print(comparison.as_table(outcomes))
     doubted = arguments.strict and any(each.verdict != SOUND for each in outcomes)
     return max(CHECK_FAILED if doubted else DONE, *(_STATUSES[each.status] for each in outcomes))
-
-
-def _spare_other_file(table: Path) -> None:
-    """It may be an experiment's log, which is not known until that experiment's turn."""
-    start = ",".join(comparison.HEADING[:3]).encode()
-    with suppress(OSError), table.open("rb") as file:
-        if start not in file.read(2 * len(start)):
-            raise InputError(f"{table}: this is not a table of jaxheat's, and would be lost. Choose another --out.")

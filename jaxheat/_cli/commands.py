@@ -12,8 +12,9 @@ from typing import Any
 import jaxheat
 from jaxheat._cli.status import CHECK_FAILED, DONE
 from jaxheat._core.errors import InputError
-from jaxheat._core.files import locked, replacing, spare
+from jaxheat._core.files import locked, spare
 from jaxheat._core.log import log
+from jaxheat._core.outputs import refuse_others, write_outputs
 from jaxheat._results.caution import SOUND
 
 
@@ -70,7 +71,7 @@ def fit(arguments: argparse.Namespace) -> int:
     _spare_inputs(experiment, arguments, [arguments.out / "conductivity.csv"])
     with locked(arguments.out):
         result = fit_in(
-            arguments.out, describe(experiment), options, arguments.resume, alternatives=not arguments.no_alternatives
+            arguments.out, describe(experiment), options, arguments.resume, alternatives=arguments.alternatives
         )
         status = _finish(result, arguments)
     if arguments.strict and result.summary["verdict"] != SOUND:
@@ -147,21 +148,25 @@ def export(arguments: argparse.Namespace) -> int:
     content = gather(jaxheat.open_result(arguments.folder)._view, arguments.at)
     if content.verdict != SOUND:
         log.warning(content.caveats[0])
+    text = FORMATS[arguments.format](content)
+    if arguments.out:
+        write_outputs({arguments.out: text.encode()}, "export")
+        log.info(f"Wrote {arguments.out}")
+        return DONE
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # it is a file's content, whatever the console's code page
-    print(FORMATS[arguments.format](content), end="")
+    print(text, end="")
     return DONE
 
 
 def simulate(arguments: argparse.Namespace) -> int:
-    from jaxheat._logs.delimited import write_delimited
+    from jaxheat._logs.delimited import as_delimited
 
     experiment = jaxheat.load(arguments.experiment)
     _spare_inputs(experiment, arguments, [arguments.out])
-    with replacing([arguments.out]) as (draft,):
-        write_delimited(
-            jaxheat.simulate(experiment, run=arguments.run, noise=arguments.noise, seed=arguments.seed), draft
-        )
+    refuse_others([arguments.out], "simulate")
+    columns = jaxheat.simulate(experiment, run=arguments.run, noise=arguments.noise, seed=arguments.seed)
+    write_outputs({arguments.out: as_delimited(columns)}, "simulate")
     log.info(f"Wrote {arguments.out}")
     return DONE
 

@@ -78,6 +78,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("folder", type=Path, metavar="DIR", help="the folder that `jaxheat fit` wrote")
     add("--format", choices=("csv", "comsol", "latex", "methods"), default="csv", help="what to print (default: csv)")
     add("--at", nargs="+", default=(), metavar="P", help="the table's pressures, in MPa or with a unit")
+    add("--out", type=Path, metavar="FILE", help="write this file, in UTF-8, in place of printing")
 
     add = command("penetration", commands.penetration, "Find f_h, j_h, f_c, j_c and F from the readings, with no fit.")
     add("--json", action="store_true", help="print JSON")
@@ -103,7 +104,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--out", type=Path, required=True, metavar="DIR2", help="where to write")
     add("--target", type=float, metavar="LOGS", help="find the hold that gives this log reduction")
     add("--f-value", metavar="TIME", help='find the hold that gives this F value, like "6 min"')
-    add("--group", metavar="NAME", help="the recipe (default: the fit's first)")
+    add("--group", metavar="NAME", help="the recipe, if the fit has several")
     add("--initial", nargs="+", metavar="T", help='initial temperatures for a table of holds, like "40 °C" "60 °C"')
     add("--retort", nargs="+", metavar="T", help="retort temperatures for that table")
     add("--probability", type=float, metavar="P", help="of reaching the target (default: 0.95)")
@@ -126,7 +127,8 @@ def _add_sampling_options(add: Any) -> None:
     add("--r-hat", type=float, metavar="R", help="the R-hat to get below (default: 1.01)")
     add("--chains", type=int, metavar="N", help="how many chains to run (default: as suits the kernel)")
     add("--max-steps", type=int, metavar="N", help="stop after this many steps, of all chains together")
-    add("--no-alternatives", action="store_true", help="do not weigh other descriptions of the experiment")
+    unweighed = "do not weigh other descriptions of the experiment"
+    add("--no-alternatives", dest="alternatives", action="store_false", default=None, help=unweighed)
     add("--strict", action="store_true", help="exit with status 1 unless the verdict is `sound`")
 
 

@@ -8,11 +8,12 @@ import jaxheat
 from jaxheat._batch.names import name_experiments
 from jaxheat._cli.status import CHECK_FAILED, DONE
 from jaxheat._core.errors import InputError
-from jaxheat._core.files import replacing
 from jaxheat._core.log import log
+from jaxheat._core.outputs import refuse_others, write_outputs
 from jaxheat._predict import schedules
-from jaxheat._predict.result import Prediction, check_folder
+from jaxheat._predict.result import JOB, Prediction, check_folder
 from jaxheat._predict.text import fit_verdict
+from jaxheat._results.caution import UNUSABLE
 
 
 def run_predict(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
@@ -23,7 +24,7 @@ def run_predict(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     for name in files:
         check_folder(arguments.out / name)
     if several:
-        _spare_other_file(arguments.out / schedules.TABLE)
+        refuse_others([arguments.out / schedules.TABLE], JOB)
     found: dict[str, Prediction] = {}
     for name, file in files.items():
         found[name], drawn = (
@@ -34,17 +35,12 @@ def run_predict(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
         log.info(f"Wrote {drawn}prediction.csv and prediction.json in {arguments.out / name}")
     print(_side_by_side(found, arguments.out) if several else found[""])
     holds = [hold for each in found.values() for hold in (each.summary["hold"], *each.summary["hold_table"]) if hold]
-    return CHECK_FAILED if any(each["status"] != "reached" for each in holds) else DONE
+    unusable = any(each.summary["verdict"] == UNUSABLE for each in found.values())
+    return CHECK_FAILED if unusable or any(each["status"] != "reached" for each in holds) else DONE
 
 
 def _side_by_side(found: dict[str, Prediction], out: Path) -> str:
     summaries, first = {name: each.summary for name, each in found.items()}, next(iter(found.values()))
-    with replacing([out / schedules.TABLE]) as (draft,):
-        draft.write_text(schedules.schedules_csv(summaries, first._units.time), encoding="utf-8")
+    write_outputs({out / schedules.TABLE: schedules.schedules_csv(summaries, first._units.time).encode()}, JOB)
     table = schedules.schedules_table(summaries, first._units.time).as_text()
     return "\n\n".join([fit_verdict(first.summary), table, first.summary["scope"]])
-
-
-def _spare_other_file(table: Path) -> None:
-    if table.is_file() and not table.read_bytes().startswith(f"process,{schedules.HEADING[0]}".encode()):
-        raise InputError(f"{table}: this is not a table of jaxheat's, and would be lost. Choose another --out.")

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -51,12 +51,11 @@ def spare(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
 
 
 @contextmanager
-def replacing(
-    paths: Sequence[Path], *, in_the_way: Callable[[], Mapping[Path, Path | None]] = dict
-) -> Iterator[list[Path]]:
+def replacing(paths: Sequence[Path], *, in_the_way: Mapping[Path, Path | None] | None = None) -> Iterator[list[Path]]:
     """Yield a draft path for each of `paths`. Once all are complete, the drafts replace them: all, or none.
 
-    Files that are `in_the_way` first get the names that it gives them, or are deleted.
+    Files that are `in_the_way` first get the names that it gives them, or are deleted. A user's file is not
+    spared here: `write_outputs` does that.
     """
     for path in paths:
         prepare_folder(path.parent)
@@ -75,7 +74,7 @@ def replacing(
             for draft in drafts:
                 with draft.open("r+b") as file:
                     os.fsync(file.fileno())
-            moves = {path: new or draft_of(path) for path, new in in_the_way().items()}
+            moves = {path: new or draft_of(path) for path, new in (in_the_way or {}).items()}
             # Copied and not moved, so that a kill never leaves a name without a file. The last needs no way back.
             earlier = {path: draft_of(path) for path in paths[:-1] if path.exists() and path not in moves}
             for path, copy in earlier.items():

@@ -59,15 +59,13 @@ def read_drives(
             return None
         delay = probe_delay + spikes.delay(pressure.lag, pressure.shift)
         in_pressure = partial(spikes.in_pressure, leeway=delay, probe_times=log.times, probes=readings)
-        found["pressure"] = _path(pressure, in_pressure, _MOST_NOISE["pressure"])
+        found["pressure"] = logged_path("pressure", _with_spikes(pressure, in_pressure))
     for key, each in logged.items():
         if key.endswith("outside"):
             in_outside = partial(spikes.in_outside, lag=each.lag or typical_lag, pressure=found["pressure"])
-            found[key] = _path(each, in_outside, _MOST_NOISE["outside"])
+            found[key] = logged_path(key, _with_spikes(each, in_outside))
         else:  # a heater may be on for one row, so nothing is a spike
-            span = np.nanmax(each.readings) - np.nanmin(each.readings)
-            path = _path(each, lambda times, _: np.zeros(len(times), bool), _SWITCHED_NOISE * span)
-            found[key] = replace(path, error=_error_of_scale(run, key))
+            found[key] = replace(logged_path(key, each), error=_error_of_scale(run, key))
     return {key: found[key] for key in keys}
 
 
@@ -163,8 +161,14 @@ def _sharing_clocks(run: schema.Run, logged: dict[str, Logged], faults: Faults) 
     return logged
 
 
-def _path(logged: Logged, find_spikes: Callable[[np.ndarray, np.ndarray], np.ndarray], most_noise: float) -> Drive:
-    logged = replace(logged, spikes=find_spikes(logged.times - logged.ahead, logged.readings))
+def _with_spikes(logged: Logged, find: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Logged:
+    return replace(logged, spikes=find(logged.times - logged.ahead, logged.readings))
+
+
+def logged_path(key: str, logged: Logged) -> Drive:
+    """The drive under a column's readings, without its spikes."""
+    span = np.nanmax(logged.readings) - np.nanmin(logged.readings)
+    most_noise = _MOST_NOISE.get(key.rpartition(".")[2], _SWITCHED_NOISE * span)
     good = ~np.isnan(logged.readings) & ~logged.spikes
     drive = Drive(*underlying_path(logged.times[good], logged.readings[good], most_noise), logged=logged)
     return drive if logged.lag is None or len(drive.times) < 2 else with_lag(drive)

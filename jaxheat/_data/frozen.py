@@ -9,7 +9,7 @@ from jaxheat._description.description import Run
 
 _FEWEST_ROWS, _SLOWER = 4, 6  # of a stay; times as long as the three digits before it took
 _SETTLED_KELVIN, _LEAST_TREND, _LEAST_JUMP = 1.5, 0.3, 0.1
-_NOISE_ROWS, _UNLIKELY = 40, 1e-10  # that show how often noise repeats a value; the chance of so many repeats
+_NOISE_ROWS, _UNLIKELY = 40, 1e-9  # that show how often noise repeats a value; the chance of so many repeats
 _PRESSURE_STEP = 10e6  # Pa, which moves any probe
 
 
@@ -31,7 +31,7 @@ def in_probe(run: Run, readings: np.ndarray) -> np.ndarray:
         during = times[stay.first : stay.end]
         into, out_of = (times[max(row - _FEWEST_ROWS, 0) : row + 2] for row in (stay.first, stay.end - 1))
         gaps = np.array([np.abs(outside.at(during) - values[stay.first]) for outside in run.outsides.values()])
-        near = (gaps < _SETTLED_KELVIN).any(axis=0) if len(gaps) else np.zeros(len(during), bool)
+        near = gaps.reshape(-1, len(during)).min(axis=0, initial=np.inf) < _SETTLED_KELVIN
         ends_unexplained = stay.catches_up and not _is_driven(run, out_of)
         never_ends = stay.end == len(values) and (not near[-_FEWEST_ROWS] or _is_driven(run, during[:-_FEWEST_ROWS]))
         rests = near[0] or _is_driven(run, into)
@@ -72,13 +72,16 @@ def _stays(values: np.ndarray) -> Iterator[_Stay]:
         if last_digits == len(spans) or end - first < 2 * last_digits:
             continue
         # A logger that holds each value for several rows has only long stays.
-        is_long = end - first >= max(_SLOWER * last_digits, 3 * (ends - firsts)[max(number - 3, 0) : number].max())
+        stands_out = end - first >= 3 * (ends - firsts)[max(number - 3, 0) : number].max()
+        is_long = stands_out and end - first >= _SLOWER * last_digits
         steady = last_digits <= max(2 * (twice_as_many - last_digits), _FEWEST_ROWS)
         moving = abs(earlier[: end - first][-1] - earlier[0]) > max(5 * digit, _LEAST_TREND)
-        recent = np.diff(levels[max(number - 8, 0) : number + 1])
+        recent = np.diff(levels[max(number - 16, 0) : number + 1])
         repeats = np.diff(values[max(first - _NOISE_ROWS, 0) : first + 1]) == 0
         by_chance = ((repeats.sum() + 1) / (len(repeats) + 2)) ** (end - first - 1)
-        scattered = is_long and by_chance < _UNLIKELY and (recent[1:] * recent[:-1] < 0).sum() >= 3
+        turns = recent[1:] * recent[:-1]
+        is_noisy = (turns < 0).sum() >= _FEWEST_ROWS and turns.min() < -3 * digit**2  # more than a flickering digit
+        scattered = stands_out and by_chance < _UNLIKELY and is_noisy
         steps = np.abs(np.diff(levels[number : number + 5]))
         usual = np.concatenate([np.abs(recent[-3:]), steps[1:]]).max()
         catches_up = len(steps) > 0 and steps[0] > max(2.5 * usual, _LEAST_JUMP)

@@ -91,7 +91,7 @@ class Run:
     ignore_before: float = 0.0
     spikes: np.ndarray | None = None  # [time, sensor]
     skips_first_row: tuple[int, ...] = ()  # the sensors whose reading at t = 0 could be of either side of a jump
-    log: str | None = None  # its name in messages
+    log: str | None = None  # its name in warnings, which are passed on, so without its folder
     files: tuple[Path, ...] = ()  # of its own log and of any second logger's
     time_unit_assumed: bool = False
     log_units: Mapping[str, Unit] = field(default_factory=dict)  # that its log is in, by the name of their kind

@@ -1,7 +1,9 @@
 """A process to predict: an experiment of one run, which takes from a fit what it leaves out about the food."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,15 +16,24 @@ from jaxheat._core.documents import Document
 from jaxheat._core.errors import Faults, InputError
 from jaxheat._core.log import log
 from jaxheat._core.quantity import Quantity
+from jaxheat._core.quantity import stated as stated_quantity
 from jaxheat._core.units import ATMOSPHERE, LENGTH
+from jaxheat._data.cautious import Doubt, read_for_least_kill
 from jaxheat._description import water
-from jaxheat._description.description import Description, Sensor
+from jaxheat._description.description import Description, Run, Sensor
+from jaxheat._description.drive import TRANSDUCER_NOISE
 from jaxheat._description.replicates import BETWEEN_RUNS
 from jaxheat._description.sample import OverTemperature, Sample
 from jaxheat._experiment.build import parse
 from jaxheat._experiment.consistency import check_body, check_material
 from jaxheat._experiment.experiment import Experiment, describe_as_typed
-from jaxheat._experiment.inherited import TRANSFER, lent_transfer, new_specimen, with_change_at_cooling
+from jaxheat._experiment.inherited import (
+    TRANSFER,
+    lent_transfer,
+    new_specimen,
+    refuse_other_fluid,
+    with_change_at_cooling,
+)
 from jaxheat._experiment.same_body import same_tables, with_same_body
 from jaxheat._experiment.tolerances import with_process_tolerances
 from jaxheat._spec import rules
@@ -36,12 +47,17 @@ Source = str | PathLike[str] | Mapping[str, Any] | Experiment
 BUILT_IN_SENSORS = ("centre", "surface")
 _ZERO, _OUTERMOST, _MID_WALL = "zero", "outermost", "mid-wall"  # the names of their coordinates
 _INTERVALS = 128  # a power of two, so that they add up to the duration exactly
+_BEYOND_SHARE = 0.02
+ORDINARY_SPREAD = 0.035  # so that 95 % of specimens are less than 6 % slower than the one that was measured
 _CAPACITY, _HEATING = set(CAPACITY), set(HEATING)
 
 
 class Process(NamedTuple):
     description: Description  # with the fit's T_ref and γ
     borrowed: frozenset[str]  # the names of the quantities that are the fit's
+    measured_pressures: tuple[float, float]  # between which the fit gives k
+    doubts: Sequence[Doubt]  # in its log
+    assumed_spread: float  # the sd of ln k between specimens that a bound allows for, where none is known
 
     @property
     def places(self) -> dict[str, float]:
@@ -61,8 +77,10 @@ class Process(NamedTuple):
         return found | {each.name: each for each in (d.inactivation.quantities if d.inactivation else ())}
 
 
-def read_process(source: Source, fit: Description, draws: Draws, group: str | None = None) -> Process:
-    """`draws` are the fit's, by name. The process is that of a new specimen of `group`."""
+def read_process(
+    source: Source, fit: Description, draws: Draws, group: str | None = None, retorts: Sequence[float] = ()
+) -> Process:
+    """`draws` are the fit's, by name. It is that of a new specimen of `group`, and may be moved to `retorts`."""
     keys: set[str] = set()
     if isinstance(source, Experiment):
         typed = describe_as_typed(source)
@@ -82,11 +100,13 @@ def read_process(source: Source, fit: Description, draws: Draws, group: str | No
         own.runs,
         fit.conductivity.slope,
     )
+    run, doubts = read_for_least_kill(_with_dips_as_uncertain(run))
     borrowed += [quantity for each in sample.properties if each.name in keys for quantity in each.quantities]
     borrowed += slope.quantities if slope else ()
     specimen, spread = new_specimen(own, fit, group)
     borrowed += filter(None, [specimen.group_ratio, fit.conductivity.between_runs])
     if TRANSFER in keys:
+        refuse_other_fluid(own.source, run, retorts, fit, draws)
         run = with_change_at_cooling(run)
         borrowed += run.coefficients.values()
     if sample.heating_curve and sample.heating_curve.terms[0].defaulted and fit.sample.heating_curve:
@@ -96,12 +116,11 @@ def read_process(source: Source, fit: Description, draws: Draws, group: str | No
         sample = replace(sample, heating_curve=None)
     # A mesh is graded for the assumed k.
     assumed = (fit.entries.pressures, draws["conductivity"].mean(axis=0)) if "conductivity" in draws else None
+    measured, pressures = _entries(fit, run)
     description = replace(
         own,
         sample=sample,
-        conductivity=replace(
-            fit.conductivity, prior=FittedCurve(fit.entries.pressures), assumed=assumed, between_runs=spread
-        ),
+        conductivity=replace(fit.conductivity, prior=FittedCurve(pressures), assumed=assumed, between_runs=spread),
         record=replace(own.record, about={**fit.record.about, "title": "", **own.record.about}),
         # `interval` need not divide `duration`, and the kill goes on to the end.
         runs=(
@@ -116,9 +135,38 @@ def read_process(source: Source, fit: Description, draws: Draws, group: str | No
             ),
         ),
     )
-    process = Process(_with_places(description), frozenset(each.name for each in borrowed))
+    unmeasured = not (spread or typed.exact or BETWEEN_RUNS in typed.document["conductivity"])
+    names = frozenset(each.name for each in borrowed)
+    process = Process(_with_places(description), names, measured, doubts, ORDINARY_SPREAD if unmeasured else 0.0)
     _check(process)
     return process
+
+
+def _entries(fit: Description, run: Run) -> tuple[tuple[float, float], np.ndarray]:
+    """The pressures between which the fit gives k; and its entries, with more where the process goes beyond them."""
+    fitted, reached = fit.entries.pressures, run.pressure.during(run.duration)
+    lowest, highest = min(fitted[0], fit.pressure_range[0]), max(fitted[-1], fit.pressure_range[1])
+    margin, added = max(_BEYOND_SHARE * reached.max(), 2.5 * TRANSDUCER_NOISE), []
+    if reached.min() < lowest - margin:
+        added += [reached.min(), lowest]
+    if reached.max() > highest + margin:
+        added += [highest, reached.max()]
+    added = [pressure for pressure in added if np.abs(fitted - pressure).min() > TRANSDUCER_NOISE]
+    return (lowest, highest), np.sort(np.append(fitted, added))
+
+
+def _with_dips_as_uncertain(run: Run) -> Run:
+    """A typed dip is as uncertain as the level around it. An exact one would be the hotter where the level is low."""
+    drives = dict(run.drives)
+    for key, drive in run.drives.items():
+        rows, higher = list(drive.entries), partial(max, key=lambda row: row.value)
+        before, after = list(accumulate(rows, higher)), list(accumulate(rows[::-1], higher))[::-1]
+        for number, row in enumerate(drive.entries if key not in run.transfers else ()):
+            tops = (before[number], after[number])
+            if min(top.value for top in tops) > row.value and (sd := max(top.sd for top in tops)) > row.sd:
+                rows[number] = stated_quantity(f"run.1.{key}.{number + 1}", row.kind, row.value, sd)
+        drives[key] = replace(drive, entries=tuple(rows))
+    return replace(run, drives=drives)
 
 
 def _with_tables(sample: Sample, typed: Sample, fitted: Sample, names: set[str]) -> Sample:

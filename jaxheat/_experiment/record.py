@@ -15,7 +15,7 @@ from jaxheat._core.units import LENGTH, TEMPERATURE, TIME, Kind, find_unit
 from jaxheat._description.description import Description
 from jaxheat._description.record import Record
 from jaxheat._spec.syntax import is_list
-from jaxheat._spec.toml_text import as_toml, read_text
+from jaxheat._spec.toml_text import as_toml, read_text, without_private_paths
 
 # The keys whose units count. A lag in seconds says nothing of how a hold is timed.
 _TELLING = {
@@ -34,7 +34,7 @@ def record(description: Description, typed: Document, folder: Path, file: Path |
     return Record(
         description.record.about,
         tuple({"name": name, "sha256": hashlib.sha256(read_bytes(path)).hexdigest()} for name, path in named),
-        read_text(file) if file else as_toml(typed),
+        without_private_paths(read_text(file)) if file else as_toml(typed),
         DisplayUnits(*(_usual(description, typed, kind) for kind in OFFERED)),
     )
 

@@ -64,7 +64,13 @@ def read_run(
         found[:, column] |= frozen.in_probe(run, readings[:, column])
     found &= (times >= first)[:, None]
     run = replace(run, log_units=log.used_units)
-    run = replace(run, spikes=found, log=log.source, files=log.files, time_unit_assumed=log.time_unit_assumed)
+    run = replace(
+        run,
+        spikes=found,
+        log=log.files[0].name if log.files else log.source,
+        files=log.files,
+        time_unit_assumed=log.time_unit_assumed,
+    )
     return _with_initial_from_readings(run, spans, readings, found) if initial.unknown and positions else run
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxheat._core.documents import Document
 from jaxheat._core.errors import InputError
-from jaxheat._core.files import replacing
+from jaxheat._core.outputs import write_outputs
 from jaxheat._core.units import PRESSURE, TEMPERATURE, find_unit
 from jaxheat._data.columns import Columns
 from jaxheat._experiment.setups import Choices, Setup
@@ -70,8 +70,7 @@ def write_template(
         + "\n".join(["[about]", *(_line(schema.About, key, False) for key in schema.About.model_fields), ""])
     )
     text = "\n".join([_OPENING, *parts])
-    with replacing([path]) as (draft,):
-        draft.write_text(text, encoding="utf-8", errors="replace")
+    write_outputs({}, "init", marked={path: text.encode("utf-8", "replace")})
     return path
 
 

@@ -1,15 +1,17 @@
-"""A short polynomial through the posterior mean of k."""
+"""A short polynomial through the posterior mean of k, or a table to interpolate where none is close."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 _CLOSE, _MOST_DEGREE, _FIGURES, _CHECKED = 1e-3, 5, 6, 2001
+_SERVES = 5e-3
 
 
 class Formula(NamedTuple):
-    """k in W/(m K), as a polynomial in x = (value − `zero`) / `scale`."""
+    """k in W/(m K), as a polynomial in x = (value − `zero`) / `scale`; or else linear between the `rows`."""
 
     variable: str  # "P" in MPa, or "T" in kelvin
     zero: float
@@ -19,6 +21,7 @@ class Formula(NamedTuple):
     highest: float
     error: float  # the largest, over the mean
     band: float  # the widest half of the 95 % interval, over the mean
+    rows: Sequence[tuple[float, float]] = ()  # of the variable and k
 
     @property
     def unit(self) -> str:
@@ -43,4 +46,12 @@ def fit_formula(variable: str, knots: np.ndarray, stats: list[dict], lowest: flo
         coefficients = [float(f"{each:.{_FIGURES}g}") for each in polynomial.polyfit(x, k, degree, w=1 / k)]
         if (error := np.abs(polynomial.polyval(x, coefficients) / k - 1).max()) < _CLOSE:
             break
-    return Formula(variable, zero, scale, coefficients, lowest, float(knots[-1]), float(error), float(band))
+    if error <= _SERVES:
+        return Formula(variable, zero, scale, coefficients, lowest, float(knots[-1]), float(error), float(band))
+    chosen = np.flatnonzero(np.isin(places, [lowest, *knots]))
+    while True:
+        rows = [(float(f"{places[row]:.{_FIGURES}g}"), float(f"{k[row]:.{_FIGURES}g}")) for row in chosen]
+        errors = np.abs(np.interp(places, *np.transpose(rows)) / k - 1)
+        if errors.max() < _CLOSE or errors.argmax() in chosen:
+            return Formula(variable, zero, scale, [], lowest, float(knots[-1]), float(errors.max()), float(band), rows)
+        chosen = np.union1d(chosen, errors.argmax())

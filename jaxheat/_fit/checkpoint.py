@@ -30,6 +30,7 @@ class Saved(NamedTuple):
     found: Found | None = None
     progress: Progress | None = None
     running: bool = False  # false once the sampling has ended
+    alternatives: bool = True  # whether rival descriptions are weighed
 
 
 class Checkpoint:
@@ -42,16 +43,22 @@ class Checkpoint:
         self._latest, self._due, self._has_warned = Saved(Request()), 0.0, False
 
     @contextmanager
-    def kept(self, options: dict[str, Any], resume: bool) -> Iterator[Saved]:
+    def kept(self, options: dict[str, Any], resume: bool, alternatives: bool | None) -> Iterator[Saved]:
         """Where the fit begins. Its latest `note` is saved however it ends, also after Ctrl-C."""
         saved = self._load() if resume else None
         if saved is None:
             if resume:
                 log.info(f"There is nothing to resume in {self.folder}, so the fit starts from the beginning")
             self._start_afresh()
-            saved = Saved(Request(**options))
+            saved = Saved(Request(**options), alternatives=alternatives is not False)
         else:
-            saved = saved._replace(request=self._continuing(saved.request, options))
+            if saved.alternatives and alternatives is False:
+                raise InputError(
+                    f"{self.folder}: cannot resume with --no-alternatives, since this fit weighs them and its verdict "
+                    f"rests on them. Leave that out. {_AFRESH}"
+                )
+            weighs = saved.alternatives or bool(alternatives)
+            saved = saved._replace(request=self._continuing(saved.request, options), alternatives=weighs)
             log.info("Resuming from the checkpoint")
         self.note(saved, urgent=True)
         try:
@@ -122,7 +129,7 @@ class Checkpoint:
             return
         try:
             moves = {self.path: self._previous} if self.path.exists() else {}
-            with replacing([self.path], in_the_way=lambda: moves) as (draft,):
+            with replacing([self.path], in_the_way=moves) as (draft,):
                 write_archive(draft, {"identity": self._identity, "saved": state})
         except InputError as error:  # the disk may have room again by the end
             if not self._has_warned:

@@ -57,15 +57,15 @@ class Result:
     def save(self, folder: str | PathLike[str], *, report: bool = False) -> None:
         """Write result.nc, summary.json and conductivity.csv, and with `report` also report.html and figures/.
 
-        Earlier ones stay until all are complete. The report of an earlier, different result is removed.
-        A folder that holds a design or a prediction is refused.
+        Earlier ones stay until all are complete, and a user's own file of such a name is kept under another. The
+        report of an earlier, different result is removed. A folder that holds a design or a prediction is refused.
         """
         report_folder.check(Path(folder), _FILE)
         summary = self._view.summary
         data = {
             _FILE: _netcdf(self._tree),
             "summary.json": (json.dumps(summary, indent=1) + "\n").encode(),
-            "conductivity.csv": text.conductivity_csv(summary).encode(),
+            "conductivity.csv": text.conductivity_csv(summary, checks.verdict_of(self._view)).encode(),
         }
         write = partial(report_folder.write, Path(folder), _FILE, self._view.fingerprint, data=data)
         if not report:

@@ -52,7 +52,7 @@ def fit(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     callback: Callback | None = None,
-    alternatives: bool = True,
+    alternatives: bool | None = None,
 ) -> Result:
     """Sample the posterior until R-hat ≤ `r_hat` and bulk ESS ≥ `ess` for every sampled quantity.
 
@@ -65,7 +65,8 @@ def fit(
     With `out`, the fit keeps a checkpoint in that folder and saves its result there. `resume` goes on from it.
     `callback` gets a mapping with `steps`, `ess` and `r_hat` after each round.
 
-    Rival descriptions are then weighed on the same readings, unless `alternatives` is false.
+    Rival descriptions are then weighed on the same readings, unless `alternatives` is false or the fit that is
+    resumed skipped them.
     """
     description, request = describe(experiment), Request(kernel, seed, ess, max_steps, chains, r_hat).checked()
     if resume and out is None:
@@ -76,7 +77,7 @@ def fit(
         description = with_own_prior(description, prior)
     check_fittable(description)
     if out is None:
-        return run_fit(description, Saved(request), lambda _: None, callback, alternatives)
+        return run_fit(description, Saved(request, alternatives=alternatives is not False), lambda _: None, callback)
     spare(description.log_files, [Path(out, "conductivity.csv")])
     with locked(Path(out)):
         result = fit_in(Path(out), description, request._asdict(), resume, callback, alternatives)
@@ -90,13 +91,13 @@ def fit_in(
     options: dict[str, Any],
     resume: bool,
     callback: Callback | None = None,
-    alternatives: bool = True,
+    alternatives: bool | None = None,
 ) -> Result:
     """With a checkpoint. Call it with the folder locked. A resumed fit keeps whatever `options` leave out."""
     report_folder.check(folder, report_folder.FIT)
     checkpoint = Checkpoint(folder, description)
-    with checkpoint.kept(options, resume) as saved:
-        return run_fit(description, saved, checkpoint.note, callback, alternatives)
+    with checkpoint.kept(options, resume, alternatives) as saved:
+        return run_fit(description, saved, checkpoint.note, callback)
 
 
 @jax.enable_x64(True)
@@ -106,9 +107,9 @@ def run_fit(
     saved: Saved,
     note: Callable[[Saved], None],
     callback: Callback | None,
-    alternatives: bool = True,
 ) -> Result:
     """`note` hears after each unit of work what a later call would need to go on from there."""
+    alternatives = saved.alternatives
     for slip in slips_in_logs(description):
         log.warning(f"before sampling: {slip}")
     prepared = prepare(averaged(description), saved.found)

@@ -42,7 +42,7 @@ def read_stamps(table: Table, index: int, unit: Unit | None) -> RowTimes:
     if parts_of(table.columns[index]) == {"date"}:
         index = next(iter(_near(table, index, {"clock"})), index)
     fields, used = _without_day_zero(_fields(table, index)), [index]
-    clock = fields.clock + unpadded_correction(np.nan_to_num(fields.clock), *fields.fraction, signs_needed=2)
+    clock = fields.clock + unpadded_correction(np.nan_to_num(fields.clock), fields.fraction[0], fields.fraction[1], 2)
     for i, column in enumerate(table.columns[index + 1 : index + 2], index + 1):
         words = set(column.cells.tolist()) if column.holds == TEXT else ()
         if words and all(re.fullmatch(HALF_OF_DAY, word, re.I) for word in words):

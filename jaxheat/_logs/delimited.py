@@ -1,12 +1,12 @@
 """Text with separated columns."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 from typing import TextIO
 
 import numpy as np
@@ -167,7 +167,7 @@ def write_columns(columns: Sequence[tuple[str, np.ndarray]], file: TextIO) -> No
         writer.writerows(zip(*(np.where(np.isnan(part), np.array(None), part).tolist() for part in parts), strict=True))
 
 
-def write_delimited(columns: Mapping[str, np.ndarray], path: Path) -> None:
-    """Write a log that `read_log` reads back."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        write_columns(list(columns.items()), file)
+def as_delimited(columns: Mapping[str, np.ndarray]) -> bytes:
+    """A log that `read_log` reads back."""
+    write_columns(list(columns.items()), file := io.StringIO(newline=""))
+    return file.getvalue().encode()

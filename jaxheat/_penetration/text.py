@@ -12,13 +12,12 @@ from jaxheat._results.hold_text import duration
 from jaxheat._results.spreadsheet import as_csv
 from jaxheat._results.tables import TextTable
 
-_LONG_PAUSE = 5.5  # rows
 _FACTORS = ("f_h_s", "j_h", "f_c_s", "j_c", "f_value_s")
 
 
 def entry(description: Description, curve: Curve) -> Summary:
     heating, cooling = curve.heating, curve.cooling
-    broken = heating.lines if heating and len(heating.lines) > 1 else None
+    broken = heating if heating and len(heating.lines) > 1 else None
     return {
         "run": curve.run,
         "sensor": curve.sensor,
@@ -27,12 +26,13 @@ def entry(description: Description, curve: Curve) -> Summary:
         "f_c_s": cooling and cooling.f,
         "j_c": cooling and cooling.j,
         "f_value_s": curve.f_value,
+        "steam_on_s": curve.steam_on,
         "come_up_s": curve.come_up,
         "retort_K": heating and heating.outside,
         "initial_K": heating and heating.initial,
         "straight_heating_s": _straight(heating),
         "straight_cooling_s": _straight(cooling),
-        "broken": broken and {"f_2_s": broken[1].f, "time_s": crossing(*broken)},
+        "broken": broken and {"f_2_s": broken.lines[1].f, "time_s": crossing(*broken.lines) - broken.zero},
         "notes": list(_notes(description, curve)),
     }
 
@@ -103,7 +103,15 @@ def _straight(phase: Phase | None) -> list[float] | None:
 
 def _notes(description: Description, curve: Curve) -> Iterator[str]:
     time = description.record.units.time
-    if not one_outside(description.runs[curve.run - 1]):
+    if len(curve.faulty):
+        first, last = (duration(each, time) for each in curve.faulty[[0, -1]])
+        yield (
+            f"{len(curve.faulty)} of the readings from {first} to {last} jump, freeze or lie above the retort's, as "
+            "when a probe is wet, stuck or open. They are left out, and F may be too low. Check the probe."
+        )
+    if curve.in_fluid:
+        yield "The probe follows the outside, so it is wet or not in the food, and no kill is counted. Check it."
+    elif not one_outside(description.runs[curve.run - 1]):
         yield "There is no f or j, since those need one known `outside`, no flux and a steady pressure."
     elif not (curve.heating or curve.cooling):
         yield "There is no f or j, since the outside is within 2 K of the first reading. Check `outside`."
@@ -115,11 +123,15 @@ def _notes(description: Description, curve: Curve) -> Iterator[str]:
             )
         elif phase and len(phase.lines) > 1:
             yield (
-                f"The {name} curve is broken at about {duration(crossing(*phase.lines), time)}. {f} is that of its "
-                f"first part, and the second's is {duration(phase.lines[1].f, time)}. The food may flow or thicken, "
-                "and then a fit of conduction does not hold."
+                f"The {name} curve is broken at about {duration(crossing(*phase.lines) - phase.zero, time)} after the "
+                f"zero of its j. {f} is that of its first part, and the second's is "
+                f"{duration(phase.lines[1].f, time)}. The food may flow or thicken, and then "
+                "a fit of conduction does not hold."
             )
         elif phase and phase.lines[0].bend > STRICT:
             yield f"The {name} curve is still bending, so its f and j are rough. Log the {name} for longer."
-    if curve.longest_pause > _LONG_PAUSE:
-        yield "Several readings in a row are missing, and F bridges them with a straight line. Check the log there."
+    if curve.uncounted:
+        yield (
+            f"For {duration(curve.uncounted, time)} there are no sound readings. F counts only the least that the "
+            "food can have had then, so it may be too low."
+        )

@@ -6,7 +6,7 @@ from jaxheat._core.display import DisplayUnits, for_console
 from jaxheat._core.documents import Summary
 from jaxheat._predict.text import bands
 from jaxheat._results.hold_text import percent
-from jaxheat._results.predicted import Predicted, bounded_exp, lower_bound
+from jaxheat._results.predicted import Predicted, bounded_exp
 from jaxheat._results.spreadsheet import as_csv
 
 
@@ -23,7 +23,10 @@ def history_csv(summary: Summary, found: Predicted, units: DisplayUnits) -> str:
     if summary["f_value"]:
         f_values = time.show(np.where(found.times > 0, bounded_exp(found.running), 0.0))
         columns[f"F mean [{time.symbol}]"] = f_values.mean(axis=0)
+    if found.bound:
         name = f"F at least with {percent(found.probability)} [{time.symbol}]"
-        columns[name] = lower_bound(f_values, found.probability)
-    rows = ([float(f"{value:.7g}") for value in row] for row in zip(*columns.values(), strict=True))
-    return as_csv([[for_console(each) for each in columns], *rows])
+        columns[name] = time.show(np.where(found.times > 0, found.bound.running, 0.0))
+    rows = (
+        [*(float(f"{each:.7g}") for each in row), summary["verdict"]] for row in zip(*columns.values(), strict=True)
+    )
+    return as_csv([[*map(for_console, columns), "verdict"], *rows])

@@ -11,21 +11,31 @@ from jaxheat._core.errors import InputError
 from jaxheat._core.log import log
 from jaxheat._description.description import Description
 from jaxheat._description.hold import Hold, find_hold
-from jaxheat._predict.hold_time import hold_time
-from jaxheat._predict.least_treated import Ensemble, Least, choose_setting, least_treated
+from jaxheat._predict.ensemble import Ensemble
+from jaxheat._predict.hold_time import hold_time, length_of
+from jaxheat._predict.least_treated import Least, choose_setting, least_treated
 from jaxheat._predict.target import Target
 from jaxheat._spec import rules
 
 _NEAR_KELVIN = 5.0  # rows within this of the hold's level move with it, so a dip keeps its depth
+_MOST_CELLS = 64
 
 Cell = tuple[float, float]  # the initial temperature, and the retort's
 
 
-def read_cells(
-    process: Description, initial: Sequence[str], retort: Sequence[str], target: Target | None
-) -> list[Cell]:
+def read_axes(initial: Sequence[str], retort: Sequence[str]) -> tuple[list[float], list[float]]:
+    axes = _kelvins("initial", initial), _kelvins("retort", retort)
+    if (count := max(len(axes[0]), 1) * max(len(axes[1]), 1)) > _MOST_CELLS:
+        raise InputError(
+            f"initial, retort: this table would have {count:,} holds, and the limit is {_MOST_CELLS}, since each takes "
+            "a search of its own. Give fewer temperatures."
+        )
+    return axes
+
+
+def read_cells(process: Description, initial: list[float], retort: list[float], target: Target | None) -> list[Cell]:
     """None, unless either is given. The other is then the process's own."""
-    if not (len(initial) or len(retort)):
+    if not (initial or retort):
         return []
     (run,), hold = process.runs, find_hold(process.runs[0])
     if target is None:
@@ -33,18 +43,27 @@ def read_cells(
     if hold is None or hold.drive == "pressure":
         raise InputError(f"{process.source}: run.1.outside: a table of holds needs a typed retort schedule. Give one.")
     own = (run.initial_temperature.value, float(run.drives[hold.drive].before(hold.end)))
-    return list(product(_kelvins("initial", initial) or own[:1], _kelvins("retort", retort) or own[1:]))
+    return list(product(initial or own[:1], retort or own[1:]))
 
 
-def hold_table(ensemble: Ensemble, stated: Least, target: Target, cells: Sequence[Cell]) -> Iterator[Summary]:
+def hold_table(
+    ensembles: Sequence[Ensemble], stated: Least, target: Target, cells: Sequence[Cell]
+) -> Iterator[Summary]:
+    """Each cell has the longest hold that any of the `ensembles` needs."""
     setting, times = stated.setting, np.zeros(stated.curves.shape[1])
-    for number, (initial, retort) in enumerate(cells, 1):
+    for number, cell in enumerate(cells, 1):
         log.info(f"Searching for hold {number} of {len(cells)}")
-        changed = _at(ensemble, initial, retort)
-        (run,) = changed.description.runs
-        least = least_treated(changed, run, choose_setting(changed, run, times, setting), times)
-        hold, setting = hold_time(changed, least, target)[0], least.setting
-        yield {"initial_temperature_K": initial, "retort_K": retort, **{k: hold[k] for k in ("status", "needed_s")}}
+        holds = []
+        for changed in (_at(ensemble, *cell) for ensemble in ensembles):
+            (run,) = changed.description.runs
+            least = least_treated(changed, run, choose_setting(changed, run, times, setting), times)
+            holds.append(hold_time(changed, least, target)[0])
+            setting = least.setting
+        yield table_entry(cell, max(holds, key=length_of))
+
+
+def table_entry(cell: Cell, hold: Summary) -> Summary:
+    return {"initial_temperature_K": cell[0], "retort_K": cell[1], **{k: hold[k] for k in ("status", "needed_s")}}
 
 
 def _kelvins(name: str, texts: Sequence[str]) -> list[float]:

@@ -7,13 +7,31 @@ import numpy as np
 from jaxheat._core.documents import Summary
 from jaxheat._description.description import Run
 from jaxheat._description.logged_hold import any_hold, end_level, is_logged, with_any_hold
-from jaxheat._predict.least_treated import Ensemble, Least, choose_setting, least_treated
+from jaxheat._predict.ensemble import Ensemble
+from jaxheat._predict.least_treated import Least, choose_setting, least_treated
 from jaxheat._predict.target import Target
 from jaxheat._predict.treatment import just_after_jumps
 from jaxheat._results.predicted import History
 
 _SHORTEST, _LONGEST, _MOST_TIMES_STATED = 1.0, 86_400.0, 10
 _GROWTH, _CLOSE, _MOST_CHECKS = 3.0, 1e-3, 6
+
+
+def without_hold(target: Target, status: str) -> Summary:
+    return {
+        **target.as_json(),
+        "probability": target.probability,
+        "probability_as_stated": None,
+        "status": status,
+        **dict.fromkeys(("of", "start_s", "end_s", "stated_s", "needed_s", "extend_s", "probability_reached")),
+        **dict.fromkeys(("level", "dip", "pulse", "pulses", "logged", "cooled", "rival")),
+        "tried": [],
+    }
+
+
+def length_of(hold: Summary) -> float:
+    """For choosing the longest. One that is out of reach is longer than any."""
+    return math.inf if hold["needed_s"] is None else hold["needed_s"]
 
 
 def hold_time(ensemble: Ensemble, stated: Least, target: Target) -> tuple[Summary, History | None]:
@@ -29,15 +47,7 @@ def hold_time(ensemble: Ensemble, stated: Least, target: Target) -> tuple[Summar
     def margins(least: Least) -> np.ndarray:
         return target.margins(ensemble, least.log_f)
 
-    answer: Summary = {
-        **target.as_json(),
-        "probability": target.probability,
-        "probability_as_stated": float((margins(stated) >= 0).mean()),
-        "status": "no_hold",
-        **dict.fromkeys(("of", "start_s", "end_s", "stated_s", "needed_s", "extend_s", "probability_reached")),
-        **dict.fromkeys(("level", "dip", "pulse", "pulses", "logged", "cooled")),
-        "tried": [],
-    }
+    answer = without_hold(target, "no_hold") | {"probability_as_stated": float((margins(stated) >= 0).mean())}
     if hold is None:
         return answer, None
     shortest, longest = min(_SHORTEST, hold.length), max(_LONGEST, _MOST_TIMES_STATED * hold.length)

@@ -1,7 +1,6 @@
 """Each draw's least-treated point: a coarse grid over the body, then finer ones around that draw's own minimum."""
 
 import math
-from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from jaxheat._kernels.devices import accelerator_memory, batch_for, current_devi
 from jaxheat._kernels.target import in_batches
 from jaxheat._model.refinement import Verdict, refine
 from jaxheat._physics.plan import Sizes
+from jaxheat._predict.ensemble import Ensemble
 from jaxheat._predict.treatment import GRID_POINTS, Course, Fineness, Treated, lay_out, treat
 
 _TOLERANCE = 1.5e-3  # of ln F, for space and again for time
@@ -21,26 +21,6 @@ _BAND_TOLERANCE = 1e-3  # of the span
 _BAND_SHARES = {1: 1.0, 2: 0.95, 3: 0.95}  # of the times. With ends, the thin layer after a jump costs too much
 _MOST_STEPS = 16_000
 _ZOOMS, _PILOTS, _SETTLED = 2, 16, 1e-3
-
-
-class Ensemble(NamedTuple):
-    """Joint draws of all that a process depends on."""
-
-    description: Description
-    draws: Mapping[str, np.ndarray]  # by name, with `conductivity` as [draw, entry]
-    exact: Mapping[str, float]
-    pressures: np.ndarray  # of k's entries
-
-    @property
-    def size(self) -> int:
-        return len(self.draws["conductivity"])
-
-    @property
-    def axes(self) -> int:
-        return len(self.description.sample.axes)
-
-    def of(self, name: str) -> np.ndarray:
-        return self.draws[name] if name in self.draws else np.full(self.size, self.exact[name])
 
 
 class Setting(NamedTuple):

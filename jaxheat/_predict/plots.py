@@ -11,7 +11,7 @@ from jaxheat._core.documents import Summary
 from jaxheat._description.description import Description
 from jaxheat._predict.text import PLACES, bands
 from jaxheat._report.style import BLUE, GREY, VERMILION, colour, dashes, drawable, label_axes, plain
-from jaxheat._results.predicted import Predicted, bounded_exp, lower_bound
+from jaxheat._results.predicted import Predicted, bounded_exp
 
 _LINEAR_RATIO, _BINS = 30, 40
 
@@ -66,8 +66,9 @@ def plot_kill(summary: Summary, found: Predicted, ax: Axes) -> None:
 def plot_f_value(summary: Summary, found: Predicted, time: DisplayUnit, ax: Axes) -> None:
     times, f_values = time.show(found.times), time.show(bounded_exp(found.running))
     ax.plot(times, f_values.mean(axis=0), color=BLUE, label="mean")
-    bound, name = lower_bound(f_values, found.probability), f"at least, with {100 * found.probability:g} %"
-    ax.plot(times, bound, color="black", linestyle="-.", linewidth=1.1, label=name)
+    if found.bound:
+        name = f"at least, with {100 * found.probability:g} %"
+        ax.plot(times, time.show(found.bound.running), color="black", linestyle="-.", linewidth=1.1, label=name)
     if summary["hold"] and summary["hold"]["f_value_s"]:
         ax.axhline(time.show(summary["hold"]["f_value_s"]), color=VERMILION, linestyle="--", label="target")
     label_axes(ax, f"Time [{time.symbol}]", f"F value [{time.symbol}]", "At the least-treated point")

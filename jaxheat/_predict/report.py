@@ -26,8 +26,8 @@ from jaxheat._version import __version__
 
 _MOST_QUANTITIES = 200
 _CAVEAT = (
-    "The intervals carry the fit's uncertainty and each ± of the process, and nothing else. They hold only for the "
-    "kinetics as stated, in a food that conducts heat and does not flow, with even surroundings on each face."
+    "The intervals carry the fit's uncertainty, each ± of the process, and any extrapolation of k. They hold only for "
+    "the kinetics as stated, in a food that conducts heat and does not flow, with even surroundings on each face."
 )
 
 
@@ -67,7 +67,7 @@ def _answer(summary: Summary, found: Predicted, units: DisplayUnits) -> PageSect
         level, heading = "bad", "Do not rely on these numbers"
     elif summary["verdict"] != SOUND:
         level, heading = "caution", f"This prediction rests on a {summary['verdict']} fit"
-    elif hold and hold["probability_as_stated"] < hold["probability"]:
+    elif hold and (hold["probability_as_stated"] or 0) < hold["probability"]:
         level, heading = "caution", "The process as stated misses the target"
     else:
         level, heading = ("caution", "Read the warnings first") if warnings else ("good", "No check raised a warning")

@@ -13,6 +13,7 @@ from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._core.files import spare
 from jaxheat._experiment.process import Process
+from jaxheat._predict import schedules
 from jaxheat._predict.history import history_csv
 from jaxheat._predict.text import prediction_text
 from jaxheat._report import folder as report_folder
@@ -22,7 +23,7 @@ from jaxheat._results.view import View
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FILE = report_folder.PREDICTION
+FILE, JOB = report_folder.PREDICTION, "predict"
 check_folder = partial(report_folder.check, kind=FILE)
 
 
@@ -54,7 +55,9 @@ class Prediction:
 
         spare(self._process.description.log_files, [folder / "prediction.csv"])
         history = history_csv(self._summary, self._found, self._units)
-        report_folder.write_json(folder, FILE, self._json, draw if report else None, history)
+        report_folder.write_json(
+            folder, FILE, self._json, draw if report else None, history, schedules.outdated_by(folder, JOB)
+        )
 
     def plot_temperatures(self, *, ax: "Axes | None" = None) -> "Axes":
         """The 95 % bands at the least-treated point, the centre, the surface and any sensor, in °C over seconds."""

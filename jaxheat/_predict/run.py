@@ -1,40 +1,37 @@
 """A fit's draws, run through another process."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from os import PathLike
 
 import jax
 import numpy as np
 
+from jaxheat._checks import verdict_of
 from jaxheat._core.errors import check_seed, whole_number
 from jaxheat._core.log import log, log_warnings
-from jaxheat._core.scalar_priors import even_scores
 from jaxheat._core.units import TIME
 from jaxheat._description.description import Run
 from jaxheat._description.inactivation import F0
-from jaxheat._description.prior import RATIOS
 from jaxheat._experiment.process import Process, Source, read_process
 from jaxheat._experiment.record import typed_unit
 from jaxheat._fit.result import Result, as_result, open_result
 from jaxheat._kernels.threads import one_blas_thread
-from jaxheat._predict.hold_table import hold_table, read_cells
-from jaxheat._predict.hold_time import hold_time
-from jaxheat._predict.least_treated import Ensemble, choose_setting, coarse_grid, least_treated
+from jaxheat._predict.bounds import Case, cases
+from jaxheat._predict.ensemble import draw_ensemble
+from jaxheat._predict.hold_table import hold_table, read_axes, read_cells, table_entry
+from jaxheat._predict.hold_time import hold_time, length_of, without_hold
+from jaxheat._predict.least_treated import Least, choose_setting, coarse_grid, least_treated
 from jaxheat._predict.result import Prediction
 from jaxheat._predict.target import MOST_DRAWS, log_log_reduction, read_target
 from jaxheat._predict.treatment import just_after_jumps
-from jaxheat._results.predicted import History, Predicted
-from jaxheat._results.prior_draws import draw_scalars
-from jaxheat._results.specimens import scaled
-from jaxheat._results.view import View
+from jaxheat._results.caution import UNUSABLE
+from jaxheat._results.measured_range import error_of_held_k
+from jaxheat._results.predicted import Bound, History, Predicted, bounded_exp, lower_bound
 
 _FEWEST_DRAWS = 40
 _FEWEST_TIMES, _MOST_TIMES, _MOST_CORNERS, _BAND_VALUES = 120, 1000, 64, 20_000_000
 _ROOM_FOR_HOLDS = 1.3
-_NO_KINETICS = {"inactivation.at_temperature": 300.0, "inactivation.z_temperature": 10.0}  # solved, and not reported
 
 
 @jax.enable_x64(True)
@@ -58,28 +55,46 @@ def predict(
     reduction, or `f_value`, like "6 min", it also finds the hold that reaches that with `probability`. `initial` and
     `retort` are temperatures, like ["40 °C", "60 °C"], for a table of such holds.
 
-    It is for a new specimen of `group`. It supports a process validation, and does not replace one. Progress and
-    warnings go to the "jaxheat" logger.
+    It is for a new specimen of `group`, which a fit with several needs. An `unusable` fit gives no hold. It supports a
+    process validation, and does not replace one. Progress and warnings go to the "jaxheat" logger.
     """
     check_seed(seed)
     draws = whole_number(draws, _FEWEST_DRAWS, MOST_DRAWS, name="draws")
     fit = (open_result(result) if isinstance(result, str | PathLike) else as_result(result))._view
     posterior = {name: each.values.reshape(-1, *each.shape[2:]) for name, each in fit.draws().items()}
-    planned = read_process(process, fit.description, posterior, group)
+    axes = read_axes(initial, retort)
+    planned = read_process(process, fit.description, posterior, group, axes[1])
     aim = read_target(planned.description, target, f_value, probability, draws)
     planned = planned if f_value is None else _for_f_value(planned, f_value)
-    cells = read_cells(planned.description, initial, retort, aim)
+    cells = read_cells(planned.description, *axes, aim)
 
     log.info(f"Running {draws} draws through the process")
-    ensemble = _ensemble(fit, posterior, planned, draws, np.random.default_rng(seed))
+    ensemble = draw_ensemble(fit.description, posterior, planned, draws, rng := np.random.default_rng(seed))
     (run,), kinetics = planned.description.runs, planned.description.inactivation
     times = _band_times(run, min(_MOST_TIMES, _BAND_VALUES // (draws * (len(run.positions) + 1))))
     room = 1.0 if aim is None else _ROOM_FOR_HOLDS
     least = least_treated(ensemble, run, choose_setting(ensemble, run, times), times, room)
-    hold, needed = None, None
-    if aim:
-        log.info("Searching for the hold")
-        hold, needed = hold_time(ensemble, least, aim)
+    to_the_letter = planned.description.exact and fit.description.exact
+    if held_error := 0.0 if to_the_letter else error_of_held_k(fit, least.curves.mean(axis=0)):
+        ensemble = ensemble.with_error_in_k(0.0, held_error, rng)
+        least = least_treated(ensemble, run, least.setting, times)
+
+    bound, hold, needed, table = None, None, None, []
+    if verdict_of(fit) == UNUSABLE:
+        hold = aim and without_hold(aim, UNUSABLE)
+        table = [table_entry(cell, hold) for cell in cells if hold]
+    elif kinetics:
+        solved = [
+            (case, least if case.ensemble is ensemble else least_treated(case.ensemble, run, least.setting, times))
+            for case in cases(fit, planned, ensemble, rng)
+        ]
+        bound = min((_bound(*each, float(probability)) for each in solved), key=lambda each: each.f_value)
+        if aim:
+            log.info("Searching for the hold")
+            holds = [(*hold_time(case.ensemble, own, aim), case.rival) for case, own in solved]
+            hold, needed, rival = max(holds, key=lambda each: length_of(each[0]))
+            hold |= {"rival": rival, "probability_as_stated": min(each[0]["probability_as_stated"] for each in holds)}
+            table = list(hold_table([case.ensemble for case, _ in solved], least, aim, cells))
     sizes = {name: ensemble.of(name) for name in (*ensemble.exact, *ensemble.draws)}
     ends = [np.column_stack([each.start(sizes), each.half_width(sizes)]) for each in planned.description.spans(run)]
     predicted = Predicted(
@@ -97,7 +112,9 @@ def predict(
         float(probability),
         least.running,
         least.cook,
-        tuple(hold_table(ensemble, least, aim, cells)) if aim else (),
+        tuple(table),
+        bound,
+        held_error,
     )
     options: dict[str, object] = {
         "target": target,
@@ -121,26 +138,13 @@ def _for_f_value(process: Process, f_value: str) -> Process:
     )
 
 
-def _ensemble(
-    fit: View, posterior: dict[str, np.ndarray], process: Process, count: int, rng: np.random.Generator
-) -> Ensemble:
-    """What is borrowed keeps its place in the fit's draws. The process's own quantities are independent of them."""
-    total = len(posterior["conductivity"])
-    picked = ((np.arange(count) + rng.random()) * total / count).astype(int)
-    draws = {
-        name: each[picked] for name, each in posterior.items() if name in ("conductivity", RATIOS, *process.borrowed)
-    }
-    own = {name: each for name, each in process.quantities.items() if name not in draws}
-    # One draw from each of `count` equally likely slices of each prior, shuffled.
-    draws = draw_scalars(process.description, own, lambda: rng.permutation(even_scores(count)), draws)
-    draws["conductivity"] = scaled(draws["conductivity"], process.description.runs[0].specimen.ratios, draws)
-    exact = _NO_KINETICS | process.places | {name: each.value for name, each in own.items() if not each.inferred}
-    # Two rows that say "121 ± 1 °C" are one level. Drawn apart, their errors would partly cancel.
-    for drive in process.description.runs[0].drives.values():
-        for before, row in pairwise(drive.entries):
-            if row.inferred and math.isclose(row.value, before.value) and math.isclose(row.sd, before.sd):
-                draws[row.name] = draws[before.name]
-    return Ensemble(process.description, draws, exact, fit.pressures * 1e6)
+def _bound(case: Case, least: Least, probability: float) -> Bound:
+    def lower(logs: np.ndarray) -> np.ndarray:
+        return bounded_exp(lower_bound(logs, probability))
+
+    kinetics = case.ensemble.description.inactivation
+    kill = float(lower(log_log_reduction(case.ensemble, least.log_f))) if kinetics and kinetics.d_value else None
+    return Bound(float(lower(least.log_f)), kill, lower(least.running), case.rival)
 
 
 def _band_times(run: Run, most: int) -> np.ndarray:

@@ -1,11 +1,14 @@
 """Several processes' predictions, side by side."""
 
+import csv
 from collections.abc import Mapping
+from pathlib import Path
 
 from jaxheat._core.display import DisplayUnit
 from jaxheat._core.documents import Summary
+from jaxheat._core.outputs import is_unchanged
 from jaxheat._results.hold_text import duration
-from jaxheat._results.spreadsheet import as_csv
+from jaxheat._results.spreadsheet import as_csv, inert
 from jaxheat._results.tables import TextTable
 
 TABLE = "schedules.csv"
@@ -18,6 +21,16 @@ def schedules_csv(summaries: Mapping[str, Summary], time: DisplayUnit) -> str:
         for name, summary in summaries.items()
     )
     return as_csv([["process", *(f"{each} [{time.symbol}]" for each in HEADING), "verdict", "warnings"], *rows])
+
+
+def outdated_by(folder: Path, job: str) -> list[Path]:
+    """The tables of earlier predictions that a new one in `folder` takes the place of, or that have a row for it."""
+    own, above = folder / TABLE, folder.resolve().parent / TABLE
+    found = [own] if is_unchanged(own, job) else []
+    if is_unchanged(above, job):
+        names = (row[0] for row in csv.reader(above.read_text("utf-8").splitlines()))
+        found += [above] if inert(folder.resolve().name) in names else []
+    return found
 
 
 def schedules_table(summaries: Mapping[str, Summary], time: DisplayUnit) -> TextTable:

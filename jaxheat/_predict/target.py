@@ -9,7 +9,7 @@ import numpy as np
 from jaxheat._core.documents import Summary
 from jaxheat._core.errors import InputError
 from jaxheat._description.description import Description
-from jaxheat._predict.least_treated import Ensemble
+from jaxheat._predict.ensemble import Ensemble
 from jaxheat._results.predicted import TAIL_DRAWS
 from jaxheat._spec import rules
 

@@ -1,5 +1,7 @@
 """A prediction's summary, as sentences and tables for people."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jaxheat._core.display import SECONDS, DisplayUnits, for_console
@@ -41,8 +43,18 @@ def sentences(summary: Summary, units: DisplayUnits) -> list[str]:
         return [*found, NO_KINETICS]
     shares = sorted(summary["least_treated"]["share_of_draws"].items(), key=lambda each: -each[1])
     where = ", and ".join(f"{_WHERE[name]} in {percent(share)} of the draws" for name, share in shares if share)
-    found += [f"The least-treated point is {where}.", bound_sentence(summary, units)]
+    found.append(f"The least-treated point is {where}.")
+    if summary["at_least"]:
+        found += [bound_sentence(summary, units), *_allowances(summary)]
     return found + ([hold_sentence(summary["hold"], units)] if summary["hold"] else [])
+
+
+def _allowances(summary: Summary) -> Iterator[str]:
+    subject = "That bound and the hold allow" if summary["hold"] else "That bound allows"
+    if spread := summary["at_least"]["assumed_spread"]:
+        yield f"{subject} for other specimens, whose k is taken to differ by an sd of {percent(spread)}."
+    if rival := (summary["hold"] or {}).get("rival") or summary["at_least"]["rival"]:
+        yield f'{subject} for the k of the fit\'s rival "{rival}", which gives less kill.'
 
 
 def bound_sentence(summary: Summary, units: DisplayUnits) -> str:

@@ -4,6 +4,7 @@ import math
 
 from jaxheat._core.display import SECONDS, DisplayUnit, DisplayUnits
 from jaxheat._core.documents import Summary
+from jaxheat._results.caution import UNUSABLE
 
 
 def hold_sentence(hold: Summary, units: DisplayUnits) -> str:
@@ -17,6 +18,8 @@ def hold_sentence(hold: Summary, units: DisplayUnits) -> str:
         else f"a log reduction of {hold['target']:g}"
     )
     aim += f" with a probability of {percent(hold['probability'])}"
+    if hold["status"] == UNUSABLE:
+        return f"No hold is given for {aim}, since the fit is unusable. Follow its warnings, and fit again."
     as_stated = f"reaches it in {percent(hold['probability_as_stated'])} of the draws"
     if hold["status"] == "no_hold":
         return (

@@ -30,6 +30,15 @@ class History(NamedTuple):
     numerical_error: float
 
 
+class Bound(NamedTuple):
+    """What the least-treated point gets with the stated probability."""
+
+    f_value: float
+    log_reduction: float | None
+    running: np.ndarray  # [time]: F so far
+    rival: str | None  # the cause whose k gives it
+
+
 class Predicted(NamedTuple):
     times: np.ndarray
     curves: np.ndarray  # [draw, time, place]: at the draw's least-treated point, then at each sensor
@@ -46,6 +55,8 @@ class Predicted(NamedTuple):
     running: np.ndarray  # [draw, time]: ln F so far, at the least-treated point
     cook: np.ndarray  # [draw, point of the grid and then sensor], in seconds
     hold_table: tuple[Summary, ...]
+    bound: Bound | None  # None without kinetics, or from an unusable fit
+    error_of_held_k: float  # the sd of ln k that was added for temperatures beyond the fit's
 
 
 def bounded_exp(logs: np.ndarray) -> np.ndarray:
@@ -68,7 +79,7 @@ def summarise_prediction(
         "warnings": [caution.as_json() for caution in cautions],
         "log_reduction": None if found.log_kill is None else stat_of(bounded_exp(found.log_kill)),
         "f_value": stat_of(bounded_exp(found.log_f)) if killed else None,
-        "at_least": _at_least(found) if killed else None,
+        "at_least": _at_least(process, found),
         "reference": _reference(description.inactivation) if description.inactivation else None,
         "cook_value": _cook_value(process, found),
         "group": run.specimen.group,
@@ -101,10 +112,16 @@ def lower_bound(values: np.ndarray, probability: float) -> np.ndarray:
     return np.sort(values, axis=0)[len(values) - math.ceil(probability * len(values) * (1 - 1e-12))]
 
 
-def _at_least(found: Predicted) -> Summary:
-    logs = {"f_value": found.log_f, "log_reduction": found.log_kill}
-    bounds = {k: None if v is None else float(bounded_exp(lower_bound(v, found.probability))) for k, v in logs.items()}
-    return {"probability": found.probability, **bounds}
+def _at_least(process: Process, found: Predicted) -> Summary | None:
+    if (bound := found.bound) is None:
+        return None
+    return {
+        "probability": found.probability,
+        "f_value": bound.f_value,
+        "log_reduction": bound.log_reduction,
+        "assumed_spread": process.assumed_spread or None,
+        "rival": bound.rival,
+    }
 
 
 def _reference(kinetics: Inactivation) -> Summary:

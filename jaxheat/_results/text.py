@@ -30,12 +30,12 @@ _PLAIN = (1e-5, 1e7)  # beyond these, numbers get a power of ten
 _PLACES = {"pressure_MPa": "pressure [MPa]", "time_s": "time [s]"}
 
 
-def conductivity_csv(summary: Summary) -> str:
+def conductivity_csv(summary: Summary, verdict: str) -> str:
     entries = summary["conductivity"]
     places = [key for key in _PLACES if key in entries[0]]
     header = [_PLACES[key] for key in places] + [f"{key} [{summary['units']['conductivity']}]" for key in STAT]
     rows = [["" if entry[key] is None else repr(entry[key]) for key in (*places, *STAT)] for entry in entries]
-    return "".join(",".join(row) + "\n" for row in [header, *rows])
+    return "".join(",".join(row) + "\n" for row in [[*header, "verdict"], *([*row, verdict] for row in rows)])
 
 
 def table(

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from jaxheat._core.errors import InputError
-from jaxheat._core.files import replacing
+from jaxheat._core.outputs import write_outputs
 from jaxheat._experiment.experiment import Experiment, describe, from_document
-from jaxheat._logs.delimited import write_delimited
+from jaxheat._logs.delimited import as_delimited
 from jaxheat._simulate.simulate import simulate_log
 
 TRUTH: dict[int, Callable[[np.ndarray], np.ndarray]] = {
@@ -63,14 +63,8 @@ def example(number: int = 1) -> Experiment:
 
 def write_example(number: int, folder: Path) -> Path:
     """Write the example's experiment and log, unless that would replace anything but an earlier demo's."""
-    experiment, log = folder / "experiment.toml", folder / "log.csv"
-    ours = experiment.is_file() and experiment.read_bytes() in [_text(each).encode() for each in TRUTH]
-    for path in (experiment, log):
-        if path.exists() and not ours:
-            raise InputError(f"{path}: this is not the demo's own file, and would be lost. Choose another --out.")
-    with replacing([experiment, log]) as drafts:
-        drafts[0].write_bytes(_text(number).encode())
-        write_delimited(_log(number), drafts[1])
+    experiment = folder / "experiment.toml"
+    write_outputs({experiment: _text(number).encode(), folder / "log.csv": as_delimited(_log(number))}, "demo")
     return experiment
 
 

@@ -5,7 +5,7 @@ import re
 import tomllib
 from bisect import bisect_left
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from jaxheat._core.errors import InputError
@@ -14,6 +14,7 @@ from jaxheat._logs.encoding import decode
 
 _LARGEST = 10_000_000  # bytes
 _PATH = re.compile(r"""(\blog["']?\s*=\s*)"((?:[^"\\\n]|\\.)*)\"""", re.I)
+_ANY_PATH = re.compile(r"""(\blog["']?\s*=\s*)("{3}|'{3}|["'])\n?(.+?)\2""", re.I)
 _ESCAPED = re.compile(r"""([^\\]|\\[\\"]|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})*""")
 _DEEPEST = 20  # tables and lists within each other
 _BY_NAME = "positions"  # its keys are the user's own names
@@ -41,11 +42,25 @@ def read_document(file: Path) -> dict[str, Any]:
         raise InputError(f"{file}, line {_first_line_with(type(error), text)}: {cause}. Correct that line.") from None
 
 
+def without_private_paths(text: str) -> str:
+    """With only the name of each log that is not within the experiment's folder, since results are passed on."""
+
+    def shortened(match: re.Match[str]) -> str:
+        path = PureWindowsPath(match[3])  # which splits at either slash
+        private = path.anchor or ".." in path.parts or match[3].startswith("~")
+        return f"{match[1]}{match[2]}{path.name}{match[2]}" if private else match[0]
+
+    return _ANY_PATH.sub(shortened, text)
+
+
 def as_toml(document: Mapping[str, Any]) -> str:
     """For a document that was given in code. A log is named, and not written out."""
 
     def pairs(table: Mapping[str, Any]) -> list[str]:
-        named = {**table, "log": Path(log).name if isinstance(log := table.get("log"), str | Path) else "log.csv"}
+        named = {
+            **table,
+            "log": PureWindowsPath(log).name if isinstance(log := table.get("log"), str | Path) else "log.csv",
+        }
         return [f"{_bare(key)} = {value(named[key])}" for key in table if named[key] is not None]
 
     def value(item: Any) -> str:
