@@ -63,7 +63,7 @@ def _experiment(view: View) -> Iterator[str]:
     )
     if description.pressurised and (held := held_pressures(description)):
         yield f"The pressure was held at {_listed(f'{each / 1e6:.3g}' for each in held)} MPa."
-    sizes = [*runs[0].sizes, *filter(None, [sample.bore])]
+    sizes = [*runs[0].sizes, *([sample.bore] if sample.bore and not description.heater else [])]
     whose = "The sample" if len({run.sizes for run in runs}) == 1 else "The first run's sample"
     yield f"{whose} was a {sample.body.removesuffix(' with a length')} with {_values(sizes, view)}."
     if stated := [each.entries[0] for each in sample.properties if len(each.entries) == 1]:
@@ -76,7 +76,8 @@ def _experiment(view: View) -> Iterator[str]:
     for wall in description.walls:
         faces = [face for face, layers in description.layers.items() if wall in layers]
         where = "its surface" if wall.place == "wall" else f"its {_listed(faces)} face"
-        yield f"A layer on {where} had {_values(wall.stated.values(), view)}."
+        further = any(wall in layers[1:] for layers in description.layers.values())
+        yield f"A {'further ' if further else ''}layer on {where} had {_values(wall.stated.values(), view)}."
     if heater := description.heater:
         contact = "a contact resistance" if heater.contact else "perfect contact"
         peak = max(run.drives[key].during(run.duration).max() for run in runs if (key := run.faces[HEATER].flux))
@@ -114,7 +115,7 @@ def _model(description: Description) -> Iterator[str]:
     else:
         yield f"The prior on ln k was {_PRIORS.get(description.prior.name, 'a law that the authors supplied')}."
     if description.conductivity.follows_temperature:
-        yield "It was allowed to change with the temperature."
+        yield "The model allowed k to change with the temperature."
     if description.conductivity.between_runs:
         yield f"Each specimen's ln k was normal about that of {'its group' if description.groups else 'the food'}."
 
@@ -157,7 +158,7 @@ def _values(quantities: Iterable[Quantity], view: View) -> str:
         name, unit = _NAMES.get(label(key), label(key).lower()), display_unit(quantity.kind.si, quantity, view.units)
         if quantity.unknown:
             return f"an inferred {name}"
-        spread = f" ± {quantity.sd * unit.factor:.2g}" if quantity.sd else ""
+        spread = f" ± {float(f'{quantity.sd * unit.factor:.2g}'):g}" if quantity.sd else ""
         return f"{'an' if name[0] in 'aeiou' else 'a'} {name} of {unit.show(quantity.value):.5g}{spread} {unit.symbol}"
 
     return _listed(map(phrase, quantities))
