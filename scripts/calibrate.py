@@ -26,10 +26,10 @@ from numpyro import handlers
 from rank_plots import LEVEL, RANKS, Study, draw_study
 
 import jaxheat
-from jaxheat._batch.cluster import joined
-from jaxheat._batch.spread import spread
 from jaxheat._cli.cluster import add_cluster_options, read_cluster
 from jaxheat._experiment.experiment import describe
+from jaxheat._jobs.batch.cluster import joined
+from jaxheat._jobs.batch.spread import spread
 
 STUDIES = Path(__file__).parent / "studies"
 ESS = 400  # well above RANKS, so that the thinned draws are nearly independent

@@ -24,13 +24,13 @@ from kernels import KERNELS, WRONG_ON_PURPOSE
 from matplotlib.figure import Figure
 
 import jaxheat
-from jaxheat._core.files import prepare_folder
-from jaxheat._core.outputs import is_unchanged, write_outputs
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.fittable import check_fittable
-from jaxheat._infer.prepare import Prepared, prepare
-from jaxheat._kernels.kernel import Chains, Kernel, Start
+from jaxheat._inference.prepare import Prepared, prepare
+from jaxheat._inference.sampling.kernel import Chains, Kernel, Start
+from jaxheat._jobs.fit.fittable import check_fittable
 from jaxheat._model.averaging import averaged
+from jaxheat._runtime.files import prepare_folder
+from jaxheat._runtime.outputs import is_unchanged, write_outputs
 
 MOST_Z, MOST_RHAT = 5.0, 1.05
 SHARES = {"nuts": 3}  # of the time, where it is not 1. Its warm-up alone takes as long as the others need to mix

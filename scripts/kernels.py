@@ -12,15 +12,15 @@ import numpyro
 from numpyro import handlers
 from numpyro.infer.mcmc import MCMCKernel
 
-from jaxheat import _kernels
-from jaxheat._conductivity.paper.field import Field
-from jaxheat._kernels.form import Form
-from jaxheat._kernels.kernel import Kernel
-from jaxheat._kernels.numpyro_kernel import MakeKernel, NumPyroKernel
-from jaxheat._kernels.problem import Problem
-from jaxheat._kernels.target import Target
-from jaxheat._kernels.twalk.kernel import TWalkKernel
+from jaxheat._gmrf.field import Field
+from jaxheat._inference import kernels as _kernels
+from jaxheat._inference.sampling.kernel import Kernel
+from jaxheat._inference.sampling.numpyro_kernel import MakeKernel, NumPyroKernel
+from jaxheat._inference.sampling.problem import Problem
+from jaxheat._inference.sampling.target import Target
+from jaxheat._inference.twalk.kernel import TWalkKernel
 from jaxheat._model.posterior import Model
+from jaxheat._runtime.model_form import Form
 
 
 class Tabulated(TWalkKernel):

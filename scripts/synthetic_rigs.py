@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 from scipy.sparse import diags
 
-from jaxheat._description import water
+from jaxheat._experiment.description import water
 
 ATMOSPHERE, ZERO = 101_325.0, 273.15
 _CURVED = {"slab": 0, "cylinder": 1, "sphere": 2}

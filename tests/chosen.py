@@ -4,9 +4,9 @@ import numpy as np
 from builders import K, build, plunge, with_log
 
 import jaxheat
-from jaxheat._checks import verdict
+from jaxheat._checks.verdict import verdict
 from jaxheat._experiment.experiment import describe
-from jaxheat._kernels.request import Convergence
+from jaxheat._inference.sampling.request import Convergence
 from jaxheat._results.sampled import FittedRun, Sampled
 from jaxheat._results.summary import summarise
 from jaxheat._results.tree import build_tree

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
-from jaxheat._description import water
+from jaxheat._experiment.description import water
 
 ATMOSPHERE = 101_325.0
 

@@ -14,11 +14,11 @@ import pytest
 from builders import DATA, build, plunge, to_toml, with_log
 
 import jaxheat
-from jaxheat._batch import comparison
-from jaxheat._batch import run as batch
-from jaxheat._batch.names import name_experiments
 from jaxheat._cli import cluster as cluster_options
 from jaxheat._cli import main
+from jaxheat._jobs.batch import comparison
+from jaxheat._jobs.batch import run as batch
+from jaxheat._jobs.batch.names import name_experiments
 from jaxheat._logs.delimited import as_delimited
 
 QUICK = {"numerics": {"modes": 8, "steps": 60}, "run.0.interval": "20 s"}
@@ -227,9 +227,9 @@ def test_a_calibration_study_is_the_same_in_two_processes(tmp_path):
 KILLED_AT_BEEF = """
 import os, signal, sys
 from jaxheat._cli import main
-from jaxheat._batch.comparison import CONVERGED, BatchRow
-from jaxheat._batch import run as batch
-from jaxheat._batch import cluster
+from jaxheat._jobs.batch.comparison import CONVERGED, BatchRow
+from jaxheat._jobs.batch import run as batch
+from jaxheat._jobs.batch import cluster
 
 def fit(name, file, *_):
     if name == "beef":

@@ -13,9 +13,10 @@ from scipy import stats
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._kernels import bouncing, driver
-from jaxheat._kernels.paths import Walls
-from jaxheat._kernels.target import Target
+from jaxheat._inference import reflective_hmc as bouncing
+from jaxheat._inference.leapfrog import Walls
+from jaxheat._inference.sampling import driver
+from jaxheat._inference.sampling.target import Target
 
 LIMIT = 4.5  # standard errors
 READINGS = np.array([0.1, 0.9, 0.4, 2.0])
@@ -77,7 +78,7 @@ def moments(result):
 def test_bouncing_and_independent_proposals_agree(monkeypatch):
     experiment = build(paper(1, {"conductivity.pieces": 12}))
     independent = moments(jaxheat.fit(experiment, ess=4000))
-    monkeypatch.setattr("jaxheat._infer.ridge.kernel._MANY_WALLS", 24)
+    monkeypatch.setattr("jaxheat._inference.ridge.kernel._MANY_WALLS", 24)
     bounced = moments(jaxheat.fit(experiment, ess=4000))
     error = az.mcse(xr.Dataset({"x": (("chain", "draw", "feature"), independent)}))["x"].values
     assert (len(independent), len(bounced)) == (4, bouncing.CHAINS)

@@ -15,13 +15,13 @@ import pytest
 from builders import DATA
 from jax.tree_util import Partial
 
-from jaxheat._cache import software, store
-from jaxheat._cache.decorators import compiled
-from jaxheat._kernels import traces
-from jaxheat._kernels.gradients import compare_gradients
-from jaxheat._kernels.target import Target
+from jaxheat._inference.gradient_check import compare_gradients
+from jaxheat._inference.sampling.target import Target
 from jaxheat._model import inputs
 from jaxheat._model.inputs import TableValues
+from jaxheat._runtime import traces
+from jaxheat._runtime.cache import software, store
+from jaxheat._runtime.cache.decorators import compiled
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
 sys.path.insert(0, str(SCRIPTS))

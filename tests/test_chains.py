@@ -7,10 +7,10 @@ import numpyro.distributions as dist
 import pytest
 from numpyro.infer import BarkerMH
 
-from jaxheat._kernels import traces
-from jaxheat._kernels.diagnostics import diagnose
-from jaxheat._kernels.numpyro_kernel import NumPyroChains
-from jaxheat._kernels.target import Target, Whitened
+from jaxheat._inference.sampling.diagnostics import diagnose
+from jaxheat._inference.sampling.numpyro_kernel import NumPyroChains
+from jaxheat._inference.sampling.target import Target, Whitened
+from jaxheat._runtime import traces
 
 WARMUP = 300
 

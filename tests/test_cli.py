@@ -9,7 +9,7 @@ from builders import DATA, changed, paper, plunge, to_toml, with_log
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._simulate.examples import TRUTH
+from jaxheat._jobs.simulate.examples import TRUTH
 
 
 @pytest.fixture
@@ -152,7 +152,7 @@ def test_a_workbook_can_be_fitted_again_into_the_same_folder(write, tmp_path, mo
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("jaxheat._fit.run.run_fit", interrupt)
+    monkeypatch.setattr("jaxheat._jobs.fit.run.run_fit", interrupt)
     (tmp_path / "out" / "e").mkdir(parents=True)
     for folder in ("out", "out/e"):
         (tmp_path / folder / "conductivity.csv").write_text("of an earlier fit")

@@ -7,14 +7,14 @@ import pytest
 import xarray as xr
 from scipy import signal, stats
 
-from jaxheat._infer.posterior import disjoint_groups
-from jaxheat._infer.ridge import chains
-from jaxheat._infer.ridge.adapt import fit_proposal
-from jaxheat._infer.ridge.proposal import draw, standard_proposal
-from jaxheat._infer.ridge.sampler import Weighted
-from jaxheat._kernels import gauss_newton
-from jaxheat._kernels.diagnostics import diagnose
-from jaxheat._kernels.kernel import StuckError
+from jaxheat._inference import gauss_newton
+from jaxheat._inference.posterior import disjoint_groups
+from jaxheat._inference.ridge import chains
+from jaxheat._inference.ridge.adapt import fit_proposal
+from jaxheat._inference.ridge.proposal import draw, standard_proposal
+from jaxheat._inference.ridge.sampler import Weighted
+from jaxheat._inference.sampling.diagnostics import diagnose
+from jaxheat._inference.sampling.kernel import StuckError
 
 pytestmark = pytest.mark.usefixtures("float64")
 

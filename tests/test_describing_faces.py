@@ -11,7 +11,7 @@ from test_faces import GLASS, JAR, TABLE, exposed, layer, needle
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._description.hold import find_hold, with_hold
+from jaxheat._experiment.description.hold import find_hold, with_hold
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.setups import SETUPS
 

@@ -13,10 +13,10 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._conductivity import smooth
-from jaxheat._core.files import locked
-from jaxheat._infer import programs
-from jaxheat._report.folder import mark
+from jaxheat._experiment.priors import smooth
+from jaxheat._inference import programs
+from jaxheat._results.report.folder import mark
+from jaxheat._runtime.files import locked
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 EXACT = {"sensor.0.offset": "0 K", "sensor.0.correlation": 0}

@@ -12,17 +12,19 @@ import pytest
 from builders import build, ordinary, paper, plunge, with_log
 
 import jaxheat
-from jaxheat._conductivity.paper.stock import StockedExchange
 from jaxheat._experiment.experiment import describe
-from jaxheat._infer import programs
-from jaxheat._infer.posterior import Posterior
-from jaxheat._kernels import numpyro_kernel, paths, target, threads, traces
-from jaxheat._kernels.devices import accelerator_memory, batch_for
-from jaxheat._kernels.form import Form
-from jaxheat._kernels.nuts import Nuts
-from jaxheat._kernels.twalk import kernel as twalk
+from jaxheat._gmrf.auxiliary_draws import StockedExchange
+from jaxheat._inference import leapfrog as paths
+from jaxheat._inference import programs
+from jaxheat._inference.nuts import Nuts
+from jaxheat._inference.posterior import Posterior
+from jaxheat._inference.sampling import numpyro_kernel, target, threads
+from jaxheat._inference.sampling.devices import accelerator_memory, batch_for
+from jaxheat._inference.twalk import kernel as twalk
 from jaxheat._model.posterior import build_model, in_form
 from jaxheat._model.resolution import rough_resolution
+from jaxheat._runtime import traces
+from jaxheat._runtime.model_form import Form
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -150,9 +152,9 @@ def test_jobs_run_on_each_local_device_in_turns_and_a_failure_stops_them(run_pyt
         import time
         import jax, numpy as np, numpyro, pytest
         jax.config.update("jax_num_cpu_devices", 3)
-        from jaxheat._kernels.devices import current_device
-        from jaxheat._kernels.threads import map_in_threads
-        from jaxheat._batch.spread import spread
+        from jaxheat._inference.sampling.devices import current_device
+        from jaxheat._inference.sampling.threads import map_in_threads
+        from jaxheat._jobs.batch.spread import spread
 
         def where():
             return {current_device().id, *map_in_threads(lambda _: jax.numpy.ones(1).device.id, range(4))}

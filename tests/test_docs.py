@@ -11,10 +11,10 @@ from urllib.parse import unquote
 import pytest
 
 import jaxheat
+from jaxheat._checks.rivals.run import weigh
 from jaxheat._cli import main
-from jaxheat._doubts.run import weigh
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.process import read_process
+from jaxheat._experiment.process.read import read_process
 
 ROOT = Path(__file__).parents[1]
 DOCS, EXAMPLES = ROOT / "docs", ROOT / "examples"
@@ -121,7 +121,7 @@ def test_the_tutorial_quotes_its_files():
 
 @pytest.mark.slow
 def test_the_tutorials_commands_give_what_it_says(clone, capsys, monkeypatch):
-    monkeypatch.setattr("jaxheat._fit.run.weigh", weigh)
+    monkeypatch.setattr("jaxheat._jobs.fit.run.weigh", weigh)
     page, summaries = DOCS / "tutorial.md", []
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line)

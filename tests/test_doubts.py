@@ -12,11 +12,11 @@ from synthetic_slips import Plunge, experiment, temperatures
 from textbook import remaining
 
 import jaxheat
+from jaxheat._checks.rivals import run as doubts
+from jaxheat._checks.rivals.implausible import implausible
+from jaxheat._checks.rivals.logs import slips_in_logs
+from jaxheat._checks.rivals.shrinking import shrinking
 from jaxheat._cli import main
-from jaxheat._doubts import run as doubts
-from jaxheat._doubts.implausible import implausible
-from jaxheat._doubts.logs import slips_in_logs
-from jaxheat._doubts.shrinking import shrinking
 from jaxheat._experiment.experiment import describe
 from jaxheat._results.residuals import smooth_wave
 

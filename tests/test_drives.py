@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxheat
-from jaxheat._checks import CHECKS
-from jaxheat._core.scalar_priors import Normal, TruncatedNormal
-from jaxheat._data.denoise import underlying_path
+from jaxheat._checks.verdict import CHECKS
 from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.readings.denoise import underlying_path
 from jaxheat._results.variance_shares import variance_share
+from jaxheat._runtime.scalar_priors import Normal, TruncatedNormal
 
 TIMES = np.arange(600.0)
 PRESSURE = np.interp(TIMES, [20, 140, 400, 402], [0.1, 600, 600, 0.1])

@@ -3,8 +3,8 @@ import pytest
 from builders import DATA, build, paper, plunge, to_toml, with_log
 
 import jaxheat
-from jaxheat._conductivity.paper.setting import paper_setting
 from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.priors.paper_requirements import paper_setting
 
 LOG = {"time [s]": np.arange(5.0), "centre [°C]": np.arange(20.0, 25), "fluid [°C]": np.full(5, 60.0)}
 RAMP = [["0 s", "0.1 MPa"], ["100 s", "600 MPa"]]

@@ -14,13 +14,13 @@ from hypothesis import strategies as st
 
 from jaxheat import InputError
 from jaxheat._cli import main
-from jaxheat._core.files import LARGEST_FILE
 from jaxheat._experiment.inspection import inspect_log
 from jaxheat._logs import limits
 from jaxheat._logs.overview import clean_columns
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import Options
 from jaxheat._logs.timeline import read_timeline
+from jaxheat._runtime.files import LARGEST_FILE
 
 TYPED = json.loads((DATA / "typed" / "expected.json").read_text("utf-8"))
 

@@ -11,9 +11,9 @@ from chosen import DRAWS, result_with
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._data.cautious import read_for_least_kill
 from jaxheat._experiment.experiment import describe_as_typed
-from jaxheat._penetration.run import study
+from jaxheat._experiment.readings.cautious import read_for_least_kill
+from jaxheat._jobs.penetration.run import study
 
 RETORTS = DATA / "retorts"
 EXPECTED = json.loads((RETORTS / "expected.json").read_text())

@@ -10,7 +10,7 @@ from builders import build, plunge, to_toml, with_log
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
-from jaxheat._spec.toml_text import read_document
+from jaxheat._experiment.schema.toml_text import read_document
 
 LOG = "Time,P (bar),Bath (°C),a/b (°C),a/b (°C)\n10:00:00,1,70,20,21\n10:00:05,1,70,22,23\n"
 

@@ -19,8 +19,8 @@ from builders import (
 from textbook import remaining
 
 import jaxheat
-from jaxheat._infer.ridge.kernel import RidgeChains
-from jaxheat._kernels import KERNELS
+from jaxheat._inference.kernels import KERNELS
+from jaxheat._inference.ridge.kernel import RidgeChains
 
 TIMES = np.arange(0, 1201, 8.0)
 DEAD_FLUID_PROBE = {"run.0.outside": {"column": "fluid"}, "run.0.log.fluid [K]": np.where(TIMES < 500, 350, np.nan)}

@@ -11,7 +11,8 @@ from test_fit import codes, simple
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._kernels import KERNELS, clock
+from jaxheat._inference.kernels import KERNELS
+from jaxheat._inference.sampling import clock
 
 
 @pytest.mark.parametrize(

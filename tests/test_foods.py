@@ -11,7 +11,7 @@ from test_bodies import BRICK, CAN, PLASTIC, RAMPS
 from test_materials import SCHEDULE, assert_matches, conductivity, document, table, tabled
 
 import jaxheat
-from jaxheat._description import water
+from jaxheat._experiment.description import water
 from jaxheat._experiment.experiment import describe
 
 CHEESE = Path(__file__).parents[1] / "examples" / "cheese-in-holder"

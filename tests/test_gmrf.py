@@ -9,14 +9,14 @@ from numpyro.distributions.transforms import biject_to
 from scipy import special, stats
 
 import jaxheat
-from jaxheat._conductivity.paper import sampler
-from jaxheat._conductivity.paper.distributions import GivenSigma2
-from jaxheat._conductivity.paper.field import field
-from jaxheat._conductivity.paper.marginal import draw_sigma2
-from jaxheat._conductivity.paper.region import flat_walls, mean_growth, region, slacks
-from jaxheat._conductivity.paper.setting import paper_setting
-from jaxheat._conductivity.paper.stock import StockedExchange
 from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.priors.paper_requirements import paper_setting
+from jaxheat._gmrf import rejection as sampler
+from jaxheat._gmrf.admissible_set import flat_walls, mean_growth, region, slacks
+from jaxheat._gmrf.auxiliary_draws import StockedExchange
+from jaxheat._gmrf.distributions import GivenSigma2
+from jaxheat._gmrf.field import field
+from jaxheat._gmrf.marginal import draw_sigma2
 
 pytestmark = pytest.mark.usefixtures("float64")
 

@@ -6,7 +6,7 @@ from builders import DATA, build, plunge, probes, shaped, with_log
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._physics.modal import Modes
+from jaxheat._heat.modal import Modes
 
 RAMP = [["0 s", "0.1 MPa"], ["300 s", "400 ± 5 MPa"]]
 EVERYTHING = {

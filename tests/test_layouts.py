@@ -9,13 +9,13 @@ import pytest
 from builders import DATA, build, plunge, with_log
 
 from jaxheat import InputError
-from jaxheat._core.units import TIME, find_unit
 from jaxheat._experiment.experiment import describe
 from jaxheat._logs import delimited, limits
 from jaxheat._logs.overview import clean_columns
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import Options
 from jaxheat._logs.timeline import read_timeline
+from jaxheat._runtime.units import TIME, find_unit
 
 LAYOUTS = json.loads((DATA / "layouts" / "expected.json").read_text("utf-8"))
 SETTLED_BY = {"decimal-comma-splits-cell.csv": {"decimal": ","}}

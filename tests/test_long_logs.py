@@ -10,9 +10,9 @@ from test_fit import assert_covers, codes, series
 from test_predict import result_with
 
 import jaxheat
-from jaxheat._description import long_logs
+from jaxheat._experiment.description import long_logs
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.report.priors import prior_interval
+from jaxheat._jobs.fit.report.priors import prior_interval
 from jaxheat._model import averaging
 
 

@@ -10,9 +10,9 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._infer import programs
-from jaxheat._infer.prepare import prepare
-from jaxheat._infer.ridge import sampler
+from jaxheat._inference import programs
+from jaxheat._inference.prepare import prepare
+from jaxheat._inference.ridge import sampler
 
 TIMES, SHARES, ESS = np.arange(0, 1201, 8.0), np.linspace(0, 0.75, 6), 4000
 KS, NOISES = np.linspace(0.494, 0.506, 121), np.geomspace(0.05, 0.25, 161)

@@ -8,7 +8,7 @@ from fine_solver import Cycle, cycle_to
 from test_solver import order
 
 import jaxheat
-from jaxheat._description import composition, water
+from jaxheat._experiment.description import composition, water
 
 pytestmark = pytest.mark.usefixtures("float64")
 

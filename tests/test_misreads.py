@@ -8,16 +8,16 @@ import pytest
 from builders import DATA, build, ordinary, plunge, stored_and_read_back, with_log
 
 from jaxheat import InputError
-from jaxheat._core.units import TEMPERATURE
-from jaxheat._data import frozen
-from jaxheat._data.columns import Columns
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.inspection import inspect_log, start_experiment
+from jaxheat._experiment.readings import frozen
+from jaxheat._experiment.readings.columns import Columns
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.overview import clean_columns
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import Options
 from jaxheat._logs.timeline import read_timeline
+from jaxheat._runtime.units import TEMPERATURE
 
 TENS = [0, 10, 20, 30, 40, 50]
 CORE = [20.5, 21.5, 22.5, 23.5, 24.5, 25.5]

@@ -8,11 +8,11 @@ from numpyro.infer.util import log_density
 from scipy import special, stats
 
 import jaxheat
-from jaxheat._conductivity import smooth
 from jaxheat._experiment.experiment import describe
-from jaxheat._kernels.form import Form
-from jaxheat._kernels.traces import log_terms
+from jaxheat._experiment.priors import smooth
 from jaxheat._model.posterior import in_form
+from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.traces import log_terms
 
 pytestmark = pytest.mark.usefixtures("float64")
 

@@ -19,12 +19,12 @@ from test_docs import EXAMPLES
 from test_fit import TIMES, codes, series, simple
 
 import jaxheat
-from jaxheat._conductivity.own.sites import with_own_prior
 from jaxheat._experiment.experiment import describe
-from jaxheat._infer.posterior import Posterior
-from jaxheat._kernels.form import SEARCHED, Form
+from jaxheat._experiment.priors.user_defined import with_own_prior
+from jaxheat._inference.posterior import Posterior
 from jaxheat._model.posterior import build_model
 from jaxheat._model.resolution import rough_resolution
+from jaxheat._runtime.model_form import SEARCHED, Form
 
 
 def warming():

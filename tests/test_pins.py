@@ -16,10 +16,10 @@ from numpyro.infer.util import log_density
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._kernels import traces
 from jaxheat._model.averaging import averaged
 from jaxheat._model.posterior import build_model
 from jaxheat._model.resolution import rough_resolution
+from jaxheat._runtime import traces
 
 PINS = DATA / "pins.json"
 STORED = DATA / "format-1"

@@ -17,13 +17,13 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._core.display import PLAIN
-from jaxheat._description.hold import find_hold, repaced, with_hold
+from jaxheat._experiment.description.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.experiment import describe
-from jaxheat._predict.report import _inputs
-from jaxheat._predict.treatment import treat
+from jaxheat._jobs.predict.report import _inputs
+from jaxheat._jobs.predict.treatment import treat
 from jaxheat._results.caution import Caution
 from jaxheat._results.hold_text import hold_sentence
+from jaxheat._runtime.display import PLAIN
 
 STORED = DATA / "format-1"
 _PROCESS = {

@@ -8,8 +8,8 @@ import numpyro.distributions as dist
 import pytest
 from numpyro import handlers
 
-from jaxheat._cache import software
 from jaxheat._model.intervention import settable
+from jaxheat._runtime.cache import software
 
 
 def test_the_stack_of_handlers_is_seen():

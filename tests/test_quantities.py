@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy.stats import lognorm
 
 from jaxheat import InputError
-from jaxheat._core import units
-from jaxheat._spec import rules
-from jaxheat._spec.quantity_text import parse_quantity
+from jaxheat._experiment.schema import rules
+from jaxheat._experiment.schema.quantity_text import parse_quantity
+from jaxheat._runtime import units
 
 
 @pytest.mark.parametrize(

@@ -17,14 +17,14 @@ from test_report import HOSTILE, read
 from test_results import assert_same_experiment, upgraded
 
 import jaxheat
-from jaxheat._checks import CHECKS
+from jaxheat._checks.verdict import CHECKS
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.report import heating
-from jaxheat._report import panels
-from jaxheat._report.drawing import sample_panels
-from jaxheat._report.sample import sample_section
+from jaxheat._jobs.fit.report import heating
 from jaxheat._results.labels import label
+from jaxheat._results.report import panels
+from jaxheat._results.report.drawing import sample_panels
+from jaxheat._results.report.sample import sample_section
 from jaxheat._results.variance_shares import joint_share
 
 STORED = DATA / "format-1"
@@ -61,8 +61,8 @@ def test_a_stored_result_opens_whole(name, tmp_path):
 def test_a_stored_result_gets_its_report(tmp_path, monkeypatch, name, present, absent):
     draw, blank = panels.draw, Image.new("RGB", (8, 8), "white")
     new = (
-        "jaxheat._report.drawing",
-        "jaxheat._fit.report.heating",
+        "jaxheat._results.report.drawing",
+        "jaxheat._jobs.fit.report.heating",
     )  # the other plots are slow, and have their own tests
     monkeypatch.setattr(panels, "draw", lambda panel: draw(panel) if panel.plot.func.__module__ in new else blank)
     shutil.copy(STORED / name / "result.nc", tmp_path)

@@ -16,7 +16,7 @@ from chosen import DRAWS, LOG, result_with
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._description.plateaus import held_pressures
+from jaxheat._experiment.description.plateaus import held_pressures
 from jaxheat._experiment.experiment import describe
 
 HOSTILE = '=a & <b>\n\\input{x} 50% "$_#"'

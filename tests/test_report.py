@@ -15,15 +15,15 @@ from PIL import Image
 from scipy.stats import norm, truncnorm
 
 import jaxheat
-from jaxheat._checks import CHECKS, verdict
+from jaxheat._checks.verdict import CHECKS, verdict
 from jaxheat._cli import main
-from jaxheat._conductivity import PRIORS
 from jaxheat._experiment.experiment import describe
-from jaxheat._fit.report import priors
-from jaxheat._kernels.request import Convergence
-from jaxheat._report import page, panels
+from jaxheat._experiment.priors import PRIORS
+from jaxheat._inference.sampling.request import Convergence
+from jaxheat._jobs.fit.report import priors
 from jaxheat._results import diagnostics
 from jaxheat._results.budget import advice, budget_of
+from jaxheat._results.report import page, panels
 from jaxheat._results.residuals import check_residuals
 from jaxheat._results.sampled import FittedRun, Sampled
 from jaxheat._results.summary import summarise

@@ -12,13 +12,13 @@ from kinds import KINDS
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._core.scalar_priors import FAMILIES
-from jaxheat._data import spikes
-from jaxheat._description.long_logs import with_sampled_priors
 from jaxheat._experiment import format_1
+from jaxheat._experiment.description.long_logs import with_sampled_priors
 from jaxheat._experiment.experiment import describe, holding
+from jaxheat._experiment.readings import spikes
+from jaxheat._experiment.schema import rules
 from jaxheat._experiment.stored import logs, to_document, to_priors
-from jaxheat._spec import rules
+from jaxheat._runtime.scalar_priors import FAMILIES
 
 STORED = DATA / "format-1"
 

@@ -14,12 +14,12 @@ from test_fit import simple
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._core import files as _files
-from jaxheat._fit import checkpoint
-from jaxheat._infer.ridge.sampler import Sampler
-from jaxheat._kernels import driver
+from jaxheat._inference.ridge.sampler import Sampler
+from jaxheat._inference.sampling import driver
+from jaxheat._jobs.fit import checkpoint
 from jaxheat._logs.delimited import as_delimited
-from jaxheat._report import folder
+from jaxheat._results.report import folder
+from jaxheat._runtime import files as _files
 
 CHECKPOINT = "out/.jaxheat/checkpoint.npz"
 
@@ -105,7 +105,7 @@ def test_a_finished_fit_is_not_repeated_and_can_be_extended(monkeypatch):
     monkeypatch.setattr(Sampler, "draw", counted)
     assert fit() == 0
     first, before = draws(), len(solved)
-    monkeypatch.setattr("jaxheat._infer.prepare.find_modes", None)
+    monkeypatch.setattr("jaxheat._inference.prepare.find_modes", None)
     assert fit("--resume") == 0
     assert draws().identical(first) and len(solved) == before
     assert fit("--resume", "--ess", "9000") == 0

@@ -11,8 +11,8 @@ from test_docs import DOCS, EXAMPLES, read
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._spec.section import written
-from jaxheat._spec.validate import validate
+from jaxheat._experiment.schema.section import written
+from jaxheat._experiment.schema.validate import validate
 
 FILES = sorted([*EXAMPLES.rglob("*.toml"), *DATA.rglob("*.toml")])
 

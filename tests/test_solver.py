@@ -6,8 +6,8 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._simulate.examples import TRUTH
-from jaxheat._simulate.simulate import simulate_log
+from jaxheat._jobs.simulate.examples import TRUTH
+from jaxheat._jobs.simulate.simulate import simulate_log
 
 pytestmark = pytest.mark.usefixtures("float64")
 

@@ -12,9 +12,9 @@ from synthetic_rigs import Body, solve
 from test_results import assert_same_experiment
 
 import jaxheat
-from jaxheat._checks import CHECKS
-from jaxheat._checks.not_identified import _only_bound
-from jaxheat._description import water
+from jaxheat._checks.verdict import CHECKS
+from jaxheat._checks.warnings.not_identified import _only_bound
+from jaxheat._experiment.description import water
 from jaxheat._experiment.experiment import describe, holding
 from jaxheat._results.overruled import both_numbers, cause_of, overruled
 

@@ -13,8 +13,8 @@ from numpyro.infer import MCMC, init_to_feasible, init_to_median, init_to_value
 from scipy import stats
 
 from jaxheat import TWalk
-from jaxheat._kernels import traces
-from jaxheat._kernels.twalk import moves
+from jaxheat._inference.twalk import moves
+from jaxheat._runtime import traces
 
 CHAINS, SIZE = 20_000, 8
 SCALES = {

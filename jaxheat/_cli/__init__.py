@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 from jaxheat._cli.parser import make_parser
 from jaxheat._cli.status import BAD_INPUT, CHECK_FAILED, INTERRUPTED, OUR_FAULT
-from jaxheat._core.errors import PLEASE_REPORT, InputError, printable
-from jaxheat._core.log import log
+from jaxheat._runtime.errors import PLEASE_REPORT, InputError, printable
+from jaxheat._runtime.log import log
 
 
 def main(argv: Sequence[str] | None = None) -> int:

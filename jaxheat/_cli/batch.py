@@ -3,17 +3,17 @@
 import argparse
 from typing import Any
 
-from jaxheat._batch import comparison
-from jaxheat._batch.cluster import joined
-from jaxheat._batch.names import TABLE, name_experiments
-from jaxheat._batch.run import fit_all
 from jaxheat._cli.cluster import read_cluster
 from jaxheat._cli.status import BAD_INPUT, CHECK_FAILED, DONE, OUR_FAULT
-from jaxheat._core.files import prepare_folder
-from jaxheat._core.log import log
-from jaxheat._core.outputs import refuse_others, write_outputs
-from jaxheat._kernels.request import Request
+from jaxheat._inference.sampling.request import Request
+from jaxheat._jobs.batch import comparison
+from jaxheat._jobs.batch.cluster import joined
+from jaxheat._jobs.batch.names import TABLE, name_experiments
+from jaxheat._jobs.batch.run import fit_all
 from jaxheat._results.caution import SOUND
+from jaxheat._runtime.files import prepare_folder
+from jaxheat._runtime.log import log
+from jaxheat._runtime.outputs import refuse_others, write_outputs
 
 _STATUSES = {
     comparison.CONVERGED: DONE,

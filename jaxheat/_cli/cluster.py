@@ -7,8 +7,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from jaxheat._batch.cluster import Cluster
-from jaxheat._core.errors import InputError, printable, whole_number
+from jaxheat._jobs.batch.cluster import Cluster
+from jaxheat._runtime.errors import InputError, printable, whole_number
 
 
 def add_cluster_options(add: Callable[..., Any]) -> None:

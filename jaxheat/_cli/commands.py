@@ -11,17 +11,17 @@ from typing import Any
 
 import jaxheat
 from jaxheat._cli.status import CHECK_FAILED, DONE
-from jaxheat._core.errors import InputError
-from jaxheat._core.files import locked, spare
-from jaxheat._core.log import log
-from jaxheat._core.outputs import refuse_others, write_outputs
 from jaxheat._results.caution import SOUND
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.files import locked, spare
+from jaxheat._runtime.log import log
+from jaxheat._runtime.outputs import refuse_others, write_outputs
 
 
 def demo(arguments: argparse.Namespace) -> int:
     from jaxheat._experiment.experiment import describe
-    from jaxheat._fit.run import fit_in
-    from jaxheat._simulate.examples import write_example
+    from jaxheat._jobs.fit.run import fit_in
+    from jaxheat._jobs.simulate.examples import write_example
 
     log.info(f"Simulating the paper's example {arguments.example}")
     with locked(arguments.out):
@@ -48,7 +48,7 @@ def init(arguments: argparse.Namespace) -> int:
 
 
 def schema(arguments: argparse.Namespace) -> int:
-    from jaxheat._spec.schema import Spec
+    from jaxheat._experiment.schema.sections import Spec
 
     print(json.dumps(Spec.model_json_schema(), indent=1))
     return DONE
@@ -61,9 +61,9 @@ def fit(arguments: argparse.Namespace) -> int:
         )
     experiment = jaxheat.load(arguments.experiment, data=arguments.data)
     from jaxheat._experiment.experiment import describe
-    from jaxheat._fit.fittable import check_fittable
-    from jaxheat._fit.run import fit_in
-    from jaxheat._kernels.request import Request
+    from jaxheat._inference.sampling.request import Request
+    from jaxheat._jobs.fit.fittable import check_fittable
+    from jaxheat._jobs.fit.run import fit_in
 
     options = _given(arguments, Request._fields)
     check_fittable(describe(experiment))
@@ -85,13 +85,13 @@ def fit(arguments: argparse.Namespace) -> int:
 
 def batch(arguments: argparse.Namespace) -> int:
     from jaxheat._cli.batch import run_batch
-    from jaxheat._kernels.request import Request
+    from jaxheat._inference.sampling.request import Request
 
     return run_batch(arguments, _given(arguments, Request._fields))
 
 
 def compare(arguments: argparse.Namespace) -> int:
-    from jaxheat._fit.compare import ranking_text
+    from jaxheat._jobs.fit.compare import ranking_text
 
     ranked = jaxheat.compare(arguments.folders)
     print(json.dumps(ranked, indent=1) if arguments.json else ranking_text(ranked))
@@ -99,14 +99,14 @@ def compare(arguments: argparse.Namespace) -> int:
 
 
 def report(arguments: argparse.Namespace) -> int:
-    from jaxheat._fit.result import rebuild_report
+    from jaxheat._jobs.fit.result import rebuild_report
 
     log.info(f"Wrote {rebuild_report(arguments.folder, arguments.figures)} and its figures")
     return DONE
 
 
 def design(arguments: argparse.Namespace) -> int:
-    from jaxheat._design.result import FILE, check_folder
+    from jaxheat._jobs.design.result import FILE, check_folder
 
     experiment = jaxheat.load(arguments.experiment)
     check_folder(arguments.out)
@@ -127,8 +127,8 @@ def predict(arguments: argparse.Namespace) -> int:
 
 def penetration(arguments: argparse.Namespace) -> int:
     from jaxheat._experiment.experiment import describe_as_typed
-    from jaxheat._penetration import text
-    from jaxheat._penetration.run import study
+    from jaxheat._jobs.penetration import text
+    from jaxheat._jobs.penetration.run import study
 
     found = study(describe_as_typed(jaxheat.load(arguments.experiment)))
     for note in text.notes(found.entries):
@@ -142,8 +142,8 @@ def penetration(arguments: argparse.Namespace) -> int:
 
 
 def export(arguments: argparse.Namespace) -> int:
-    from jaxheat._export import FORMATS
-    from jaxheat._export.content import gather
+    from jaxheat._jobs.export import FORMATS
+    from jaxheat._jobs.export.content import gather
 
     content = gather(jaxheat.open_result(arguments.folder)._view, arguments.at)
     if content.verdict != SOUND:

@@ -8,7 +8,7 @@ import jaxheat
 from jaxheat._cli import commands
 from jaxheat._cli.cluster import add_cluster_options
 from jaxheat._experiment.setups import SETUPS
-from jaxheat._kernels import KERNELS
+from jaxheat._inference.kernels import KERNELS
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import jaxheat
-from jaxheat._batch.names import name_experiments
 from jaxheat._cli.status import CHECK_FAILED, DONE
-from jaxheat._core.errors import InputError
-from jaxheat._core.log import log
-from jaxheat._core.outputs import refuse_others, write_outputs
-from jaxheat._predict import schedules
-from jaxheat._predict.result import JOB, Prediction, check_folder
-from jaxheat._predict.text import fit_verdict
+from jaxheat._jobs.batch.names import name_experiments
+from jaxheat._jobs.predict import schedules
+from jaxheat._jobs.predict.result import JOB, Prediction, check_folder
+from jaxheat._jobs.predict.text import fit_verdict
 from jaxheat._results.caution import UNUSABLE
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.log import log
+from jaxheat._runtime.outputs import refuse_others, write_outputs
 
 
 def run_predict(arguments: argparse.Namespace, options: dict[str, Any]) -> int:

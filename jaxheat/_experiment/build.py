@@ -7,31 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._conductivity import PRIORS
-from jaxheat._core.documents import Document
-from jaxheat._core.errors import Faults
-from jaxheat._core.quantity import Quantity
-from jaxheat._core.scalar_priors import Normal
-from jaxheat._core.units import ATMOSPHERE, NUMBER
-from jaxheat._description.description import Conductivity, Description, Run, Sensor
-from jaxheat._description.drive import TRANSDUCER_NOISE
-from jaxheat._description.geometry import faces_of
-from jaxheat._description.heater import Heater
-from jaxheat._description.inactivation import Inactivation
-from jaxheat._description.ranges import possible_temperatures
-from jaxheat._description.record import Record
-from jaxheat._description.solver import Solver
-from jaxheat._description.temperature_law import Curve, Slope
-from jaxheat._description.wall import Wall
 from jaxheat._experiment.consistency import check_body, check_material
+from jaxheat._experiment.description.description import Conductivity, Description, Run, Sensor
+from jaxheat._experiment.description.drive import TRANSDUCER_NOISE
+from jaxheat._experiment.description.geometry import faces_of
+from jaxheat._experiment.description.heater import Heater
+from jaxheat._experiment.description.inactivation import Inactivation
+from jaxheat._experiment.description.ranges import possible_temperatures
+from jaxheat._experiment.description.record import Record
+from jaxheat._experiment.description.solver import Solver
+from jaxheat._experiment.description.temperature_law import Curve, Slope
+from jaxheat._experiment.description.wall import Wall
 from jaxheat._experiment.materials import sample_of, table, with_heating_curve
+from jaxheat._experiment.priors import PRIORS
 from jaxheat._experiment.record import record
 from jaxheat._experiment.runs import read_run, skipping_first_rows
+from jaxheat._experiment.schema import faces, rules
+from jaxheat._experiment.schema import sections as schema
+from jaxheat._experiment.schema.section import Section, written
+from jaxheat._experiment.schema.validate import validate
+from jaxheat._experiment.solvers import SOLVERS, fastest_solver
 from jaxheat._experiment.specimens import between_runs, with_common_lead
-from jaxheat._solvers import SOLVERS, fastest_solver
-from jaxheat._spec import faces, rules, schema
-from jaxheat._spec.section import Section, written
-from jaxheat._spec.validate import validate
+from jaxheat._runtime.documents import Document
+from jaxheat._runtime.errors import Faults
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.scalar_priors import Normal
+from jaxheat._runtime.units import ATMOSPHERE, NUMBER
 
 
 def parse(

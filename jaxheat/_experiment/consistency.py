@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jaxheat._core.errors import Faults
-from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.description import Description
-from jaxheat._description.ranges import beyond_water_table
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.ranges import beyond_water_table
+from jaxheat._runtime.errors import Faults
+from jaxheat._runtime.units import ATMOSPHERE
 
 _FAR_KELVIN, _FAR_PASCALS = 10.0, 100e6  # beyond the water table; nearer than this is a warning
 _THICKEST = 30  # radii; any more is taken for a slip

@@ -5,12 +5,12 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-from jaxheat._core.documents import Document
-from jaxheat._core.errors import InputError
-from jaxheat._description.description import Description
 from jaxheat._experiment.build import parse
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.schema.toml_text import read_document
 from jaxheat._experiment.tolerances import with_tolerances
-from jaxheat._spec.toml_text import read_document
+from jaxheat._runtime.documents import Document
+from jaxheat._runtime.errors import InputError
 
 Keys = Document
 

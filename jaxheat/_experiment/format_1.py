@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._core.quantity import Quantity, map_quantities
-from jaxheat._core.scalar_priors import LogNormal, Normal, Uniform
-from jaxheat._description.description import Description, Run
-from jaxheat._description.long_logs import with_sampled_priors
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.long_logs import with_sampled_priors
 from jaxheat._experiment.materials import from_composition
+from jaxheat._runtime.quantity import Quantity, map_quantities
+from jaxheat._runtime.scalar_priors import LogNormal, Normal, Uniform
 
 # What "unknown" meant: the median and the scale, by a pattern for the name without its run or its row of a table.
 _LOGNORMAL = {

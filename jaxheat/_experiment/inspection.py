@@ -5,11 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from jaxheat._core.documents import Document
-from jaxheat._core.errors import InputError, printable
-from jaxheat._core.log import log
-from jaxheat._core.units import TIME
-from jaxheat._data.columns import Columns
+from jaxheat._experiment.readings.columns import Columns
+from jaxheat._experiment.schema.syntax import read_unit
 from jaxheat._experiment.setups import SETUPS
 from jaxheat._experiment.template import AreSamples, write_template
 from jaxheat._logs.delimited import write_columns
@@ -17,7 +14,10 @@ from jaxheat._logs.encoding import known_encoding
 from jaxheat._logs.overview import ASSUMED_UNIT, clean_columns, overview
 from jaxheat._logs.read import read_log
 from jaxheat._logs.table import Options, Table
-from jaxheat._spec.syntax import read_unit
+from jaxheat._runtime.documents import Document
+from jaxheat._runtime.errors import InputError, printable
+from jaxheat._runtime.log import log
+from jaxheat._runtime.units import TIME
 
 _FLAGS = {
     "`time`": "--time",

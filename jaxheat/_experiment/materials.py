@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._core.errors import Faults
-from jaxheat._core.quantity import Quantity, stated
-from jaxheat._core.scalar_priors import LogNormal, Normal
-from jaxheat._core.units import ATMOSPHERE, DENSITY, NUMBER, SPECIFIC_HEAT
-from jaxheat._description import composition
-from jaxheat._description.sample import HeatingCurve, OverTemperature, Property, Sample
-from jaxheat._spec import faces, rules, schema
-from jaxheat._spec.syntax import QuantityTable
+from jaxheat._experiment.description import composition
+from jaxheat._experiment.description.sample import HeatingCurve, OverTemperature, Property, Sample
+from jaxheat._experiment.schema import faces, rules
+from jaxheat._experiment.schema import sections as schema
+from jaxheat._experiment.schema.syntax import QuantityTable
+from jaxheat._runtime.errors import Faults
+from jaxheat._runtime.quantity import Quantity, stated
+from jaxheat._runtime.scalar_priors import LogNormal, Normal
+from jaxheat._runtime.units import ATMOSPHERE, DENSITY, NUMBER, SPECIFIC_HEAT
 
 
 def sample_of(spec: schema.Spec, reference: float, faults: Faults) -> Sample:

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxheat._core.display import OFFERED, DisplayUnit, DisplayUnits, shown_as
-from jaxheat._core.documents import Document
-from jaxheat._core.files import read_bytes
-from jaxheat._core.units import LENGTH, TEMPERATURE, TIME, Kind, find_unit
-from jaxheat._description.description import Description
-from jaxheat._description.record import Record
-from jaxheat._spec.syntax import is_list
-from jaxheat._spec.toml_text import as_toml, read_text, without_private_paths
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.record import Record
+from jaxheat._experiment.schema.syntax import is_list
+from jaxheat._experiment.schema.toml_text import as_toml, read_text, without_private_paths
+from jaxheat._runtime.display import OFFERED, DisplayUnit, DisplayUnits, shown_as
+from jaxheat._runtime.documents import Document
+from jaxheat._runtime.files import read_bytes
+from jaxheat._runtime.units import LENGTH, TEMPERATURE, TIME, Kind, find_unit
 
 # The keys whose units count. A lag in seconds says nothing of how a hold is timed.
 _TELLING = {

@@ -6,21 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxheat._core import units
-from jaxheat._core.errors import Faults, InputError
-from jaxheat._core.log import log as logger
-from jaxheat._core.quantity import Quantity, stated
-from jaxheat._core.scalar_priors import Normal
-from jaxheat._data import frozen, spikes
-from jaxheat._data.columns import open_log
-from jaxheat._data.drives import held, read_drives
-from jaxheat._data.log import Log
-from jaxheat._data.rises import Baseline
-from jaxheat._description.description import Description, Run, Sensor
-from jaxheat._description.geometry import Place, Span, depth_of, profile_terms
+from jaxheat._experiment.description.description import Description, Run, Sensor
+from jaxheat._experiment.description.geometry import Place, Span, depth_of, profile_terms
+from jaxheat._experiment.readings import frozen, spikes
+from jaxheat._experiment.readings.columns import open_log
+from jaxheat._experiment.readings.drives import held, read_drives
+from jaxheat._experiment.readings.log import Log
+from jaxheat._experiment.readings.rises import Baseline
+from jaxheat._experiment.schema import faces, places, rules
+from jaxheat._experiment.schema import sections as schema
 from jaxheat._experiment.specimens import specimen
 from jaxheat._experiment.tolerances.probes import TYPICAL_LAG
-from jaxheat._spec import faces, places, rules, schema
+from jaxheat._runtime import units
+from jaxheat._runtime.errors import Faults, InputError
+from jaxheat._runtime.log import log as logger
+from jaxheat._runtime.quantity import Quantity, stated
+from jaxheat._runtime.scalar_priors import Normal
 
 
 def read_run(

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxheat._core.quantity import Quantity, stated
-from jaxheat._core.scalar_priors import LogNormal
-from jaxheat._core.units import NUMBER, TIME
-from jaxheat._description.description import Run
-from jaxheat._description.replicates import BETWEEN_RUNS, Specimen
-from jaxheat._spec import rules, schema
+from jaxheat._experiment.description.description import Run
+from jaxheat._experiment.description.replicates import BETWEEN_RUNS, Specimen
+from jaxheat._experiment.schema import rules
+from jaxheat._experiment.schema import sections as schema
+from jaxheat._runtime.quantity import Quantity, stated
+from jaxheat._runtime.scalar_priors import LogNormal
+from jaxheat._runtime.units import NUMBER, TIME
 
 
 def between_runs(spec: schema.Spec) -> Quantity | None:

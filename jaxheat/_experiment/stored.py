@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._core.errors import Faults
-from jaxheat._core.quantity import Quantity, map_quantities
-from jaxheat._core.scalar_priors import FAMILIES
-from jaxheat._data.log import StoredLog
-from jaxheat._description.description import Description, Run
-from jaxheat._description.drive import Logged
-from jaxheat._description.geometry import FACES
-from jaxheat._description.long_logs import with_sampled_priors
-from jaxheat._description.temperature_law import Curve
 from jaxheat._experiment import format_1
 from jaxheat._experiment.build import build
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.drive import Logged
+from jaxheat._experiment.description.geometry import FACES
+from jaxheat._experiment.description.long_logs import with_sampled_priors
+from jaxheat._experiment.description.temperature_law import Curve
 from jaxheat._experiment.experiment import Experiment, holding
+from jaxheat._experiment.readings.log import StoredLog
+from jaxheat._experiment.schema.section import written
+from jaxheat._experiment.schema.validate import validate
 from jaxheat._experiment.tolerances import with_tolerances
-from jaxheat._spec.section import written
-from jaxheat._spec.validate import validate
+from jaxheat._runtime.errors import Faults
+from jaxheat._runtime.quantity import Quantity, map_quantities
+from jaxheat._runtime.scalar_priors import FAMILIES
 
 Columns = dict[str, np.ndarray]  # by heading
 Priors = Mapping[str, Mapping[str, Any]]

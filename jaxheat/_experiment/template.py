@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxheat._core.documents import Document
-from jaxheat._core.errors import InputError
-from jaxheat._core.outputs import write_outputs
-from jaxheat._core.units import PRESSURE, TEMPERATURE, find_unit
-from jaxheat._data.columns import Columns
+from jaxheat._experiment.readings.columns import Columns
+from jaxheat._experiment.schema import sections as schema
+from jaxheat._experiment.schema.section import PLACEHOLDER, Section
 from jaxheat._experiment.setups import Choices, Setup
 from jaxheat._logs.headings import is_counter_name
 from jaxheat._logs.overview import reading_columns
-from jaxheat._spec import schema
-from jaxheat._spec.section import PLACEHOLDER, Section
+from jaxheat._runtime.documents import Document
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.outputs import write_outputs
+from jaxheat._runtime.units import PRESSURE, TEMPERATURE, find_unit
 
 AreSamples = Callable[[list[str]], bool]  # of these columns: whether each is a sample of its own
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, kind
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.limits import HEAD
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Table
+from jaxheat._runtime.errors import InputError
 
 
 def from_arrays(log: Any, source: str, options: Options | None = None) -> Table:

@@ -8,8 +8,6 @@ from itertools import chain, islice, pairwise
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.log import log
 from jaxheat._logs import limits
 from jaxheat._logs.cells import MISSING, NUMBER, TEXT, VALUES, kind
 from jaxheat._logs.columns import finished, with_interval
@@ -19,6 +17,8 @@ from jaxheat._logs.layout import Row, TableLayout, find_layout, is_comment, patt
 from jaxheat._logs.numbers import usual_mark
 from jaxheat._logs.shifted_columns import refuse_shifted_columns
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.log import log
 
 _CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
 _EVIDENCE = 30  # rows; fewer may well all have the same decimals from a writer that trims zeros

@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.units import TEMPERATURE, find_unit
 from jaxheat._logs import limits
 from jaxheat._logs.cells import MISSING, NUMBER, TEXT, affixes, kind
 from jaxheat._logs.columns import without_suffix
@@ -16,6 +14,8 @@ from jaxheat._logs.dates import RowTimes
 from jaxheat._logs.headings import is_counter_name, split_heading, tidy, unit_of
 from jaxheat._logs.table import Column, Table
 from jaxheat._logs.unit_columns import holds_units, with_units_beside
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.units import TEMPERATURE, find_unit
 
 _CHANNEL_NAME = re.compile(
     r"(.*[\W_])?(ch(an(nel)?)?|kanal|canal|voie|sensor|capteur|probe|sonde|fühler|tc|thermocouple|tag|entity|field"

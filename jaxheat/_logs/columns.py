@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from jaxheat._core.units import PRESSURE, TEMPERATURE, find_unit
 from jaxheat._logs import limits
 from jaxheat._logs.cells import LABELLED, MISSING, NUMBER, STAMP, TEXT, affixes, kind
 from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of, usual_spelling
@@ -16,6 +15,7 @@ from jaxheat._logs.layout import Row
 from jaxheat._logs.table import TEXT_CELLS, Column
 from jaxheat._logs.time_column import parts_of
 from jaxheat._logs.unit_columns import with_units_beside
+from jaxheat._runtime.units import PRESSURE, TEMPERATURE, find_unit
 
 _INTERVAL = re.compile(r"delta.?[xt]|dt|(sampl(e|ing).)?interval", re.I)
 _DOTTED_CLOCK = re.compile(r"(?:[01]?[0-9]|2[0-3])\.([0-5][0-9])\.[0-5][0-9]")

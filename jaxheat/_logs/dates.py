@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.units import Unit
 from jaxheat._logs.cells import MISSING, NUMBER, TEXT, kind
 from jaxheat._logs.headings import DATE_WORDS
 from jaxheat._logs.milliseconds import unpadded_correction
 from jaxheat._logs.stamps import AFTERNOON, HALF_OF_DAY, Fields, read_fields
 from jaxheat._logs.table import DATE_ORDERS, Table
 from jaxheat._logs.time_column import fraction_after, parts_of, per_second
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.units import Unit
 
 DAY = 86400.0
 ELAPSED, CLOCK, DATED = "elapsed time", "clock times", "dates and times"

@@ -11,7 +11,6 @@ from typing import TextIO
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
 from jaxheat._logs import limits
 from jaxheat._logs.body import gather
 from jaxheat._logs.cells import TEXT, kind
@@ -19,6 +18,7 @@ from jaxheat._logs.headings import FORMULA_STARTS, unit_of
 from jaxheat._logs.layout import Row, best_block, patterns_of
 from jaxheat._logs.split_decimals import with_whole_numbers
 from jaxheat._logs.table import Options, Table
+from jaxheat._runtime.errors import InputError
 
 # A comma comes late, since between semicolons or tabs it is a decimal mark.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from jaxheat._core.errors import InputError
+from jaxheat._runtime.errors import InputError
 
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _CODE_PAGES = ("cp1252", "cp1251", "cp932", "gb18030", "cp949", "big5")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxheat._core.units import TEMPERATURE, find_unit
+from jaxheat._runtime.units import TEMPERATURE, find_unit
 
 _SENTINELS = (-9999, -9999.9, -9999.99, -99999, -999999, -32768)
 _TEMPERATURE_SENTINELS = (-999, -999.9, -999.99, -3276.8, -6999, -7999, 3276.7, 7999, 9999, 9999.9, 32767, 99999)

@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.units import TEMPERATURE, TIME, find_unit
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, kind
 from jaxheat._logs.headings import is_time_name, split_heading, tidy, unit_of
 from jaxheat._logs.layout import Row, TableLayout, is_comment
 from jaxheat._logs.settings import without_settings
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.units import TEMPERATURE, TIME, find_unit
 
 SPLIT_DECIMALS = 'If decimal commas have split the numbers, add decimal = ",", or separate the columns with semicolons.'
 _REACH = 30  # rows above the readings

@@ -3,8 +3,8 @@
 import re
 from functools import lru_cache
 
-from jaxheat._core.errors import printable
-from jaxheat._core.units import HEAT_FLUX, POWER, PRESSURE, TEMPERATURE, TIME, find_unit
+from jaxheat._runtime.errors import printable
+from jaxheat._runtime.units import HEAT_FLUX, POWER, PRESSURE, TEMPERATURE, TIME, find_unit
 
 FORMULA_STARTS = "=+-@"
 DATE_WORDS = "date|datum|fecha|дата|日付|日期|日時"

@@ -1,6 +1,6 @@
 """How much log is read. Past these, a file is refused before it can exhaust the memory."""
 
-from jaxheat._core.errors import InputError
+from jaxheat._runtime.errors import InputError
 
 ROWS = 2_000_000
 COLUMNS = 1_000

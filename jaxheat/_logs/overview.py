@@ -5,14 +5,14 @@ from itertools import groupby
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.log import log
-from jaxheat._core.units import TEMPERATURE, find_unit
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, TEXT, kind
 from jaxheat._logs.dates import CLOCK, DATED
 from jaxheat._logs.headings import usual_spelling
 from jaxheat._logs.table import Table
 from jaxheat._logs.timeline import Timeline, warn_of_own_time
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.log import log
+from jaxheat._runtime.units import TEMPERATURE, find_unit
 
 _MOST_LISTED = 12
 ASSUMED_UNIT = 'the time has no unit and is read as seconds; state another like units = { time = "min" }'

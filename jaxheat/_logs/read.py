@@ -3,12 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.files import read_bytes
-from jaxheat._core.log import log
 from jaxheat._logs.delimited import from_text
 from jaxheat._logs.encoding import decode
 from jaxheat._logs.table import Options, Table
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.files import read_bytes
+from jaxheat._runtime.log import log
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.table import Table
+from jaxheat._runtime.errors import InputError
 
 _NEAR, _MOST_JUDGED = 5, 50  # rows on each side; places
 _GOES_ON, _JUMPS = 1.5, 4.0  # a change, over the largest ones in the rows around it

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
-from jaxheat._core.errors import InputError
 from jaxheat._logs import limits
 from jaxheat._logs.cells import NUMBER, TEXT, kind
 from jaxheat._logs.header import SPLIT_DECIMALS
 from jaxheat._logs.headings import unit_of
 from jaxheat._logs.layout import Row, TableLayout, find_layout
+from jaxheat._runtime.errors import InputError
 
 _WHOLE, _DECIMALS = re.compile(r" *[+-]?[0-9]+"), re.compile(r"[0-9]{1,6} *")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.dates import CLOCK, DATED, DAY, RowTimes, day_numbers, unwrapped
 from jaxheat._logs.packed import unpacked
 from jaxheat._logs.table import Table
+from jaxheat._runtime.errors import InputError
 
 _NAMES = {
     "year": ("year", "yyyy", "jahr"),

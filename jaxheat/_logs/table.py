@@ -7,11 +7,11 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from jaxheat._core.errors import InputError, printable
 from jaxheat._logs.cells import NUMBER, STAMP
 from jaxheat._logs.faults import fault_values
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.numbers import to_numbers
+from jaxheat._runtime.errors import InputError, printable
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")

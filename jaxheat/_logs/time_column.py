@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
-from jaxheat._core.units import TIME, find_unit
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, kind
 from jaxheat._logs.headings import is_lethality_name, is_time_name
 from jaxheat._logs.stamps import ZEROED, stamp_form
 from jaxheat._logs.table import Column, Table
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.units import TIME, find_unit
 
 _FRACTION = re.compile(r"(ms|msecs?|millis(econds?)?|millisekunden?)", re.I)
 _EPOCH = 1e9  # Unix times and packed dates lie above this, and no reading does

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from jaxheat._core.errors import InputError
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.dates import ELAPSED, RowTimes
 from jaxheat._logs.table import Table
+from jaxheat._runtime.errors import InputError
 
 REMEDY = 'If the clock was changed and the logger went on at its pace, add time_jumps = "clock"'
 _HOUR = 3600.0

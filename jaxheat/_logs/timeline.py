@@ -7,9 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._core.errors import InputError, printable
-from jaxheat._core.log import log
-from jaxheat._core.units import TIME, Unit, find_unit
 from jaxheat._logs.cells import STAMP
 from jaxheat._logs.channels import by_channel, refuse_cycling_column
 from jaxheat._logs.dates import DATED, DAY, ELAPSED, RowTimes, read_stamps, serial_dates
@@ -20,6 +17,9 @@ from jaxheat._logs.split_time import read_split
 from jaxheat._logs.table import Table
 from jaxheat._logs.time_column import tells_time, time_candidates
 from jaxheat._logs.time_jumps import REMEDY, without_clock_changes
+from jaxheat._runtime.errors import InputError, printable
+from jaxheat._runtime.log import log
+from jaxheat._runtime.units import TIME, Unit, find_unit
 
 _FEW_REPEATS = 0.1  # of the rows
 _COUNTDOWN = re.compile(r"remain|left|to.go|until|count.?down|rest", re.I)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxheat._core.units import PRESSURE, TEMPERATURE, TIME, find_unit
 from jaxheat._logs.cells import MISSING, NUMBER, TEXT, kind
 from jaxheat._logs.headings import is_counter_name, is_time_name, unit_of
 from jaxheat._logs.table import Column
+from jaxheat._runtime.units import PRESSURE, TEMPERATURE, TIME, find_unit
 
 _METER_UNITS = {"CEL": "°C", "FAR": "°F", "FAH": "°F"}
 _HEADED = re.compile("unit|einheit|unidad|uom|scale|skala|échelle|escala", re.I)

@@ -9,7 +9,6 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from jaxheat._core.errors import InputError, printable
 from jaxheat._logs.body import NoReadings, gather
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.delimited import from_text
@@ -17,6 +16,7 @@ from jaxheat._logs.layout import Row
 from jaxheat._logs.table import Options, Table
 from jaxheat._logs.time_column import time_candidates
 from jaxheat._logs.workbook_size import check_unpacked
+from jaxheat._runtime.errors import InputError, printable
 
 _DURATION = re.compile(r"P(?:([0-9]{1,4})D)?T(?=.)(?:([0-9]{1,5})H)?(?:([0-9]{1,5})M)?(?:([0-9]{1,7}(?:\.[0-9]+)?)S)?")
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from typing import IO
 from xml.etree.ElementTree import iterparse
 
-from jaxheat._core.errors import InputError
 from jaxheat._logs import limits
+from jaxheat._runtime.errors import InputError
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._description import long_logs
-from jaxheat._description.description import Blocks, Description, Run
+from jaxheat._experiment.description import long_logs
+from jaxheat._experiment.description.description import Blocks, Description, Run
+from jaxheat._heat.stencil import Stencil, lagrange
+from jaxheat._heat.steps import graded_nodes
 from jaxheat._model.forcing import forcing
-from jaxheat._physics.stencil import Stencil, lagrange
-from jaxheat._physics.steps import graded_nodes
 
 _EVEN_BLOCKS, _LEVEL, _MOST_PAUSES = 512, 32.0, 2000
 

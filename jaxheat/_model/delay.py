@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._core.arrays import Array, Number
+from jaxheat._runtime.arrays import Array, Number
 
 _PARTS = 3  # of each step. The solver's temperatures are a cubic within one
 

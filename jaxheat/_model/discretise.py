@@ -10,24 +10,24 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._core.arrays import TracedValues, Values
-from jaxheat._core.padding import bucket
-from jaxheat._core.quantity import Quantity
-from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.boundary import Face
-from jaxheat._description.description import Description, Run
-from jaxheat._description.drive import Drive
-from jaxheat._description.geometry import HEATER, Depth, Span, profile_terms
-from jaxheat._description.wall import HEATING_PRESSURE
+from jaxheat._experiment.description.boundary import Face
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.geometry import HEATER, Depth, Span, profile_terms
+from jaxheat._experiment.description.wall import HEATING_PRESSURE
+from jaxheat._heat.conditions import Conditions, Driving, FaceValues, WallValues
+from jaxheat._heat.medium import LayerHeating
+from jaxheat._heat.plan import Knots, Plan, Sizes, make_plan, observed_moments
+from jaxheat._heat.stencil import Stencil
+from jaxheat._heat.steps import Forcing, Steps, damped
 from jaxheat._model.delay import Delay, make_delay, moments_within
 from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.material import Material, constant_medium, material
 from jaxheat._model.tables import FineTable
-from jaxheat._physics.conditions import Conditions, Driving, FaceValues, WallValues
-from jaxheat._physics.medium import LayerHeating
-from jaxheat._physics.plan import Knots, Plan, Sizes, make_plan, observed_moments
-from jaxheat._physics.stencil import Stencil
-from jaxheat._physics.steps import Forcing, Steps, damped
+from jaxheat._runtime.arrays import TracedValues, Values
+from jaxheat._runtime.padding import bucket
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.units import ATMOSPHERE
 
 _MOST_PADDING, _FEWEST_STEPS = 1.7, 512
 _JUST_OFF_AXIS = 1e-12  # a probe within a bore reads its face, unless it is on the axis of a heater

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jaxheat._description.description import Description, Run
-from jaxheat._description.drive import Drive
-from jaxheat._description.ranges import flux_rises
-from jaxheat._physics.steps import Forcing
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.ranges import flux_rises
+from jaxheat._heat.steps import Forcing
 
 _WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
 _TRANSFER_PULL = 0.25  # of the other pulls' span, for a change of h

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._core.arrays import TracedValues
-from jaxheat._core.quantity import Quantity
-from jaxheat._core.units import NUMBER
-from jaxheat._description.sample import Property
+from jaxheat._experiment.description.sample import Property
+from jaxheat._runtime.arrays import TracedValues
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.units import NUMBER
 
 
 def static() -> Any:

@@ -10,14 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._cache.decorators import compiled
-from jaxheat._core.arrays import TracedValues, Values
-from jaxheat._core.padding import bucket
-from jaxheat._description.description import LEAST_MODEL_ERROR, Description, Run
+from jaxheat._experiment.description.description import LEAST_MODEL_ERROR, Description, Run
+from jaxheat._heat.stencil import Stencil
 from jaxheat._model.forcing import forcing
 from jaxheat._model.inputs import static
 from jaxheat._model.noise import Noise, Readings, Timing, timing, timing_of_rows
-from jaxheat._physics.stencil import Stencil
+from jaxheat._runtime.arrays import TracedValues, Values
+from jaxheat._runtime.cache.decorators import compiled
+from jaxheat._runtime.padding import bucket
 
 MODEL_ERROR = "model_error"  # among the values: `Description.model_error`, or what the readings ask for
 _LEAST_NOISE = 1e-4  # K; below it an unknown noise level would only measure the solver's own error

@@ -10,19 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2
 
-from jaxheat._core.arrays import TracedValues
-from jaxheat._core.heating import heating_terms
-from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.description import Description
-from jaxheat._description.prior import RATIOS
-from jaxheat._description.ranges import potential_range
-from jaxheat._description.temperature_law import SLOPE_PRESSURE, Curve
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.prior import RATIOS
+from jaxheat._experiment.description.ranges import potential_range
+from jaxheat._experiment.description.temperature_law import SLOPE_PRESSURE, Curve
+from jaxheat._heat import stencil, variation
+from jaxheat._heat.conditions import CapacityFactor
+from jaxheat._heat.medium import ConstantMedium, Medium, Tabulated
+from jaxheat._heat.stencil import Stencil
 from jaxheat._model.inputs import TableValues, entries, property_entries, static
 from jaxheat._model.watery import Water, WaterLike, watery
-from jaxheat._physics import stencil, variation
-from jaxheat._physics.conditions import CapacityFactor
-from jaxheat._physics.medium import ConstantMedium, Medium, Tabulated
-from jaxheat._physics.stencil import Stencil
+from jaxheat._runtime.arrays import TracedValues
+from jaxheat._runtime.heating import heating_terms
+from jaxheat._runtime.units import ATMOSPHERE
 
 _CELLS, _CELLS_UNIT, _PRESSURE_STEP = 128, 16, 50e6
 _CURVE_TEMPERATURES, _CURVE_PRESSURES = 13, 9

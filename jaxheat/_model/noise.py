@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.distributions import Distribution, constraints
 
-from jaxheat._core.arrays import Array, Number, PyTree
+from jaxheat._runtime.arrays import Array, Number, PyTree
 
 ERROR_LENGTH = 1 / 8  # ℓ, as a share of the run
 _SLOWEST_DECAY = 1e-5  # per block; below it the differences here would lose all their digits

@@ -11,23 +11,23 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from jaxheat._cache.decorators import Fixed
-from jaxheat._core.arrays import TracedValues, Values
-from jaxheat._core.scalar_priors import ScalarPrior
-from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.description import Description, Limits, Run, bounds_within
-from jaxheat._description.prior import Sites
-from jaxheat._kernels.form import Form
+from jaxheat._experiment.description.description import Description, Limits, Run, bounds_within
+from jaxheat._experiment.description.prior import Sites
+from jaxheat._heat.conditions import Conditions
+from jaxheat._heat.plan import Plan, Sizes
+from jaxheat._heat.solver import temperatures_of_runs
+from jaxheat._heat.stencil import linear
 from jaxheat._model.discretise import Resolution, RunInputs, common_sizes, discretise, step_middles
 from jaxheat._model.inputs import static
 from jaxheat._model.intervention import settable
 from jaxheat._model.likelihood import MODEL_ERROR, ObservedProbe, observed_probes
 from jaxheat._model.material import Material, material
 from jaxheat._model.tables import FineTable, fine_tables
-from jaxheat._physics.conditions import Conditions
-from jaxheat._physics.plan import Plan, Sizes
-from jaxheat._physics.solver import temperatures_of_runs
-from jaxheat._physics.stencil import linear
+from jaxheat._runtime.arrays import TracedValues, Values
+from jaxheat._runtime.cache.decorators import Fixed
+from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.scalar_priors import ScalarPrior
+from jaxheat._runtime.units import ATMOSPHERE
 
 SCORES = "scores"  # the one site of all the scalars, in the standardised form
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxheat._core.arrays import Draws
-from jaxheat._description.description import Description, Run
-from jaxheat._description.prior import RATIOS, Entries
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.prior import RATIOS, Entries
+from jaxheat._heat.steps import even_nodes, graded_nodes, halved
 from jaxheat._model.discretise import Resolution
 from jaxheat._model.forcing import forcing
 from jaxheat._model.refinement import refine
 from jaxheat._model.trials import BIAS, CoarseTrials, CorrectedTrials, Scenario, Trials
-from jaxheat._physics.steps import even_nodes, graded_nodes, halved
+from jaxheat._runtime.arrays import Draws
 
 _ROUGH_LEVEL = 8.0
 _FOODS = (0.1, 3.0)  # W/(m K), from fats to ice

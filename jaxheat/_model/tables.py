@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._core.padding import bucket
-from jaxheat._description.description import Run
-from jaxheat._description.drive import Drive
+from jaxheat._experiment.description.description import Run
+from jaxheat._experiment.description.drive import Drive
+from jaxheat._runtime.padding import bucket
 
 _EARLY, _EVEN = np.geomspace(1 / 256, 1 / 8, 11), np.arange(5, 33) / 32  # as shares of the run
 

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxheat._cache.decorators import compiled
-from jaxheat._description.description import Description, Run
-from jaxheat._description.solver import ACCURACY
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.solver import ACCURACY
+from jaxheat._heat.conditions import Conditions
+from jaxheat._heat.plan import Sizes
+from jaxheat._heat.solver import temperatures
+from jaxheat._heat.steps import Forcing, damped, graded_nodes, halved
 from jaxheat._model.discretise import Resolution, RunInputs, discretise, needed_sizes, step_middles
 from jaxheat._model.material import material
 from jaxheat._model.refinement import Verdict
-from jaxheat._physics.conditions import Conditions
-from jaxheat._physics.plan import Sizes
-from jaxheat._physics.solver import temperatures
-from jaxheat._physics.steps import Forcing, damped, graded_nodes, halved
+from jaxheat._runtime.cache.decorators import compiled
 
 BIAS = 0.03  # in posterior standard deviations, for space and again for time
 _SHARE = 0.3  # of the `ACCURACY` for space, and the same for time; the rest covers the estimates' own error

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 
-from jaxheat._core.arrays import PyTree, TracedValues
-from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description import water
-from jaxheat._description.description import Description
-from jaxheat._description.ranges import potential_range
-from jaxheat._description.sample import Sample
+from jaxheat._experiment.description import water
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.ranges import potential_range
+from jaxheat._experiment.description.sample import Sample
+from jaxheat._heat.medium import Tabulated, evaluate
 from jaxheat._model.inputs import TableValues, entries, property_entries, static
-from jaxheat._physics.medium import Tabulated, evaluate
+from jaxheat._runtime.arrays import PyTree, TracedValues
+from jaxheat._runtime.units import ATMOSPHERE
 
 _DEGREES, _COMPACTION_DEGREE = (3, 5, 7, 9), 2
 _KELVIN_TOLERANCE, _CAPACITY_TOLERANCE = 3e-4, 1e-4

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxheat._core.documents import Summary
 from jaxheat._results.rivals import TIE, Alternative, Rivals, leading
+from jaxheat._runtime.documents import Summary
 
 _INTERVAL = 1.959964  # sds, for 95 %
 _ALL_OF_IT, _SLIGHT = 0.95, 2e-3  # of the misfit; in ln k

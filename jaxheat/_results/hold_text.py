@@ -2,9 +2,9 @@
 
 import math
 
-from jaxheat._core.display import SECONDS, DisplayUnit, DisplayUnits
-from jaxheat._core.documents import Summary
 from jaxheat._results.caution import UNUSABLE
+from jaxheat._runtime.display import SECONDS, DisplayUnit, DisplayUnits
+from jaxheat._runtime.documents import Summary
 
 
 def hold_sentence(hold: Summary, units: DisplayUnits) -> str:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Mapping
 
-from jaxheat._core.display import PLAIN, DisplayUnit, DisplayUnits
-from jaxheat._core.quantity import Quantity
-from jaxheat._core.units import TEMPERATURE
-from jaxheat._description.replicates import BETWEEN_RUNS
-from jaxheat._spec import schema
+from jaxheat._experiment.description.replicates import BETWEEN_RUNS
+from jaxheat._experiment.schema import sections as schema
+from jaxheat._runtime.display import PLAIN, DisplayUnit, DisplayUnits
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.units import TEMPERATURE
 
 HEATING = DisplayUnit("K/(100 MPa)", 1e8)
 _FOR_SI = {

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxheat._description.temperature_law import Curve
+from jaxheat._experiment.description.temperature_law import Curve
 from jaxheat._results.view import View
 
 BEYOND_KELVIN = 5.0

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._core.quantity import Quantity
-from jaxheat._core.scalar_priors import TruncatedNormal
-from jaxheat._description.description import Description
+from jaxheat._experiment.description.description import Description
 from jaxheat._results.labels import display_unit, in_sentence
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.scalar_priors import TruncatedNormal
 
 _FAR = 3.0  # of its prior's sds
 _CAUSES = {  # the first that matches a name

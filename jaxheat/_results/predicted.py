@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._core.documents import Summary
-from jaxheat._description.description import Run
-from jaxheat._description.inactivation import Inactivation
-from jaxheat._experiment.process import BUILT_IN_SENSORS, Process
+from jaxheat._experiment.description.description import Run
+from jaxheat._experiment.description.inactivation import Inactivation
+from jaxheat._experiment.process.read import BUILT_IN_SENSORS, Process
 from jaxheat._results.caution import Caution
 from jaxheat._results.summary import stat_of
 from jaxheat._results.text import STAT
 from jaxheat._results.view import View
+from jaxheat._runtime.documents import Summary
 
 FORMAT = 1
 SCOPE = "This prediction supports a process validation and does not replace one."

@@ -5,9 +5,9 @@ from types import MappingProxyType
 
 import numpy as np
 
-from jaxheat._core.arrays import Draws
-from jaxheat._core.quantity import Quantity
-from jaxheat._description.description import Description
+from jaxheat._experiment.description.description import Description
+from jaxheat._runtime.arrays import Draws
+from jaxheat._runtime.quantity import Quantity
 
 
 def draw_scalars(

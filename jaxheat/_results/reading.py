@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from jaxheat._core.documents import Summary
-from jaxheat._core.errors import InputError
-from jaxheat._description.prior import RATIOS
+from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._results.caution import SOUND, VERDICTS
 from jaxheat._results.tree import FORMAT
 from jaxheat._results.view import View
+from jaxheat._runtime.documents import Summary
+from jaxheat._runtime.errors import InputError
 
 _BY_DRAW = ("chain", "draw")
 _REMEDY = "Restore it from a copy, or run the fit again."

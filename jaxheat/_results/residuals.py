@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._description.description import Description
+from jaxheat._experiment.description.description import Description
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.view import Probe, View, probes_of
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jaxheat._core.documents import Summary
-from jaxheat._description.drive import TRANSDUCER_NOISE
+from jaxheat._experiment.description.drive import TRANSDUCER_NOISE
 from jaxheat._results.summary import stat_of
+from jaxheat._runtime.documents import Summary
 
 _STEP_MPA, NEAR_MPA = 100, TRANSDUCER_NOISE / 1e6
 

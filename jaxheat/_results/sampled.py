@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxheat._core.arrays import Draws
-from jaxheat._kernels.request import Convergence
+from jaxheat._inference.sampling.request import Convergence
 from jaxheat._results.rivals import Rivals
+from jaxheat._runtime.arrays import Draws
 
 
 class FittedRun(NamedTuple):

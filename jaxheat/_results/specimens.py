@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from jaxheat._core.documents import Summary
-from jaxheat._core.quantity import Quantity
-from jaxheat._description.description import Description
+from jaxheat._experiment.description.description import Description
+from jaxheat._runtime.documents import Summary
+from jaxheat._runtime.quantity import Quantity
 
 AtEntries = Callable[[np.ndarray], list[Summary]]
 

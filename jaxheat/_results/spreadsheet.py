@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Iterable
 
-from jaxheat._core.errors import printable
 from jaxheat._logs.headings import FORMULA_STARTS
+from jaxheat._runtime.errors import printable
 
 
 def as_csv(rows: Iterable[Iterable[object]]) -> str:

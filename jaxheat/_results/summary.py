@@ -5,14 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from jaxheat._core.documents import Summary
-from jaxheat._core.units import ATMOSPHERE
-from jaxheat._description.description import Description
-from jaxheat._description.ranges import seen_temperatures
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.ranges import seen_temperatures
 from jaxheat._results.alternatives import summarise_alternatives
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.specimens import summarise_specimens
+from jaxheat._runtime.documents import Summary
+from jaxheat._runtime.units import ATMOSPHERE
 
 FORMAT = 1
 _HEATING_ENTRIES = _TEMPERATURE_ENTRIES = 25

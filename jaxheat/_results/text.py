@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection, Sequence
 
-from jaxheat._core.display import PLAIN, DisplayUnit, DisplayUnits, for_console
-from jaxheat._core.documents import Summary
-from jaxheat._description.prior import Prior
+from jaxheat._experiment.description.prior import Prior
 from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE
 from jaxheat._results.labels import HEATING
 from jaxheat._results.rivals import STANDS_OUT, TIE
+from jaxheat._runtime.display import PLAIN, DisplayUnit, DisplayUnits, for_console
+from jaxheat._runtime.documents import Summary
 
 _MOST_RIVALS = 4
 _MEANINGS = {

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxheat._core.arrays import Draws
-from jaxheat._core.display import DisplayUnit, DisplayUnits
-from jaxheat._core.documents import Summary
-from jaxheat._description.description import Description
-from jaxheat._description.long_logs import with_sampled_priors
-from jaxheat._description.prior import RATIOS
-from jaxheat._description.record import Record
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.long_logs import with_sampled_priors
+from jaxheat._experiment.description.prior import RATIOS
+from jaxheat._experiment.description.record import Record
 from jaxheat._experiment.experiment import Experiment, describe, describe_as_typed, holding
 from jaxheat._experiment.stored import from_stored, logs, to_document, to_priors
 from jaxheat._results.prior_draws import draw_scalars
 from jaxheat._results.sampled import Sampled
+from jaxheat._runtime.arrays import Draws
+from jaxheat._runtime.display import DisplayUnit, DisplayUnits
+from jaxheat._runtime.documents import Summary
 from jaxheat._version import __version__
 
 FORMAT = 1

@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxheat._conductivity.own.prior import with_recorded_prior
-from jaxheat._core.display import PLAIN, DisplayUnit, DisplayUnits
-from jaxheat._core.documents import Summary
-from jaxheat._core.errors import InputError, did_you_mean, whole_number
-from jaxheat._core.quantity import Quantity
-from jaxheat._description.description import Description
-from jaxheat._description.prior import RATIOS
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.priors.recorded import with_recorded_prior
 from jaxheat._results.labels import display_unit, label
 from jaxheat._results.tree import stored_experiment
+from jaxheat._runtime.display import PLAIN, DisplayUnit, DisplayUnits
+from jaxheat._runtime.documents import Summary
+from jaxheat._runtime.errors import InputError, did_you_mean, whole_number
+from jaxheat._runtime.quantity import Quantity
 
 
 class Unknown(NamedTuple):

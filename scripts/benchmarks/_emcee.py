@@ -12,11 +12,11 @@ import jax
 import numba
 import numpy as np
 
-from jaxheat._conductivity.paper.field import field
-from jaxheat._conductivity.paper.marginal import marginal
-from jaxheat._conductivity.paper.region import energy, region, slacks
-from jaxheat._conductivity.paper.setting import paper_setting
 from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._experiment.priors.paper_requirements import paper_setting
+from jaxheat._gmrf.admissible_set import energy, region, slacks
+from jaxheat._gmrf.field import field
+from jaxheat._gmrf.marginal import marginal
 
 WALKERS, POINTS, WARMUP = 32, 102, 500
 

@@ -12,11 +12,11 @@ import numpy as np
 from numpyro.infer import NUTS
 
 from benchmarks._shared import changed
-from jaxheat._conductivity.paper.prior import LOG_K_SITE
 from jaxheat._experiment.experiment import describe
-from jaxheat._infer.prepare import prepare
-from jaxheat._kernels.numpyro_kernel import NumPyroChains
-from jaxheat._kernels.target import Whitened
+from jaxheat._experiment.priors.paper import LOG_K_SITE
+from jaxheat._inference.prepare import prepare
+from jaxheat._inference.sampling.numpyro_kernel import NumPyroChains
+from jaxheat._inference.sampling.target import Whitened
 
 CHAINS, WARMUP = (2, 1), 20  # each chain has a thread, and tunes only its step size
 LEAST_DRAWS = 96  # per chain; the worst of ten ESS from fewer would be unfairly low

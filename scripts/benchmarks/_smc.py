@@ -13,14 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from blackjax.mcmc import random_walk
 
-from jaxheat._conductivity.paper.distributions import IntegratedGMRF
-from jaxheat._conductivity.paper.prior import K_SITE
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._infer.prepare import prepare
-from jaxheat._kernels import traces
-from jaxheat._kernels.form import Form
-from jaxheat._kernels.threads import map_in_threads
+from jaxheat._experiment.priors.paper import K_SITE
+from jaxheat._gmrf.distributions import IntegratedGMRF
+from jaxheat._inference.prepare import prepare
+from jaxheat._inference.sampling.threads import map_in_threads
 from jaxheat._model.posterior import Model
+from jaxheat._runtime import traces
+from jaxheat._runtime.model_form import Form
 
 PARTICLES, MOVES, MEMORY, KEPT_SHARE, BATCH = 512, 5, 0.5, 0.5, 256
 

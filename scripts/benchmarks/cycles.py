@@ -8,9 +8,9 @@ import numpy as np
 import jaxheat
 from benchmarks._shared import EXAMPLES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
-from jaxheat._infer.prepare import prepare
-from jaxheat._kernels.kernel import Start
-from jaxheat._kernels.nuts import Nuts
+from jaxheat._inference.nuts import Nuts
+from jaxheat._inference.prepare import prepare
+from jaxheat._inference.sampling.kernel import Start
 
 GEL = EXAMPLES / "gel-cycles" / "experiment.toml"
 ESS, NUTS_WARMUP, NUTS_SECONDS = 10_000, 80, 60

@@ -11,10 +11,10 @@ import jaxheat
 from benchmarks import _emcee, _nuts, _smc
 from benchmarks._shared import CASES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
-from jaxheat._infer.prepare import prepare
-from jaxheat._kernels import kernel_named
-from jaxheat._kernels.kernel import Start
-from jaxheat._kernels.threads import one_blas_thread
+from jaxheat._inference.kernels import kernel_named
+from jaxheat._inference.prepare import prepare
+from jaxheat._inference.sampling.kernel import Start
+from jaxheat._inference.sampling.threads import one_blas_thread
 
 ESS, EMCEE_STEPS, NUTS_SECONDS, POPULATIONS, TWALK_DRAWS = 20_000, 3000, 15, 32, 64
 TWALK_CHAINS = 32  # enough to fill a batch

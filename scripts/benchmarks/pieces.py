@@ -14,11 +14,11 @@ import xarray as xr
 import jaxheat
 from benchmarks import _emcee
 from benchmarks._shared import CASES, changed
-from jaxheat._conductivity.paper.field import field
-from jaxheat._conductivity.paper.setting import paper_setting
 from jaxheat._experiment.experiment import describe
-from jaxheat._infer.ridge.kernel import RidgeKernel
-from jaxheat._kernels.kernel import StuckError
+from jaxheat._experiment.priors.paper_requirements import paper_setting
+from jaxheat._gmrf.field import field
+from jaxheat._inference.ridge.kernel import RidgeKernel
+from jaxheat._inference.sampling.kernel import StuckError
 
 PIECES, MOST_Z = 50, 4.5
 WALKERS, SWEEPS, STEPS_PER_SWEEP = 16, 60, 500

@@ -5,7 +5,7 @@ The table in docs/tolerances.md gives each number in this folder, with its reaso
 
 from dataclasses import replace
 
-from jaxheat._description.description import LEAST_MODEL_ERROR, Description
+from jaxheat._experiment.description.description import LEAST_MODEL_ERROR, Description
 from jaxheat._experiment.tolerances.body import with_body_tolerances
 from jaxheat._experiment.tolerances.conductivity import with_measured_reference, with_ordinary_conductivity
 from jaxheat._experiment.tolerances.drives import with_drive_tolerances

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from jaxheat._core.units import ATMOSPHERE, COMPRESSION_HEATING, NUMBER
-from jaxheat._description.description import Description
-from jaxheat._description.heater import Heater
-from jaxheat._description.mixture import solids_of
-from jaxheat._description.sample import Property, Sample
-from jaxheat._description.wall import Wall, WallHeating
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.heater import Heater
+from jaxheat._experiment.description.mixture import solids_of
+from jaxheat._experiment.description.sample import Property, Sample
+from jaxheat._experiment.description.wall import Wall, WallHeating
 from jaxheat._experiment.tolerances.ordinary import left_out, left_out_positive, relative_error, within_share
+from jaxheat._runtime.units import ATMOSPHERE, COMPRESSION_HEATING, NUMBER
 
 Part = TypeVar("Part", Wall, Heater)
 

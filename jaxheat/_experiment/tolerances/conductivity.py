@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._core.scalar_priors import LogNormal
-from jaxheat._core.units import CURVATURE, TEMPERATURE_SLOPE
-from jaxheat._description.description import Description, Run
-from jaxheat._description.material_kind import is_moist, material_kind
-from jaxheat._description.ranges import seen_temperatures
-from jaxheat._description.temperature_law import Curve, Slope
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.material_kind import is_moist, material_kind
+from jaxheat._experiment.description.ranges import seen_temperatures
+from jaxheat._experiment.description.temperature_law import Curve, Slope
 from jaxheat._experiment.materials import at_reference
 from jaxheat._experiment.tolerances.ordinary import left_out, within, within_share
+from jaxheat._runtime.scalar_priors import LogNormal
+from jaxheat._runtime.units import CURVATURE, TEMPERATURE_SLOPE
 
 _STATED_K, _STATED_SLOPE = 0.03, 5e-4
 _MOIST_SLOPE, _OTHER_SLOPE = (1.5e-3, 1.5e-3), (0.0, 2e-3)  # the mean and the sd, in 1/K

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from jaxheat._core.quantity import Quantity
-from jaxheat._core.units import TEMPERATURE_DIFFERENCE
-from jaxheat._description.description import Description, Run
-from jaxheat._description.drive import Drive
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.drive import Drive
 from jaxheat._experiment.tolerances.ordinary import left_out, relative_error, within, within_share
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.units import TEMPERATURE_DIFFERENCE
 
 _KELVIN, _TRANSFER, _SUPPLY = 0.2, 0.2, 0.02
 _MOST_LEVELS = 6  # a table of more is a curve from one instrument, and has one error

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from jaxheat._core.quantity import Family, Quantity
-from jaxheat._core.scalar_priors import LogNormal, Normal
-from jaxheat._core.units import NUMBER, Kind
+from jaxheat._runtime.quantity import Family, Quantity
+from jaxheat._runtime.scalar_priors import LogNormal, Normal
+from jaxheat._runtime.units import NUMBER, Kind
 
 
 def within(quantity: Quantity, sd: float, family: Family = Normal) -> Quantity:

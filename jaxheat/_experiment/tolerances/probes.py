@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._core.quantity import Quantity
-from jaxheat._core.scalar_priors import LogNormal, TruncatedNormal
-from jaxheat._core.units import DRIFT, NUMBER, TIME
-from jaxheat._data.drives import with_lag
-from jaxheat._description.description import Description, Run, Sensor
-from jaxheat._description.drive import Drive
-from jaxheat._description.geometry import Depth, OnHeater, Span
+from jaxheat._experiment.description.description import Description, Run, Sensor
+from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.geometry import Depth, OnHeater, Span
+from jaxheat._experiment.readings.drives import with_lag
 from jaxheat._experiment.tolerances.ordinary import left_out, left_out_positive, within, within_share
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.scalar_priors import LogNormal, TruncatedNormal
+from jaxheat._runtime.units import DRIFT, NUMBER, TIME
 
 _PLACE_SHARE, _PLACE_METRES, _PLACE_SHARES = 0.035, (0.5e-3, 1e-3), (0.01, 0.1)
 _LAG, _LAG_FACTOR, _FULL_SIZE = 1.5, 1.7, 5e-3  # s; in a thinner sample than this, the probe must be finer

@@ -1,0 +1,1 @@
+"""A file for each warning: its test, its severity and its wording."""

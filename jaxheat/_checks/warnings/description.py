@@ -1,0 +1,60 @@
+"""The experiment seems not to be as it is described."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import ndtr, softmax
+
+from jaxheat._checks.warnings.check import Check
+from jaxheat._experiment.description.description import Description
+from jaxheat._results.alternatives import finding, ties
+from jaxheat._results.caution import DOUBTFUL, UNUSABLE, Caution
+from jaxheat._results.overruled import both_numbers, cause_of, overruled
+from jaxheat._results.rivals import Alternative, leading
+from jaxheat._results.sampled import Sampled
+
+_PRIOR_ODDS = 0.1  # of each cause, against the description as given
+_TOO_LIKELY = 0.25  # a chance that k lies outside its interval, which claims 0.05
+_NEGLIGIBLE, _MOST_NAMED = 1e-3, 3  # in ln k; of the values that the readings moved
+
+
+class Misdescribed(Check):
+    code, heading = "description", "The description is in doubt"
+
+    def verdict_for(self, caution: Caution) -> str:
+        return UNUSABLE if caution.cause == "implausible" else DOUBTFUL
+
+    def cautions_of_fit(self, description: Description, sampled: Sampled) -> Iterator[Caution]:
+        rivals, pressures = sampled.rivals, description.entries.pressures / 1e6
+        own, logs = sampled.conductivity.mean(axis=(0, 1)), np.log(sampled.conductivity)
+        tied = leading(rivals.weighed or ())
+        yield from (Caution(self.code, message, "implausible") for message in rivals.in_logs)
+        if rivals.implausible:
+            why, slip, others = rivals.implausible
+            also = f" So would {', or '.join(others)}." * bool(others)
+            remedy = (
+                "Check the size and every unit. If k really is so, as in a liquid that flows, state it with a wide ± "
+                "in `conductivity.atmospheric`."
+            )
+            yield Caution(self.code, f"{why} {finding(slip, own, pressures)}{also} {remedy}", slip.cause)
+            return
+        if tied and _chance_outside(tied, logs) > _TOO_LIKELY:
+            settle = ties(rivals, pressures) or f"To make sure, {tied[0].parting}."
+            remedy = "Then correct the experiment file, and fit again."
+            yield Caution(self.code, f"{finding(tied[0], own, pressures)} {settle} {remedy}", tied[0].cause)
+        moved = overruled(description, {"k": sampled.conductivity[..., 0], **sampled.parameters})
+        for quantity, found, sds in moved[:_MOST_NAMED]:
+            message = (
+                f"The readings put {both_numbers(description, quantity, found)}. That is {sds:.1f} times its "
+                f"{'ordinary' if quantity.ordinary else 'stated'} tolerance away. Check it, and type what you find. If "
+                "it was right, the description leaves something out, and k may be wrong."
+            )
+            yield Caution(self.code, message, cause_of(quantity.name))
+
+
+def _chance_outside(rivals: Sequence[Alternative], logs: np.ndarray) -> float:
+    """That one of the rivals is true and has k outside the fit's interval, at the entry where that is likeliest."""
+    low, high = np.quantile(logs, [0.025, 0.975], axis=(0, 1)) + _NEGLIGIBLE * np.array([[-1], [1]])
+    chances = softmax([0.0, *(each.log_bayes_factor + np.log(_PRIOR_ODDS) for each in rivals)])[1:]
+    spreads = [(each.log_k, np.maximum(each.log_k_sd, 1e-9)) for each in rivals]
+    return float(np.max(chances @ np.array([ndtr((low - at) / sd) + ndtr((at - high) / sd) for at, sd in spreads])))

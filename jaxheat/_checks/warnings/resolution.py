@@ -1,0 +1,39 @@
+"""The solver's own error is too large."""
+
+from collections.abc import Iterator
+
+from jaxheat._checks.warnings.check import Check
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.solver import ACCURACY
+from jaxheat._experiment.process.read import Process
+from jaxheat._results.caution import DOUBTFUL
+from jaxheat._results.predicted import Predicted
+from jaxheat._results.sampled import Sampled
+from jaxheat._results.view import View
+
+_MOST_IN_PROCESS = 0.01
+
+
+class TooCoarse(Check):
+    code, heading = "resolution", "The solver is too coarse"
+    verdict = DOUBTFUL
+
+    def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
+        return too_coarse(sampled.numerical_error)
+
+    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
+        if (error := max(each.numerical_error for each in found.histories)) > _MOST_IN_PROCESS:
+            yield (
+                f"The solver's own error is about {100 * error:.2g} % of the F value or of the temperature span. "
+                "Raise or remove what [numerics] states; if it states nothing, give `modes` (or `elements`) "
+                "and `steps`."
+            )
+
+
+def too_coarse(error: float) -> Iterator[str]:
+    if error > ACCURACY:
+        yield (
+            f"The solver's own error is about {error:.1e} of the temperature span, where 1e-4 is the aim. "
+            "Raise or remove what [numerics] states; if it states nothing, give more `modes` (or "
+            "`elements`) and `steps`."
+        )

@@ -1,0 +1,17 @@
+"""No hold gives the target."""
+
+from collections.abc import Iterator
+
+from jaxheat._checks.warnings.check import Check
+from jaxheat._experiment.process.read import Process
+from jaxheat._results.hold_text import hold_sentence
+from jaxheat._results.predicted import Predicted
+from jaxheat._results.view import View
+
+
+class Unreachable(Check):
+    code, heading = "unreachable", "The target cannot be reached"
+
+    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
+        if found.hold and found.hold["status"] == self.code:
+            yield hold_sentence(found.hold, process.description.record.units)

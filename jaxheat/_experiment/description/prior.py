@@ -1,0 +1,189 @@
+"""What a prior on k must give, and what it may. The kinds are in `_conductivity`.
+
+A prior needs only a `name` and `sites`. The rest has defaults that are worked out from those sites.
+JAX is imported inside the methods that need it, since reading an experiment or a result must not wait for it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from jaxheat._runtime.arrays import Array, Draws, Values
+from jaxheat._runtime.errors import Faults
+from jaxheat._runtime.model_form import SEARCHED, Form
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.scalar_priors import ANYWHERE
+from jaxheat._runtime.units import ATMOSPHERE
+
+if TYPE_CHECKING:
+    from jaxheat._experiment.description.description import Description
+    from jaxheat._inference.sampling.problem import Exchange
+    from jaxheat._runtime.constraints import Walls
+    from jaxheat._runtime.traces import Layout
+
+DRAWS = 1024
+RATIOS = "conductivity_ratio"  # k over its value at the reference temperature, as [entry, temperature]
+_INTERVALS = 24
+
+Sites = Callable[[Values], dict[str, Array]]
+
+
+class Entries(NamedTuple):
+    """Where k is reported. Between them ln k is linear: in time if there are `times`, and else in pressure."""
+
+    pressures: np.ndarray
+    times: np.ndarray | None = None
+
+
+class Parameter(NamedTuple):
+    """One of a prior's own scalar sites, which the summary lists."""
+
+    unit: str
+    label: str
+    note: str = ""  # beside its name in the terminal
+
+
+class Gaussians(NamedTuple):
+    """ln k at the entries as centre + z @ shapes, where z is a mixture of zero-mean Gaussians of unit variance."""
+
+    centre: np.ndarray
+    shapes: np.ndarray  # [coordinate, entry]
+    widths: np.ndarray  # [component, coordinate]
+    log_weights: np.ndarray
+    caveat: str = ""
+
+
+class Prior(ABC):
+    name: str  # as `prior` in a file
+    default_pieces: ClassVar[int | None] = None  # None refuses `pieces`
+    follows_pressure: ClassVar[bool] = True  # so that time steps must end at the pressure's corners
+    depends_on_geometry: ClassVar[bool] = False  # so that `design` may not change the ramp, the size or the inner probe
+    any_shape: ClassVar[bool] = False  # its coordinates may not suit independent proposals. It has no `scalars`
+    warns_of_ice: ClassVar[bool] = True
+    needs_exact: ClassVar[bool] = False  # it implies `exact = true`
+    caveat: ClassVar[str] = ""  # shown with every table of k
+
+    @abstractmethod
+    def sites(self, description: "Description", form: Form) -> Sites:
+        """A function that samples its NumPyro sites, and returns k at the entries as {"conductivity": k}.
+
+        It is given the values of `scalars`. As a `jax.tree_util.Partial` of a module's function, it compiles only once.
+        """
+
+    def entries(self, description: "Description") -> Entries:
+        """Evenly from atmospheric to the highest pressure, if the runs are under pressure."""
+        if not description.pressurised:
+            return one_entry(description)
+        count = _INTERVALS * -(-(description.conductivity.pieces or 1) // _INTERVALS) + 1
+        return Entries(np.linspace(ATMOSPHERE, description.pressure_range[1], count))
+
+    def scalars(self, description: "Description") -> dict[str, Quantity]:
+        """Quantities of the file that the model samples for it. `k` is k at atmospheric pressure."""
+        return {"k": description.conductivity.atmospheric}
+
+    def is_fixed(self, description: "Description") -> bool:
+        """Whether it leaves nothing to infer."""
+        return len(description.entries.pressures) == 1 and not description.conductivity.atmospheric.inferred
+
+    def check(self, description: "Description", faults: Faults) -> None:  # noqa: B027
+        """Add a fault for each way in which it cannot describe the experiment."""
+
+    # What a result stores.
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {}
+
+    def other_sites(self) -> tuple[str, ...]:
+        """Those that are stored in the posterior, and left out of the summary."""
+        return ()
+
+    def record(self) -> dict[str, Any] | None:
+        """What a result needs to describe it, if the experiment file does not."""
+        return None
+
+    def draws(self, description: "Description") -> Draws:
+        """`DRAWS` of `conductivity` and of the `parameters`, which are the same every time."""
+        return self._draw_sites(description, DRAWS)[0]
+
+    # For the solver.
+
+    def corners(self, description: "Description") -> np.ndarray:
+        """Times at which k has corners, other than the pressure's."""
+        times = description.entries.times
+        return np.zeros(0) if times is None else times
+
+    def rough_curves(self, description: "Description") -> list[np.ndarray]:
+        """Likely k at the entries that need a finer solver than a constant k does."""
+        return []
+
+    # For the kernels.
+
+    def starts(self, description: "Description", count: int, rng: np.random.Generator) -> Draws:
+        """Its sites, unconstrained and about as spread out as the prior, where the search for modes begins."""
+        return self._draw_sites(description, count)[1]
+
+    def complete(self, description: "Description", values: Draws, rng: np.random.Generator) -> Draws:
+        """With the sites that only its other forms have."""
+        return values
+
+    def exchange(self, description: "Description") -> "Exchange | None":
+        """The auxiliary draws that cancel its normaliser."""
+        return None
+
+    def wall_count(self, description: "Description") -> int:
+        return 0
+
+    def walls(self, description: "Description", layout: "Layout") -> "Walls":
+        """The bounds of its support in the masked form, if it has a `wall_count`."""
+        raise NotImplementedError
+
+    # For `design`.
+
+    def gaussians(self, description: "Description") -> Gaussians:
+        draws = np.log(self.draws(description)["conductivity"])
+        free, centre = np.ptp(draws, axis=0) > 0, draws.mean(axis=0)
+        shapes = np.linalg.qr((draws - centre)[:, free], "r") @ np.eye(len(free))[free] / np.sqrt(len(draws))
+        caveat = "The prior on k is taken as a Gaussian with the covariance of its draws, so the band is approximate."
+        return Gaussians(centre, shapes, np.ones((1, len(shapes))), np.zeros(1), caveat)
+
+    # Warnings, as sentences.
+
+    def broken_hypotheses(self, description: "Description") -> Iterator[str]:
+        return iter(())
+
+    def binding_bounds(
+        self, description: "Description", posterior: Draws, residuals: Callable[[Draws], np.ndarray]
+    ) -> Iterator[str]:
+        """Bounds that hold k back. `residuals` gives the readings' residuals as standard normals, [draw, reading]."""
+        return iter(())
+
+    def approximations(self, description: "Description", posterior: Draws, exchanged: bool) -> Iterator[str]:
+        """Where the fit fell short of the prior as stated. `exchanged` says whether the kernel used `exchange`."""
+        return iter(())
+
+    def _draw_sites(self, description: "Description", count: int) -> tuple[Draws, Draws]:
+        """Constrained and unconstrained. Draws whose k is not finite have no density, and are left out."""
+        from jaxheat._runtime.traces import draw_prior
+
+        found = draw_prior(partial(_alone, self.scalars(description), self.sites(description, SEARCHED)), 2 * count)
+        kept = np.resize(np.flatnonzero(np.isfinite(found[0]["conductivity"]).all(axis=1)), count)
+        values, unconstrained = ({name: each[kept] for name, each in sites.items()} for sites in found)
+        return values, unconstrained
+
+
+def one_entry(description: "Description") -> Entries:
+    """At the runs' mean pressure."""
+    return Entries(np.array([np.mean([run.pressure.before(run.elapsed).mean() for run in description.runs])]))
+
+
+def _alone(scalars: dict[str, Quantity], sites: Sites) -> None:
+    import numpyro
+
+    values = {
+        name: each.value if each.prior is None else numpyro.sample(name, each.prior.distribution(ANYWHERE))
+        for name, each in scalars.items()
+    }
+    numpyro.deterministic("conductivity", sites(values)["conductivity"])

@@ -1,0 +1,8 @@
+"""The priors on k that a file can name. The first is the default."""
+
+from jaxheat._experiment.description.prior import Prior
+from jaxheat._experiment.priors.constant import Constant
+from jaxheat._experiment.priors.paper import Paper
+from jaxheat._experiment.priors.smooth import Smooth
+
+PRIORS: dict[str, Prior] = {each.name: each for each in (Smooth(), Constant(), Paper())}

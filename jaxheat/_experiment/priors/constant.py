@@ -1,0 +1,40 @@
+"""The `constant` prior: one k at every pressure."""
+
+import numpy as np
+
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.prior import DRAWS, Entries, Gaussians, Prior, Sites, one_entry
+from jaxheat._runtime.arrays import Array, Draws, Values
+from jaxheat._runtime.model_form import Form
+
+
+class Constant(Prior):
+    name = "constant"
+    follows_pressure = False
+
+    def entries(self, description: Description) -> Entries:
+        return one_entry(description)
+
+    def sites(self, description: Description, form: Form) -> Sites:
+        from jax.tree_util import Partial
+
+        return Partial(_level)
+
+    def draws(self, description: Description) -> Draws:
+        k, scores = description.conductivity.atmospheric, np.random.default_rng(0).standard_normal((DRAWS, 1))
+        return {"conductivity": np.full_like(scores, k.value) if k.prior is None else k.prior.quantile(scores)}
+
+    def starts(self, description: Description, count: int, rng: np.random.Generator) -> Draws:
+        return {}
+
+    def gaussians(self, description: Description) -> Gaussians:
+        k, entries = description.conductivity.atmospheric, len(description.entries.pressures)
+        median = k.value if k.prior is None else k.prior.quantile(np.zeros(()))
+        shapes = np.full((int(k.inferred), entries), k.scale)
+        return Gaussians(np.full(entries, np.log(median)), shapes, np.ones((1, len(shapes))), np.zeros(1))
+
+
+def _level(values: Values) -> dict[str, Array]:
+    import jax.numpy as jnp
+
+    return {"conductivity": jnp.reshape(values["k"], 1)}

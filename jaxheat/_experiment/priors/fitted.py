@@ -1,0 +1,22 @@
+"""A fit's k in another process. It follows the pressure, whatever the fit's own prior was."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.prior import Entries, Prior, Sites
+from jaxheat._runtime.model_form import Form
+
+
+@dataclass(frozen=True)
+class FittedCurve(Prior):
+    pressures: np.ndarray
+
+    name = "fitted"
+
+    def entries(self, description: Description) -> Entries:
+        return Entries(self.pressures)
+
+    def sites(self, description: Description, form: Form) -> Sites:
+        raise TypeError("A prediction takes k from the fit's draws, and samples none.")

@@ -1,0 +1,116 @@
+"""The `paper` prior, as the rest of jaxheat sees it. The modules that need JAX are imported on first use."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.prior import DRAWS, Entries, Parameter, Prior, Sites
+from jaxheat._experiment.priors.paper_requirements import check_paper_prior, paper_setting
+from jaxheat._gmrf.setting import K_SITE, LOG_K_SITE, SIGMA2_RATE
+from jaxheat._runtime.arrays import Draws
+from jaxheat._runtime.errors import Faults
+from jaxheat._runtime.model_form import Form
+
+if TYPE_CHECKING:
+    from jaxheat._inference.sampling.problem import Exchange
+    from jaxheat._runtime.constraints import Walls
+    from jaxheat._runtime.traces import Layout
+
+_H1_TOLERANCE, _H2_TOLERANCE = 0.5, 0.02  # K, and a share of the ramp
+_NOT_A_VARIANCE = "(a scale, not a variance)"
+
+
+class Paper(Prior):
+    name = "paper"
+    default_pieces = 10
+    follows_pressure = False  # its knots lie in time
+    depends_on_geometry = needs_exact = True
+    warns_of_ice = False  # its ramp is a thought experiment, far into the ices
+
+    def entries(self, description: Description) -> Entries:
+        run = description.runs[0]
+        times = np.linspace(0, run.duration, (description.conductivity.pieces or 0) + 1)
+        return Entries(run.pressure.before(times), times)
+
+    def check(self, description: Description, faults: Faults) -> None:
+        check_paper_prior(description, faults)
+
+    def sites(self, description: Description, form: Form) -> Sites:
+        from jaxheat._gmrf.sites import knots
+
+        return knots(paper_setting(description), form)
+
+    def parameters(self) -> dict[str, Parameter]:
+        # A is in 1/s², so σ₂ is a scale per second.
+        return {"sigma2": Parameter("1/s", f"σ₂ {_NOT_A_VARIANCE}", _NOT_A_VARIANCE)}
+
+    def draws(self, description: Description) -> Draws:
+        from jaxheat._gmrf.marginal import prior_curves
+
+        sigma2 = -np.log((np.arange(DRAWS) + 0.5) / DRAWS) / SIGMA2_RATE
+        curves = prior_curves(paper_setting(description), DRAWS)
+        return {"conductivity": curves, "sigma2": np.random.default_rng(0).permutation(sigma2)}
+
+    def rough_curves(self, description: Description) -> list[np.ndarray]:
+        zigzag = 3.0 ** (np.arange(len(description.entries.pressures)) % 2)
+        return [description.conductivity.atmospheric.value * zigzag]
+
+    def starts(self, description: Description, count: int, rng: np.random.Generator) -> Draws:
+        """Smooth curves. From a rough one of many pieces, a climb ends where noise explains the readings."""
+        from jaxheat._gmrf.admissible_set import region
+        from jaxheat._gmrf.support import smooth_logits
+
+        q = region(paper_setting(description))
+        return {LOG_K_SITE: smooth_logits(q) + rng.logistic(size=(count, q.pieces))}
+
+    def complete(self, description: Description, values: Draws, rng: np.random.Generator) -> Draws:
+        from jaxheat._gmrf.marginal import draw_sigma2
+
+        k = values["conductivity"]
+        sigma2 = values["sigma2"] if "sigma2" in values else draw_sigma2(paper_setting(description), k, rng)
+        return {**values, "sigma2": sigma2, K_SITE: k[:, 1:]}
+
+    def exchange(self, description: Description) -> "Exchange":
+        from jaxheat._gmrf.auxiliary_draws import StockedExchange
+        from jaxheat._gmrf.field import field
+
+        return StockedExchange(field(paper_setting(description)))
+
+    def wall_count(self, description: Description) -> int:
+        return 2 * (description.conductivity.pieces or 0)
+
+    def walls(self, description: Description, layout: "Layout") -> "Walls":
+        from jaxheat._gmrf.sites import walls
+
+        return walls(paper_setting(description), layout)
+
+    def broken_hypotheses(self, description: Description) -> Iterator[str]:
+        run = description.runs[0]
+        remedy = 'The paper\'s proof that the readings fix k does not hold, so check k against prior = "smooth".'
+        (outside,) = run.outsides.values()
+        if (gap := np.abs(outside.at(run.times) - run.initial_temperature.value).mean()) > _H1_TOLERANCE:
+            yield f"H1 is broken: the outside is {gap:.2g} K from the initial temperature. {remedy}"
+        pressures = run.pressure.before(run.times)
+        line = np.interp(run.times, run.times[[0, -1]], pressures[[0, -1]])
+        if (bend := np.abs(pressures - line).max()) > _H2_TOLERANCE * np.ptp(pressures):
+            yield f"H2 is broken: the pressure is up to {bend / 1e6:.3g} MPa from a linear ramp. {remedy}"
+
+    def binding_bounds(
+        self, description: Description, posterior: Draws, residuals: Callable[[Draws], np.ndarray]
+    ) -> Iterator[str]:
+        from jaxheat._experiment.priors.paper_binding import binding_bounds
+
+        return binding_bounds(description, posterior, residuals)
+
+    def approximations(self, description: Description, posterior: Draws, exchanged: bool) -> Iterator[str]:
+        from jaxheat._gmrf.field import field
+
+        built, sigma2 = field(paper_setting(description)), posterior["sigma2"].ravel()
+        sigma2 = sigma2[:: max(sigma2.size // 2000, 1)]
+        if not exchanged and (error := built.error_of_log_z0(sigma2)) > 0.05:
+            yield (
+                f"The table of ln Z0 is uncertain by {error:.2g} where σ₂ lies, which may bias the smoothness of k. "
+                "Use fewer `pieces`."
+            )

@@ -1,0 +1,149 @@
+"""The `smooth` prior: ln k is a straight line in x = P/P_max, plus a second-order random walk pinned at both ends.
+
+    ln k(x) = ln k(0) + rise · x + Σ_j c_j sin(jπx) / j²
+
+With independent c_j ~ N(0, s²) the curvature is white noise, whatever the unit of pressure and the number of terms.
+s² has a scaled inverse χ² prior and is integrated out, which makes each c_j a Student-t given the earlier ones.
+
+Any rotation of c has that same prior. So the terms are rotated to put first what the held pressures measure, and each
+is sampled in units of its scale given the earlier ones. That leaves neither a funnel nor a curved ridge.
+"""
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.prior import DRAWS, Entries, Gaussians, Prior, Sites, one_entry
+from jaxheat._experiment.priors.constant import Constant
+from jaxheat._runtime.arrays import Array, Draws, Values
+from jaxheat._runtime.model_form import Form
+
+_RISE_SITE, _BENDS_SITE, _BEND_SCORES_SITE = "k_rise", "k_bends", "k_bend_scores"  # all in units of their scale
+_RISE = 0.5  # sd of ln k(P_max)/k(0); water's is 0.25 at 600 MPa
+_BOW, _DEGREES = 0.06, 4.0  # the typical s, and its degrees of freedom; water's c_1 is 0.046
+
+
+class Smooth(Constant):
+    """A constant k times the curve. With one pressure and no stated k, it is just the constant."""
+
+    name = "smooth"
+    default_pieces = 12
+    follows_pressure = True
+
+    def entries(self, description: Description) -> Entries:
+        # A stated k at atmospheric pressure says little of k at another, even if that one never changes.
+        curve = description.pressure_varies or not description.conductivity.atmospheric.unknown
+        return Prior.entries(self, description) if curve else one_entry(description)
+
+    def sites(self, description: Description, form: Form) -> Sites:
+        from jax.tree_util import Partial
+
+        terms = _terms(description)
+        return (
+            super().sites(description, form)
+            if terms is None
+            else Partial(_sample_scores if form.standardised else _sample, terms)
+        )
+
+    def draws(self, description: Description) -> Draws:
+        level, terms = super().draws(description)["conductivity"], _terms(description)
+        log_ratios = 0.0 if terms is None else draw_log_ratios(terms, DRAWS, np.random.default_rng(1))
+        return {"conductivity": level * np.exp(log_ratios)}
+
+    def starts(self, description: Description, count: int, rng: np.random.Generator) -> Draws:
+        bends = (description.conductivity.pieces or 1) - 1
+        return {_RISE_SITE: rng.standard_normal(count), _BEND_SCORES_SITE: rng.standard_normal((count, bends))}
+
+    def gaussians(self, description: Description) -> Gaussians:
+        level, terms = super().gaussians(description), _terms(description)
+        if terms is None:
+            return level
+        shapes, widths, log_weights = as_gaussians(terms)
+        widths = np.column_stack([np.ones((len(widths), len(level.shapes))), widths])
+        return Gaussians(level.centre, np.vstack([level.shapes, shapes]), widths, log_weights)
+
+
+def _terms(description: Description) -> np.ndarray | None:
+    pressures = description.entries.pressures
+    if len(pressures) == 1:
+        return None
+    visited = [run.pressure.at(np.linspace(run.ignore_before, run.duration, 256)) for run in description.runs]
+    shares = (np.concatenate(visited) - pressures[0]) / np.ptp(pressures)
+    return basis(len(pressures), description.conductivity.pieces or 1, shares)
+
+
+def basis(entries: int, pieces: int, visited: np.ndarray) -> np.ndarray:
+    """[term, entry]. A curve on that many pieces has as many terms. `visited` is x at evenly spread moments."""
+    x, j = np.linspace(0, 1, entries), np.arange(1, pieces)[:, None]
+    bends = np.sin(np.pi * j * x) / j**2
+    if pieces > 1:
+        seen, line = np.array([np.interp(visited, x, each) for each in bends]).T, np.vander(visited, 2)
+        beyond_line = seen - line @ np.linalg.lstsq(line, seen)[0]
+        bends = np.linalg.eigh(beyond_line.T @ beyond_line)[1].T[::-1] @ bends
+    return np.vstack([x, bends])
+
+
+def _sample(terms: Array, values: Values) -> dict[str, Array]:
+    import jax.numpy as jnp
+    import numpyro
+    import numpyro.distributions as dist
+
+    rise, bends = numpyro.sample(_RISE_SITE, dist.Normal()), jnp.zeros(0)
+    if len(terms) > 1:
+        bends = numpyro.sample(_BENDS_SITE, dist.StudentT(_degrees(terms)).to_event(1))
+    return _curve(terms, values, rise, bends)
+
+
+def _sample_scores(terms: Array, values: Values) -> dict[str, Array]:
+    """The same, with each Student-t in a coordinate where it is nearly normal (Wallace, 1959)."""
+    import jax
+    import jax.numpy as jnp
+    import numpyro
+    import numpyro.distributions as dist
+
+    rise, degrees = numpyro.sample(_RISE_SITE, dist.Normal()), _degrees(terms)
+    if len(terms) == 1:
+        return _curve(terms, values, rise, jnp.zeros(0))
+    scores = numpyro.sample(_BEND_SCORES_SITE, dist.Normal().expand(degrees.shape).to_event(1))
+
+    def from_scores(z: jax.Array) -> jax.Array:
+        x = z**2 / (degrees - 0.5) + 1e-12
+        return z * jnp.sqrt(degrees / (degrees - 0.5) * jnp.expm1(x) / x)
+
+    bends, slopes = jax.jvp(from_scores, (scores,), (jnp.ones_like(scores),))
+    exact = dist.StudentT(degrees).log_prob(bends) + jnp.log(slopes)
+    numpyro.factor(f"{_BEND_SCORES_SITE}/exact", jnp.sum(exact - dist.Normal().log_prob(scores)))
+    numpyro.deterministic(_BENDS_SITE, bends)
+    return _curve(terms, values, rise, bends)
+
+
+def _curve(terms: Array, values: Values, rise: Array, bends: Array) -> dict[str, Array]:
+    import jax.numpy as jnp
+
+    return {"conductivity": jnp.reshape(values["k"], 1) * jnp.exp(_log_ratios(terms, jnp.asarray(rise), bends, jnp))}
+
+
+def draw_log_ratios(terms: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    return _log_ratios(terms, rng.standard_normal(count), rng.standard_t(_degrees(terms), (count, len(terms) - 1)), np)
+
+
+def as_gaussians(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same prior as a mixture over s: the terms at one sd, their widths [component, term], and the log weights."""
+    mean, squares = _DEGREES / (_DEGREES - 2), np.exp(np.linspace(-3, 9, 31))  # both of (s / _BOW)²
+    bends = np.arange(len(terms)) > 0
+    widths = np.where(bends, np.sqrt(squares / mean)[:, None], 1.0)
+    shapes = np.where(bends, _BOW * np.sqrt(mean), _RISE)[:, None] * terms
+    return shapes, widths, -_DEGREES / 2 * (np.log(squares) + 1 / squares)
+
+
+def _degrees(terms: Array) -> np.ndarray:
+    return _DEGREES + np.arange(len(terms) - 1)
+
+
+def _log_ratios(terms: Array, rise: Array, bends: Array, xp: ModuleType) -> Any:
+    degrees = _degrees(terms)
+    growth = 1 + bends**2 / degrees
+    scales = _BOW * xp.sqrt(_DEGREES / degrees * xp.cumprod(growth, axis=-1) / growth)
+    return xp.concatenate([_RISE * rise[..., None], scales * bends], axis=-1) @ terms

@@ -1,0 +1,1 @@
+"""A process to predict, and what it takes from a fit."""

@@ -1,0 +1,93 @@
+"""What a process takes from a fit beside the food's properties: its h, and the spread between its specimens."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.drive import TRANSDUCER_NOISE
+from jaxheat._experiment.description.geometry import FACES
+from jaxheat._experiment.description.logged_hold import any_hold
+from jaxheat._experiment.description.plateaus import LAST_SHARE, hottest_plateau
+from jaxheat._experiment.description.replicates import BETWEEN_RUNS, Specimen
+from jaxheat._experiment.schema.section import written
+from jaxheat._runtime.arrays import Draws
+from jaxheat._runtime.documents import Document
+from jaxheat._runtime.errors import InputError, did_you_mean
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.scalar_priors import LogNormal
+from jaxheat._runtime.units import ATMOSPHERE, NUMBER
+
+TRANSFER = "heat_transfer"
+_FLUIDS = ((375.15, "a bath up to 100 °C"), (423.15, "a retort"), (np.inf, "an oven or a fryer"))  # up to these K
+
+
+def lent_transfer(process: Document, fit: Description, draws: Draws) -> Any:
+    """The fit's `heat_transfer` as a process would type it, if the process states none and the fit has only one."""
+    tables = [process.get("surface", {}), *process["run"], *fit.document["run"]]
+    if not all(isinstance(each, Mapping) for each in tables) or any(k in e for e in tables for k in (TRANSFER, *FACES)):
+        return None
+    stated, drive = fit.document["surface"].get(TRANSFER), fit.runs[0].drives.get(TRANSFER)
+    if fit.document["surface"].keys() != {TRANSFER} or drive is None:
+        return stated if fit.document["surface"].keys() == {TRANSFER} else None
+    rows = [_at_posterior(each, draws) for each in dict.fromkeys(drive.entries)]
+    if len(rows) == 1:
+        return rows[0]
+    return [["0 s", rows[0]], ["1 s", rows[1]]] if len(rows) == 2 and all(map(_changes_at_cooling, fit.runs)) else None
+
+
+def refuse_other_fluid(source: str, run: Run, retorts: Sequence[float], fit: Description, draws: Draws) -> None:
+    """An h belongs to the fluid that it was measured in."""
+    means = {name: float(each.mean()) for name, each in draws.items() if each.ndim == 1}
+    fitted = {_fluid(each.with_drives(lambda drive: drive.with_entries(means))) for each in fit.runs}
+    if other := {_fluid(run), *(_fluid(run, hottest) for hottest in retorts)} - fitted:
+        raise InputError(
+            f"{source}: surface.heat_transfer: the fit's h is that of {' or '.join(sorted(fitted))}, and does not hold "
+            f'for {other.pop()}. State the process\'s own, like heat_transfer = "3000 W/(m2 K) ± 30 %".'
+        )
+
+
+def _fluid(run: Run, hottest: float | None = None) -> str:
+    if run.pressure.during(run.duration).max() > ATMOSPHERE + TRANSDUCER_NOISE:
+        return "a pressure vessel"
+    moments = np.linspace(0, run.duration, 201)
+    hottest = hottest or max((np.quantile(each.at(moments), 0.95) for each in run.outsides.values()), default=0.0)
+    return next(words for limit, words in _FLUIDS if hottest < limit)
+
+
+def with_change_at_cooling(run: Run) -> Run:
+    """A lent change of h comes at the end of the process's own hold."""
+    if (drive := run.drives.get(TRANSFER)) is None or len(drive.times) == 1:
+        return run
+    end = hold.end if (hold := any_hold(run)) else run.duration
+    return replace(run, drives={**run.drives, TRANSFER: replace(drive, times=np.full(2, end))})
+
+
+def new_specimen(process: Description, fit: Description, group: object) -> tuple[Specimen, Quantity | None]:
+    """One that was not measured, and the spread that it is drawn with: the fit's, or else the process's own."""
+    groups, asked = fit.groups, process.runs[0].specimen.group if group is None else str(group).strip()
+    if asked is not None and asked not in groups:
+        remedy = f"{did_you_mean(asked, groups)}" if groups else "It has no groups, so leave this out."
+        raise InputError(f'group: the fit has no group "{asked}". {remedy}')
+    if asked is None and len(groups) > 1:
+        raise InputError(
+            f"group: the fit has the groups {', '.join(groups)}, whose k differ. Name the one to predict for, with "
+            "--group or as the run's `group`."
+        )
+    name = asked or next(iter(groups), None)
+    spread = fit.conductivity.between_runs or process.conductivity.between_runs
+    own = spread and Quantity("k_ratio", NUMBER, 1.0, spread.value, LogNormal(0.0, spread.value), spread=BETWEEN_RUNS)
+    return Specimen(name, groups[name] if name else None, own), spread
+
+
+def _changes_at_cooling(run: Run) -> bool:
+    (outside,), change = run.outsides.values(), run.drives[TRANSFER].times[0]
+    return bool(abs(change - hottest_plateau(outside, run.duration).end) <= LAST_SHARE * run.duration)
+
+
+def _at_posterior(quantity: Quantity, draws: Draws) -> str:
+    if (values := draws.get(quantity.name)) is not None:
+        quantity = replace(quantity, value=float(np.median(values)), sd=float(0.1 * np.median(values)), unknown=False)
+    return str(written(quantity))

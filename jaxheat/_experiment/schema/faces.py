@@ -1,0 +1,132 @@
+"""What `[surface]`, `[wall]`, `[heater]` and a run together say of each face."""
+
+from collections.abc import Container, Iterable
+from typing import NamedTuple
+
+from jaxheat._experiment.description.boundary import Face, boundary
+from jaxheat._experiment.description.geometry import FACES, HEATER, Axis, axes_of, faces_of
+from jaxheat._experiment.schema import sections as schema
+from jaxheat._experiment.schema.section import missing
+from jaxheat._experiment.schema.syntax import QuantityTable
+from jaxheat._runtime.errors import Faults
+from jaxheat._runtime.quantity import Quantity
+
+_BORE = "Give the sample an `inner_radius`"
+
+
+class Transfer(NamedTuple):
+    stated: Quantity | QuantityTable | str | None
+    key: str  # among the run's drives
+    name: str  # among the unknowns
+
+
+def has_unlike_ends(tables: Iterable[Container[str]]) -> bool:
+    """The body is symmetric about its mid-plane until `[surface]` or a run says something of its top or its bottom."""
+    return any(face in each for each in tables for face in ("top", "bottom"))
+
+
+def axes(spec: schema.Spec) -> tuple[Axis, ...]:
+    unlike_ends = has_unlike_ends([spec.surface, *spec.run])
+    inner = HEATER if spec.heater else "inner" * ("inner_radius" in spec.sample)
+    return axes_of(spec.sample.shape, any("length" in each for each in (spec.sample, *spec.run)), unlike_ends, inner)
+
+
+def bore(spec: schema.Spec) -> Quantity | None:
+    return spec.heater.quantity("radius") if spec.heater else spec.sample.optional("inner_radius", "inner_radius")
+
+
+def layers(spec: schema.Spec, face: str) -> tuple[schema.Wall, ...]:
+    own = getattr(spec.surface, face, None)
+    return () if face == HEATER else (spec.wall,) if spec.wall else (own and own.layers) or ()
+
+
+def transfer(spec: schema.Spec, run: schema.Run, face: str) -> Transfer:
+    """The face's own, or else the run's, or else the shared one. With none, a face with only a flux is insulated."""
+    own = getattr(spec.surface, face, None)
+    if own and "heat_transfer" in own:
+        return Transfer(own.heat_transfer, f"{face}.heat_transfer", own.path("heat_transfer"))
+    if "heat_transfer" in run and face != HEATER:
+        return Transfer(run.heat_transfer, "heat_transfer", run.path("heat_transfer"))
+    only_flux = f"{face}.flux" in run.drives and not {"outside", f"{face}.outside"} & set(run.drives)
+    insulated = face == HEATER or (only_flux and "heat_transfer" not in spec.surface)
+    return Transfer("insulated" if insulated else spec.surface.heat_transfer, "heat_transfer", "heat_transfer")
+
+
+def faces(spec: schema.Spec, run: schema.Run) -> dict[str, Face]:
+    found = {}
+    for name in faces_of(axes(spec)):
+        stated, key, _ = transfer(spec, run, name)
+        kind, flux = boundary(stated), "power" if name == HEATER else f"{name}.flux"
+        outside = f"{name}.outside" if f"{name}.outside" in run.drives else "outside"
+        terms = (None if isinstance(stated, str) else key, outside if kind.meets_outside else None)
+        found[name] = Face(kind, *terms, flux if flux in run.drives else None)
+    return found
+
+
+def check_faces(spec: schema.Spec, faults: Faults) -> None:
+    earlier = len(faults.lines)
+    _check_heater(spec, faults)
+    _check_names(spec, faults)
+    for run in spec.run if len(faults.lines) == earlier else ():
+        _check_run(spec, run, faults)
+    layered = [each for face in FACES if (each := getattr(spec.surface, face)) and each.layers]
+    if spec.wall and layered:
+        remedy = "Remove [wall], and list it among the `layers` of each face that has it."
+        faults.add(layered[0].path("layers"), f"[wall] already covers every face. {remedy}")
+    elif spec.sample.shape == "brick" and (spec.wall or layered):
+        faults.add(
+            "wall" if spec.wall else layered[0].path("layers"),
+            "a wall around a brick is not supported, nor are layers on one. A thin tray or pouch holds next to no "
+            'heat: remove this, and set heat_transfer = "unknown" to take in its resistance. A broad brick in a '
+            "thick tray can be described as a slab.",
+        )
+
+
+def _check_heater(spec: schema.Spec, faults: Faults) -> None:
+    for run in spec.run:
+        if spec.heater and "power" not in run:
+            faults.add(run.path("power"), missing("power", '[["10 s", "0 W/m"], ["10 s", "8 W/m"]]'))
+        elif "power" in run and "heater" not in spec:
+            faults.add(run.path("power"), "only a [heater] has a power. Add that section, or give a face a `flux`.")
+    if spec.heater and spec.sample.shape != "cylinder":
+        remedy = 'Use shape = "cylinder", or give a face a `flux`.'
+        faults.add("heater", f"a heater in a {spec.sample.shape} is not supported: it lies along an axis. {remedy}")
+    elif spec.heater and len(axes(spec)) > 1:
+        remedy = "Remove `length`: a needle of 25 diameters or more acts as an endless one."
+        faults.add("heater", f"a heater in a cylinder with a length is not supported. {remedy}")
+    elif spec.heater and "inner_radius" in spec.sample:
+        faults.add("sample.inner_radius", "the sample begins at the heater's `radius`. Remove this key.")
+
+
+def _check_names(spec: schema.Spec, faults: Faults) -> None:
+    shape, has_length = spec.sample.shape, len(axes(spec)) > 1
+    own = [face for face in FACES if face in faces_of(axes_of(shape, has_length, True, axes(spec)[0].low))]
+    remedies = (
+        {"top": "Give the sample a `length`", "bottom": "Give the sample a `length`"} if shape == "cylinder" else {}
+    )
+    remedies |= {"inner": _BORE} if shape in ("cylinder", "sphere") and not spec.heater else {}
+    for section in (spec.surface, *spec.run):
+        for face in (face for face in FACES if face in section and face not in own):
+            remedy = f"{remedies[face]}, or use" if face in remedies else "Use"
+            faults.add(section.path(face), f"this {shape} has no {face} face. {remedy} one of: {', '.join(own)}.")
+
+
+def _check_run(spec: schema.Spec, run: schema.Run, faults: Faults) -> None:
+    alike = not any(face in each for each in (spec.surface, run) for face in FACES)
+    for name, face in faces(spec, run).items():
+        own = getattr(spec.surface, name, None)
+        stated = any("heat_transfer" in each for each in filter(None, (own, run, spec.surface)))
+        if not stated and transfer(spec, run, name).stated is None:
+            place = "surface.heat_transfer" if alike else f"surface.{name}.heat_transfer"
+            faults.add(place, missing("heat_transfer", '"unknown"' + ', or "insulated"' * (not alike)))
+        if face.outside and face.outside not in run.drives:
+            if alike:
+                faults.add(run.path("outside"), missing("outside", '"20 °C"'))
+            else:
+                remedy = f'Add {name} = {{ outside = "20 °C" }} or the run\'s `outside`, or make the face "insulated".'
+                faults.add(run.path(f"{name}.outside"), f"the {name} face has no outside. {remedy}")
+        if face.flux and not face.boundary.flux_weight:
+            remedy = 'Set its heat_transfer to "insulated" or a coefficient, or remove the flux.'
+            faults.add(
+                run.path(face.flux), f"a perfect face is at its outside's temperature, whatever the flux. {remedy}"
+            )

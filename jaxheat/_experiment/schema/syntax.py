@@ -1,0 +1,421 @@
+"""The ways to write a value: quantities, tables, words, places and the like."""
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Integral
+from os import PathLike
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from jaxheat._experiment.description.composition import COMPONENTS, Estimate
+from jaxheat._experiment.description.geometry import HEATER, Axis
+from jaxheat._experiment.schema import rules
+from jaxheat._experiment.schema.quantity_text import is_bare, parse_quantity
+from jaxheat._experiment.schema.rules import Rule
+from jaxheat._experiment.schema.section import Context, Section, Syntax, written
+from jaxheat._logs.encoding import known_encoding
+from jaxheat._runtime import units
+from jaxheat._runtime.errors import InputError, did_you_mean, whole_number
+from jaxheat._runtime.quantity import Quantity, stated
+from jaxheat._runtime.scalar_priors import LogNormal
+
+_TEXT, _PAIRS = str | float, list[tuple[str | float, str | float]]
+_NUMBER = r"\s*((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e-[0-9]+)?)\s*"
+_PERCENT = re.compile(rf"{_NUMBER}(?:%?\s*(?:±|\+/?-){_NUMBER})?%\s*")
+_SUM_TOLERANCE, _MOST_GAIN, _MOST_SPREAD = 0.03, 0.5, 0.5
+_RANGE = '["5 °C", "95 °C"]'
+_SHARES = '{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }'
+_EDGES, _IN_BRICK = '["60 mm", "40 mm", "20 mm"]', '["0 mm", "10 mm", "0 mm"]'
+
+
+class QuantityTable(NamedTuple):
+    """Quantities over time, pressure or temperature."""
+
+    knots: tuple[Quantity, ...]
+    entries: tuple[Quantity, ...]
+
+    @property
+    def places(self) -> np.ndarray:
+        return np.array([each.value for each in self.knots])
+
+    @property
+    def is_over_temperature(self) -> bool:
+        return self.knots[0].kind == units.TEMPERATURE
+
+    def written(self) -> list[list[str]]:
+        return written(list(zip(*self, strict=True)))
+
+
+@dataclass(frozen=True)
+class Percentage(Quantity):
+    """A fraction that is typed in per cent."""
+
+    def written(self) -> str:
+        return f"{100 * self.value} %" if self.bare else f"{100 * self.value} ± {100 * self.sd} %"
+
+
+@dataclass(frozen=True)
+class Scale(Quantity):
+    """The step that a reading of 1 stands for, from `zero`."""
+
+    zero: float = 0.0
+
+
+class Shares(NamedTuple):
+    percent: dict[str, Estimate]
+
+    def written(self) -> dict[str, str]:
+        return {name: f"{share} ± {sd} %" for name, (share, sd) in self.percent.items()}
+
+
+def is_list(raw: object) -> bool:
+    return isinstance(raw, list | tuple)
+
+
+def quantity(rule: Rule, words: Collection[str] = ()) -> Syntax:
+    """Exact, uncertain or unknown; or one of `words`."""
+
+    def read(raw: object, context: Context) -> Quantity | str:
+        word = str(raw).strip().lower()
+        return word if word in words else rule.read(raw, limits=context.limits)
+
+    return Syntax(read, f'"{rule.kind.example}"', _TEXT)
+
+
+def exact(rule: Rule) -> Syntax:
+    return quantity(rule)._replace(read=lambda raw, context: rule.exact(raw, limits=context.limits))
+
+
+def known(syntax: Syntax, remedy: str) -> Syntax:
+    """Without "unknown"."""
+
+    def read(raw: object, context: Context) -> Any:
+        found = syntax.read(raw, context)
+        context.require(not any(each.unknown for each in getattr(found, "entries", [found])), remedy)
+        return found
+
+    return syntax._replace(read=read)
+
+
+def over_pressure(rule: Rule) -> Syntax:
+    """A quantity, or a table."""
+
+    def read(raw: Any, context: Context) -> Quantity | QuantityTable:
+        if not is_list(raw):
+            return rule.read(raw, limits=context.limits)
+        table = _table(raw, context, rules.PRESSURE, rule, "0.1 MPa", "600 MPa")
+        context.require((np.diff(table.places) > 0).all(), "the table's pressures must rise. Put them in order.")
+        return table
+
+    return Syntax(read, f'"{rule.kind.example}"', _TEXT | _PAIRS)
+
+
+def over_pressure_or_temperature(rule: Rule) -> Syntax:
+    """The unit of the table's first row says which."""
+    plain = over_pressure(rule)
+
+    def read(raw: Any, context: Context) -> Quantity | QuantityTable:
+        try:
+            parse_quantity(str(raw[0][0]), units.TEMPERATURE)
+        except (InputError, LookupError, TypeError):
+            return plain.read(raw, context)
+        table = _table(raw, context, rules.TEMPERATURE, rule, "20 °C", "90 °C")
+        context.require((np.diff(table.places) > 0).all(), "the table's temperatures must rise. Put them in order.")
+        return table
+
+    return plain._replace(read=read)
+
+
+def held_over_time(rule: Rule, words: Collection[str], zero: str) -> Syntax:
+    """A quantity, one of `words`, or a table whose values hold until the next row. There, the word `zero` is 0."""
+    single = quantity(rule, words)
+
+    def entry(raw: object) -> object:
+        if (word := str(raw).strip().lower()) in words and word != zero:
+            raise InputError(f'"{word}" cannot be a row of a table. Give a large value, like "1e5 {rule.kind.si}".')
+        return f"0 {rule.kind.si}" if word == zero else raw
+
+    def read(raw: Any, context: Context) -> Quantity | QuantityTable | str:
+        if not is_list(raw):
+            return single.read(raw, context)
+        rows = [[*row[:1], *map(entry, row[1:])] if is_list(row) else row for row in raw]
+        table = _table(rows, context, rules.TIME, rule, "0 s", "90 s")
+        remedy = "Each value holds until the next row, so give each time once, in order."
+        context.require((np.diff(table.places) > 0).all(), f"the table's times must rise. {remedy}")
+        return table
+
+    return Syntax(read, single.example, _TEXT | _PAIRS)
+
+
+def drive(rule: Rule, column: type[Section]) -> Syntax:
+    """A quantity, a table over time, or a column."""
+
+    def read(raw: Any, context: Context) -> Quantity | QuantityTable | Section:
+        if isinstance(raw, Mapping):
+            return column.model_validate(raw, context=context)
+        if not is_list(raw):
+            return rule.read(raw, limits=context.limits)
+        table = _table(raw, context, rules.TIME, rule, "0 s", "90 s")
+        times = table.places
+        context.require(
+            all(a <= b for a, b in pairwise(times)) and (times[2:] != times[:-2]).all(),
+            "the table's times must rise. Put them in order, and give a time twice for a jump.",
+        )
+        return table
+
+    return Syntax(read, f'"{rule.kind.example}"', _TEXT | _PAIRS | column)
+
+
+def _table(raw: Sequence[Any], context: Context, along: Rule, rule: Rule, *examples: str) -> QuantityTable:
+    if not raw or not all(is_list(row) and len(row) == 2 for row in raw):
+        example = ", ".join(f'["{each}", "{rule.kind.example}"]' for each in examples)
+        raise InputError(f"a table must be a list of pairs. Write it like [{example}].")
+    return QuantityTable(
+        tuple(along.exact(knot, limits=context.limits) for knot, _ in raw),
+        tuple(rule.read(value, limits=context.limits) for _, value in raw),
+    )
+
+
+def table_of(section: type[Section], example: str) -> Syntax:
+    return Syntax(lambda raw, context: section.model_validate(raw, context=context), example, section)
+
+
+def list_of(section: type[Section], example: str) -> Syntax:
+    def read(raw: Any, context: Context) -> tuple[Section, ...]:
+        tables = [raw] if isinstance(raw, Mapping) else raw
+        if not is_list(tables) or not all(isinstance(each, Mapping) for each in tables):
+            raise InputError(f"this must be a list of tables. Write it like {example}.")
+        return tuple(section.model_validate(each, context=context) for each in tables)
+
+    return Syntax(read, example, list[section])  # type: ignore[valid-type]
+
+
+def word(words: Collection[str]) -> Syntax:
+    def read(raw: object, context: Context) -> str:
+        if (found := str(raw).strip().lower()) not in words:
+            raise InputError(f'"{raw}" is not supported. {did_you_mean(found, words)}')
+        return found
+
+    return Syntax(read, f'"{next(iter(words))}"', Literal[tuple(words)])
+
+
+def count(lowest: int, highest: int, example: int) -> Syntax:
+    def read(raw: object, context: Context) -> int:
+        return whole_number(raw, *((lowest, highest) if context.limits else (1, 2**63)))
+
+    return Syntax(read, str(example), int)
+
+
+def name_or_number(what: str, example: str) -> Syntax:
+    def read(raw: object, context: Context) -> str | int:
+        if isinstance(raw, bool) or not isinstance(raw, str | Integral):
+            raise InputError(f"{raw!r} is not a {what}. Give its name in quotes, or its number counted from 1.")
+        return raw if isinstance(raw, str) else int(raw)
+
+    return Syntax(read, f'"{example}"', str | int)
+
+
+def _columns(raw: Any, context: Context) -> tuple[str | int, ...]:
+    context.require(raw != [], 'this lists no column. Name one, like "Fluid", or several, like ["In", "Out"].')
+    return tuple(name_or_number("column", "").read(each, context) for each in (raw if is_list(raw) else [raw]))
+
+
+def scale(kind: units.Kind, may_be_uncertain: bool) -> Syntax:
+    def read(raw: object, context: Context) -> Scale:
+        (one, _), (step, sd) = (parse_quantity(str(raw), each) for each in (kind, kind._replace(absolute=False)))
+        context.require(step, f'"{raw}" would make every value 0. Give what a reading of 1 stands for.')
+        context.require(may_be_uncertain or not sd, f'"{raw}" must be exact here. Put the ± in `offset`.')
+        return Scale("", kind, step, sd, bare=is_bare(raw), zero=round(one - step, 9))
+
+    return Syntax(read, f'"{kind.example}"', str)
+
+
+def unit(kind: units.Kind) -> Syntax:
+    return Syntax(lambda raw, _: read_unit(raw, kind), f'"{kind.example.split()[-1]}"', str)
+
+
+def read_unit(raw: object, kind: units.Kind) -> units.Unit:
+    if (found := units.find_unit(str(raw), kind)) is None:
+        raise InputError(f'"{raw}" is not a unit of {kind.name}. Write it like "{kind.example.split()[-1]}".')
+    return found
+
+
+def is_sensor_name(raw: object) -> bool:
+    """Sensors name variables in result.nc, where a slash separates groups."""
+    return isinstance(raw, str) and bool(raw.strip()) and not re.search(r"[/\x00-\x1f\x7f]", raw)
+
+
+def _sensor_name(raw: Any, context: Context) -> str:
+    remedy = "Give text without a slash, and put the log's heading in `column`."
+    context.require(is_sensor_name(raw), f"{raw!r} cannot name a sensor. {remedy}")
+    return raw.strip()
+
+
+def _sensor_names(raw: Any, context: Context) -> tuple[str, ...]:
+    if not (isinstance(raw, str) or is_list(raw)) or not raw:
+        raise InputError('this must list at least one sensor by name, like ["centre"].')
+    return (raw,) if isinstance(raw, str) else tuple(map(str, raw))
+
+
+def _log(raw: object, context: Context) -> object:
+    context.require(
+        isinstance(raw, str | PathLike) or hasattr(raw, "items") or hasattr(raw, "__array__"),
+        'this must be a file\'s name in quotes, like "log.csv", a DataFrame, or a mapping of arrays.',
+    )
+    return raw
+
+
+def _edges(raw: Any, context: Context) -> tuple[Quantity, ...]:
+    if not is_list(raw) or len(raw) != 3:
+        raise InputError(
+            f"a brick's size is its three whole edges. Write it like {_EDGES}. A can's code goes in `can`."
+        )
+    return tuple(rules.SIZE.read(each, limits=context.limits) for each in raw)
+
+
+def _place(raw: Any, context: Context) -> Quantity | tuple[Quantity, ...] | str:
+    """A can's may leave out the height, and a brick's its third coordinate in favour of a `depth`."""
+    axes = context.axes
+    if str(raw).strip().lower() == HEATER:
+        return HEATER
+    if len(axes) == 3 and not (is_list(raw) and len(raw) in (2, 3)):
+        raise InputError(f"a position in a brick is three distances from its centre. Write it like {_IN_BRICK}.")
+    if not is_list(raw) and not isinstance(raw, Mapping):
+        return _coordinate(raw, axes[0], context)
+    if len(axes) == 1:
+        raise InputError('this must be one distance, like "8 mm". Only a brick or a sample with a `length` has more.')
+    if not is_list(raw) or not 2 <= len(raw) <= len(axes):
+        raise InputError('give the distance from the axis, like "8 mm", or that and the height, like ["8 mm", "5 mm"].')
+    return tuple(_coordinate(each, axis, context) for each, axis in zip(raw, axes, strict=False))
+
+
+def _places(raw: object, context: Context) -> dict[str, Quantity | tuple[Quantity, ...] | str]:
+    if not isinstance(raw, Mapping):
+        raise InputError('this must give positions by name, like { centre = "0.5 ± 0.3 mm" }.')
+    return {str(name): _place(each, context) for name, each in raw.items()}
+
+
+def _height(raw: object, context: Context) -> Quantity:
+    if len(context.axes) != 2:
+        remedy = {"cylinder": "Give the sample's `length`", "brick": "Give three values in `position`"}
+        raise InputError(f"only a cylinder with a length has heights. {remedy.get(context.shape, 'Remove this key')}.")
+    return _coordinate(raw, context.axes[1], context)
+
+
+def _depth(raw: object, context: Context) -> Quantity:
+    if context.axes[-1].curved:
+        remedy = "Give the sample's `length`, or use" if context.shape == "cylinder" else "Use"
+        raise InputError(f"a depth is below the top face, and this {context.shape} has none. {remedy} `position`.")
+    return rules.POSITION.read(raw, limits=context.limits)
+
+
+def _coordinate(raw: object, axis: Axis, context: Context) -> Quantity:
+    """Symmetry folds a negative one to the positive side."""
+    found = (rules.POSITION if axis.curved else rules.SIGNED_POSITION).read(raw, limits=context.limits)
+    return (
+        replace(found.restated(-found.value, found.sd), bare=found.bare) if found.value < 0 and not axis.low else found
+    )
+
+
+def _gain(raw: object, context: Context) -> Quantity:
+    text = str(raw).strip().lower()
+    if text == "unknown":
+        return rules.GAIN.unknown("")
+    if not (match := _PERCENT.fullmatch("0 %" if text in ("0", "0.0") else text.replace("−", "-").lstrip("+-"))):
+        raise InputError(f'"{raw}" is not a percentage. Write it like "0 ± 1 %".')
+    value, sd = (float(each.replace(",", ".")) / 100 for each in match.groups("0"))
+    context.require(value <= _MOST_GAIN, f'"{raw}" is too large: this is the error, which is 0 % for a true probe.')
+    found = stated("", units.NUMBER, -value if text[0] in "-−" else value, sd)
+    return Percentage(**vars(replace(found, bare=is_bare(text))))
+
+
+def _flag(raw: object, context: Context) -> bool:
+    if (text := str(raw).strip().lower()) not in ("true", "false"):
+        raise InputError(f"{raw!r} is neither true nor false. Write one of the two.")
+    return text == "true"
+
+
+def _spread(raw: object, context: Context) -> Quantity:
+    text = str(raw).strip().lower()
+    if text == "unknown":
+        return Quantity("", units.NUMBER, math.exp(rules.BETWEEN_RUNS.loc), prior=rules.BETWEEN_RUNS, unknown=True)
+    if not (match := _PERCENT.fullmatch("0 %" if text in ("0", "0.0") else text)):
+        raise InputError(f'"{raw}" is not a percentage. Write it like "3 %", "3 ± 1 %" or "unknown".')
+    value, sd = (float(each.replace(",", ".")) / 100 for each in match.groups("0"))
+    context.require(value <= _MOST_SPREAD, f'"{raw}" is too large for specimens of one food. Give each a `group`.')
+    context.require(value or not sd, f'"{raw}" cannot be uncertain about zero. Give a positive value, or "unknown".')
+    return Percentage(**vars(stated("", units.NUMBER, value, sd, LogNormal)))
+
+
+def _text(raw: object, context: Context) -> str:
+    """A lot's number or a date may be typed without quotes."""
+    if isinstance(raw, Mapping) or is_list(raw):
+        raise InputError('this must be text in quotes, like "Pumpkin purée".')
+    return str(raw).strip()
+
+
+def _group(raw: object, context: Context) -> str:
+    name = _text(raw, context)
+    context.require(name.isprintable() and name, f'{raw!r} cannot name a group. Give one line of text, like "A".')
+    return name
+
+
+def _temperature_range(raw: Any, context: Context) -> tuple[Quantity, ...]:
+    ends = tuple(rules.TEMPERATURE.exact(each, limits=context.limits) for each in raw) if is_list(raw) else ()
+    if len(ends) != 2 or ends[0].value >= ends[1].value:
+        raise InputError(f"this must be the lowest and then the highest temperature. Write it like {_RANGE}.")
+    return ends
+
+
+def _shares(raw: object, context: Context) -> Shares:
+    if not isinstance(raw, Mapping):
+        raise InputError(f"this must give each component's share of the mass. Write it like {_SHARES}.")
+    found = {}
+    for name, text in raw.items():
+        if name not in COMPONENTS:
+            raise InputError(f'"{name}" is not a component. {did_you_mean(str(name), COMPONENTS)}')
+        if not (match := _PERCENT.fullmatch(str(text))):
+            raise InputError(f'{name} = "{text}" is not a share of the mass. Write it like "20 %" or "20 ± 1 %".')
+        found[name] = Estimate(*(float(each.replace(",", ".")) for each in match.groups("0")))
+    total = sum(each.value for each in found.values())
+    context.require(
+        abs(total / 100 - 1) <= _SUM_TOLERANCE + 1e-9,
+        f"the shares sum to {total:g} %, and must sum to about 100 %. Check each, and include the water. "
+        "`carbohydrate` is without the fibre.",
+    )
+    return Shares(found)
+
+
+def _positive_number(raw: object, context: Context) -> Quantity:
+    try:
+        # A pure number is read as if it were seconds, so that ± and % mean what they do elsewhere.
+        value, sd = parse_quantity(f"{raw} s", units.TIME)
+    except InputError:
+        value = sd = 0.0
+    if value <= 0 or any(letter.isalpha() for letter in str(raw).lower().replace("e", "")):
+        raise InputError(f'{raw!r} is not a positive number. Write it like 0.8, or "0.8 ± 0.05".')
+    return stated("", units.NUMBER, value, sd, LogNormal)
+
+
+COLUMNS = Syntax(_columns, '"Fluid"', str | int | list[str | int])
+ENCODING = Syntax(lambda raw, _: known_encoding(raw), '"cp1250"', str)
+FLAG = Syntax(_flag, "true", bool)
+SENSOR_NAME = Syntax(_sensor_name, '"centre"', str)
+SENSOR_NAMES = Syntax(_sensor_names, '["centre"]', str | list[str])
+LOG = Syntax(_log, '"log.csv"', str)
+EDGES = Syntax(_edges, _EDGES, tuple[str, str, str])
+PLACE = Syntax(_place, '"0 mm"', _TEXT | list[str])
+PLACES = Syntax(_places, '{ centre = "0.5 ± 0.3 mm" }', dict[str, str | list[str]])
+HEIGHT = Syntax(_height, '"0 mm"', _TEXT)
+DEPTH = Syntax(_depth, '"5 mm"', _TEXT)
+SPREAD = Syntax(_spread, '"3 %"', _TEXT)
+TEXT = Syntax(_text, '"Pumpkin purée"', _TEXT)
+GROUP = Syntax(_group, '"A"', _TEXT)
+GAIN = Syntax(_gain, '"0 ± 1 %"', _TEXT)
+TEMPERATURE_RANGE = Syntax(_temperature_range, _RANGE, tuple[str, str])
+SHARES = Syntax(_shares, _SHARES, dict[Literal[tuple(COMPONENTS)], str])  # type: ignore[misc, valid-type]
+POSITIVE_NUMBER = Syntax(_positive_number, "0.8", _TEXT)

@@ -1,0 +1,79 @@
+"""σ2 integrated out, and drawn again afterwards.
+
+The field enters its prior only through its energy, so both need one table: the joint density over a grid
+of energies and of ln s.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxheat._gmrf.admissible_set import energy
+from jaxheat._gmrf.field import field
+from jaxheat._gmrf.setting import SIGMA2_RATE, PaperSetting
+from jaxheat._gmrf.tabulated import Curve
+from jaxheat._runtime.cache.decorators import remembered
+
+# The density is infinite at the mode. Below this excess, rounding would turn that point into a trap.
+LEAST_ENERGY = 1e-13
+
+_LOG_ENERGY = np.linspace(np.log(LEAST_ENERGY), np.log(1e3), 1024)
+_LOG_S_STEP = 0.025
+_MOST_ROUNDS = 200
+_STRATA = 64
+
+
+class Marginal(NamedTuple):
+    log_density: Curve  # of the log of the excess energy
+    log_s: np.ndarray
+    cumulative: np.ndarray  # [energy, s]: the distribution of ln s given the energy
+
+
+@lru_cache(maxsize=4)
+@remembered
+def marginal(setting: PaperSetting) -> Marginal:
+    built = field(setting)
+    tau = float(built.sampler.region.tau)
+    log_s = np.arange(np.log(1e-8), np.log(max(60 * tau / SIGMA2_RATE, 100)), _LOG_S_STEP)
+    scaled_sigma2 = SIGMA2_RATE * np.exp(log_s) / tau
+    log_hyperprior = np.log(scaled_sigma2 * _LOG_S_STEP) - scaled_sigma2
+    exponents = np.exp(_LOG_ENERGY[:, None] - 2 * log_s)
+    log_joint = log_hyperprior - built.log_integral(log_s, np) - exponents
+    peaks = log_joint.max(axis=1)
+    joint = np.exp(np.maximum(log_joint - peaks[:, None], -700))
+    totals = joint.sum(axis=1)
+    slopes = -(joint * exponents).sum(axis=1) / totals
+    curve = Curve(_LOG_ENERGY[0], _LOG_ENERGY[1] - _LOG_ENERGY[0], peaks + np.log(totals), slopes)
+    return Marginal(curve, log_s, joint.cumsum(axis=1) / totals[:, None])
+
+
+@lru_cache(maxsize=4)
+@remembered
+def prior_curves(setting: PaperSetting, count: int) -> np.ndarray:
+    """k as [draw, knot], with σ2 at evenly spaced quantiles of its hyperprior."""
+    rng, levels = np.random.default_rng(0), (np.arange(_STRATA) + 0.5) / _STRATA
+    v = np.vstack([field(setting).few_draws(each, count // _STRATA, rng) for each in -np.log(levels) / SIGMA2_RATE])
+    return setting.atmospheric * np.exp(np.pad(rng.permutation(v), ((0, 0), (1, 0))))
+
+
+def draw_sigma2(setting: PaperSetting, conductivity: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """σ2 given each curve of `conductivity` [..., knot].
+
+    It is proposed from the table's row at the next lower energy, and rejection makes up the difference.
+    """
+    table, sampler = marginal(setting), field(setting).sampler
+    q = sampler.region._replace(u0=float(sampler.region.u0))
+    energies = energy(q, np.log(conductivity[..., 1:]) - q.u0, np).ravel() - float(sampler.near_mode.lowest_energy)
+    rows = (np.searchsorted(np.exp(_LOG_ENERGY), energies) - 1).clip(0)
+    surplus = energies - np.exp(_LOG_ENERGY[rows])
+    stacked = (table.cumulative + np.arange(len(_LOG_ENERGY))[:, None]).ravel()
+    s, waiting = np.empty(len(rows)), np.arange(len(rows))
+    for _ in range(_MOST_ROUNDS):  # most are accepted in the first
+        pick, within, accept = rng.random((3, len(waiting)))
+        cells = np.searchsorted(stacked, rows[waiting] + pick) % len(table.log_s)
+        s[waiting] = np.exp(table.log_s[cells] + (within - 0.5) * _LOG_S_STEP)
+        waiting = waiting[accept > np.exp(-surplus[waiting] / s[waiting] ** 2)]
+        if not len(waiting):
+            break
+    return s.reshape(conductivity.shape[:-1]) / float(q.tau)

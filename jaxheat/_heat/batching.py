@@ -1,0 +1,77 @@
+"""Keeps a `vmap`'s axis last inside `scan`, where each step is then a few long vector operations."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap
+
+from jaxheat._runtime.arrays import Array, Number, PyTree
+
+Solver = Callable[[PyTree, PyTree], PyTree]
+
+
+def batch_last(solver: Solver) -> Solver:
+    """Turn `solver(shared, own)`, whose `own` arrays and results end in a batch axis, into one for one sample."""
+
+    def single(shared: PyTree, own: PyTree) -> PyTree:
+        solved = solver(shared, jax.tree.map(lambda array: jnp.asarray(array)[..., None], own))
+        return jax.tree.map(lambda array: array[..., 0], solved)
+
+    batchable = custom_vmap(single)
+
+    @batchable.def_vmap
+    def batched(size: int, mapped: list[PyTree], shared: PyTree, own: PyTree) -> tuple[PyTree, PyTree]:
+        if any(jax.tree.leaves(mapped[0])):
+            axes = tuple(jax.tree.map(lambda is_mapped: 0 if is_mapped else None, mapped))
+            solved = jax.vmap(single, axes)(shared, own)
+            return solved, jax.tree.map(lambda _: True, solved)
+        last = jax.tree.map(
+            lambda array, is_mapped: jnp.moveaxis(array, 0, -1) if is_mapped else array[..., None],
+            own,
+            mapped[1],
+        )
+        solved = jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), solver(shared, last))
+        return solved, jax.tree.map(lambda _: True, solved)
+
+    # Reverse mode cannot pass through `custom_vmap`, so derivatives take the plain route.
+    differentiable = jax.custom_jvp(lambda shared, own: batchable(shared, own))
+
+    def derivative(primals: PyTree, tangents: PyTree) -> tuple[jax.Array, jax.Array]:
+        structure: Any
+        leaves, structure = jax.tree.flatten(primals)
+        moving = {
+            i: tangent
+            for i, tangent in enumerate(structure.flatten_up_to(tangents))
+            if not isinstance(tangent, jax.custom_derivatives.SymbolicZero)
+        }
+
+        def of_moving(moved: dict[int, PyTree]) -> jax.Array:
+            return single(*structure.unflatten([moved.get(i, leaf) for i, leaf in enumerate(leaves)]))
+
+        return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
+
+    differentiable.defjvp(derivative, symbolic_zeros=True)
+    return differentiable
+
+
+def contract(weights: Array, array: jax.Array, axis: int = 0) -> jax.Array:
+    """The sum of their products over `axis`, which is kept with length 1.
+
+    For a batch it is written out, since XLA fuses that into one pass, and a reduction it does not.
+    """
+    if max(weights.shape[-1], array.shape[-1]) == 1:
+        return (weights * array).sum(axis, keepdims=True)
+    count = array.shape[axis]
+    terms = [w * a for w, a in zip(*(_rows(each, count, axis) for each in (weights, array)), strict=True)]
+    return sum(terms[1:], terms[0])
+
+
+def divide_once(top: jax.Array, bottom: Number = 1.0) -> jax.Array:
+    """`top / bottom`. The zero term stops XLA from recomputing this division for every mode."""
+    return top / (bottom + 0 * jax.lax.stop_gradient(top))
+
+
+def _rows(array: Array, count: int, axis: int) -> list[jax.Array]:
+    return [jax.lax.slice_in_dim(array, row, row + 1, axis=axis) for row in range(count)]

@@ -1,1 +1,0 @@
-"""An experiment's posterior in batches, its best fit, and the default sampler."""

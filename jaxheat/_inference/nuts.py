@@ -1,0 +1,26 @@
+"""NumPyro's No-U-Turn sampler."""
+
+from collections.abc import Callable
+from functools import partial
+
+from numpyro.infer import NUTS
+
+from jaxheat._inference.sampling.numpyro_kernel import MakeKernel, NumPyroKernel
+
+_MOST_DENSE = 12
+
+
+def _make(dense: bool, potential: Callable) -> NUTS:
+    return NUTS(potential_fn=potential, dense_mass=dense, step_size=0.2, target_accept_prob=0.85, max_tree_depth=8)
+
+
+_MAKERS = {dense: partial(_make, dense) for dense in (False, True)}
+
+
+class Nuts(NumPyroKernel):
+    name = "nuts"
+    steps_per_ess, first_draws = 20, 250
+
+    def maker(self, size: int) -> MakeKernel:
+        """The frame is whitened already. In many dimensions a dense mass from a short warm-up would spoil that."""
+        return _MAKERS[size <= _MOST_DENSE]

@@ -1,0 +1,130 @@
+"""From an experiment to its posterior, with its modes and a resolution that suits the readings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.prior import RATIOS
+from jaxheat._inference.best_fit import BestFit, refit, with_noise
+from jaxheat._inference.fitted_resolution import fit_resolutions
+from jaxheat._inference.leapfrog import Walls
+from jaxheat._inference.modes import far_ends, find_modes, mode_of
+from jaxheat._inference.posterior import Posterior
+from jaxheat._inference.sampling.problem import Problem
+from jaxheat._model.discretise import Resolution, common_sizes
+from jaxheat._model.forcing import forcing
+from jaxheat._model.likelihood import MODEL_ERROR
+from jaxheat._model.posterior import Model, build_model
+from jaxheat._model.resolution import Choice, is_corrected, rough_resolution
+from jaxheat._runtime.arrays import Draws
+from jaxheat._runtime.errors import InputError
+from jaxheat._runtime.log import log
+from jaxheat._runtime.model_form import SEARCHED, Form
+from jaxheat._runtime.traces import Layout
+
+_TOLERABLE_SHIFT, _MOST_PASSES = 2.0, 3  # in posterior standard deviations
+
+
+class Found(NamedTuple):
+    """What preparing finds out, as plain arrays. It is enough to build the same model again."""
+
+    resolutions: list[tuple[int, np.ndarray, np.ndarray | None, float | None]]  # per run, each without its `pull`
+    best: dict[str, float]  # the best fit's values, whose clock shifts placed the nodes
+    points: list[np.ndarray]  # of the modes, the heaviest first, and then of their `far_ends`
+    model_error: float
+    numerical_error: float
+
+
+class Prepared(Problem):
+    """An experiment's posterior, ready for any kernel."""
+
+    searched: Posterior
+
+    def __init__(self, description: Description, model: Model, found: Found) -> None:
+        self.description, self.model, self.found = description, model, found
+        self._prior, self.searched = description.prior, Posterior(description, model)
+        self.exchange, self.wall_count = self._prior.exchange(description), self._prior.wall_count(description)
+        self.fits = [with_noise(self.searched, point) for point in found.points]
+        self.modes, self.noise_coordinates = list(map(mode_of, self.fits)), list(self.searched.noise.values())
+
+    @cached_property
+    def prior_draws(self) -> Draws:
+        return self._prior.draws(self.description)
+
+    def target(self, form: Form) -> Posterior:
+        return self.searched if form == SEARCHED else Posterior(self.description, self.model, form)
+
+    def walls(self, layout: Layout) -> Walls:
+        return self._prior.walls(self.description, layout)
+
+    def complete(self, values: Draws, rng: np.random.Generator) -> Draws:
+        return self._prior.complete(self.description, values, rng)
+
+    def kept(self, values: Draws) -> dict[str, np.ndarray]:
+        names = (*self._scalars, "conductivity", RATIOS, *self._prior.other_sites())
+        return {name: values[name] for name in names if name in values}
+
+    def monitored(self, kept: Draws) -> dict[str, np.ndarray]:
+        """Any scalar or free entry of k that never varies shows a stuck sampler. Other sites may be constant."""
+        found = {name: kept[name] for name in self._scalars}
+        free = np.flatnonzero(np.ptp(self.prior_draws["conductivity"], axis=0) > 0)
+        found |= {f"conductivity[{entry}]": kept["conductivity"][..., entry] for entry in free}
+        for name in self._prior.other_sites():
+            elements = np.moveaxis(kept[name].reshape(*kept[name].shape[:2], -1), 2, 0).astype(float)
+            found |= {f"{name}[{i}]": each for i, each in enumerate(elements) if 0 < np.ptp(each) < np.inf}
+        return found
+
+    @cached_property
+    def _scalars(self) -> list[str]:
+        inferred = (name for name, each in self.description.quantities().items() if each.inferred)
+        return [*inferred, *self._prior.parameters()]
+
+
+def prepare(description: Description, found: Found | None = None) -> Prepared:
+    """The same for every seed and kernel, so that they all sample one posterior."""
+    rough = [rough_resolution(description, run) for run in description.runs]
+    found = found or _find(description, rough)
+    resolutions = [
+        Resolution(size, nodes, forcing(description, run.with_clocks(found.best)), correction, k)
+        for run, (size, nodes, correction, k) in zip(description.runs, found.resolutions, strict=True)
+    ]
+    model = _padded_model(description, resolutions, rough)
+    return Prepared(
+        description, replace(model, exact=model.exact | {MODEL_ERROR: jax.device_put(float(found.model_error))}), found
+    )
+
+
+def _padded_model(description: Description, resolutions: Sequence[Resolution], rough: Sequence[Resolution]) -> Model:
+    """Padded to the search's sizes, so that its compiled solver is reused. The simplest solver compiles quickly."""
+    simplest = description.sample.is_constant and not (
+        is_corrected(description) or description.conductivity.follows_temperature
+    )
+    return build_model(description, resolutions, () if simplest else common_sizes(description, rough))
+
+
+def _find(description: Description, rough: list[Resolution]) -> Found:
+    log.info("Finding the best fit")
+    searched, choices = rough, list[Choice]()
+    fits: list[BestFit] = find_modes(Posterior(description, build_model(description, rough)))
+    if not fits:
+        raise InputError(
+            f"{description.source}: the model gives no finite temperatures for these values. "
+            "Check the size and the unit of each quantity."
+        )
+    for _ in range(_MOST_PASSES):
+        choices, searched, shift, best = fit_resolutions(fits, searched, choices)
+        if shift < _TOLERABLE_SHIFT:
+            break
+        # The rough model was poor enough to have moved the modes.
+        posterior = Posterior(description, _padded_model(description, searched, rough))
+        fits = [each for fit in fits if (each := refit(posterior, fit.at.point))] or fits
+    resolutions = [(each.size, each.nodes, each.correction, each.conductivity) for each, *_ in choices]
+    error = max(choice.error for choice in choices)
+    return Found(
+        resolutions, best, [*(fit.at.point for fit in fits), *far_ends(fits[0])], fits[0].posterior.model_error, error
+    )

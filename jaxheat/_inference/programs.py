@@ -1,0 +1,92 @@
+"""The model in three compiled stages, so that the solver is compiled once for everything that a fit does.
+
+    points → values (the prior) → curves (the solver) → residuals (the likelihood)
+
+Points and values are batched along their first axis. Curves and residuals are along their last, as the solver has them.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxheat._inference.sampling.devices import accelerator_memory, batch_for, current_device
+from jaxheat._model.likelihood import Scored, score
+from jaxheat._model.posterior import Model, predict
+from jaxheat._runtime import traces
+from jaxheat._runtime.arrays import TracedValues
+from jaxheat._runtime.cache.decorators import compiled
+
+_FILTERED_BATCH = 32  # on a CPU, a wider one is hardly quicker per point, and a search would waste most of it
+
+
+class Prior(NamedTuple):
+    log_density: jax.Array
+    residuals: jax.Array  # of any observed sites in a user's own prior
+    values: dict[str, jax.Array]
+
+
+def batch_size(model: Model) -> int:
+    """The largest batch whose working arrays suit the device."""
+    plans = [(run.inputs.plan, len(run.inputs.names.offsets)) for run in model.runs]
+    values = sum((len(plan.steps.lengths) + plan.readings.indices.shape[1]) * sensors for plan, sensors in plans)
+    state = max(math.prod(plan.space.shape) for plan, _ in plans)
+    batch = batch_for(values, state, memory := accelerator_memory(current_device()))
+    is_filtered = any(probe.correlation or probe.span is not None for run in model.runs for probe in run.probes)
+    return min(batch, _FILTERED_BATCH) if is_filtered and memory is None else batch
+
+
+def work(model: Model) -> float:
+    """Of one point's curves and likelihood, in that of one mode for one step. A core does about 2e7 a second."""
+    plans = [(run.inputs.plan, len(run.probes)) for run in model.runs]
+    return float(
+        sum(
+            int(plan.nodes) * math.prod(plan.space.shape) + 2 * probes * plan.readings.indices.shape[1]
+            for plan, probes in plans
+        )
+    )
+
+
+@compiled(static_argnums=0)
+def prior(layout: traces.Layout, model: Model, points: jax.Array) -> Prior:
+    """`model` is the prior alone."""
+
+    def of_one(point: jax.Array) -> Prior:
+        terms, residuals, values = traces.with_residuals(model, layout.unflatten(point))
+        return Prior(sum(terms, jnp.zeros(())), residuals, values)
+
+    return jax.vmap(of_one, out_axes=Prior(0, -1, 0))(points)  # type: ignore[arg-type]
+
+
+def no_strays(model: Model, batch: int) -> dict[str, np.ndarray]:
+    """What `solve` adds to each `FineTable`, unless a rival says otherwise."""
+    drives = (drive for run in model.runs for drive in run.inputs.drives.values())
+    return {
+        each.stray: np.zeros((batch, each.refining.shape[1]))
+        for each in drives
+        if each.stray and each.refining is not None
+    }
+
+
+@compiled
+def solve(model: Model, values: TracedValues) -> list[jax.Array]:
+    """Each run's curves, as [row, probe, point]."""
+
+    def of_one(own: TracedValues) -> list[jax.Array]:
+        return predict(model.runs, model.material, {**model.exact, **own}, own["conductivity"])
+
+    return jax.vmap(of_one, out_axes=-1)(values)
+
+
+@compiled
+def likelihood(model: Model, noise: Mapping[str, jax.Array], curves: Sequence[jax.Array]) -> Scored:
+    """`noise` has each inferred level and correlation, and the model's error."""
+    probes = [probe for run in model.runs for probe in run.probes]
+
+    def of_one(own: TracedValues, runs: Sequence[jax.Array]) -> Scored:
+        return score(probes, {**model.exact, **own}, [run[:, column] for run in runs for column in range(run.shape[1])])
+
+    return jax.vmap(of_one, (0, -1), -1)(noise, curves)

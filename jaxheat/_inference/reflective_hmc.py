@@ -1,0 +1,139 @@
+"""Hamiltonian Monte Carlo that bounces off the walls of the prior's support.
+
+Between many walls a posterior is far from any Gaussian, so independent proposals fail. Here paths follow the
+prior and a quadratic guess at the log likelihood, and need no solve. A path keeps volume and can be retraced
+whatever its forces, so one solve at its end makes the Metropolis test, and the chains, exact.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy.stats import multivariate_t
+
+from jaxheat._inference.leapfrog import Guide, Walls, follow
+from jaxheat._inference.sampling.kernel import Chains, Kernel, Start, StuckError
+from jaxheat._inference.sampling.problem import Problem
+from jaxheat._inference.sampling.target import Target, in_batches
+from jaxheat._runtime.arrays import PyTree
+from jaxheat._runtime.model_form import SEARCHED
+
+CHAINS, _BATCH = 16, 8
+_RETUNE_AT = (8, 16, 32, 64, 96)  # draws
+WARMUP = 128
+_DURATIONS = (1.0, 2.5)  # of a path. It crosses one standard deviation per unit of time
+_FIRST_STRIDE, _LONGEST_STRIDE, _MOST_STRIDES = 0.05, 0.5, 128
+_WARY_SHARE = 0.2
+_KEPT_BY_GUIDE = 0.78  # the acceptance that the stride is tuned to, were the guess at the likelihood exact
+_DEGREES = 6.0  # of the proposal for held coordinates
+_DIFFERENCE = 1e-3  # in standard deviations
+
+
+class Bouncing(Kernel):
+    """The default kernel's second path, for a support whose walls defeat independent proposals."""
+
+    name = "auto"
+    steps_per_ess, first_draws, unit_draws, poor_mixing = 400, 384, 128, 0.003
+
+    def start(self, problem: Problem, start: Start) -> Chains:
+        target = problem.target(SEARCHED._replace(masked=True))
+        held = np.isin(np.arange(target.layout.size), problem.noise_coordinates)
+        factor = problem.whitened(target, start.rng).factor
+        # A chain that began far out, where the guess at the likelihood is poor, would stay there.
+        points = problem.starts(target, start.rng, (start.chains or CHAINS, 1), scale=0.05)[:, 0]
+        return BouncingChains(target, problem.walls(target.layout), held, points, factor, start.stream)
+
+    def most_growth(self, efficiency: float) -> float:
+        return 32 if efficiency > 0.1 else 3
+
+
+class BouncingChains(Chains):
+    """They tune themselves during their first `WARMUP` draws, and are then frozen."""
+
+    warmup = WARMUP
+
+    def __init__(
+        self,
+        target: Target,
+        walls: Walls,
+        held: np.ndarray,
+        starts: np.ndarray,
+        factor: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        """`factor @ factor.T` is a first guess at the covariance.
+
+        `held` marks the coordinates in which no quadratic would do, such as the noise's. Paths leave those alone,
+        and they take turns at independence Metropolis.
+        """
+        self.target, self._walls, self._held, self._rng = target, walls, held, rng
+        self.count, self._points, self._log_densities = len(starts), starts, target.log_density(starts)
+        self._factor, self._stride, self._history = factor, _FIRST_STRIDE, np.empty((0, *starts.shape))
+        self._guide = self._fit_guide(starts.mean(axis=0))
+
+    def snapshot(self) -> PyTree:
+        return self._points, self._log_densities, self._factor, self._stride, self._history, tuple(self._guide)
+
+    def restore(self, snapshot: PyTree) -> None:
+        self._points, self._log_densities, self._factor, self._stride, self._history, guide = snapshot
+        self._guide = Guide(*guide)
+
+    def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        points, log_densities = zip(*(self._step() for _ in range(draws)), strict=True)
+        return np.stack(points, axis=1), np.stack(log_densities, axis=1)
+
+    def _step(self) -> tuple[np.ndarray, np.ndarray]:
+        strides = min(math.ceil(self._rng.uniform(*_DURATIONS) / self._stride), _MOST_STRIDES)
+        # Now and then a short path under weak forces, which frees a chain from where the guide is badly wrong.
+        trust = min(self._rng.random() / _WARY_SHARE, 1.0)
+        guide = self._guide._replace(slope=trust * self._guide.slope, curvatures=trust * self._guide.curvatures)
+        run = partial(follow, self.target.layout, self.target.prior, self._walls, guide, trust * self._stride, strides)
+        momenta = self._rng.standard_normal((self.count, len(self._guide.slope)))
+        ends, kinetic_gains, errors = in_batches(lambda each: run(*each), (self._points, momenta), _BATCH)
+        self._propose(ends, -kinetic_gains)
+        if (held := self._held).any():
+            centre, block, moved = self._guide.centre[held], self._block(held), self._points.copy()
+            proposal = multivariate_t(centre, block @ block.T, _DEGREES)
+            moved[:, held] = proposal.rvs(self.count, self._rng).reshape(self.count, -1)
+            self._propose(moved, proposal.logpdf(self._points[:, held]) - proposal.logpdf(moved[:, held]))
+        if len(self._history) < WARMUP:
+            self._tune(np.exp(-np.nan_to_num(errors, nan=np.inf).clip(0)).mean())
+        return self._points, self._log_densities
+
+    def _propose(self, points: np.ndarray, log_factors: np.ndarray) -> None:
+        log_densities = self.target.log_density(points)
+        accepted = log_densities + log_factors + self._rng.exponential(size=self.count) > self._log_densities
+        self._points = np.where(accepted[:, None], points, self._points)
+        self._log_densities = np.where(accepted, log_densities, self._log_densities)
+
+    def _tune(self, kept: float) -> None:
+        self._history = np.concatenate([self._history, self._points[None]])
+        draws = len(self._history)
+        self._stride = min(self._stride * math.exp((kept - _KEPT_BY_GUIDE) * min(8 / draws, 1) ** 0.6), _LONGEST_STRIDE)
+        if draws in _RETUNE_AT:
+            recent = np.concatenate(self._history[draws // 3 :])
+            centre, self._factor = _moments(recent, self._factor)
+            self._guide = self._fit_guide(centre)
+
+    def _block(self, coordinates: np.ndarray) -> np.ndarray:
+        """A factor of their covariance."""
+        return np.transpose(np.linalg.qr(self._factor[coordinates].T, mode="r"))
+
+    def _fit_guide(self, centre: np.ndarray) -> Guide:
+        """Gauss–Newton, from central differences."""
+        factor = np.eye(len(centre))[:, ~self._held] @ self._block(~self._held)
+        _, heights, residuals = self.target.evaluate(centre + _DIFFERENCE * np.vstack([factor.T, -factor.T]))
+        slope, jacobian = (np.subtract(*np.split(each, 2)) / (2 * _DIFFERENCE) for each in (heights, residuals))
+        if not np.isfinite(jacobian).all():
+            raise StuckError
+        # Chains that have not settled overstate the spread, which the readings alone bound.
+        curvatures, axes = np.linalg.eigh(jacobian @ jacobian.T)
+        axes /= np.sqrt(curvatures.clip(1))
+        return Guide(centre, factor @ axes, np.linalg.pinv(factor @ axes), slope @ axes, curvatures.clip(0, 1))
+
+
+def _moments(points: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and a factor of the covariance, leaning on the `previous` factor when there are few points."""
+    centre, (count, size) = points.mean(axis=0), points.shape
+    white = (points - centre) @ np.linalg.inv(previous).T
+    return centre, previous @ np.linalg.cholesky((white.T @ white + size * np.eye(size)) / (count + size))

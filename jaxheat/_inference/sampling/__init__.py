@@ -1,0 +1,1 @@
+"""Running any kernel on any NumPyro model until it converges."""

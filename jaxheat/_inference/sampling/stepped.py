@@ -1,0 +1,56 @@
+"""Chains that take compiled steps, run in chunks. `MCMC.run` would compile again for every chunk."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxheat._inference.sampling.kernel import Chains
+from jaxheat._inference.sampling.target import Target
+from jaxheat._inference.sampling.threads import map_in_threads
+from jaxheat._runtime.arrays import PyTree
+
+_CHUNK = 32  # the most draws per compiled call, so that Ctrl-C is heard
+
+
+class SteppedChains(Chains):
+    """Groups of chains, each advanced by `run(state, draws)` on a thread of its own."""
+
+    def __init__(
+        self, target: Target, run: Callable, states: list[PyTree], count: int, thinning: int, warmup: int
+    ) -> None:
+        self.target, self.count, self.thinning, self.warmup = target, count, thinning, warmup
+        self._run, self._states = run, states
+
+    def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        chunks, threaded = [], self.target.threaded or len(self._states) == self.count  # lone chains make no batch
+        for start in range(0, draws, _CHUNK):
+            wanted = min(_CHUNK, draws - start)
+            advanced = map_in_threads(partial(self._run, draws=wanted), self._states, threaded)
+            self._states = [state for state, _ in advanced]
+            chunks.append(np.concatenate([records for _, records in advanced], axis=1)[:wanted])
+        kept = np.concatenate(chunks).swapaxes(0, 1)
+        self.target.solves += int(kept[..., -1].sum()) * self.thinning
+        return kept[..., :-2], kept[..., -2]
+
+    def snapshot(self) -> PyTree:
+        return [np.asarray(leaf) for leaf in jax.tree.leaves(self._states)]
+
+    def restore(self, snapshot: PyTree) -> None:
+        self._states = jax.tree.unflatten(jax.tree.structure(self._states), snapshot)
+
+
+def in_groups(chains: int, most_groups: int) -> tuple[int, int]:
+    """Equal groups, and the chains that are batched in each."""
+    groups = max(each for each in range(1, most_groups + 1) if chains % each == 0)
+    return groups, chains // groups
+
+
+def collect(step: Callable, record: Callable, state: PyTree, draws: jax.Array) -> tuple[PyTree, jax.Array]:
+    def one(draw: jax.Array, carry: tuple[PyTree, jax.Array]) -> tuple[PyTree, jax.Array]:
+        state = step(carry[0])
+        return state, carry[1].at[draw].set(record(state))
+
+    return jax.lax.fori_loop(0, draws, one, (state, jnp.zeros((_CHUNK, *record(state).shape))))

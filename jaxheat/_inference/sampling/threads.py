@@ -1,0 +1,48 @@
+"""Spreading compiled calls over cores. Results never depend on how many there are."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import jax
+from threadpoolctl import threadpool_limits
+
+from jaxheat._inference.sampling.devices import current_device
+from jaxheat._inference.sampling.turns import giving_way, takes_turns
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_MOST_THREADS = 8
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are small, and BLAS's idle threads would spin on the cores that the solver needs."""
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+def map_in_threads(function: Callable[[T], R], items: Sequence[T], together: bool = True) -> list[R]:
+    """`function` of each item, with JAX arrays fetched as NumPy arrays. Without `together`, in turn."""
+    if takes_turns() or current_device().platform != "cpu":
+        queued = [function(item) for item in items]  # a device works through its queue without threads
+        with giving_way():
+            return jax.device_get(queued)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(len(items), cores, _MOST_THREADS)
+    float64, device = jax.enable_x64.value, jax.default_device.value
+
+    def run(item: T) -> R:
+        with jax.enable_x64(float64), jax.default_device(device):  # the settings belong to a thread
+            return jax.device_get(function(item))
+
+    if workers < 2 or not together:
+        return [run(item) for item in items]
+    pool = ThreadPoolExecutor(workers)
+    try:
+        return list(pool.map(run, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

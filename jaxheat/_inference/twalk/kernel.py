@@ -1,0 +1,72 @@
+"""The t-walk in a fit: batched chains in whitened coordinates, with the exchange step if the prior needs one."""
+
+import math
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxheat._inference.sampling.kernel import Chains, Kernel, Start
+from jaxheat._inference.sampling.problem import Exchange, Problem
+from jaxheat._inference.sampling.stepped import SteppedChains, collect, in_groups
+from jaxheat._inference.sampling.target import Target, Whitened
+from jaxheat._inference.twalk import step as twalk_step
+from jaxheat._inference.twalk.moves import WEIGHTS
+from jaxheat._runtime import traces
+from jaxheat._runtime.arrays import PyTree
+from jaxheat._runtime.cache.decorators import compiled
+from jaxheat._runtime.model_form import Form
+
+_THINNING, _WARMUP = 5, 60  # steps per draw and coordinate, and draws
+_GROUPS, _CHAINS = 2, 8  # more would make cheaper steps, but R-hat needs every chain to be long
+
+
+class TWalkKernel(Kernel):
+    name = "twalk"
+    steps_per_ess, first_draws = 20_000, 128
+    exchanges = True
+
+    def target(self, problem: Problem) -> Target:
+        return problem.target(Form(masked=True, standardised=True))
+
+    def start(self, problem: Problem, start: Start) -> Chains:
+        target, rng, exchange = self.target(problem), start.rng, problem.exchange if self.exchanges else None
+        if exchange is not None:
+            exchange.check()
+        shape = in_groups(start.chains or _CHAINS, _GROUPS)
+        frame, pairs = problem.whitened(target, rng), problem.starts(target, rng, (*shape, 2))
+        thinning = max(min(_THINNING * target.layout.size, start.budget // (math.prod(shape) * _WARMUP)), 1)
+        seeds = rng.integers(2**32, size=(*shape, 2), dtype=np.uint32)
+        stock = None if exchange is None else exchange.empty(shape[1])
+        states = [(_start_twalk(frame, *group), stock) for group in zip(frame.whiten(pairs), seeds, strict=True)]
+        run = partial(_run_twalk, exchange, frame, thinning)
+        return SteppedChains(target, run, states, math.prod(shape), thinning, _WARMUP)
+
+
+@compiled
+def _start_twalk(frame: Whitened, pairs: jax.Array, seeds: jax.Array) -> PyTree:
+    return jax.vmap(lambda pair, seed: twalk_step.start(frame.potential, pair[0], pair[1], seed, 0))(pairs, seeds)
+
+
+@compiled(static_argnums=2)
+def _run_twalk(exchange: Exchange | None, frame: Whitened, thinning: int, state: PyTree, draws: jax.Array) -> PyTree:
+    values = jax.vmap(lambda w: traces.constrain(frame.model, frame.sites(w)))
+
+    def step(state: PyTree, randomness: PyTree) -> PyTree:
+        (walkers, stock), (uniforms, key), factors = state, randomness, jnp.zeros(len(state[0].z))
+        proposed = jax.vmap(partial(twalk_step.propose, frame.potential, WEIGHTS))(walkers, uniforms)
+        if exchange is not None:
+            ends = values(proposed.current), values(proposed.new)
+            factors, stock = exchange.log_factors(stock, key, *ends, proposed.viable)
+        return (jax.vmap(twalk_step.decide)(walkers, proposed, factors), stock), None
+
+    def thinned(state: PyTree) -> PyTree:
+        """Random numbers are far cheaper in bulk."""
+        walkers, stock = state
+        keys = jax.random.split(walkers.rng_key[0], thinning + 2)
+        uniforms = twalk_step.draw_uniforms(keys[0], walkers.z, thinning)
+        walkers = walkers._replace(rng_key=walkers.rng_key.at[0].set(keys[1]))
+        return jax.lax.scan(step, (walkers, stock), (uniforms, keys[2:]))[0]
+
+    return collect(thinned, lambda state: jax.vmap(frame.record)(state[0]), state, draws)

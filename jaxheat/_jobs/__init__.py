@@ -1,0 +1,1 @@
+"""Each command's job, whole: its run, its result, its text and its report."""

@@ -1,0 +1,61 @@
+"""Values for what a plan leaves unknown. Logs are asked where there are any; otherwise it is the prior's median."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxheat._experiment.description.description import Description, Sensor
+from jaxheat._inference.modes import find_modes, mode_of
+from jaxheat._inference.posterior import Posterior
+from jaxheat._model.averaging import averaged
+from jaxheat._model.posterior import build_model
+from jaxheat._model.resolution import rough_resolution
+
+_FEWEST_READINGS, _TRIMS, _OUTLYING = 20, 4, 5.0
+_LEAST_NOISE = 0.005  # K; a smoother log has been filtered
+_INFORMED = 0.9  # of the prior's sd
+
+
+def scatter(description: Description, column: int) -> float | None:
+    """A probe's noise in its logs, from third differences, which hold next to no signal. None without a log."""
+    logs = [
+        run.readings[description.fitted_rows(run)[:, column], column]
+        for run in description.runs
+        if run.readings is not None
+    ]
+    differences = np.abs(np.concatenate([[], *(np.diff(each, 3) for each in logs)]))
+    if len(differences) < _FEWEST_READINGS:
+        return None
+    for _ in range(_TRIMS):  # the largest span a gap in the log or a corner of the signal
+        differences = differences[differences <= _OUTLYING * differences.mean()]
+    return max(float(differences.mean() * np.sqrt(np.pi / 2 / 20)), _LEAST_NOISE)
+
+
+def with_noise(description: Description) -> Description:
+    """An unknown correlation is none, as in `simulate`."""
+
+    def settled(column: int, sensor: Sensor) -> Sensor:
+        if sensor.noise.unknown and (level := scatter(description, column)):
+            sensor = replace(sensor, noise=replace(sensor.noise, value=level))
+        return with_unknown_correlation(sensor, 0.0)
+
+    return replace(description, sensors=tuple(settled(*each) for each in enumerate(description.sensors)))
+
+
+def with_unknown_correlation(sensor: Sensor, seconds: float) -> Sensor:
+    unknown = sensor.correlation.unknown
+    return replace(sensor, correlation=replace(sensor.correlation, value=seconds)) if unknown else sensor
+
+
+def heat_transfer_in_logs(description: Description) -> dict[str, float]:
+    """Each unknown h that some log bears on, by name, at the best fit of the runs that have logs."""
+    runs = tuple(run for run in description.runs if run.readings is not None)
+    if not (names := {h.name for run in runs for h in run.coefficients.values() if h.unknown}):
+        return {}
+    logged = averaged(replace(description, runs=runs))
+    posterior = Posterior(logged, build_model(logged, [rough_resolution(logged, run) for run in logged.runs]))
+    if not (fits := find_modes(posterior)):
+        return {}
+    mode = mode_of(fits[0])
+    values, sds = posterior.constrain(mode.point[None]), np.linalg.norm(mode.factor, axis=1)
+    return {name: float(values[name][0]) for name in sorted(names) if sds[posterior.scalars[name]] < _INFORMED}

@@ -1,0 +1,44 @@
+"""The gradient check of an experiment's log posterior."""
+
+import math
+
+import jax
+import numpy as np
+
+from jaxheat._experiment.experiment import Experiment, describe
+from jaxheat._inference.gradient_check import compare_gradients
+from jaxheat._inference.prepare import prepare
+from jaxheat._jobs.fit.fittable import check_fittable
+from jaxheat._model.averaging import averaged
+from jaxheat._runtime.documents import Summary
+from jaxheat._runtime.model_form import Form
+
+TOLERANCE = 1e-5
+_POINTS = 512
+
+
+@jax.enable_x64(True)
+def gradcheck(experiment: Experiment) -> Summary:
+    """Compare autodiff with central differences for the log density of `numpyro_model(experiment)`.
+
+    Returns `{"passed", "tolerance", "unknowns": [{"name", "autodiff", "finite_difference", "error"}]}`,
+    with one entry per scalar, in the unconstrained coordinates that NUTS uses.
+    """
+    description = describe(experiment)
+    check_fittable(description)
+    prepared, rng = prepare(averaged(description)), np.random.default_rng(0)
+    target = prepared.target(Form())
+    # Near the mode but off it, since every derivative is zero at the mode itself.
+    points = prepared.carry(target, prepared.modes[0].draw(rng, _POINTS), rng)
+    widths = points.std(axis=0) / np.sqrt(np.diag(np.linalg.inv(np.atleast_2d(np.corrcoef(points.T)))))
+    gradients = compare_gradients(target, points[0], widths)
+    keys = ("autodiff", "finite_difference", "error")
+    unknowns = [
+        {"name": name} | {key: float(v) if math.isfinite(v) else None for key, v in zip(keys, values, strict=True)}
+        for name, *values in zip(target.layout.labels(), *gradients, strict=True)
+    ]
+    return {
+        "passed": bool((gradients.errors <= TOLERANCE).all()),
+        "tolerance": TOLERANCE,
+        "unknowns": unknowns,
+    }

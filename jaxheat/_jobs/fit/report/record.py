@@ -1,0 +1,25 @@
+"""A fit's record, for its own report and for those of its predictions."""
+
+import json
+from dataclasses import replace
+
+from jaxheat._experiment.description.record import Record
+from jaxheat._experiment.schema.toml_text import as_toml
+from jaxheat._results.report.record import command_line, file_name
+from jaxheat._results.view import View
+
+
+def fit_record(view: View) -> Record:
+    """An earlier version kept only its own form of the experiment."""
+    record = view.description.record
+    return record if record.text else replace(record, text=as_toml(json.loads(view.tree.attrs["experiment"])))
+
+
+def fit_rows(view: View) -> list[list[str]]:
+    return [["Date of the fit", str(view.tree.attrs.get("date", "not stored"))], ["Result", view.fingerprint]]
+
+
+def fit_command(view: View) -> str:
+    options = {"seed": str(view.tree.attrs["seed"])} | json.loads(view.tree.attrs.get("options", "{}"))
+    own = "  # this fit also had a `prior`, which only Python can pass" * ("own_prior" in view.tree.attrs)
+    return command_line(["fit", file_name(view.description.record)], options) + own

@@ -1,0 +1,143 @@
+"""One probe's heating and cooling factors, in Ball's manner, and its F value by the General Method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.inactivation import F0
+from jaxheat._experiment.readings.cautious import local_paces, read_for_least_kill, without_high_rows
+from jaxheat._jobs.penetration.faulty import faulty_rows, follows_the_fluid
+from jaxheat._jobs.penetration.stages import Heating, cooling_stage, heating_stage
+from jaxheat._jobs.penetration.straight import Line, straight_parts
+
+IDLE_SHARE = 0.58  # of the come-up. Ball counts the other 42 % as time at the retort's temperature
+_LEAST_GAP_SHARE, _LEAST_GAP_NOISES = 0.03, 15.0  # nearer the end, a probe's offset and noise bend the plot
+_LEAST_STEP = 2.0  # K: of the outside, to heat or cool at all
+_LONG_GAP, _GAP_SAMPLES = 4.5, 101  # times the usual pace of the readings
+
+
+class Phase(NamedTuple):
+    """Heating or cooling."""
+
+    zero: float  # the time from which j is counted
+    outside: float
+    initial: float
+    times: np.ndarray
+    gaps: np.ndarray  # the way that is left to go, in kelvin
+    lines: list[Line]
+
+    @property
+    def f(self) -> float | None:
+        return self.lines[0].f if self.lines else None
+
+    @property
+    def j(self) -> float | None:
+        return float(self.lines[0].gap(self.zero)) / abs(self.outside - self.initial) if self.lines else None
+
+
+class Curve(NamedTuple):
+    run: int  # from 1
+    column: int
+    sensor: str
+    heating: Phase | None
+    cooling: Phase | None
+    come_up: float | None
+    steam_on: float | None
+    f_value: float
+    faulty: np.ndarray  # the times of the readings that were left out
+    uncounted: float  # the time between readings that are too far apart to bridge
+    in_fluid: bool  # the probe follows the outside, so it is not in the food
+
+
+def curve(description: Description, number: int, column: int) -> Curve:
+    run, sensor = description.runs[number - 1], description.sensors[column]
+    outside = one_outside(run)
+    stage = heating_stage(outside, float(run.elapsed[-1])) if outside else None
+    steam_on = 0.0 if stage is None or run.start else stage.steam_on
+    times, readings, faulty = _sound_readings(description, run, column, outside, steam_on)
+    inside = not any(description.faces_touched(run, run.positions[column]))
+    in_fluid = bool(inside and outside and len(times) and follows_the_fluid(times, readings, outside))
+    if in_fluid or len(times) < 2:
+        return Curve(number, column, sensor.name, None, None, None, None, 0.0, faulty, 0.0, in_fluid)
+    stated = run.initial_temperature
+    initial = float(np.interp(steam_on, times, readings)) if stated.unknown else stated.value
+    heating, cooling = None, None
+    if outside and stage:
+        heating, cooling = _phases(times, readings, outside, stage._replace(steam_on=steam_on), initial)
+    come_up, began = (stage.reached - steam_on, steam_on) if stage and heating else (None, None)
+    f_value, uncounted = _general_method(description, run, times, readings)
+    return Curve(number, column, sensor.name, heating, cooling, come_up, began, f_value, faulty, uncounted, False)
+
+
+def one_outside(run: Run) -> Drive | None:
+    """The factors mean something only if the food follows one known fluid."""
+    if len(run.outsides) != 1 or run.fluxes or run.pressure_changes:
+        return None
+    ((key, outside),) = run.outsides.items()
+    return None if any(each.unknown for each in outside.entries) else without_high_rows(run, key)
+
+
+def _sound_readings(
+    description: Description, run: Run, column: int, outside: Drive | None, steam_on: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times from the start and corrected temperatures; and the times of the faulty readings."""
+    assert run.readings is not None and run.spikes is not None
+    sensor, logged, clock = description.sensors[column], run.readings[:, column], run.times
+    times = clock - (run.start.value if run.start else 0.0)
+    counted = np.isfinite(logged) & (clock >= run.ignore_before) & (times >= 0)
+    drift, gain = (each.value if each else 0.0 for each in (run.drifts.get(column), sensor.gain))
+    readings, zero = logged - sensor.offset.value - drift * clock, description.mean_initial_temperature
+    readings = zero + (readings - zero) / (1 + gain)
+    kept = counted & ~run.spikes[:, column]
+    if not (run.fluxes or run.pressure_changes):  # those do make a probe jump
+        kept[kept] = ~faulty_rows(times[kept], readings[kept], outside, steam_on)
+    return times[kept], readings[kept], times[counted & ~kept & (times >= steam_on)]
+
+
+def _phases(
+    times: np.ndarray, readings: np.ndarray, outside: Drive, stage: Heating, initial: float
+) -> tuple[Phase | None, Phase | None]:
+    noise = float(np.median(np.abs(np.diff(readings, 2))) / 0.6745 / np.sqrt(6)) if len(readings) > 4 else 0.0
+    noise = max(noise, np.diff(np.unique(readings)).min(initial=1.0) / np.sqrt(12))
+
+    def phase(zero: float, level: float, initial: float, begins: float, settled: float, ends: float) -> Phase:
+        gaps = (level - readings) * np.sign(level - initial)
+        shown = (times >= begins) & (times <= ends) & (gaps > 0)
+        small = gaps < max(_LEAST_GAP_SHARE * abs(level - initial), _LEAST_GAP_NOISES * noise)
+        used = shown & (times >= settled) & (np.cumsum(small & (times >= begins)) == 0)
+        return Phase(zero, level, initial, times[shown], gaps[shown], straight_parts(times[used], gaps[used], noise))
+
+    heating, cooling = None, None
+    if stage.level > initial + _LEAST_STEP:
+        zero = stage.steam_on + IDLE_SHARE * (stage.reached - stage.steam_on)
+        heating = phase(zero, stage.level, initial, stage.steam_on, stage.reached, stage.steam_off)
+    off, end = 0.0 if stage.cut_off and not heating else stage.steam_off, min(stage.end, times[-1])
+    if off < end:
+        water, hot = cooling_stage(outside, off, end, times, readings), float(np.interp(off, times, readings))
+        if water.level < hot - _LEAST_STEP:
+            cooling = phase(off, water.level, hot, off, water.first, water.last)
+    return heating, cooling
+
+
+def _general_method(description: Description, run: Run, times: np.ndarray, readings: np.ndarray) -> tuple[float, float]:
+    """By the trapezoidal rule on the lethal rates. Also the time in long gaps, which counts at the least it can."""
+    kinetics, (cautious, _) = description.inactivation or F0, read_for_least_kill(run)
+
+    def rates(times: np.ndarray, temperatures: np.ndarray) -> np.ndarray:
+        decades = (temperatures - kinetics.at_temperature.value) / kinetics.z_temperature.value
+        if kinetics.at_pressure and kinetics.z_pressure:
+            decades += (cautious.pressure.at(times) - kinetics.at_pressure.value) / kinetics.z_pressure.value
+        return 10 ** decades.clip(max=100)
+
+    steps, at_readings = np.diff(times), rates(times, readings)
+    parts = steps * (at_readings[1:] + at_readings[:-1]) / 2
+    gaps = np.flatnonzero(steps > _LONG_GAP * local_paces(steps))
+    for gap in gaps:
+        moments = np.linspace(times[gap], times[gap + 1], _GAP_SAMPLES)
+        # The food stays above the coldest of its ends and its surroundings, if those are known.
+        known = [each.at(moments).min() for each in cautious.outsides.values() if each.logged] or [0.0]
+        coldest = np.full(_GAP_SAMPLES, min(*readings[gap : gap + 2], *known))
+        parts[gap] = steps[gap] * rates(moments, coldest).min()
+    return float(parts.sum()), float(steps[gaps].sum())

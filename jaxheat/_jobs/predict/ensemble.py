@@ -1,0 +1,90 @@
+"""The draws that a prediction runs: the fit's, the process's own, and the error of k where it was not measured."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.prior import RATIOS
+from jaxheat._experiment.process.read import Process
+from jaxheat._results.prior_draws import draw_scalars
+from jaxheat._results.specimens import scaled
+from jaxheat._runtime.arrays import Draws
+from jaxheat._runtime.quantity import Quantity
+from jaxheat._runtime.scalar_priors import even_scores
+
+# Of ln k per 100 MPa. Water's is 0.04 up to 600 MPa, and an oil's about twice that.
+_RISE, _RISE_SD = 0.04, 0.025
+_NO_KINETICS = {"inactivation.at_temperature": 300.0, "inactivation.z_temperature": 10.0}  # solved, and not reported
+
+
+class Ensemble(NamedTuple):
+    """Joint draws of all that a process depends on."""
+
+    description: Description
+    draws: Mapping[str, np.ndarray]  # by name, with `conductivity` as [draw, entry]
+    exact: Mapping[str, float]
+
+    @property
+    def size(self) -> int:
+        return len(self.draws["conductivity"])
+
+    @property
+    def axes(self) -> int:
+        return len(self.description.sample.axes)
+
+    @property
+    def pressures(self) -> np.ndarray:
+        """Of k's entries."""
+        return self.description.entries.pressures
+
+    def of(self, name: str) -> np.ndarray:
+        return self.draws[name] if name in self.draws else np.full(self.size, self.exact[name])
+
+    def with_error_in_k(self, mean: np.ndarray | float, sd: np.ndarray | float, rng: np.random.Generator) -> "Ensemble":
+        """A normal error of ln k, which may differ by entry but has one sign in each draw."""
+        k = self.draws["conductivity"] * np.exp(mean + sd * _scores(self.size, rng)[:, None])
+        return self._replace(draws={**self.draws, "conductivity": k})
+
+
+def draw_ensemble(
+    fit: Description, posterior: Draws, process: Process, count: int, rng: np.random.Generator
+) -> Ensemble:
+    """What is borrowed keeps its place in the fit's draws. The process's own quantities are independent of them."""
+    description, total = process.description, len(posterior["conductivity"])
+    picked = ((np.arange(count) + rng.random()) * total / count).astype(int)
+    draws = {
+        name: each[picked] for name, each in posterior.items() if name in ("conductivity", RATIOS, *process.borrowed)
+    }
+    own = {name: each for name, each in process.quantities.items() if name not in draws}
+    draws = draw_scalars(description, own, lambda: _scores(count, rng), draws)
+    for together in _with_one_error(description.runs[0]):
+        rows = {row.name: row for row in together if row.name in own and row.inferred}
+        if len(rows) > 1:
+            scores = _scores(count, rng)
+            draws |= draw_scalars(description, rows, scores.copy)
+    draws["conductivity"] = scaled(draws["conductivity"], description.runs[0].specimen.ratios, draws)
+    exact = _NO_KINETICS | process.places | {name: each.value for name, each in own.items() if not each.inferred}
+
+    pressures, fitted = description.entries.pressures, fit.entries.pressures
+    if len(pressures) == len(fitted):
+        return Ensemble(description, draws, exact)
+    nearest = np.abs(pressures[:, None] - fitted).argmin(axis=1)
+    draws |= {name: draws[name][:, nearest] for name in ("conductivity", RATIOS) if name in draws}
+    beyond = (pressures - pressures.clip(*process.measured_pressures)) / 100e6
+    return Ensemble(description, draws, exact).with_error_in_k(_RISE * beyond, _RISE_SD * beyond, rng)
+
+
+def _scores(count: int, rng: np.random.Generator) -> np.ndarray:
+    """One from each of `count` equally likely slices of the standard normal, shuffled."""
+    return rng.permutation(even_scores(count))
+
+
+def _with_one_error(run: Run) -> Iterator[Sequence[Quantity]]:
+    """The typed rows that err together. Drawn apart, their errors would partly cancel, and a dip would help."""
+    yield [row for drive in run.outsides.values() for row in drive.entries]
+    yield from (drive.entries for drive in (run.pressure, *run.fluxes.values()))
+    for drive in run.transfers.values():  # steam's h and water's are unrelated
+        for value in dict.fromkeys(row.value for row in drive.entries):
+            yield [row for row in drive.entries if row.value == value]

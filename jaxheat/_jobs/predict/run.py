@@ -1,0 +1,156 @@
+"""A fit's draws, run through another process."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+
+import jax
+import numpy as np
+
+from jaxheat._checks.verdict import verdict_of
+from jaxheat._experiment.description.description import Run
+from jaxheat._experiment.description.inactivation import F0
+from jaxheat._experiment.process.read import Process, Source, read_process
+from jaxheat._experiment.record import typed_unit
+from jaxheat._inference.sampling.threads import one_blas_thread
+from jaxheat._jobs.fit.result import Result, as_result, open_result
+from jaxheat._jobs.predict.bounds import Case, cases
+from jaxheat._jobs.predict.ensemble import draw_ensemble
+from jaxheat._jobs.predict.hold_table import hold_table, read_axes, read_cells, table_entry
+from jaxheat._jobs.predict.hold_time import hold_time, length_of, without_hold
+from jaxheat._jobs.predict.least_treated import Least, choose_setting, coarse_grid, least_treated
+from jaxheat._jobs.predict.result import Prediction
+from jaxheat._jobs.predict.target import MOST_DRAWS, log_log_reduction, read_target
+from jaxheat._jobs.predict.treatment import just_after_jumps
+from jaxheat._results.caution import UNUSABLE
+from jaxheat._results.measured_range import error_of_held_k
+from jaxheat._results.predicted import Bound, History, Predicted, bounded_exp, lower_bound
+from jaxheat._runtime.errors import check_seed, whole_number
+from jaxheat._runtime.log import log, log_warnings
+from jaxheat._runtime.units import TIME
+
+_FEWEST_DRAWS = 40
+_FEWEST_TIMES, _MOST_TIMES, _MOST_CORNERS, _BAND_VALUES = 120, 1000, 64, 20_000_000
+_ROOM_FOR_HOLDS = 1.3
+
+
+@jax.enable_x64(True)
+@one_blas_thread()
+def predict(
+    result: Result | str | PathLike[str],
+    process: Source,
+    *,
+    target: float | None = None,
+    probability: float = 0.95,
+    draws: int = 1000,
+    seed: int = 0,
+    f_value: str | None = None,
+    group: str | None = None,
+    initial: Sequence[str] = (),
+    retort: Sequence[str] = (),
+) -> Prediction:
+    """Temperatures and the kill at the least-treated point of `process`, from a fit's result or its folder.
+
+    `process` is an experiment of one run: a file, a mapping of its sections, or an `Experiment`. With `target`, a log
+    reduction, or `f_value`, like "6 min", it also finds the hold that reaches that with `probability`. `initial` and
+    `retort` are temperatures, like ["40 °C", "60 °C"], for a table of such holds.
+
+    It is for a new specimen of `group`, which a fit with several needs. An `unusable` fit gives no hold. It supports a
+    process validation, and does not replace one. Progress and warnings go to the "jaxheat" logger.
+    """
+    check_seed(seed)
+    draws = whole_number(draws, _FEWEST_DRAWS, MOST_DRAWS, name="draws")
+    fit = (open_result(result) if isinstance(result, str | PathLike) else as_result(result))._view
+    posterior = {name: each.values.reshape(-1, *each.shape[2:]) for name, each in fit.draws().items()}
+    axes = read_axes(initial, retort)
+    planned = read_process(process, fit.description, posterior, group, axes[1])
+    aim = read_target(planned.description, target, f_value, probability, draws)
+    planned = planned if f_value is None else _for_f_value(planned, f_value)
+    cells = read_cells(planned.description, *axes, aim)
+
+    log.info(f"Running {draws} draws through the process")
+    ensemble = draw_ensemble(fit.description, posterior, planned, draws, rng := np.random.default_rng(seed))
+    (run,), kinetics = planned.description.runs, planned.description.inactivation
+    times = _band_times(run, min(_MOST_TIMES, _BAND_VALUES // (draws * (len(run.positions) + 1))))
+    room = 1.0 if aim is None else _ROOM_FOR_HOLDS
+    least = least_treated(ensemble, run, choose_setting(ensemble, run, times), times, room)
+    to_the_letter = planned.description.exact and fit.description.exact
+    if held_error := 0.0 if to_the_letter else error_of_held_k(fit, least.curves.mean(axis=0)):
+        ensemble = ensemble.with_error_in_k(0.0, held_error, rng)
+        least = least_treated(ensemble, run, least.setting, times)
+
+    bound, hold, needed, table = None, None, None, []
+    if verdict_of(fit) == UNUSABLE:
+        hold = aim and without_hold(aim, UNUSABLE)
+        table = [table_entry(cell, hold) for cell in cells if hold]
+    elif kinetics:
+        solved = [
+            (case, least if case.ensemble is ensemble else least_treated(case.ensemble, run, least.setting, times))
+            for case in cases(fit, planned, ensemble, rng)
+        ]
+        bound = min((_bound(*each, float(probability)) for each in solved), key=lambda each: each.f_value)
+        if aim:
+            log.info("Searching for the hold")
+            holds = [(*hold_time(case.ensemble, own, aim), case.rival) for case, own in solved]
+            hold, needed, rival = max(holds, key=lambda each: length_of(each[0]))
+            hold |= {"rival": rival, "probability_as_stated": min(each[0]["probability_as_stated"] for each in holds)}
+            table = list(hold_table([case.ensemble for case, _ in solved], least, aim, cells))
+    sizes = {name: ensemble.of(name) for name in (*ensemble.exact, *ensemble.draws)}
+    ends = [np.column_stack([each.start(sizes), each.half_width(sizes)]) for each in planned.description.spans(run)]
+    predicted = Predicted(
+        times,
+        least.curves,
+        least.log_f,
+        log_log_reduction(ensemble, least.log_f) if kinetics and kinetics.d_value else None,
+        least.places,
+        np.stack(ends, axis=1),
+        coarse_grid(planned.description),
+        least.coarse,
+        hold,
+        (History(run, times, least.curves.mean(axis=0), least.setting.error), *filter(None, [needed])),
+        int(seed),
+        float(probability),
+        least.running,
+        least.cook,
+        tuple(table),
+        bound,
+        held_error,
+    )
+    options: dict[str, object] = {
+        "target": target,
+        "f_value": f_value,
+        "probability": aim and probability,
+        "group": group,
+    }
+    options |= {"initial": list(initial), "retort": list(retort), "draws": draws, "seed": seed}
+    prediction = Prediction(fit, planned, predicted, options)
+    log_warnings(prediction.summary["warnings"])
+    return prediction
+
+
+def _for_f_value(process: Process, f_value: str) -> Process:
+    """It is F0 unless the process says otherwise, and times are shown in the target's unit."""
+    description, record = process.description, process.description.record
+    units = record.units._replace(time=typed_unit(f_value, TIME) or record.units.time)
+    kinetics = description.inactivation or F0
+    return process._replace(
+        description=replace(description, inactivation=kinetics, record=replace(record, units=units))
+    )
+
+
+def _bound(case: Case, least: Least, probability: float) -> Bound:
+    def lower(logs: np.ndarray) -> np.ndarray:
+        return bounded_exp(lower_bound(logs, probability))
+
+    kinetics = case.ensemble.description.inactivation
+    kill = float(lower(log_log_reduction(case.ensemble, least.log_f))) if kinetics and kinetics.d_value else None
+    return Bound(float(lower(least.log_f)), kill, lower(least.running), case.rival)
+
+
+def _band_times(run: Run, most: int) -> np.ndarray:
+    """The run's own times, thinned or filled in, with the corners of a typed schedule."""
+    own = run.times[:: len(run.times) // max(most, _FEWEST_TIMES) + 1]
+    parts = [own, run.times[-1:], just_after_jumps(run)]
+    parts += [drive.times for drive in run.drives.values() if drive.entries and len(drive.times) <= _MOST_CORNERS]
+    parts += [np.linspace(0, run.duration, _FEWEST_TIMES + 1)] * (len(run.times) < _FEWEST_TIMES // 2)
+    return np.unique(np.concatenate(parts).clip(0, run.duration))

@@ -1,0 +1,192 @@
+"""The one place that reads NumPyro traces.
+
+A point `z` maps each latent site to its unconstrained value. Whatever a caller leaves unused, such as
+the solver when only the prior is wanted, is compiled away.
+"""
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro import handlers
+from numpyro.distributions import ExpandedDistribution, MaskedDistribution
+from numpyro.distributions.transforms import biject_to
+
+from jaxheat._runtime.cache.decorators import compiled
+
+AnyModel = Callable[[], Any]
+Point = Mapping[str, Any]
+Site = dict[str, Any]
+
+
+class Layout(NamedTuple):
+    """Where each latent site lies in a flat vector. It is hashable, so it can be static under `jit`."""
+
+    shapes: tuple[tuple[str, tuple[int, ...]], ...]
+
+    @property
+    def size(self) -> int:
+        return sum(math.prod(shape) for _, shape in self.shapes)
+
+    def unflatten(self, flat: Any) -> dict[str, Any]:
+        point, start = {}, 0
+        for name, shape in self.shapes:
+            point[name] = flat[..., start : start + math.prod(shape)].reshape((*flat.shape[:-1], *shape))
+            start += math.prod(shape)
+        return point
+
+    def flatten(self, points: Point) -> np.ndarray:
+        """[point, coordinate] from sites that each start with a batch axis."""
+        return np.concatenate([np.reshape(points[name], (len(points[name]), -1)) for name, _ in self.shapes], axis=1)
+
+    def labels(self) -> list[str]:
+        """A name per coordinate. Those of an array count from 1."""
+        return [
+            name + (f"[{','.join(str(i + 1) for i in index)}]" if shape else "")
+            for name, shape in self.shapes
+            for index in np.ndindex(*shape)
+        ]
+
+
+class Terms(NamedTuple):
+    log_prior: jax.Array  # of z, so with the Jacobian
+    log_likelihood: jax.Array
+
+
+def is_latent(site: Site) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+def layout(model: AnyModel) -> Layout:
+    """Of a model that is a pytree."""
+    return Layout(tuple((name, each.shape) for name, each in _origin(model).items()))
+
+
+@compiled
+def _origin(model: AnyModel) -> OrderedDict[str, jax.Array]:
+    origin = OrderedDict()
+
+    def at_zero(site: Site) -> jax.Array | None:
+        if not is_latent(site):
+            return None
+        origin[site["name"]] = jnp.zeros(
+            _transform(site).inverse_shape(site["fn"].shape(site["kwargs"]["sample_shape"]))
+        )
+        return _transform(site)(origin[site["name"]])
+
+    handlers.substitute(model, substitute_fn=at_zero)()
+    return origin
+
+
+def trace_at(model: AnyModel, z: Point) -> tuple[dict[str, Site], jax.Array]:
+    """The model's sites at `z`, and the log Jacobian of the map from `z` to their values."""
+
+    def constrained(site: Site) -> jax.Array | None:
+        return _transform(site)(z[site["name"]]) if is_latent(site) else None
+
+    sites = handlers.trace(handlers.substitute(model, substitute_fn=constrained)).get_trace()
+    # From the finished trace, since nothing may leak out of sites inside NumPyro's `scan` or `cond`.
+    log_jacobians = [
+        jnp.sum(_transform(site).log_abs_det_jacobian(z[name], site["value"]))
+        for name, site in sites.items()
+        if is_latent(site)
+    ]
+    return sites, sum(log_jacobians, jnp.zeros(()))
+
+
+def log_terms(model: AnyModel, z: Point) -> Terms:
+    return _terms(*trace_at(model, z))
+
+
+def log_density(model: AnyModel, z: Point) -> jax.Array:
+    """−∞ wherever it is undefined, as it may be outside a mask."""
+    return _total(log_terms(model, z))
+
+
+def with_residuals(model: AnyModel, z: Point) -> tuple[Terms, jax.Array, dict[str, jax.Array]]:
+    """With the observations of Normal sites as standard normals, and the values of the other sites."""
+    sites, log_jacobian = trace_at(model, z)
+    observed = (
+        (site["fn"], site["value"]) for site in sites.values() if site["type"] == "sample" and site["is_observed"]
+    )
+    found = [
+        ((value - fn.loc) / fn.scale).ravel() for fn, value in observed if hasattr(fn, "loc") and hasattr(fn, "scale")
+    ]
+    return _terms(sites, log_jacobian), jnp.concatenate([jnp.zeros(0), *found]), _values(sites)
+
+
+def constrain(model: AnyModel, z: Point) -> dict[str, jax.Array]:
+    """The values of the latent and deterministic sites."""
+    return _values(trace_at(model, z)[0])
+
+
+def unconstrain(model: AnyModel, choose: Callable[[Site], Any], key: jax.Array | None = None) -> dict[str, jax.Array]:
+    """The point at which each latent site has the value `choose(site)`. With `key`, sites can be sampled."""
+    seeded = model if key is None else handlers.seed(model, key)
+    substituted = handlers.substitute(seeded, substitute_fn=lambda site: choose(site) if is_latent(site) else None)
+    sites = handlers.trace(substituted).get_trace()
+    return {name: _transform(site).inv(site["value"]) for name, site in sites.items() if is_latent(site)}
+
+
+def draw_prior(model: AnyModel, count: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The latent and deterministic sites' values, and the latent ones unconstrained. They are the same every time."""
+
+    def draw(key: jax.Array) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
+        sites = handlers.trace(handlers.seed(model, key)).get_trace()
+        latent = {name: _transform(site).inv(site["value"]) for name, site in sites.items() if is_latent(site)}
+        return _values(sites), latent
+
+    return jax.device_get(jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(0), count)))
+
+
+def _values(sites: dict[str, Site]) -> dict[str, jax.Array]:
+    return {name: site["value"] for name, site in sites.items() if is_latent(site) or site["type"] == "deterministic"}
+
+
+def _transform(site: Site) -> Any:
+    if site["fn"].support.is_discrete:
+        raise ValueError(f'The latent site "{site["name"]}" is discrete. Sum it out, or observe it.')
+    return biject_to(site["fn"].support)
+
+
+def site_densities(model: AnyModel, z: Point) -> dict[str, jax.Array]:
+    """The log density of each sample site."""
+    sites, _ = trace_at(model, z)
+    return {name: _log_prob(site, sites) for name, site in sites.items() if site["type"] == "sample"}
+
+
+def _log_prob(site: Site, sites: dict[str, Site]) -> jax.Array:
+    log_prob = site["fn"].log_prob(site["value"])
+    return jnp.sum(log_prob if site["scale"] is None else site["scale"] * log_prob) + _stand_ins(site, sites)
+
+
+def _stand_ins(site: Site, sites: dict[str, Site]) -> jax.Array | float:
+    """`obs_mask` leaves flat, unused stand-ins for what is observed. With a density, they cannot run off to infinity.
+
+    It makes three sites: `x_observed`, `x_unobserved` and the deterministic `x`, which merges them.
+    """
+    stem, fn, value = site["name"].removesuffix("_unobserved"), site["fn"], site["value"]
+    merged, observed = sites.get(stem, {}), sites.get(f"{stem}_observed", {})
+    if merged.get("type") != "deterministic" or not observed.get("is_observed"):
+        return 0.0
+    while isinstance(fn, MaskedDistribution | ExpandedDistribution):
+        fn = fn.base_dist
+    unused = jnp.any(merged["value"] != value, axis=tuple(range(-fn.event_dim, 0)))
+    return jnp.sum(jnp.where(unused, fn.log_prob(value), 0))
+
+
+def _terms(sites: dict[str, Site], log_jacobian: jax.Array) -> Terms:
+    totals = [log_jacobian, jnp.zeros(())]
+    for site in sites.values():
+        if site["type"] == "sample":
+            totals[site["is_observed"]] += _log_prob(site, sites)
+    return Terms(*totals)
+
+
+def _total(terms: Terms) -> jax.Array:
+    total = terms.log_prior + terms.log_likelihood
+    return jnp.where(jnp.isfinite(total), total, -jnp.inf)
