@@ -47,5 +47,5 @@ def shown_as(unit: units.Unit, kind: units.Kind) -> DisplayUnit:
 
 
 def for_console(text: str) -> str:
-    """Not every console has a degree sign."""
-    return text.replace("°C", "degC").replace("°F", "degF")
+    """Not every console has a degree sign, and none renders the backticks that mark a key."""
+    return text.replace("`", "").replace("°C", "degC").replace("°F", "degF")
