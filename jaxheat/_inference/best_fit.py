@@ -1,4 +1,8 @@
-"""The best fit of everything: plain least squares, whose misfit sets the model's error; then that with the noise."""
+"""The best fit, in two stages.
+
+Plain least squares comes first, and its misfit sets the model's error. Then Gauss–Newton alternates with a fit of the
+noise.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,32 +11,35 @@ import numpy as np
 
 from jaxheat._inference.gauss_newton import Linearised, descend
 from jaxheat._inference.misfit import STRETCHES, slow_misfit
-from jaxheat._inference.noise_fit import NoiseTable, fit_noise, with_own_scatter
+from jaxheat._inference.noise_fit import NoiseTable, fit_noise, with_white_noise
 from jaxheat._inference.posterior import Posterior
 
-_FIRST_MISFIT, _LEAST_MISFIT, _STALLED = 0.02, 3e-4, 0.7  # the first two are of the curves' spans
-_MOST_STEPS, _MOST_ROUNDS = 30, 6
-_SETTLED = 0.5  # in log density
-_UNSEEN = 1.5  # the model's error over the misfit, since the fit has taken part of it for other values
+_FIRST_MISFIT = 0.02  # of the curves' spans: how far the first round trusts the readings
+_LEAST_MISFIT = 3e-4  # of the spans: the furthest that any round does
+_STALLED = 0.7  # a round that leaves more than this share of the misfit is the last
+_MOST_STEPS = 30  # of Gauss–Newton, per round
+_MOST_ROUNDS = 6
+_SETTLED = 0.5  # a round that gains less log density is the last
+_ERROR_PER_MISFIT = 1.5  # the model's error over the misfit, since the fit has taken part of it for other values
 
 
-class Approached(NamedTuple):
+class LeastSquaresFit(NamedTuple):
     at: Linearised
     misfit: float  # as a share of the curves' spans
 
 
 class BestFit(NamedTuple):
-    posterior: Posterior  # with the model's error that the readings ask for
-    at: Linearised
+    posterior: Posterior  # with the model's error that the misfit implies
+    at: Linearised  # at the best fit
     noise: NoiseTable
 
 
-def approach(
+def least_squares_fit(
     posterior: Posterior,
     start: np.ndarray,
     misfit: float = _FIRST_MISFIT,
     affordable: Callable[[], bool] = lambda: True,
-) -> Approached:
+) -> LeastSquaresFit:
     """Plain least squares, with each stretch of a curve trusted only as far as the `misfit`, until that stops falling.
 
     Broad ridges are easy to follow. And a misfit that the description cannot explain is left standing, where readings
@@ -40,39 +47,43 @@ def approach(
     """
     plain, point = posterior.with_model_error(0.0), start
     for _ in range(_MOST_ROUNDS):
-        noisy = with_own_scatter(posterior, point, misfit, STRETCHES)
-        at = descend(plain, plain.linearise(noisy), _MOST_STEPS, affordable)
-        if not at.is_finite:
-            return Approached(at, np.inf)
-        point, before = at.point, misfit
+        noisy = with_white_noise(posterior, point, misfit, STRETCHES)
+        linearised = descend(plain, plain.linearise(noisy), _MOST_STEPS, affordable)
+        if not linearised.is_finite:
+            return LeastSquaresFit(linearised, np.inf)
+        point, previous = linearised.point, misfit
         misfit = slow_misfit(posterior.model, posterior.curves_at(point)).share
-        if misfit > _STALLED * before or before <= _LEAST_MISFIT or not posterior.noise:
+        if misfit > _STALLED * previous or previous <= _LEAST_MISFIT or not posterior.noise:
             break
-        misfit = max(misfit, _LEAST_MISFIT, before / 10)
-    return Approached(at, misfit)
+        misfit = max(misfit, _LEAST_MISFIT, previous / 10)
+    return LeastSquaresFit(linearised, misfit)
 
 
 def best_fit(
     posterior: Posterior, start: np.ndarray, misfit: float, affordable: Callable[[], bool] = lambda: True
 ) -> BestFit:
-    """From where an `approach` ended. The model's error is at least that of `posterior`."""
+    """The best fit with the full noise model, from the `start` and `misfit` of a `least_squares_fit`.
+
+    The model's error is at least that of `posterior`.
+    """
     if least := posterior.model_error:
-        posterior = posterior.with_model_error(max(least, _UNSEEN * misfit))
+        posterior = posterior.with_model_error(max(least, _ERROR_PER_MISFIT * misfit))
     fit = with_noise(posterior, start)
     for _ in range(_MOST_ROUNDS):
-        at = descend(posterior, fit.at, _MOST_STEPS, affordable)
-        if not at.log_density > fit.at.log_density + _SETTLED:
-            return fit._replace(at=at)
-        fit = with_noise(posterior, at.point)
+        linearised = descend(posterior, fit.at, _MOST_STEPS, affordable)
+        if not linearised.log_density > fit.at.log_density + _SETTLED:
+            return fit._replace(at=linearised)
+        fit = with_noise(posterior, linearised.point)
     return fit
 
 
 def refit(posterior: Posterior, start: np.ndarray, affordable: Callable[[], bool] = lambda: True) -> BestFit | None:
-    """From the best fit of a slightly different model. None if this one has no finite temperatures there."""
-    at, misfit = approach(posterior, start, _FIRST_MISFIT / 4, affordable)
-    return best_fit(posterior, at.point, misfit, affordable) if at.is_finite else None
+    """The best fit, starting from that of a slightly different model. None if its temperatures are not finite."""
+    linearised, misfit = least_squares_fit(posterior, start, _FIRST_MISFIT / 4, affordable)
+    return best_fit(posterior, linearised.point, misfit, affordable) if linearised.is_finite else None
 
 
 def with_noise(posterior: Posterior, point: np.ndarray) -> BestFit:
+    """The fit at `point`, with each sensor's noise at its median given the curves there."""
     noise = fit_noise(posterior, point, posterior.curves_at(point))
     return BestFit(posterior, posterior.linearise(noise.best(point)), noise)

@@ -11,28 +11,31 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 _DIFFERENCE = 1e-6  # of the spread
-_DAMPINGS = np.array([0, 2, 10, 60, 500, 1e4, 1e6, 1e8])
-_BENDS, _STRAIGHT = 2, 0.9  # a step that gains this share of its promise needs no bend
+_DAMPINGS = np.array([0, 2, 10, 60, 500, 1e4, 1e6, 1e8])  # λ, in units of the prior's precision
+_BENDS = 2  # the most geodesic corrections of one step
+_STRAIGHT = 0.9  # a step that makes this share of its predicted gain needs no correction
 _LONGEST_STEP = 1.5  # of the spread
-_SETTLED = 0.01  # a gain in log density
+_SETTLED = 0.01  # a step that gains less log density is the last
 
 
 class Evaluated(NamedTuple):
+    """A problem's terms at some points."""
+
     log_prior: np.ndarray  # [point]
     log_likelihood: np.ndarray
     residuals: np.ndarray  # [point, residual], as independent standard normals
 
 
 class LeastSquares(Protocol):
-    """Points are [point, coordinate]."""
+    """A problem that `descend` can solve. Points are [point, coordinate]."""
 
     @property
     def spread(self) -> np.ndarray:
-        """Of each coordinate, under the prior."""
+        """Each coordinate's standard deviation under the prior."""
 
     @property
     def free(self) -> np.ndarray:
-        """The indices of those that move. The others, such as the noise's, set the residuals' scale."""
+        """The indices of the coordinates that move. The others, such as the noise's, set the residuals' scale."""
 
     def evaluate(self, points: np.ndarray) -> Evaluated: ...
 
@@ -57,10 +60,14 @@ class Linearised(NamedTuple):
         return self.prior_slopes - self.jacobian @ self.residuals
 
     def laplace(self) -> "Laplace":
+        """Laplace's approximation, with the precision H = I + J Jᵀ, for the Jacobian J and the gradient g:
+
+        step = H⁻¹ g,        log_mass = log_density + (gᵀ H⁻¹ g − ln det H)/2
+        """
         curvatures, axes = np.linalg.eigh(self.jacobian @ self.jacobian.T)
-        curvatures, pull = curvatures.clip(0), self.gradient @ axes
-        log_mass = self.log_density + (pull @ (pull / (1 + curvatures)) - np.log1p(curvatures).sum()) / 2
-        return Laplace(axes @ (pull / (1 + curvatures)), axes, curvatures, float(log_mass))
+        curvatures, gradient = curvatures.clip(0), self.gradient @ axes
+        log_mass = self.log_density + (gradient @ (gradient / (1 + curvatures)) - np.log1p(curvatures).sum()) / 2
+        return Laplace(axes @ (gradient / (1 + curvatures)), axes, curvatures, float(log_mass))
 
 
 class Laplace(NamedTuple):
@@ -69,11 +76,11 @@ class Laplace(NamedTuple):
     step: np.ndarray  # to its mean
     axes: np.ndarray  # [free, direction], the least informed first
     curvatures: np.ndarray  # the readings' precision along each, over the prior's
-    log_mass: float  # less a constant of the coordinates
+    log_mass: float  # the log of its integral, less a constant of the coordinates
 
     @property
     def factor(self) -> np.ndarray:
-        """Its covariance is factor @ factor.T."""
+        """A square root of the covariance, which is factor @ factor.T."""
         return self.axes / np.sqrt(1 + self.curvatures)
 
 
@@ -85,8 +92,10 @@ class Holding:
         self.spread, self.free, self.evaluate = problem.spread, problem.free[self._kept], problem.evaluate
 
     def linearise(self, point: np.ndarray) -> Linearised:
-        at = self._problem.linearise(point)
-        return at._replace(jacobian=at.jacobian[self._kept], prior_slopes=at.prior_slopes[self._kept])
+        linearised = self._problem.linearise(point)
+        return linearised._replace(
+            jacobian=linearised.jacobian[self._kept], prior_slopes=linearised.prior_slopes[self._kept]
+        )
 
 
 def stencil(point: np.ndarray, spread: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -95,46 +104,58 @@ def stencil(point: np.ndarray, spread: np.ndarray, directions: np.ndarray) -> np
 
 
 def slopes(values: np.ndarray) -> np.ndarray:
-    """From values at a `stencil`."""
+    """Forward differences per unit of spread, from values at a `stencil`."""
     with np.errstate(invalid="ignore"):
         return (values[1:] - values[0]) / _DIFFERENCE
 
 
 def descend(
-    problem: LeastSquares, at: Linearised, steps: int, affordable: Callable[[], bool] = lambda: True
+    problem: LeastSquares, linearised: Linearised, steps: int, affordable: Callable[[], bool] = lambda: True
 ) -> Linearised:
-    """The nearest best fit, or as near to it as so many `steps` come."""
+    """Levenberg–Marquardt towards the nearest best fit, for at most so many `steps`, and while `affordable()`."""
     for _ in range(steps):
-        if not (at.is_finite and affordable()):
+        if not (linearised.is_finite and affordable()):
             break
-        laplace = at.laplace()
+        laplace = linearised.laplace()
         # A model that is far from fitting needs no polish.
-        promised, settled = laplace.step @ at.gradient / 2, _SETTLED * max(np.mean(at.residuals**2), 1.0) ** 1.5
-        if promised < settled:
+        settled = _SETTLED * max(np.mean(linearised.residuals**2), 1.0) ** 1.5
+        predicted_gain = laplace.step @ linearised.gradient / 2
+        if predicted_gain < settled:
             break
-        point, gain = _best_trial(problem, at, laplace, promised)
+        point, gain = _best_step(problem, linearised, laplace, predicted_gain)
         if not gain > 0 or not (moved := problem.linearise(point)).is_finite:
             break
-        at = moved
+        linearised = moved
         if gain < settled:
             break
-    return at
+    return linearised
 
 
-def _best_trial(problem: LeastSquares, at: Linearised, laplace: Laplace, promised: float) -> tuple[np.ndarray, float]:
-    def damped(pulls: np.ndarray) -> np.ndarray:
-        return (pulls @ laplace.axes / (1 + laplace.curvatures + _DAMPINGS[:, None])) @ laplace.axes.T
+def _best_step(
+    problem: LeastSquares, linearised: Linearised, laplace: Laplace, predicted_gain: float
+) -> tuple[np.ndarray, float]:
+    """Solve (J Jᵀ + (1 + λ) I) Δ = g for every damping λ. Returns the best point, and its gain in log density.
 
-    moves = damped(at.gradient)
+    A geodesic correction solves the same system for the residuals' departure from their linear prediction.
+    """
+
+    def damped(gradients: np.ndarray) -> np.ndarray:
+        return (gradients @ laplace.axes / (1 + laplace.curvatures + _DAMPINGS[:, None])) @ laplace.axes.T
+
+    moves = damped(linearised.gradient)
     moves /= np.maximum(np.abs(moves).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-    aimed_at, tried, gains = at.residuals + moves @ at.jacobian, [], []
+    predicted_residuals, tried, gains = linearised.residuals + moves @ linearised.jacobian, [], []
     for _ in range(_BENDS + 1):
-        tried.append(np.tile(at.point, (len(moves), 1)))
+        tried.append(np.tile(linearised.point, (len(moves), 1)))
         tried[-1][:, problem.free] += moves * problem.spread[problem.free]
-        found = problem.evaluate(tried[-1])
-        gains.append(np.nan_to_num(found.log_prior + found.log_likelihood - at.log_density, nan=-np.inf))
-        if np.max(gains) > _STRAIGHT * promised:
+        evaluated = problem.evaluate(tried[-1])
+        gains.append(
+            np.nan_to_num(evaluated.log_prior + evaluated.log_likelihood - linearised.log_density, nan=-np.inf)
+        )
+        if np.max(gains) > _STRAIGHT * predicted_gain:
             break
-        bends = damped(np.nan_to_num(aimed_at - found.residuals, posinf=0.0, neginf=0.0) @ at.jacobian.T)
+        bends = damped(
+            np.nan_to_num(predicted_residuals - evaluated.residuals, posinf=0.0, neginf=0.0) @ linearised.jacobian.T
+        )
         moves = moves + bends.clip(-_LONGEST_STEP, _LONGEST_STEP)
     return np.vstack(tried)[np.argmax(gains)], float(np.max(gains))

@@ -13,15 +13,18 @@ from jaxheat._runtime.traces import AnyModel, Layout
 _STEPS = 2.0 ** -np.arange(1, 13)  # in units of each coordinate's width
 
 
-class Gradients(NamedTuple):
+class GradientComparison(NamedTuple):
     autodiff: np.ndarray
     finite_difference: np.ndarray
     errors: np.ndarray  # relative
 
 
 @uncached()  # a check must run the code as it stands
-def compare_gradients(target: Target, point: np.ndarray, widths: np.ndarray) -> Gradients:
-    """Both gradients of the log density at `point`. `widths` is how far each coordinate moves it by about 1."""
+def compare_gradients(target: Target, point: np.ndarray, widths: np.ndarray) -> GradientComparison:
+    """The log density's gradient by autodiff, and by Richardson's (4 D(h/2) − D(h))/3 on central differences D.
+
+    `widths` is the change in each coordinate that moves the log density by about 1.
+    """
     autodiff = np.asarray(_gradient(target.layout, target.model, point))
     steps = _STEPS[:, None] * widths
     offsets = (steps[:, :, None] * np.eye(len(point))).reshape(-1, len(point))
@@ -34,7 +37,7 @@ def compare_gradients(target: Target, point: np.ndarray, widths: np.ndarray) -> 
     best = np.maximum(changes[:-1], changes[1:]).argmin(axis=0) + 1
     differences = extrapolated[best, np.arange(len(point))]
     scale = np.maximum(np.maximum(np.abs(autodiff), np.abs(differences)), 1e-2 / widths)
-    return Gradients(autodiff, differences, np.abs(autodiff - differences) / scale)
+    return GradientComparison(autodiff, differences, np.abs(autodiff - differences) / scale)
 
 
 @jax.jit(static_argnums=0)

@@ -1,4 +1,4 @@
-"""Any NumPyro model → draws. `KERNELS` names the kernels, and `driver` runs one until it converges."""
+"""The samplers by name. `sampling.driver` runs one until it converges."""
 
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""Leapfrog paths between walls, in whitened coordinates, under forces that need no solve."""
+"""The leapfrog integrator, with reflections off linear constraints, in whitened coordinates. It needs no solve."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.constraints import Walls
 from jaxheat._runtime.traces import AnyModel, Layout
 
-_MOST_BOUNCES = 200  # in one stride. A path with more is refused, as its reverse would be
+_MOST_REFLECTIONS = 200  # in one step. A path with more is rejected, as its reverse would be
 
 
 class Guide(NamedTuple):
@@ -29,41 +29,45 @@ class Guide(NamedTuple):
 def follow(
     layout: Layout,
     model: AnyModel,
-    walls: Walls,
+    constraints: Walls,
     guide: Guide,
-    stride: jax.Array,
-    strides: jax.Array,
+    step_size: jax.Array,
+    steps: jax.Array,
     points: jax.Array,
     momenta: jax.Array,
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """Each path's end, its gain in kinetic energy, and its error in the guide's energy. A refused path gains ∞."""
-    normals = walls.normals @ guide.factor
+    """Leapfrog for H = p·p/2 − log prior − the guide's log likelihood, from each of `points` and `momenta`.
+
+    Returns each path's end, its gain in kinetic energy, and its error in H. A rejected path gains ∞. See Neal (2011),
+    "MCMC using Hamiltonian dynamics", which also treats reflections.
+    """
+    normals = constraints.normals @ guide.factor
     lengths = jnp.linalg.norm(normals, axis=1)
-    normals, offsets = normals / lengths[:, None], (walls.normals @ guide.centre + walls.offsets) / lengths
+    normals, offsets = normals / lengths[:, None], (constraints.normals @ guide.centre + constraints.offsets) / lengths
     # The curved constraint acts as a penalty force, as stiff as the step allows. The model rejects an end beyond it.
-    softness = stride * jnp.linalg.norm(jax.grad(walls.curved)(guide.centre) @ guide.factor)
+    softness = step_size * jnp.linalg.norm(jax.grad(constraints.curved)(guide.centre) @ guide.factor)
 
     def potential(w: jax.Array, origin: jax.Array) -> jax.Array:
         point = origin + guide.factor @ w
         log_prior = traces.log_terms(model, layout.unflatten(point)).log_prior
-        penalty = jnp.minimum(walls.curved(point) / softness, 0) ** 2 / 2
+        penalty = jnp.minimum(constraints.curved(point) / softness, 0) ** 2 / 2
         return penalty - log_prior - (guide.slope - guide.curvatures * w / 2) @ w
 
     def path(point: jax.Array, momentum: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         origin = jnp.where(jnp.any(guide.factor, axis=1), guide.centre, point)
 
-        def leap(count: jax.Array, state: PyTree) -> PyTree:
-            w, p, first, _ = state
-            w, p = _drift(normals, offsets, w, p, jnp.where(count == 0, 0, stride))
+        def leapfrog_step(count: jax.Array, state: PyTree) -> PyTree:
+            w, p, first_energy, _ = state
+            w, p = _drift(normals, offsets, w, p, jnp.where(count == 0, 0, step_size))
             energy, gradient = jax.value_and_grad(potential)(w, origin)
-            kick = jnp.where((count == 0) | (count == strides), stride / 2, stride)
-            return w, p - kick * gradient, jnp.where(count == 0, energy, first), energy
+            kick = jnp.where((count == 0) | (count == steps), step_size / 2, step_size)
+            return w, p - kick * gradient, jnp.where(count == 0, energy, first_energy), energy
 
         start = (guide.inverse @ (point - guide.centre), momentum, jnp.zeros(()), jnp.zeros(()))
-        w, p, first, last = jax.lax.fori_loop(0, strides + 1, leap, start)
+        w, p, first_energy, last_energy = jax.lax.fori_loop(0, steps + 1, leapfrog_step, start)
         gain = (p @ p - momentum @ momentum) / 2
         end = jnp.where(jnp.isfinite(gain), origin + guide.factor @ w, point)
-        return end, jnp.where(jnp.isfinite(gain), gain, jnp.inf), gain + last - first
+        return end, jnp.where(jnp.isfinite(gain), gain, jnp.inf), gain + last_energy - first_energy
 
     return jax.vmap(path)(points, momenta)
 
@@ -71,18 +75,20 @@ def follow(
 def _drift(normals: jax.Array, offsets: jax.Array, w: jax.Array, p: jax.Array, time: jax.Array) -> PyTree:
     """Straight motion that reflects off the linear constraints. After too many reflections, the momentum is NaN."""
 
-    def fly(state: PyTree) -> PyTree:
-        w, p, left, bounces = state
-        closing = -normals @ p
-        arrivals = jnp.where(closing > 0, jnp.maximum(normals @ w + offsets, 0) / closing, jnp.inf)
-        wall = jnp.argmin(arrivals)
-        flown = jnp.minimum(arrivals[wall], left)
+    def to_next_reflection(state: PyTree) -> PyTree:
+        w, p, time_left, reflections = state
+        approach_speeds = -normals @ p
+        arrivals = jnp.where(approach_speeds > 0, jnp.maximum(normals @ w + offsets, 0) / approach_speeds, jnp.inf)
+        nearest = jnp.argmin(arrivals)
+        elapsed = jnp.minimum(arrivals[nearest], time_left)
         return (
-            w + flown * p,
-            p + jnp.where(flown < left, 2 * closing[wall], 0) * normals[wall],
-            left - flown,
-            bounces + 1,
+            w + elapsed * p,
+            p + jnp.where(elapsed < time_left, 2 * approach_speeds[nearest], 0) * normals[nearest],
+            time_left - elapsed,
+            reflections + 1,
         )
 
-    w, p, left, _ = jax.lax.while_loop(lambda state: (state[2] > 0) & (state[3] < _MOST_BOUNCES), fly, (w, p, time, 0))
-    return w, jnp.where(left > 0, jnp.nan, p)
+    w, p, time_left, _ = jax.lax.while_loop(
+        lambda state: (state[2] > 0) & (state[3] < _MOST_REFLECTIONS), to_next_reflection, (w, p, time, 0)
+    )
+    return w, jnp.where(time_left > 0, jnp.nan, p)

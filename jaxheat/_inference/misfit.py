@@ -9,19 +9,22 @@ import numpy as np
 from jaxheat._experiment.readings.denoise import robust_sd
 from jaxheat._model.posterior import Model
 
-STRETCHES = 24
+STRETCHES = 24  # of each curve. Means over them keep a slow misfit, and average the scatter away
 _BY_CHANCE = 2.0  # sds of the χ² that scatter alone would give
 
 
 class Misfit(NamedTuple):
-    """Root mean squares, over the means of a few stretches of each probe's curve."""
+    """The root mean square of the residuals' means over `STRETCHES` of each probe's curve, in two units."""
 
-    share: float  # of the curves' spans
-    over_scatter: float  # over that of single readings
+    share: float  # over the curves' spans
+    over_scatter: float  # over the scatter of single readings
 
 
 def slow_misfit(model: Model, curves: Sequence[np.ndarray]) -> Misfit:
-    """`curves` are per run, as [1, row, probe]."""
+    """√(Σ (m² − s²)/Σ unit²), for each stretch's mean residual m, whose standard error s is raised to allow for chance.
+
+    `curves` are per run, as [1, row, probe].
+    """
     means, errors, spans, scatters = [], [], [], []
     for run, solved in zip(model.runs, curves, strict=True):
         for column, probe in enumerate(jax.device_get(run.probes)):

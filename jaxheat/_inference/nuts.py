@@ -1,4 +1,4 @@
-"""NumPyro's No-U-Turn sampler."""
+"""NumPyro's No-U-Turn sampler (Hoffman and Gelman, 2014)."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,13 +7,14 @@ from numpyro.infer import NUTS
 
 from jaxheat._inference.sampling.numpyro_kernel import MakeKernel, NumPyroKernel
 
-_MOST_DENSE = 12
+_MOST_DENSE = 12  # unknowns. With more, the mass matrix is diagonal
 
 
 def _make(dense: bool, potential: Callable) -> NUTS:
     return NUTS(potential_fn=potential, dense_mass=dense, step_size=0.2, target_accept_prob=0.85, max_tree_depth=8)
 
 
+# Made once, since compiled programs are looked up by their maker.
 _MAKERS = {dense: partial(_make, dense) for dense in (False, True)}
 
 
@@ -22,5 +23,5 @@ class Nuts(NumPyroKernel):
     steps_per_ess, first_draws = 20, 250
 
     def maker(self, size: int) -> MakeKernel:
-        """The frame is whitened already. In many dimensions a dense mass from a short warm-up would spoil that."""
+        """The coordinates are whitened already, and with many a dense mass from a short warm-up would spoil that."""
         return _MAKERS[size <= _MOST_DENSE]

@@ -12,32 +12,33 @@ from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._inference.best_fit import BestFit, refit, with_noise
 from jaxheat._inference.fitted_resolution import fit_resolutions
-from jaxheat._inference.leapfrog import Walls
-from jaxheat._inference.modes import far_ends, find_modes, mode_of
+from jaxheat._inference.modes import find_modes, heavy_tail_points, mode_of
 from jaxheat._inference.posterior import Posterior
 from jaxheat._inference.sampling.problem import Problem
 from jaxheat._model.discretise import Resolution, common_sizes
 from jaxheat._model.forcing import forcing
 from jaxheat._model.likelihood import MODEL_ERROR
 from jaxheat._model.posterior import Model, build_model
-from jaxheat._model.resolution import Choice, is_corrected, rough_resolution
+from jaxheat._model.resolution import ResolutionChoice, is_corrected, rough_resolution
 from jaxheat._runtime.arrays import Draws
+from jaxheat._runtime.constraints import Walls
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.log import log
 from jaxheat._runtime.model_form import SEARCHED, Form
 from jaxheat._runtime.traces import Layout
 
-_TOLERABLE_SHIFT, _MOST_PASSES = 2.0, 3  # in posterior standard deviations
+_TOLERABLE_SHIFT = 2.0  # in posterior sds: if refining moves the best fit further, it is fitted again
+_MOST_PASSES = 3  # of refining and fitting again
 
 
 class Found(NamedTuple):
-    """What preparing finds out, as plain arrays. It is enough to build the same model again."""
+    """The modes and the resolution, as plain arrays. They are enough to build the same model again."""
 
-    resolutions: list[tuple[int, np.ndarray, np.ndarray | None, float | None]]  # per run, each without its `pull`
+    resolutions: list[tuple[int, np.ndarray, np.ndarray | None, float | None]]  # per run, each without its `forcing`
     best: dict[str, float]  # the best fit's values, whose clock shifts placed the nodes
-    points: list[np.ndarray]  # of the modes, the heaviest first, and then of their `far_ends`
+    points: list[np.ndarray]  # of the modes, the heaviest first, and then the `heavy_tail_points`
     model_error: float
-    numerical_error: float
+    numerical_error: float  # the solver's, as a share of the span
 
 
 class Prepared(Problem):
@@ -70,46 +71,55 @@ class Prepared(Problem):
         return {name: values[name] for name in names if name in values}
 
     def monitored(self, kept: Draws) -> dict[str, np.ndarray]:
-        """Any scalar or free entry of k that never varies shows a stuck sampler. Other sites may be constant."""
-        found = {name: kept[name] for name in self._scalars}
+        """The scalars that must converge, each [chain, draw].
+
+        A quantity or a free entry of k that never varies shows a stuck sampler. Other sites may be constant.
+        """
+        scalars = {name: kept[name] for name in self._scalars}
         free = np.flatnonzero(np.ptp(self.prior_draws["conductivity"], axis=0) > 0)
-        found |= {f"conductivity[{entry}]": kept["conductivity"][..., entry] for entry in free}
+        scalars |= {f"conductivity[{entry}]": kept["conductivity"][..., entry] for entry in free}
         for name in self._prior.other_sites():
             elements = np.moveaxis(kept[name].reshape(*kept[name].shape[:2], -1), 2, 0).astype(float)
-            found |= {f"{name}[{i}]": each for i, each in enumerate(elements) if 0 < np.ptp(each) < np.inf}
-        return found
+            scalars |= {f"{name}[{i}]": draws for i, draws in enumerate(elements) if 0 < np.ptp(draws) < np.inf}
+        return scalars
 
     @cached_property
     def _scalars(self) -> list[str]:
-        inferred = (name for name, each in self.description.quantities().items() if each.inferred)
+        inferred = (name for name, quantity in self.description.quantities().items() if quantity.inferred)
         return [*inferred, *self._prior.parameters()]
 
 
 def prepare(description: Description, found: Found | None = None) -> Prepared:
-    """The same for every seed and kernel, so that they all sample one posterior."""
+    """Find the modes and the resolution, unless they are given.
+
+    The result is the same for every seed and kernel, so that they all sample one posterior.
+    """
     rough = [rough_resolution(description, run) for run in description.runs]
-    found = found or _find(description, rough)
+    found = found or _find_map_estimate(description, rough)
     resolutions = [
         Resolution(size, nodes, forcing(description, run.with_clocks(found.best)), correction, k)
         for run, (size, nodes, correction, k) in zip(description.runs, found.resolutions, strict=True)
     ]
     model = _padded_model(description, resolutions, rough)
-    return Prepared(
-        description, replace(model, exact=model.exact | {MODEL_ERROR: jax.device_put(float(found.model_error))}), found
-    )
+    model = replace(model, exact=model.exact | {MODEL_ERROR: jax.device_put(float(found.model_error))})
+    return Prepared(description, model, found)
 
 
 def _padded_model(description: Description, resolutions: Sequence[Resolution], rough: Sequence[Resolution]) -> Model:
-    """Padded to the search's sizes, so that its compiled solver is reused. The simplest solver compiles quickly."""
+    """The model, padded to the search's sizes so that its compiled solver is reused.
+
+    The simplest solver compiles quickly, so it is not padded to them.
+    """
     simplest = description.sample.is_constant and not (
         is_corrected(description) or description.conductivity.follows_temperature
     )
     return build_model(description, resolutions, () if simplest else common_sizes(description, rough))
 
 
-def _find(description: Description, rough: list[Resolution]) -> Found:
+def _find_map_estimate(description: Description, rough: list[Resolution]) -> Found:
+    """Find the modes at the `rough` resolutions, refine those, and fit again if that moves the best fit."""
     log.info("Finding the best fit")
-    searched, choices = rough, list[Choice]()
+    searched, choices = rough, list[ResolutionChoice]()
     fits: list[BestFit] = find_modes(Posterior(description, build_model(description, rough)))
     if not fits:
         raise InputError(
@@ -122,9 +132,8 @@ def _find(description: Description, rough: list[Resolution]) -> Found:
             break
         # The rough model was poor enough to have moved the modes.
         posterior = Posterior(description, _padded_model(description, searched, rough))
-        fits = [each for fit in fits if (each := refit(posterior, fit.at.point))] or fits
-    resolutions = [(each.size, each.nodes, each.correction, each.conductivity) for each, *_ in choices]
+        fits = [refitted for fit in fits if (refitted := refit(posterior, fit.at.point))] or fits
+    resolutions = [(chosen.size, chosen.nodes, chosen.correction, chosen.conductivity) for chosen, *_ in choices]
     error = max(choice.error for choice in choices)
-    return Found(
-        resolutions, best, [*(fit.at.point for fit in fits), *far_ends(fits[0])], fits[0].posterior.model_error, error
-    )
+    points = [*(fit.at.point for fit in fits), *heavy_tail_points(fits[0])]
+    return Found(resolutions, best, points, fits[0].posterior.model_error, error)

@@ -24,6 +24,8 @@ _FILTERED_BATCH = 32  # on a CPU, a wider one is hardly quicker per point, and a
 
 
 class Prior(NamedTuple):
+    """The prior at a batch of points, and the quantities' values there."""
+
     log_density: jax.Array
     residuals: jax.Array  # of any observed sites in a user's own prior
     values: dict[str, jax.Array]
@@ -40,7 +42,7 @@ def batch_size(model: Model) -> int:
 
 
 def work(model: Model) -> float:
-    """Of one point's curves and likelihood, in that of one mode for one step. A core does about 2e7 a second."""
+    """The cost of one point's curves and likelihood, in modes × steps. A core does about 2e7 a second."""
     plans = [(run.inputs.plan, len(run.probes)) for run in model.runs]
     return float(
         sum(
@@ -52,22 +54,22 @@ def work(model: Model) -> float:
 
 @compiled(static_argnums=0)
 def prior(layout: traces.Layout, model: Model, points: jax.Array) -> Prior:
-    """`model` is the prior alone."""
+    """The first stage, for a `model` that is the `prior_alone`."""
 
-    def of_one(point: jax.Array) -> Prior:
+    def of_point(point: jax.Array) -> Prior:
         terms, residuals, values = traces.with_residuals(model, layout.unflatten(point))
         return Prior(sum(terms, jnp.zeros(())), residuals, values)
 
-    return jax.vmap(of_one, out_axes=Prior(0, -1, 0))(points)  # type: ignore[arg-type]
+    return jax.vmap(of_point, out_axes=Prior(0, -1, 0))(points)  # type: ignore[arg-type]
 
 
-def no_strays(model: Model, batch: int) -> dict[str, np.ndarray]:
-    """What `solve` adds to each `FineTable`, unless a rival says otherwise."""
+def zero_strays(model: Model, batch: int) -> dict[str, np.ndarray]:
+    """Zero deviations for each `FineTable`. Only a rival gives `solve` any others."""
     drives = (drive for run in model.runs for drive in run.inputs.drives.values())
     return {
-        each.stray: np.zeros((batch, each.refining.shape[1]))
-        for each in drives
-        if each.stray and each.refining is not None
+        drive.stray: np.zeros((batch, drive.to_fine_knots.shape[1]))
+        for drive in drives
+        if drive.stray and drive.to_fine_knots is not None
     }
 
 
@@ -75,18 +77,20 @@ def no_strays(model: Model, batch: int) -> dict[str, np.ndarray]:
 def solve(model: Model, values: TracedValues) -> list[jax.Array]:
     """Each run's curves, as [row, probe, point]."""
 
-    def of_one(own: TracedValues) -> list[jax.Array]:
-        return predict(model.runs, model.material, {**model.exact, **own}, own["conductivity"])
+    def of_point(point_values: TracedValues) -> list[jax.Array]:
+        return predict(model.runs, model.material, {**model.exact, **point_values}, point_values["conductivity"])
 
-    return jax.vmap(of_one, out_axes=-1)(values)
+    return jax.vmap(of_point, out_axes=-1)(values)
 
 
 @compiled
 def likelihood(model: Model, noise: Mapping[str, jax.Array], curves: Sequence[jax.Array]) -> Scored:
-    """`noise` has each inferred level and correlation, and the model's error."""
+    """The last stage. `noise` has each inferred level and correlation, and the model's error."""
     probes = [probe for run in model.runs for probe in run.probes]
 
-    def of_one(own: TracedValues, runs: Sequence[jax.Array]) -> Scored:
-        return score(probes, {**model.exact, **own}, [run[:, column] for run in runs for column in range(run.shape[1])])
+    def of_point(point_noise: TracedValues, runs: Sequence[jax.Array]) -> Scored:
+        return score(
+            probes, {**model.exact, **point_noise}, [run[:, column] for run in runs for column in range(run.shape[1])]
+        )
 
-    return jax.vmap(of_one, (0, -1), -1)(noise, curves)
+    return jax.vmap(of_point, (0, -1), -1)(noise, curves)

@@ -1,8 +1,8 @@
-"""Hamiltonian Monte Carlo that bounces off the walls of the prior's support.
+"""Hamiltonian Monte Carlo that reflects off the linear constraints of the prior's support.
 
-Between many walls a posterior is far from any Gaussian, so independent proposals fail. Here paths follow the
-prior and a quadratic guess at the log likelihood, and need no solve. A path keeps volume and can be retraced
-whatever its forces, so one solve at its end makes the Metropolis test, and the chains, exact.
+Under many constraints a posterior is far from any Gaussian, so independent proposals fail. Here paths follow the prior
+and a quadratic approximation of the log likelihood (the `Guide`), and need no solve. A leapfrog path keeps volume and
+is reversible whatever its forces, so one solve at its end makes the Metropolis test, and the chains, exact.
 """
 
 import math
@@ -18,19 +18,21 @@ from jaxheat._inference.sampling.target import Target, in_batches
 from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.model_form import SEARCHED
 
-CHAINS, _BATCH = 16, 8
-_RETUNE_AT = (8, 16, 32, 64, 96)  # draws
-WARMUP = 128
+CHAINS = 16
+_BATCH = 8  # paths per compiled call
+_RETUNE_AT = (8, 16, 32, 64, 96)  # the draws at which the covariance and the guide are refitted
+WARMUP = 128  # draws per chain
 _DURATIONS = (1.0, 2.5)  # of a path. It crosses one standard deviation per unit of time
-_FIRST_STRIDE, _LONGEST_STRIDE, _MOST_STRIDES = 0.05, 0.5, 128
-_WARY_SHARE = 0.2
-_KEPT_BY_GUIDE = 0.78  # the acceptance that the stride is tuned to, were the guess at the likelihood exact
-_DEGREES = 6.0  # of the proposal for held coordinates
+_FIRST_STEP_SIZE, _LARGEST_STEP_SIZE = 0.05, 0.5  # in the same units of time
+_MOST_STEPS = 128  # per path
+_TEMPERED_SHARE = 0.2  # of the paths, which are shorter and trust the guide less
+_TARGET_ACCEPTANCE = 0.78  # the acceptance that the step size is tuned to, if the guide were exact
+_DEGREES = 6.0  # of freedom, of the Student's t proposal for held coordinates
 _DIFFERENCE = 1e-3  # in standard deviations
 
 
 class Bouncing(Kernel):
-    """The default kernel's second path, for a support whose walls defeat independent proposals."""
+    """What the default kernel turns to when the prior has too many constraints for independent proposals."""
 
     name = "auto"
     steps_per_ess, first_draws, unit_draws, poor_mixing = 400, 384, 128, 0.003
@@ -39,7 +41,7 @@ class Bouncing(Kernel):
         target = problem.target(SEARCHED._replace(masked=True))
         held = np.isin(np.arange(target.layout.size), problem.noise_coordinates)
         factor = problem.whitened(target, start.rng).factor
-        # A chain that began far out, where the guess at the likelihood is poor, would stay there.
+        # A chain that began far out, where the guide is poor, would stay there.
         points = problem.starts(target, start.rng, (start.chains or CHAINS, 1), scale=0.05)[:, 0]
         return BouncingChains(target, problem.walls(target.layout), held, points, factor, start.stream)
 
@@ -48,14 +50,14 @@ class Bouncing(Kernel):
 
 
 class BouncingChains(Chains):
-    """They tune themselves during their first `WARMUP` draws, and are then frozen."""
+    """Chains that tune themselves during their first `WARMUP` draws, and are then frozen."""
 
     warmup = WARMUP
 
     def __init__(
         self,
         target: Target,
-        walls: Walls,
+        constraints: Walls,
         held: np.ndarray,
         starts: np.ndarray,
         factor: np.ndarray,
@@ -66,16 +68,17 @@ class BouncingChains(Chains):
         `held` marks the coordinates in which no quadratic would do, such as the noise's. Paths leave those alone,
         and they take turns at independence Metropolis.
         """
-        self.target, self._walls, self._held, self._rng = target, walls, held, rng
-        self.count, self._points, self._log_densities = len(starts), starts, target.log_density(starts)
-        self._factor, self._stride, self._history = factor, _FIRST_STRIDE, np.empty((0, *starts.shape))
+        self.target, self._constraints, self._held, self._rng = target, constraints, held, rng
+        self.count = len(starts)
+        self._points, self._log_densities = starts, target.log_density(starts)
+        self._factor, self._step_size, self._history = factor, _FIRST_STEP_SIZE, np.empty((0, *starts.shape))
         self._guide = self._fit_guide(starts.mean(axis=0))
 
     def snapshot(self) -> PyTree:
-        return self._points, self._log_densities, self._factor, self._stride, self._history, tuple(self._guide)
+        return self._points, self._log_densities, self._factor, self._step_size, self._history, tuple(self._guide)
 
     def restore(self, snapshot: PyTree) -> None:
-        self._points, self._log_densities, self._factor, self._stride, self._history, guide = snapshot
+        self._points, self._log_densities, self._factor, self._step_size, self._history, guide = snapshot
         self._guide = Guide(*guide)
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
@@ -83,47 +86,55 @@ class BouncingChains(Chains):
         return np.stack(points, axis=1), np.stack(log_densities, axis=1)
 
     def _step(self) -> tuple[np.ndarray, np.ndarray]:
-        strides = min(math.ceil(self._rng.uniform(*_DURATIONS) / self._stride), _MOST_STRIDES)
+        steps = min(math.ceil(self._rng.uniform(*_DURATIONS) / self._step_size), _MOST_STEPS)
         # Now and then a short path under weak forces, which frees a chain from where the guide is badly wrong.
-        trust = min(self._rng.random() / _WARY_SHARE, 1.0)
+        trust = min(self._rng.random() / _TEMPERED_SHARE, 1.0)
         guide = self._guide._replace(slope=trust * self._guide.slope, curvatures=trust * self._guide.curvatures)
-        run = partial(follow, self.target.layout, self.target.prior, self._walls, guide, trust * self._stride, strides)
+        run = partial(
+            follow, self.target.layout, self.target.prior, self._constraints, guide, trust * self._step_size, steps
+        )
         momenta = self._rng.standard_normal((self.count, len(self._guide.slope)))
-        ends, kinetic_gains, errors = in_batches(lambda each: run(*each), (self._points, momenta), _BATCH)
-        self._propose(ends, -kinetic_gains)
+        ends, kinetic_gains, errors = in_batches(lambda batch: run(*batch), (self._points, momenta), _BATCH)
+        self._metropolis(ends, -kinetic_gains)
         if (held := self._held).any():
-            centre, block, moved = self._guide.centre[held], self._block(held), self._points.copy()
+            centre, block, moved = self._guide.centre[held], self._marginal_factor(held), self._points.copy()
             proposal = multivariate_t(centre, block @ block.T, _DEGREES)
             moved[:, held] = proposal.rvs(self.count, self._rng).reshape(self.count, -1)
-            self._propose(moved, proposal.logpdf(self._points[:, held]) - proposal.logpdf(moved[:, held]))
+            self._metropolis(moved, proposal.logpdf(self._points[:, held]) - proposal.logpdf(moved[:, held]))
         if len(self._history) < WARMUP:
             self._tune(np.exp(-np.nan_to_num(errors, nan=np.inf).clip(0)).mean())
         return self._points, self._log_densities
 
-    def _propose(self, points: np.ndarray, log_factors: np.ndarray) -> None:
+    def _metropolis(self, points: np.ndarray, log_factors: np.ndarray) -> None:
+        """Accept each point with probability min(1, exp(its gain in log density + its log factor))."""
         log_densities = self.target.log_density(points)
         accepted = log_densities + log_factors + self._rng.exponential(size=self.count) > self._log_densities
         self._points = np.where(accepted[:, None], points, self._points)
         self._log_densities = np.where(accepted, log_densities, self._log_densities)
 
-    def _tune(self, kept: float) -> None:
+    def _tune(self, acceptance: float) -> None:
+        """Robbins–Monro on the log of the step size. At `_RETUNE_AT`, also refit the covariance and the guide."""
         self._history = np.concatenate([self._history, self._points[None]])
         draws = len(self._history)
-        self._stride = min(self._stride * math.exp((kept - _KEPT_BY_GUIDE) * min(8 / draws, 1) ** 0.6), _LONGEST_STRIDE)
+        self._step_size = min(
+            self._step_size * math.exp((acceptance - _TARGET_ACCEPTANCE) * min(8 / draws, 1) ** 0.6), _LARGEST_STEP_SIZE
+        )
         if draws in _RETUNE_AT:
             recent = np.concatenate(self._history[draws // 3 :])
             centre, self._factor = _moments(recent, self._factor)
             self._guide = self._fit_guide(centre)
 
-    def _block(self, coordinates: np.ndarray) -> np.ndarray:
-        """A factor of their covariance."""
+    def _marginal_factor(self, coordinates: np.ndarray) -> np.ndarray:
+        """A triangular factor of the covariance of these coordinates."""
         return np.transpose(np.linalg.qr(self._factor[coordinates].T, mode="r"))
 
     def _fit_guide(self, centre: np.ndarray) -> Guide:
-        """Gauss–Newton, from central differences."""
-        factor = np.eye(len(centre))[:, ~self._held] @ self._block(~self._held)
-        _, heights, residuals = self.target.evaluate(centre + _DIFFERENCE * np.vstack([factor.T, -factor.T]))
-        slope, jacobian = (np.subtract(*np.split(each, 2)) / (2 * _DIFFERENCE) for each in (heights, residuals))
+        """The log likelihood's slope and its Gauss–Newton curvature J Jᵀ at `centre`, from central differences."""
+        factor = np.eye(len(centre))[:, ~self._held] @ self._marginal_factor(~self._held)
+        _, log_likelihoods, residuals = self.target.evaluate(centre + _DIFFERENCE * np.vstack([factor.T, -factor.T]))
+        slope, jacobian = (
+            np.subtract(*np.split(values, 2)) / (2 * _DIFFERENCE) for values in (log_likelihoods, residuals)
+        )
         if not np.isfinite(jacobian).all():
             raise StuckError
         # Chains that have not settled overstate the spread, which the readings alone bound.

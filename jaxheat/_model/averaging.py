@@ -14,7 +14,9 @@ from jaxheat._heat.stencil import Stencil, lagrange
 from jaxheat._heat.steps import graded_nodes
 from jaxheat._model.forcing import forcing
 
-_EVEN_BLOCKS, _LEVEL, _MOST_PAUSES = 512, 32.0, 2000
+_EVEN_BLOCKS = 512  # before they are cut further at bends and pauses
+_LEVEL = 32.0  # of `graded_nodes`, whose nodes cut the blocks where the drives bend
+_MOST_PAUSES = 2000  # that cut a block, so that an irregular logger cannot undo the averaging
 
 
 def averaged(description: Description) -> Description:
@@ -26,7 +28,7 @@ def averaged(description: Description) -> Description:
 
 
 def to_every_row(thinned: Run, times: np.ndarray) -> Stencil:
-    """From the rows that the solver sees to all of a log's."""
+    """Lagrange interpolation from each block's first, middle and last rows to all of a log's `times`."""
     ends = thinned.block_ends
     assert ends is not None
     block = np.searchsorted(thinned.times[ends], times)
@@ -37,6 +39,7 @@ def to_every_row(thinned: Run, times: np.ndarray) -> Stencil:
 
 
 def _in_blocks(description: Description, run: Run) -> Run:
+    """The run with only the rows that the solver sees, and with each probe's block means."""
     assert run.readings is not None
     edges = _edges(description, run)
     kept = np.union1d(edges, (edges[:-1] + edges[1:]) // 2)
@@ -50,9 +53,9 @@ def _in_blocks(description: Description, run: Run) -> Run:
         firsts = np.flatnonzero(np.diff(indices[2, rows], prepend=-1))
         counts = np.diff(firsts, append=len(rows))
         means, *mean_weights = (
-            np.add.reduceat(each[rows], firsts) / counts for each in (run.readings[:, column], *weights)
+            np.add.reduceat(series[rows], firsts) / counts for series in (run.readings[:, column], *weights)
         )
-        first, last = (run.times[rows[each]] for each in (firsts, firsts + counts - 1))
+        first, last = run.times[rows[firsts]], run.times[rows[firsts + counts - 1]]
         blocks[column] = Blocks(indices[:, rows[firsts]], np.array(mean_weights), means, counts, first, last)
     return replace(thinned, blocks=blocks)
 

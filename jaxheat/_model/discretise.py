@@ -29,61 +29,68 @@ from jaxheat._runtime.padding import bucket
 from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.units import ATMOSPHERE
 
-_MOST_PADDING, _FEWEST_STEPS = 1.7, 512
+_MOST_PADDING = 1.7  # runs whose sizes are within this ratio are padded alike, and share a compiled solver
+_FEWEST_STEPS = 512  # after padding
 _JUST_OFF_AXIS = 1e-12  # a probe within a bore reads its face, unless it is on the axis of a heater
 _CONTACT_FILM = 1e-6  # of the heater's radius: its contact is a layer so thin that it holds no heat
 
 
 class Resolution(NamedTuple):
+    """How finely one run is solved."""
+
     size: int  # modes or points
     nodes: np.ndarray
-    pull: Forcing  # what the nodes were placed for
+    forcing: Forcing  # what the nodes were placed for
     correction: np.ndarray | None = None  # [reading, probe]: added to the solution, to cancel its error at the best fit
-    conductivity: float | None = None  # that a mesh is graded for, if not the description's likely one
+    conductivity: float | None = None  # the k that a mesh is graded for, if not the description's likely one
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class DriveInputs:
+    """A pressure, outside, flux or power over time, with the names of its logger's offset, lag and clock shifts."""
+
     entries: TableValues
     slopes: np.ndarray | None
     offset: str | None = static()
     lag: str | None = static()
-    shifts: tuple[str, ...] = static()  # which add up, if any is inferred
-    refining: np.ndarray | None = None  # [entry, knot], of a `FineTable`
-    stray: str | None = field(default=None, metadata={"static": True})
+    shifts: tuple[str, ...] = static()  # names of clock shifts, which add up. Empty unless one is inferred
+    to_fine_knots: np.ndarray | None = None  # [entry, knot]: interpolation onto the knots of a `FineTable`
+    stray: str | None = field(default=None, metadata={"static": True})  # the name of what a rival adds at those knots
 
     def resolve(self, values: TracedValues, zero: float = 0.0) -> Driving:
+        """Its values at the knots, less `zero`: logged − offset + lag · slope."""
         knots = self.entries.resolve(values) - (values[self.offset] + zero if self.offset else zero)
         if self.lag and self.slopes is not None:
             knots += values[self.lag] * self.slopes
-        if self.refining is not None and self.stray:
-            knots = knots @ self.refining + values.get(self.stray, 0.0)
+        if self.to_fine_knots is not None and self.stray:
+            knots = knots @ self.to_fine_knots + values.get(self.stray, 0.0)
         return Driving(knots, jnp.asarray(sum(values[name] for name in self.shifts)) if self.shifts else None)
 
 
-Keyed = tuple[tuple[str, str], ...]  # quantities' names, by their keys
+NamesByKey = tuple[tuple[str, str], ...]  # quantities' names, by their keys
 
 
-class Coordinate(NamedTuple):
+class ProbeCoordinate(NamedTuple):
     name: str | None  # None on a face, wherever that turns out to be
-    sign: float  # of a depth, −1; on a face, of that face
+    sign: float  # −1 for a depth and 1 for a distance from the centre; on a face, the face's own coordinate
     zero: float = 0.0
 
-    def share(self, values: TracedValues, half_width: jax.Array) -> jax.Array:
+    def scaled(self, values: TracedValues, half_width: jax.Array) -> jax.Array:
+        """The position along its axis, in half-widths from the centre."""
         if self.name is None:
             return jnp.asarray(self.sign)
         return jnp.clip(self.zero + self.sign * values[self.name] / half_width, -1.0, 1.0)
 
 
-class Names(NamedTuple):
+class QuantityNames(NamedTuple):
     """Which quantities a run's temperatures depend on."""
 
     sizes: tuple[tuple[str, float], ...]  # per axis, each with the share of it that lies between centre and surface
     bore: str | None
-    faces: tuple[tuple[str, Face, tuple[Keyed, ...]], ...]  # each with its name and its layers
-    heater: Keyed
-    positions: tuple[tuple[Coordinate, ...], ...]  # [probe, axis]
+    faces: tuple[tuple[str, Face, tuple[NamesByKey, ...]], ...]  # each with its name and its layers
+    heater: NamesByKey
+    positions: tuple[tuple[ProbeCoordinate, ...], ...]  # [probe, axis]
     offsets: tuple[str, ...]
     gains: tuple[str | None, ...]
     lags: tuple[str | None, ...]
@@ -92,19 +99,26 @@ class Names(NamedTuple):
     initial: str
     profile: tuple[tuple[tuple[int, ...], str], ...]
     start: str | None  # if it is inferred
-    ratios: tuple[str, ...]  # which multiply k
-    lead: str | None
+    ratios: tuple[str, ...]  # the specimen's factors on k
+    lead: str | None  # the time by which the readings are ahead of the model
 
-    def by_role(self) -> tuple["Names", dict[str, str]]:
-        """With a run's and its sensors' own quantities numbered, so that like runs are equal; and each one's alias."""
-        own = (each for each in jax.tree.leaves(self) if isinstance(each, str) and each.startswith(("run.", "sensor.")))
-        aliases = {name: f"own.{number}" for number, name in enumerate(dict.fromkeys(own))}
-        return jax.tree.map(lambda each: aliases.get(each, each), self), aliases
+    def with_aliases(self) -> tuple["QuantityNames", dict[str, str]]:
+        """These names with those of runs and sensors replaced by numbered aliases, and the map to the aliases.
+
+        Runs that are alike then have equal names, and share a compiled program.
+        """
+        local = (
+            leaf for leaf in jax.tree.leaves(self) if isinstance(leaf, str) and leaf.startswith(("run.", "sensor."))
+        )
+        aliases = {name: f"own.{number}" for number, name in enumerate(dict.fromkeys(local))}
+        return jax.tree.map(lambda leaf: aliases.get(leaf, leaf), self), aliases
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class RunInputs:
+    """All that the solver and the probes need of one run, apart from the quantities' values."""
+
     plan: Plan
     correction: np.ndarray
     drives: dict[str, DriveInputs]
@@ -112,21 +126,23 @@ class RunInputs:
     gain_zero: float  # the temperature at which a gain does nothing
     delay: Delay | None
     rates: Stencil | None  # from temperatures at the readings to their slopes in time, if there is a lead
-    names: Names = static()
+    names: QuantityNames = static()
 
-    def own_conductivity(self, values: TracedValues, conductivity: jax.Array) -> jax.Array:
-        """Of this run's specimen."""
+    def specimen_conductivity(self, values: TracedValues, conductivity: jax.Array) -> jax.Array:
+        """k times the ratios of this run's specimen."""
         return math.prod((values[name] for name in self.names.ratios), start=conductivity)
 
     def conditions(self, material: Material, values: TracedValues, conductivity: jax.Array) -> Conditions:
-        """`conductivity` is as the plan takes it."""
+        """The solver's inputs at these values. `conductivity` is at the entries that the plan interpolates."""
         names = self.names
         half_widths = [values[name] * half for name, half in names.sizes]
         positions = [
-            [each.share(values, half_width) for each in along]
+            [coordinate.scaled(values, half_width) for coordinate in along]
             for half_width, along in zip(half_widths, zip(*names.positions, strict=True), strict=True)
         ]
-        drives = {key: each.resolve(values, ATMOSPHERE * (key == "pressure")) for key, each in self.drives.items()}
+        drives = {
+            key: drive.resolve(values, ATMOSPHERE if key == "pressure" else 0.0) for key, drive in self.drives.items()
+        }
         faces = {name: _face(face, layers, values) for name, face, layers in names.faces}
         if heater := {key: values[name] for key, name in names.heater}:
             faces[HEATER] = _around_heater(faces[HEATER], heater)
@@ -136,7 +152,7 @@ class RunInputs:
             jnp.array(half_widths),
             values[names.bore] if names.bore else None,
             medium,
-            tuple(each.resolve(values) for each in material.over_temperature),
+            tuple(factor.resolve(values) for factor in material.over_temperature),
             faces,
             conductivity,
             variation,
@@ -151,10 +167,10 @@ class RunInputs:
         )
 
     def at_readings(self, values: Values, temperatures: Any, xp: ModuleType = jnp) -> Any:
-        """From the plan's moments."""
-        return (
-            self.delay(temperatures, values[self.names.start], xp) if self.delay and self.names.start else temperatures
-        )
+        """The solver's temperatures at the readings' times. Those differ from its own only if the start is inferred."""
+        if self.delay and self.names.start:
+            return self.delay(temperatures, values[self.names.start], xp)
+        return temperatures
 
     def readings(self, values: TracedValues, temperatures: jax.Array) -> jax.Array:
         """What the run's probes read without noise, as [reading, probe]."""
@@ -169,16 +185,18 @@ class RunInputs:
 
 
 def _optional(names: Sequence[str | None], values: TracedValues) -> jax.Array | None:
+    """The named values, with 0 in place of None. None if nothing is named."""
     return jnp.array([values[name] if name else 0.0 for name in names]) if any(names) else None
 
 
-def _face(face: Face, layers: Sequence[Keyed], values: TracedValues) -> FaceValues:
-    stated = ({key: values[name] for key, name in each} for each in layers)
-    walls = tuple(WallValues(each["thickness"], each["conductivity"], constant_medium(each)) for each in stated)
+def _face(face: Face, layers: Sequence[NamesByKey], values: TracedValues) -> FaceValues:
+    properties = ({key: values[name] for key, name in layer} for layer in layers)
+    walls = tuple(WallValues(layer["thickness"], layer["conductivity"], constant_medium(layer)) for layer in properties)
     return FaceValues(walls, None, face.boundary.flux_weight, face.transfer, face.outside, face.flux)
 
 
 def _around_heater(face: FaceValues, heater: TracedValues) -> FaceValues:
+    """The inner face, with the heater's heat capacity per unit of area, and its contact as a thin layer."""
     medium = constant_medium(heater)
     film = _CONTACT_FILM * heater["radius"]
     layers = (WallValues(film, heater["contact"] * film, medium),) if "contact" in heater else ()
@@ -186,10 +204,12 @@ def _around_heater(face: FaceValues, heater: TracedValues) -> FaceValues:
 
 
 def needed_sizes(description: Description, run: Run, resolution: Resolution) -> Sizes:
-    steps = damped(resolution.nodes, resolution.pull)
+    """The array sizes that one run needs, rounded up so that similar runs have the same."""
+    steps = damped(resolution.nodes, resolution.forcing)
     lagging = any(_name_unless_zero(description.sensors[column].lag) for column in run.positions)
-    moments = observed_moments(steps, times := _observed_times(run, steps), lagging)
-    taps = 1 if np.isin(moments, steps.nodes).all() else 4
+    times = _observed_times(run, steps)
+    moments = observed_moments(steps, times, lagging)
+    taps = 1 if np.isin(moments, steps.nodes).all() else 4  # between nodes, a moment is interpolated by a cubic
     readings = bucket(max(len(times), len(run.times)))
     return Sizes(resolution.size, bucket(len(steps.nodes)), readings, max(bucket(len(moments)), readings), taps)
 
@@ -205,18 +225,18 @@ def common_sizes(
 
     They are those of `room` if they fit there.
     """
-    needs = np.array([needed_sizes(description, *each) for each in zip(description.runs, resolutions, strict=True)])
+    needs = np.array([needed_sizes(description, *pair) for pair in zip(description.runs, resolutions, strict=True)])
     # How many steps a fit needs varies with its noise, and spare ones are skipped.
     needs[:, 1] = np.maximum(2 ** np.ceil(np.log2(needs[:, 1])), _FEWEST_STEPS)
-    needs[:, 0] = [description.solver.padded(description, int(each)) for each in needs[:, 0]]
+    needs[:, 0] = [description.solver.padded(description, int(modes)) for modes in needs[:, 0]]
     if room and (needs <= np.array(room)).all():
         return list(room)
-    found, waiting = needs.copy(), np.ones(len(needs), bool)
-    while waiting.any():
-        largest = needs[np.argmax(waiting * needs[:, 1:4].sum(axis=1))]
-        alike = waiting & (np.abs(np.log(needs / largest))[:, :4] < np.log(_MOST_PADDING)).all(axis=1)
-        found[alike], waiting[alike] = needs[alike].max(axis=0), False
-    return [Sizes(*map(int, each)) for each in found]
+    padded, ungrouped = needs.copy(), np.ones(len(needs), bool)
+    while ungrouped.any():
+        largest = needs[np.argmax(ungrouped * needs[:, 1:4].sum(axis=1))]
+        alike = ungrouped & (np.abs(np.log(needs / largest))[:, :4] < np.log(_MOST_PADDING)).all(axis=1)
+        padded[alike], ungrouped[alike] = needs[alike].max(axis=0), False
+    return [Sizes(*map(int, row)) for row in padded]
 
 
 def discretise(
@@ -226,13 +246,14 @@ def discretise(
     sizes: Sizes,
     tables: Mapping[str, FineTable] = MappingProxyType({}),
 ) -> tuple[RunInputs, Steps]:
-    sample, steps = description.sample, damped(resolution.nodes, resolution.pull)
+    """One run's inputs, padded to `sizes`, and its time steps."""
+    sample, steps = description.sample, damped(resolution.nodes, resolution.forcing)
     sensors = [description.sensors[column] for column in run.positions]
-    names = Names(
+    names = QuantityNames(
         tuple((size.name, axis.half) for size, axis in zip(run.sizes, sample.axes, strict=True)),
         sample.bore.name if sample.bore else None,
         tuple(
-            (name, face, tuple(_keyed(each.stated) for each in description.layers.get(name, ())))
+            (name, face, tuple(_keyed(layer.stated) for layer in description.layers.get(name, ())))
             for name, face in run.faces.items()
         ),
         _keyed(description.heater.stated) if description.heater else (),
@@ -241,32 +262,34 @@ def discretise(
         tuple(_name_unless_zero(sensor.gain) for sensor in sensors),
         tuple(_name_unless_zero(sensor.lag) for sensor in sensors),
         tuple(_name_unless_zero(run.drifts.get(column)) for column in run.positions),
-        tuple(each.name for each in description.wall_heating.quantities) if description.wall_heating else (),
+        tuple(quantity.name for quantity in description.wall_heating.quantities) if description.wall_heating else (),
         run.initial_temperature.name,
-        tuple(zip(profile_terms(sample.axes).values(), (each.name for each in run.initial_profile), strict=False)),
+        tuple(
+            zip(profile_terms(sample.axes).values(), (quantity.name for quantity in run.initial_profile), strict=False)
+        ),
         run.start.name if run.start and run.start.inferred else None,
-        tuple(each.name for each in run.specimen.ratios),
+        tuple(quantity.name for quantity in run.specimen.ratios),
         run.specimen.lead.name if run.specimen.lead else None,
     )
     conductivity = resolution.conductivity or description.conductivity.likely
     drives = {key: _drive_inputs(drive, tables.get(key)) for key, drive in run.drives.items()}
-    space, knots = (
-        description.solver.space(description, run, resolution.size, sizes.modes, conductivity),
-        {key: each[1] for key, each in drives.items()},
+    space = description.solver.space(description, run, resolution.size, sizes.modes, conductivity)
+    inputs = {key: drive_inputs for key, (drive_inputs, _) in drives.items()}
+    knots = {key: drive_knots for key, (_, drive_knots) in drives.items()}
+    plan = make_plan(
+        space, steps, resolution.forcing.breaks, _observed_times(run, steps), knots, any(names.lags), sizes
     )
-    plan = make_plan(space, steps, resolution.pull.breaks, _observed_times(run, steps), knots, any(names.lags), sizes)
     correction = np.zeros((sizes.readings, len(sensors)))
     correction[: len(run.times)] = 0.0 if resolution.correction is None else resolution.correction
     plan = plan._replace(medium_pressures=material(description).pressures)
     delay = make_delay(steps.nodes, run.times, sizes.steps, sizes.readings) if names.start else None
-    inputs = {key: each[0] for key, each in drives.items()}
     rates = _rates(run.times).padded(sizes.readings) if names.lead else None
     times = np.pad(run.times, (0, sizes.readings - len(run.times))) if any(names.drifts) else None
     return RunInputs(plan, correction, inputs, times, description.mean_initial_temperature, delay, rates, names), steps
 
 
 def _rates(times: np.ndarray) -> Stencil:
-    """Central differences."""
+    """Central differences in time, which are one-sided at the ends."""
     rows = (np.arange(len(times)) + np.array([[-1], [1]])).clip(0, len(times) - 1)
     return Stencil(rows.astype(np.int32), np.array([[-1.0], [1.0]]) / (times[rows[1]] - times[rows[0]]))
 
@@ -277,14 +300,16 @@ def step_middles(inputs: RunInputs, steps: Steps) -> np.ndarray:
     return np.pad(middles, (0, len(inputs.plan.steps.lengths) - len(middles)), mode="edge")
 
 
-def _keyed(quantities: Mapping[str, Quantity]) -> Keyed:
-    return tuple((key, each.name) for key, each in quantities.items())
+def _keyed(quantities: Mapping[str, Quantity]) -> NamesByKey:
+    return tuple((key, quantity.name) for key, quantity in quantities.items())
 
 
-def _coordinate(quantity: Quantity, span: Span) -> Coordinate:
+def _coordinate(quantity: Quantity, span: Span) -> ProbeCoordinate:
     if face := span.face_of(quantity):
-        return Coordinate(None, 1.0 if face == span.axis.high else _JUST_OFF_AXIS if span.bore else -1.0)
-    return Coordinate(quantity.name, -1.0, 1.0) if isinstance(quantity, Depth) else Coordinate(quantity.name, 1.0)
+        return ProbeCoordinate(None, 1.0 if face == span.axis.high else _JUST_OFF_AXIS if span.bore else -1.0)
+    if isinstance(quantity, Depth):
+        return ProbeCoordinate(quantity.name, -1.0, 1.0)
+    return ProbeCoordinate(quantity.name, 1.0)
 
 
 def _name_unless_zero(quantity: Quantity | None) -> str | None:
@@ -294,19 +319,19 @@ def _name_unless_zero(quantity: Quantity | None) -> str | None:
 def _drive_inputs(drive: Drive, table: FineTable | None) -> tuple[DriveInputs, Knots]:
     logged, count = drive.logged, len(drive.values)
     # The corners of a logged path differ in number from run to run, and cost nothing.
-    more = (0, (max(1 << count.bit_length(), 256) if logged else bucket(count)) - count)
+    padding = (0, (max(1 << count.bit_length(), 256) if logged else bucket(count)) - count)
     clocks = logged.clocks if logged else []
-    shifts = tuple(each.name for each in clocks) if any(each.inferred for each in clocks) else ()
+    shifts = tuple(clock.name for clock in clocks) if any(clock.inferred for clock in clocks) else ()
     inputs = DriveInputs(
-        entries(drive.entries, np.pad(drive.values, more, mode="edge"), drive.error),
-        None if drive.slopes is None else np.pad(drive.slopes, more, mode="edge"),
+        entries(drive.entries, np.pad(drive.values, padding, mode="edge"), drive.error),
+        None if drive.slopes is None else np.pad(drive.slopes, padding, mode="edge"),
         logged.offset.name if logged else None,
         logged.lag.name if logged and logged.lag and drive.slopes is not None else None,
         shifts,
     )
     if table:
-        refining = np.pad(table.weights, (more, (0, table.size - len(table.times))))
-        return replace(inputs, refining=refining, stray=table.stray), Knots(table.times, False)
+        to_fine_knots = np.pad(table.weights, (padding, (0, table.size - len(table.times))))
+        return replace(inputs, to_fine_knots=to_fine_knots, stray=table.stray), Knots(table.times, False)
     if shifts:
-        return inputs, Knots(np.append(drive.times, drive.times[-1] + np.arange(1, more[1] + 1)), True)
+        return inputs, Knots(np.append(drive.times, drive.times[-1] + np.arange(1, padding[1] + 1)), True)
     return inputs, Knots(drive.knots[0], False)

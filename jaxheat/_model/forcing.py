@@ -7,23 +7,26 @@ from jaxheat._experiment.description.drive import Drive
 from jaxheat._experiment.description.ranges import flux_rises
 from jaxheat._heat.steps import Forcing
 
-_WALL_PULL = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
-_TRANSFER_PULL = 0.25  # of the other pulls' span, for a change of h
+_WALL_SHARE = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently
+_TRANSFER_SHARE = 0.25  # a change of h counts as a jump of this share of the other sources' span
 
 
 def forcing(description: Description, run: Run) -> Forcing:
+    """Each outside, wall, flux and change of h, as a change of potential temperature from the initial one."""
     initial, reached = run.initial_temperature.value, run.pressure.during(run.duration)
     heating = description.sample.heating(np.linspace(reached.min(), reached.max(), 16), initial).mean() / initial
-    walls = [wall.heating(initial) / initial for wall in description.walls] + [0.0] * bool(description.heater)
+    walls = [wall.heating(initial) / initial for wall in description.walls]
+    if description.heater:
+        walls.append(0.0)  # compression does not heat it
     rises, switches = flux_rises(description, run), list[Drive]()
 
     def at(times: np.ndarray) -> np.ndarray:
         compression = run.pressure.at(times) - run.pressure.before(0.0)
-        pulls = [each.at(times) * np.exp(-heating * compression) - initial for each in run.outsides.values()]
-        pulls += [_WALL_PULL * initial * np.expm1((wall - heating) * compression) for wall in walls]
-        pulls += [rise * run.drives[key].at(times) for key, rise in rises.items()]
-        pulls += [each.at(times) for each in switches]
-        return np.where(times < 0, 0.0, pulls or [0 * times])
+        sources = [outside.at(times) * np.exp(-heating * compression) - initial for outside in run.outsides.values()]
+        sources += [_WALL_SHARE * initial * np.expm1((wall - heating) * compression) for wall in walls]
+        sources += [rise * run.drives[key].at(times) for key, rise in rises.items()]
+        sources += [switch.at(times) for switch in switches]
+        return np.where(times < 0, 0.0, sources or [0 * times])
 
     follows_pressure = description.prior.follows_pressure or not description.sample.is_constant
     pressure_matters = heating or any(walls) or follows_pressure
@@ -32,7 +35,7 @@ def forcing(description: Description, run: Run) -> Forcing:
         np.concatenate([[0, run.horizon], *knots, description.prior.corners(description)]).clip(0, run.horizon)
     )
     # Rows of h may be equal until they are inferred, so each counts as a jump.
-    height = _TRANSFER_PULL * Forcing(at, breaks).span
-    changing = (each.times for each in run.transfers.values() if len(each.times) > 1)
+    height = _TRANSFER_SHARE * Forcing(at, breaks).span
+    changing = (transfer.times for transfer in run.transfers.values() if len(transfer.times) > 1)
     switches += [Drive(times, height * (np.arange(1, len(times) + 1) // 2 % 2)) for times in changing]
     return Forcing(at, breaks)

@@ -22,27 +22,27 @@ def static() -> Any:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class TableValues:
-    """A table's values, some of which may be inferred."""
+    """A table's values. Single entries may be inferred, and so may an `error` that all of them share."""
 
     values: np.ndarray
-    inferred: tuple[tuple[int, str], ...] = static()
-    error: tuple[str, bool] | None = field(default=None, metadata={"static": True})  # of all, and whether relative
+    inferred: tuple[tuple[int, str], ...] = static()  # (index, name)
+    error: tuple[str, bool] | None = field(default=None, metadata={"static": True})  # (name, is relative)
 
     def resolve(self, values: TracedValues) -> jax.Array:
-        found = jnp.asarray(self.values)
+        table = jnp.asarray(self.values)
         for index, name in self.inferred:
-            found = found.at[index].set(values[name])
+            table = table.at[index].set(values[name])
         if self.error is None:
-            return found
+            return table
         name, relative = self.error
-        return found * (1 + values[name]) if relative else found + values[name]
+        return table * (1 + values[name]) if relative else table + values[name]
 
 
 def entries(
     quantities: Sequence[Quantity], values: np.ndarray | None = None, error: Quantity | None = None
 ) -> TableValues:
-    central = np.array([each.value for each in quantities]) if values is None else values
-    inferred = tuple((i, each.name) for i, each in enumerate(quantities) if each.inferred)
+    central = np.array([quantity.value for quantity in quantities]) if values is None else values
+    inferred = tuple((i, quantity.name) for i, quantity in enumerate(quantities) if quantity.inferred)
     return TableValues(central, inferred, (error.name, error.kind == NUMBER) if error else None)
 
 

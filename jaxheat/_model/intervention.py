@@ -7,7 +7,7 @@ from numpyro import handlers
 
 
 def settable(name: str, value: jax.Array) -> jax.Array:
-    """A positive quantity: NaN where it is set to anything else."""
+    """Record a positive quantity, or what a handler sets it to. A setting that is not positive becomes NaN."""
     scoped = name
     # No public name lists the active handlers. If this one moves, a test fails, and `substitute` still works.
     for handler in reversed(getattr(numpyro.primitives, "_PYRO_STACK", ())):

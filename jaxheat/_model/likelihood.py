@@ -1,4 +1,4 @@
-"""What each probe is seen to read, and the likelihood of all of them for a batch of solved curves."""
+"""Each probe's readings with their noise model, and the likelihood of all of them given solved curves."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,12 +19,14 @@ from jaxheat._runtime.arrays import TracedValues, Values
 from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.padding import bucket
 
-MODEL_ERROR = "model_error"  # among the values: `Description.model_error`, or what the readings ask for
+MODEL_ERROR = "model_error"  # the key, among the values, of the slow error's sd as a share of a curve's span
 _LEAST_NOISE = 1e-4  # K; below it an unknown noise level would only measure the solver's own error
-_NOISY_BEND, _UNRESOLVED = 5.0, 0.2  # second differences: over their median, and over the curve's span
+_NOISY_BEND = 5.0  # a second difference of up to this many times the median one is noise
+_UNRESOLVED = 0.2  # of the curve's span: a second difference this large counts in full as an error
 # A model that plainly errs does so on every time scale. Without this part, k would rest on the curves' finest wiggles.
-_ROUGH_SHARE, _ROUGH_BLOCKS = 0.5, 60
-SOLVER_ERROR = 1e-4  # of a curve's span: likewise, for a model that has tolerances
+_ROUGH_SHARE = 0.5  # the white part of the model's error, over its slow part
+_ROUGH_BLOCKS = 60  # with more blocks the white part grows, so that it averages down no further
+SOLVER_ERROR = 1e-4  # of a curve's span: the least white error of a model that has tolerances
 
 
 @jax.tree_util.register_dataclass
@@ -35,15 +37,17 @@ class ObservedProbe:
     when: Timing
     means: Stencil  # from the run's rows to the probe's blocks
     readings: np.ndarray | None
-    white: np.ndarray  # per block
-    fast: float
+    white: np.ndarray  # per block: the sd of an independent error that is added to the probe's noise
+    fast: float  # the white part of the probe's noise, in kelvin
     span: float | None  # of its curve, in kelvin, if the model errs
     roughness: float | None  # the sd of each block's own error, per unit of the model's error above its least
+    # The names of its observed site, of σ and of τ.
     site: str = static()
     level: str = static()
     correlation: str | None = static()
 
     def noise(self, values: Values, xp: ModuleType = jnp) -> Noise:
+        """Its noise at these values of σ, τ and the model's error."""
         correlation = values[self.correlation] if self.correlation else None
         noise = Noise(values[self.level], correlation, self.when, self.white, self.fast)
         if self.span is None or self.roughness is None:
@@ -52,15 +56,15 @@ class ObservedProbe:
         return noise._replace(white=xp.sqrt(self.white**2 + rough**2), model_error=values[MODEL_ERROR] * self.span)
 
     def distribution(self, values: Values, curve: jax.Array) -> Readings:
-        """`curve` is over the run's rows."""
+        """The distribution of its readings about `curve`, which is over the run's rows."""
         return Readings(self.means(curve), self.noise(values))
 
 
 def observed_probes(
     description: Description, run: Run, number: int, size: Callable[[int], int] = bucket
 ) -> tuple[ObservedProbe, ...]:
-    """Each is padded to `size` of its blocks."""
-    found, fitted = [], description.fitted_rows(run)
+    """The probes of run `number`. One that has n blocks is padded to `size(n)`."""
+    probes, fitted = [], description.fitted_rows(run)
     for column in run.positions:
         sensor, readings = description.sensors[column], None
         if run.blocks is None:
@@ -72,12 +76,12 @@ def observed_probes(
             when, means = timing(blocks.first, blocks.last, blocks.counts, run.duration), Stencil(*blocks[:2])
             readings = blocks.means
         span = curve_span(description, run, readings) if description.model_error else None
-        white = (
-            np.full(len(when.real), _LEAST_NOISE * sensor.noise.unknown)
-            if span is None
-            else _white(span, readings, len(when.real))
-        )
-        count, correlated = size(len(when.real)), sensor.correlation.inferred or sensor.correlation.value > 0
+        if span is None:
+            white = np.full(len(when.real), _LEAST_NOISE if sensor.noise.unknown else 0.0)
+        else:
+            white = _white_sds(span, readings, len(when.real))
+        count = size(len(when.real))
+        correlated = sensor.correlation.inferred or sensor.correlation.value > 0
         probe = ObservedProbe(
             when.padded(count, len(when.counts)),
             means._replace(indices=means.indices.astype(np.int32)).padded(count),
@@ -90,12 +94,15 @@ def observed_probes(
             sensor.noise.name,
             sensor.correlation.name if correlated else None,
         )
-        found.append(probe)
-    return tuple(found)
+        probes.append(probe)
+    return tuple(probes)
 
 
-def _white(span: float, readings: np.ndarray | None, count: int) -> np.ndarray:
-    """Per block. Where a curve turns within a row, as at a pulse, the log cannot show whether the model follows it."""
+def _white_sds(span: float, readings: np.ndarray | None, count: int) -> np.ndarray:
+    """Each block's independent error: the solver's, and more where the curve turns within a row.
+
+    At such a turn, as at a pulse, the log cannot show whether the model follows it.
+    """
     least = max(SOLVER_ERROR * span, _LEAST_NOISE)
     if readings is None or count < 3 or not span:
         return np.full(count, least)
@@ -105,7 +112,7 @@ def _white(span: float, readings: np.ndarray | None, count: int) -> np.ndarray:
 
 
 def curve_span(description: Description, run: Run, readings: np.ndarray | None) -> float:
-    """A probe without readings is taken to follow all that disturbs the run."""
+    """The range of a probe's readings in kelvin, or that of the run's forcing if it has none."""
     return forcing(description, run).span if readings is None else float(np.ptp(readings))
 
 
@@ -115,21 +122,24 @@ class Scored(NamedTuple):
 
 
 def score(probes: Sequence[ObservedProbe], values: TracedValues, curves: Sequence[jax.Array]) -> Scored:
-    """Of each probe's curve. Probes of like shapes are filtered together, so that the filter is compiled once."""
+    """Each probe's log likelihood and standardised residuals, given its curve.
+
+    Probes of like shapes are filtered together, so that the Kalman filter is compiled once.
+    """
     groups: dict[object, list[int]] = {}
     pairs = [(probe.distribution(values, curve), probe.readings) for probe, curve in zip(probes, curves, strict=True)]
     for number, pair in enumerate(pairs):
         leaves, structure = jax.tree.flatten(pair)
         is_filtered = pair[0].noise.correlation is not None or pair[0].noise.model_error is not None
         groups.setdefault((structure, *map(jnp.shape, leaves)) if is_filtered else number, []).append(number)
-    found: dict[int, tuple[jax.Array, ...]] = {}
+    by_probe: dict[int, tuple[jax.Array, ...]] = {}
     for numbers in groups.values():
         if len(numbers) == 1:
-            found[numbers[0]] = Readings.standardise(*pairs[numbers[0]])  # type: ignore[arg-type]
+            by_probe[numbers[0]] = Readings.standardise(*pairs[numbers[0]])  # type: ignore[arg-type]
             continue
-        stacked = jax.tree.map(lambda *each: jnp.stack(each, axis=-1), *(pairs[number] for number in numbers))
-        found |= dict(zip(numbers, zip(*jax.vmap(Readings.standardise, -1)(*stacked), strict=True), strict=True))
-    residuals, log_likelihoods = zip(*(found[number] for number in range(len(pairs))), strict=True)
+        stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays, axis=-1), *(pairs[number] for number in numbers))
+        by_probe |= dict(zip(numbers, zip(*jax.vmap(Readings.standardise, -1)(*stacked), strict=True), strict=True))
+    residuals, log_likelihoods = zip(*(by_probe[number] for number in range(len(pairs))), strict=True)
     return Scored(jnp.stack(log_likelihoods), jnp.concatenate(residuals))
 
 
@@ -141,5 +151,5 @@ def whitened(probe: ObservedProbe, values: Values, changes: np.ndarray) -> np.nd
 
 @compiled
 def standardised(noise: Noise, changes: jax.Array) -> jax.Array:
-    """`changes` are [change, block]."""
-    return jax.vmap(lambda each: noise.standardise(each)[0])(changes)
+    """`Noise.standardise` for each of `changes` [change, block]. It is linear, so it also whitens a Jacobian."""
+    return jax.vmap(lambda change: noise.standardise(change)[0])(changes)

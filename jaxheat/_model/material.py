@@ -24,18 +24,24 @@ from jaxheat._runtime.arrays import TracedValues
 from jaxheat._runtime.heating import heating_terms
 from jaxheat._runtime.units import ATMOSPHERE
 
-_CELLS, _CELLS_UNIT, _PRESSURE_STEP = 128, 16, 50e6
-_CURVE_TEMPERATURES, _CURVE_PRESSURES = 13, 9
+_CELLS = 128  # of the grid of pressures, before the tables' own corners are added
+# The grid's length and its top are rounded up to multiples of these, so that similar samples have the same grid.
+_CELLS_UNIT = 16
+_PRESSURE_STEP = 50e6  # Pa
+_CURVE_TEMPERATURES = 13  # Chebyshev points, at which a polynomial interpolates k(T)
+_CURVE_PRESSURES = 9  # at which it does so, if the slope changes with pressure
 
 
-class _Slope(NamedTuple):
+class _SlopeLaw(NamedTuple):
+    """k(P, T) = k(P) exp(γ x + β x²), with x = T − T_ref and γ linear in the pressure."""
+
     def resolve(self, values: TracedValues) -> variation.SlopeFactor:
         gamma, change, curvature = (values.get(f"temperature_slope{key}", 0.0) for key in ("", ".change", ".curvature"))
         return variation.SlopeFactor(*map(jnp.asarray, (gamma, change / SLOPE_PRESSURE, curvature)))
 
 
-class _Ratios(NamedTuple):
-    """The polynomials through the prior's own k at some temperatures. Until there are any, k is flat."""
+class _PolynomialLaw(NamedTuple):
+    """k(P, T)/k(P) as the polynomial in T through the prior's ratios at some temperatures, or 1 without any."""
 
     pressures: np.ndarray
     to_coefficients: np.ndarray  # [temperature, power]
@@ -47,42 +53,44 @@ class _Ratios(NamedTuple):
         return variation.Curves(*map(jnp.asarray, (self.pressures, ratios @ self.to_coefficients, *self[2:])))
 
 
-class _Curve(NamedTuple):
-    """Likewise, through a `Curve`."""
+class _CurveLaw(NamedTuple):
+    """ln k(P, T) = ln k(P) + Σ c_j (P_j(u) − P_j(u_ref)), in Legendre's P_j, which a polynomial in T interpolates."""
 
-    through: _Ratios
+    polynomial: _PolynomialLaw
     terms: TableValues
     basis: np.ndarray  # [term, temperature]
     per_change: np.ndarray  # [pressure, temperature]
 
     def resolve(self, values: TracedValues) -> variation.Curves:
-        logs = (self.terms.resolve(values) @ self.basis)[None] + values.get(
-            "temperature_slope.change", 0.0
-        ) * self.per_change
-        return self.through.resolve({RATIOS: jnp.exp(logs)})
+        change = values.get("temperature_slope.change", 0.0)
+        logs = (self.terms.resolve(values) @ self.basis)[None] + change * self.per_change
+        return self.polynomial.resolve({RATIOS: jnp.exp(logs)})
 
 
-def _temperature_law(description: Description) -> _Slope | _Ratios | _Curve:
+def _temperature_law(description: Description) -> _SlopeLaw | _PolynomialLaw | _CurveLaw:
     conductivity, curve = description.conductivity, description.conductivity.slope
     reference = conductivity.at_temperature
     if conductivity.temperatures is not None:
-        return _ratios(conductivity.temperatures - reference, description.entries.pressures - ATMOSPHERE)
+        return _polynomial_law(conductivity.temperatures - reference, description.entries.pressures - ATMOSPHERE)
     if not isinstance(curve, Curve):
-        return _Slope()
+        return _SlopeLaw()
     temperatures = curve.lowest + (curve.highest - curve.lowest) * (chebpts2(_CURVE_TEMPERATURES) + 1) / 2
     top = max(description.pressure_range[1] - ATMOSPHERE, 1.0)
-    through = _ratios(temperatures - reference, np.linspace(0, top, _CURVE_PRESSURES if curve.change else 1))
-    per_change = np.outer(through.pressures / SLOPE_PRESSURE, temperatures - reference)
-    return _Curve(through, entries(curve.terms), curve.basis(temperatures, reference), per_change)
+    polynomial = _polynomial_law(temperatures - reference, np.linspace(0, top, _CURVE_PRESSURES if curve.change else 1))
+    per_change = np.outer(polynomial.pressures / SLOPE_PRESSURE, temperatures - reference)
+    return _CurveLaw(polynomial, entries(curve.terms), curve.basis(temperatures, reference), per_change)
 
 
-def _ratios(x: np.ndarray, pressures: np.ndarray) -> _Ratios:
+def _polynomial_law(x: np.ndarray, pressures: np.ndarray) -> _PolynomialLaw:
+    """The law that interpolates at the temperatures T_ref + `x`."""
     middle, half_width = (x[0] + x[-1]) / 2, np.ptp(x) / 2
     to_coefficients = np.linalg.inv(np.vander((x - middle) / half_width, increasing=True)).T
-    return _Ratios(pressures if len(pressures) > 1 else np.arange(2.0), to_coefficients, middle, half_width)
+    return _PolynomialLaw(pressures if len(pressures) > 1 else np.arange(2.0), to_coefficients, middle, half_width)
 
 
-class _OverTemperature(NamedTuple):
+class _CapacityTable(NamedTuple):
+    """A density or a specific heat over temperature, as a factor on its value at the reference temperature."""
+
     temperatures: np.ndarray
     table: TableValues
     at_reference: np.ndarray  # the entries' weights
@@ -93,12 +101,14 @@ class _OverTemperature(NamedTuple):
 
 
 class Material(NamedTuple):
-    source: "_Constant | _Tables | Water | WaterLike"
+    """A sample's properties, as functions of the quantities' values."""
+
+    source: "_ConstantProperties | _PressureTables | Water | WaterLike"
     pressures: np.ndarray | None  # above atmospheric
-    law: _Slope | _Ratios | _Curve  # of k in the temperature
-    reference: float  # the temperature of k
-    extremes: np.ndarray | None  # of θ, if k follows the temperature and the source has none of its own
-    over_temperature: tuple[_OverTemperature, ...] = ()
+    law: _SlopeLaw | _PolynomialLaw | _CurveLaw  # how k depends on the temperature
+    reference: float  # the temperature at which k is reported
+    extremes: np.ndarray | None  # the range of potential temperature, if k follows T and the source gives no range
+    over_temperature: tuple[_CapacityTable, ...] = ()
 
     def resolve(self, values: TracedValues) -> tuple[Medium, variation.Variation | None]:
         medium: Medium
@@ -111,12 +121,12 @@ class Material(NamedTuple):
         return medium, variation.Variation(self.law.resolve(values), jnp.asarray(self.reference), jnp.asarray(extremes))
 
 
-class _Constant(NamedTuple):
+class _ConstantProperties(NamedTuple):
     properties: dict[str, tuple[TableValues, np.ndarray]]  # each with its entries' weights
 
     def resolve(self, values: TracedValues) -> Medium:
         return constant_medium(
-            {name: each.resolve(values) @ weights for name, (each, weights) in self.properties.items()}
+            {name: table.resolve(values) @ weights for name, (table, weights) in self.properties.items()}
         )
 
 
@@ -127,47 +137,55 @@ def constant_medium(properties: Mapping[str, Any]) -> ConstantMedium:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _Tables:
-    properties: dict[str, tuple[TableValues, Stencil]]  # each onto the grid's nodes and middles, in turn
-    widths: np.ndarray
+class _PressureTables:
+    """Properties over pressure. The compression heating is integrated along it by Simpson's rule."""
+
+    properties: dict[str, tuple[TableValues, Stencil]]  # each with its interpolation onto the cells' ends and middles
+    widths: np.ndarray  # of the cells, in Pa
     shrinks: bool = static()
 
     def resolve(self, values: TracedValues) -> Medium:
-        at = {name: onto(each.resolve(values)) for name, (each, onto) in self.properties.items()}
-        capacity, nothing = at["density"] * at["specific_heat"], jnp.zeros_like(at["density"])
+        on_grid = {name: onto(table.resolve(values)) for name, (table, onto) in self.properties.items()}
+        capacity, zeros = on_grid["density"] * on_grid["specific_heat"], jnp.zeros_like(on_grid["density"])
 
         def integral(rate: jax.Array) -> jax.Array:
             return jnp.pad(jnp.cumsum(self.widths * (rate[:-1:2] + 4 * rate[1::2] + rate[2::2]) / 6), (1, 0))
 
-        constant, proportional = (nothing + each for each in heating_terms(at, capacity))
+        constant, proportional = (zeros + term for term in heating_terms(on_grid, capacity))
         temperature = jnp.stack([integral(constant), jnp.exp(integral(proportional))], axis=1)
-        compaction = jnp.cbrt(at["density"] / at["density"][0]) if self.shrinks else nothing + 1
+        compaction = jnp.cbrt(on_grid["density"] / on_grid["density"][0]) if self.shrinks else zeros + 1
         return Tabulated(temperature, 1 / capacity[::2, None], compaction[::2, None])
 
 
 @lru_cache(maxsize=2)
 def material(description: Description) -> Material:
     sample, reference, law = description.sample, description.conductivity.at_temperature, _temperature_law(description)
-    follows = description.conductivity.follows_temperature and not sample.material
-    extremes = potential_range(description) if follows else None
+    follows_temperature = description.conductivity.follows_temperature and not sample.material
+    extremes = potential_range(description) if follows_temperature else None
     factors = tuple(
-        _OverTemperature(each.temperatures, property_entries(each), each.weights(ATMOSPHERE))
-        for each in sample.over_temperature
+        _CapacityTable(table.temperatures, property_entries(table), table.weights(ATMOSPHERE))
+        for table in sample.over_temperature
     )
     if sample.is_constant:
-        properties = {each.name: (property_entries(each), each.weights(ATMOSPHERE)) for each in sample.properties}
-        return Material(_Constant(properties), None, law, reference, extremes, factors)
-    doubt = max(each.scale for run in description.runs for each in run.pressure.quantities if each.kind.si == "Pa")
-    highest = max(description.pressure_range[1] + 4 * doubt - ATMOSPHERE, 0)
+        properties = {table.name: (property_entries(table), table.weights(ATMOSPHERE)) for table in sample.properties}
+        return Material(_ConstantProperties(properties), None, law, reference, extremes, factors)
+    pressures = (quantity for run in description.runs for quantity in run.pressure.quantities)
+    pressure_scale = max(quantity.scale for quantity in pressures if quantity.kind.si == "Pa")
+    highest = max(description.pressure_range[1] + 4 * pressure_scale - ATMOSPHERE, 0)
     top, shrinks = _PRESSURE_STEP * (highest // _PRESSURE_STEP + 1), any(sample.shrinking)
     grid = np.linspace(0, top, _CELLS + 1)
     if sample.material:
         return Material(watery(description, grid), grid, law, reference, None)
-    corners = np.concatenate([each.pressures for each in sample.properties]) - ATMOSPHERE
+    corners = np.concatenate([table.pressures for table in sample.properties]) - ATMOSPHERE
     grid = np.union1d(grid, corners[(corners > 0) & (corners < top)].round(-3))
     grid = np.append(grid, top + np.arange(1, -len(grid) % _CELLS_UNIT + 1) * top / _CELLS)
     places = np.interp(np.arange(2 * len(grid) - 1) / 2, np.arange(len(grid)), grid) + ATMOSPHERE
-    tables = {each.name: (property_entries(each), stencil.linear(each.pressures, places)) for each in sample.properties}
-    for each in sample.over_temperature:
-        tables[each.name] = (property_entries(each), stencil.linear(each.temperatures, np.full(len(places), reference)))
-    return Material(_Tables(tables, np.diff(grid), shrinks), grid, law, reference, extremes, factors)
+    tables = {
+        table.name: (property_entries(table), stencil.linear(table.pressures, places)) for table in sample.properties
+    }
+    for table in sample.over_temperature:
+        tables[table.name] = (
+            property_entries(table),
+            stencil.linear(table.temperatures, np.full(len(places), reference)),
+        )
+    return Material(_PressureTables(tables, np.diff(grid), shrinks), grid, law, reference, extremes, factors)

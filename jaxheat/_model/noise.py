@@ -20,8 +20,8 @@ from jaxheat._runtime.arrays import Array, Number, PyTree
 
 ERROR_LENGTH = 1 / 8  # ℓ, as a share of the run
 _SLOWEST_DECAY = 1e-5  # per block; below it the differences here would lose all their digits
-_NEVER = 1e30  # s
-_FEWEST_KINDS = 8
+_NEVER = 1e30  # s: a gap over which nothing is correlated
+_FEWEST_KINDS = 8  # after padding, so that most logs share a compiled filter
 
 Vector = Sequence[Any]  # of the filter's state: e, and then f and ℓ f′/√3 if the model errs
 Matrix = Sequence[Vector]
@@ -31,42 +31,47 @@ class Timing(NamedTuple):
     """When each block was read. Loggers have few distinct gaps, so like blocks are one *kind*, worked on once."""
 
     real: np.ndarray  # per block: 1, or 0 for padding
-    kinds: np.ndarray  # likewise
-    counts: np.ndarray  # per kind: its readings
-    spacings: np.ndarray  # between those
-    gaps: np.ndarray  # from the last reading of the block before
+    kinds: np.ndarray  # per block: the index of its kind
+    counts: np.ndarray  # per kind, as are the rest: the number of its readings
+    spacings: np.ndarray  # the time between its readings
+    gaps: np.ndarray  # the time from the last reading of the block before
     strides: np.ndarray  # x, from the middle of the block before to its own
 
     def padded(self, blocks: int, kinds: int) -> "Timing":
-        per_block = (np.pad(each, (0, blocks - len(each))) for each in self[:2])
-        return Timing(*per_block, *(np.pad(each, (0, kinds - len(each)), mode="edge") for each in self[2:]))
+        per_block = (np.pad(array, (0, blocks - len(array))) for array in self[:2])
+        return Timing(*per_block, *(np.pad(array, (0, kinds - len(array)), mode="edge") for array in self[2:]))
 
 
 def timing(first: np.ndarray, last: np.ndarray, counts: np.ndarray, duration: float) -> Timing:
-    """Of blocks of `counts` readings from the times `first` to `last`, in a run of that `duration`."""
+    """The timing of blocks of `counts` readings, from the times `first` to `last`, in a run of that `duration`."""
     spacings = np.where(counts > 1, (last - first) / np.maximum(counts - 1, 1), _NEVER)
     strides = math.sqrt(3) * np.diff((first + last) / 2, prepend=-_NEVER) / (ERROR_LENGTH * duration)
+    # Blocks are of one kind if they agree to nine digits.
     fractions, powers = np.frexp([counts, spacings, first - np.append(-_NEVER, last[:-1]), strides])
     kinds, index = np.unique(np.ldexp(np.round(fractions, 9), powers), axis=1, return_inverse=True)
-    found = Timing(np.ones(len(first)), index.astype(np.int32), kinds[0].round(), *kinds[1:])
-    return found.padded(len(first), max(1 << (kinds.shape[1] - 1).bit_length(), _FEWEST_KINDS))
+    unpadded = Timing(np.ones(len(first)), index.astype(np.int32), kinds[0].round(), *kinds[1:])
+    return unpadded.padded(len(first), max(1 << (kinds.shape[1] - 1).bit_length(), _FEWEST_KINDS))
 
 
 def timing_of_rows(times: np.ndarray, duration: float) -> Timing:
+    """The timing of blocks of one reading each."""
     return timing(times, times, np.ones(len(times)), duration)
 
 
-class _Block(NamedTuple):
+class _BlockModel(NamedTuple):
     """How a block's mean y, and the state after it, follow from the state before."""
 
     variance: Any  # of y
     observed: Vector  # y's regression on the state before
     transition: Matrix
-    with_state: Vector  # y's covariance with the state after
+    cross_covariance: Vector  # of y with the state after
 
 
 class Noise(NamedTuple):
-    """`correlation` is None for independent readings, and `model_error` is None for a model that is exact."""
+    """The errors of one probe's readings.
+
+    `correlation` is None for independent readings, and `model_error` is None for a model that is exact.
+    """
 
     level: Number  # a reading's sd
     correlation: Number | None  # τ
@@ -76,97 +81,120 @@ class Noise(NamedTuple):
     model_error: Number | None = None  # s, in kelvin
 
     def standardise(self, residuals: Array) -> tuple[jax.Array, jax.Array]:
-        """The blocks' residuals as independent standard normals, and the sum of the logs of their sds."""
-        surprises, variances, _ = self._filter(residuals, are_residuals=True)
+        """L⁻¹ r and ln det L, for the blocks' residuals r with covariance L Lᵀ. The first are standard normals."""
+        innovations, variances, _ = self._filter(residuals, are_residuals=True)
         real = self.when.real
-        return surprises * real * jax.lax.rsqrt(variances), jnp.sum(real * jnp.log(variances)) / 2
+        return innovations * real * jax.lax.rsqrt(variances), jnp.sum(real * jnp.log(variances)) / 2
 
     def colour(self, normals: Array) -> jax.Array:
-        """The inverse of `standardise`."""
+        """L z, for standard normals z: the inverse of `standardise`."""
         return self._filter(normals, are_residuals=False)[0]
 
     def given_the_rest(self, residuals: Array) -> jax.Array:
         """The log density of each residual given all the others, by de Jong's (1988) backward pass."""
-        surprises, variances, gains = self._filter(residuals, are_residuals=True)
-        table = jax.tree.map(lambda each: jnp.broadcast_to(each, self.when.counts.shape), self._blocks())
+        innovations, variances, gains = self._filter(residuals, are_residuals=True)
+        table = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, self.when.counts.shape), self._block_models())
         observed, transition = jnp.array(table.observed), jnp.array(table.transition)
 
-        def back(later: PyTree, block: PyTree) -> tuple[PyTree, jax.Array]:
-            (pull, information), (kind, surprise, variance, gain) = later, block
-            own_pull, precision = surprise / variance - gain @ pull, 1 / variance + gain @ information @ gain
+        def backward_step(later: PyTree, block: PyTree) -> tuple[PyTree, jax.Array]:
+            (score, information), (kind, innovation, variance, gain) = later, block
+            smoothing_error, precision = innovation / variance - gain @ score, 1 / variance + gain @ information @ gain
             h = observed[:, kind]
             onward = transition[..., kind] - jnp.outer(gain, h)
             earlier = (
-                h * surprise / variance + pull @ onward,
+                h * innovation / variance + score @ onward,
                 jnp.outer(h, h) / variance + onward.T @ information @ onward,
             )
-            return earlier, (jnp.log(precision / (2 * np.pi)) - own_pull**2 / precision) / 2
+            return earlier, (jnp.log(precision / (2 * np.pi)) - smoothing_error**2 / precision) / 2
 
-        blocks = (self.when.kinds, surprises, variances / self.when.real, jnp.array(gains).T * self.when.real[:, None])
-        return jax.lax.scan(back, (jnp.zeros(len(gains)), jnp.zeros((len(gains),) * 2)), blocks, reverse=True)[1]
+        blocks = (
+            self.when.kinds,
+            innovations,
+            variances / self.when.real,
+            jnp.array(gains).T * self.when.real[:, None],
+        )
+        return jax.lax.scan(backward_step, (jnp.zeros(len(gains)), jnp.zeros((len(gains),) * 2)), blocks, reverse=True)[
+            1
+        ]
 
-    def _blocks(self) -> _Block:
-        """By kind."""
+    def _block_models(self) -> _BlockModel:
+        """The state-space model of each kind of block."""
         when, n = self.when, self.when.counts
         if self.correlation is None:
-            of_noise = _Block(self.level**2 / n, [0.0], [[0.0]], [0.0])
+            probe_noise = _BlockModel(self.level**2 / n, [0.0], [[0.0]], [0.0])
         else:
-            slow = jnp.maximum(self.level**2 - self.fast**2, 0.0)
+            slow_variance = jnp.maximum(self.level**2 - self.fast**2, 0.0)
             decay = jnp.clip(when.spacings / self.correlation, _SLOWEST_DECAY / n, 50.0)
-            with_an_end = jnp.expm1(-n * decay) / (n * jnp.expm1(-decay))  # the mean's correlation with an end reading
-            variance = (slow * (1 + 2 * (1 - with_an_end) / jnp.expm1(decay)) + self.fast**2) / n
-            entering = jnp.exp(-jnp.minimum(when.gaps / self.correlation, 50.0))
-            across = entering * jnp.exp(-(n - 1) * decay)
-            of_noise = _Block(variance, [entering * with_an_end], [[across]], [slow * with_an_end])
+            end_correlation = jnp.expm1(-n * decay) / (
+                n * jnp.expm1(-decay)
+            )  # the mean's correlation with an end reading
+            variance = (slow_variance * (1 + 2 * (1 - end_correlation) / jnp.expm1(decay)) + self.fast**2) / n
+            gap_decay = jnp.exp(-jnp.minimum(when.gaps / self.correlation, 50.0))
+            block_decay = gap_decay * jnp.exp(-(n - 1) * decay)
+            probe_noise = _BlockModel(
+                variance, [gap_decay * end_correlation], [[block_decay]], [slow_variance * end_correlation]
+            )
         if self.model_error is None:
-            return of_noise
+            return probe_noise
         x = jnp.minimum(when.strides, 50.0)
-        value, slope = ([jnp.exp(-x) * each for each in row] for row in ((1 + x, x), (-x, 1 - x)))
-        return _Block(
-            of_noise.variance + self.model_error**2,
-            [*of_noise.observed, *value],
-            [[*of_noise.transition[0], 0.0, 0.0], [0.0, *value], [0.0, *slope]],
-            [*of_noise.with_state, self.model_error**2, 0.0],
+        value, slope = ([jnp.exp(-x) * entry for entry in row] for row in ((1 + x, x), (-x, 1 - x)))
+        return _BlockModel(
+            probe_noise.variance + self.model_error**2,
+            [*probe_noise.observed, *value],
+            [[*probe_noise.transition[0], 0.0, 0.0], [0.0, *value], [0.0, *slope]],
+            [*probe_noise.cross_covariance, self.model_error**2, 0.0],
         )
 
     def _filter(self, given: Array, are_residuals: bool) -> tuple[jax.Array, jax.Array, Vector]:
-        """Per block: its surprise, or its residual if standard normals are `given`; its variance; and the gain."""
-        table = self._blocks()
-        if self.correlation is None and self.model_error is None:  # there is nothing to remember
+        """The Kalman filter. Per block, it returns the innovation, its variance and the gain.
+
+        Unless `are_residuals`, standard normals are `given`, and the residuals that they generate are returned in place
+        of the innovations.
+        """
+        table = self._block_models()
+        if self.correlation is None and self.model_error is None:  # the blocks are independent
             variances = jnp.asarray(table.variance)[self.when.kinds] + self.white**2
             return jnp.asarray(given) * (1.0 if are_residuals else jnp.sqrt(variances)), variances, [0 * variances]
 
         def step(state: PyTree, block: PyTree) -> tuple[PyTree, PyTree]:
             """The state is an estimate, and the covariance that the estimate explains."""
             (estimate, explained), (kind, white, value) = state, block
-            own, observed, transition, with_state = jax.tree.map(
-                lambda each: jnp.asarray(each)[kind] if jnp.ndim(each) else each, table
+            prior_variance, observed, transition, cross_covariance = jax.tree.map(
+                lambda leaf: jnp.asarray(leaf)[kind] if jnp.ndim(leaf) else leaf, table
             )
-            expected, pulled = _dot(observed, estimate), _times(explained, observed)
-            variance = own + white**2 - _dot(observed, pulled)
-            surprise = value - expected if are_residuals else value * jnp.sqrt(variance)
-            shared = [whole - known for whole, known in zip(with_state, _times(transition, pulled), strict=True)]
-            gain = [each / variance for each in shared]
-            estimate = [ahead + each * surprise for ahead, each in zip(_times(transition, estimate), gain, strict=True)]
-            moved = [_times(explained, row) for row in transition]
-            lower = [[_dot(transition[i], moved[j]) + gain[i] * shared[j] for j in range(i + 1)] for i in range(size)]
+            expected, explained_observed = _dot(observed, estimate), _matvec(explained, observed)
+            variance = prior_variance + white**2 - _dot(observed, explained_observed)
+            innovation = value - expected if are_residuals else value * jnp.sqrt(variance)
+            innovation_covariance = [
+                whole - known
+                for whole, known in zip(cross_covariance, _matvec(transition, explained_observed), strict=True)
+            ]
+            gain = [covariance / variance for covariance in innovation_covariance]
+            estimate = [
+                ahead + weight * innovation for ahead, weight in zip(_matvec(transition, estimate), gain, strict=True)
+            ]
+            moved = [_matvec(explained, row) for row in transition]
+            lower = [
+                [_dot(transition[i], moved[j]) + gain[i] * innovation_covariance[j] for j in range(i + 1)]
+                for i in range(size)
+            ]
             explained = [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
-            return (estimate, explained), (surprise if are_residuals else expected + surprise, variance, gain)
+            return (estimate, explained), (innovation if are_residuals else expected + innovation, variance, gain)
 
         size = len(table.observed)
-        nothing = [jnp.zeros(())] * size
+        zeros = [jnp.zeros(())] * size
         blocks = (self.when.kinds, jnp.broadcast_to(self.white, self.when.kinds.shape), jnp.asarray(given))
-        return jax.lax.scan(step, (nothing, [nothing] * size), blocks)[1]
+        return jax.lax.scan(step, (zeros, [zeros] * size), blocks)[1]
 
 
 def _dot(row: Vector, vector: Vector) -> Any:
-    """Written out, since XLA fuses that over a batch, and without the terms that are known to be 0."""
+    """A dot product without the terms that are known to be 0. It is written out, so that XLA fuses it over a batch."""
     return sum(
         a * b for a, b in zip(row, vector, strict=True) if not any(isinstance(x, float) and not x for x in (a, b))
     )
 
 
-def _times(matrix: Matrix, vector: Vector) -> list[Any]:
+def _matvec(matrix: Matrix, vector: Vector) -> list[Any]:
     return [_dot(row, vector) for row in matrix]
 
 
@@ -186,7 +214,7 @@ class Readings(Distribution):
         return white, -(jnp.sum(white**2) + jnp.sum(self.noise.when.real) * np.log(2 * np.pi)) / 2 - log_scale
 
     def log_prob(self, value: jax.Array) -> jax.Array:
-        return jnp.vectorize(lambda each: self.standardise(each)[1], signature="(n)->()")(value)
+        return jnp.vectorize(lambda readings: self.standardise(readings)[1], signature="(n)->()")(value)
 
     def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
         normals = jnp.moveaxis(jax.random.normal(key, (*self.event_shape, *sample_shape)), 0, -1)

@@ -38,9 +38,11 @@ class ObservedRun:
     inputs: RunInputs
     probes: tuple[ObservedProbe, ...]
 
-    def solvable(self, material: Material, values: TracedValues, conductivity: jax.Array) -> tuple[Plan, Conditions]:
+    def solver_inputs(
+        self, material: Material, values: TracedValues, conductivity: jax.Array
+    ) -> tuple[Plan, Conditions]:
         return self.inputs.plan, self.inputs.conditions(
-            material, values, self.inputs.own_conductivity(values, conductivity)
+            material, values, self.inputs.specimen_conductivity(values, conductivity)
         )
 
 
@@ -48,23 +50,26 @@ def predict(
     runs: Sequence[ObservedRun], material: Material, values: TracedValues, conductivity: jax.Array
 ) -> list[jax.Array]:
     """What each run's probes read without noise, as [reading, probe]."""
-    solved = temperatures_of_runs([run.solvable(material, values, conductivity) for run in runs])
-    return [run.inputs.readings(values, each) for run, each in zip(runs, solved, strict=True)]
+    solved = temperatures_of_runs([run.solver_inputs(material, values, conductivity) for run in runs])
+    return [run.inputs.readings(values, temperatures) for run, temperatures in zip(runs, solved, strict=True)]
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)  # NumPyro hashes its models
 class Model(Fixed):
-    """Call it to run the model. Its arrays are traced, and the rest is structure."""
+    """The NumPyro model: calling it samples the priors, solves each run and observes its readings.
 
-    exact: dict[str, Any]  # numbers
+    Its arrays are traced, and the rest is structure.
+    """
+
+    exact: dict[str, Any]  # the values that are not inferred
     priors: dict[str, ScalarPrior]
     conductivity: Sites
     material: Material
     runs: tuple[ObservedRun, ...]
     # The priors' names in the order sampled, each with its limits if it is a position.
     order: tuple[tuple[str, Limits], ...] = static()
-    spreads: tuple[tuple[str, str], ...] = static()  # those whose scale is another quantity, with that one's name
+    spreads: tuple[tuple[str, str], ...] = static()  # (name, the quantity that is its prior's scale)
     standardised: bool = field(default=False, metadata={"static": True})
 
     def __call__(self) -> None:
@@ -73,9 +78,8 @@ class Model(Fixed):
             self._from_scores(values)
         else:
             for name, limits in self.order:
-                values[name] = numpyro.sample(
-                    name, self._prior(name, values).distribution(bounds_within(limits, values, jnp))
-                )
+                distribution = self._prior(name, values).distribution(bounds_within(limits, values, jnp))
+                values[name] = numpyro.sample(name, distribution)
         values |= self.conductivity(values)
         conductivity = settable("conductivity", jnp.asarray(values["conductivity"]))
         for run, curves in zip(self.runs, predict(self.runs, self.material, values, conductivity), strict=True):
@@ -83,7 +87,10 @@ class Model(Fixed):
                 numpyro.sample(probe.site, probe.distribution(values, curves[:, column]), obs=probe.readings)
 
     def _from_scores(self, values: dict[str, Any]) -> None:
-        """Each scalar as the quantile of a standard normal score. Positions come last, since sizes bound them."""
+        """Add each scalar to `values`, as its prior's quantile at a standard normal score.
+
+        Positions come last, since sizes bound them.
+        """
         scores = numpyro.sample(SCORES, dist.Normal().expand((len(self.order),)).to_event(1))
         positions: dict[type, list[int]] = {}
         for number, (name, limits) in enumerate(self.order):
@@ -93,8 +100,8 @@ class Model(Fixed):
                 values[name] = numpyro.deterministic(name, self._prior(name, values).quantile(scores[number], xp=jnp))
         for numbers in positions.values():  # together, since their quantile is slow to compile
             named = [self.order[number] for number in numbers]
-            own = ((self.priors[name], bounds_within(limits, values, jnp)) for name, limits in named)
-            prior, bounds = jax.tree.map(lambda *each: jnp.stack(each), *own)
+            bounded = ((self.priors[name], bounds_within(limits, values, jnp)) for name, limits in named)
+            prior, bounds = jax.tree.map(lambda *leaves: jnp.stack(leaves), *bounded)
             for (name, _), value in zip(named, prior.quantile(scores[np.array(numbers)], bounds, jnp), strict=True):
                 values[name] = numpyro.deterministic(name, value)
 
@@ -104,36 +111,39 @@ class Model(Fixed):
 
 
 def build_model(description: Description, resolutions: Sequence[Resolution], room: Sequence[Sizes] = ()) -> Model:
-    """It is padded to the sizes of `room`, if it fits there."""
+    """The model at these resolutions. It is padded to the sizes of `room`, if it fits there."""
     quantities = description.scalars()
-    priors = {name: each.prior for name, each in quantities.items() if each.prior is not None}
-    numbered = enumerate(
-        zip(description.runs, resolutions, common_sizes(description, resolutions, room), strict=True), 1
-    )
+    priors = {name: quantity.prior for name, quantity in quantities.items() if quantity.prior is not None}
+    sizes = common_sizes(description, resolutions, room)
+    numbered = enumerate(zip(description.runs, resolutions, sizes, strict=True), 1)
     model = Model(
-        {name: each.value for name, each in quantities.items() if not each.inferred}
+        {name: quantity.value for name, quantity in quantities.items() if not quantity.inferred}
         | {MODEL_ERROR: description.model_error},
         priors,
         description.prior.sites(description, Form()),
         material(description),
-        tuple(observe(description, *each, number, fine_tables(each[0], number)) for number, each in numbered),
+        tuple(
+            observe(description, run, resolution, size, number, fine_tables(run, number))
+            for number, (run, resolution, size) in numbered
+        ),
         tuple((name, description.limits(name)) for name in priors),
-        tuple((name, each.spread) for name, each in quantities.items() if each.spread),
+        tuple((name, quantity.spread) for name, quantity in quantities.items() if quantity.spread),
     )
     return jax.device_put(model)
 
 
 def prior_alone(model: Model) -> Model:
-    """The same at every resolution."""
+    """The model without its runs. It is the same at every resolution, so one compiled program serves them all."""
     return replace(model, runs=(), material=None)  # type: ignore[arg-type]
 
 
 def without_prior(model: Model) -> Model:
-    """The same in every form."""
+    """The model without its priors. It is the same in every `Form`, so one compiled program serves them all."""
     return Model(model.exact, {}, None, model.material, model.runs, (), ())  # type: ignore[arg-type]
 
 
 def in_form(model: Model, description: Description, form: Form) -> Model:
+    """The same posterior, in the parameterisation `form`."""
     sites = jax.device_put(description.prior.sites(description, form))
     return replace(model, conductivity=sites, standardised=form.standardised and bool(model.order))
 
@@ -146,6 +156,7 @@ def observe(
     number: int,
     tables: Mapping[str, FineTable] = MappingProxyType({}),
 ) -> ObservedRun:
+    """Run `number` with its probes, and with the interpolation of k's entries in time or in pressure."""
     inputs, steps = discretise(description, run, resolution, sizes, tables)
     entries, plan = description.entries, inputs.plan
     if entries.times is not None:
@@ -156,8 +167,9 @@ def observe(
 
 
 def without_padding(model: Model, description: Description) -> Model:
-    """For users, whose sites should line up with their logs."""
+    """The model with observed sites that line up with the user's logs."""
     runs = enumerate(zip(model.runs, description.runs, strict=True), 1)
-    return replace(
-        model, runs=tuple(replace(each, probes=observed_probes(description, run, n, int)) for n, (each, run) in runs)
+    unpadded = (
+        replace(observed, probes=observed_probes(description, run, number, int)) for number, (observed, run) in runs
     )
+    return replace(model, runs=tuple(unpadded))

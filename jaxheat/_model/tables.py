@@ -1,6 +1,6 @@
-"""A typed outside or heat transfer coefficient as a finer table, from which a rival description may stray.
+"""A stated outside or heat transfer coefficient on a finer table, to which a rival description adds deviations.
 
-The fit's own solver takes the strays, as zeros, so that such rivals compile nothing.
+The fit's own solver takes those deviations (`stray`) as zeros, so that such rivals compile nothing.
 """
 
 from typing import NamedTuple
@@ -11,15 +11,17 @@ from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.drive import Drive
 from jaxheat._runtime.padding import bucket
 
-_EARLY, _EVEN = np.geomspace(1 / 256, 1 / 8, 11), np.arange(5, 33) / 32  # as shares of the run
+# The added times, as shares of the run: closer together at first, when the temperatures change fastest.
+_EARLY = np.geomspace(1 / 256, 1 / 8, 11)
+_EVEN = np.arange(5, 33) / 32
 
 
 class FineTable(NamedTuple):
     number: int  # of its run, from 1
     run: Run
     key: str
-    times: np.ndarray  # with the stated ones, so with their jumps
-    weights: np.ndarray  # [stated row, time]
+    times: np.ndarray  # they include the stated times, so the stated jumps are kept
+    weights: np.ndarray  # [stated row, time]: linear interpolation
 
     @property
     def stated(self) -> Drive:
@@ -27,7 +29,7 @@ class FineTable(NamedTuple):
 
     @property
     def stray(self) -> str:
-        """The name of what is added to it. That is padded to `size`."""
+        """The name of the deviations that are added to it. They are padded to `size`."""
         return f"stray of {self.key} in run {self.number}"
 
     @property
@@ -41,18 +43,18 @@ class FineTable(NamedTuple):
 
 
 def fine_tables(run: Run, number: int) -> dict[str, FineTable]:
-    """By key."""
-    found = {}
+    """The fine table of each stated outside and h in run `number`, by the drive's key."""
+    tables = {}
     for key, drive in (run.outsides | run.transfers).items():
         if drive.entries:
-            more = np.setdiff1d(run.duration * np.concatenate([[0], _EARLY, _EVEN]), drive.times)
+            added = np.setdiff1d(run.duration * np.concatenate([[0], _EARLY, _EVEN]), drive.times)
             if key in run.transfers and (turn := turning_time(run)) and len(drive.times) == 1:
-                more = np.append(np.setdiff1d(more, turn), [turn, turn])  # room for a jump
-            times, units = np.append(drive.times, more), np.eye(len(drive.times))
-            weights = np.hstack([units, [np.interp(more, drive.times, each) for each in units]])
+                added = np.append(np.setdiff1d(added, turn), [turn, turn])  # room for a jump
+            times, units = np.append(drive.times, added), np.eye(len(drive.times))
+            weights = np.hstack([units, [np.interp(added, drive.times, unit) for unit in units]])
             order = np.argsort(times, kind="stable")
-            found[key] = FineTable(number, run, key, times[order], weights[:, order])
-    return found
+            tables[key] = FineTable(number, run, key, times[order], weights[:, order])
+    return tables
 
 
 def turning_time(run: Run) -> float | None:

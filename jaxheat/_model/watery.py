@@ -1,4 +1,7 @@
-"""Water, and foods that follow its curves, as the solver's polynomials in θ less the middle of its range."""
+"""Water, and foods that follow its curves, as the solver's polynomials.
+
+They are in θ less the middle of its range, where θ is the potential temperature.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,12 +22,15 @@ from jaxheat._model.inputs import TableValues, entries, property_entries, static
 from jaxheat._runtime.arrays import PyTree, TracedValues
 from jaxheat._runtime.units import ATMOSPHERE
 
-_DEGREES, _COMPACTION_DEGREE = (3, 5, 7, 9), 2
-_KELVIN_TOLERANCE, _CAPACITY_TOLERANCE = 3e-4, 1e-4
-_SAMPLES = chebpts1(16)
-_CURVE_DEGREE = 11  # of water's curves in T, which span 160 K if the heating is in doubt
-_SPARE_KELVIN = 3.0
-_FATTY, _FATTIEST = 2.5, 4.0  # times the central heating
+_DEGREES = (3, 5, 7, 9)  # tried in turn, until the polynomials meet the two tolerances
+_KELVIN_TOLERANCE = 3e-4
+_CAPACITY_TOLERANCE = 1e-4  # relative
+_COMPACTION_DEGREE = 2
+_SAMPLES = chebpts1(16)  # where the polynomials are fitted, on [−1, 1]
+_CURVE_DEGREE = 11  # of water's curves in T, which span 160 K if the heating is uncertain
+_SPARE_KELVIN = 3.0  # by which those curves reach beyond what the food can
+_FATTY = 2.5  # times the central heating: where the growth of θ's range is measured
+_FATTIEST = 4.0  # times the central heating: the most that the curves cover
 
 
 class Water(NamedTuple):
@@ -35,8 +41,8 @@ class Water(NamedTuple):
         return self.medium, self.extremes
 
 
-class _Curves(NamedTuple):
-    """At the grid's pressures, as [power, pressure, 1] of x = (T − middle)/half. They are held beyond x = ±1."""
+class _FoodCurves(NamedTuple):
+    """Polynomials [power, pressure, 1] in x = (T − middle)/half, which are held constant beyond x = ±1."""
 
     middle: np.ndarray
     half: np.ndarray
@@ -51,17 +57,19 @@ class _Curves(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class WaterLike:
-    """Its adiabats depend on unknowns, so a few are followed for each draw, and the polynomials go through them."""
+    """A food whose adiabats depend on unknowns. Each draw integrates a few, and polynomials interpolate them."""
 
-    curves: _Curves
-    widths: np.ndarray
+    curves: _FoodCurves
+    widths: np.ndarray  # of the grid's cells, in Pa
     density: TableValues
     specific_heat: TableValues
     heating: TableValues
     onto_cells: np.ndarray  # [entry of `heating`, cell]
-    solids: tuple[TableValues, np.ndarray] | None  # likewise, of what the solids add per kelvin of temperature
-    to_relative: np.ndarray  # from the mean strength of each of those two, to the heating over its central value
-    extremes: np.ndarray  # [2, 2]: at the central strength, and their change as it doubles
+    solids: tuple[TableValues, np.ndarray] | None  # the solids' heating per kelvin, with its weights [entry, cell]
+    to_relative: (
+        np.ndarray
+    )  # from the means of the water's and the solids' parts, to the heating over its central value
+    extremes: np.ndarray  # [2, 2]: the range of θ at the central strength, and its change as that doubles
     degree: int = static()
     key: str = static()  # how `heating` is given
 
@@ -79,38 +87,46 @@ class WaterLike:
             (lowest + highest) / 2 + half * nodes, strength * self.widths, solids * self.widths
         )
 
-        def through(values: jax.Array, degree: int) -> jax.Array:
+        def fit_polynomial(values: jax.Array, degree: int) -> jax.Array:
             fit = np.linalg.pinv(np.vander(nodes, degree + 1, increasing=True)).T
             return values @ fit / jnp.stack([half**power for power in range(degree + 1)])[None]
 
         compaction = jnp.ones((len(temperatures), 1))
         if self.curves.compaction is not None:
-            compaction = through(self.curves.at("compaction", temperatures), _COMPACTION_DEGREE)
-        inverse_capacity = through(self.curves.at("inverse_capacity", temperatures) / capacity, self.degree)
-        return Tabulated(through(temperatures, self.degree), inverse_capacity, compaction), jnp.stack([-half, half])
+            compaction = fit_polynomial(self.curves.at("compaction", temperatures), _COMPACTION_DEGREE)
+        inverse_capacity = fit_polynomial(self.curves.at("inverse_capacity", temperatures) / capacity, self.degree)
+        return Tabulated(fit_polynomial(temperatures, self.degree), inverse_capacity, compaction), jnp.stack(
+            [-half, half]
+        )
 
     def _adiabats(self, first: jax.Array, strengths: jax.Array, solids: jax.Array) -> jax.Array:
-        """[pressure, adiabat], by Heun's method."""
+        """Heun's method for dT/dP = strength · heating(P, T) + solids · T, as [pressure, adiabat].
 
-        def rise(now: jax.Array, cell: PyTree) -> tuple[jax.Array, jax.Array]:
+        The adiabats start from `first`. `strengths` and `solids` are already multiplied by the cells' widths.
+        """
+
+        def heun_step(now: jax.Array, cell: PyTree) -> tuple[jax.Array, jax.Array]:
             strength, relative, below, above = cell
-            early = strength * below.at("heating", now) + relative * now
-            after = now + (early + strength * above.at("heating", now + early) + relative * (now + early)) / 2
+            euler_rise = strength * below.at("heating", now) + relative * now
+            after = (
+                now
+                + (euler_rise + strength * above.at("heating", now + euler_rise) + relative * (now + euler_rise)) / 2
+            )
             return after, after
 
-        c = self.curves
-        rows = _Curves(c.middle, c.half, jnp.moveaxis(c.heating, 1, 0), None, None)  # type: ignore[arg-type]
-        ends = [jax.tree.map(lambda each, part=part: each[part], rows) for part in (slice(-1), slice(1, None))]
-        return jnp.vstack([first, jax.lax.scan(rise, first, (strengths, solids, *ends))[1]])
+        curves = self.curves
+        rows = _FoodCurves(curves.middle, curves.half, jnp.moveaxis(curves.heating, 1, 0), None, None)  # type: ignore[arg-type]
+        ends = [jax.tree.map(lambda leaf, part=part: leaf[part], rows) for part in (slice(-1), slice(1, None))]
+        return jnp.vstack([first, jax.lax.scan(heun_step, first, (strengths, solids, *ends))[1]])
 
 
 def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
-    """`grid` is evenly spaced pressures above atmospheric."""
+    """The medium of water or of a water-like food, on a `grid` of evenly spaced pressures above atmospheric."""
     sample, (lowest, highest) = description.sample, potential_range(description)
     # The size was measured before the run, at about its initial temperature.
     measured_at = description.mean_initial_temperature if any(sample.shrinking) else None
     density = float(water.density(ATMOSPHERE, measured_at)) if measured_at else None
-    medium = _water(grid[-1], len(grid), lowest, highest, density)
+    medium = _water_medium(grid[-1], len(grid), lowest, highest, density)
     if sample.density is None or sample.specific_heat is None:
         return Water(medium, np.array([lowest - highest, highest - lowest]) / 2)
 
@@ -118,22 +134,23 @@ def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
     middles, curve, solids = pressures[:-1] + widths / 2, sample.heating_curve, None
     key, heating, onto_cells, shape = _heating(sample, middles)
     strength = heating.values @ onto_cells
-    strength = {"expansion": strength / sample.heat_capacity(ATMOSPHERE, sample.reference)}.get(key, strength)
+    if key == "expansion":
+        strength = strength / sample.heat_capacity(ATMOSPHERE, sample.reference)
     to_relative = np.array([1.0 if key == "factor" else 1 / (float(strength.mean()) or 1.0), 0.0])
     if curve and curve.solids:
         solids = entries(curve.solids), curve.basis(middles, len(curve.solids)) / sample.reference
         of_water = shape(middles, np.asarray(sample.reference)).mean()
         to_relative = np.array([of_water, sample.reference]) / sample.heating(middles, sample.reference).mean()
-    doubtful = bool(heating.inferred or heating.error) or key == "expansion"
-    change = (potential_range(description, _FATTY) - [lowest, highest]) / (_FATTY - 1) * doubtful
-    most = _FATTIEST if doubtful else 1.0
+    is_uncertain = bool(heating.inferred or heating.error) or key == "expansion"
+    change = (potential_range(description, _FATTY) - [lowest, highest]) / (_FATTY - 1) if is_uncertain else np.zeros(2)
+    most_heating = _FATTIEST if is_uncertain else 1.0
     # The curves need cover no more than the food can reach: cold only on release, and hot only under pressure.
-    strongest = partial(water.adiabat, heating=lambda p, t: most * sample.heating(p, t))
+    strongest = partial(water.adiabat, heating=lambda p, t: most_heating * sample.heating(p, t))
     held = water.adiabat(lowest, ATMOSPHERE, pressures[-1], sample.heating)
     coldest = np.minimum(lowest, strongest(held, pressures[-1], pressures)) - _SPARE_KELVIN
     hottest = strongest(highest, ATMOSPHERE, pressures) + _SPARE_KELVIN
     return WaterLike(
-        _curves(sample, pressures, coldest, hottest, shape, measured_at),
+        _food_curves(sample, pressures, coldest, hottest, shape, measured_at),
         widths,
         entries(sample.density.entries),
         entries(sample.specific_heat.entries),
@@ -148,7 +165,7 @@ def watery(description: Description, grid: np.ndarray) -> Water | WaterLike:
 
 
 def _heating(sample: Sample, pressures: np.ndarray) -> tuple[str, TableValues, np.ndarray, water.Heating]:
-    """How it is given, its quantities, their weights at `pressures`, and the curve that they multiply."""
+    """How the heating is given, its quantities, their weights at `pressures`, and the curve that they multiply."""
     if curve := sample.heating_curve:
         basis, share = curve.basis(pressures, len(curve.terms)), curve.share
         return "factor", entries(curve.terms), basis, lambda p, t: share * water.compression_heating(p, t)
@@ -163,44 +180,49 @@ def _heating(sample: Sample, pressures: np.ndarray) -> tuple[str, TableValues, n
     return table.name, property_entries(table), table.weights(pressures), shape
 
 
-def _curves(
+def _food_curves(
     sample: Sample,
     pressures: np.ndarray,
     coldest: np.ndarray,
     hottest: np.ndarray,
     heating: water.Heating,
     measured_at: float | None,
-) -> _Curves:
+) -> _FoodCurves:
     coldest = coldest[:, None].clip(water.COLDEST, water.HOTTEST - 1)
     hottest = hottest[:, None].clip(coldest + 1, water.HOTTEST)
     middle, half = (hottest + coldest) / 2, (hottest - coldest) / 2
 
     def fitted(curve: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
-        return _fitted(curve(pressures[:, None], middle + half * _SAMPLES), 0.0, (_CURVE_DEGREE,)).T[..., None]
+        return _fit_polynomials(curve(pressures[:, None], middle + half * _SAMPLES), 0.0, (_CURVE_DEGREE,)).T[..., None]
 
     inverse_capacity = fitted(lambda p, t: 1 / sample.solids.capacity_ratio(p, t, sample.reference))
     compaction = fitted(lambda p, t: np.cbrt(sample.solids.density_ratio(p, t, measured_at))) if measured_at else None
-    return _Curves(middle, half, fitted(heating), inverse_capacity, compaction)
+    return _FoodCurves(middle, half, fitted(heating), inverse_capacity, compaction)
 
 
 @lru_cache(maxsize=32)
-def _water(top: float, count: int, lowest: float, highest: float, density: float | None) -> Tabulated:
-    """Of the least degree that follows the table."""
+def _water_medium(top: float, count: int, lowest: float, highest: float, density: float | None) -> Tabulated:
+    """Pure water's polynomials, of the least degree that follows its table."""
     pressures, half = np.linspace(0, top, count)[:, None] + ATMOSPHERE, (highest - lowest) / 2
     temperatures = water.adiabat(lowest + half + half * _SAMPLES, ATMOSPHERE, pressures)
     capacities, compaction = water.heat_capacity(pressures, temperatures), np.ones((count, 1))
     if density:
-        compaction = _fitted(np.cbrt(water.density(pressures, temperatures) / density), 0.0, (_COMPACTION_DEGREE,))
+        compaction = _fit_polynomials(
+            np.cbrt(water.density(pressures, temperatures) / density), 0.0, (_COMPACTION_DEGREE,)
+        )
     polynomials = (
-        _fitted(temperatures, _KELVIN_TOLERANCE, _DEGREES),
-        _fitted(1 / capacities, _CAPACITY_TOLERANCE / capacities.mean(), _DEGREES),
+        _fit_polynomials(temperatures, _KELVIN_TOLERANCE, _DEGREES),
+        _fit_polynomials(1 / capacities, _CAPACITY_TOLERANCE / capacities.mean(), _DEGREES),
         compaction,
     )
-    return Tabulated(*(each / half ** np.arange(each.shape[1]) for each in polynomials))  # type: ignore
+    return Tabulated(*(coefficients / half ** np.arange(coefficients.shape[1]) for coefficients in polynomials))  # type: ignore
 
 
-def _fitted(values: np.ndarray, tolerance: float, degrees: tuple[int, ...]) -> np.ndarray:
-    """[pressure, power], from values [pressure, sample]."""
+def _fit_polynomials(values: np.ndarray, tolerance: float, degrees: tuple[int, ...]) -> np.ndarray:
+    """Least-squares coefficients [pressure, power], for `values` [pressure, sample] at the `_SAMPLES`.
+
+    Their degree is the first of `degrees` that meets the tolerance, or else the last.
+    """
     for degree in degrees:
         powers = np.vander(_SAMPLES, degree + 1, increasing=True)
         coefficients = np.linalg.lstsq(powers, values.T)[0].T
