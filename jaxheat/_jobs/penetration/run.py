@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from jaxheat._experiment.description.description import Description
 from jaxheat._jobs.penetration import text
-from jaxheat._jobs.penetration.curve import Curve, curve
+from jaxheat._jobs.penetration.curve import ProbeCurve, probe_curve
 from jaxheat._results.report import folder as report_folder
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.files import spare
 
 
-class Study(NamedTuple):
+class PenetrationStudy(NamedTuple):
     description: Description
-    curves: list[Curve]
+    curves: list[ProbeCurve]
     entries: list[Summary]
 
     @property
@@ -24,8 +24,8 @@ class Study(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        """Every probe has an f: of its heating, or of its cooling if that is all there was."""
-        return all((phase := each.heating or each.cooling) and phase.lines for each in self.curves)
+        """Whether every probe has an f: of its heating, or of its cooling if that is all there was."""
+        return all((phase := curve.heating or curve.cooling) and phase.lines for curve in self.curves)
 
     def save(self, folder: Path, report: bool, vector: str | None) -> None:
         def draw(subject: str) -> dict[str, bytes]:
@@ -38,10 +38,10 @@ class Study(NamedTuple):
         report_folder.write_json(folder, report_folder.PENETRATION, self.json, draw if report else None, table)
 
 
-def study(description: Description) -> Study:
+def study(description: Description) -> PenetrationStudy:
     curves = []
     for number, run in enumerate(description.runs, 1):
         if run.readings is None:
             raise InputError(f"{description.source}: run.{number}.log: this run has no readings. Add its `log`.")
-        curves += [curve(description, number, column) for column in run.positions]
-    return Study(description, curves, [text.entry(description, each) for each in curves])
+        curves += [probe_curve(description, number, column) for column in run.positions]
+    return PenetrationStudy(description, curves, [text.curve_entry(description, curve) for curve in curves])

@@ -7,28 +7,31 @@ import numpy as np
 from jaxheat._experiment.description.drive import Drive
 from jaxheat._experiment.description.plateaus import hottest_plateau
 
-_SAMPLES = 2001
-_MOST_OF_THE_WAY, _WINDOW, _IDLE = 0.6, 0.1, 0.1  # of the rise; of the come-up's time; of its fastest pace
-_NEAR_KELVIN, _STEADY_KELVIN = 5.0, 2.0
+_SAMPLES = 2001  # even times at which the outside is read
+_MOST_OF_THE_WAY = 0.6  # of the rise: steam came on before the outside last passed this
+_WINDOW = 0.1  # of the come-up's time, over which its rate is measured
+_IDLE = 0.1  # of the fastest rate: a slower retort is idle
+_NEAR_KELVIN = 5.0  # the margin by which the outside has cooled, or is back at its hold
+_STEADY_KELVIN = 2.0  # how far steady cooling water may wander
 
 
-class Heating(NamedTuple):
+class HeatingStage(NamedTuple):
     steam_on: float
     reached: float  # the end of the come-up
     steam_off: float
-    level: float
+    level: float  # the hold's temperature
     cut_off: bool  # the log ends before any cooling
     end: float  # of the log, or of its first cycle
 
 
-class Cooling(NamedTuple):
-    first: float
+class CoolingStage(NamedTuple):
+    first: float  # the times between which the water is steady
     last: float
-    level: float
+    level: float  # its temperature
 
 
-def heating_stage(outside: Drive, duration: float) -> Heating:
-    """Of the log's first cycle."""
+def heating_stage(outside: Drive, duration: float) -> HeatingStage:
+    """The come-up and the hold of the log's first cycle."""
     hold, times = hottest_plateau(outside, duration), np.linspace(0, duration, _SAMPLES)
     values = outside.at(times)
     cold = times[(times > hold.start) & (times < hold.end) & (values < (hold.level + values.min()) / 2 - _NEAR_KELVIN)]
@@ -36,7 +39,9 @@ def heating_stage(outside: Drive, duration: float) -> Heating:
         again = times[(times > cold[0]) & (values > hold.level - _NEAR_KELVIN)].min(initial=hold.end)
         duration = float(cold[cold < again][-1])
         hold = hottest_plateau(outside, duration)
-    return Heating(_steam_on(outside, hold.start, hold.level), hold.start, hold.end, hold.level, hold.cut_off, duration)
+    return HeatingStage(
+        _steam_on(outside, hold.start, hold.level), hold.start, hold.end, hold.level, hold.cut_off, duration
+    )
 
 
 def _steam_on(outside: Drive, reached: float, level: float) -> float:
@@ -51,7 +56,7 @@ def _steam_on(outside: Drive, reached: float, level: float) -> float:
     return float(max(times[rises <= _IDLE * rises.max()][-1] - _IDLE * window, 0.0))
 
 
-def cooling_stage(outside: Drive, first: float, last: float, times: np.ndarray, readings: np.ndarray) -> Cooling:
+def cooling_stage(outside: Drive, first: float, last: float, times: np.ndarray, readings: np.ndarray) -> CoolingStage:
     """The steady stretch in which the food cools most. The log may go on after the cans have left the water."""
     moments = np.linspace(first, last, _SAMPLES)
     values, food = outside.at(moments), np.interp(moments, times, readings)
@@ -62,4 +67,4 @@ def cooling_stage(outside: Drive, first: float, last: float, times: np.ndarray, 
 
     best = max(map(stretch, range(0, _SAMPLES, 20)), key=lambda rows: (food[rows][0] - food[rows][-1], rows.stop))
     best = stretch(best.start + int(np.abs(values[best] - np.median(values[best])).argmin()))
-    return Cooling(float(moments[best][0]), float(moments[best][-1]), float(np.median(values[best])))
+    return CoolingStage(float(moments[best][0]), float(moments[best][-1]), float(np.median(values[best])))

@@ -1,16 +1,21 @@
-"""The straight parts of a semilog plot: of log₁₀ of the way that is left to go, against time."""
+"""The straight parts of a semilog plot: log₁₀ of the gap between the food and the outside, against time."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-STRICT, LOOSE = 0.01, 0.1  # how much the slopes of a part's two halves may differ
-_ENDS, _FEWEST_READINGS = 60, 8
-_LEAST_DECADES, _MOST_ERROR = 0.15, 0.02  # the latter is of the slope, from the noise
+STRICT, LOOSE = 0.01, 0.1  # by what share the slopes of a part's two halves may differ. They are tried in turn
+_ENDS = 60  # evenly spaced rows at which a part may start or end
+_FEWEST_READINGS = 8  # in a part
+_LEAST_DECADES = 0.15  # that a part spans
+_MOST_ERROR = 0.02  # the relative standard error of its slope, from the noise
+# A curve is broken if a second part spans so many decades, with an f that differs by this ratio.
 _BROKEN_DECADES, _BROKEN_RATIO = 0.25, 1.2
 
 
-class Line(NamedTuple):
+class SemilogLine(NamedTuple):
+    """log₁₀ gap = at_zero − t/f, from `start` to `end`."""
+
     start: float
     end: float
     f: float  # the time that one decade takes
@@ -25,24 +30,26 @@ class Line(NamedTuple):
         return (self.end - self.start) / self.f
 
 
-def straight_parts(times: np.ndarray, gaps: np.ndarray, noise: float) -> list[Line]:
-    """The one that spans most decades, in order with a second if the curve is broken. There may be none."""
+def straight_parts(times: np.ndarray, gaps: np.ndarray, noise: float) -> list[SemilogLine]:
+    """The straight part that spans most decades, and a second if the curve is broken, in order. There may be none."""
     for tolerance in (STRICT, LOOSE):
-        if lines := sorted(_candidates(times, gaps, noise, tolerance), key=lambda each: -each.decades):
+        if lines := sorted(_candidates(times, gaps, noise, tolerance), key=lambda line: -line.decades):
             best = lines[0]
-            apart = (each for each in lines if each.end <= best.start or each.start >= best.end)
-            unlike = (
-                e for e in apart if e.decades >= _BROKEN_DECADES and max(e.f / best.f, best.f / e.f) > _BROKEN_RATIO
-            )
-            return sorted([best, *filter(None, [next(unlike, None)])])
+            apart = (line for line in lines if line.end <= best.start or line.start >= best.end)
+            for line in apart:
+                if line.decades >= _BROKEN_DECADES and max(line.f / best.f, best.f / line.f) > _BROKEN_RATIO:
+                    return sorted([best, line])
+            return [best]
     return []
 
 
-def crossing(first: Line, second: Line) -> float:
+def crossing(first: SemilogLine, second: SemilogLine) -> float:
+    """The time at which two lines meet."""
     return (first.at_zero - second.at_zero) / (1 / first.f - 1 / second.f)
 
 
-def _candidates(times: np.ndarray, gaps: np.ndarray, noise: float, tolerance: float) -> list[Line]:
+def _candidates(times: np.ndarray, gaps: np.ndarray, noise: float, tolerance: float) -> list[SemilogLine]:
+    """The least-squares line of each range of rows that is straight to within `tolerance` or the noise."""
     if len(times) < _FEWEST_READINGS:
         return []
     t, y = times - times.mean(), np.log10(gaps)
@@ -64,5 +71,5 @@ def _candidates(times: np.ndarray, gaps: np.ndarray, noise: float, tolerance: fl
     good = (np.abs(early - late) <= np.maximum(tolerance * steepness, by_chance)) & (slope < 0)
     good &= (steepness * (times[last - 1] - times[first]) >= _LEAST_DECADES) & (variance**0.5 < _MOST_ERROR * steepness)
     bends = np.where(np.abs(early - late) > by_chance, np.abs(early - late), 0.0) / steepness
-    found = (times[first], times[last - 1], 1 / steepness, at_zero, bends)
-    return [Line(*map(float, each)) for each in np.transpose(found)[good]]
+    fields = (times[first], times[last - 1], 1 / steepness, at_zero, bends)
+    return [SemilogLine(*map(float, row)) for row in np.transpose(fields)[good]]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.inactivation import F0
-from jaxheat._jobs.penetration.curve import IDLE_SHARE, Curve, Phase, one_outside
+from jaxheat._jobs.penetration.curve import IDLE_SHARE, Phase, ProbeCurve, one_outside
 from jaxheat._jobs.penetration.straight import STRICT, crossing
 from jaxheat._results.hold_text import duration
 from jaxheat._results.spreadsheet import as_csv
@@ -15,7 +15,8 @@ from jaxheat._runtime.documents import Summary
 _FACTORS = ("f_h_s", "j_h", "f_c_s", "j_c", "f_value_s")
 
 
-def entry(description: Description, curve: Curve) -> Summary:
+def curve_entry(description: Description, curve: ProbeCurve) -> Summary:
+    """One probe's entry in penetration.json."""
     heating, cooling = curve.heating, curve.cooling
     broken = heating if heating and len(heating.lines) > 1 else None
     return {
@@ -39,42 +40,45 @@ def entry(description: Description, curve: Curve) -> Summary:
 
 def table(entries: Sequence[Summary], units: DisplayUnits) -> TextTable:
     rows = [
-        [str(run), sensor, *("none" if each is None else f"{each:#.4g}".rstrip(".") for each in factors)]
+        [str(run), sensor, *("none" if factor is None else f"{factor:#.4g}".rstrip(".") for factor in factors)]
         for run, sensor, *factors in _rows(entries, units)
     ]
     return TextTable("Heat penetration, from the readings alone", _heading(units), rows, 2)
 
 
 def study_csv(entries: Sequence[Summary], units: DisplayUnits) -> str:
-    rows = ([*row, " ".join(each["notes"])] for row, each in zip(_rows(entries, units), entries, strict=True))
+    rows = ([*row, " ".join(entry["notes"])] for row, entry in zip(_rows(entries, units), entries, strict=True))
     return as_csv([[*_heading(units), "notes"], *rows])
 
 
 def method(description: Description, entries: Sequence[Summary]) -> list[str]:
-    kinetics, (time, temperature, _) = description.inactivation or F0, description.record.units
-    come_ups = sorted({each["come_up_s"] for each in entries if each["come_up_s"] is not None})
-    found = []
+    """Sentences on how j and F were computed."""
+    kinetics = description.inactivation or F0
+    time, temperature, _ = description.record.units
+    come_ups = sorted({entry["come_up_s"] for entry in entries if entry["come_up_s"] is not None})
+    sentences = []
     if come_ups:
-        span = " to ".join(dict.fromkeys(duration(each, time) for each in (come_ups[0], come_ups[-1])))
-        found.append(
+        span = " to ".join(dict.fromkeys(duration(seconds, time) for seconds in (come_ups[0], come_ups[-1])))
+        sentences.append(
             f"The come-up took {span}. j_h is counted from Ball's corrected zero, {100 * IDLE_SHARE:.0f} % of the way "
             "through it, and j_c from the end of the hold."
         )
     z = temperature.difference.text(kinetics.z_temperature.value, ".4g")
     reference = temperature.text(kinetics.at_temperature.value)
-    return [*found, f"F is by the General Method over the whole log, at {reference} with z = {z}."]
+    return [*sentences, f"F is by the General Method over the whole log, at {reference} with z = {z}."]
 
 
 def notes(entries: Sequence[Summary]) -> list[str]:
-    """Each once, with the probes that it concerns."""
-    whose: dict[str, list[str]] = {}
-    for each in entries:
-        for note in each["notes"]:
-            whose.setdefault(note, []).append(f'"{each["sensor"]}" in run {each["run"]}')
-    every = len(entries) > 1
-    return [
-        f"{'Every probe' if every and len(n) == len(entries) else ', '.join(n)}: {note}" for note, n in whose.items()
-    ]
+    """Each distinct note, with the probes that it concerns."""
+    probes_by_note: dict[str, list[str]] = {}
+    for entry in entries:
+        for note in entry["notes"]:
+            probes_by_note.setdefault(note, []).append(f'"{entry["sensor"]}" in run {entry["run"]}')
+    sentences = []
+    for note, probes in probes_by_note.items():
+        subject = "Every probe" if len(probes) == len(entries) > 1 else ", ".join(probes)
+        sentences.append(f"{subject}: {note}")
+    return sentences
 
 
 def study_text(description: Description, entries: Sequence[Summary]) -> str:
@@ -86,7 +90,7 @@ def _heading(units: DisplayUnits) -> list[str]:
     return [
         "run",
         "sensor",
-        *(each.format(f" [{units.time.symbol}]") for each in ("f_h{}", "j_h", "f_c{}", "j_c", "F{}")),
+        *(heading.format(f" [{units.time.symbol}]") for heading in ("f_h{}", "j_h", "f_c{}", "j_c", "F{}")),
     ]
 
 
@@ -94,17 +98,17 @@ def _rows(entries: Sequence[Summary], units: DisplayUnits) -> list[list]:
     def shown(key: str, value: float | None) -> float | None:
         return units.time.show(value) if value is not None and key.endswith("_s") else value
 
-    return [[each["run"], each["sensor"], *(shown(key, each[key]) for key in _FACTORS)] for each in entries]
+    return [[entry["run"], entry["sensor"], *(shown(key, entry[key]) for key in _FACTORS)] for entry in entries]
 
 
 def _straight(phase: Phase | None) -> list[float] | None:
     return [phase.lines[0].start, phase.lines[0].end] if phase and phase.lines else None
 
 
-def _notes(description: Description, curve: Curve) -> Iterator[str]:
+def _notes(description: Description, curve: ProbeCurve) -> Iterator[str]:
     time = description.record.units.time
     if len(curve.faulty):
-        first, last = (duration(each, time) for each in curve.faulty[[0, -1]])
+        first, last = (duration(seconds, time) for seconds in curve.faulty[[0, -1]])
         yield (
             f"{len(curve.faulty)} of the readings from {first} to {last} jump, freeze or lie above the retort's, as "
             "when a probe is wet, stuck or open. They are left out, and F may be too low. Check the probe."
