@@ -6,11 +6,11 @@ from typing import ClassVar, NamedTuple
 
 @dataclass(frozen=True)
 class Boundary:
-    """flux_weight · (q − flux) = h · (T_outside − T_surface), where q is the heat flux into the body."""
+    """A boundary condition: flux_weight · (q − flux) = h · (T_outside − T_surface), with q the flux into the body."""
 
-    words: ClassVar[str]  # for reports
+    words: ClassVar[str]  # its name in reports
     flux_weight: ClassVar[float] = 1.0  # 0 fixes the surface's temperature
-    meets_outside: ClassVar[bool] = True
+    meets_outside: ClassVar[bool] = True  # whether it needs an outside temperature
 
 
 class Convective(Boundary):
@@ -36,9 +36,9 @@ class Insulated(Boundary):
 BY_WORD: dict[str, Boundary] = {"perfect": Perfect(), "insulated": Insulated()}
 
 
-def boundary(stated: object) -> Boundary:
-    """Anything but a word is a coefficient."""
-    return BY_WORD[stated] if isinstance(stated, str) else Convective()
+def boundary(heat_transfer: object) -> Boundary:
+    """The kind that a `heat_transfer` value implies: a word names one, and a coefficient means convection."""
+    return BY_WORD[heat_transfer] if isinstance(heat_transfer, str) else Convective()
 
 
 class Face(NamedTuple):

@@ -26,13 +26,16 @@ from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.scalar_priors import Bounds
 from jaxheat._runtime.units import ATMOSPHERE, Unit
 
-Limits = tuple[tuple[Limit, ...], tuple[Limit, ...]]  # from below, and from above
+Limits = tuple[tuple[Limit, ...], tuple[Limit, ...]]  # the lower limits, and the upper ones
 LEAST_MODEL_ERROR = 1e-3  # of a curve's span, unless the description is exact
-_START_SDS, _START_SHARE = 3.0, 0.05  # the readings may overrule an ordinary tolerance by far more than three sds
+_START_SDS = 3.0  # how much earlier than stated a run may have started
+_START_SHARE = 0.05  # of the run; the readings may overrule an ordinary tolerance by far more than three sds
 
 
 @dataclass(frozen=True)
 class Conductivity:
+    """`[conductivity]`: the prior on k, and how k depends on the temperature and the specimen."""
+
     prior: Prior
     atmospheric: Quantity
     pieces: int | None
@@ -44,23 +47,25 @@ class Conductivity:
 
     @property
     def follows_temperature(self) -> bool:
-        """A slope that is stated as 0 does not."""
-        sloped = self.slope and any(each.inferred or each.value for each in self.slope.quantities)
+        """Whether k depends on the temperature. With a slope that is stated as 0, it does not."""
+        sloped = self.slope and any(term.inferred or term.value for term in self.slope.quantities)
         return bool(sloped) or self.temperatures is not None
 
     @property
     def likely(self) -> float:
-        """A k to lay out grids and tables for, before there is a fit."""
+        """A nominal k to lay out grids and tables for, before there is a fit."""
         return self.atmospheric.value if self.assumed is None else float(self.assumed[1].min())
 
 
 @dataclass(frozen=True)
 class Sensor:
+    """A probe: its column in the logs, and its errors of measurement."""
+
     name: str
     column: str | int
     noise: Quantity
     offset: Quantity
-    correlation: Quantity
+    correlation: Quantity  # the noise's correlation time
     lag: Quantity | None
     gain: Quantity | None = None
 
@@ -78,7 +83,10 @@ class Blocks(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    """Its size, heat transfer and positions are the shared quantities themselves, unless it states its own."""
+    """One run of the experiment.
+
+    Its size, heat transfer and positions are the same quantities as the other runs', unless it states its own.
+    """
 
     times: np.ndarray  # from 0
     readings: np.ndarray | None  # [time, sensor], NaN where missing; None for a run without a log
@@ -91,10 +99,10 @@ class Run:
     ignore_before: float = 0.0
     spikes: np.ndarray | None = None  # [time, sensor]
     skips_first_row: tuple[int, ...] = ()  # the sensors whose reading at t = 0 could be of either side of a jump
-    log: str | None = None  # its name in warnings, which are passed on, so without its folder
+    log: str | None = None  # the file's name for warnings, without its folder, since warnings get shared
     files: tuple[Path, ...] = ()  # of its own log and of any second logger's
     time_unit_assumed: bool = False
-    log_units: Mapping[str, Unit] = field(default_factory=dict)  # that its log is in, by the name of their kind
+    log_units: Mapping[str, Unit] = field(default_factory=dict)  # the log's units, by the name of their kind
     block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
     blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
     planned_end: float | None = None  # the stated `duration`, of which the last reading may fall short
@@ -109,15 +117,16 @@ class Run:
 
     @property
     def elapsed(self) -> np.ndarray:
-        """The rows' times since the start, at its central value."""
+        """The rows' times since the run's start, with the start at its central value."""
         return np.maximum(self.times - self.start.value, 0.0) if self.start else self.times
 
     @property
     def horizon(self) -> float:
-        """How long after its start the last reading may have been taken."""
+        """The longest time after the run's start at which its last reading may have been taken."""
         if self.start is None:
             return self.duration
-        margin = max(_START_SDS * self.start.scale, _START_SHARE * self.duration * self.start.ordinary)
+        least_margin = _START_SHARE * self.duration if self.start.ordinary else 0.0
+        margin = max(_START_SDS * self.start.scale, least_margin)
         return self.duration - min(self.start.value - margin, 0.0)
 
     @property
@@ -126,32 +135,35 @@ class Run:
 
     @property
     def outsides(self) -> dict[str, Drive]:
+        """The drives that are outside temperatures, by key."""
         return {face.outside: self.drives[face.outside] for face in self.faces.values() if face.outside}
 
     @property
     def fluxes(self) -> dict[str, Drive]:
-        """With a heater's power."""
+        """The drives that are heat fluxes or a heater's power, by key."""
         return {face.flux: self.drives[face.flux] for face in self.faces.values() if face.flux}
 
     @property
     def transfers(self) -> dict[str, Drive]:
+        """The drives that are heat transfer coefficients, by key."""
         return {face.transfer: self.drives[face.transfer] for face in self.faces.values() if face.transfer}
 
     @property
     def coefficients(self) -> dict[str, Quantity]:
         """Every heat transfer coefficient of its faces, by name."""
-        return {each.name: each for drive in self.transfers.values() for each in drive.entries}
+        return {h.name: h for drive in self.transfers.values() for h in drive.entries}
 
     @property
     def pressure_changes(self) -> bool:
         return bool(np.ptp(self.pressure.during(self.duration)) > (0 if self.pressure.entries else TRANSDUCER_NOISE))
 
     def with_clocks(self, values: Mapping[str, float]) -> "Run":
-        """With its start, and each second logger's shift, at its value in `values`."""
+        """A copy whose start, and each second logger's shift, has its value in `values`."""
         start = self.start and replace(self.start, value=values[self.start.name])
         return replace(self, start=start).with_drives(lambda drive: drive.with_clock(values))
 
     def starting(self, start: Quantity) -> "Run":
+        """A copy that begins at `start` by the log's clock, with its logged drives timed from then."""
         return replace(self, start=start).with_drives(
             lambda drive: replace(drive, logged=replace(drive.logged, start=start)) if drive.logged else drive
         )
@@ -162,6 +174,8 @@ class Run:
 
 @dataclass(frozen=True, eq=False)  # hashed by identity, so that what is built from it can be cached
 class Description:
+    """An experiment: its sample, sensors and runs, the prior on k, and the solver."""
+
     source: str
     sample: Sample
     conductivity: Conductivity
@@ -173,7 +187,7 @@ class Description:
     heater: Heater | None = None
     inactivation: Inactivation | None = None  # only a prediction uses it, so a result does not store it
     record: Record = field(default_factory=Record)
-    exact: bool = True  # its owner says that it is true to the letter
+    exact: bool = True  # values without a ± are exact, and get no ordinary tolerance
     wall_heating: WallHeating | None = None  # None if the layers heat alike at every pressure
     model_error: float = 0.0  # the sd of each curve's slow error, as a share of its span
 
@@ -183,73 +197,77 @@ class Description:
 
     @cached_property
     def entries(self) -> Entries:
+        """The pressures at which k is sampled and reported."""
         return self.prior.entries(self)
 
     def quantities(self) -> dict[str, Quantity]:
         """Every quantity but k that some run uses, by name. Sizes come before the positions that they bound."""
-        return {each.name: each for each in self._quantities() if each is not None}
+        return {quantity.name: quantity for quantity in self._quantities() if quantity is not None}
 
     def scalars(self) -> dict[str, Quantity]:
-        """With those of k's prior, in the order that the model samples them."""
+        """The `quantities` and the scalars of k's prior, in the order that the model samples them."""
         return self.quantities() | self.prior.scalars(self)
 
     def central_values(self) -> dict[str, float]:
-        return {name: each.value for name, each in self.quantities().items()}
+        return {name: quantity.value for name, quantity in self.quantities().items()}
 
     @property
     def noise_names(self) -> set[str]:
-        """Of the quantities that no temperature depends on."""
-        return {BETWEEN_RUNS} | {each.name for sensor in self.sensors for each in (sensor.noise, sensor.correlation)}
+        """The names of the quantities that no modelled temperature depends on."""
+        return {BETWEEN_RUNS} | {
+            quantity.name for sensor in self.sensors for quantity in (sensor.noise, sensor.correlation)
+        }
 
     @property
     def groups(self) -> dict[str, Quantity | None]:
-        """Each one's k over the first's."""
+        """By group of specimens, its k over the first group's. None for the first."""
         return groups_of([run.specimen for run in self.runs])
 
     @property
     def run_names(self) -> list[str]:
-        """A run whose one probe is in no other run goes by that probe's name."""
+        """The probes' names if each of several runs has one probe to itself, and otherwise "run 1" and so on."""
         columns = [column for run in self.runs for column in run.positions]
-        own = len(columns) == len(set(columns)) == len(self.runs) > 1
-        return [self.sensors[each].name for each in columns] if own else [f"run {n + 1}" for n in range(len(self.runs))]
+        if len(columns) == len(set(columns)) == len(self.runs) > 1:
+            return [self.sensors[column].name for column in columns]
+        return [f"run {n + 1}" for n in range(len(self.runs))]
 
     @property
     def walls(self) -> list[Wall]:
         """Each layer once, though it may cover several faces."""
-        return list({each.place: each for layers in self.layers.values() for each in layers}.values())
+        return list({wall.place: wall for layers in self.layers.values() for wall in layers}.values())
 
     def spans(self, run: Run) -> list[Span]:
         return spans_of(self.sample.axes, run.sizes, self.sample.bore)
 
     def half_widths(self, run: Run) -> np.ndarray:
-        """From the centre to the surface along each axis, at central values."""
+        """The distance from the centre to the surface along each axis, at central values."""
         return np.array([span.half_width() for span in self.spans(run)])
 
     def limits(self, position: str) -> Limits:
         """The sizes that bound this coordinate of a probe. There are none for any other name."""
-        found = self._limits.get(position, [])
-        return tuple(dict.fromkeys(low for low, _ in found if low)), tuple(dict.fromkeys(high for _, high in found))
+        pairs = self._limits.get(position, [])
+        return tuple(dict.fromkeys(low for low, _ in pairs if low)), tuple(dict.fromkeys(high for _, high in pairs))
 
     @cached_property
     def _limits(self) -> dict[str, list[Any]]:
-        found: dict[str, list[Any]] = {}
+        by_coordinate: dict[str, list[Any]] = {}
         for run in self.runs:
             for place in run.positions.values():
-                for each, span in zip(place, self.spans(run), strict=True):
-                    found.setdefault(each.name, []).append(span.limits(each))
-        return found
+                for coordinate, span in zip(place, self.spans(run), strict=True):
+                    by_coordinate.setdefault(coordinate.name, []).append(span.limits(coordinate))
+        return by_coordinate
 
     def bounds(self, name: str, values: Mapping[str, Any] | None = None) -> Bounds:
-        """Of a probe's coordinate, at these or else central values."""
+        """The bounds of a probe's coordinate, with the sizes at `values` or else at their central values."""
         sizes = [*(size for run in self.runs for size in run.sizes), *filter(None, [self.sample.bore])]
-        return bounds_within(self.limits(name), {each.name: each.value for each in sizes} | dict(values or {}))
+        return bounds_within(self.limits(name), {size.name: size.value for size in sizes} | dict(values or {}))
 
     def faces_touched(self, run: Run, place: Place) -> list[str]:
-        """Per axis, the face that a probe is on, or nothing."""
-        return [span.face_of(each) for span, each in zip(self.spans(run), place, strict=True)]
+        """Per axis, the name of the face that a probe is on, or ""."""
+        return [span.face_of(coordinate) for span, coordinate in zip(self.spans(run), place, strict=True)]
 
     def imposed_outsides(self, run: Run) -> dict[str, Drive]:
-        """By face, where the sample's own surface is at the outside's temperature."""
+        """By face, the outside temperatures that are in perfect contact with the sample itself."""
         bare = {name: face for name, face in run.faces.items() if not self.layers.get(name)}
         return {
             name: run.drives[face.outside]
@@ -258,7 +276,7 @@ class Description:
         }
 
     def fitted_rows(self, run: Run) -> np.ndarray:
-        """[time, sensor]. What a run leaves out is settled as it is loaded, so every variant fits the same readings."""
+        """Which readings are fitted, as [time, sensor]. It is fixed on loading, so all variants fit the same ones."""
         rows = np.zeros((len(run.times), len(self.sensors)), bool)
         rows[:, list(run.positions)] = (run.times >= run.ignore_before)[:, None]
         if run.readings is not None:
@@ -279,7 +297,7 @@ class Description:
 
     @property
     def pressure_varies(self) -> bool:
-        """Within a run, or from one to another."""
+        """Whether the pressure changes within a run, or from one run to another."""
         means = [run.pressure.before(run.elapsed).mean() for run in self.runs]
         return any(run.pressure_changes for run in self.runs) or bool(np.ptp(means) > TRANSDUCER_NOISE)
 
@@ -294,15 +312,15 @@ class Description:
     def _quantities(self) -> Iterator[Quantity | None]:
         yield from (size for run in self.runs for size in run.sizes)
         yield from self.sample.quantities
-        yield from (each for wall in self.walls for each in wall.stated.values())
+        yield from (quantity for wall in self.walls for quantity in wall.stated.values())
         yield from self.wall_heating.quantities if self.wall_heating else ()
         yield from self.heater.stated.values() if self.heater else ()
-        yield from (each for run in self.runs for each in run.coefficients.values())
+        yield from (h for run in self.runs for h in run.coefficients.values())
         yield from self.conductivity.slope.quantities if self.conductivity.slope else ()
-        yield from (self.conductivity.between_runs, *(each for run in self.runs for each in run.specimen.ratios))
+        yield from (self.conductivity.between_runs, *(ratio for run in self.runs for ratio in run.specimen.ratios))
         yield from (run.specimen.lead for run in self.runs)
         for column, sensor in enumerate(self.sensors):
-            if positions := [each for run in self.runs for each in run.positions.get(column, ())]:
+            if positions := [coordinate for run in self.runs for coordinate in run.positions.get(column, ())]:
                 yield from (*positions, sensor.offset, sensor.noise, sensor.correlation, sensor.lag, sensor.gain)
         for run in self.runs:
             yield from (run.initial_temperature, *run.initial_profile, run.start, *run.drifts.values())
@@ -311,5 +329,6 @@ class Description:
 
 
 def bounds_within(limits: Limits, values: Mapping[str, Any], xp: ModuleType = np) -> Bounds:
-    lows, highs = ([values[size] * factor for size, factor in each] for each in limits)
+    """The tightest bounds that `limits` give, with the sizes at `values`. Without limits they are 0 and infinity."""
+    lows, highs = ([values[size] * factor for size, factor in side] for side in limits)
     return Bounds(reduce(xp.maximum, lows) if lows else 0.0, reduce(xp.minimum, highs) if highs else np.inf)

@@ -26,19 +26,20 @@ class Logged:
 
     @property
     def clocks(self) -> list[Quantity]:
-        return [each for each in (self.shift, self.start) if each]
+        """The offsets of its times from the run's: the logger's shift and the run's start, where they exist."""
+        return [offset for offset in (self.shift, self.start) if offset]
 
     @property
     def ahead(self) -> float:
         """How far its clock is ahead of one that counts from the run's start, at central values."""
-        return sum((each.value for each in self.clocks), 0.0)
+        return sum((offset.value for offset in self.clocks), 0.0)
 
 
 @dataclass(frozen=True)
 class Drive:
-    """Linear between `times`, and held beyond them. A repeated time is a jump.
+    """A function of time that is linear between `times`, and constant beyond them. A repeated time is a jump.
 
-    A typed drive has a quantity per time. A logged one is the path under its readings, before their corrections.
+    A typed drive has a quantity per time. A logged one is a broken line fitted to its readings, before corrections.
     """
 
     times: np.ndarray
@@ -55,8 +56,8 @@ class Drive:
 
     @property
     def is_constant(self) -> bool:
-        """Whatever its unknowns turn out to be."""
-        return len(self.times) == 1 or not (np.ptp(self.values) or any(each.inferred for each in self.entries))
+        """Whether it is constant in time, whatever its unknowns turn out to be."""
+        return len(self.times) == 1 or not (np.ptp(self.values) or any(entry.inferred for entry in self.entries))
 
     @cached_property
     def knots(self) -> tuple[np.ndarray, np.ndarray]:
@@ -67,11 +68,11 @@ class Drive:
         return self.times - logged.ahead, self.values + lead - logged.offset.value
 
     def at(self, times: np.ndarray | float) -> np.ndarray:
-        """Central values. At a jump, the value after it."""
+        """The central values at `times`. At a jump, the value after it."""
         return np.interp(times, *self.knots)
 
     def before(self, times: np.ndarray | float) -> np.ndarray:
-        """Likewise, but at a jump the value before it, which is what a reading at that moment sees."""
+        """The central values at `times`. At a jump, the value before it, which a reading at that moment sees."""
         knots, values = self.knots
         after = np.searchsorted(knots, times).clip(max=len(knots) - 1)
         return np.where(knots[after] == times, values[after], self.at(times))
@@ -82,12 +83,15 @@ class Drive:
         return np.append(self.before(corners), self.at(corners[:-1]))
 
     def with_entries(self, values: Mapping[str, float]) -> "Drive":
-        """With each typed value that `values` names moved there."""
-        entries = tuple(replace(each, value=values.get(each.name, each.value)) for each in self.entries)
-        return replace(self, entries=entries, values=np.array([each.value for each in entries])) if entries else self
+        """A copy in which each typed entry that `values` names has that value."""
+        entries = tuple(replace(entry, value=values.get(entry.name, entry.value)) for entry in self.entries)
+        return replace(self, entries=entries, values=np.array([entry.value for entry in entries])) if entries else self
 
     def with_clock(self, values: Mapping[str, float]) -> "Drive":
+        """A copy whose logger's shift and run's start have their values in `values`."""
         if (logged := self.logged) is None or not logged.clocks:
             return self
-        shift, start = (each and replace(each, value=values[each.name]) for each in (logged.shift, logged.start))
+        shift, start = (
+            offset and replace(offset, value=values[offset.name]) for offset in (logged.shift, logged.start)
+        )
         return replace(self, logged=replace(logged, shift=shift, start=start))

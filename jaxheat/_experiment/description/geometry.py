@@ -11,7 +11,8 @@ from jaxheat._runtime.quantity import Quantity
 SHAPES = ("cylinder", "slab", "sphere", "brick")
 FACES = ("top", "bottom", "side", "inner")
 HEATER = "heater"  # where a tube would have its `inner` face
-_PROFILE_DEGREE, _TOUCHING = 4, 1e-9
+_PROFILE_DEGREE = 4  # of the polynomial for an unknown initial temperature
+_TOUCHING = 1e-9  # of the half-width: a probe this near a face is on it, but for rounding
 
 Place = tuple[Quantity, ...]  # a probe's coordinate along each axis: from the centre, unless it is a `Depth`
 Limit = tuple[str, float]  # a size's name, and the factor on it
@@ -31,18 +32,19 @@ class Axis(NamedTuple):
     """A direction through the body. It starts at the face `low`, or at the centre if the body is symmetric about it."""
 
     size: str  # the name of the body's dimension along it
-    position: str  # and of a probe's coordinate
+    position: str  # the name of a probe's coordinate along it
     curved: int  # 0 across a flat face, 1 along a cylinder's radius, 2 along a sphere's
     high: str  # the face at its end
     low: str = ""
 
     @property
     def half(self) -> float:
-        """From the centre to the surface, as a share of the dimension."""
+        """The distance from the centre to the surface, as a share of the dimension."""
         return 1.0 if self.curved else 0.5
 
     @property
     def key(self) -> str:
+        """The key in `[sample]` that gives the dimension."""
         return self.size.split(".")[0]
 
     @property
@@ -51,8 +53,8 @@ class Axis(NamedTuple):
 
 
 def axes_of(shape: str, has_length: bool, unlike_ends: bool = False, inner: str = "") -> tuple[Axis, ...]:
-    """`inner` names the face around a bore, if there is one."""
-    ends = ("top", "bottom" * unlike_ends)
+    """A shape's axes. With `unlike_ends` the bottom differs from the top. `inner` names the face around any bore."""
+    ends = ("top", "bottom" if unlike_ends else "")
     if shape == "brick":
         return tuple(Axis(f"size.{n}", f"position.{n}", 0, *(ends if n == 3 else ("side",))) for n in (1, 2, 3))
     if shape == "slab":
@@ -62,7 +64,7 @@ def axes_of(shape: str, has_length: bool, unlike_ends: bool = False, inner: str 
 
 
 def faces_of(axes: Sequence[Axis]) -> tuple[str, ...]:
-    """Those that are solved for. A bottom that mirrors the top is not."""
+    """The names of the faces that are solved for. A bottom that mirrors the top is not among them."""
     return tuple(dict.fromkeys(face for axis in axes for face in axis.faces))
 
 
@@ -78,32 +80,36 @@ class Span(NamedTuple):
 
     def start(self, values: Values | None = None) -> float:
         """Where the axis enters the sample, from the centre."""
-        return _value(self.bore, values) if self.bore else -self.half_width(values) * bool(self.axis.low)
+        if self.bore:
+            return _value(self.bore, values)
+        # A factor, so that the centre has the shape of the draws in `values` too.
+        return -self.half_width(values) * (1.0 if self.axis.low else 0.0)
 
     def from_centre(self, coordinate: Quantity, values: Values | None = None) -> float:
         value = _value(coordinate, values)
         return self.half_width(values) - value if isinstance(coordinate, Depth) else value
 
     def limits(self, coordinate: Quantity) -> tuple[Limit | None, Limit]:
-        """The least that it can be, if that is not 0, and the most."""
+        """A probe coordinate's lower limit, which is None for 0, and its upper limit."""
         if isinstance(coordinate, Depth):
             return None, (self.size.name, 1.0)
         least = (self.bore.name, 1.0) if self.bore else (self.size.name, -0.5) if self.axis.low else None
         return least, (self.size.name, self.axis.half)
 
     def face_of(self, coordinate: Quantity) -> str:
-        """The face that a probe is on, whatever the size turns out to be. Else nothing."""
+        """The face that a probe is on, whatever the size turns out to be, or ""."""
         if coordinate.inferred or self.size.unknown or isinstance(coordinate, OnHeater):
             return ""
-        at, near = self.from_centre(coordinate), _TOUCHING * self.half_width()
-        if self.axis.low and at < self.start() + near:
+        position, tolerance = self.from_centre(coordinate), _TOUCHING * self.half_width()
+        if self.axis.low and position < self.start() + tolerance:
             return self.axis.low
-        return self.axis.high if abs(at) > self.half_width() - near else ""
+        return self.axis.high if abs(position) > self.half_width() - tolerance else ""
 
     def depth(self, coordinate: Quantity) -> float:
-        """Below the nearest face."""
-        at = self.from_centre(coordinate)
-        return max(min(self.half_width() - abs(at), at - self.start() if self.bore else self.half_width()), 0.0)
+        """A probe's distance from the nearest face along this axis."""
+        position = self.from_centre(coordinate)
+        from_bore = position - self.start() if self.bore else self.half_width()
+        return max(min(self.half_width() - abs(position), from_bore), 0.0)
 
 
 def spans_of(axes: Sequence[Axis], sizes: Sequence[Quantity], bore: Quantity | None) -> list[Span]:
@@ -111,14 +117,14 @@ def spans_of(axes: Sequence[Axis], sizes: Sequence[Quantity], bore: Quantity | N
 
 
 def depth_of(place: Place, spans: Sequence[Span]) -> float:
-    return min(span.depth(each) for span, each in zip(spans, place, strict=True))
+    return min(span.depth(coordinate) for span, coordinate in zip(spans, place, strict=True))
 
 
 def profile_terms(axes: Sequence[Axis]) -> dict[str, tuple[int, ...]]:
     """The terms of an unknown initial profile, by name: the power of each axis's coordinate. Symmetry keeps it even."""
     letters = {1: "r", 2: "rz", 3: "xyz"}[len(axes)]
     powers = product(*(range(0, _PROFILE_DEGREE + 1, 1 if axis.low else 2)[::-1] for axis in axes))
-    terms = sorted((each for each in powers if 0 < sum(each) <= _PROFILE_DEGREE), key=sum)
+    terms = sorted((term for term in powers if 0 < sum(term) <= _PROFILE_DEGREE), key=sum)
     return {"".join(f"{letter}{n}" for letter, n in zip(letters, term, strict=True) if n): term for term in terms}
 
 

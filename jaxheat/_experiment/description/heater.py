@@ -14,5 +14,5 @@ class Heater:
 
     @property
     def stated(self) -> dict[str, Quantity]:
-        """By key."""
-        return {key: each for key, each in vars(self).items() if each}
+        """The heater's quantities, by their key in the file."""
+        return {key: quantity for key, quantity in vars(self).items() if quantity}

@@ -19,9 +19,10 @@ class Inactivation:
 
     @property
     def quantities(self) -> list[Quantity]:
-        return [each for each in vars(self).values() if each]
+        return [quantity for quantity in vars(self).values() if quantity]
 
 
+# F₀: the equivalent time at 121.1 °C, with z = 10 K.
 _F0_REFERENCE = Quantity("inactivation.at_temperature", TEMPERATURE, 394.25, defaulted=True)
 _F0_Z = Quantity("inactivation.z_temperature", TEMPERATURE_DIFFERENCE, 10.0, defaulted=True)
 F0 = Inactivation(None, _F0_REFERENCE, _F0_Z, None, None, None)

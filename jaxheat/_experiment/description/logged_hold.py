@@ -15,25 +15,30 @@ def is_logged(run: Run) -> bool:
 
 
 def any_hold(run: Run) -> Hold | None:
-    """Typed or logged. A logged pressure cycle has none, nor has a log with a second logger's clock."""
+    """The hold of a typed or a logged run. A logged pressure cycle has none, nor has a log with a clock offset."""
     if not is_logged(run):
         return find_hold(run)
-    cycles = np.ptp(run.pressure.during(run.duration)) > TRANSDUCER_NOISE
-    if cycles or not run.outsides or any(each.logged and each.logged.clocks for each in run.drives.values()):
+    pressure_cycles = np.ptp(run.pressure.during(run.duration)) > TRANSDUCER_NOISE
+    if (
+        pressure_cycles
+        or not run.outsides
+        or any(drive.logged and drive.logged.clocks for drive in run.drives.values())
+    ):
         return None
     hottest = max(run.outsides, key=lambda key: run.drives[key].during(run.duration).max())
     plateau = hottest_plateau(run.drives[hottest], run.duration)
-    found = Hold(hottest, plateau.start, plateau.end, plateau.start, plateau.dip, 1, 1)
-    return found if found.length > 0 else None
+    hold = Hold(hottest, plateau.start, plateau.end, plateau.start, plateau.dip, 1, 1)
+    return hold if hold.length > 0 else None
 
 
 def end_level(run: Run, hold: Hold) -> float:
-    """At which time is added."""
+    """The drive's value at the end of the hold, which is where time is added."""
     drive = run.drives[hold.drive]
     return hottest_plateau(drive, run.duration).last_level if is_logged(run) else float(drive.before(hold.end))
 
 
 def with_any_hold(run: Run, hold: Hold, length: float) -> Run:
+    """A typed or a logged run, with its hold made `length` long."""
     if not is_logged(run):
         return with_hold(run, hold, length)
     change, drives = length - hold.length, {}
@@ -49,14 +54,15 @@ def with_any_hold(run: Run, hold: Hold, length: float) -> Run:
 
 
 def _spliced(drive: Drive, end: float, change: float, level: float) -> Drive:
-    """With `change` seconds at `level` put in at `end`, or as many cut out before it."""
+    """The drive with `change` seconds at `level` put in at `end`. A negative `change` is cut out before `end`."""
     leaves, resumes = min(end, end + change), end + change
     before, after = drive.times < leaves, drive.times > end
-    times = [leaves, *[end, resumes] * (change > 0), resumes]
+    times = [leaves, end, resumes, resumes] if change > 0 else [leaves, resumes]
 
     def spliced(values: np.ndarray, held: float) -> np.ndarray:
         left, right = np.interp([leaves, end], drive.times, values)
-        return np.concatenate([values[before], [left, *[held, held] * (change > 0), right], values[after]])
+        inserted = [left, held, held, right] if change > 0 else [left, right]
+        return np.concatenate([values[before], inserted, values[after]])
 
     return replace(
         drive,

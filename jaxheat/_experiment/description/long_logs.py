@@ -7,10 +7,12 @@ import numpy as np
 from jaxheat._experiment.description.description import Description, Sensor
 from jaxheat._runtime.scalar_priors import LogNormal
 
-MOST_ROWS = 10_000
-_FEWEST_READINGS = 20
-_EXCESS_MEDIAN, _EXCESS_SCALE = 0.01, 4.0  # K; in quadrature with the fast noise, about the usual wide prior
-_SLOW_SCALE = 1.0  # of ln τ; with the usual 2.5, a slow part that is not there would hide as an offset
+MOST_ROWS = 10_000  # a longer log is fitted as block averages
+_FEWEST_READINGS = 20  # from which to estimate the noise
+# The lognormal prior on the noise's excess over its white part. In quadrature, it is about the usual wide prior.
+_EXCESS_MEDIAN = 0.01  # K
+_EXCESS_SCALE = 4.0
+_CORRELATION_SCALE = 1.0  # sd of ln τ; with the usual 2.5, correlated noise that is not there would hide as an offset
 
 
 def has_long_log(description: Description) -> bool:
@@ -18,20 +20,26 @@ def has_long_log(description: Description) -> bool:
 
 
 def with_sampled_priors(description: Description) -> Description:
-    """Means cannot tell a level from a correlation time, so the rows' own scatter gives the fast part."""
+    """The description with each unknown noise bounded below by the white noise in a long log's rows.
+
+    Block means alone cannot tell the noise's level from its correlation time.
+    """
     if not has_long_log(description):
         return description
     sensors = (
-        _with_fast_part(each, _fast_noise(description, column))
-        if each.noise.unknown and each.correlation.unknown and not each.noise.least
-        else each
-        for column, each in enumerate(description.sensors)
+        _with_white_part(sensor, _white_noise(description, column))
+        if sensor.noise.unknown and sensor.correlation.unknown and not sensor.noise.least
+        else sensor
+        for column, sensor in enumerate(description.sensors)
     )
     return replace(description, sensors=tuple(sensors))
 
 
-def _fast_noise(description: Description, column: int) -> float:
-    """From second differences, where a long log has next to no signal. All runs share it, so the quietest sets it."""
+def _white_noise(description: Description, column: int) -> float:
+    """sd = √(mean(d²)/6) of the second differences d, in which a long log has next to no signal.
+
+    All runs share a sensor's noise, so the quietest sets it. It is 0 if the sensor has no long log.
+    """
     logs = [
         run.readings[description.fitted_rows(run)[:, column], column]
         for run in description.runs
@@ -39,16 +47,16 @@ def _fast_noise(description: Description, column: int) -> float:
     ]
     if max(map(len, logs)) <= MOST_ROWS // 2:
         return 0.0
-    bends = [np.abs(np.diff(each, 2)) for each in logs if len(each) >= _FEWEST_READINGS]
-    # The few largest are the signal's corners.
-    return float(min(np.sqrt(np.mean(np.minimum(each, np.quantile(each, 0.999)) ** 2) / 6) for each in bends))
+    differences = [np.abs(np.diff(readings, 2)) for readings in logs if len(readings) >= _FEWEST_READINGS]
+    # The few largest are the signal's corners, so they are clipped.
+    return float(min(np.sqrt(np.mean(np.minimum(d, np.quantile(d, 0.999)) ** 2) / 6) for d in differences))
 
 
-def _with_fast_part(sensor: Sensor, fast: float) -> Sensor:
-    if not fast:
+def _with_white_part(sensor: Sensor, white_sd: float) -> Sensor:
+    if not white_sd:
         return sensor
     noise = replace(
-        sensor.noise, value=fast + _EXCESS_MEDIAN, prior=LogNormal(np.log(_EXCESS_MEDIAN), _EXCESS_SCALE, fast)
+        sensor.noise, value=white_sd + _EXCESS_MEDIAN, prior=LogNormal(np.log(_EXCESS_MEDIAN), _EXCESS_SCALE, white_sd)
     )
-    slow = LogNormal(np.log(sensor.correlation.value), _SLOW_SCALE)
-    return replace(sensor, noise=noise, correlation=replace(sensor.correlation, prior=slow))
+    correlation_prior = LogNormal(np.log(sensor.correlation.value), _CORRELATION_SCALE)
+    return replace(sensor, noise=noise, correlation=replace(sensor.correlation, prior=correlation_prior))

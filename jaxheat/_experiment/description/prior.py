@@ -1,4 +1,4 @@
-"""What a prior on k must give, and what it may. The kinds are in `_conductivity`.
+"""The interface of a prior on k. Its implementations are in `jaxheat._experiment.priors`.
 
 A prior needs only a `name` and `sites`. The rest has defaults that are worked out from those sites.
 JAX is imported inside the methods that need it, since reading an experiment or a result must not wait for it.
@@ -24,15 +24,15 @@ if TYPE_CHECKING:
     from jaxheat._runtime.constraints import Walls
     from jaxheat._runtime.traces import Layout
 
-DRAWS = 1024
+DRAWS = 1024  # of a prior, to summarise it
 RATIOS = "conductivity_ratio"  # k over its value at the reference temperature, as [entry, temperature]
-_INTERVALS = 24
+_INTERVALS = 24  # between the entries, or the least multiple of it that is no fewer than the pieces
 
 Sites = Callable[[Values], dict[str, Array]]
 
 
 class Entries(NamedTuple):
-    """Where k is reported. Between them ln k is linear: in time if there are `times`, and else in pressure."""
+    """The points at which k is reported. Between them ln k is linear: in time given `times`, and else in pressure."""
 
     pressures: np.ndarray
     times: np.ndarray | None = None
@@ -57,11 +57,11 @@ class Gaussians(NamedTuple):
 
 
 class Prior(ABC):
-    name: str  # as `prior` in a file
-    default_pieces: ClassVar[int | None] = None  # None refuses `pieces`
-    follows_pressure: ClassVar[bool] = True  # so that time steps must end at the pressure's corners
-    depends_on_geometry: ClassVar[bool] = False  # so that `design` may not change the ramp, the size or the inner probe
-    any_shape: ClassVar[bool] = False  # its coordinates may not suit independent proposals. It has no `scalars`
+    name: str  # the value of `prior` in a file
+    default_pieces: ClassVar[int | None] = None  # None if a file may not state `pieces`
+    follows_pressure: ClassVar[bool] = True  # if so, time steps must end at the pressure's corners
+    depends_on_geometry: ClassVar[bool] = False  # if so, `design` may not change the ramp, size or inner probe
+    any_shape: ClassVar[bool] = False  # if so, it has no `scalars`, and may not suit independent proposals
     warns_of_ice: ClassVar[bool] = True
     needs_exact: ClassVar[bool] = False  # it implies `exact = true`
     caveat: ClassVar[str] = ""  # shown with every table of k
@@ -74,18 +74,18 @@ class Prior(ABC):
         """
 
     def entries(self, description: "Description") -> Entries:
-        """Evenly from atmospheric to the highest pressure, if the runs are under pressure."""
+        """Pressures evenly spaced from atmospheric to the highest, or just one if no run is under pressure."""
         if not description.pressurised:
             return one_entry(description)
         count = _INTERVALS * -(-(description.conductivity.pieces or 1) // _INTERVALS) + 1
         return Entries(np.linspace(ATMOSPHERE, description.pressure_range[1], count))
 
     def scalars(self, description: "Description") -> dict[str, Quantity]:
-        """Quantities of the file that the model samples for it. `k` is k at atmospheric pressure."""
+        """The file's quantities that the model samples for this prior. `k` is k at atmospheric pressure."""
         return {"k": description.conductivity.atmospheric}
 
     def is_fixed(self, description: "Description") -> bool:
-        """Whether it leaves nothing to infer."""
+        """Whether this prior leaves nothing about k to infer."""
         return len(description.entries.pressures) == 1 and not description.conductivity.atmospheric.inferred
 
     def check(self, description: "Description", faults: Faults) -> None:  # noqa: B027
@@ -97,15 +97,15 @@ class Prior(ABC):
         return {}
 
     def other_sites(self) -> tuple[str, ...]:
-        """Those that are stored in the posterior, and left out of the summary."""
+        """The names of the sites that are stored in the posterior, and left out of the summary."""
         return ()
 
     def record(self) -> dict[str, Any] | None:
-        """What a result needs to describe it, if the experiment file does not."""
+        """What a result needs to describe this prior, if the experiment file does not say it."""
         return None
 
     def draws(self, description: "Description") -> Draws:
-        """`DRAWS` of `conductivity` and of the `parameters`, which are the same every time."""
+        """`DRAWS` prior draws of `conductivity` and of the `parameters`, which are the same every time."""
         return self._draw_sites(description, DRAWS)[0]
 
     # For the solver.
@@ -122,27 +122,29 @@ class Prior(ABC):
     # For the kernels.
 
     def starts(self, description: "Description", count: int, rng: np.random.Generator) -> Draws:
-        """Its sites, unconstrained and about as spread out as the prior, where the search for modes begins."""
+        """Starting points for the search for modes: its sites, unconstrained and about as spread out as the prior."""
         return self._draw_sites(description, count)[1]
 
     def complete(self, description: "Description", values: Draws, rng: np.random.Generator) -> Draws:
-        """With the sites that only its other forms have."""
+        """`values`, with the sites added that only the model's other forms have."""
         return values
 
     def exchange(self, description: "Description") -> "Exchange | None":
-        """The auxiliary draws that cancel its normaliser."""
+        """The auxiliary draws that cancel the prior's normalising constant in the exchange algorithm, if any."""
         return None
 
     def wall_count(self, description: "Description") -> int:
+        """The number of linear constraints that bound the prior's support."""
         return 0
 
     def walls(self, description: "Description", layout: "Layout") -> "Walls":
-        """The bounds of its support in the masked form, if it has a `wall_count`."""
+        """The constraints that bound the prior's support in the masked form. Called only if it has any."""
         raise NotImplementedError
 
     # For `design`.
 
     def gaussians(self, description: "Description") -> Gaussians:
+        """The prior as a mixture of Gaussians in ln k. By default it is one, with the covariance of the draws."""
         draws = np.log(self.draws(description)["conductivity"])
         free, centre = np.ptp(draws, axis=0) > 0, draws.mean(axis=0)
         shapes = np.linalg.qr((draws - centre)[:, free], "r") @ np.eye(len(free))[free] / np.sqrt(len(draws))
@@ -152,38 +154,48 @@ class Prior(ABC):
     # Warnings, as sentences.
 
     def broken_hypotheses(self, description: "Description") -> Iterator[str]:
+        """A warning for each of the prior's hypotheses that the experiment breaks."""
         return iter(())
 
     def binding_bounds(
         self, description: "Description", posterior: Draws, residuals: Callable[[Draws], np.ndarray]
     ) -> Iterator[str]:
-        """Bounds that hold k back. `residuals` gives the readings' residuals as standard normals, [draw, reading]."""
+        """A warning for each bound of the prior that holds k back.
+
+        `residuals` gives the readings' residuals as standard normals, [draw, reading].
+        """
         return iter(())
 
     def approximations(self, description: "Description", posterior: Draws, exchanged: bool) -> Iterator[str]:
-        """Where the fit fell short of the prior as stated. `exchanged` says whether the kernel used `exchange`."""
+        """A warning for each way in which the fit fell short of the prior as stated.
+
+        `exchanged` says whether the kernel used `exchange`.
+        """
         return iter(())
 
     def _draw_sites(self, description: "Description", count: int) -> tuple[Draws, Draws]:
-        """Constrained and unconstrained. Draws whose k is not finite have no density, and are left out."""
+        """Draws of the sites, constrained and unconstrained. Those whose k is not finite are left out."""
         from jaxheat._runtime.traces import draw_prior
 
-        found = draw_prior(partial(_alone, self.scalars(description), self.sites(description, SEARCHED)), 2 * count)
-        kept = np.resize(np.flatnonzero(np.isfinite(found[0]["conductivity"]).all(axis=1)), count)
-        values, unconstrained = ({name: each[kept] for name, each in sites.items()} for sites in found)
+        drawn = draw_prior(
+            partial(_prior_model, self.scalars(description), self.sites(description, SEARCHED)), 2 * count
+        )
+        kept = np.resize(np.flatnonzero(np.isfinite(drawn[0]["conductivity"]).all(axis=1)), count)
+        values, unconstrained = ({name: draws[kept] for name, draws in sites.items()} for sites in drawn)
         return values, unconstrained
 
 
 def one_entry(description: "Description") -> Entries:
-    """At the runs' mean pressure."""
+    """A single entry, at the runs' mean pressure."""
     return Entries(np.array([np.mean([run.pressure.before(run.elapsed).mean() for run in description.runs])]))
 
 
-def _alone(scalars: dict[str, Quantity], sites: Sites) -> None:
+def _prior_model(scalars: dict[str, Quantity], sites: Sites) -> None:
+    """A NumPyro model of the prior on k, without any readings."""
     import numpyro
 
     values = {
-        name: each.value if each.prior is None else numpyro.sample(name, each.prior.distribution(ANYWHERE))
-        for name, each in scalars.items()
+        name: quantity.value if quantity.prior is None else numpyro.sample(name, quantity.prior.distribution(ANYWHERE))
+        for name, quantity in scalars.items()
     }
     numpyro.deterministic("conductivity", sites(values)["conductivity"])

@@ -1,4 +1,4 @@
-"""Where an experiment came from, and how its owner writes things. No number depends on this."""
+"""Where an experiment came from, and the units to show it in. No number depends on this."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,5 +10,5 @@ from jaxheat._runtime.display import DisplayUnits
 class Record:
     about: Mapping[str, str] = field(default_factory=dict)
     inputs: tuple[Mapping[str, str], ...] = ()  # each file's `name` and `sha256`, the experiment's own first
-    text: str = ""  # as TOML
+    text: str = ""  # the experiment file, as TOML
     units: DisplayUnits = field(default_factory=DisplayUnits)

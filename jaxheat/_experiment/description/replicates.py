@@ -10,7 +10,7 @@ BETWEEN_RUNS = "between_runs"
 
 @dataclass(frozen=True)
 class Specimen:
-    """What one run measured."""
+    """The specimen that one run measured, with the factors on its k."""
 
     group: str | None = None
     group_ratio: Quantity | None = None  # None in the first group
@@ -19,9 +19,9 @@ class Specimen:
 
     @property
     def ratios(self) -> list[Quantity]:
-        return [each for each in (self.group_ratio, self.own_ratio) if each]
+        return [ratio for ratio in (self.group_ratio, self.own_ratio) if ratio]
 
 
 def groups_of(specimens: Sequence[Specimen]) -> dict[str, Quantity | None]:
-    """Each one's ratio, in the file's order."""
-    return {each.group: each.group_ratio for each in specimens if each.group is not None}
+    """Each group's k over the first group's, in the file's order."""
+    return {specimen.group: specimen.group_ratio for specimen in specimens if specimen.group is not None}

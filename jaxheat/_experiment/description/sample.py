@@ -17,7 +17,7 @@ from jaxheat._runtime.units import ATMOSPHERE
 
 @dataclass(frozen=True)
 class Property:
-    """One quantity, or a table over pressure that is linear between its entries and held beyond them."""
+    """A material property: one quantity, or a table over pressure that is linear within and constant beyond."""
 
     name: str
     pressures: np.ndarray
@@ -30,16 +30,16 @@ class Property:
 
     @property
     def varies(self) -> bool:
-        """With the pressure."""
-        return len({(each.name if each.inferred else each.value) for each in self.entries}) > 1
+        """Whether it changes with the pressure."""
+        return len({(entry.name if entry.inferred else entry.value) for entry in self.entries}) > 1
 
     def at(self, pressures: Number, values: Values | None = None) -> np.ndarray:
-        """At central values, or as [..., pressure] from the draws in `values`."""
+        """The property at `pressures`: at central values, or as [..., pressure] from the draws in `values`."""
         factor = 1 + _drawn((self.error,), values) if self.error else 1.0
         return np.tensordot(factor * _drawn(self.entries, values), self.weights(pressures), 1)
 
     def weights(self, pressures: Number) -> np.ndarray:
-        """[entry, pressure]."""
+        """The weight of each entry in linear interpolation at `pressures`, as [entry, pressure]."""
         return np.array([np.interp(pressures, self.pressures, unit) for unit in np.eye(len(self.entries))])
 
 
@@ -78,12 +78,12 @@ class HeatingCurve:
         return (*self.terms, *self.solids)
 
     def basis(self, pressures: Number, count: int) -> np.ndarray:
-        """[term, pressure]."""
+        """The first `count` Legendre polynomials, as [term, pressure]."""
         shares = np.clip((np.asarray(pressures) - ATMOSPHERE) / (self.highest - ATMOSPHERE), 0, 1)
         return legvander(2 * shares - 1, count - 1).T
 
     def at(self, pressures: np.ndarray, temperature: Number, reference: float, values: Values | None) -> np.ndarray:
-        """In the manner of `Property.at`."""
+        """dT/dP at central values, or as [..., pressure] from the draws in `values`."""
 
         def series(terms: tuple[Quantity, ...]) -> np.ndarray:
             return _drawn(terms, values) @ self.basis(pressures, len(terms))
@@ -96,7 +96,7 @@ class HeatingCurve:
 
 @dataclass(frozen=True)
 class Sample:
-    """Water has no properties of its own here. Any other material has a density and a specific heat."""
+    """The sample's shape and material. Water's properties come from its table. Any other material states its own."""
 
     shape: str
     axes: tuple[Axis, ...]
@@ -114,12 +114,15 @@ class Sample:
 
     @property
     def is_finite(self) -> bool:
+        """Whether heat flows along more than one axis, as in a brick or a cylinder with a length."""
         return len(self.axes) > 1
 
     @property
     def body(self) -> str:
+        """The shape's name in messages."""
         hollow = {"cylinder": "tube", "sphere": "shell"} if self.axes[0].low == "inner" else {}
-        return hollow.get(self.shape, self.shape) + " with a length" * (len(self.axes) == 2)
+        name = hollow.get(self.shape, self.shape)
+        return f"{name} with a length" if len(self.axes) == 2 else name
 
     @property
     def shrinking(self) -> tuple[int, ...]:
@@ -132,32 +135,35 @@ class Sample:
 
     @property
     def properties(self) -> list[Property]:
-        return [each for each in (self.density, self.specific_heat, self.expansion, self.compression_heating) if each]
+        return [
+            table for table in (self.density, self.specific_heat, self.expansion, self.compression_heating) if table
+        ]
 
     @property
     def over_temperature(self) -> list[OverTemperature]:
-        return [each for each in self.properties if isinstance(each, OverTemperature)]
+        return [table for table in self.properties if isinstance(table, OverTemperature)]
 
     @property
     def quantities(self) -> list[Quantity]:
-        tabled = [quantity for each in self.properties for quantity in each.quantities]
+        tabled = [quantity for table in self.properties for quantity in table.quantities]
         return [*filter(None, [self.bore]), *tabled, *(self.heating_curve.quantities if self.heating_curve else ())]
 
     @property
     def is_constant(self) -> bool:
-        return self.material is None and not any(each.varies for each in self.properties)
+        """Whether no property changes with the pressure."""
+        return self.material is None and not any(table.varies for table in self.properties)
 
     def heat_capacity(self, pressures: Number, temperature: Number, values: Values | None = None) -> np.ndarray:
-        """ρCp, in the manner of `Property.at`."""
+        """ρCp at central values, or as [..., pressure] from the draws in `values`."""
         if self.density is None or self.specific_heat is None:
             return water.heat_capacity(pressures, temperature)
-        own = self.density.at(pressures, values) * self.specific_heat.at(pressures, values)
+        capacity = self.density.at(pressures, values) * self.specific_heat.at(pressures, values)
         if self.material:
-            return own * self.solids.capacity_ratio(pressures, temperature, self.reference)
-        return own
+            return capacity * self.solids.capacity_ratio(pressures, temperature, self.reference)
+        return capacity
 
     def heating(self, pressures: np.ndarray, temperature: Number, values: Values | None = None) -> np.ndarray:
-        """dT/dP with no heat exchanged, in the manner of `Property.at`."""
+        """Adiabatic dT/dP at central values, or as [..., pressure] from the draws in `values`."""
         if table := self.expansion or self.compression_heating:
             capacity = self.heat_capacity(pressures, temperature, values)
             constant, proportional = heating_terms({table.name: table.at(pressures, values)}, capacity)
@@ -170,4 +176,7 @@ class Sample:
 
 
 def _drawn(quantities: tuple[Quantity, ...], values: Values | None) -> np.ndarray:
-    return np.stack(np.broadcast_arrays(*((values or {}).get(each.name, each.value) for each in quantities)), axis=-1)
+    """Each quantity's draws in `values`, or else its central value, as [..., quantity]."""
+    return np.stack(
+        np.broadcast_arrays(*((values or {}).get(quantity.name, quantity.value) for quantity in quantities)), axis=-1
+    )

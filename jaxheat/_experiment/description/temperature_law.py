@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import legvander
 from jaxheat._runtime.arrays import Values
 from jaxheat._runtime.quantity import Quantity
 
-SLOPE_PRESSURE = 500e6
+SLOPE_PRESSURE = 500e6  # Pa: a slope's `change` is per this much pressure
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Slope:
 
     def log_ratios(self, temperatures: np.ndarray, reference: float, values: Values) -> np.ndarray:
         """ln of k over its value at `reference`, as [..., temperature], at atmospheric pressure."""
-        gamma, curvature = (_drawn(each, values) for each in (self.gamma, self.curvature))
+        gamma, curvature = (_drawn(term, values) for term in (self.gamma, self.curvature))
         return (gamma + curvature * (temperatures - reference)) * (temperatures - reference)
 
 
@@ -43,11 +43,11 @@ class Curve:
         return (*self.terms, *filter(None, [self.change]))
 
     def log_ratios(self, temperatures: np.ndarray, reference: float, values: Values) -> np.ndarray:
-        """In the manner of `Slope.log_ratios`."""
-        return np.concatenate([_drawn(each, values) for each in self.terms], -1) @ self.basis(temperatures, reference)
+        """ln of k over its value at `reference`, as [..., temperature], at atmospheric pressure."""
+        return np.concatenate([_drawn(term, values) for term in self.terms], -1) @ self.basis(temperatures, reference)
 
     def basis(self, temperatures: np.ndarray, reference: float) -> np.ndarray:
-        """[term, temperature]."""
+        """The Legendre polynomials from degree 1, less their values at `reference`, as [term, temperature]."""
         shares = np.clip((np.append(reference, temperatures) - self.lowest) / (self.highest - self.lowest), 0, 1)
         series = legvander(2 * shares - 1, len(self.terms))[:, 1:]
         return (series[1:] - series[0]).T

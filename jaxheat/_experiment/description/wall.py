@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from jaxheat._runtime.heating import heating_terms
 from jaxheat._runtime.quantity import Quantity
 
-HEATING_PRESSURE = 700e6
-_GAS = 2e4  # J/(m³ K): no solid or liquid holds so little heat
+HEATING_PRESSURE = 700e6  # Pa: the unit of pressure in `WallHeating`
+_GAS_HEAT_CAPACITY = 2e4  # J/(m³ K): no solid or liquid holds so little heat
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,12 @@ class Wall:
 
     @property
     def stated(self) -> dict[str, Quantity]:
-        """By key."""
-        return {key: each for key, each in vars(self).items() if each}
+        """The layer's quantities, by their key in the file."""
+        return {key: quantity for key, quantity in vars(self).items() if quantity}
 
     @property
     def place(self) -> str:
-        """In the experiment file."""
+        """The path of the layer's table in the experiment file."""
         return self.thickness.name.removesuffix(".thickness")
 
     @property
@@ -34,12 +34,12 @@ class Wall:
 
     @property
     def is_gas(self) -> bool:
-        return self.heat_capacity < _GAS
+        return self.heat_capacity < _GAS_HEAT_CAPACITY
 
     def heating(self, temperature: float) -> float:
         """dT/dP with no heat exchanged, at central values."""
         constant, proportional = heating_terms(
-            {key: each.value for key, each in self.stated.items()}, self.heat_capacity
+            {key: quantity.value for key, quantity in self.stated.items()}, self.heat_capacity
         )
         return float(constant + proportional * temperature)
 

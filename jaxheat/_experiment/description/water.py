@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-COLDEST, HOTTEST, HIGHEST_PRESSURE = 258.15, 423.15, 1e9
-_ADIABAT_STEPS = 12
+COLDEST, HOTTEST, HIGHEST_PRESSURE = 258.15, 423.15, 1e9  # the table's edges, in K and Pa
+_ADIABAT_STEPS = 12  # of fourth-order Runge–Kutta
 # Ice Ih, III, V and VI: the triple point at which its line starts, the temperature at which it ends, and its terms.
 _ICES = (
     (273.16, 611.657, 251.165, ((0.119539337e7, 3.0), (0.808183159e5, 25.75), (0.333826860e4, 103.75))),
@@ -28,11 +28,12 @@ density, specific_heat, expansion = (partial(_look_up, column) for column in (2,
 
 
 def heat_capacity(pressure: ArrayLike, temperature: ArrayLike) -> np.ndarray:
-    """ρCp."""
+    """ρCp, in J/(m³ K)."""
     return density(pressure, temperature) * specific_heat(pressure, temperature)
 
 
 def compression_heating(pressure: ArrayLike, temperature: np.ndarray) -> np.ndarray:
+    """dT/dP = α T / (ρ Cp), with no heat exchanged."""
     return expansion(pressure, temperature) * temperature / heat_capacity(pressure, temperature)
 
 

@@ -5,4 +5,4 @@ from jaxheat._experiment.priors.constant import Constant
 from jaxheat._experiment.priors.paper import Paper
 from jaxheat._experiment.priors.smooth import Smooth
 
-PRIORS: dict[str, Prior] = {each.name: each for each in (Smooth(), Constant(), Paper())}
+PRIORS: dict[str, Prior] = {prior.name: prior for prior in (Smooth(), Constant(), Paper())}

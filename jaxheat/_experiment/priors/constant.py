@@ -18,7 +18,7 @@ class Constant(Prior):
     def sites(self, description: Description, form: Form) -> Sites:
         from jax.tree_util import Partial
 
-        return Partial(_level)
+        return Partial(_constant_k)
 
     def draws(self, description: Description) -> Draws:
         k, scores = description.conductivity.atmospheric, np.random.default_rng(0).standard_normal((DRAWS, 1))
@@ -28,13 +28,13 @@ class Constant(Prior):
         return {}
 
     def gaussians(self, description: Description) -> Gaussians:
-        k, entries = description.conductivity.atmospheric, len(description.entries.pressures)
+        k, entry_count = description.conductivity.atmospheric, len(description.entries.pressures)
         median = k.value if k.prior is None else k.prior.quantile(np.zeros(()))
-        shapes = np.full((int(k.inferred), entries), k.scale)
-        return Gaussians(np.full(entries, np.log(median)), shapes, np.ones((1, len(shapes))), np.zeros(1))
+        shapes = np.full((int(k.inferred), entry_count), k.scale)
+        return Gaussians(np.full(entry_count, np.log(median)), shapes, np.ones((1, len(shapes))), np.zeros(1))
 
 
-def _level(values: Values) -> dict[str, Array]:
+def _constant_k(values: Values) -> dict[str, Array]:
     import jax.numpy as jnp
 
     return {"conductivity": jnp.reshape(values["k"], 1)}

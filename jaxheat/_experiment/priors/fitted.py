@@ -1,4 +1,4 @@
-"""A fit's k in another process. It follows the pressure, whatever the fit's own prior was."""
+"""A fit's k as the prior of a process to predict. It is a curve over pressure, whatever the fit's own prior was."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""The `paper` prior, as the rest of jaxheat sees it. The modules that need JAX are imported on first use."""
+"""The `paper` prior: a truncated Gaussian Markov random field on ln k, whose numerics are in `jaxheat._gmrf`.
+
+The modules that need JAX are imported on first use.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
@@ -18,7 +21,8 @@ if TYPE_CHECKING:
     from jaxheat._runtime.constraints import Walls
     from jaxheat._runtime.traces import Layout
 
-_H1_TOLERANCE, _H2_TOLERANCE = 0.5, 0.02  # K, and a share of the ramp
+_H1_TOLERANCE = 0.5  # K; the paper's hypothesis H1 is that the outside stays at the initial temperature
+_H2_TOLERANCE = 0.02  # of the pressure's rise; H2 is that the pressure is a linear ramp
 _NOT_A_VARIANCE = "(a scale, not a variance)"
 
 
@@ -58,7 +62,7 @@ class Paper(Prior):
         return [description.conductivity.atmospheric.value * zigzag]
 
     def starts(self, description: Description, count: int, rng: np.random.Generator) -> Draws:
-        """Smooth curves. From a rough one of many pieces, a climb ends where noise explains the readings."""
+        """Starting points near a smooth curve. From a rough one, the search ends where noise explains the readings."""
         from jaxheat._gmrf.admissible_set import region
         from jaxheat._gmrf.support import smooth_logits
 
@@ -107,9 +111,9 @@ class Paper(Prior):
     def approximations(self, description: Description, posterior: Draws, exchanged: bool) -> Iterator[str]:
         from jaxheat._gmrf.field import field
 
-        built, sigma2 = field(paper_setting(description)), posterior["sigma2"].ravel()
+        gmrf, sigma2 = field(paper_setting(description)), posterior["sigma2"].ravel()
         sigma2 = sigma2[:: max(sigma2.size // 2000, 1)]
-        if not exchanged and (error := built.error_of_log_z0(sigma2)) > 0.05:
+        if not exchanged and (error := gmrf.error_of_log_z0(sigma2)) > 0.05:
             yield (
                 f"The table of ln Z0 is uncertain by {error:.2g} where σ₂ lies, which may bias the smoothness of k. "
                 "Use fewer `pieces`."

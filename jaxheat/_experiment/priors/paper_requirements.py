@@ -42,7 +42,7 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
         refuse(description.walls[0].place, "is derived for a bare cylinder", "Check that the wall matters")
     if sample.bore:
         refuse(sample.bore.name, "is derived for a solid cylinder", "Check the shape")
-    elif run.fluxes or not run.outsides or any(len(each.times) > 1 for each in run.transfers.values()):
+    elif run.fluxes or not run.outsides or any(len(transfer.times) > 1 for transfer in run.transfers.values()):
         refuse("surface", "is derived for one heat transfer coefficient and no flux", "Check the surface")
     if run.start:
         refuse(run.start.name, "needs a ramp that begins with the log", "Cut off the log's earlier rows")
@@ -58,9 +58,9 @@ def check_paper_prior(description: Description, faults: Faults) -> None:
     elif sample.expansion.entries[0].value == 0:
         refuse("sample.expansion", "needs compression heating", "Give a positive value")
     radii = (place[0] for place in run.positions.values())
-    for each in (*run.sizes, *(table.entries[0] for table in sample.properties), *radii):
-        if each.unknown:
-            refuse(each.name, "takes its admissible set from this quantity", "State it, with ± if need be")
+    for quantity in (*run.sizes, *(table.entries[0] for table in sample.properties), *radii):
+        if quantity.unknown:
+            refuse(quantity.name, "takes its admissible set from this quantity", "State it, with ± if need be")
     if len(faults.lines) == earlier_faults:
         setting = paper_setting(description)
         highest_mean = setting.integral_limit / setting.duration

@@ -1,4 +1,4 @@
-"""A user's own prior, as a result keeps it: its names and its grid, without the function."""
+"""A user-defined prior as a result stores it: its sites' names and its grid, without the function."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,12 +17,12 @@ OwnPrior = Callable[[], Callable[[Array, Array], Any]]
 
 
 @dataclass(frozen=True)
-class Recorded(Prior):
+class RecordedPrior(Prior):
     name: str
     pressures: list[float]
     temperatures: list[float] | None  # at which it gives k, if that follows the temperature
-    scalar_sites: list[str]  # the latent ones
-    array_sites: list[str]  # the other latent ones, and the deterministic ones
+    scalar_sites: list[str]  # the latent scalar sites
+    array_sites: list[str]  # the other latent sites, and the deterministic ones
     fingerprint: str  # of its draws, so that a changed prior does not resume a fit
 
     caveat = (
@@ -46,16 +46,16 @@ class Recorded(Prior):
         return tuple(self.array_sites)
 
     def record(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in Recorded.__dataclass_fields__}
+        return {key: getattr(self, key) for key in RecordedPrior.__dataclass_fields__}
 
     def sites(self, description: Description, form: Form) -> Sites:
-        """Stored draws can be solved again, which needs no site."""
+        """A placeholder that raises if it is called. Solving stored draws again samples no site."""
         from jax.tree_util import Partial
 
-        return Partial(_not_kept)
+        return Partial(_missing_function)
 
     def applied(self, description: Description) -> Description:
-        """It takes the place of the file's prior. If it follows the temperature, it takes the slope's place too."""
+        """The description with this prior in place of the file's, and of the slope if its k follows the temperature."""
         conductivity = replace(description.conductivity, prior=self)
         if self.temperatures is not None:
             conductivity = replace(conductivity, slope=None, temperatures=np.array(self.temperatures))
@@ -63,8 +63,8 @@ class Recorded(Prior):
 
 
 def with_recorded_prior(description: Description, record: Document | None) -> Description:
-    return description if record is None else Recorded(**record).applied(description)
+    return description if record is None else RecordedPrior(**record).applied(description)
 
 
-def _not_kept(values: Values) -> NoReturn:
+def _missing_function(values: Values) -> NoReturn:
     raise RuntimeError("A result does not keep its prior's function.")

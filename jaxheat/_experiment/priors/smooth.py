@@ -22,7 +22,8 @@ from jaxheat._runtime.model_form import Form
 
 _RISE_SITE, _BENDS_SITE, _BEND_SCORES_SITE = "k_rise", "k_bends", "k_bend_scores"  # all in units of their scale
 _RISE = 0.5  # sd of ln k(P_max)/k(0); water's is 0.25 at 600 MPa
-_BOW, _DEGREES = 0.06, 4.0  # the typical s, and its degrees of freedom; water's c_1 is 0.046
+_BEND_SCALE = 0.06  # the typical s; water's c_1 is 0.046
+_DEGREES = 4.0  # of freedom, in the prior of s²
 
 
 class Smooth(Constant):
@@ -34,18 +35,16 @@ class Smooth(Constant):
 
     def entries(self, description: Description) -> Entries:
         # A stated k at atmospheric pressure says little of k at another, even if that one never changes.
-        curve = description.pressure_varies or not description.conductivity.atmospheric.unknown
-        return Prior.entries(self, description) if curve else one_entry(description)
+        needs_curve = description.pressure_varies or not description.conductivity.atmospheric.unknown
+        return Prior.entries(self, description) if needs_curve else one_entry(description)
 
     def sites(self, description: Description, form: Form) -> Sites:
         from jax.tree_util import Partial
 
         terms = _terms(description)
-        return (
-            super().sites(description, form)
-            if terms is None
-            else Partial(_sample_scores if form.standardised else _sample, terms)
-        )
+        if terms is None:
+            return super().sites(description, form)
+        return Partial(_sample_scores if form.standardised else _sample, terms)
 
     def draws(self, description: Description) -> Draws:
         level, terms = super().draws(description)["conductivity"], _terms(description)
@@ -66,6 +65,7 @@ class Smooth(Constant):
 
 
 def _terms(description: Description) -> np.ndarray | None:
+    """The `basis` for this experiment, or None if k has only one entry."""
     pressures = description.entries.pressures
     if len(pressures) == 1:
         return None
@@ -75,12 +75,15 @@ def _terms(description: Description) -> np.ndarray | None:
 
 
 def basis(entries: int, pieces: int, visited: np.ndarray) -> np.ndarray:
-    """[term, entry]. A curve on that many pieces has as many terms. `visited` is x at evenly spread moments."""
+    """The line x and the rotated sines, as [term, entry], with `pieces` terms in all.
+
+    `visited` is x at evenly spaced times. The rotation orders the sines by how far they are from a straight line there.
+    """
     x, j = np.linspace(0, 1, entries), np.arange(1, pieces)[:, None]
     bends = np.sin(np.pi * j * x) / j**2
     if pieces > 1:
-        seen, line = np.array([np.interp(visited, x, each) for each in bends]).T, np.vander(visited, 2)
-        beyond_line = seen - line @ np.linalg.lstsq(line, seen)[0]
+        at_visited, line = np.array([np.interp(visited, x, bend) for bend in bends]).T, np.vander(visited, 2)
+        beyond_line = at_visited - line @ np.linalg.lstsq(line, at_visited)[0]
         bends = np.linalg.eigh(beyond_line.T @ beyond_line)[1].T[::-1] @ bends
     return np.vstack([x, bends])
 
@@ -97,7 +100,10 @@ def _sample(terms: Array, values: Values) -> dict[str, Array]:
 
 
 def _sample_scores(terms: Array, values: Values) -> dict[str, Array]:
-    """The same, with each Student-t in a coordinate where it is nearly normal (Wallace, 1959)."""
+    """Sample the curve with each Student-t in a coordinate where it is nearly normal (Wallace, 1959).
+
+    A factor corrects the density, so the prior is exactly that of `_sample`.
+    """
     import jax
     import jax.numpy as jnp
     import numpyro
@@ -126,24 +132,30 @@ def _curve(terms: Array, values: Values, rise: Array, bends: Array) -> dict[str,
 
 
 def draw_log_ratios(terms: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Prior draws of ln k(x)/k(0), as [draw, entry]."""
     return _log_ratios(terms, rng.standard_normal(count), rng.standard_t(_degrees(terms), (count, len(terms) - 1)), np)
 
 
 def as_gaussians(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The same prior as a mixture over s: the terms at one sd, their widths [component, term], and the log weights."""
-    mean, squares = _DEGREES / (_DEGREES - 2), np.exp(np.linspace(-3, 9, 31))  # both of (s / _BOW)²
-    bends = np.arange(len(terms)) > 0
-    widths = np.where(bends, np.sqrt(squares / mean)[:, None], 1.0)
-    shapes = np.where(bends, _BOW * np.sqrt(mean), _RISE)[:, None] * terms
+    """The prior as a mixture over s: the terms at one sd, their widths [component, term], and the log weights."""
+    mean, squares = _DEGREES / (_DEGREES - 2), np.exp(np.linspace(-3, 9, 31))  # both of (s / _BEND_SCALE)²
+    is_bend = np.arange(len(terms)) > 0
+    widths = np.where(is_bend, np.sqrt(squares / mean)[:, None], 1.0)
+    shapes = np.where(is_bend, _BEND_SCALE * np.sqrt(mean), _RISE)[:, None] * terms
     return shapes, widths, -_DEGREES / 2 * (np.log(squares) + 1 / squares)
 
 
 def _degrees(terms: Array) -> np.ndarray:
+    """The degrees of freedom of each c_j given the earlier ones."""
     return _DEGREES + np.arange(len(terms) - 1)
 
 
 def _log_ratios(terms: Array, rise: Array, bends: Array, xp: ModuleType) -> Any:
+    """ln k(x)/k(0) at the entries, from the rise and the c_j in units of their scales.
+
+    With ν = `_DEGREES`, the squared scale of c_j is (ν `_BEND_SCALE`² + Σ_{i<j} c_i²) / (ν + j − 1).
+    """
     degrees = _degrees(terms)
     growth = 1 + bends**2 / degrees
-    scales = _BOW * xp.sqrt(_DEGREES / degrees * xp.cumprod(growth, axis=-1) / growth)
+    scales = _BEND_SCALE * xp.sqrt(_DEGREES / degrees * xp.cumprod(growth, axis=-1) / growth)
     return xp.concatenate([_RISE * rise[..., None], scales * bends], axis=-1) @ terms

@@ -19,7 +19,7 @@ from jaxheat._experiment.description import water
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import DRAWS, RATIOS, Prior, Sites
 from jaxheat._experiment.description.ranges import potential_range
-from jaxheat._experiment.priors.recorded import OwnPrior, Recorded
+from jaxheat._experiment.priors.recorded import OwnPrior, RecordedPrior
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import Array, Draws, Values
 from jaxheat._runtime.errors import InputError
@@ -27,15 +27,20 @@ from jaxheat._runtime.log import log
 from jaxheat._runtime.model_form import Form
 from jaxheat._runtime.units import ATMOSPHERE
 
-_TEMPERATURES = 7  # for a polynomial of degree 6
-_MOST_INVALID = 0.25  # of its draws; fewer are cut off, as the tail of a linear law must be
-_LEAST_ERROR, _ERROR_IN_SD, _CHECKED_DRAWS = 0.002, 0.5, 64  # of ln k between the grid's points
+_TEMPERATURE_NODES = 7  # for a polynomial of degree 6
+_MOST_INVALID_SHARE = 0.25  # of its draws; fewer are cut off, as the tail of a linear law must be
+# An error of interpolation in ln k is reported if it is above both of these.
+_LEAST_ERROR = 0.002
+_ERROR_IN_SD = 0.5  # posterior standard deviations
+_CHECKED_DRAWS = 64  # over which that error is averaged
 _RESERVED = ("conductivity", RATIOS, "diffusivity", "compression_heating", "lp", "chain", "draw", "entry")
-_SHAPE = "a function of no arguments that samples its sites, and returns one like `lambda pressure, temperature: ...`"
+_EXPECTED_FUNCTION = (
+    "a function of no arguments that samples its sites, and returns one like `lambda pressure, temperature: ...`"
+)
 
 
 @dataclass(frozen=True)
-class Own(Recorded):
+class UserDefinedPrior(RecordedPrior):
     evaluate: "_OnGrid"
     whitening: "_OnGrid"  # the same prior, in coordinates that suit a kernel
     prior_draws: Draws
@@ -49,89 +54,94 @@ class Own(Recorded):
         return self.prior_draws
 
     def approximations(self, description: Description, posterior: Draws, exchanged: bool) -> Iterator[str]:
-        """The solver sees the function only on the grid, so compare the two midway between its points."""
+        """A warning if k interpolated on the solver's grid strays from the user's function, midway between points."""
         picked = np.linspace(0, posterior["conductivity"][..., 0].size - 1, _CHECKED_DRAWS, dtype=int)
-        draws = {name: each.reshape(-1, *each.shape[2:])[picked] for name, each in posterior.items()}
+        draws = {name: values.reshape(-1, *values.shape[2:])[picked] for name, values in posterior.items()}
         sites = {name: draws[name] for name in (*self.scalar_sites, *self.array_sites)}
-        grid, k = self.evaluate, np.log(draws["conductivity"])
+        grid, log_k = self.evaluate, np.log(draws["conductivity"])
 
         def exact(pressures: np.ndarray, temperatures: np.ndarray) -> np.ndarray:
-            def one(_: jax.Array, values: Draws) -> jax.Array:
+            def table_of_draw(_: jax.Array, values: Draws) -> jax.Array:
                 return handlers.substitute(_table, values)(grid.function, pressures, temperatures)
 
-            return np.log(jax.jit(jax.vmap(one))(picked, sites))
+            return np.log(jax.jit(jax.vmap(table_of_draw))(picked, sites))
 
         errors = {}
         if len(grid.pressures) > 1:
-            errors["pressures"] = exact(_middles(grid.pressures), grid.temperatures[:1])[..., 0] - _middles(k.T).T
+            errors["pressures"] = (
+                exact(_midpoints(grid.pressures), grid.temperatures[:1])[..., 0] - _midpoints(log_k.T).T
+            )
         if RATIOS in draws:
             nodes = grid.temperatures[1:]
             powers = partial(np.vander, N=len(nodes))
             scaled = (nodes - nodes.mean()) / np.ptp(nodes)
-            between = draws[RATIOS] @ (powers(_middles(scaled)) @ np.linalg.inv(powers(scaled))).T
-            errors["temperatures"] = exact(grid.pressures, _middles(nodes)) - k[..., None] - np.log(between)
+            between = draws[RATIOS] @ (powers(_midpoints(scaled)) @ np.linalg.inv(powers(scaled))).T
+            errors["temperatures"] = exact(grid.pressures, _midpoints(nodes)) - log_k[..., None] - np.log(between)
         for along, error in errors.items():
             worst = np.nan_to_num(np.sqrt(np.mean(error**2, axis=0)), nan=np.inf).max()
-            if worst > max(_LEAST_ERROR, _ERROR_IN_SD * np.median(k.std(axis=0))):
-                count = len(grid.pressures) if along == "pressures" else _TEMPERATURES
+            if worst > max(_LEAST_ERROR, _ERROR_IN_SD * np.median(log_k.std(axis=0))):
+                count = len(grid.pressures) if along == "pressures" else _TEMPERATURE_NODES
+                hint = ", or state `pieces = 60`" if along == "pressures" else ""
                 yield (
                     f"The solver interpolates your prior's k between {count} {along}, and is off by up to "
-                    f"{100 * worst:.2g} % there. Make k smoother{', or state `pieces = 60`' * (along == 'pressures')}."
+                    f"{100 * worst:.2g} % there. Make k smoother{hint}."
                 )
 
 
 @dataclass(frozen=True, eq=False)  # each fit has its own, so that no compiled code outlives what the function reads
 class _OnGrid:
+    """The prior's `Sites`: it samples the user's function, and evaluates k on a grid of pressures and temperatures."""
+
     function: OwnPrior
     pressures: np.ndarray
     temperatures: np.ndarray  # the reference, and then those of the `RATIOS` if there are any
 
     def __call__(self, values: Values) -> dict[str, Array]:
         table = _table(self.function, self.pressures, self.temperatures)
-        table = jnp.where(((table > 0) & jnp.isfinite(table)).all(), table, jnp.nan)  # which has no density
+        table = jnp.where(((table > 0) & jnp.isfinite(table)).all(), table, jnp.nan)  # an invalid k has no density
         if len(self.temperatures) == 1:
             return {"conductivity": table[:, 0]}
         return {"conductivity": table[:, 0], RATIOS: numpyro.deterministic(RATIOS, table[:, 1:] / table[:, :1])}
 
 
 def with_own_prior(description: Description, function: OwnPrior | None) -> Description:
-    """Raises `InputError` if the function is no usable prior."""
+    """The description with the user's function as its prior on k. Raises `InputError` if that is no usable prior."""
     if function is None:
         return description
     if not callable(function):
-        raise InputError(f"prior: {function!r} cannot be called. Give {_SHAPE}. A built-in prior is named in the file.")
+        raise InputError(
+            f"prior: {function!r} cannot be called. Give {_EXPECTED_FUNCTION}. A built-in prior is named in the file."
+        )
     try:
         inspect.signature(function).bind()
     except TypeError:
-        raise InputError(f"prior: this function needs arguments. Give {_SHAPE}.") from None
-    pressures, reference = (
-        Prior.entries(description.prior, description).pressures,
-        description.conductivity.at_temperature,
-    )
-    temperatures = np.append(reference, _temperature_nodes(description))
+        raise InputError(f"prior: this function needs arguments. Give {_EXPECTED_FUNCTION}.") from None
+    pressures = Prior.entries(description.prior, description).pressures
+    temperatures = np.append(description.conductivity.at_temperature, _temperature_nodes(description))
     table = partial(_table, function, pressures, temperatures)
     scalars, arrays = _site_names(table)
     drawn = traces.draw_prior(lambda: numpyro.deterministic(RATIOS, table()), 2 * DRAWS)[0]
-    valid = _valid(tables := drawn.pop(RATIOS), pressures, temperatures)
-    follows = bool((np.ptp(tables[valid], axis=2) > 1e-12 * tables[valid, :, 0]).any())
+    tables = drawn.pop(RATIOS)
+    valid = _valid_draws(tables, pressures, temperatures)
+    follows_temperature = bool((np.ptp(tables[valid], axis=2) > 1e-12 * tables[valid, :, 0]).any())
     draws = {name: drawn[name][valid] for name in scalars} | {"conductivity": tables[valid, :, 0]}
-    on_grid = _OnGrid(function, pressures, temperatures if follows else temperatures[:1])
-    own = Own(
-        f"own ({getattr(function, '__name__', type(function).__name__)})",
-        pressures.tolist(),
-        temperatures[1:].tolist() if follows else None,
-        scalars,
-        arrays,
-        hashlib.sha256(np.log(tables[valid]).mean(axis=0).round(6).tobytes()).hexdigest(),
-        on_grid,
-        replace(on_grid, function=partial(_whitened, function)),
-        draws,
+    on_grid = _OnGrid(function, pressures, temperatures if follows_temperature else temperatures[:1])
+    prior = UserDefinedPrior(
+        name=f"own ({getattr(function, '__name__', type(function).__name__)})",
+        pressures=pressures.tolist(),
+        temperatures=temperatures[1:].tolist() if follows_temperature else None,
+        scalar_sites=scalars,
+        array_sites=arrays,
+        fingerprint=hashlib.sha256(np.log(tables[valid]).mean(axis=0).round(6).tobytes()).hexdigest(),
+        evaluate=on_grid,
+        whitening=replace(on_grid, function=partial(_whitened, function)),
+        prior_draws=draws,
     )
-    described = own.applied(description)
+    described = prior.applied(description)
     for name in (*scalars, *arrays):
         if name in described.quantities() or name.startswith("run."):
             raise InputError(f'prior: the experiment has a quantity called "{name}". Give your site another name.')
-    _say_what_is_replaced(description, follows)
+    _log_what_is_replaced(description, follows_temperature)
     return described
 
 
@@ -139,26 +149,26 @@ def _table(function: OwnPrior, pressures: np.ndarray, temperatures: np.ndarray) 
     """k as [pressure, temperature]. The user's k gets two flat NumPy arrays."""
     law = function()
     if not callable(law):
-        raise InputError(f"prior: it returned {type(law).__name__}, which cannot be called. Give {_SHAPE}.")
-    at = [each.ravel() for each in np.meshgrid(pressures, temperatures, indexing="ij")]
-    k = jnp.asarray(law(*at), float)
-    if k.shape not in ((), (1,), at[0].shape):
+        raise InputError(f"prior: it returned {type(law).__name__}, which cannot be called. Give {_EXPECTED_FUNCTION}.")
+    points = [axis.ravel() for axis in np.meshgrid(pressures, temperatures, indexing="ij")]
+    k = jnp.asarray(law(*points), float)
+    if k.shape not in ((), (1,), points[0].shape):
         raise InputError(
-            f"prior: its k has shape {k.shape} for arguments of shape {at[0].shape}. Give a k for each pair."
+            f"prior: its k has shape {k.shape} for arguments of shape {points[0].shape}. Give a k for each pair."
         )
-    return jnp.broadcast_to(k, at[0].shape).reshape(len(pressures), len(temperatures))
+    return jnp.broadcast_to(k, points[0].shape).reshape(len(pressures), len(temperatures))
 
 
 def _temperature_nodes(description: Description) -> np.ndarray:
-    """Over all that the sample can reach, and the reference."""
+    """Chebyshev nodes over all temperatures that the sample can reach, and the reference temperature."""
     (coldest, hottest), reference = potential_range(description), description.conductivity.at_temperature
     compressed = water.adiabat(hottest, ATMOSPHERE, description.pressure_range[1], description.sample.heating)
     lowest, highest = min(coldest, reference), max(hottest, float(np.max(compressed)), reference)
-    return lowest + (highest - lowest) * (chebpts2(_TEMPERATURES) + 1) / 2
+    return lowest + (highest - lowest) * (chebpts2(_TEMPERATURE_NODES) + 1) / 2
 
 
 def _site_names(model: Callable[[], Any]) -> tuple[list[str], list[str]]:
-    """Of the latent scalars, and of the other sites that hold a value."""
+    """The names of the latent scalar sites, and those of the other sites that hold a value."""
     try:
         sites = handlers.trace(handlers.seed(model, 0)).get_trace()
     except NotImplementedError as error:
@@ -179,11 +189,11 @@ def _site_names(model: Callable[[], Any]) -> tuple[list[str], list[str]]:
     return scalars, arrays
 
 
-def _valid(tables: np.ndarray, pressures: np.ndarray, temperatures: np.ndarray) -> np.ndarray:
+def _valid_draws(tables: np.ndarray, pressures: np.ndarray, temperatures: np.ndarray) -> np.ndarray:
     """The indices of `DRAWS` draws whose k is positive and finite throughout."""
     wrong = ~((tables > 0) & np.isfinite(tables))
     share = wrong.any(axis=(1, 2)).mean()
-    if share >= _MOST_INVALID:
+    if share >= _MOST_INVALID_SHARE:
         draw, entry, column = np.argwhere(wrong)[0]
         value = tables[draw, entry, column]
         raise InputError(
@@ -196,7 +206,7 @@ def _valid(tables: np.ndarray, pressures: np.ndarray, temperatures: np.ndarray) 
     return np.flatnonzero(~wrong.any(axis=(1, 2)))[:DRAWS]
 
 
-def _say_what_is_replaced(description: Description, follows_temperature: bool) -> None:
+def _log_what_is_replaced(description: Description, follows_temperature: bool) -> None:
     conductivity = description.conductivity
     if not conductivity.atmospheric.unknown:
         log.warning("The prior that was passed replaces the file's, so its `atmospheric` is not used.")
@@ -209,7 +219,7 @@ def _say_what_is_replaced(description: Description, follows_temperature: bool) -
 
 
 def _whitened(function: OwnPrior) -> Callable[[Array, Array], Any]:
-    """With each multivariate normal as its mean plus a factor times standard normals."""
+    """Call the user's function with each multivariate normal sampled as mean + L z, where z is standard normal."""
     with handlers.reparam(config=_reparameteriser):
         return function()
 
@@ -224,5 +234,5 @@ def _standardise(name: str, fn: dist.MultivariateNormal, observed: None) -> tupl
     return None, fn.loc + jnp.einsum("...ij,...j->...i", fn.scale_tril, white)
 
 
-def _middles(points: np.ndarray) -> np.ndarray:
+def _midpoints(points: np.ndarray) -> np.ndarray:
     return (points[:-1] + points[1:]) / 2

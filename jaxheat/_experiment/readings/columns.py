@@ -19,7 +19,7 @@ from jaxheat._logs.timeline import lead, read_timeline, warn_of_own_time
 from jaxheat._runtime.errors import Faults, InputError
 from jaxheat._runtime.units import HEAT_FLUX, POWER, PRESSURE, TEMPERATURE, TIME, Kind, Unit, find_unit
 
-_LOWEST = {TEMPERATURE: 0.0, PRESSURE: -5 * TRANSDUCER_NOISE, HEAT_FLUX: -np.inf, POWER: -np.inf}
+_LOWEST = {TEMPERATURE: 0.0, PRESSURE: -5 * TRANSDUCER_NOISE, HEAT_FLUX: -np.inf, POWER: -np.inf}  # in SI
 _UNIT_KEYS = {HEAT_FLUX: "flux", POWER: "power"}  # in `units`, where that is not the kind's name
 
 
@@ -43,7 +43,10 @@ def _read_table(raw: object, folder: Path, options: Options) -> Table:
 
 
 class Columns(Log):
-    """Reads one log, as far as `times` go. Units are by the name of their kind; `fallback` ones yield to the log's."""
+    """A log that is read from a table.
+
+    Units are by the name of their kind. A `fallback` unit serves only where the log and `units` give none.
+    """
 
     def __init__(
         self, table: Table, time: str | int | None, units: Mapping[str, Unit], fallback: Mapping[str, Unit]
@@ -55,17 +58,17 @@ class Columns(Log):
         self.time_unit_assumed = self.timeline.axis.assumed
         self.files = (table.file,) if table.file else ()
         self._uses = dict.fromkeys(self.timeline.axis.columns, "the time")
-        own = find_unit(self.table.columns[self.timeline.axis.columns[0]].unit, TIME) or units.get(TIME.name)
-        self.used_units = {TIME.name: own} if own else {}
+        time_unit = find_unit(self.table.columns[self.timeline.axis.columns[0]].unit, TIME) or units.get(TIME.name)
+        self.used_units = {TIME.name: time_unit} if time_unit else {}
 
     def heading(self, column: str | int) -> str:
         return self.table.columns[self.table.find(column)].name
 
     def lead_over(self, main: Log, shifted: bool) -> float:
         assert isinstance(main, Columns)
-        found = lead(self.timeline, main.timeline)
-        if found is not None:
-            return found
+        seconds = lead(self.timeline, main.timeline)
+        if seconds is not None:
+            return seconds
         if not shifted:
             raise InputError(
                 f"{self.table.source} has {self.timeline.axis.style} and {main.table.source} has "
@@ -94,6 +97,7 @@ class Columns(Log):
         return self._in_si(index, self.table.numbers(index, thermal=kind == TEMPERATURE and not scale), kind, unit)
 
     def _claim(self, index: int, use: str) -> None:
+        """Record what a column is used for, and refuse a second use."""
         if self._uses.setdefault(index, use) != use:
             raise InputError(
                 f"{self.table.source}: {self.table.label(index)} is both {self._uses[index]} and {use}. "
@@ -102,8 +106,9 @@ class Columns(Log):
 
     def _in_si(self, index: int, numbers: np.ndarray, kind: Kind, unit: Unit) -> np.ndarray:
         warn_of_own_time(self.timeline, index)
-        table, count, every = self.table, len(self.times), numbers * unit.factor + unit.zero
-        values = every[: self.timeline.rows_for(count)]
+        table, count = self.table, len(self.times)
+        all_rows = numbers * unit.factor + unit.zero
+        values = all_rows[: self.timeline.rows_for(count)]
         if np.isnan(values).all():
             raise InputError(f"{table.source}: {table.label(index)} has no readings. Choose another column.")
         if (values <= _LOWEST[kind]).any():
@@ -112,7 +117,7 @@ class Columns(Log):
                 f"{table.place(row, index)}: {table.label(index)} holds an impossible {kind.name}, "
                 f"{values[row]:g} {kind.si}. Check the unit, or empty the cell if the reading is missing."
             )
-        return self.timeline.per_time(every)[:count]
+        return self.timeline.per_time(all_rows)[:count]
 
     def _unit(self, index: int, kind: Kind) -> Unit | None:
         key = _UNIT_KEYS.get(kind, kind.name)

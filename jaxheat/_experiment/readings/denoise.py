@@ -6,20 +6,21 @@ its noise.
 
 import numpy as np
 
-_FEWEST_ROWS = 64
-_MOST_CORNERS = 2000
-_BEND, _WAVE = 3.2, 4.2  # in standard errors: the evidence that earns a stretch another corner
-_LEVEL = 2.2  # a Brownian bridge goes further once in 8000
-_EXACT = 1e-7  # of the span; without noise, only readings in a straight line are dropped
+_FEWEST_ROWS = 64  # from which to tell noise from signal
+_MOST_CORNERS = 2000  # each costs the solver a step
+_BEND_SCORE = 3.2  # standard errors: a change of slope this large earns a stretch another corner
+_WINDOW_SCORE = 4.2  # standard errors: so does a sum of residuals this large over a short window
+_CUSUM_LIMIT = 2.2  # for the CUSUM test of a constant; a Brownian bridge goes further once in 8000
+_LEAST_NOISE = 1e-7  # of the span; without noise, only readings in a straight line are dropped
 _COARSEST_DIGIT = 2e-3  # of the span; a coarser gap between values is the signal's, and not the logger's
 
 
 def underlying_path(times: np.ndarray, values: np.ndarray, most_noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """The corners' times and values. A short or lively column is kept as it is."""
+    """The times and values of the broken line's corners. A column that is short or needs too many is kept as it is."""
     if len(times) < _FEWEST_ROWS:
         return times, values
     digit = min(resolution(values), _COARSEST_DIGIT * np.ptp(values))
-    noise = max(min(noise_level(times, values), most_noise), digit / np.sqrt(12), _EXACT * np.ptp(values), 1e-9)
+    noise = max(min(noise_level(times, values), most_noise), digit / np.sqrt(12), _LEAST_NOISE * np.ptp(values), 1e-9)
     if np.std(values) < noise * (1 + 3 / np.sqrt(len(values))) and _is_level(values / noise):
         return times[:1], np.array([values.mean()])
     while (corners := _corners(times, values, noise)) is None:
@@ -31,7 +32,7 @@ def underlying_path(times: np.ndarray, values: np.ndarray, most_noise: float) ->
 
 
 def _corners(times: np.ndarray, values: np.ndarray, noise: float) -> np.ndarray | None:
-    """Their rows, or None if there would be too many."""
+    """The corners' rows, by binary segmentation, or None if there would be too many."""
     corners, waiting = [0, len(times) - 1], [(0, len(times) - 1)]
     while waiting:
         first, last = waiting.pop()
@@ -44,14 +45,17 @@ def _corners(times: np.ndarray, values: np.ndarray, noise: float) -> np.ndarray 
 
 
 def noise_level(times: np.ndarray, values: np.ndarray) -> float:
-    """From fourth differences, which a smooth signal and a few corners barely touch."""
-    near, heights = (np.lib.stride_tricks.sliding_window_view(each, 5) for each in (times, values))
-    near = (near - near[:, :1]) / (near[:, 4:] - near[:, :1])
-    weights = np.stack([1 / np.prod(np.delete(near[:, [i]] - near, i, axis=1), axis=1) for i in range(5)], axis=1)
-    return robust_sd((weights * (heights - heights[:, :1])).sum(axis=1) / np.linalg.norm(weights, axis=1))
+    """The noise's sd, from fourth divided differences, which a smooth signal and a few corners barely touch."""
+    window_times, window_values = (np.lib.stride_tricks.sliding_window_view(series, 5) for series in (times, values))
+    window_times = (window_times - window_times[:, :1]) / (window_times[:, 4:] - window_times[:, :1])
+    weights = np.stack(
+        [1 / np.prod(np.delete(window_times[:, [i]] - window_times, i, axis=1), axis=1) for i in range(5)], axis=1
+    )
+    return robust_sd((weights * (window_values - window_values[:, :1])).sum(axis=1) / np.linalg.norm(weights, axis=1))
 
 
 def robust_sd(deviations: np.ndarray) -> float:
+    """sd = (upper quartile of |deviations|) / 1.1503, which holds for a zero-mean normal and ignores outliers."""
     return float(np.quantile(np.abs(deviations), 0.75) / 1.1503)
 
 
@@ -64,7 +68,7 @@ def resolution(values: np.ndarray) -> float:
 def _is_level(values: np.ndarray) -> bool:
     """Whether no stretch of a column, in units of its noise, stands apart from the rest."""
     drift = np.cumsum(values - values.mean())
-    return bool(np.abs(drift).max() < _LEVEL * np.sqrt(len(values)) and np.abs(values - values.mean()).max() < 6)
+    return bool(np.abs(drift).max() < _CUSUM_LIMIT * np.sqrt(len(values)) and np.abs(values - values.mean()).max() < 6)
 
 
 def _next_corner(times: np.ndarray, values: np.ndarray) -> int:
@@ -78,24 +82,25 @@ def _next_corner(times: np.ndarray, values: np.ndarray) -> int:
     residuals = values - values.mean() - centred * (centred @ values) / spread
 
     def with_hinge(series: np.ndarray) -> np.ndarray:
-        """Its products with max(x − x_j, 0), for every j."""
+        """Σ_i series_i · max(x_i − x_j, 0), for every j."""
         return np.cumsum((series * x)[::-1])[::-1] - x * np.cumsum(series[::-1])[::-1]
 
     sums = with_hinge(np.ones(count))
     norms = with_hinge(x) - x * sums - sums**2 / count - with_hinge(centred) ** 2 / spread
     bends = (np.abs(with_hinge(residuals)) / np.sqrt(np.maximum(norms, 1e-13 * count)))[1:-1]
-    if bends.max() > _BEND:
+    if bends.max() > _BEND_SCORE:
         return int(bends.argmax()) + 1
     # No single bend explains a quick wave, but it shows in the sums over short windows.
     running = np.append(0, np.cumsum(residuals))
     for width in 2 ** np.arange(int(np.log2(count))):
         windows = np.abs(running[width:] - running[:-width]) / np.sqrt(width)
-        if windows.max() > _WAVE:
+        if windows.max() > _WINDOW_SCORE:
             return int(np.clip(windows.argmax() + width // 2, 1, count - 2))
     return 0
 
 
 def _least_squares(times: np.ndarray, values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """The values at `knots` of the least-squares broken line, from its tridiagonal normal equations."""
     from scipy.linalg import solveh_banded
 
     piece = (np.searchsorted(knots, times, "right") - 1).clip(max=len(knots) - 2)

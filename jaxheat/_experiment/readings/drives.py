@@ -24,19 +24,19 @@ from jaxheat._runtime.quantity import stated as stated_quantity
 _SWITCHED_NOISE = 0.02  # of its span: the most noise in a flux or a power
 
 
-class _Column(NamedTuple):
+class _ColumnRules(NamedTuple):
     kind: units.Kind
     offset: rules.Rule
     default_offset: str
 
 
 _COLUMNS = {
-    "outside": _Column(units.TEMPERATURE, rules.OFFSET, rules.DEFAULT_OFFSET),
-    "pressure": _Column(units.PRESSURE, rules.PRESSURE_OFFSET, "0 Pa"),
-    "flux": _Column(units.HEAT_FLUX, rules.HEAT_FLUX, "0"),
-    "power": _Column(units.POWER, rules.POWER_OFFSET, "0"),
+    "outside": _ColumnRules(units.TEMPERATURE, rules.OFFSET, rules.DEFAULT_OFFSET),
+    "pressure": _ColumnRules(units.PRESSURE, rules.PRESSURE_OFFSET, "0 Pa"),
+    "flux": _ColumnRules(units.HEAT_FLUX, rules.HEAT_FLUX, "0"),
+    "power": _ColumnRules(units.POWER, rules.POWER_OFFSET, "0"),
 }
-_MOST_NOISE = {"outside": 0.3, "pressure": 5e6}  # any more is taken for signal
+_MOST_NOISE = {"outside": 0.3, "pressure": 5e6}  # K and Pa; any more is taken for signal
 
 
 def read_drives(
@@ -49,113 +49,127 @@ def read_drives(
     folder: Path,
     faults: Faults,
 ) -> dict[str, Drive] | None:
-    """Those with these `keys`, which include the pressure, or None if one cannot be read. `log` is the run's own."""
+    """The run's drives with these `keys`, which include the pressure, or None if one cannot be read.
+
+    `log` is the run's own, and `readings` are its probes'.
+    """
     read = {key: _read(run, key, log, folder, faults) for key in keys}
-    if any(each is None for each in read.values()):
+    if any(drive is None for drive in read.values()):
         return None
-    found = {key: each for key, each in read.items() if isinstance(each, Drive)}
-    logged = _sharing_clocks(run, {key: each for key, each in read.items() if isinstance(each, Logged)}, faults)
+    drives = {key: drive for key, drive in read.items() if isinstance(drive, Drive)}
+    logged = _sharing_clocks(run, {key: column for key, column in read.items() if isinstance(column, Logged)}, faults)
     if pressure := logged.pop("pressure", None):
         if log is None or readings is None:
             return None
         delay = probe_delay + spikes.delay(pressure.lag, pressure.shift)
         in_pressure = partial(spikes.in_pressure, leeway=delay, probe_times=log.times, probes=readings)
-        found["pressure"] = logged_path("pressure", _with_spikes(pressure, in_pressure))
-    for key, each in logged.items():
+        drives["pressure"] = logged_path("pressure", _with_spikes(pressure, in_pressure))
+    for key, column in logged.items():
         if key.endswith("outside"):
-            in_outside = partial(spikes.in_outside, lag=each.lag or typical_lag, pressure=found["pressure"])
-            found[key] = logged_path(key, _with_spikes(each, in_outside))
+            in_outside = partial(spikes.in_outside, lag=column.lag or typical_lag, pressure=drives["pressure"])
+            drives[key] = logged_path(key, _with_spikes(column, in_outside))
         else:  # a heater may be on for one row, so nothing is a spike
-            found[key] = replace(logged_path(key, each), error=_error_of_scale(run, key))
-    return {key: found[key] for key in keys}
+            drives[key] = replace(logged_path(key, column), error=_scale_error(run, key))
+    return {key: drives[key] for key in keys}
 
 
-def _error_of_scale(run: schema.Run, key: str) -> Quantity | None:
+def _scale_error(run: schema.Run, key: str) -> Quantity | None:
+    """The relative error of a logged drive's `scale`, if that has a ±."""
     scale = getattr(run.drives[key], "scale", None)
     if scale is None or scale.bare:
         return None
     return stated_quantity(run.path(f"{key}.gain"), units.NUMBER, 0.0, scale.sd / abs(scale.value))
 
 
-def typed(stated: Quantity | QuantityTable, name: str) -> Drive:
-    if isinstance(stated, Quantity):
-        return Drive(np.zeros(1), np.array([stated.value]), (replace(stated, name=name),))
-    entries = tuple(replace(each, name=f"{name}.{number}") for number, each in enumerate(stated.entries, 1))
-    return Drive(stated.places, np.array([each.value for each in entries]), entries)
+def typed(given: Quantity | QuantityTable, name: str) -> Drive:
+    """A drive from one quantity or a table over time, with its entries named after `name`."""
+    if isinstance(given, Quantity):
+        return Drive(np.zeros(1), np.array([given.value]), (replace(given, name=name),))
+    entries = tuple(replace(entry, name=f"{name}.{number}") for number, entry in enumerate(given.entries, 1))
+    return Drive(given.places, np.array([entry.value for entry in entries]), entries)
 
 
-def held(stated: Quantity | QuantityTable, name: str) -> Drive:
-    """Each of a table's values holds until the next row."""
-    rows = typed(stated, name)
+def held(given: Quantity | QuantityTable, name: str) -> Drive:
+    """A piecewise-constant drive: each of a table's values holds until the next row."""
+    rows = typed(given, name)
     if len(rows.times) == 1:
         return rows
     order = np.arange(len(rows.times)).repeat(2)
     return Drive(rows.times[order[2:]], rows.values[order[1:-1]], tuple(rows.entries[i] for i in order[1:-1]))
 
 
-def _with_levels(stated: Quantity | QuantityTable, name: str) -> Drive:
-    """Rows that say the same are one setting of the supply. Apart, their errors would partly cancel."""
-    rows, first = typed(stated, name), dict[Quantity, Quantity]()
-    return replace(rows, entries=tuple(first.setdefault(replace(each, name=""), each) for each in rows.entries))
+def _with_shared_levels(given: Quantity | QuantityTable, name: str) -> Drive:
+    """A typed drive whose equal rows share one quantity.
+
+    They are one setting of the supply. As separate quantities, their errors would partly cancel.
+    """
+    rows, first = typed(given, name), dict[Quantity, Quantity]()
+    return replace(rows, entries=tuple(first.setdefault(replace(entry, name=""), entry) for entry in rows.entries))
 
 
 def _read(run: schema.Run, key: str, log: Log | None, folder: Path, faults: Faults) -> Drive | Logged | None:
-    stated, name = run.drives[key], run.path(key)
-    if not isinstance(stated, schema.LoggedDrive):
-        return None if stated is None else (_with_levels if key.endswith(("flux", "power")) else typed)(stated, name)
-    source = open_log(stated, folder, faults, log.units) if log and "log" in stated else log
+    given, name = run.drives[key], run.path(key)
+    if not isinstance(given, schema.LoggedDrive):
+        if given is None:
+            return None
+        return _with_shared_levels(given, name) if key.endswith(("flux", "power")) else typed(given, name)
+    source = open_log(given, folder, faults, log.units) if log and "log" in given else log
     if log and source:
         with faults.at(name):
-            return _logged(stated, key.rpartition(".")[2], _column_name(run, stated, source), source, log, faults)
+            return _logged(given, key.rpartition(".")[2], _column_name(run, given, source), source, log, faults)
     return None
 
 
 def _column_name(run: schema.Run, keys: schema.LoggedDrive, source: Log) -> str:
-    """With its number, if another face reads another column of the same heading."""
+    """The name of a drive's columns: each heading, and its number if that is blank or another drive's heading too."""
     names = []
     for column in keys.column:
         name = source.heading(column)
-        others = (each for each in run.drives.values() if isinstance(each, type(keys)) and each.log is keys.log)
-        numbers = {n for each in others for n in each.column or () if isinstance(n, int) and source.heading(n) == name}
+        others = (drive for drive in run.drives.values() if isinstance(drive, type(keys)) and drive.log is keys.log)
+        numbers = {
+            n for drive in others for n in drive.column or () if isinstance(n, int) and source.heading(n) == name
+        }
         names.append(f"{name} {column}".strip() if len(numbers) > 1 or not name else name)
     return "+".join(names).replace("/", "_")
 
 
-def _logged(keys: schema.LoggedDrive, key: str, name: str, source: Log, own: Log, faults: Faults) -> Logged:
+def _logged(keys: schema.LoggedDrive, key: str, name: str, source: Log, main_log: Log, faults: Faults) -> Logged:
+    """A drive's column from `source`, which is `main_log` or a second logger's, timed from the main log's first row."""
     kind, rule, text = _COLUMNS[key]
     # Unless a run states its own, one probe serves every run that reads this column.
     offset = keys.optional("offset") or rule.default(text, f"{key}.{name}.offset")
-    scale = (stated := getattr(keys, "scale", None)) and units.Unit(stated.value, stated.zero)
+    scale = (given_scale := getattr(keys, "scale", None)) and units.Unit(given_scale.value, given_scale.zero)
     # A row that lacks one of several columns is missing, or their mean would jump.
     readings = np.mean([source.readings(column, kind, f"`{key}`", scale) for column in keys.column], axis=0)
     logged = Logged(name, source.times, readings, np.zeros(len(readings), bool), offset, keys.optional("lag"), None)
-    if source is own:
+    if source is main_log:
         return logged
-    own.time_unit_assumed |= source.time_unit_assumed
-    own.files += source.files
+    main_log.time_unit_assumed |= source.time_unit_assumed
+    main_log.files += source.files
     shift = keys.optional("shift") or rules.SHIFT.default("0 s", keys.path("shift"))
-    times = source.times + source.lead_over(own, "shift" in keys)
+    times = source.times + source.lead_over(main_log, "shift" in keys)
     first, last = times[~np.isnan(readings)][[0, -1]] - shift.value
-    if first >= own.times[-1] or last <= 0:
+    if first >= main_log.times[-1] or last <= 0:
+        zero = main_log.zero
         faults.add(
             keys.place,
-            f"the times of the two logs do not overlap: {source.source} runs from {first + own.zero:g} s to "
-            f"{last + own.zero:g} s, and {own.source} from {own.zero:g} s to {own.zero + own.times[-1]:g} s. "
+            f"the times of the two logs do not overlap: {source.source} runs from {first + zero:g} s to "
+            f"{last + zero:g} s, and {main_log.source} from {zero:g} s to {zero + main_log.times[-1]:g} s. "
             "Check the files and their units of time, or set `shift` to how far this logger's clock is ahead.",
         )
     return replace(logged, times=times, shift=shift)
 
 
 def _sharing_clocks(run: schema.Run, logged: dict[str, Logged], faults: Faults) -> dict[str, Logged]:
-    """Columns of one second logger have one shift, which any of them may state."""
+    """The columns with one shift for each second logger, which any of that logger's columns may state."""
     by_log: dict[object, dict[str, Quantity]] = {}
-    for key, each in logged.items():
-        if each.shift and (log := getattr(run.drives[key], "log", None)) is not None:
-            by_log.setdefault(str(log) if isinstance(log, str | Path) else id(log), {})[key] = each.shift
-    for number, shifts in enumerate(each for each in by_log.values() if len(each) > 1):
-        stated = {key: each for key, each in shifts.items() if not each.defaulted} or shifts
-        first, shift = next(iter(stated.items()))
-        for key in (key for key, each in stated.items() if replace(each, name=shift.name) != shift):
+    for key, column in logged.items():
+        if column.shift and (log := getattr(run.drives[key], "log", None)) is not None:
+            by_log.setdefault(str(log) if isinstance(log, str | Path) else id(log), {})[key] = column.shift
+    for number, shifts in enumerate(group for group in by_log.values() if len(group) > 1):
+        stated_shifts = {key: given for key, given in shifts.items() if not given.defaulted} or shifts
+        first, shift = next(iter(stated_shifts.items()))
+        for key in (key for key, given in stated_shifts.items() if replace(given, name=shift.name) != shift):
             faults.add(run.path(f"{key}.shift"), f"`{first}` gives the same logger another shift. State it once.")
         shift = replace(shift, name=run.path(f"{first}.shift" if number else "shift"))
         logged |= {key: replace(logged[key], shift=shift) for key in shifts}
@@ -167,7 +181,7 @@ def _with_spikes(logged: Logged, find: Callable[[np.ndarray, np.ndarray], np.nda
 
 
 def logged_path(key: str, logged: Logged) -> Drive:
-    """The drive under a column's readings, without its spikes."""
+    """The drive that is a broken line fitted to a column's readings, without its spikes."""
     span = np.nanmax(logged.readings) - np.nanmin(logged.readings)
     most_noise = _MOST_NOISE.get(key.rpartition(".")[2], _SWITCHED_NOISE * span)
     good = ~np.isnan(logged.readings) & ~logged.spikes
@@ -176,7 +190,10 @@ def logged_path(key: str, logged: Logged) -> Drive:
 
 
 def with_lag(drive: Drive, least_turn: float = 0.0) -> Drive:
-    """With the slopes that undo its lag. A slope that changes by `least_turn` does so within a row of the corner."""
+    """The drive with the slopes that undo its first-order lag: true value = reading + lag · slope.
+
+    Where the slope changes by `least_turn` or more, it does so within a row of the corner.
+    """
     assert drive.logged is not None
     rows = drive.logged.times[~np.isnan(drive.logged.readings) & ~drive.logged.spikes]
     turns = np.abs(np.diff(np.diff(drive.values) / np.diff(drive.times), prepend=np.inf, append=np.inf))

@@ -15,18 +15,21 @@ class Log(ABC):
     times: np.ndarray  # from its first row. Cut them short, and the readings are cut too
     zero = 0.0  # the time that it shows at its first row, if that is elapsed time
     units: Mapping[str, Unit] = {}  # as stated, by the name of their kind
-    used_units: Mapping[str, Unit] = {}  # likewise, of the columns that were read
+    used_units: Mapping[str, Unit] = {}  # of the columns that were read, by the name of their kind
     # A second logger's file adds to these two.
     files: tuple[Path, ...] = ()
     time_unit_assumed = False
 
     @abstractmethod
     def heading(self, column: str | int) -> str:
-        """Without its unit."""
+        """A column's heading, without its unit."""
 
     @abstractmethod
     def readings(self, column: str | int, kind: Kind, use: str, scale: Unit | None = None) -> np.ndarray:
-        """NaN where missing. `use` says what the column is for, in messages. A `scale` stands for its own unit."""
+        """A column in SI units, with NaN where it is missing.
+
+        `use` says what the column is for, in messages. A `scale` takes the place of the column's own unit.
+        """
 
     def probe(self, column: str | int, use: str, baseline: Baseline) -> np.ndarray:
         """A sensor's temperatures."""
@@ -38,7 +41,7 @@ class Log(ABC):
 
 
 class StoredLog(Log):
-    """As a result stores it: by headings like "Bath [K]", with the run's own time first. Nothing is guessed."""
+    """A log as a result stores it: in SI units, under headings like "Bath [K]", with the run's own time first."""
 
     source = "result.nc"
 
