@@ -9,62 +9,65 @@ from jax.custom_batching import custom_vmap
 
 from jaxheat._runtime.arrays import Array, Number, PyTree
 
-Solver = Callable[[PyTree, PyTree], PyTree]
+_Function = Callable[[PyTree, PyTree], PyTree]
 
 
-def batch_last(solver: Solver) -> Solver:
-    """Turn `solver(shared, own)`, whose `own` arrays and results end in a batch axis, into one for one sample."""
+def batch_last(solver: _Function) -> _Function:
+    """Wrap `solver(shared, inputs)`, whose `inputs` and results end in a batch axis, as a function without that axis.
 
-    def single(shared: PyTree, own: PyTree) -> PyTree:
-        solved = solver(shared, jax.tree.map(lambda array: jnp.asarray(array)[..., None], own))
+    Under `vmap`, the mapped axis becomes the batch axis.
+    """
+
+    def single(shared: PyTree, inputs: PyTree) -> PyTree:
+        solved = solver(shared, jax.tree.map(lambda array: jnp.asarray(array)[..., None], inputs))
         return jax.tree.map(lambda array: array[..., 0], solved)
 
     batchable = custom_vmap(single)
 
     @batchable.def_vmap
-    def batched(size: int, mapped: list[PyTree], shared: PyTree, own: PyTree) -> tuple[PyTree, PyTree]:
+    def vmap_rule(size: int, mapped: list[PyTree], shared: PyTree, inputs: PyTree) -> tuple[PyTree, PyTree]:
         if any(jax.tree.leaves(mapped[0])):
             axes = tuple(jax.tree.map(lambda is_mapped: 0 if is_mapped else None, mapped))
-            solved = jax.vmap(single, axes)(shared, own)
+            solved = jax.vmap(single, axes)(shared, inputs)
             return solved, jax.tree.map(lambda _: True, solved)
-        last = jax.tree.map(
+        axis_last = jax.tree.map(
             lambda array, is_mapped: jnp.moveaxis(array, 0, -1) if is_mapped else array[..., None],
-            own,
+            inputs,
             mapped[1],
         )
-        solved = jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), solver(shared, last))
+        solved = jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), solver(shared, axis_last))
         return solved, jax.tree.map(lambda _: True, solved)
 
-    # Reverse mode cannot pass through `custom_vmap`, so derivatives take the plain route.
-    differentiable = jax.custom_jvp(lambda shared, own: batchable(shared, own))
+    # Reverse mode cannot pass through `custom_vmap`, so derivatives are taken of `single` itself.
+    differentiable = jax.custom_jvp(lambda shared, inputs: batchable(shared, inputs))
 
-    def derivative(primals: PyTree, tangents: PyTree) -> tuple[jax.Array, jax.Array]:
+    def jvp_rule(primals: PyTree, tangents: PyTree) -> tuple[jax.Array, jax.Array]:
         structure: Any
         leaves, structure = jax.tree.flatten(primals)
-        moving = {
+        nonzero_tangents = {
             i: tangent
             for i, tangent in enumerate(structure.flatten_up_to(tangents))
             if not isinstance(tangent, jax.custom_derivatives.SymbolicZero)
         }
 
-        def of_moving(moved: dict[int, PyTree]) -> jax.Array:
-            return single(*structure.unflatten([moved.get(i, leaf) for i, leaf in enumerate(leaves)]))
+        def of_perturbed(perturbed: dict[int, PyTree]) -> jax.Array:
+            return single(*structure.unflatten([perturbed.get(i, leaf) for i, leaf in enumerate(leaves)]))
 
-        return jax.jvp(of_moving, ({i: leaves[i] for i in moving},), (moving,))
+        return jax.jvp(of_perturbed, ({i: leaves[i] for i in nonzero_tangents},), (nonzero_tangents,))
 
-    differentiable.defjvp(derivative, symbolic_zeros=True)
+    differentiable.defjvp(jvp_rule, symbolic_zeros=True)
     return differentiable
 
 
 def contract(weights: Array, array: jax.Array, axis: int = 0) -> jax.Array:
-    """The sum of their products over `axis`, which is kept with length 1.
+    """Σ weights · array over `axis`, which is kept with length 1.
 
-    For a batch it is written out, since XLA fuses that into one pass, and a reduction it does not.
+    For a batch the sum is unrolled, since XLA fuses that into one pass and does not fuse a reduction.
     """
     if max(weights.shape[-1], array.shape[-1]) == 1:
         return (weights * array).sum(axis, keepdims=True)
     count = array.shape[axis]
-    terms = [w * a for w, a in zip(*(_rows(each, count, axis) for each in (weights, array)), strict=True)]
+    terms = [weight * row for weight, row in zip(_rows(weights, count, axis), _rows(array, count, axis), strict=True)]
     return sum(terms[1:], terms[0])
 
 

@@ -1,9 +1,11 @@
 """A body as a tensor product of one-dimensional axes: one for a slab, long cylinder or sphere, and more with ends.
 
-States are [mode of each axis, ..., batch]. With u = θ − θ_outside, the axes' operators commute. So if S is an axis's
-implicit step to the middle of a step and R extrapolates it to the end, a whole step of second order is
+States are [mode of each axis, ..., batch]. With u = θ − θ_outside, the axes' operators commute. Let S be an axis's
+implicit solve to the middle of a step, and R its extrapolation to the end (2S − 1 for Crank–Nicolson). Then
 
-    u ← R₁ R₂ R₃ u + S₁ S₂ S₃ (sources − the outside's rise).
+    u ← R₁ R₂ R₃ u + S₁ S₂ S₃ (sources − the outside's rise)
+
+is a whole step of second order.
 """
 
 import math
@@ -14,24 +16,24 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxheat._heat.finite_difference import Points
+from jaxheat._heat.finite_difference import FiniteDifferenceAxis
 from jaxheat._heat.modal import Modes
 
-Axis = Modes | Points
+Axis = Modes | FiniteDifferenceAxis
 
 
-class Step(NamedTuple):
-    """A step of the plain heat equation. Each number is [batch].
+class StepCoefficients(NamedTuple):
+    """The coefficients of one step of the plain heat equation. Each is [batch].
 
     Across each axis the surface takes in heat Q, with flux_weight · Q = coupling · (outside − surface).
     """
 
-    fourier: Sequence[jax.Array]  # per axis, up to the step's middle
-    coupling: Sequence[jax.Array]
-    flux_weight: Any = None
+    fourier: Sequence[jax.Array]  # per axis: k dt / (ρCp R²), with dt the time to the step's middle
+    coupling: Sequence[jax.Array]  # per axis: h dt / ρCp, times the area per volume
+    flux_weight: Any = None  # 1, or 0 for a perfect surface
     implicitness: Any = None  # where the middle is: 1/2 for Crank–Nicolson, 1 for implicit Euler
     outside: Any = None  # at the middle
-    rise: Any = None  # of the outside over the whole step; one axis does without it
+    rise: Any = None  # of the outside over the whole step; not needed with one axis
 
 
 @jax.tree_util.register_dataclass
@@ -46,6 +48,7 @@ class Body:
 
     @property
     def is_finite(self) -> bool:
+        """Whether it has several axes, as a can or a brick has."""
         return len(self.axes) > 1
 
     def compactions(self, compaction: jax.Array) -> list[Any]:
@@ -54,17 +57,17 @@ class Body:
 
     def at_nodes(self, state: jax.Array) -> jax.Array:
         for number, axis in enumerate(self.axes):
-            state = along(number, axis.at_nodes, state)
+            state = apply_along(number, axis.at_nodes, state)
         return state
 
     def from_nodes(self, values: jax.Array) -> jax.Array:
         for number, axis in enumerate(self.axes):
-            values = along(number, axis.from_nodes, values)
+            values = apply_along(number, axis.from_nodes, values)
         return values
 
     def squared_coordinates(self) -> list[jax.Array]:
-        """Of the nodes, each shaped to broadcast against a state."""
-        return [self._spread(number, axis.squared_radii[:, None]) for number, axis in enumerate(self.axes)]
+        """(r/R)² of each axis's nodes, shaped to broadcast against a state."""
+        return [self._broadcast_along(number, axis.squared_radii[:, None]) for number, axis in enumerate(self.axes)]
 
     def mean(self, state: jax.Array) -> jax.Array:
         for axis in self.axes:
@@ -73,49 +76,55 @@ class Body:
 
     def faces(self, values: jax.Array) -> list[jax.Array]:
         """From values at the nodes, those on the surface across each axis."""
-        return [along(number, axis.outermost, values) for number, axis in enumerate(self.axes)]
+        return [apply_along(number, axis.outermost, values) for number, axis in enumerate(self.axes)]
 
     def probe_weights(self, positions: jax.Array) -> list[jax.Array]:
-        """From positions [axis, probe, batch], as shares of the way to the surface."""
-        return [axis.probe_weights(each) for axis, each in zip(self.axes, positions, strict=True)]
+        """Per axis, the weights that read a state at `positions` [axis, probe, batch], which are r/R."""
+        return [axis.probe_weights(on_axis) for axis, on_axis in zip(self.axes, positions, strict=True)]
 
-    def middle(self, state: jax.Array, step: Step, heating: Any = None, excess: Sequence[jax.Array] = ()) -> jax.Array:
-        """The state at the step's middle, on the straight line to its end.
+    def middle(
+        self, state: jax.Array, step: StepCoefficients, heating: Any = None, excess: Sequence[jax.Array] = ()
+    ) -> jax.Array:
+        """state + implicitness · (the state at the step's end − state), by the factored step of the module's docstring.
 
-        `heating` is a source in the state's terms, and `excess` is added to the outside at a finite body's `faces`.
+        `heating` is a source in the state's units. With several axes, `excess` is added to the outside's θ at the
+        nodes of each of `faces`.
         """
         if not self.is_finite:
             heated = state if heating is None else state + heating
             return self.axes[0].implicit_step(
                 heated, step.fourier[0][None], step.coupling[0], step.flux_weight, step.outside
             )
-        for number, each in enumerate(excess):
-            on_face = self._spread(number, self.axes[number].surface[:, None] * step.coupling[number][None])
+        for number, face_excess in enumerate(excess):
+            on_face = self._broadcast_along(number, self.axes[number].surface[:, None] * step.coupling[number][None])
             for other in set(range(len(self.axes))) - {number}:
-                each = along(other, self.axes[other].from_nodes, each)
-            heating += on_face * each
+                face_excess = apply_along(other, self.axes[other].from_nodes, face_excess)
+            heating += on_face * face_excess
 
-        units = [self._spread(number, axis.unit[:, None]) for number, axis in enumerate(self.axes)]
-        uniform, before = math.prod(units[1:], start=units[0]), step.outside - step.implicitness * step.rise
-        after = state - uniform * before.reshape(*[1] * len(units), -1)
+        units = [self._broadcast_along(number, axis.unit[:, None]) for number, axis in enumerate(self.axes)]
+        uniform = math.prod(units[1:], start=units[0])
+        outside_before = step.outside - step.implicitness * step.rise
+        after = state - uniform * outside_before.reshape(*[1] * len(units), -1)
         for number in range(len(self.axes)):
             after += (self._implicit(step, number, after) - after) * (1 / step.implicitness)
             if heating is not None:
                 heating = self._implicit(step, number, heating)
-        lagging = [self._implicit(step, number, unit) for number, unit in enumerate(units)]
-        after += uniform * (before + step.rise).reshape(*[1] * len(units), -1)
-        after -= math.prod(lagging, start=step.rise.reshape(*[1] * len(units), -1))
+        # The outside's rise is uniform, so S₁ S₂ S₃ acts on it as a product of one solve per axis.
+        responses = [self._implicit(step, number, unit) for number, unit in enumerate(units)]
+        after += uniform * (outside_before + step.rise).reshape(*[1] * len(units), -1)
+        after -= math.prod(responses, start=step.rise.reshape(*[1] * len(units), -1))
         return state + step.implicitness * (after - state) + (0.0 if heating is None else heating)
 
-    def _implicit(self, step: Step, number: int, state: jax.Array) -> jax.Array:
+    def _implicit(self, step: StepCoefficients, number: int, state: jax.Array) -> jax.Array:
+        """S: the implicit solve along axis `number`, with the outside at 0."""
         return self.axes[number].implicit_step(
             state, step.fourier[number], step.coupling[number], step.flux_weight, 0.0, number
         )
 
-    def _spread(self, number: int, column: jax.Array) -> jax.Array:
-        return jnp.expand_dims(column, [each for each in range(len(self.axes)) if each != number])
+    def _broadcast_along(self, number: int, column: jax.Array) -> jax.Array:
+        return jnp.expand_dims(column, [other for other in range(len(self.axes)) if other != number])
 
 
-def along(number: int, function: Callable[[jax.Array], jax.Array], state: jax.Array) -> jax.Array:
-    """`function`, which acts on a first axis, on this one."""
+def apply_along(number: int, function: Callable[[jax.Array], jax.Array], state: jax.Array) -> jax.Array:
+    """Apply `function`, which acts on a first axis, to axis `number` of `state`."""
     return jnp.moveaxis(function(jnp.moveaxis(state, number, 0)), 0, number)

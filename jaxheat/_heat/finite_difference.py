@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 
 
-class Points(NamedTuple):
-    """States are [point, batch], from the centre to the surface."""
+class FiniteDifferenceAxis(NamedTuple):
+    """One axis, with the methods of `modal.Modes`. States are [point, batch], from the centre to the surface."""
 
-    volumes: np.ndarray
+    volumes: np.ndarray  # around each point, as shares of the whole
     conductances: np.ndarray  # between neighbours
 
     def probe_weights(self, positions: jax.Array) -> jax.Array:
-        """[point, probe, batch]. Cubic, so that a probe between points keeps the scheme's order."""
+        """Cubic Lagrange weights as [point, probe, batch], so that a probe between points keeps the scheme's order."""
         count = len(self.volumes)
         place = positions * (count - 1)
         first = jnp.clip(jnp.floor(place) - 1, 0, count - 4)
@@ -42,10 +42,11 @@ class Points(NamedTuple):
         return values
 
     def stiffness(self, values: jax.Array) -> jax.Array:
+        """−r^-d ∂/∂r (r^d ∂/∂r) of `values`, with an insulated surface."""
         inward = jnp.pad(self.conductances[:, None] * jnp.diff(values, axis=0), ((1, 1), (0, 0)))
         return -jnp.diff(inward, axis=0) / self.volumes[:, None]
 
-    def bending(self, state: jax.Array) -> jax.Array:
+    def modal_stiffness(self, state: jax.Array) -> jax.Array:
         return self.stiffness(state)
 
     def mean(self, state: jax.Array) -> jax.Array:
@@ -60,6 +61,10 @@ class Points(NamedTuple):
     def implicit_step(
         self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, flux_weight: float, outside: jax.Array
     ) -> jax.Array:
+        """(V + fourier K) x = V state, with V the volumes and K the conductances: a tridiagonal solve.
+
+        The surface's row is multiplied by `flux_weight`, and gains coupling · (outside − x).
+        """
         volumes = self.volumes[:, None]
         links = jnp.broadcast_to(fourier * self.conductances[:, None], state[1:].shape)
         inward, outward = jnp.pad(links, ((1, 0), (0, 0))), jnp.pad(links, ((0, 1), (0, 0)))
@@ -69,7 +74,8 @@ class Points(NamedTuple):
         return jax.lax.linalg.tridiagonal_solve(lower.T, diagonal.T, -outward.T, load.T[..., None])[..., 0].T
 
 
-def points(curved_directions: int, count: int) -> Points:
+def points(curved_directions: int, count: int) -> FiniteDifferenceAxis:
+    """`count` points along a slab (0), cylinder (1) or sphere (2)."""
     faces = (np.arange(count - 1) + 0.5) / (count - 1)
     volumes = np.diff(np.concatenate([[0], faces, [1]]) ** (curved_directions + 1))
-    return Points(volumes, (curved_directions + 1) * faces**curved_directions * (count - 1))
+    return FiniteDifferenceAxis(volumes, (curved_directions + 1) * faces**curved_directions * (count - 1))

@@ -14,11 +14,12 @@ from numpy.polynomial import chebyshev, legendre
 
 from jaxheat._heat.modal import chebyshev_terms, diagonalise
 
-_MOST_CURVED, _TERMS = 0.8, 32
+_MOST_CURVED = 0.8  # the end of the series in y: a wall four times as thick as its inner radius
+_TERMS = 32  # of those series
 
 
-class Shell(NamedTuple):
-    """At one curvature. The modes' arrays are [mode, batch], and the first mode is uniform."""
+class WallModes(NamedTuple):
+    """A wall's modes at one curvature. Their arrays are [mode, batch], and the first mode is uniform."""
 
     eigenvalues: jax.Array
     inner: jax.Array  # each mode's value on the inner face
@@ -27,23 +28,26 @@ class Shell(NamedTuple):
     area: jax.Array  # of the outer face, over the inner
 
 
-class Layer(NamedTuple):
-    series: np.ndarray  # [eigenvalues or inner or outer, mode, term]
-    binomials: np.ndarray  # of (1 + x)^d
+class WallBasis(NamedTuple):
+    """A wall's modes at any curvature."""
 
-    def at(self, ratio: jax.Array) -> Shell:
-        """`ratio` is the thickness over the inner radius."""
+    series: np.ndarray  # [eigenvalues or inner or outer, mode, term]
+    binomials: np.ndarray  # the coefficients of (1 + x)^d, where d counts the curved directions
+
+    def at(self, ratio: jax.Array) -> WallModes:
+        """The modes of a wall whose thickness is `ratio` times its inner radius."""
         x = 2 * jnp.minimum(ratio / (1 + ratio) / _MOST_CURVED, 1.0) - 1
         eigenvalues, inner, outer = jnp.tensordot(self.series, chebyshev_terms(x, self.series.shape[-1]), 1)
-        terms = [each * ratio[None] ** power for power, each in enumerate(self.binomials)]
-        return Shell(eigenvalues, inner, outer, sum(t / n for n, t in enumerate(terms, 1)), sum(terms))  # type: ignore
+        terms = [binomial * ratio[None] ** power for power, binomial in enumerate(self.binomials)]
+        return WallModes(eigenvalues, inner, outer, sum(t / n for n, t in enumerate(terms, 1)), sum(terms))  # type: ignore
 
-    def padded(self, size: int) -> "Layer":
+    def padded(self, size: int) -> "WallBasis":
         return self._replace(series=np.pad(self.series, ((0, 0), (0, size - self.series.shape[1]), (0, 0))))
 
 
 @lru_cache(maxsize=64)
-def layer(curved_directions: int, count: int) -> Layer:
+def layer(curved_directions: int, count: int) -> WallBasis:
+    """−(r^d φ′)′ = λ r^d φ across a wall, by Galerkin with `count` polynomials, at Chebyshev nodes in curvature."""
     points, weights = legendre.leggauss(count + 2)
     values = chebyshev.chebvander(points, count - 1)
     slopes = 2 * chebyshev.chebval(points, chebyshev.chebder(np.eye(count))).T
@@ -58,4 +62,4 @@ def layer(curved_directions: int, count: int) -> Layer:
     samples = np.stack([at(_MOST_CURVED * (node + 1) / 2) for node in nodes], axis=-1)
     series = samples @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)).T
     series[1:, 0] = np.eye(len(nodes))[0]  # exactly, since this mode holds the wall's heat
-    return Layer(series, np.atleast_1d(np.poly(-np.ones(curved_directions))))
+    return WallBasis(series, np.atleast_1d(np.poly(-np.ones(curved_directions))))

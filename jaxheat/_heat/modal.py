@@ -13,7 +13,10 @@ from jaxheat._heat.batching import contract, divide_once
 
 
 class Modes(NamedTuple):
-    """States are [mode, ..., batch]. The mass matrix is the identity, and the stiffness is `eigenvalues`."""
+    """One axis. States are [mode, ..., batch].
+
+    The mass matrix is the identity, and the stiffness matrix is diag(`eigenvalues`).
+    """
 
     eigenvalues: np.ndarray
     surface: np.ndarray  # each mode's value at r = R
@@ -30,7 +33,7 @@ class Modes(NamedTuple):
         return self.to_modes.sum(axis=1)
 
     def probe_weights(self, positions: jax.Array) -> jax.Array:
-        """[mode, probe, batch] from positions r/R as [probe, batch]."""
+        """Each mode's value as [mode, probe, batch], at positions r/R as [probe, batch]."""
         return jnp.tensordot(self.coefficients, chebyshev_terms(2 * positions**2 - 1, len(self.eigenvalues)), 1)
 
     def read(self, weights: jax.Array, state: jax.Array) -> jax.Array:
@@ -46,9 +49,9 @@ class Modes(NamedTuple):
         """Minus the Laplacian with an insulated surface, from nodes to nodes."""
         return jnp.tensordot(self.nodal_stiffness, values, 1)
 
-    def bending(self, state: jax.Array) -> jax.Array:
-        """Likewise, from state to state."""
-        return down(self.eigenvalues[:, None], state) * state
+    def modal_stiffness(self, state: jax.Array) -> jax.Array:
+        """Minus the Laplacian with an insulated surface, from modes to modes."""
+        return _broadcast_along(self.eigenvalues[:, None], state) * state
 
     def mean(self, state: jax.Array) -> jax.Array:
         return self.surface[0] * state[0]  # the first mode is uniform
@@ -62,11 +65,16 @@ class Modes(NamedTuple):
     def implicit_step(
         self, state: jax.Array, fourier: jax.Array, coupling: jax.Array, flux_weight: float, outside: Any, axis: int = 0
     ) -> jax.Array:
-        """Along `axis` of the state. It is diagonal plus rank one, so Sherman–Morrison solves it."""
-        surface, eigenvalues = (down(each[:, None], state, axis) for each in (self.surface, self.eigenvalues))
-        fourier, coupling, outside = (
-            jnp.reshape(each, (*[1] * (state.ndim - 1), -1)) for each in (fourier, coupling, outside)
+        """(1 + fourier Λ) x = state + φ Q, with flux_weight · Q = coupling · (outside − φ·x), along `axis`.
+
+        Λ are the eigenvalues, and φ the modes' values at the surface. The matrix is diagonal plus rank one, so the
+        Sherman–Morrison formula solves it.
+        """
+        surface, eigenvalues = (
+            _broadcast_along(vector[:, None], state, axis) for vector in (self.surface, self.eigenvalues)
         )
+        batch_shape = (*[1] * (state.ndim - 1), -1)
+        fourier, coupling, outside = (jnp.reshape(value, batch_shape) for value in (fourier, coupling, outside))
         decay = 1 / (1 + fourier * eigenvalues)
         shortfall = outside - contract(surface * decay, state, axis)
         heat = divide_once(coupling * shortfall, flux_weight + coupling * contract(surface**2, decay, axis))
@@ -79,7 +87,7 @@ class Modes(NamedTuple):
 
 @lru_cache(maxsize=64)
 def modes(curved_directions: int, count: int) -> Modes:
-    """The modes of a slab (0), cylinder (1) or sphere (2) with an insulated surface."""
+    """−(r^d φ′)′ = λ r^d φ with φ′(R) = 0: the modes of a slab (d = 0), cylinder (1) or sphere (2), by Galerkin."""
     points, weights = legendre.leggauss(2 * count + 2)
     r = (points + 1) / 2
     volumes = weights / 2 * (curved_directions + 1) * r**curved_directions
@@ -95,19 +103,25 @@ def modes(curved_directions: int, count: int) -> Modes:
 
 
 def diagonalise(volumes: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rising eigenvalues, and [mode, function], from functions at quadrature points as [point, function]."""
+    """K c = λ M c, for the stiffness and mass matrices of functions given at quadrature points as [point, function].
+
+    It gives the rising eigenvalues, and the M-orthonormal eigenvectors as [mode, function]. QR and an SVD avoid
+    forming either matrix, which would square its condition number.
+    """
     orthonormal = np.linalg.inv(np.linalg.qr(np.sqrt(volumes)[:, None] * values, mode="r"))
     _, roots, rotation = np.linalg.svd(np.sqrt(volumes)[:, None] * slopes @ orthonormal)
     return np.append(0, roots[-2::-1] ** 2), rotation[::-1] @ orthonormal.T
 
 
 def chebyshev_terms(x: jax.Array, count: int) -> jax.Array:
+    """T_0(x) to T_{count − 1}(x) along a new first axis, by T_{j+1} = 2x T_j − T_{j−1}."""
+
     def recur(pair: tuple[jax.Array, jax.Array], _: None) -> tuple[tuple[jax.Array, jax.Array], jax.Array]:
         return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]
 
     return jax.lax.scan(recur, (jnp.ones_like(x), x), length=count)[1]
 
 
-def down(columns: Any, state: jax.Array, axis: int = 0) -> jax.Array:
-    """[mode, batch], shaped to lie along `axis` of the state."""
+def _broadcast_along(columns: Any, state: jax.Array, axis: int = 0) -> jax.Array:
+    """Reshape `columns` [mode, batch] to broadcast along `axis` of the state."""
     return jnp.expand_dims(columns, [other for other in range(state.ndim - 1) if other != axis])

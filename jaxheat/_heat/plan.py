@@ -12,12 +12,12 @@ from jaxheat._heat.conditions import Driving
 from jaxheat._heat.stencil import Stencil
 from jaxheat._heat.steps import Steps
 
-STRETCH = 32  # steps are prepared this many at a time, and stretches of mere padding are skipped
+CHUNK_STEPS = 32  # steps are prepared this many at a time, and chunks that are only padding are skipped
 _LONGEST_LEAD = 1.0  # further extrapolation from a short step would magnify its errors
 
 
-class Sampling(NamedTuple):
-    """A drive's values at some moments. Like every array over steps, they lie along the last axis."""
+class DriveSampler(NamedTuple):
+    """Interpolates a drive at fixed moments. Like every array over steps, the moments lie along the last axis."""
 
     weights: Stencil
 
@@ -25,8 +25,8 @@ class Sampling(NamedTuple):
         return self.weights(drive.values)
 
 
-class ShiftedSampling(NamedTuple):
-    """Likewise, for a logger whose clock is ahead by an unknown shift."""
+class ShiftedDriveSampler(NamedTuple):
+    """Interpolates a drive whose logger's clock is ahead by an unknown shift."""
 
     moments: np.ndarray
 
@@ -36,31 +36,33 @@ class ShiftedSampling(NamedTuple):
         return stencil.look_up(knots, drive.values, by_its_clock)
 
 
-class Stretch(NamedTuple):
-    """Some steps. Each drive is sampled at their starts and at their ends."""
+class PlannedSteps(NamedTuple):
+    """Time steps, along the last axis of each array. Each drive is sampled at their starts and at their ends."""
 
-    lengths: np.ndarray
+    lengths: np.ndarray  # seconds
     implicitness: np.ndarray  # 1/2 for Crank–Nicolson, 1 for implicit Euler
     lead: np.ndarray  # the middle's distance from the start, in lengths of the step before
-    drives: dict[str, tuple[Sampling | ShiftedSampling, ...]]
+    drives: dict[str, tuple[DriveSampler | ShiftedDriveSampler, ...]]
     conductivity: Stencil | None = None  # from the entries of ln k, if those lie in time
 
 
-class Lagging(NamedTuple):
-    """A slow probe is followed over the steps' ends as well as the readings, so refining the steps refines it."""
+class LagGrid(NamedTuple):
+    """The moments at which a lagging probe is integrated: the readings and the steps' ends, so that both refine it."""
 
-    gaps: np.ndarray
+    gaps: np.ndarray  # seconds since the moment before
     rows: np.ndarray  # of the readings, among those moments
 
 
 class Plan(NamedTuple):
+    """The space, the time steps and the interpolation weights of one run."""
+
     space: Any  # a `Space`
-    steps: Stretch  # all of them
+    steps: PlannedSteps  # all of them
     nodes: np.ndarray  # how many of the steps' starts are not padding
     readings: Stencil  # from the steps' starts to the readings
-    reading_pressures: Sampling | ShiftedSampling
+    reading_pressures: DriveSampler | ShiftedDriveSampler
     knots: dict[str, np.ndarray | None]  # of the drives whose clocks are uncertain
-    lagging: Lagging | None
+    lagging: LagGrid | None
     medium_pressures: np.ndarray | None = None  # of a tabulated medium
     conductivity_pressures: np.ndarray | None = None  # of k, if its entries lie in pressure
 
@@ -76,13 +78,14 @@ class Sizes(NamedTuple):
     """What a plan is padded to. Plans of one size share compiled code."""
 
     modes: int  # of the axis that has most
-    steps: int  # with at least one to spare, and rounded up to whole stretches
+    steps: int  # with at least one to spare, and rounded up to whole chunks
     readings: int
     moments: int  # at which the probes are followed
     taps: int  # of the interpolation between steps
 
 
 def observed_moments(steps: Steps, times: np.ndarray, lagging: bool) -> np.ndarray:
+    """When the solution is read: at the readings, and for a lagging probe also at the steps' ends."""
     if not lagging:
         return times
     # A probe sees the end of a jump only if it has a moment just after it.
@@ -101,38 +104,37 @@ def make_plan(
     """The plan for readings at `times`. Padding repeats the last step or reading, and changes nothing before it."""
     _, step_count, reading_count, moment_count, taps = sizes
     moment_count = moment_count if lagging else reading_count
-    nodes, moments = steps.nodes, observed_moments(steps, times, lagging)
-    step_count += -step_count % STRETCH
+    nodes = steps.nodes
+    moments = observed_moments(steps, times, lagging)
+    step_count += -step_count % CHUNK_STEPS
 
     def sampling(
         knots: Knots, at: np.ndarray, count: int, side: Literal["left", "right"]
-    ) -> Sampling | ShiftedSampling:
+    ) -> DriveSampler | ShiftedDriveSampler:
         if knots.shifted:
-            return ShiftedSampling(_padded(at, count))
-        return Sampling(stencil.linear(knots.times, at, side).padded(count))
+            return ShiftedDriveSampler(_padded(at, count))
+        return DriveSampler(stencil.linear(knots.times, at, side).padded(count))
 
-    sampled: dict[str, tuple[Sampling | ShiftedSampling, ...]] = {
+    sampled: dict[str, tuple[DriveSampler | ShiftedDriveSampler, ...]] = {
         key: (sampling(knots, nodes[:-1], step_count, "right"), sampling(knots, nodes[1:], step_count, "left"))
         for key, knots in drives.items()
     }
     lengths = np.diff(nodes)
     lead = np.where(steps.implicit, 0.0, np.minimum(lengths / np.roll(lengths, 1) / 2, _LONGEST_LEAD))
-    lags = Lagging(
+    lag_grid = LagGrid(
         _padded(np.diff(moments, prepend=0.0), moment_count),
         _padded(np.searchsorted(moments, times).astype(np.int32), reading_count),
     )
-    implicitness, lead = (
-        _padded(np.where(steps.implicit, 1.0, 0.5), step_count),
-        np.pad(lead, (0, step_count - len(lead))),
-    )
+    implicitness = _padded(np.where(steps.implicit, 1.0, 0.5), step_count)
+    lead = np.pad(lead, (0, step_count - len(lead)))
     return Plan(
         space,
-        Stretch(_padded(lengths, step_count), implicitness, lead, sampled),
+        PlannedSteps(_padded(lengths, step_count), implicitness, lead, sampled),
         np.array(len(nodes)),
         stencil.cubic(nodes, breaks, moments).padded(moment_count, taps),
         sampling(drives["pressure"], moments, moment_count, "left"),
         {key: knots.times if knots.shifted else None for key, knots in drives.items()},
-        lags if lagging else None,
+        lag_grid if lagging else None,
     )
 
 

@@ -2,7 +2,8 @@
 
     ρCp ∂T/∂t = ∇·(k ∇T) + α T dP/dt,        k ∂T/∂n = h (T_out − T) + q on each face.
 
-The plan's `Space` takes the steps. Probes are followed between steps in the potential temperature (see `medium`).
+The scan here runs over chunks of steps, and the plan's `Space` scans the steps of each chunk. The probes' potential
+temperatures θ (see `medium`) are then interpolated to the readings, turned into T, and passed through their lags.
 """
 
 from collections.abc import Sequence
@@ -14,49 +15,54 @@ import jax.numpy as jnp
 from jaxheat._heat.batching import batch_last
 from jaxheat._heat.conditions import Conditions
 from jaxheat._heat.medium import evaluate
-from jaxheat._heat.plan import STRETCH, Lagging, Plan
-from jaxheat._heat.space import sample_stretch
+from jaxheat._heat.plan import CHUNK_STEPS, LagGrid, Plan
+from jaxheat._heat.space import chunk_conditions
 from jaxheat._runtime.arrays import PyTree
 
 
 @jax.numpy_rank_promotion("allow")
-def _solve(plan: Plan, c: Conditions) -> jax.Array:
-    """Every array of `c`, and the result, ends in a batch axis."""
-    batch = max(array.shape[-1] for array in jax.tree.leaves(c))
-    pressures = plan.reading_pressures(c.drives["pressure"], plan.knots["pressure"])
+def _solve(plan: Plan, conditions: Conditions) -> jax.Array:
+    """T[reading, probe, batch]. Every array of `conditions` ends in a batch axis too."""
+    batch = max(array.shape[-1] for array in jax.tree.leaves(conditions))
+    pressures = plan.reading_pressures(conditions.drives["pressure"], plan.knots["pressure"])
     if plan.conductivity_pressures is not None or plan.steps.conductivity is not None:
-        c = c._replace(conductivity=jnp.log(c.conductivity))  # here, or XLA would take it again for every step
-    march = plan.space.march(c, plan.medium_pressures, pressures[:1], batch)
+        # Take ln k here, or XLA would take it again for every step.
+        conditions = conditions._replace(conductivity=jnp.log(conditions.conductivity))
+    integrator = plan.space.integrator(conditions, plan.medium_pressures, pressures[:1], batch)
 
-    def unless_padding(carried: PyTree, first: jax.Array) -> tuple[PyTree, None]:
-        def onward(state: PyTree, rises: jax.Array) -> PyTree:
-            state, more = march.stretch(state, sample_stretch(plan, c, first))
-            return state, jax.lax.dynamic_update_slice_in_dim(rises, more, first, 0)
+    def chunk_unless_padding(carry: PyTree, first_step: jax.Array) -> tuple[PyTree, None]:
+        def run_chunk(state: PyTree, rises: jax.Array) -> PyTree:
+            state, chunk_rises = integrator.run_chunk(state, chunk_conditions(plan, conditions, first_step))
+            return state, jax.lax.dynamic_update_slice_in_dim(rises, chunk_rises, first_step, 0)
 
-        return jax.lax.cond(first < plan.nodes, onward, lambda *same: same, *carried), None
+        return jax.lax.cond(first_step < plan.nodes, run_chunk, lambda *unchanged: unchanged, *carry), None
 
-    rises = jnp.zeros((len(plan.steps.lengths), c.positions.shape[1], batch))
-    # A gradient would otherwise keep many arrays of a large state for every step.
-    scanned = jax.checkpoint(unless_padding, prevent_cse=False) if len(plan.space.shape) > 1 else unless_padding
-    (_, rises), _ = jax.lax.scan(scanned, (march.state, rises), jnp.arange(0, len(rises), STRETCH))
-    at_readings = c.medium.at(plan.medium_pressures, pressures)
-    theta = plan.readings.in_turn(rises) + march.start[None, None]
-    found = evaluate([each[:, None] for each in at_readings.temperature], theta)
-    return found if plan.lagging is None or c.lags is None else _lagged(plan.lagging, c.lags, found)
+    rises = jnp.zeros((len(plan.steps.lengths), conditions.positions.shape[1], batch))
+    # Without the checkpoint, a gradient would keep many arrays of a large state for every step.
+    scan_body = (
+        jax.checkpoint(chunk_unless_padding, prevent_cse=False) if len(plan.space.shape) > 1 else chunk_unless_padding
+    )
+    (_, rises), _ = jax.lax.scan(scan_body, (integrator.state, rises), jnp.arange(0, len(rises), CHUNK_STEPS))
+    at_readings = conditions.medium.at(plan.medium_pressures, pressures)
+    theta = plan.readings.row_by_row(rises) + integrator.start[None, None]
+    at_probes = evaluate([coefficient[:, None] for coefficient in at_readings.temperature], theta)
+    if plan.lagging is None or conditions.lags is None:
+        return at_probes
+    return _lagged(plan.lagging, conditions.lags, at_probes)
 
 
-def _lagged(lagging: Lagging, lags: jax.Array, temperatures: jax.Array) -> jax.Array:
-    """What first-order probes read, exactly, of temperatures that are linear between their moments."""
+def _lagged(lagging: LagGrid, lags: jax.Array, temperatures: jax.Array) -> jax.Array:
+    """lag · dy/dt = T − y: what first-order probes read. It is exact for a T that is linear between the moments."""
 
-    def follow(behind: jax.Array, inputs: PyTree) -> tuple[jax.Array, jax.Array]:
+    def step(behind: jax.Array, inputs: PyTree) -> tuple[jax.Array, jax.Array]:
         gap, rise = inputs
-        ratio = (gap + 1e-12) / (lags + 1e-30)
-        lost = jnp.expm1(-ratio)
-        behind = behind * (1 + lost) - rise * lost / ratio
+        ratio = (gap + 1e-12) / (lags + 1e-30)  # positive and finite, even if a gap or a lag is 0
+        decay_less_1 = jnp.expm1(-ratio)
+        behind = behind * (1 + decay_less_1) - rise * decay_less_1 / ratio
         return behind, behind
 
     rises = jnp.diff(temperatures, axis=0, prepend=temperatures[:1])
-    _, behind = jax.lax.scan(follow, jnp.zeros_like(temperatures[0] + lags), (lagging.gaps, rises))
+    _, behind = jax.lax.scan(step, jnp.zeros_like(temperatures[0] + lags), (lagging.gaps, rises))
     return (temperatures - behind)[lagging.rows]
 
 
@@ -65,13 +71,14 @@ temperatures = batch_last(_solve)
 
 
 @batch_last
-def _in_turn(plans: Plan, conditions: Conditions) -> list[jax.Array]:
+def _solve_stacked(plans: Plan, conditions: Conditions) -> list[jax.Array]:
+    """Solve runs that are stacked along a first axis, one after another."""
     solved = jax.lax.map(lambda run: _solve(*run), (plans, conditions))
     return [solved[number] for number in range(len(solved))]
 
 
 def temperatures_of_runs(runs: Sequence[tuple[Plan, Conditions]]) -> list[jax.Array]:
-    """Runs of the same shapes go through one loop, so that the solver is compiled once for them all."""
+    """`temperatures` of each run. Runs of the same shapes share one loop, so the solver is compiled once for them."""
     groups: dict[Any, list[int]] = {}
     for number, run in enumerate(runs):
         leaves, structure = jax.tree.flatten(run)
@@ -81,6 +88,6 @@ def temperatures_of_runs(runs: Sequence[tuple[Plan, Conditions]]) -> list[jax.Ar
         if len(numbers) == 1:
             solved[numbers[0]] = temperatures(*runs[numbers[0]])
         else:
-            stacked = jax.tree.map(lambda *each: jnp.stack(each), *(runs[number] for number in numbers))
-            solved |= dict(zip(numbers, _in_turn(*stacked), strict=True))
+            stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *(runs[number] for number in numbers))
+            solved |= dict(zip(numbers, _solve_stacked(*stacked), strict=True))
     return [solved[number] for number in range(len(runs))]

@@ -1,4 +1,4 @@
-"""What a discretised body must give, and what it is given for each stretch of steps."""
+"""The interface between the time loop in `solver` and a discretised body."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -7,18 +7,18 @@ import jax
 import jax.numpy as jnp
 
 from jaxheat._heat.conditions import Conditions
-from jaxheat._heat.plan import STRETCH, Plan
+from jaxheat._heat.plan import CHUNK_STEPS, Plan
 from jaxheat._heat.stencil import look_up
 from jaxheat._runtime.arrays import PyTree
 
 
-class Sampled(NamedTuple):
-    """A stretch's conditions, as [step, batch] or with either axis of length 1."""
+class ChunkConditions(NamedTuple):
+    """The conditions of one chunk of steps, as [step, batch] or with either axis of length 1."""
 
-    implicitness: jax.Array
+    implicitness: jax.Array  # 1/2 for Crank–Nicolson, 1 for implicit Euler
     dt_implicit: jax.Array  # seconds from a step's start to its middle
-    lead: jax.Array
-    starts: dict[str, jax.Array]  # of each drive
+    lead: jax.Array  # `dt_implicit`, in lengths of the step before
+    starts: dict[str, jax.Array]  # each drive's value at the steps' starts
     ends: dict[str, jax.Array]
     conductivity: Any  # at the middles
 
@@ -26,59 +26,65 @@ class Sampled(NamedTuple):
         return (1 - self.implicitness) * self.starts[key] + self.implicitness * self.ends[key]
 
 
-class March(NamedTuple):
-    """`stretch(state, sampled)` gives the state after those steps, and the probes' θ before each, less `start`."""
+class Integrator(NamedTuple):
+    """`run_chunk(state, chunk)` gives the state after the chunk, and before each step the probes' θ less `start`."""
 
-    state: PyTree
-    stretch: Callable[[PyTree, Sampled], tuple[PyTree, jax.Array]]
-    start: jax.Array
+    state: PyTree  # at t = 0
+    run_chunk: Callable[[PyTree, ChunkConditions], tuple[PyTree, jax.Array]]
+    start: jax.Array  # the initial θ at the centre
 
 
 class Space(Protocol):
-    """A pytree. Every array that it is given, and that it gives, ends in a batch axis."""
+    """A discretised body. It is a pytree, and every array that it takes or gives ends in a batch axis."""
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of its state."""
+        """The shape of its state, without the batch axis."""
 
     def gridded(self, points: int) -> "Space":
-        """The same, for probes that begin with a grid of so many `points` per axis."""
+        """A copy for runs whose first probes form a grid, with `points` along each axis."""
 
-    def march(self, c: Conditions, medium_pressures: Any, pressure: jax.Array, batch: int) -> March:
-        """From the start of the run, which is at `pressure`."""
+    def integrator(self, conditions: Conditions, medium_pressures: Any, pressure: jax.Array, batch: int) -> Integrator:
+        """Set up the time stepping of a run that starts at `pressure`."""
 
 
-def sample_stretch(plan: Plan, c: Conditions, first: jax.Array) -> Sampled:
-    """For the stretch that begins at step `first`. If k has entries, they are logarithms."""
-    steps = jax.tree.map(lambda each: jax.lax.dynamic_slice_in_dim(each, first, STRETCH, each.ndim - 1), plan.steps)
-    starts, ends = (
-        {key: each[end](c.drives[key], plan.knots[key]) for key, each in steps.drives.items()} for end in (0, 1)
+def chunk_conditions(plan: Plan, conditions: Conditions, first: jax.Array) -> ChunkConditions:
+    """The chunk that begins at step `first`. A k that is given at pressures or times must come as its logarithm."""
+    steps = jax.tree.map(
+        lambda array: jax.lax.dynamic_slice_in_dim(array, first, CHUNK_STEPS, array.ndim - 1), plan.steps
     )
-    implicitness, k = steps.implicitness[:, None], c.conductivity
-    sampled = Sampled(implicitness, implicitness * steps.lengths[:, None], steps.lead[:, None], starts, ends, k)
+    starts, ends = (
+        {key: samplings[end](conditions.drives[key], plan.knots[key]) for key, samplings in steps.drives.items()}
+        for end in (0, 1)
+    )
+    implicitness, k = steps.implicitness[:, None], conditions.conductivity
+    chunk = ChunkConditions(implicitness, implicitness * steps.lengths[:, None], steps.lead[:, None], starts, ends, k)
     if plan.conductivity_pressures is not None:
-        k = jnp.exp(look_up(plan.conductivity_pressures, k, sampled.middle("pressure")))
+        k = jnp.exp(look_up(plan.conductivity_pressures, k, chunk.middle("pressure")))
     elif steps.conductivity is not None:
         k = jnp.exp(steps.conductivity(k))
     elif len(k) > 1:
-        k = jax.lax.dynamic_slice_in_dim(k, first, STRETCH)
-    return sampled._replace(conductivity=k)
+        k = jax.lax.dynamic_slice_in_dim(k, first, CHUNK_STEPS)
+    return chunk._replace(conductivity=k)
 
 
 def per_step(inputs: PyTree) -> PyTree:
-    """Ready for `scan`."""
-    return jax.tree.map(lambda each: jnp.broadcast_to(each, (STRETCH, each.shape[-1])), inputs)
+    """Broadcast every array to [step of the chunk, batch], so that `scan` can run over it."""
+    return jax.tree.map(lambda array: jnp.broadcast_to(array, (CHUNK_STEPS, array.shape[-1])), inputs)
 
 
 def read_probes(axes: Sequence[Any], weights: Sequence[jax.Array], state: jax.Array, points: int) -> jax.Array:
-    """[probe, batch]. The first probes may be a grid of `points` per axis, which is cheaper to read axis by axis."""
-    gridded = points ** len(axes) if len(axes) > 1 else 0
-    probes, grid, stride = state[..., None, :], state, gridded
-    for axis, each in zip(axes, weights, strict=True):
-        probes = axis.read(each[:, gridded:], probes)
-    if not gridded:
+    """The state's values at the probes, as [probe, batch].
+
+    The first probes may form a grid with `points` along each axis, which is cheaper to read axis by axis.
+    """
+    grid_size = points ** len(axes) if len(axes) > 1 else 0
+    probes, grid, stride = state[..., None, :], state, grid_size
+    for axis, axis_weights in zip(axes, weights, strict=True):
+        probes = axis.read(axis_weights[:, grid_size:], probes)
+    if not grid_size:
         return probes
-    for axis, each in zip(axes, weights, strict=True):
+    for axis, axis_weights in zip(axes, weights, strict=True):
         stride //= points
-        grid = axis.read(each[:, : points * stride : stride], grid[..., None, :])
+        grid = axis.read(axis_weights[:, : points * stride : stride], grid[..., None, :])
     return jnp.concatenate([grid.reshape(-1, grid.shape[-1]), probes])

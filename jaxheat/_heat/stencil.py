@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-_WIDE = 64
+_WIDE = 64  # values per row, from which a loop over the outputs beats a gather
 
 
 class Stencil(NamedTuple):
-    """Output `i` is the sum over taps of `weight[tap, i] * values[index[tap, i]]`."""
+    """output[i] = Σ_tap weights[tap, i] · values[indices[tap, i]]."""
 
     indices: np.ndarray
     weights: np.ndarray
@@ -25,8 +25,8 @@ class Stencil(NamedTuple):
         ]
         return sum(taps[1:], taps[0])
 
-    def in_turn(self, values: jax.Array) -> jax.Array:
-        """The same. For wide rows a loop over the outputs is quicker, since XLA would store each tap's rows."""
+    def row_by_row(self, values: jax.Array) -> jax.Array:
+        """Apply the stencil, by a loop over the outputs if rows are wide: XLA would store the rows of every tap."""
         if values[0].size < _WIDE:
             return self(values)
 
@@ -40,7 +40,7 @@ class Stencil(NamedTuple):
         return jax.lax.map(output, (self.indices.T, self.weights.T))
 
     def padded(self, outputs: int, taps: int = 0) -> "Stencil":
-        """With the last output repeated up to `outputs`, and taps of zero weight up to `taps`."""
+        """A copy with the last output repeated up to `outputs`, and taps of zero weight added up to `taps`."""
         kept = np.minimum(np.arange(outputs), self.indices.shape[1] - 1)
         padding = (max(taps - len(self.indices), 0), outputs)
         indices, weights = (np.vstack([array.take(kept, axis=1), np.zeros(padding, array.dtype)]) for array in self)
@@ -48,7 +48,7 @@ class Stencil(NamedTuple):
 
 
 def look_up(grid: jax.Array | np.ndarray, table: jax.Array, places: jax.Array) -> jax.Array:
-    """`table` [grid, ..., batch] at `places` [place, batch]. It is linear, and goes straight on beyond its ends."""
+    """Linear interpolation, and extrapolation, of `table` [grid, ..., batch] at `places` [place, batch]."""
     grid = jnp.asarray(grid)
     low = jnp.clip(jnp.searchsorted(grid, places, method="scan_unrolled") - 1, 0, len(grid) - 2)
     spread = (slice(None), *[None] * (table.ndim - 2), slice(None))
@@ -61,7 +61,7 @@ def look_up(grid: jax.Array | np.ndarray, table: jax.Array, places: jax.Array) -
 
 
 def linear(knots: np.ndarray, times: np.ndarray, side: Literal["left", "right"] = "left") -> Stencil:
-    """Linear between `knots` and held beyond them. At a repeated knot, the limit from `side`."""
+    """Linear interpolation between `knots`, held beyond them. At a repeated knot it takes the limit from `side`."""
     if len(knots) == 1:
         return Stencil(np.zeros((1, len(times)), np.int32), np.ones((1, len(times))))
     after = np.searchsorted(knots, times, side)
@@ -71,7 +71,7 @@ def linear(knots: np.ndarray, times: np.ndarray, side: Literal["left", "right"] 
 
 
 def cubic(nodes: np.ndarray, breaks: np.ndarray, times: np.ndarray) -> Stencil:
-    """Cubic through four nodes, never reaching across one of `breaks`, where the curve may have a corner."""
+    """Cubic interpolation through four nodes. It never reaches across `breaks`, where the curve may have corners."""
     after = np.searchsorted(nodes, times).clip(0, len(nodes) - 1)
     if np.array_equal(nodes[after], times):
         return Stencil(after[None].astype(np.int32), np.ones((1, len(times))))
@@ -85,7 +85,7 @@ def cubic(nodes: np.ndarray, breaks: np.ndarray, times: np.ndarray) -> Stencil:
 
 
 def lagrange(nodes: np.ndarray, usable: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The weights [tap, time] of the polynomial through those of each time's `nodes` [tap, time] that are `usable`."""
+    """Π_{j≠i} (t − t_j) / (t_i − t_j): Lagrange's weights [tap, time], over the `usable` of `nodes` [tap, time]."""
     weights = usable.astype(float)
     for tap, other in permutations(range(len(nodes)), 2):
         both = usable[tap] & usable[other]

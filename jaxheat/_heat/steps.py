@@ -1,4 +1,4 @@
-"""Time steps that follow accuracy, not the logger."""
+"""Where the time steps lie. They follow the forcing's curvature, and not the logger's rate."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 _DAMPED_STEPS = 2  # each becomes two implicit half-steps (Rannacher)
-_SUDDEN_SHARE = 1e-3  # of the forcing's span
-_SUDDEN_RATIO = 4.0  # between a step and the one before it
+_SUDDEN_SHARE = 1e-3  # of the forcing's span: a smaller jump needs no damping
+_SUDDEN_RATIO = 4.0  # a ramp counts as a jump if the step after it is this many times as long
 
 
 class Forcing(NamedTuple):
-    """What the surface is pulled towards, as differences from the initial temperature: by the outside, and a wall."""
+    """What disturbs the surface, such as the outside or a wall, in kelvin from the initial temperature."""
 
     at: Callable[[np.ndarray], np.ndarray]  # [source, time]: zero before t = 0, and the later value at a jump
     breaks: np.ndarray  # where it has corners or jumps, with both ends of the run
@@ -22,11 +22,12 @@ class Forcing(NamedTuple):
         return max(float(np.ptp(values, axis=1).max()), 1e-9)
 
     def before(self, times: np.ndarray) -> np.ndarray:
+        """The limit from the left."""
         return self.at(np.nextafter(times, -np.inf))
 
 
 class Steps(NamedTuple):
-    nodes: np.ndarray
+    nodes: np.ndarray  # the times between steps, with both ends of the run
     implicit: np.ndarray  # per step: implicit Euler in place of Crank–Nicolson
     jumps: np.ndarray  # the times of sudden changes in the forcing
 
@@ -34,14 +35,14 @@ class Steps(NamedTuple):
 def even_nodes(forcing: Forcing, steps: int) -> np.ndarray:
     """At least `steps` steps, even between the forcing's breaks."""
     breaks = forcing.breaks
-    return _spread(breaks, steps * breaks / breaks[-1], breaks)
+    return _equidistributed(breaks, steps * breaks / breaks[-1], breaks)
 
 
 def graded_nodes(forcing: Forcing, readings: np.ndarray, level: float) -> np.ndarray:
-    """Steps that are short where the forcing has lately bent. Doubling `level` halves them.
+    """Steps per second = level · max over s of √(D / span) / s. Doubling `level` halves the steps.
 
-    A second difference D of the forcing over the last 2s seconds causes an error of about D (dt/s)².
-    Each interval takes the step that its worst s allows.
+    D is the forcing's second difference over the last 2s seconds, which causes an error of about D (dt/s)².
+    So steps are short where the forcing has lately bent.
     """
     breaks, duration = forcing.breaks, forcing.breaks[-1]
     mesh = np.union1d(breaks, readings)
@@ -56,7 +57,7 @@ def graded_nodes(forcing: Forcing, readings: np.ndarray, level: float) -> np.nda
         density = np.maximum(density, np.sqrt(bend / span) / s)
     # Readings between steps are interpolated, and a cubic needs three steps between breaks.
     inside = np.searchsorted(readings, breaks[1:]) - np.searchsorted(readings, breaks[:-1], "right")
-    return _spread(mesh, level * np.append(0, np.cumsum(density * lengths)), breaks, np.minimum(inside + 1, 3))
+    return _equidistributed(mesh, level * np.append(0, np.cumsum(density * lengths)), breaks, np.minimum(inside + 1, 3))
 
 
 def halved(nodes: np.ndarray) -> np.ndarray:
@@ -64,7 +65,10 @@ def halved(nodes: np.ndarray) -> np.ndarray:
 
 
 def damped(nodes: np.ndarray, forcing: Forcing) -> Steps:
-    """The steps between `nodes`, implicit at the start and after each jump, or the surface would ring."""
+    """The steps between `nodes`, with Rannacher's (1984) start-up at t = 0 and after each jump.
+
+    Crank–Nicolson alone would let the surface's temperature oscillate there.
+    """
     breaks, lengths = forcing.breaks, np.diff(nodes)
     first_steps = np.searchsorted(nodes, breaks[:-1])
     after, before = forcing.at(breaks[:-1]), forcing.before(breaks[:-1])
@@ -81,8 +85,10 @@ def damped(nodes: np.ndarray, forcing: Forcing) -> Steps:
     return Steps(all_nodes, implicit[parents], breaks[:-1][sudden])
 
 
-def _spread(mesh: np.ndarray, cumulative: np.ndarray, breaks: np.ndarray, fewest: np.ndarray | int = 1) -> np.ndarray:
-    """Nodes on every break, and between breaks about one unit of `cumulative` apart."""
+def _equidistributed(
+    mesh: np.ndarray, cumulative: np.ndarray, breaks: np.ndarray, fewest: np.ndarray | int = 1
+) -> np.ndarray:
+    """Equidistribution: nodes on every break, and between breaks about one unit of `cumulative` apart."""
     at_breaks = np.interp(breaks, mesh, cumulative)
     counts = np.ceil(np.diff(at_breaks) - 1e-4).clip(fewest).astype(int)
     break_nodes = np.append(0, np.cumsum(counts))

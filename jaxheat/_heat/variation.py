@@ -13,10 +13,12 @@ from jaxheat._heat.medium import Polynomial, evaluate
 from jaxheat._heat.stencil import look_up
 from jaxheat._runtime.arrays import Number
 
-_SERIES_TERMS = 6
+_SERIES_TERMS = 6  # the highest power kept of the exponential, which then has an exact integral
 
 
 class LocalSlope(NamedTuple):
+    """exp(gamma x + curvature x²) at given pressures, as its Taylor series."""
+
     gamma: jax.Array
     curvature: jax.Array
 
@@ -27,6 +29,7 @@ class LocalSlope(NamedTuple):
         return _integral(self._series(), x)
 
     def _series(self) -> Polynomial:
+        """n a_n = γ a_{n−1} + 2β a_{n−2}, from f′ = (γ + 2β x) f with β the curvature."""
         terms: list[Number] = [1.0, self.gamma]
         for power in range(2, _SERIES_TERMS + 1):
             terms.append((self.gamma * terms[-1] + 2 * self.curvature * terms[-2]) * (1 / power))
@@ -45,6 +48,8 @@ class SlopeFactor(NamedTuple):
 
 
 class LocalCurve(NamedTuple):
+    """A polynomial in (x − middle)/half_width at given pressures. It is held beyond ±1."""
+
     polynomial: tuple[jax.Array, ...]
     middle: jax.Array
     half_width: jax.Array
@@ -68,8 +73,8 @@ class Curves(NamedTuple):
 
     def at(self, pressure: jax.Array) -> LocalCurve:
         grid = self.pressures[:, 0]
-        found = look_up(grid, self.coefficients, jnp.clip(pressure, grid[0], grid[-1]))
-        return LocalCurve(tuple(jnp.moveaxis(found, 1, 0)), self.middle[None], self.half_width[None])
+        coefficients = look_up(grid, self.coefficients, jnp.clip(pressure, grid[0], grid[-1]))
+        return LocalCurve(tuple(jnp.moveaxis(coefficients, 1, 0)), self.middle[None], self.half_width[None])
 
 
 LocalLaw = LocalSlope | LocalCurve
@@ -78,8 +83,9 @@ LocalLaw = LocalSlope | LocalCurve
 class Variation(NamedTuple):
     law: SlopeFactor | Curves
     reference: jax.Array  # T_ref
-    extremes: jax.Array  # of θ
+    extremes: jax.Array  # the lowest and highest θ that the run can reach
 
 
 def _integral(polynomial: Polynomial, x: jax.Array) -> jax.Array:
+    """∫ polynomial, from 0 to x."""
     return x * evaluate([term * (1 / power) for power, term in enumerate(polynomial, 1)], x)

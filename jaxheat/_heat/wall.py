@@ -11,80 +11,105 @@ import jax
 from jaxheat._heat.batching import contract, divide_once
 from jaxheat._heat.conditions import WallValues
 from jaxheat._heat.crank_nicolson import Stepper
-from jaxheat._heat.layer import Layer, Shell
-from jaxheat._heat.medium import Local
+from jaxheat._heat.layer import WallBasis, WallModes
+from jaxheat._heat.medium import LocalMedium
 from jaxheat._runtime.arrays import PyTree
 
-_COMPACTED = 0.05  # a shrinking sample's wall gets more curved; that is followed along the chord to here
+# A shrinking sample's wall gets more curved. Its modes are taken as linear in the compaction, from 1 to 1 plus this.
+_CHORD_COMPACTION = 0.05
 
 
-class Contact(NamedTuple):
-    """Each step of a wall, as [step, batch]. Its state is the rise of its own θ, as [mode, batch]."""
+class WallResponse(NamedTuple):
+    """How a wall responds within each step, as [step, batch]. Its state is the rise of its own θ, as [mode, batch]."""
 
-    shell: Shell
-    bending: Shell | None  # its change per unit of compaction
+    shell: WallModes
+    shell_slope: WallModes | None  # the change of `shell` per unit of compaction
     compaction: Any
-    fourier: jax.Array
+    fourier: jax.Array  # k dt / (ρCp thickness²), with dt the time to the step's middle
     admittance: jax.Array  # heat from outside, per kelvin by which the outer face would fall short without it
     across: jax.Array  # one face's response to heat into the other
-    impedance: jax.Array  # the inner face's response to heat into it, the outside's answer included
+    impedance: jax.Array  # the inner face's response to heat into it, with the outer face's exchange included
     transfer: jax.Array  # the h that the sample feels
 
 
-def contact(
-    layer: Layer,
+def wall_response(
+    layer: WallBasis,
     wall: WallValues,
     radius: jax.Array,
     dt_implicit: jax.Array,
     transfer: jax.Array,
     flux_weight: float,
     compaction: jax.Array | None,
-) -> Contact:
-    """`dt_implicit` is the time to each step's middle. `compaction` is None if the radius holds."""
-    shell, bending = layer.at(wall.thickness / radius), None
+) -> WallResponse:
+    """h = ρCp volume / (impedance · dt), with impedance = G_ii − admittance · G_io²: the wall as the sample sees it.
+
+    G_ab = Σ φ_a φ_b / (1 + fourier λ), over the modes, is the response of face a (inner or outer) to heat into face b.
+    dt is `dt_implicit`, the time to each step's middle. `compaction` is None if the radius does not change.
+    """
+    shell, shell_slope = layer.at(wall.thickness / radius), None
     if compaction is not None:
-        compacted = layer.at(wall.thickness / radius * (1 + _COMPACTED))
-        bending = Shell(*((after - before) / _COMPACTED for before, after in zip(shell, compacted, strict=True)))
-    per_step = jax.tree.map(lambda each: each[:, None], (shell, bending))
-    now = _bent(per_step[0], per_step[1], compaction)
+        compacted = layer.at(wall.thickness / radius * (1 + _CHORD_COMPACTION))
+        shell_slope = WallModes(
+            *((after - before) / _CHORD_COMPACTION for before, after in zip(shell, compacted, strict=True))
+        )
+    per_step = jax.tree.map(lambda array: array[:, None], (shell, shell_slope))
+    now = _compacted(per_step[0], per_step[1], compaction)
     capacity = (wall.medium.heat_capacity * wall.thickness)[None] * now.volume[0]  # per area of the inner face
     fourier = dt_implicit * (wall.conductivity / (wall.medium.heat_capacity * wall.thickness**2))[None]
     decay = 1 / (1 + fourier[None] * now.eigenvalues)
-    inner, across, outer = (contract(each, decay)[0] for each in (now.inner**2, now.inner * now.outer, now.outer**2))
+    inner, across, outer = (
+        contract(product, decay)[0] for product in (now.inner**2, now.inner * now.outer, now.outer**2)
+    )
     coupling = dt_implicit * transfer * now.area[0] / capacity
     admittance = coupling / (flux_weight + coupling * outer)
     impedance = inner - admittance * across**2
-    return Contact(
-        shell, bending, compaction, fourier, admittance, across, impedance, capacity / (impedance * dt_implicit)
+    return WallResponse(
+        shell, shell_slope, compaction, fourier, admittance, across, impedance, capacity / (impedance * dt_implicit)
     )
 
 
-def walled(sample: Stepper, c: Contact, local: Local, start: jax.Array, outside: jax.Array) -> Stepper:
-    """`sample`'s steps behind a wall. `local` is the wall's material, and `start` and `outside` are in its θ."""
+def with_wall(
+    sample: Stepper, coefficients: WallResponse, local: LocalMedium, start: jax.Array, outside: jax.Array
+) -> Stepper:
+    """The stepper of a sample and its wall, whose state is the pair of theirs.
+
+    `local` is the wall's material, and `start` and `outside` are in the wall's θ.
+    """
     zero, slope = local.temperature
     sample_zero, sample_slope = sample.scale
-    # From the rise of the wall's θ to the sample's terms, and from their difference back to the wall's heat.
+    # From the rise of the wall's θ to the sample's scale. `gain · impedance` turns a drop on that scale into heat.
     offset, gain = (zero + slope * start[None] - sample_zero) / sample_slope, slope / sample_slope
-    own = (c.compaction, c.fourier, c.admittance, c.across, offset, gain, gain * c.impedance)
+    wall_inputs = (
+        coefficients.compaction,
+        coefficients.fourier,
+        coefficients.admittance,
+        coefficients.across,
+        offset,
+        gain,
+        gain * coefficients.impedance,
+    )
 
     def advance(
-        state: PyTree, before: PyTree, implicitness: jax.Array, inputs: PyTree, outside: jax.Array
+        state: PyTree, previous: PyTree, implicitness: jax.Array, inputs: PyTree, outside: jax.Array
     ) -> tuple[PyTree, None]:
         compaction, fourier, admittance, across, offset, gain, resistance = inputs[1]
-        shell = _bent(c.shell, c.bending, compaction)
+        shell = _compacted(coefficients.shell, coefficients.shell_slope, compaction)
         decay = 1 / (1 + fourier[None] * shell.eigenvalues)
         insulated = decay * state[1]
+        # The heat from outside, and the inner face's θ, if the sample took no heat.
         entering = admittance * (outside - contract(shell.outer, insulated)[0])
         unloaded = contract(shell.inner, insulated)[0] + across * entering
-        middle, drop = sample.advance(state[0], before[0], implicitness, inputs[0], offset + gain * unloaded)
+        middle, drop = sample.advance(state[0], previous[0], implicitness, inputs[0], offset + gain * unloaded)
         leaving = divide_once(drop, resistance)
         entering = divide_once(entering + admittance * across * leaving)
         return (middle, insulated + decay * (shell.outer * entering[None] - shell.inner * leaving[None])), None
 
-    return Stepper(advance, (sample.inputs, own), outside - start[None], (zero + slope * start[None], slope))
+    return Stepper(advance, (sample.inputs, wall_inputs), outside - start[None], (zero + slope * start[None], slope))
 
 
-def _bent(shell: Shell, bending: Shell | None, compaction: Any) -> Shell:
-    if bending is None:
+def _compacted(shell: WallModes, shell_slope: WallModes | None, compaction: Any) -> WallModes:
+    if shell_slope is None:
         return shell
-    return Shell(*(each + (compaction[None] - 1) * change for each, change in zip(shell, bending, strict=True)))
+    return WallModes(
+        *(value + (compaction[None] - 1) * change for value, change in zip(shell, shell_slope, strict=True))
+    )

@@ -11,20 +11,25 @@ from jaxheat._experiment.description.solver import Solver
 from jaxheat._runtime.padding import bucket
 
 if TYPE_CHECKING:
-    from jaxheat._heat.layer import Layer
+    from jaxheat._heat.layer import WallBasis
     from jaxheat._heat.space import Space
 
 _SIZES = (6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128)
-# By the number of axes.
-_ROUGH, _MOST, _MOST_WITH_MANY_PROBES = {1: 16, 2: 12, 3: 10}, {1: 128, 2: 128, 3: 48}, {1: 128, 2: 48, 3: 24}
-_TRIAL_SIZES = {1: (32, 64, 192), 2: (26, 54, 106, 170), 3: (18, 26, 42, 64)}
-_AFFORDABLE_KELVIN = {1: 0.0, 2: 1e-3, 3: None}
-_LEAST_ROOM, _ROOM_IF_CHEAP, _LEAST_TRIAL_STEPS = 12, 16, 1024
+# By the number of axes, since the cost goes as the size to that power.
+_ROUGH = {1: 16, 2: 12, 3: 10}
+_MOST = {1: 128, 2: 128, 3: 48}
+_MOST_WITH_MANY_PROBES = {1: 128, 2: 48, 3: 24}
 _PLANNING_SIZES = {1: (12, 16, 24, 32, 48, 64, 96), 2: (12, 16, 24, 32, 48), 3: (10, 14, 20, 28)}
-_MODES_PER_ROOT = 2.5
+_TRIAL_SIZES = {1: (32, 64, 192), 2: (26, 54, 106, 170), 3: (18, 26, 42, 64)}  # padded to these, to compile seldom
+_AFFORDABLE_KELVIN = {1: 0.0, 2: 1e-3, 3: None}
+
+_LEAST_PADDED, _PADDED_IF_CHEAP = 12, 16  # modes in a fit, so that most fits share one compiled solver
+_LEAST_TRIAL_STEPS = 1024  # padding steps are skipped, so they cost little
+_MODES_PER_ROOT = 2.5  # of the half-width over the boundary layer's thickness
 _THICKEST = 3.0  # radii: the range of a curved wall's modes
-_FOOD_DIFFUSIVITY = 1.4e-7
-_FEWEST_MODES, _LEAST_SHARE = 3, 0.25
+_FOOD_DIFFUSIVITY = 1.4e-7  # m²/s
+_FEWEST_MODES = 3  # in a short axis or a thin wall
+_LEAST_SHARE = 0.25  # of the size, for a short axis or a thin wall
 
 
 class Modal(Solver):
@@ -33,15 +38,18 @@ class Modal(Solver):
     name, words, size_key = "modal", "the modal method", "modes"
 
     def lacks(self, description: Description) -> str:
-        sample, walls, faces = description.sample, description.walls, [run.faces.values() for run in description.runs]
+        sample, walls = description.sample, description.walls
+        faces_by_run = [run.faces.values() for run in description.runs]
         thick = sample.axes[0].curved and any(
             wall.thickness.value > _THICKEST * run.sizes[0].value for wall in walls for run in description.runs
         )
         features = {
             "a heater": description.heater,
             f"a {sample.body}": sample.bore,
-            "unlike faces": any(axis.low for axis in sample.axes) or any(len(set(each)) > 1 for each in faces),
-            "an insulated face or a flux": any(face.flux or not face.outside for each in faces for face in each),
+            "unlike faces": any(axis.low for axis in sample.axes) or any(len(set(faces)) > 1 for faces in faces_by_run),
+            "an insulated face or a flux": any(
+                face.flux or not face.outside for faces in faces_by_run for face in faces
+            ),
             f"a wall around a {sample.body}": walls and sample.is_finite,
             "several layers": len(walls) > 1,
             f"a wall more than {_THICKEST:g} times as thick as the radius": thick,
@@ -55,61 +63,67 @@ class Modal(Solver):
 
         sample = description.sample
         axes = [
-            modes(axis.curved, _count(size, share)).padded(_count(padded, share))
+            modes(axis.curved, _mode_count(size, share)).padded(_mode_count(padded, share))
             for axis, share in zip(sample.axes, _shares(description), strict=False)
         ]
         curved = [axis.curved for axis in sample.axes]
         return separable(axes, curved, sample.shrinking, wall_modes(description, size, padded))
 
     def sizes(self, axes: int, many_probes: bool = False) -> Sequence[int]:
-        return [each for each in _SIZES if each <= (_MOST_WITH_MANY_PROBES if many_probes else _MOST)[axes]]
+        return [size for size in _SIZES if size <= (_MOST_WITH_MANY_PROBES if many_probes else _MOST)[axes]]
 
     def rough_size(self, axes: int) -> int:
         return _ROUGH[axes]
 
     def planning_size(self, axes: int, thinness: float) -> int:
         choices = _PLANNING_SIZES[axes]
-        return next((each for each in choices if each >= _MODES_PER_ROOT * math.sqrt(thinness)), choices[-1])
+        return next((size for size in choices if size >= _MODES_PER_ROOT * math.sqrt(thinness)), choices[-1])
 
     def finer(self, size: int) -> tuple[int, float]:
         """Modes converge far faster than any power."""
         return size + max(size // 3, 4), 1.1
 
     def padded(self, description: Description, size: int) -> int:
-        """Idle modes cost time, so pad less when solving is expensive, or when k at the start is known."""
+        """Padding modes cost time, so pad less when solving is expensive, or when k at the start is known."""
         if self.size or description.sample.is_finite:
             return size
         cheap = description.sample.is_constant and description.conductivity.atmospheric.inferred
-        return max(bucket(size), _ROOM_IF_CHEAP if cheap else _LEAST_ROOM)
+        return max(bucket(size), _PADDED_IF_CHEAP if cheap else _LEAST_PADDED)
 
     def padded_trial(self, axes: int, size: int, steps: int) -> tuple[int, int]:
-        room = _LEAST_TRIAL_STEPS
-        while room < steps:
-            room *= 4
-        return next((each for each in _TRIAL_SIZES[axes] if each >= size), size), room
+        padded_steps = _LEAST_TRIAL_STEPS
+        while padded_steps < steps:
+            padded_steps *= 4
+        return next((padded for padded in _TRIAL_SIZES[axes] if padded >= size), size), padded_steps
 
     def affordable_error(self, axes: int) -> float | None:
         return _AFFORDABLE_KELVIN[axes]
 
 
-def wall_modes(description: Description, size: int, padded: int) -> "Layer | None":
+def wall_modes(description: Description, size: int, padded: int) -> "WallBasis | None":
     from jaxheat._heat.layer import layer
 
     if not description.walls:
         return None
     share = _shares(description)[-1]
-    return layer(description.sample.axes[0].curved, _count(size, share)).padded(_count(padded, share))
+    return layer(description.sample.axes[0].curved, _mode_count(size, share)).padded(_mode_count(padded, share))
 
 
 def _shares(description: Description) -> np.ndarray:
-    """For each axis, and then a wall. To resolve the same boundary layer, modes go as the root of the length."""
+    """√(length / longest length), in eighths: the share of the size for each axis, and then for a wall.
+
+    The modes that resolve a given boundary layer go as the root of the length. A wall counts as the thickness of
+    food that has the same diffusion time.
+    """
     lengths = np.mean([description.half_widths(run) for run in description.runs], axis=0)
     for wall in description.walls:
         # Doubled, since a wall has two boundary layers and no symmetry.
-        as_food = wall.thickness.value * math.sqrt(_FOOD_DIFFUSIVITY * wall.heat_capacity / wall.conductivity.value)
-        lengths = np.append(lengths, 2 * as_food)
+        food_thickness = wall.thickness.value * math.sqrt(
+            _FOOD_DIFFUSIVITY * wall.heat_capacity / wall.conductivity.value
+        )
+        lengths = np.append(lengths, 2 * food_thickness)
     return np.maximum(np.round(8 * np.sqrt(lengths / lengths.max())) / 8, _LEAST_SHARE)
 
 
-def _count(size: int, share: float) -> int:
+def _mode_count(size: int, share: float) -> int:
     return max(math.ceil(size * share), min(size, _FEWEST_MODES))

@@ -18,7 +18,7 @@ from scipy.special import roots_jacobi
 from jaxheat._heat.batching import contract
 from jaxheat._heat.medium import evaluate
 
-DEGREE = 3
+DEGREE = 3  # of an element's polynomials
 PAIRS = tuple(combinations(range(DEGREE + 1), 2))  # of an element's nodes
 
 
@@ -27,26 +27,27 @@ PAIRS = tuple(combinations(range(DEGREE + 1), 2))  # of an element's nodes
 class Mesh:
     """An element has `DEGREE` + 1 nodes, and shares its ends. Elements that are only padding come last.
 
-    Along the axis come all the shared nodes, then every element's first inner one, and so on. XLA is slow at strides.
+    Nodes are numbered with all the vertices first, then every element's first inner node, and so on, since XLA is
+    slow at strided slices.
     """
 
     places: np.ndarray  # [node of the element, element]: ξ
-    volumes: np.ndarray  # likewise: the weights of the lumped mass, in a block of unit size
+    volumes: np.ndarray  # [node of the element, element]: the weights of the lumped mass, in a block of unit size
     couplings: np.ndarray  # [pair, node of the element, element]: what k at that node adds to that pair's conductance
-    polynomials: np.ndarray  # [power, node of the element, element]: each node's, in ξ less the element's start
+    polynomials: np.ndarray  # [power, node of the element, element]: Lagrange's, in ξ less the element's start
     blocks: np.ndarray  # [block, element]: 1 where it belongs
     ends: np.ndarray  # [first or last, node]: 1 at that node
-    curved: int = field(metadata={"static": True})
-    sample: int = field(metadata={"static": True})  # its block
+    curved: int = field(metadata={"static": True})  # directions: 0 in a slab, 1 in a cylinder, 2 in a sphere
+    sample: int = field(metadata={"static": True})  # the index of the sample's block
     low: str = field(metadata={"static": True})  # the face at its start, or nothing at a centre of symmetry
-    high: str = field(metadata={"static": True})
+    high: str = field(metadata={"static": True})  # the face at its end
 
     @property
     def nodes(self) -> int:
         return self.ends.shape[1]
 
     def probe_weights(self, places: jax.Array) -> jax.Array:
-        """[node, probe, batch], from ξ in the sample as [probe, batch]."""
+        """Each node's basis function as [node, probe, batch], at ξ in the sample as [probe, batch]."""
         nodes, at = self.places[..., None, None], jnp.clip(places, 0.0, 1.0)[None]
         inside = (at >= nodes[0]) & ((at < nodes[-1]) | (nodes[-1] == 1))
         weights = evaluate(list(self.polynomials[..., None, None]), at - nodes[0])
@@ -56,45 +57,48 @@ class Mesh:
         return contract(jnp.expand_dims(weights, range(1, state.ndim - 2)), state)[0]
 
 
-def make_mesh(edges: Sequence[np.ndarray], room: int, curved: int, sample: int, low: str, high: str) -> Mesh:
-    """`edges` are each block's in ξ. It is padded to `room` elements."""
-    parts, owners = [], []
-    for block, each in enumerate(edges):
+def make_mesh(edges: Sequence[np.ndarray], padded_count: int, curved: int, sample: int, low: str, high: str) -> Mesh:
+    """The mesh whose elements have these `edges` in ξ, block by block, padded to `padded_count` elements."""
+    elements, block_of = [], []
+    for block, block_edges in enumerate(edges):
         centred = block == 0 and not low
-        parts += [_element(*ends, (curved - 1) / 2 if centred else None) for ends in pairwise(each)]
-        owners += [block] * (len(each) - 1)
-    count, idle = len(parts), _element(0.0, 1.0, None)
-    parts += [(idle[0], 0 * idle[1], 0 * idle[2])] * (room - count)
-    places, volumes, couplings = (np.stack(each, axis=-1) for each in zip(*parts, strict=True))
-    blocks = np.pad(np.eye(len(edges))[owners].T, ((0, 0), (0, len(parts) - count)))
-    ends = np.arange(DEGREE * len(parts) + 1) == np.array([[0], [count]])
-    polynomials = np.stack([np.linalg.inv(np.vander(each - each[0], increasing=True)) for each in places.T], axis=-1)
+        elements += [_element(*ends, (curved - 1) / 2 if centred else None) for ends in pairwise(block_edges)]
+        block_of += [block] * (len(block_edges) - 1)
+    count, unit = len(elements), _element(0.0, 1.0, None)
+    elements += [(unit[0], 0 * unit[1], 0 * unit[2])] * (padded_count - count)
+    places, volumes, couplings = (np.stack(arrays, axis=-1) for arrays in zip(*elements, strict=True))
+    blocks = np.pad(np.eye(len(edges))[block_of].T, ((0, 0), (0, len(elements) - count)))
+    ends = np.arange(DEGREE * len(elements) + 1) == np.array([[0], [count]])
+    polynomials = np.stack([np.linalg.inv(np.vander(xi - xi[0], increasing=True)) for xi in places.T], axis=-1)
     return Mesh(places, volumes, couplings, polynomials, blocks, ends.astype(float), curved, sample, low, high)
 
 
 def split(values: jax.Array, axis: int) -> list[jax.Array]:
-    """From the nodes along `axis` to each node of an element, with the elements along that axis."""
+    """Gather: one array for each node of an element, with the elements along `axis` in place of the nodes."""
     count = values.shape[axis] // DEGREE
     starts = (0, *range(count + 1, DEGREE * count + 1, count), 1)
     return [jax.lax.slice_in_dim(values, start, start + count, axis=axis) for start in starts]
 
 
 def assemble(parts: Sequence[jax.Array], axis: int) -> jax.Array:
-    """The reverse of `split`, adding where elements meet."""
+    """Scatter: the transpose of `split`, which adds where elements meet."""
     return jnp.concatenate([at_vertices(parts[0], parts[-1], axis), *parts[1:-1]], axis)
 
 
 def at_vertices(first: jax.Array, last: jax.Array, axis: int) -> jax.Array:
-    """The sums where elements meet, of what each has at its first and its last node."""
+    """At each vertex, the sum of the next element's `first` value and the previous element's `last`."""
     return _padded(first, axis, (0, 1)) + _padded(last, axis, (1, 0))
 
 
 def _padded(values: jax.Array, axis: int, widths: tuple[int, int]) -> jax.Array:
-    return jnp.pad(values, [widths if each == axis else (0, 0) for each in range(values.ndim)])
+    return jnp.pad(values, [widths if other == axis else (0, 0) for other in range(values.ndim)])
 
 
 def _element(start: float, end: float, power: float | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Its places, volumes and couplings. In ξ = (r/R)², a volume is ξ^power dξ/2, and ∂/∂r is 2√ξ ∂/∂ξ."""
+    """coupling_ij = −φᵢ′ φⱼ′ · volume at each node: an element's ξ, lumped volumes and couplings, by Lobatto's rule.
+
+    `power` is None unless ξ = (r/R)². Then a volume is ξ^power dξ/2, and ∂/∂r is 2√ξ ∂/∂ξ.
+    """
     at_centre = power is not None and start == 0
     shares, weights, slopes = _lobatto(power if power is not None and at_centre else 0.0)
     length = end - start
@@ -107,7 +111,7 @@ def _element(start: float, end: float, power: float | None) -> tuple[np.ndarray,
 
 @lru_cache(maxsize=4)
 def _lobatto(power: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """On [0, 1] with the weight x^power: the nodes, their weights, and the slopes [node, of each node's polynomial]."""
+    """The Gauss–Lobatto–Jacobi rule on [0, 1] with the weight x^power: nodes, weights, and φⱼ′(xᵢ) as [i, j]."""
     nodes = np.array([0, *(roots_jacobi(DEGREE - 1, 1, power + 1)[0] + 1) / 2, 1])
     degrees, polynomials = np.arange(DEGREE + 1), np.linalg.inv(np.vander(nodes, increasing=True))
     slopes = degrees * nodes[:, None] ** (degrees - 1).clip(0) @ polynomials
