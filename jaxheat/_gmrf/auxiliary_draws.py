@@ -1,7 +1,10 @@
-"""The exchange step's auxiliary draws for many chains, from proposals made ahead of time.
+"""The exchange step for σ2 (Murray, Ghahramani and MacKay, 2006), with its exact auxiliary draws.
 
-A few proposals cost nearly as much as hundreds. But a rung's proposals do not depend on σ2, and the exchange
-factor needs only a draw's energy. So each chain keeps a stock per rung, and uses each proposal once.
+A move σ2 → σ2' draws w ~ p(· | σ2'), and multiplies the acceptance ratio by p(w | σ2) / p(w | σ2'). Z0 then cancels.
+
+Drawing a few rejection proposals costs nearly as much as drawing hundreds. But the proposals of one level of the
+cell envelope do not depend on σ2, and the factor needs only w's energy. So each chain keeps a stock of proposals
+per level, and uses each proposal once.
 """
 
 from typing import NamedTuple
@@ -10,21 +13,26 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._gmrf.cell_envelope import rung_for
+from jaxheat._gmrf.cell_envelope import level_for
 from jaxheat._gmrf.field import Field
 from jaxheat._gmrf.rejection import draw, weigh
 from jaxheat._runtime.arrays import PyTree, TracedValues
 
-_STOCK, _WINDOW = 1024, 64
-_LOWEST_SHARE = 0.7
+_STOCK_SIZE = 1024  # proposals per chain and level
+_WINDOW = 64  # stocked proposals that one draw tries, before it falls back on `draw`
+_LEAST_RESTOCKED_S = 0.7  # times the lowest level's s. Further below it, stocked proposals are hardly ever accepted
 
 
-class Stock(NamedTuple):
-    offers: jax.Array  # [chain, rung, proposal, 2]: its excess energy, and the most energy / s² that is accepted
-    used: jax.Array  # [chain, rung]
+class ProposalStock(NamedTuple):
+    """Proposals of the cell envelope, made ahead of time."""
+
+    proposals: jax.Array  # [chain, level, proposal, 2]: excess energy, and a limit. Accepted if energy / s² < limit
+    used: jax.Array  # [chain, level]: how many have been tried
 
 
 class StockedExchange(NamedTuple):
+    """The exchange step for many chains at once, whose auxiliary draws come from a `ProposalStock`."""
+
     field: Field
 
     @property
@@ -35,49 +43,60 @@ class StockedExchange(NamedTuple):
         self.field.check_exact_draws()
 
     def empty(self, chains: int) -> PyTree:
-        shape = (chains, len(self.field.sampler.cells.rungs))
-        return Stock(*jax.device_put((np.zeros((*shape, _STOCK, 2)), np.full(shape, _STOCK))))
+        """A stock that is marked as used up, so that each level is filled when it is first needed."""
+        shape = (chains, len(self.field.sampler.cells.levels))
+        return ProposalStock(*jax.device_put((np.zeros((*shape, _STOCK_SIZE, 2)), np.full(shape, _STOCK_SIZE))))
 
     def log_factors(
-        self, stock: Stock, key: jax.Array, current: TracedValues, proposed: TracedValues, viable: jax.Array
-    ) -> tuple[jax.Array, Stock]:
-        """Per chain. Nothing is drawn where σ2 stays, or the proposal is not `viable`."""
+        self, stock: ProposalStock, key: jax.Array, current: TracedValues, proposed: TracedValues, viable: jax.Array
+    ) -> tuple[jax.Array, ProposalStock]:
+        """ln p(w | σ2) − ln p(w | σ2') per chain, with w ~ p(· | σ2').
+
+        Nothing is drawn, and the result is 0, where σ2 does not move or the proposal is not `viable`.
+        """
         old, new = current["sigma2"], proposed["sigma2"]
         needed = viable & (old != new)
         energies, stock = self.energies(stock, key, new * self.field.sampler.region.tau, needed)
-        return jnp.where(
-            needed, self.field.log_density(energies, old) - self.field.log_density(energies, new), 0
-        ), stock
+        log_ratios = self.field.log_density(energies, old) - self.field.log_density(energies, new)
+        return jnp.where(needed, log_ratios, 0), stock
 
-    def energies(self, stock: Stock, key: jax.Array, s: jax.Array, needed: jax.Array) -> tuple[jax.Array, Stock]:
+    def energies(
+        self, stock: ProposalStock, key: jax.Array, s: jax.Array, needed: jax.Array
+    ) -> tuple[jax.Array, ProposalStock]:
         """The excess energy of an exact draw at each chain's `s`: its first accepted proposal, or else a fresh draw."""
         sampler, chains = self.field.sampler, jnp.arange(len(s))
-        rungs = jax.vmap(rung_for, (None, 0))(sampler.cells, s)
-        used = stock.used[chains, rungs]
-        window = jax.vmap(lambda *at: jax.lax.dynamic_slice(stock.offers, (*at, 0), (1, 1, _WINDOW, 2))[0, 0])
-        energies, limits = jnp.moveaxis(window(chains, rungs, used), -1, 0)
-        accepted = (energies < limits * s[:, None] ** 2) & (used + _WINDOW <= _STOCK)[:, None]
-        first = jnp.min(jnp.where(accepted, jnp.arange(_WINDOW), _WINDOW), axis=1)
-        stock = stock._replace(used=stock.used.at[chains, rungs].add(jnp.where(needed, first + 1, 0)))
+        levels = jax.vmap(level_for, (None, 0))(sampler.cells, s)
+        used = stock.used[chains, levels]
+        window = jax.vmap(lambda *index: jax.lax.dynamic_slice(stock.proposals, (*index, 0), (1, 1, _WINDOW, 2))[0, 0])
+        energies, limits = jnp.moveaxis(window(chains, levels, used), -1, 0)
+        accepted = (energies < limits * s[:, None] ** 2) & (used + _WINDOW <= _STOCK_SIZE)[:, None]
+        first_accepted = jnp.min(jnp.where(accepted, jnp.arange(_WINDOW), _WINDOW), axis=1)
+        stock = stock._replace(used=stock.used.at[chains, levels].add(jnp.where(needed, first_accepted + 1, 0)))
 
-        def serve(state: PyTree) -> PyTree:
+        def draw_and_restock(state: PyTree) -> PyTree:
             waiting, energies, stock = state
             chain = jnp.argmax(waiting)
-            for_draw, for_stock = jax.random.split(jax.random.fold_in(key, chain))
-            energy, at = sampler.excess_energy(draw(sampler, for_draw, s[chain])), (chain, rungs[chain])
-            # Far below the lowest rung a stock serves no one, so it is not renewed.
-            renew = s[chain] > _LOWEST_SHARE * sampler.cells.rungs[0]
-            offers = jax.lax.cond(renew, self._offers, lambda *_: jnp.zeros((_STOCK, 2)), for_stock, rungs[chain])
-            stock = Stock(stock.offers.at[at].set(offers), stock.used.at[at].set(jnp.where(renew, 0, _STOCK)))
+            draw_key, stock_key = jax.random.split(jax.random.fold_in(key, chain))
+            energy = sampler.excess_energy(draw(sampler, draw_key, s[chain]))
+            slot = (chain, levels[chain])
+            restock = s[chain] > _LEAST_RESTOCKED_S * sampler.cells.levels[0]
+            proposals = jax.lax.cond(
+                restock, self._propose, lambda *_: jnp.zeros((_STOCK_SIZE, 2)), stock_key, levels[chain]
+            )
+            stock = ProposalStock(
+                stock.proposals.at[slot].set(proposals), stock.used.at[slot].set(jnp.where(restock, 0, _STOCK_SIZE))
+            )
             return waiting.at[chain].set(False), energies.at[chain].set(energy), stock
 
-        state = (needed & (first == _WINDOW), energies[chains, first.clip(max=_WINDOW - 1)], stock)
-        return jax.lax.while_loop(lambda state: state[0].any(), serve, state)[1:]
+        state = (needed & (first_accepted == _WINDOW), energies[chains, first_accepted.clip(max=_WINDOW - 1)], stock)
+        return jax.lax.while_loop(lambda state: state[0].any(), draw_and_restock, state)[1:]
 
-    def _offers(self, key: jax.Array, rung: jax.Array) -> jax.Array:
+    def _propose(self, key: jax.Array, level: jax.Array) -> jax.Array:
+        """A full stock for one level. Each limit is −ln(proposal density · envelope's mass · a uniform number)."""
         sampler = self.field.sampler
-        uniforms, s = jax.random.uniform(key, (sampler.region.pieces + 1, _STOCK)), sampler.cells.rungs[rung]
+        uniforms = jax.random.uniform(key, (sampler.region.pieces + 1, _STOCK_SIZE))
+        s = sampler.cells.levels[level]
         v, log_weights = weigh(sampler, s, uniforms[1:], over_cells=True)
         energies = sampler.excess_energy(v)
-        limits = log_weights + energies / s**2 - sampler.cells.log_masses[rung] - jnp.log1p(-uniforms[0])
+        limits = log_weights + energies / s**2 - sampler.cells.log_masses[level] - jnp.log1p(-uniforms[0])
         return jnp.stack([energies, limits], axis=-1)

@@ -1,7 +1,8 @@
-"""σ2 integrated out, and drawn again afterwards.
+"""σ2 integrated out of the prior, and drawn again afterwards.
 
-The field enters its prior only through its energy, so both need one table: the joint density over a grid
-of energies and of ln s.
+    p(u) = ∫ p(u | σ2) p(σ2) dσ2,        p(σ2 | u) ∝ p(u | σ2) p(σ2)
+
+u enters only through its energy, so both need one table: the joint density over a grid of energies and of ln s.
 """
 
 from functools import lru_cache
@@ -12,61 +13,68 @@ import numpy as np
 from jaxheat._gmrf.admissible_set import energy
 from jaxheat._gmrf.field import field
 from jaxheat._gmrf.setting import SIGMA2_RATE, PaperSetting
-from jaxheat._gmrf.tabulated import Curve
+from jaxheat._gmrf.tabulated import HermiteTable
 from jaxheat._runtime.cache.decorators import remembered
 
-# The density is infinite at the mode. Below this excess, rounding would turn that point into a trap.
+# The density is infinite at the mode. The excess energy is held above this, or a chain could stick there.
 LEAST_ENERGY = 1e-13
 
 _LOG_ENERGY = np.linspace(np.log(LEAST_ENERGY), np.log(1e3), 1024)
-_LOG_S_STEP = 0.025
-_MOST_ROUNDS = 200
-_STRATA = 64
+_LOG_S_STEP = 0.025  # of the quadrature over ln s
+_MOST_ROUNDS = 200  # of rejection in `draw_sigma2`
+_STRATA = 64  # quantiles of σ2 in `prior_curves`
 
 
 class Marginal(NamedTuple):
-    log_density: Curve  # of the log of the excess energy
+    log_density: HermiteTable  # ln p(u), as a function of the log of the excess energy
     log_s: np.ndarray
-    cumulative: np.ndarray  # [energy, s]: the distribution of ln s given the energy
+    cumulative: np.ndarray  # [energy, s]: the CDF of ln s given the energy
 
 
 @lru_cache(maxsize=4)
 @remembered
 def marginal(setting: PaperSetting) -> Marginal:
-    built = field(setting)
-    tau = float(built.sampler.region.tau)
+    """p(u) = Σ_j p(u | s_j) p(ln s_j) Δ ln s, on the grid of excess energies."""
+    gmrf = field(setting)
+    tau = float(gmrf.sampler.region.tau)
     log_s = np.arange(np.log(1e-8), np.log(max(60 * tau / SIGMA2_RATE, 100)), _LOG_S_STEP)
     scaled_sigma2 = SIGMA2_RATE * np.exp(log_s) / tau
     log_hyperprior = np.log(scaled_sigma2 * _LOG_S_STEP) - scaled_sigma2
     exponents = np.exp(_LOG_ENERGY[:, None] - 2 * log_s)
-    log_joint = log_hyperprior - built.log_integral(log_s, np) - exponents
+    log_joint = log_hyperprior - gmrf.log_integral(log_s, np) - exponents
     peaks = log_joint.max(axis=1)
     joint = np.exp(np.maximum(log_joint - peaks[:, None], -700))
     totals = joint.sum(axis=1)
     slopes = -(joint * exponents).sum(axis=1) / totals
-    curve = Curve(_LOG_ENERGY[0], _LOG_ENERGY[1] - _LOG_ENERGY[0], peaks + np.log(totals), slopes)
+    curve = HermiteTable(_LOG_ENERGY[0], _LOG_ENERGY[1] - _LOG_ENERGY[0], peaks + np.log(totals), slopes)
     return Marginal(curve, log_s, joint.cumsum(axis=1) / totals[:, None])
 
 
 @lru_cache(maxsize=4)
 @remembered
 def prior_curves(setting: PaperSetting, count: int) -> np.ndarray:
-    """k as [draw, knot], with σ2 at evenly spaced quantiles of its hyperprior."""
-    rng, levels = np.random.default_rng(0), (np.arange(_STRATA) + 0.5) / _STRATA
-    v = np.vstack([field(setting).few_draws(each, count // _STRATA, rng) for each in -np.log(levels) / SIGMA2_RATE])
+    """Draws of k from the prior as [draw, knot], with σ2 at evenly spaced quantiles of its hyperprior."""
+    rng, quantiles = np.random.default_rng(0), (np.arange(_STRATA) + 0.5) / _STRATA
+    v = np.vstack(
+        [
+            field(setting).draws_from_one_block(sigma2, count // _STRATA, rng)
+            for sigma2 in -np.log(quantiles) / SIGMA2_RATE
+        ]
+    )
     return setting.atmospheric * np.exp(np.pad(rng.permutation(v), ((0, 0), (1, 0))))
 
 
 def draw_sigma2(setting: PaperSetting, conductivity: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """σ2 given each curve of `conductivity` [..., knot].
+    """σ2 ~ p(σ2 | u), for each curve of `conductivity` [..., knot].
 
-    It is proposed from the table's row at the next lower energy, and rejection makes up the difference.
+    It is proposed from the table's row at the next lower energy, and accepted with the chance exp(−surplus / s²).
     """
     table, sampler = marginal(setting), field(setting).sampler
     q = sampler.region._replace(u0=float(sampler.region.u0))
     energies = energy(q, np.log(conductivity[..., 1:]) - q.u0, np).ravel() - float(sampler.near_mode.lowest_energy)
     rows = (np.searchsorted(np.exp(_LOG_ENERGY), energies) - 1).clip(0)
     surplus = energies - np.exp(_LOG_ENERGY[rows])
+    # With each row raised by its index, one sorted search inverts the CDFs of all rows.
     stacked = (table.cumulative + np.arange(len(_LOG_ENERGY))[:, None]).ravel()
     s, waiting = np.empty(len(rows)), np.arange(len(rows))
     for _ in range(_MOST_ROUNDS):  # most are accepted in the first

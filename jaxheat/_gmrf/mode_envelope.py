@@ -1,6 +1,8 @@
-"""An envelope about the field's constrained mode, which is tight when s is small.
+"""A rejection envelope about the field's constrained mode, which is tight when s is small.
 
-Constraints that hold the mode back get an exponential slack, and the directions along them a Gaussian.
+    v = mode + s · y @ axes
+
+y is exponential in the slack of each active constraint, and standard normal in the directions along them.
 H4 is replaced by its tangent, which only enlarges Q since Q is convex.
 """
 
@@ -13,7 +15,7 @@ import scipy  # which imports `optimize` on first use, and a cached envelope nee
 from jax.scipy.special import ndtri
 from scipy import linalg
 
-from jaxheat._gmrf.admissible_set import Region, energy, slacks
+from jaxheat._gmrf.admissible_set import AdmissibleSet, energy, slacks
 from jaxheat._runtime.arrays import Array
 
 
@@ -22,15 +24,16 @@ class ModeEnvelope(NamedTuple):
     lowest_energy: float  # no point of Q has less
     axes: np.ndarray  # [coordinate, knot]
     log_volume: float  # ln |det axes|
-    is_slack: np.ndarray  # per coordinate
-    multipliers: np.ndarray  # per coordinate: the energy's slope along a slack
-    slack_covariance: np.ndarray
+    is_slack: np.ndarray  # per coordinate: whether it is the slack of an active constraint
+    multipliers: np.ndarray  # per coordinate: the Lagrange multiplier, which is the energy's slope along a slack
+    slack_covariance: np.ndarray  # under the untruncated field, at s = 1
 
 
-def mode_envelope(q: Region) -> ModeEnvelope:
+def mode_envelope(q: AdmissibleSet) -> ModeEnvelope:
+    """Minimise the energy over Q by SLSQP, then solve the KKT equations of the active constraints exactly."""
     n = q.pieces
     precision = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
-    pull = np.eye(n)[-1] * q.u0
+    linear_term = np.eye(n)[-1] * q.u0
 
     def normals(v: np.ndarray) -> Array:
         return slacks(q, v + 1e-20j * np.eye(n), np).imag.T / 1e-20  # complex steps are exact derivatives
@@ -38,58 +41,61 @@ def mode_envelope(q: Region) -> ModeEnvelope:
     guess = scipy.optimize.minimize(
         lambda v: energy(q, v, np),
         np.zeros(n),
-        jac=lambda v: precision @ v + pull,
+        jac=lambda v: precision @ v + linear_term,
         constraints={"type": "ineq", "fun": lambda v: slacks(q, v, np), "jac": normals},
         method="SLSQP",
         options={"ftol": 1e-14, "maxiter": 300},
     ).x
     # The rest is exact for the tangents at `guess`, so a poor guess costs speed and never correctness.
-    rows, room = normals(guess), slacks(q, guess, np)
-    held = np.flatnonzero(room < 1e-7)
-    if len(held):
-        held = held[scipy.optimize.nnls(rows[held].T, precision @ guess + pull)[0] > 1e-9]
-    free_mode = -np.linalg.solve(precision, pull)
+    rows, guess_slacks = normals(guess), slacks(q, guess, np)
+    active = np.flatnonzero(guess_slacks < 1e-7)
+    if len(active):
+        active = active[scipy.optimize.nnls(rows[active].T, precision @ guess + linear_term)[0] > 1e-9]
+    free_mode = -np.linalg.solve(precision, linear_term)
     while True:  # each pass drops a constraint
-        towards = np.linalg.solve(precision, rows[held].T)
-        covariance = rows[held] @ towards
-        multipliers = np.linalg.solve(covariance, rows[held] @ (guess - free_mode) - room[held])
+        responses = np.linalg.solve(precision, rows[active].T)
+        covariance = rows[active] @ responses
+        multipliers = np.linalg.solve(covariance, rows[active] @ (guess - free_mode) - guess_slacks[active])
         if (multipliers >= 0).all():
             break
-        held = np.delete(held, multipliers.argmin())
-    mode = free_mode + towards @ multipliers
-    along = linalg.null_space(rows[held]) if len(held) else np.eye(n)
-    gaussian_axes = np.linalg.solve(np.linalg.cholesky(along.T @ precision @ along), along.T)
-    axes = np.vstack([np.linalg.solve(covariance, towards.T), gaussian_axes])
-    rest = (0, n - len(held))
+        active = np.delete(active, multipliers.argmin())
+    mode = free_mode + responses @ multipliers
+    null_space = linalg.null_space(rows[active]) if len(active) else np.eye(n)
+    gaussian_axes = np.linalg.solve(np.linalg.cholesky(null_space.T @ precision @ null_space), null_space.T)
+    axes = np.vstack([np.linalg.solve(covariance, responses.T), gaussian_axes])
+    padding = (0, n - len(active))
     return ModeEnvelope(
         mode,
         float(energy(q, mode, np)),
         axes,
         float(np.linalg.slogdet(axes)[1]),
-        np.arange(n) < len(held),
-        np.pad(multipliers, rest),
-        np.pad(covariance, rest),
+        np.arange(n) < len(active),
+        np.pad(multipliers, padding),
+        np.pad(covariance, padding),
     )
 
 
-def log_mass(e: ModeEnvelope, s: jax.Array) -> jax.Array:
-    """The log of a bound on exp(−(energy − lowest) / s²) over the density of `propose`."""
-    rates, tilts = _rates(e, s)
-    widths = jnp.where(e.is_slack, -jnp.log(rates), 0.5 * jnp.log(2 * jnp.pi))
-    return e.log_volume + jnp.sum(widths + jnp.log(s)) + tilts @ e.slack_covariance @ tilts / 2
+def log_mass(envelope: ModeEnvelope, s: jax.Array) -> jax.Array:
+    """ln M, where M ≥ exp(−excess energy / s²) / (the density of `propose`) throughout Q."""
+    rates, tilts = _rates(envelope, s)
+    widths = jnp.where(envelope.is_slack, -jnp.log(rates), 0.5 * jnp.log(2 * jnp.pi))
+    return envelope.log_volume + jnp.sum(widths + jnp.log(s)) + tilts @ envelope.slack_covariance @ tilts / 2
 
 
-def propose(e: ModeEnvelope, s: jax.Array, uniforms: jax.Array) -> tuple[jax.Array, jax.Array]:
+def propose(envelope: ModeEnvelope, s: jax.Array, uniforms: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Proposals [count, knot] from `uniforms` [knot, count], and their log densities."""
-    rates, is_slack = _rates(e, s)[0][:, None], e.is_slack[:, None]
+    rates, is_slack = _rates(envelope, s)[0][:, None], envelope.is_slack[:, None]
     y = jnp.where(is_slack, -jnp.log(uniforms) / rates, ndtri(uniforms))
     log_densities = jnp.where(is_slack, jnp.log(rates) - rates * y, -(y**2 + jnp.log(2 * jnp.pi)) / 2)
-    return e.mode[None] + s * y.T @ e.axes, (log_densities - jnp.log(s)).sum(axis=0) - e.log_volume
+    return envelope.mode[None] + s * y.T @ envelope.axes, (log_densities - jnp.log(s)).sum(axis=0) - envelope.log_volume
 
 
-def _rates(e: ModeEnvelope, s: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Each slack's decay rate in units of 1/s, and the part of it that stands in for the Gaussian's decay."""
-    slopes = e.multipliers / s
-    variances = jnp.where(e.is_slack, jnp.abs(e.slack_covariance).sum(axis=1), 1.0)
+def _rates(envelope: ModeEnvelope, s: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """rate = multiplier / s + tilt, for the exponential in each slack; and the tilts.
+
+    A tilt stands in for the Gaussian's own decay. It solves tilt · rate · variance = 1, as in Robert (1995).
+    """
+    slopes = envelope.multipliers / s
+    variances = jnp.where(envelope.is_slack, jnp.abs(envelope.slack_covariance).sum(axis=1), 1.0)
     tilts = 2 / variances / (slopes + jnp.sqrt(slopes**2 + 4 / variances))
     return slopes + tilts, tilts

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-LOG_K_SITE, K_SITE = "log_k", "k"  # knots 1 to n: through a bijection onto Q, or under its mask
+LOG_K_SITE = "log_k"  # ln k at knots 1 to n, sampled through a bijection onto Q
+K_SITE = "k"  # k at those knots, sampled under the mask
 SIGMA2_RATE = 1.0  # σ2 ~ Gamma(shape 1, scale 1), which is this exponential distribution
 
 
 class PaperSetting(NamedTuple):
-    """The numbers that fix the paper's prior and its admissible set Q, from central values."""
+    """What the prior and Q need of an experiment, in SI units. Uncertain quantities take their central values."""
 
     atmospheric: float  # k at t = 0
     pieces: int

@@ -1,4 +1,4 @@
-"""The paper's prior as NumPyro sites, in each form."""
+"""The paper's prior as NumPyro sample sites: with σ2 sampled or integrated out, and with k masked or transformed."""
 
 from dataclasses import dataclass, field
 
@@ -9,11 +9,11 @@ import numpyro
 import numpyro.distributions as dist
 
 from jaxheat._gmrf import field as fields
-from jaxheat._gmrf.admissible_set import Region, flat_walls, region, slacks
+from jaxheat._gmrf.admissible_set import AdmissibleSet, flat_walls, region, slacks
 from jaxheat._gmrf.distributions import Exponentiated, GivenSigma2, IntegratedGMRF
 from jaxheat._gmrf.marginal import marginal
 from jaxheat._gmrf.setting import K_SITE, LOG_K_SITE, SIGMA2_RATE, PaperSetting
-from jaxheat._gmrf.tabulated import Curve
+from jaxheat._gmrf.tabulated import HermiteTable
 from jaxheat._runtime.arrays import Array, Values
 from jaxheat._runtime.constraints import Walls
 from jaxheat._runtime.model_form import Form
@@ -23,8 +23,10 @@ from jaxheat._runtime.traces import Layout
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class KnotSites:
+    """Samples k at knots 1 to n, and puts the known k at t = 0 before them."""
+
     gmrf: fields.Field
-    integrated_density: Curve
+    integrated_density: HermiteTable
     form: Form = field(metadata={"static": True})
 
     def __call__(self, values: Values) -> dict[str, Array]:
@@ -34,10 +36,10 @@ class KnotSites:
         else:
             prior = GivenSigma2(numpyro.sample("sigma2", dist.Gamma(1.0, SIGMA2_RATE)), self.gmrf)
         if self.form.masked:
-            later = numpyro.sample(K_SITE, Exponentiated(prior))
+            at_later_knots = numpyro.sample(K_SITE, Exponentiated(prior))
         else:
-            later = jnp.exp(numpyro.sample(LOG_K_SITE, prior))
-        return {"conductivity": jnp.concatenate([jnp.reshape(values["k"], 1), later])}
+            at_later_knots = jnp.exp(numpyro.sample(LOG_K_SITE, prior))
+        return {"conductivity": jnp.concatenate([jnp.reshape(values["k"], 1), at_later_knots])}
 
 
 def knots(setting: PaperSetting, form: Form) -> KnotSites:
@@ -45,12 +47,13 @@ def knots(setting: PaperSetting, form: Form) -> KnotSites:
 
 
 def walls(setting: PaperSetting, layout: Layout) -> Walls:
-    """In k, all of Q's walls but H4 are flat."""
+    """Q as constraints on a sampler's flat vector, which holds k. All but H4 are linear."""
     q = region(setting)
-    coordinates, (normals, offsets) = layout.unflatten(np.arange(layout.size))[K_SITE], flat_walls(q)
-    room = jax.tree_util.Partial(_room_under_h4, q, coordinates)
-    return Walls(normals @ np.eye(layout.size)[coordinates], offsets, room)
+    coordinates = layout.unflatten(np.arange(layout.size))[K_SITE]
+    normals, offsets = flat_walls(q)
+    h4_slack = jax.tree_util.Partial(_h4_slack, q, coordinates)
+    return Walls(normals @ np.eye(layout.size)[coordinates], offsets, h4_slack)
 
 
-def _room_under_h4(q: Region, coordinates: np.ndarray, point: jax.Array) -> jax.Array:
+def _h4_slack(q: AdmissibleSet, coordinates: np.ndarray, point: jax.Array) -> jax.Array:
     return slacks(q, jnp.log(point[coordinates]) - q.u0)[-1]

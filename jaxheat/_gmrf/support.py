@@ -8,15 +8,15 @@ import numpy as np
 from numpyro.distributions import constraints
 from numpyro.distributions.transforms import Transform, biject_to
 
-from jaxheat._gmrf.admissible_set import Region, ceiling, contains, earlier, mean_growth
+from jaxheat._gmrf.admissible_set import AdmissibleSet, contains, earlier, mean_growth, upper_limit
 
 
-class Admissible(constraints.Constraint):
+class AdmissibleSupport(constraints.Constraint):
     """The values of u = ln k at knots 1 to n that lie in Q."""
 
     event_dim = 1
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: AdmissibleSet) -> None:
         self.region = region
 
     def __call__(self, u: jax.Array) -> jax.Array:
@@ -30,23 +30,23 @@ class Admissible(constraints.Constraint):
 
 
 class OntoAdmissible(Transform):
-    """Each knot takes the share sigmoid(z) of the room that the earlier knots leave it."""
+    """v_i = sigmoid(z_i) · upper_limit(v_1, …, v_{i−1}): a triangular bijection from real vectors onto Q."""
 
     domain = constraints.real_vector
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: AdmissibleSet) -> None:
         self.region = region
 
     @property
-    def codomain(self) -> Admissible:
-        return Admissible(self.region)
+    def codomain(self) -> AdmissibleSupport:
+        return AdmissibleSupport(self.region)
 
     def __call__(self, z: jax.Array) -> jax.Array:
         return self._sweep(jax.nn.sigmoid(z), are_shares=True)[0] + self.region.u0
 
     def _inverse(self, u: jax.Array) -> jax.Array:
-        v, ceilings = self._sweep(u - self.region.u0, are_shares=False)
-        return jnp.log(v) - jnp.log(ceilings - v)
+        v, limits = self._sweep(u - self.region.u0, are_shares=False)
+        return jnp.log(v) - jnp.log(limits - v)
 
     def log_abs_det_jacobian(self, z: jax.Array, u: jax.Array, intermediates: jax.Array | None = None) -> jax.Array:
         return (jnp.log(u - self.region.u0) + jax.nn.log_sigmoid(-z)).sum(axis=-1)
@@ -55,23 +55,26 @@ class OntoAdmissible(Transform):
         return (self.region,), (("region",), {})
 
     def _sweep(self, given: jax.Array, are_shares: bool) -> tuple[jax.Array, jax.Array]:
+        """v and its upper limits, knot by knot. `given` holds either v, or v as shares of those limits."""
+
         def step(carry: tuple[jax.Array, ...], inputs: tuple[jax.Array, ...]) -> tuple[tuple, tuple]:
-            (two_back, one_back, used), (knot, value) = carry, inputs
-            highest = ceiling(self.region, knot, two_back, one_back, used)
+            two_back, one_back, used = carry
+            knot, value = inputs
+            highest = upper_limit(self.region, knot, two_back, one_back, used)
             v = value * highest if are_shares else value
             return (one_back, v, used + mean_growth(one_back, v)), (v, highest)
 
         zeros = jnp.zeros(jnp.shape(given)[:-1])
         knots = (jnp.arange(self.region.pieces), jnp.moveaxis(given, -1, 0))
-        _, (v, ceilings) = jax.lax.scan(step, (zeros, zeros, zeros), knots)
-        return jnp.moveaxis(v, 0, -1), jnp.moveaxis(ceilings, 0, -1)
+        _, (v, limits) = jax.lax.scan(step, (zeros, zeros, zeros), knots)
+        return jnp.moveaxis(v, 0, -1), jnp.moveaxis(limits, 0, -1)
 
 
-def smooth_logits(q: Region) -> np.ndarray:
-    """About where `OntoAdmissible` has a k that rises evenly, on half of what H4 allows."""
+def smooth_logits(q: AdmissibleSet) -> np.ndarray:
+    """Roughly the z that `OntoAdmissible` maps to a k that rises linearly, and uses half of what H4 allows."""
     v = np.log1p((q.budget / q.pieces - 1) * np.arange(1, q.pieces + 1) / q.pieces)
     shares = (v / (earlier(v, 2, np) + q.rises)).clip(0.01, 0.99)
     return np.log(shares / (1 - shares))
 
 
-biject_to.register(Admissible, lambda support: OntoAdmissible(support.region))
+biject_to.register(AdmissibleSupport, lambda support: OntoAdmissible(support.region))

@@ -9,8 +9,8 @@ import numpy as np
 from jaxheat._runtime.arrays import Array
 
 
-class Curve(NamedTuple):
-    """Cubic Hermite between the nodes, and straight beyond them."""
+class HermiteTable(NamedTuple):
+    """Cubic Hermite interpolation between the nodes, and linear extrapolation beyond them."""
 
     start: float
     spacing: float
@@ -22,6 +22,7 @@ class Curve(NamedTuple):
         place = (x - self.start) / self.spacing
         i = xp.clip(xp.floor(place), 0, len(values) - 2).astype(int)
         t = place - i
-        rise, before, after = values[i + 1] - values[i], slopes[i], slopes[i + 1]
-        cubic = t * (before + t * (3 * rise - 2 * before - after + t * (before + after - 2 * rise)))
-        return values[i] + xp.where(t < 0, t * before, xp.where(t > 1, rise + (t - 1) * after, cubic))
+        rise = values[i + 1] - values[i]
+        left, right = slopes[i], slopes[i + 1]
+        cubic = t * (left + t * (3 * rise - 2 * left - right + t * (left + right - 2 * rise)))
+        return values[i] + xp.where(t < 0, t * left, xp.where(t > 1, rise + (t - 1) * right, cubic))
