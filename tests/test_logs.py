@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from builders import build, plunge, with_log
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from jaxheat import InputError
 from jaxheat._experiment.experiment import describe
 from jaxheat._logs.delimited import as_delimited
+from jaxheat._logs.encoding import decode
 from jaxheat._logs.read import read_log
 
 TIME_IN = {"cp932": "時間", "gbk": "时间", "cp949": "시간", "big5": "時間"}
@@ -35,8 +38,6 @@ def read(path, content, changes=None):
         "time_s: 0, centre: 20.5 °C\ntime_s: 30, centre: 21 °C\ntime_s: 60, centre: 22.25 °C\n",
         'time [ms],centre [°C],note\n"1,000.0",20.5,"two\nlines"\n"31,000.0",21,5" can\n"61,000.0",22.25,\n',
         "time [s]  centre [°C]\n 0  20.5\n30  21\n60  22.25\n".encode("utf-16-le"),
-        *[f"{time} (s),centre (℃)\n0,20.5\n30,21\n60,22.25\n".encode(page) for page, time in TIME_IN.items()],
-        "Время (s);centre (°С)\n0;20,5\n30;21\n60;22,25\n".encode("cp1251"),
         "time [s],centre [°C]\n0,20.5\n30,20.5\n30,21.5\n60,22.25\n",
         "time [s],centre [°C]\n0,20.5\n30,21\n60,22.25\n90,2",
         'time [s],centre [°C]\n0,"20.5"\n30,"21"\n60,"22.25"\n90,"22.',
@@ -58,8 +59,32 @@ def test_ordinary_dialects(tmp_path, content):
     assert not run.time_unit_assumed
 
 
+@pytest.mark.parametrize(
+    ("encoding", "content"),
+    [
+        *[(page, f"{time} (s),centre (℃)\n0,20.5\n30,21\n60,22.25\n") for page, time in TIME_IN.items()],
+        ("cp1251", "Время (s);centre (°С)\n0;20,5\n30;21\n60;22,25\n"),
+        ("cp1252", "time [s],centre [°C]\n0,20.5\n30,21\n60,22.25\n" + "\0" * 64),
+    ],
+    ids=[*TIME_IN, "cp1251", "padded"],
+)
+def test_a_stated_encoding_reads_what_is_not_guessed(tmp_path, encoding, content):
+    run = read(tmp_path / "log.csv", content.encode(encoding), {"run.0.encoding": encoding})
+    np.testing.assert_allclose(run.times, [0, 30, 60])
+    np.testing.assert_allclose(run.readings[:, 0], [293.65, 294.15, 295.4])
+    assert not run.time_unit_assumed
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_western_text_is_never_garbled(tmp_path, encoding):
+    headings = ["T [°C]", "T (ºC)", "h W/(m²·K)", "t [µs]", "Größe", "Température à cœur", "Presión", "Þrýstingur"]
+    for heading, rows in product(headings, (3, 3000)):
+        text = f"t;{heading}\n" + "".join(f"{i};{20 + i / 100:.2f}\n" for i in range(rows))
+        assert decode(text.encode(encoding), tmp_path) == text
+
+
 @pytest.mark.parametrize("page", ["gbk", "cp949"])
-def test_too_few_words_to_tell_the_code_page_cost_the_unit_but_no_reading(tmp_path, page):
+def test_an_unstated_code_page_costs_the_unit_but_no_reading(tmp_path, page):
     content = "時間 (s),centre (℃)\n0,20.5\n30,21\n60,22.25\n".encode(page)
     with pytest.raises(InputError, match="no column 'centre'"):
         read(tmp_path / "log.csv", content)
@@ -114,9 +139,10 @@ def test_open_probes_are_missing_values(tmp_path):
         ("time [s],centre [K]\n０,300.5\n1,301\n2,302\n3,303\n4,304\n", "line 2: .*not a plain number"),
         ("time [s],centre\n0,20 °C\n1,70 °F\n", 'line 3: "70 °F"'),
         ("Trial,one,two\ntime,B,C,centre\n0,1,2,3\n1,1,2,3\n", "no known unit"),
-        ("time [s],centre [K]\n0,300\n1,\x1b[2J\n", 'line 3: "\\?\\[2J"'),
+        ("time [s],centre [K]\n0,300\n1,\x1b[2J\n" + "".join(f"{i},300\n" for i in range(2, 20)), 'line 3: "\\?\\[2J"'),
         ("index,centre [K]\n0,300\n1,301\n", "which column is the time"),
         (b"PK\x03\x04\x00\x00", "not a text file"),
+        pytest.param(bytes(range(256)), "not a text file", id="binary"),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(tmp_path, content, message):

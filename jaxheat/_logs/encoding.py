@@ -1,20 +1,16 @@
-"""A user's file as text, in whatever encoding it was saved."""
+"""Decoding a user's file as text."""
 
 import codecs
-import re
 from pathlib import Path
 
 from jaxheat._runtime.errors import InputError
 
-_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-_CODE_PAGES = ("cp1252", "cp1251", "cp932", "gb18030", "cp949", "big5")
-_SAMPLE_BYTES = 200_000
-# chardet judges by letters. Rows of digits drown a log's few words, and "°C" passes for a Korean or Chinese character.
-_DEGREES = rb"(?<![\x80-\xff])[\xb0\xba](?=[CF])"
-_NOT_WORDS = re.compile(rb"(?<![^\r\n])(?:[\t\x1a-\x7f]|%b)*(?:[\r\n]|\0{4,}|\Z)|%b" % (_DEGREES, _DEGREES))
+# A log has few words to judge by. With any further code page, chardet misreads Western text like "°C" or "W/(m²·K)".
+_GUESSED_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def known_encoding(name: object) -> str:
+    """Return `name` if Python has a text encoding of that name, and refuse it otherwise."""
     try:
         b"\0\0\0\0".decode(str(name), "replace")
     except (LookupError, ValueError):
@@ -23,17 +19,20 @@ def known_encoding(name: object) -> str:
 
 
 def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
+    """Decode a file's bytes in the stated `encoding`, or else in chardet's guess. A binary file is refused."""
     import chardet
 
-    words, known = _NOT_WORDS.sub(b"", raw[:_SAMPLE_BYTES]), _UNICODE + _CODE_PAGES
-    found = chardet.detect(words, include_encodings=known, empty_input_encoding="cp1252", compat_names=False)
+    not_text = f"{path}: this is not a text file in a known encoding. Save it as UTF-8, or state a log's `encoding`."
+    codec = encoding or chardet.detect(raw, include_encodings=_GUESSED_ENCODINGS, compat_names=False)["encoding"]
+    if codec is None:
+        raise InputError(not_text)
     # An incremental decoder holds back a last character that was cut off.
-    decoder = codecs.getincrementaldecoder(encoding or found["encoding"] or "utf-8")
+    decoder = codecs.getincrementaldecoder(codec)("strict" if encoding else "replace")
     try:
-        text = decoder("strict" if encoding else "replace").decode(raw)
+        text = decoder.decode(raw)
     except UnicodeError:
         raise InputError(f"{path}: this file is not in {encoding}. Correct `encoding`, or leave it out.") from None
     text = text.rstrip("\0")  # a memory card pads a file that was never closed
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file in a known encoding. Save it as UTF-8 text.")
+        raise InputError(not_text)
     return text.replace("\ufeff", "")
