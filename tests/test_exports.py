@@ -25,7 +25,7 @@ from jaxheat._runtime.files import LARGEST_FILE
 TYPED = json.loads((DATA / "typed" / "expected.json").read_text("utf-8"))
 
 
-def clean(path, capsys):
+def inspect_as_csv(path, capsys):
     assert main(["inspect", str(path), "--csv"]) == 0
     header, *rows = csv.reader(io.StringIO(capsys.readouterr().out))
     return header, rows
@@ -38,7 +38,7 @@ def test_typed_files(name, capsys):
         assert main(["inspect", str(path), "--csv"]) == 2
         assert f"line {expected['refused_naming_line']}:" in capsys.readouterr().err
         return
-    header, rows = clean(path, capsys)
+    header, rows = inspect_as_csv(path, capsys)
     assert header[-1].endswith(f"[{expected.get('unit', 'K' if 'mark' in name else '°C')}]")
     assert [[float(row[0]), float(row[-1])] for row in rows if row[-1]] == expected["readings"]
 
@@ -47,17 +47,17 @@ def test_typed_files(name, capsys):
 def test_real_exports(capsys):
     for name, expected in json.loads((PUBLIC / "loggers" / "expected.json").read_text("utf-8")).items():
         table = read_log(PUBLIC / "loggers" / name)
-        header, rows = clean(PUBLIC / "loggers" / name, capsys)
+        header, rows = inspect_as_csv(PUBLIC / "loggers" / name, capsys)
         unit = f" [{expected['unit']}]" if expected["unit"] else ""
         column = header.index(table.columns[table.find(expected["column"])].name + unit)
-        found = [[float(row[0]), float(row[column])] for row in rows if row[column]]
-        assert len(found) == expected["rows_with_value"], name
+        readings = [[float(row[0]), float(row[column])] for row in rows if row[column]]
+        assert len(readings) == expected["rows_with_value"], name
         np.testing.assert_allclose(
-            [found[0], found[-1]], [expected["first"], expected["last"]], atol=1e-3, err_msg=name
+            [readings[0], readings[-1]], [expected["first"], expected["last"]], atol=1e-3, err_msg=name
         )
 
 
-def timed(content, tmp_path, **options):
+def read_with_timeline(content, tmp_path, **options):
     (tmp_path / "log").write_text(content, encoding="utf-8")
     table = read_log(tmp_path / "log", Options(**options))
     return table, read_timeline(table)
@@ -65,13 +65,13 @@ def timed(content, tmp_path, **options):
 
 def test_coarse_stamps_are_spread_at_the_loggers_pace(tmp_path):
     rows = "".join(f"10:{second // 60:02}:00,{second}\n" for second in range(30, 200, 10))
-    table, timeline = timed("time,x\n" + rows, tmp_path)
+    table, timeline = read_with_timeline("time,x\n" + rows, tmp_path)
     np.testing.assert_allclose(timeline.start + timeline.times, 36_000 + table.numbers(1))
 
 
 @pytest.mark.parametrize(("order", "days"), [("dmy", 1), ("mdy", 31)])
 def test_date_order_settles_a_date(tmp_path, order, days):
-    _, timeline = timed("time,x\n01/02/2024 10:00,1\n02/02/2024 10:00,2\n", tmp_path, date_order=order)
+    _, timeline = read_with_timeline("time,x\n01/02/2024 10:00,1\n02/02/2024 10:00,2\n", tmp_path, date_order=order)
     assert timeline.times[1] == days * 86400
 
 
@@ -79,19 +79,22 @@ def test_date_order_settles_a_date(tmp_path, order, days):
 def test_decimal_settles_a_number(tmp_path, mark, value):
     content = 'time [s],P [bar]\n0,"1,234"\n1,"1,235"\n'
     with pytest.raises(InputError, match=r"line 2: .*`decimal`"):
-        timed(content, tmp_path)[0].numbers(1)
-    assert timed(content, tmp_path, decimal=mark)[0].numbers(1)[0] == value
+        read_with_timeline(content, tmp_path)[0].numbers(1)
+    assert read_with_timeline(content, tmp_path, decimal=mark)[0].numbers(1)[0] == value
 
 
 def test_a_cut_off_line_is_left_out_with_a_warning(tmp_path, caplog):
     whole = "time [s],x\n" + "".join(f"{i},{20.15 + i:.2f}\n" for i in range(36))
     for end in range(len(whole) - 7, len(whole)):
-        assert set(timed(whole[:end], tmp_path)[0].numbers(1)[35:].round(2).astype(str)) <= {"55.15", "nan"}
+        assert set(read_with_timeline(whole[:end], tmp_path)[0].numbers(1)[35:].round(2).astype(str)) <= {
+            "55.15",
+            "nan",
+        }
     assert "line 37 was left out" in caplog.text
 
 
 def test_numbers_without_a_time_are_warned_of_only_among_the_readings(tmp_path, caplog):
-    timed("time [s],x\n0,1\n1,2\n2,3\n3,4\nlost,5\n5,6\nMean,3\n", tmp_path)
+    read_with_timeline("time [s],x\n0,1\n1,2\n2,3\n3,4\nlost,5\n5,6\nMean,3\n", tmp_path)
     assert caplog.text.endswith("line 6 was left out (numbers without a time).\n")
 
 
@@ -137,10 +140,10 @@ def test_any_dialect_reads_back_the_same(
     path = tmp_path_factory.getbasetemp() / "dialect"
     path.write_bytes(ending.join(lines).format(delimiter).encode(encoding))
     read = read_log(path)
-    found = dict(clean_columns(read_timeline(read)))
-    np.testing.assert_allclose(found["time [s]"], seconds - seconds[0], atol=1e-6)
-    np.testing.assert_array_equal(found["Bath [°F]"], [value / 100 for _, value, _ in rows])
-    np.testing.assert_array_equal(found["Core [°C]"], [np.nan if lost else value / 100 for _, value, lost in rows])
+    columns = dict(clean_columns(read_timeline(read)))
+    np.testing.assert_allclose(columns["time [s]"], seconds - seconds[0], atol=1e-6)
+    np.testing.assert_array_equal(columns["Bath [°F]"], [value / 100 for _, value, _ in rows])
+    np.testing.assert_array_equal(columns["Core [°C]"], [np.nan if lost else value / 100 for _, value, lost in rows])
 
 
 PIECES = [*'0123,,;\t\n\n\n"#:.- ', "10:00:01", "1/2/24 ", "time", "ms", "°C", "NAN", "1e999", "PM", "x=", "\x1b", "٣"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._logs.cells import MISSING, NUMBER, STAMP, kind
+from jaxheat._logs.cells import MISSING, NUMBER, STAMP, cell_kind
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.limits import HEAD
 from jaxheat._logs.table import TEXT_CELLS, Column, Options, Table
@@ -14,14 +14,14 @@ from jaxheat._runtime.errors import InputError
 
 def from_arrays(log: Any, source: str, options: Options | None = None) -> Table:
     """A table from headings such as `"centre [K]"` and their arrays, or from an array [row, column]."""
-    columns = tuple(_column(heading, values, source) for heading, values in _items(log, source))
+    columns = tuple(_column(heading, values, source) for heading, values in _named_arrays(log, source))
     shapes = {column.cells.shape for column in columns}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
         raise InputError(f"{source}: the columns differ in shape. Give one-dimensional arrays of one length.")
     return Table(source, columns, np.arange(1, len(columns[0].cells) + 1), options or Options())
 
 
-def _items(log: Any, source: str) -> list[tuple[Any, Any]]:
+def _named_arrays(log: Any, source: str) -> list[tuple[Any, Any]]:
     if hasattr(log, "items"):
         items = list(log.items())
         # A DataFrame's index comes last, so that numbers still count its columns.
@@ -55,7 +55,7 @@ def _column(heading: Any, values: Any, source: str) -> Column:
     except (TypeError, ValueError):
         cells = np.array([str(cell).strip().replace("\0", "?") for cell in array.flat], TEXT_CELLS).reshape(array.shape)
         cells[masked] = ""
-        kinds = Counter(kind(cell) for cell in cells.ravel()[:HEAD].tolist() if kind(cell) != MISSING)
+        kinds = Counter(cell_kind(cell) for cell in cells.ravel()[:HEAD].tolist() if cell_kind(cell) != MISSING)
         return Column(name, unit, cells, max(kinds, key=kinds.__getitem__, default=MISSING), heading)
     cells[masked] = np.nan
     return Column(name, unit, cells, NUMBER, heading)

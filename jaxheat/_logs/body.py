@@ -1,4 +1,4 @@
-"""Rows of cells, from text or a sheet, gathered into a table. Every row left out is accounted for."""
+"""Collecting rows of cells, from text or a sheet, into a table. Every row that is left out is recorded."""
 
 import re
 from array import array
@@ -9,9 +9,9 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from jaxheat._logs import limits
-from jaxheat._logs.cells import MISSING, NUMBER, TEXT, VALUES, kind
-from jaxheat._logs.columns import finished, with_interval
-from jaxheat._logs.header import SPLIT_DECIMALS, read_header
+from jaxheat._logs.cells import MISSING, NUMBER, TEXT, VALUES, cell_kind
+from jaxheat._logs.columns import clean_cells, with_interval
+from jaxheat._logs.header import SPLIT_DECIMALS_REMEDY, read_header
 from jaxheat._logs.headings import split_heading, tidy
 from jaxheat._logs.layout import Row, TableLayout, find_layout, is_comment, patterns_of
 from jaxheat._logs.numbers import usual_mark
@@ -20,8 +20,8 @@ from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.log import log
 
-_CHUNK = 3_000  # cells; more would outlive the young generation, and keep the garbage collector busy
-_EVIDENCE = 30  # rows; fewer may well all have the same decimals from a writer that trims zeros
+_CHUNK_CELLS = 3_000  # more would outlive the young generation, and keep the garbage collector busy
+_MIN_ROWS_FOR_FIXED_DECIMALS = 30  # fewer may have equal decimals by chance, from a writer that trims zeros
 
 
 class NoReadings(InputError):
@@ -31,7 +31,11 @@ class NoReadings(InputError):
 def gather(
     rows: Iterator[Row], source: str, options: Options, form: str, *, open_line: int = 0, positional: bool = True
 ) -> Table:
-    """`open_line` has no line ending. Cells are not `positional` when an empty one leaves no trace."""
+    """Find the header and the readings among `rows`, and build their table.
+
+    `open_line` is the number of a last line that has no line ending, or 0. `positional` is False if an empty cell
+    leaves no trace, as between spaces.
+    """
     head = list(islice(rows, limits.HEAD))
     layout = find_layout(head)
     if layout is None:
@@ -50,32 +54,39 @@ def gather(
         if line not in header_lines
     ]
     header = [cells for line, cells in above if line in header_lines]
-    body = _readings(chain(head[layout.start :], rows), layout, above, header, source, skipped)
+    body = _reading_rows(chain(head[layout.start :], rows), layout, above, header, source, skipped)
     ragged: set[int] = set()
-    body = _whole(body, layout, len(headings), source, skipped, ragged, open_line, positional)
+    body = _complete_rows(body, layout, len(headings), source, skipped, ragged, open_line, positional)
     lines = array("q")
     parts: list[list[np.ndarray]] = [[] for _ in headings]
-    while chunk := list(islice(body, max(200, _CHUNK // len(headings)))):
+    while chunk := list(islice(body, max(200, _CHUNK_CELLS // len(headings)))):
         lines.extend(line for line, _ in chunk)
         limits.check_size(source, len(lines), len(headings))
         for part, cells in zip(parts, zip(*(cells for _, cells in chunk), strict=True), strict=True):
             part.append(np.strings.strip(np.array(cells, TEXT_CELLS)))
     if not lines:
         raise NoReadings(f"{source} has fewer than two rows of readings. Give the whole log.")
-    held_by = zip(headings, layout.holds.ljust(len(headings), MISSING), strict=True)
-    raw = [Column(name, unit, np.concatenate(parts.pop(0)), held, written) for (name, unit, written), held in held_by]
-    columns = finished(raw)
+    headed_kinds = zip(headings, layout.kinds.ljust(len(headings), MISSING), strict=True)
+    raw = [
+        Column(name, unit, np.concatenate(parts.pop(0)), column_kind, written)
+        for (name, unit, written), column_kind in headed_kinds
+    ]
+    columns = clean_cells(raw)
     mark = usual_mark(
-        cell for c in columns if c.holds == NUMBER for cell in c.cells[:200].tolist() if kind(cell) == NUMBER
+        cell
+        for column in columns
+        if column.holds == NUMBER
+        for cell in column.cells[:200].tolist()
+        if cell_kind(cell) == NUMBER
     )
-    if not any(lines[0] < each.line < lines[-1] for each in skipped):
+    if not any(lines[0] < row.line < lines[-1] for row in skipped):
         columns[0] = with_interval(columns[0], above)
     table = Table(source, tuple(columns), np.array(lines), options, mark, form, header_lines, sorted(skipped))
     refuse_shifted_columns(replace(table, columns=table.columns[: len(raw)]), layout.anchor, ragged)
     return table
 
 
-def _readings(
+def _reading_rows(
     rows: Iterator[Row],
     layout: TableLayout,
     above: Sequence[Row],
@@ -83,44 +94,54 @@ def _readings(
     source: str,
     skipped: list[Skipped],
 ) -> Iterator[Row]:
-    """Without messages, repeated headers and the trailer. A damaged row stays in, to be refused by its line."""
-    anchor, wanted, columns = layout.anchor, layout.holds[layout.anchor], layout.value_columns
+    """Yield the rows of readings, without messages, repeated headers and the trailer.
+
+    A damaged row stays in, so that it is later refused with its line number.
+    """
+    anchor, anchor_kind, columns = layout.anchor, layout.kinds[layout.anchor], layout.value_columns
     seen = {tuple(map(str.strip, cells)) for _, cells in above}
     names = {cell.strip() for cells in header for cell in cells} - {""}
     pending: list[Row] = []
-    wordy: list[int] = []  # where in `skipped` are numbers with a word for a time
-    changed = 0
+    untimed: list[int] = []  # indices in `skipped` of rows that have numbers, but a word in place of the time
+    new_header_line = 0
     for row in rows:
         line, cells = row
-        if len(cells) > anchor and kind(cells[anchor]) == wanted and not ("#" in cells[0] and is_comment(cells)):
-            if changed:
+        if (
+            len(cells) > anchor
+            and cell_kind(cells[anchor]) == anchor_kind
+            and not ("#" in cells[0] and is_comment(cells))
+        ):
+            if new_header_line:
                 raise InputError(
-                    f"{source}, line {changed}: another table starts here, under other headings. "
+                    f"{source}, line {new_header_line}: another table starts here, under other headings. "
                     "Export each table to its own file."
                 )
-            if pending or wordy:
-                for i in wordy:  # among the readings they are no summary
+            if pending or untimed:
+                for i in untimed:  # readings follow, so these rows were not a closing summary
                     skipped[i] = Skipped(skipped[i].line, "numbers without a time", True)
                 yield from pending
-                pending, wordy = [], []
+                pending, untimed = [], []
             yield row
             continue
-        own = [cells[i].strip() for i in columns if i < len(cells)]
+        value_cells = [cells[i].strip() for i in columns if i < len(cells)]
         time = cells[anchor].strip() if len(cells) > anchor else ""
-        numbers = not is_comment(cells) and any(kind(cell) in VALUES for cell in own)
-        if numbers and (kind(time) == MISSING or re.search(r"\d", time)):
+        has_numbers = not is_comment(cells) and any(cell_kind(cell) in VALUES for cell in value_cells)
+        if has_numbers and (cell_kind(time) == MISSING or re.search(r"\d", time)):
             pending.append(row)
             limits.check_size(source, len(pending), len(cells))
             continue
-        if len(own) > 1 and all(kind(cell) == TEXT for cell in own) and tuple(map(str.strip, cells)) not in seen:
-            titled = any(cell in names or split_heading(tidy(cell))[1] for cell in own) and not is_comment(cells)
-            changed = changed or line * titled
-        wordy += [len(skipped)] * (numbers and tuple(map(str.strip, cells)) not in seen)
+        is_new = tuple(map(str.strip, cells)) not in seen
+        if is_new and len(value_cells) > 1 and all(cell_kind(cell) == TEXT for cell in value_cells):
+            has_headings = any(cell in names or split_heading(tidy(cell))[1] for cell in value_cells)
+            if has_headings and not is_comment(cells) and not new_header_line:
+                new_header_line = line
+        if has_numbers and is_new:
+            untimed.append(len(skipped))
         skipped.append(Skipped(line, "not a row of readings"))
     skipped.extend(Skipped(line, "numbers without a time, below the readings", True) for line, _ in pending)
 
 
-def _whole(
+def _complete_rows(
     rows: Iterator[Row],
     layout: TableLayout,
     width: int,
@@ -130,48 +151,49 @@ def _whole(
     open_line: int,
     positional: bool,
 ) -> Iterator[Row]:
-    """Rows of one width. A lone short row may have lost any of its cells, or end in part of a number.
+    """Yield the rows, padded or trimmed to `width` cells.
 
+    An isolated short row is skipped, since it may have lost any of its cells, or end in part of a number.
     The lines at which the number of cells changes are added to `ragged`.
     """
     recent: list[list[str]] = []
-    before, needed = 0, layout.needed
+    previous_count, min_cells = 0, layout.min_cells
     for row, following in pairwise(chain(rows, [(0, [])])):
         line, cells = row
         count = len(cells)
-        lone = count < needed and (not positional or count not in (before, len(following[1])))
+        incomplete = count < min_cells and (not positional or count not in (previous_count, len(following[1])))
         # Without a row after it, even a lack of empty cells shows that writing stopped.
-        lone |= line == open_line and count < before and count <= layout.value_columns[-1] + 1
-        if lone or (line == open_line and _cut_off(cells, recent, f"{source}, line {line}")):
+        incomplete |= line == open_line and count < previous_count and count <= layout.value_columns[-1] + 1
+        if incomplete or (line == open_line and _is_cut_off(cells, recent, f"{source}, line {line}")):
             skipped.append(Skipped(line, "cut off, or short of cells", True))
             continue
         if count != width:
-            if any(kind(cell) in VALUES for cell in cells[width:]):
+            if any(cell_kind(cell) in VALUES for cell in cells[width:]):
                 raise InputError(
                     f"{source}, line {line}: this line has {count} cells where the others have {width}. Correct or "
-                    f"delete it. {SPLIT_DECIMALS}"
+                    f"delete it. {SPLIT_DECIMALS_REMEDY}"
                 )
             row = line, (cells + [""] * width)[:width]
-        if before and count != before:
+        if previous_count and count != previous_count:
             ragged.add(line)
-        before = count
+        previous_count = count
         if line > open_line - 50 and open_line:
             recent.append(cells)
         yield row
 
 
-def _cut_off(cells: list[str], recent: list[list[str]], place: str) -> bool:
+def _is_cut_off(cells: list[str], recent: list[list[str]], place: str) -> bool:
     """Whether the last cell of a line without an ending is only the start of what the rows above it hold."""
     index, last = len(cells) - 1, cells[-1].strip()
-    earlier = [row[index].strip() for row in recent if len(row) > index and kind(row[index]) in VALUES]
-    if not earlier or kind(last) == MISSING:
+    earlier = [row[index].strip() for row in recent if len(row) > index and cell_kind(row[index]) in VALUES]
+    if not earlier or cell_kind(last) == MISSING:
         return False
-    if kind(last) != kind(earlier[-1]) or last[-1] in ".,":
+    if cell_kind(last) != cell_kind(earlier[-1]) or last[-1] in ".,":
         return True
     # The tail is what follows the whole digits: decimals, an exponent or a unit.
     *tails, tail = (len(re.sub(r"^(.*[:=])?\D*\d+", "", cell)) for cell in [*earlier, last])
     shorter = len(set(tails)) == 1 and tail < tails[0]
-    if shorter and len(tails) >= _EVIDENCE:
+    if shorter and len(tails) >= _MIN_ROWS_FOR_FIXED_DECIMALS:
         return True
     before, now = (int((re.findall("[0-9]+", cell.split(":")[-1]) or ["0"])[0]) for cell in (earlier[-1], last))
     if not tail and len(str(now)) < len(str(before)) and 2 * now < before:

@@ -1,4 +1,4 @@
-"""Text with separated columns."""
+"""Reading and writing delimited text, such as CSV."""
 
 import csv
 import io
@@ -13,10 +13,10 @@ import numpy as np
 
 from jaxheat._logs import limits
 from jaxheat._logs.body import gather
-from jaxheat._logs.cells import TEXT, kind
+from jaxheat._logs.cells import TEXT, cell_kind
 from jaxheat._logs.headings import FORMULA_STARTS, unit_of
 from jaxheat._logs.layout import Row, best_block, patterns_of
-from jaxheat._logs.split_decimals import with_whole_numbers
+from jaxheat._logs.split_decimals import rejoin_decimals
 from jaxheat._logs.table import Options, Table
 from jaxheat._runtime.errors import InputError
 
@@ -24,71 +24,77 @@ from jaxheat._runtime.errors import InputError
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # Between spaces, a bracketed unit or AM belongs to the word before it.
 _WORD = re.compile(r'"([^"]*)"|([\[(][^\])]*[\])]|\S+(?: (?:[\[(][^\])]*[\])]|[AP]M\b))?)')
+# Arduino's serial monitor starts each line like `10:15:30.123 -> `.
 _MONITOR_STAMP = re.compile(r"^([0-9:.]{8,12}) -> ", re.M)
 _ONE_CELL = re.compile(r'"(?:[^"]|"")*"')
-_LONGEST_LINE = 100_000
-_MOST_LINES_IN_A_CELL = 10
+_MAX_LINE_LENGTH = 100_000
+_MAX_LINES_IN_A_CELL = 10
 
 
 def from_text(text: str, source: str, options: Options) -> Table:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     _check_size(text, source)
-    if monitored := bool(_MONITOR_STAMP.search(text[:10_000])):
-        text = _MONITOR_STAMP.sub("\\1\0", text)
+    if has_monitor_stamps := bool(_MONITOR_STAMP.search(text[:10_000])):
+        text = _MONITOR_STAMP.sub("\\1\0", text)  # NUL stands for the delimiter until that is known
     lines = text.split("\n")
     del text
     if not any(line.strip(' \t,;"') for line in lines):
         raise InputError(f"{source}: the file holds no readings. Export the log again.")
-    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+    if len(longest := max(lines, key=len)) > _MAX_LINE_LENGTH:
         raise InputError(
-            f"{source}, line {lines.index(longest) + 1}: this line has more than {_LONGEST_LINE:,} characters, "
+            f"{source}, line {lines.index(longest) + 1}: this line has more than {_MAX_LINE_LENGTH:,} characters, "
             "which is the limit. Export the log with a row per time."
         )
     # A spreadsheet that opened the file with the wrong separator saves each line as one quoted cell.
     if len(lines) > 2 and all(_ONE_CELL.fullmatch(line) for line in lines[-4:] if line) and lines[-2]:
         lines = [line[1:-1].replace('""', '"') if _ONE_CELL.fullmatch(line) else line for line in lines]
-    delimiter = _delimiter(lines[: 2 * limits.HEAD], source)
-    rows = _rows([line.replace("\0", delimiter) for line in lines] if monitored else lines, delimiter)
-    rows = with_whole_numbers(rows, source, options.decimal) if delimiter == "," else rows
+    delimiter = _detect_delimiter(lines[: 2 * limits.HEAD], source)
+    rows = _rows([line.replace("\0", delimiter) for line in lines] if has_monitor_stamps else lines, delimiter)
+    rows = rejoin_decimals(rows, source, options.decimal) if delimiter == "," else rows
     form = f"text, separated by {_DELIMITERS[delimiter]}"
-    table = gather(rows, source, options, form, open_line=len(lines) * bool(lines[-1]), positional=delimiter != " ")
+    open_line = len(lines) if lines[-1] else 0
+    table = gather(rows, source, options, form, open_line=open_line, positional=delimiter != " ")
     # Where commas separate the columns, one inside a number more likely groups its digits.
     return replace(table, usual_mark=".") if delimiter == "," and not table.usual_mark else table
 
 
 def _check_size(text: str, source: str) -> None:
-    """By counting, before any cell is made. Rows that prove to be no readings get an allowance."""
+    """Refuse an oversized log before splitting it into cells, with an allowance for rows that are not readings."""
     rows = text.count("\n")
     if len(text) <= limits.CELLS and rows <= limits.ROWS:
         return
-    middle = text[len(text) // 2 :][: 20 * _LONGEST_LINE].split("\n")[1:-1][: limits.HEAD]
+    middle = text[len(text) // 2 :][: 20 * _MAX_LINE_LENGTH].split("\n")[1:-1][: limits.HEAD]
     if any(delimiter in line for line in middle for delimiter in _DELIMITERS):
-        widths = [len(cells) for _, cells in _rows(middle, _delimiter(middle, source))]
+        widths = [len(cells) for _, cells in _rows(middle, _detect_delimiter(middle, source))]
         rows = rows * len(widths) // len(middle)  # every other line may be blank
         limits.check_size(source, rows - limits.HEAD, int(np.median(widths or [1])))
     limits.check_size(source, rows // 2, 1)
 
 
-def _delimiter(lines: list[str], source: str) -> str:
-    scores, steady = {}, set[str]()
+def _detect_delimiter(lines: list[str], source: str) -> str:
+    """The delimiter that splits the lines into the best block of readings."""
+    scores, consistent = {}, set[str]()
     for delimiter in _DELIMITERS:
         if any(delimiter in line or "\0" in line for line in lines):
             rows = list(islice(_rows([line.replace("\0", delimiter) for line in lines], delimiter), limits.HEAD))
-            limits.check_size(source, 1, int(np.median([len(cells) for _, cells in rows] or [0])) * (delimiter != " "))
+            if delimiter != " ":
+                limits.check_size(source, 1, int(np.median([len(cells) for _, cells in rows] or [0])))
             # Spaces split a spelled-out date into numbers, and leave the true separators inside words.
-            if delimiter == " " and 2 * sum(_has_word_with(steady, cells) for _, cells in rows) > len(rows):
+            if delimiter == " " and 2 * sum(_has_word_with(consistent, cells) for _, cells in rows) > len(rows):
                 break
             scores[delimiter], block = best_block(patterns_of(rows))
-            steady |= {delimiter} if 2 * len(block) > len(rows) else set()
+            if 2 * len(block) > len(rows):
+                consistent.add(delimiter)
             if scores[delimiter] > len(rows) / 2:
                 break
     if not scores:
         raise InputError(f"{source}: found only one column. Separate columns with commas, semicolons or tabs.")
-    return max(scores, key=lambda each: scores[each] * (1 if each in ", " else 5))
+    # Commas and spaces also occur inside cells, so they need five times the score.
+    return max(scores, key=lambda delimiter: scores[delimiter] * (1 if delimiter in ", " else 5))
 
 
 def _has_word_with(delimiters: set[str], cells: Sequence[str]) -> bool:
-    return any(kind(cell) == TEXT and delimiters.intersection(cell) for cell in cells)
+    return any(cell_kind(cell) == TEXT and delimiters.intersection(cell) for cell in cells)
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
@@ -104,24 +110,27 @@ def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
             continue
         if line.count('"') % 2:
             if number == len(lines) and line.rpartition(delimiter)[2].startswith('"'):  # cut off inside its quotes
-                yield number, [*_quoted(line, delimiter)[:-1], "cut off."]
+                yield number, [*_split_quoted(line, delimiter)[:-1], "cut off."]
                 continue
-            line, joined_until = _closed(lines, number, delimiter)
-        yield number, _quoted(line, delimiter)
+            line, joined_until = _join_multiline_cell(lines, number, delimiter)
+        yield number, _split_quoted(line, delimiter)
 
 
-def _quoted(line: str, delimiter: str, strict: bool = False) -> list[str]:
+def _split_quoted(line: str, delimiter: str, strict: bool = False) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=strict))
 
 
-def _closed(lines: Sequence[str], number: int, delimiter: str) -> tuple[str, int]:
-    """A line with the rest of a quoted cell that breaks it, and their last line. A stray quote swallows nothing."""
+def _join_multiline_cell(lines: Sequence[str], number: int, delimiter: str) -> tuple[str, int]:
+    """Join line `number` to the lines that finish its quoted cell. Returns the text and its last line's number.
+
+    After a stray quote, the line is returned unchanged.
+    """
     if re.search(f'(^|[{delimiter}])"[^"]*(""[^"]*)*$', lines[number - 1]):
-        for end in range(number + 1, min(number + _MOST_LINES_IN_A_CELL, len(lines)) + 1):
+        for end in range(number + 1, min(number + _MAX_LINES_IN_A_CELL, len(lines)) + 1):
             if lines[end - 1].count('"') % 2:
                 joined = " ".join(lines[number - 1 : end])
                 try:
-                    _quoted(joined, delimiter, strict=True)
+                    _split_quoted(joined, delimiter, strict=True)
                 except csv.Error:
                     break
                 return joined, end
@@ -133,7 +142,7 @@ def _spaced_rows(lines: Sequence[str]) -> Iterator[Row]:
         return [quoted or bare for quoted, bare in _WORD.findall(re.sub(r"^\s*#\s*", "#", line))]
 
     widths = Counter(len(words(line)) for line in lines[: limits.HEAD] if line.strip())
-    width = max(widths, key=lambda each: (widths[each], -each), default=0)
+    width = max(widths, key=lambda count: (widths[count], -count), default=0)
     for number, line in enumerate(lines, 1):
         cells = line.split()
         if cells and (len(cells) != width or '"' in line or "#" in line or "°" in line):
@@ -141,7 +150,7 @@ def _spaced_rows(lines: Sequence[str]) -> Iterator[Row]:
             # Aligned headings may hold single spaces.
             if len(cells) > width and len(aligned := re.split(r"\s{2,}", line.strip())) == width:
                 cells = aligned
-            elif (len(cells) > width or "°" in line) and len(joined := _with_units(cells)) <= width:
+            elif (len(cells) > width or "°" in line) and len(joined := _join_units(cells)) <= width:
                 cells = joined
             # Surplus words would put the names over the wrong columns.
             elif len(cells) > width + 1 and not re.search(r"(^|\s)[+-]?[0-9]", line):
@@ -150,8 +159,8 @@ def _spaced_rows(lines: Sequence[str]) -> Iterator[Row]:
             yield number, cells
 
 
-def _with_units(words: list[str]) -> list[str]:
-    """`Core °C` as one cell."""
+def _join_units(words: list[str]) -> list[str]:
+    """Join each unit to the word before it, so that `Core °C` is one cell."""
     cells = words[:1]
     for word in words[1:]:
         cells.append(f"{cells.pop()} {word}" if unit_of(word) and not any(map(unit_of, words[:1])) else word)
@@ -168,6 +177,6 @@ def write_columns(columns: Sequence[tuple[str, np.ndarray]], file: TextIO) -> No
 
 
 def as_delimited(columns: Mapping[str, np.ndarray]) -> bytes:
-    """A log that `read_log` reads back."""
+    """The columns as CSV that `read_log` reads back."""
     write_columns(list(columns.items()), file := io.StringIO(newline=""))
     return file.getvalue().encode()

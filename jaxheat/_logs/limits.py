@@ -1,4 +1,4 @@
-"""How much log is read. Past these, a file is refused before it can exhaust the memory."""
+"""Size limits. A log beyond them is refused before it can exhaust the memory."""
 
 from jaxheat._runtime.errors import InputError
 
@@ -6,7 +6,7 @@ ROWS = 2_000_000
 COLUMNS = 1_000
 CELLS = 30_000_000
 UNPACKED_BYTES = 400_000_000
-HEAD = 2_000  # the rows from which the layout is judged
+HEAD = 2_000  # the number of leading rows from which the layout is detected
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

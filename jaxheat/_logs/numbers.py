@@ -1,4 +1,4 @@
-"""A column of text as numbers, with its decimal mark settled by evidence and never by habit."""
+"""Converting a column of text to numbers. The decimal mark is inferred from the numbers, not from a locale."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -6,10 +6,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from jaxheat._logs.cells import MISSING, NUMBER, affixes, kind
+from jaxheat._logs.cells import MISSING, NUMBER, affixes, cell_kind
 from jaxheat._logs.stamps import ZEROED
 
-_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 is about one, or about a thousand
+_AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 is about one, or about a thousand
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?"),
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
@@ -17,7 +17,7 @@ _GROUPED = {
 _ERROR_CODE = re.compile(
     r"#?(e|err|error|fault|fehler)[ .:#-]*[0-9]{1,4}|[#*!?] ?[+-]?[0-9]+|#[+-]?[0-9]+[.,][0-9]+", re.I
 )
-_OTHER = {".": ",", ",": "."}
+_OTHER_MARK = {".": ",", ",": "."}
 _SPACING = str.maketrans("−", "-", " '’\xa0\u202f")
 _AMBIGUOUS = 'is ambiguous. Say which mark is the decimal one with `decimal`, like decimal = "," or decimal = "."'
 
@@ -25,11 +25,11 @@ Refuse = Callable[[int, str], NoReturn]
 
 
 def proven_mark(cell: str) -> str:
-    """The decimal mark that a number proves, if it proves one."""
+    """The decimal mark of a number, or "" if it has none or is ambiguous."""
     marks = re.sub("[^.,]", "", cell)
-    if not marks or _EITHER.fullmatch(cell):
+    if not marks or _AMBIGUOUS_NUMBER.fullmatch(cell):
         return ""
-    return _OTHER[marks[0]] if len(marks) > 1 and len(set(marks)) == 1 else marks[-1]
+    return _OTHER_MARK[marks[0]] if len(marks) > 1 and len(set(marks)) == 1 else marks[-1]
 
 
 def usual_mark(cells: Iterable[str]) -> str:
@@ -39,39 +39,42 @@ def usual_mark(cells: Iterable[str]) -> str:
 
 
 def is_word(cell: str) -> bool:
-    """Among numbers, text without a digit holds no reading, in any language. Nor does an error's code."""
+    """Whether a cell is text without a digit, in any language, or an error code. Neither holds a reading."""
     return not any(map(str.isnumeric, cell)) or _ERROR_CODE.fullmatch(cell) is not None
 
 
-def to_numbers(column: np.ndarray, stated: str, usual: str, refuse: Refuse) -> np.ndarray:
-    """NaN where a reading is missing. `stated` is the user's decimal mark, and `usual` that of the other columns."""
+def to_numbers(column: np.ndarray, stated_mark: str, file_mark: str, refuse: Refuse) -> np.ndarray:
+    """Parse a column, with NaN for a missing reading.
+
+    `stated_mark` is the user's decimal mark, and `file_mark` that of the other columns. Either may be "".
+    """
     cells = column.tolist()
     joined = "\0".join(cells)
     shapes = joined.translate(ZEROED).split("\0")
     examples = dict(zip(shapes, cells, strict=True))
-    missing = {shape for shape in examples if kind(shape) == MISSING or is_word(shape)}
+    missing = {shape for shape in examples if cell_kind(shape) == MISSING or is_word(shape)}
     for shape in examples:
-        if shape not in missing and (kind(shape) != NUMBER or any(affixes(shape))):
+        if shape not in missing and (cell_kind(shape) != NUMBER or any(affixes(shape))):
             refuse(shapes.index(shape), "is not a plain number. Correct it, or empty the cell if there is no reading")
     if missing:
         joined = "\0".join("nan" if shape in missing else cell for shape, cell in zip(shapes, cells, strict=True))
     del shapes
     joined = joined.translate(_SPACING)
     cells = joined.split("\0")
-    mark = stated or _mark(cells, [each for each in _OTHER if each in joined], usual, refuse)
-    if _OTHER[mark] in joined:
+    mark = stated_mark or _infer_mark(cells, [symbol for symbol in _OTHER_MARK if symbol in joined], file_mark, refuse)
+    if _OTHER_MARK[mark] in joined:
         for row, cell in enumerate(cells):
-            if _OTHER[mark] in cell and not _GROUPED[mark].fullmatch(cell):
+            if _OTHER_MARK[mark] in cell and not _GROUPED[mark].fullmatch(cell):
                 refuse(row, f'does not have "{mark}" as its decimal mark. Correct it, or `decimal`')
     if "," in joined or mark == ",":
-        cells = joined.replace(_OTHER[mark], "").replace(",", ".").split("\0")
+        cells = joined.replace(_OTHER_MARK[mark], "").replace(",", ".").split("\0")
     try:
         return np.array(cells, float)
     except ValueError:
         refuse(next(row for row, cell in enumerate(cells) if cell.count(".") > 1), "has two decimal marks. Correct it")
 
 
-def _mark(cells: list[str], present: list[str], usual: str, refuse: Refuse) -> str:
+def _infer_mark(cells: list[str], present: list[str], file_mark: str, refuse: Refuse) -> str:
     if not present:
         return "."
     if len(present) == 2:
@@ -83,11 +86,11 @@ def _mark(cells: list[str], present: list[str], usual: str, refuse: Refuse) -> s
             )
         return proven_mark(both)
     (mark,) = present
-    proof = next((cell for cell in cells if mark in cell and not _EITHER.fullmatch(cell)), None)
+    proof = next((cell for cell in cells if mark in cell and not _AMBIGUOUS_NUMBER.fullmatch(cell)), None)
     if proof is not None:
         return proven_mark(proof)
     row = next(row for row, cell in enumerate(cells) if mark in cell)
     hundreds = any(len(whole := cell.lstrip("+-")) == 3 and whole.isdigit() for cell in cells)
-    if usual == _OTHER[mark] or (hundreds and float(cells[row].replace(",", ".")) < 100):
+    if file_mark == _OTHER_MARK[mark] or (hundreds and float(cells[row].replace(",", ".")) < 100):
         refuse(row, _AMBIGUOUS)
     return mark

@@ -3,34 +3,36 @@
 import numpy as np
 
 from jaxheat._logs.dates import DATED, DAY, RowTimes, day_numbers
-from jaxheat._logs.packed import unpacked
+from jaxheat._logs.packed import unpack_clock
 from jaxheat._logs.table import DATE_ORDERS, Table
 
-_CLOCKS = {10: (4,), 12: (4, 6), 14: (6,), 17: (9,)}  # by the count of all digits, how many the clock may have
-_YEARS = (1990, 2069)
+_CLOCK_DIGITS = {10: (4,), 12: (4, 6), 14: (6,), 17: (9,)}  # by the count of all digits, how many the clock may have
+_YEARS = (1990, 2069)  # the plausible years of a log
 
 
 def read_packed_date(table: Table, index: int, values: np.ndarray) -> RowTimes | None:
-    """None unless every row is a date and a time of day, in one form."""
+    """Read numbers as dates with a time of day. None unless every row is one, in the same form."""
     if (digits := _digits(table, index, values)) is None:
         return None
-    length = next((each for each in _CLOCKS if each >= len(str(digits.max()))), 0)  # a leading 0 may be lost
-    stated = table.options.date_order
-    found = {
+    length = next((count for count in _CLOCK_DIGITS if count >= len(str(digits.max()))), 0)  # a leading 0 may be lost
+    stated_order = table.options.date_order
+    seconds_by_form = {
         (order, clock): seconds
-        for clock in _CLOCKS.get(length, ())
-        for order in ([stated] if stated else DATE_ORDERS)
+        for clock in _CLOCK_DIGITS.get(length, ())
+        for order in ([stated_order] if stated_order else DATE_ORDERS)
         if (seconds := _seconds(digits, length - clock, clock, order)) is not None
     }
     # In the wrong order, midnight is a jump of a month or a year.
-    steady = {form: each for form, each in found.items() if np.abs(np.diff(each)).max() < DAY} or found
+    steady = {
+        form: times for form, times in seconds_by_form.items() if np.abs(np.diff(times)).max() < DAY
+    } or seconds_by_form
     if not steady:
         return None
     first, *others = steady.values()
-    if not all(np.array_equal(each - each[0], first - first[0]) for each in others):
+    if not all(np.array_equal(times - times[0], first - first[0]) for times in others):
         forms = " or ".join(f'date_order = "{order}"' for order in dict.fromkeys(order for order, _ in steady))
         table.refuse(0, index, f"can be read as more than one date and time. Add {forms}, or write it with separators")
-    return RowTimes((first - first[0]).round(3), tuple(float(each[0]) for each in steady.values()), DATED, (index,))
+    return RowTimes((first - first[0]).round(3), tuple(float(times[0]) for times in steady.values()), DATED, (index,))
 
 
 def _digits(table: Table, index: int, values: np.ndarray) -> np.ndarray | None:
@@ -50,8 +52,8 @@ def _seconds(digits: np.ndarray, date_length: int, clock_length: int, order: str
     fields = {}
     for key in reversed(order):
         date, fields[key] = np.divmod(date, 10 ** (date_length - 4 if key == "y" else 2))
-    year = fields["y"] + 2000 * (date_length == 6)
-    days, seconds = day_numbers(year, fields["m"], fields["d"]), unpacked(clock, 3)
+    year = fields["y"] + (2000 if date_length == 6 else 0)
+    days, seconds = day_numbers(year, fields["m"], fields["d"]), unpack_clock(clock, 3)
     if seconds is None or seconds.max() > DAY or np.isnan(days).any() or (year != year.clip(*_YEARS)).any():
         return None
     return np.asarray(days * DAY + seconds + milliseconds / 1000)

@@ -1,4 +1,7 @@
-"""The fields of dates and clock times. Each shape of stamp is parsed once, and its digits are read as arrays."""
+"""Parsing timestamps into their fields.
+
+A stamp's shape is its text with every digit set to 0. Each shape is parsed once, and its digits are read as arrays.
+"""
 
 import re
 import unicodedata
@@ -50,30 +53,31 @@ _DATES = [
         r"(?P<days>0{1,4}) ?(?:d|days?|\.)?",
     )
 ]
+# a, b and c are a date's fields as written. With a named month they are the year, the month and the day.
 _FIELDS = ("a", "b", "c", "days", "hour", "minute", "second", "fraction", "zone_hour", "zone_minute")
-_CHUNK = 50_000
+_CHUNK_ROWS = 50_000
 
 
 class StampPattern(NamedTuple):
-    spans: dict[str, tuple[int, int]]
-    month: int  # if it is named
+    spans: dict[str, tuple[int, int]]  # where each of `_FIELDS` is in the text
+    month: int  # from 1 if it is written as a name, and otherwise 0
     afternoon: bool | None
     zone_sign: int | None
-    dotted: bool
+    dotted: bool  # the date has dots, which rules out the month coming first
     summer_time: bool  # its zone's name says so
 
 
-class Fields(NamedTuple):
+class StampFields(NamedTuple):
     """Arrays with an entry per row, NaN where a stamp lacks the field."""
 
     date: np.ndarray  # [3, row], in the order written unless `year_first`
     year_first: np.ndarray
     clock: np.ndarray  # seconds; two fields are taken as hours and minutes unless they have a fraction
-    zone: np.ndarray
+    zone: np.ndarray  # seconds ahead of UTC
     summer_time: np.ndarray
     fraction: np.ndarray  # [its digits as a number, and how many they are; row]
     valid: np.ndarray
-    traits: set[str]
+    traits: set[str]  # the forms that occur: "h:mm", "m:ss", "two fields", "days" and "dotted"
 
 
 @lru_cache(maxsize=4096)
@@ -84,20 +88,23 @@ def stamp_form(shape: str) -> StampPattern | None:
     blanked = shape[:start] + " " * (end - start) + shape[end:]
     rest = re.fullmatch(r"[\s'\[,]*(.*?)[\sT_,\]@-]*", blanked, re.S)
     assert rest
-    found = {"": (0, 0)} if not rest[1] and clock and clock.re is _CLOCK else None
+    date_spans = {"": (0, 0)} if not rest[1] and clock and clock.re is _CLOCK else None
     month = 0
+    # Eight digits are a date only beside a time, and a count of days only beside a time with colons.
     for pattern in _DATES if clock and clock.re is _CLOCK else _DATES[:5] if clock else _DATES[:4]:
         if date := pattern.fullmatch(blanked, *rest.span(1)):
             month = _month(date["name"]) if "name" in pattern.groupindex else 0
             if month or "name" not in pattern.groupindex:
-                found = _spans(date)
+                date_spans = _spans(date)
                 break
-    if found is None:
+    if date_spans is None:
         return None
     words = clock.groupdict() if clock else {}
-    half, sign, utc = words.get("half") or words.get("lead"), words.get("sign"), (words.get("utc") or "").lower()
+    half = words.get("half") or words.get("lead")
+    sign = words.get("sign")
+    utc = (words.get("utc") or "").lower()
     return StampPattern(
-        {key: span for key, span in (found | (_spans(clock) if clock else {})).items() if key},
+        {key: span for key, span in (date_spans | (_spans(clock) if clock else {})).items() if key},
         month,
         half.lower().startswith(AFTERNOON) if half else None,
         -1 if sign == "-" else 1 if sign or utc in ("z", "utc", "gmt") else None,
@@ -115,14 +122,14 @@ def _month(name: str) -> int:
     return next((i for i, starts in enumerate(_MONTHS, 1) if plain.startswith(tuple(starts.split()))), 0)
 
 
-def read_fields(cells: np.ndarray) -> Fields:
+def read_fields(cells: np.ndarray) -> StampFields:
     count = len(cells)
     clock, zone = np.full((2, count), np.nan)
     year_first, summer_time, valid = np.zeros((3, count), bool)
     date, fraction = np.full((3, count), np.nan), np.zeros((2, count))
-    fields = Fields(date, year_first, clock, zone, summer_time, fraction, valid, set())
-    for start in range(0, count, _CHUNK):
-        chunk = cells[start : start + _CHUNK].tolist()
+    fields = StampFields(date, year_first, clock, zone, summer_time, fraction, valid, set())
+    for start in range(0, count, _CHUNK_ROWS):
+        chunk = cells[start : start + _CHUNK_ROWS].tolist()
         by_shape: dict[str, list[int]] = {}
         for row, cell in enumerate(chunk):
             by_shape.setdefault(cell.translate(ZEROED), []).append(row)
@@ -133,7 +140,7 @@ def read_fields(cells: np.ndarray) -> Fields:
     return fields
 
 
-def _fill(fields: Fields, rows: np.ndarray, form: StampPattern, digits: np.ndarray) -> None:
+def _fill(fields: StampFields, rows: np.ndarray, form: StampPattern, digits: np.ndarray) -> None:
     widths = {key: end - start for key, (start, end) in form.spans.items()}
 
     def value(key: str) -> np.ndarray:
@@ -144,7 +151,8 @@ def _fill(fields: Fields, rows: np.ndarray, form: StampPattern, digits: np.ndarr
     if "a" in widths:
         fields.date[:, rows] = value("a"), value("b") + form.month, value("c")
         fields.year_first[rows] = bool(form.month) or widths["a"] == 4
-        fields.traits.update(["dotted"] * form.dotted)
+        if form.dotted:
+            fields.traits.add("dotted")
         valid &= value("hour") <= 24
     if "hour" in widths:
         hour, places = value("hour"), widths.get("fraction", 0)
@@ -160,7 +168,8 @@ def _fill(fields: Fields, rows: np.ndarray, form: StampPattern, digits: np.ndarr
         else:
             fields.traits.add("h:mm" if "second" in widths or form.afternoon is not None else "two fields")
             fields.clock[rows] = 86400 * value("days") + 3600 * hour + 60 * value("minute") + value("second") + fraction
-        fields.traits.update(["days"] * ("days" in widths))
+        if "days" in widths:
+            fields.traits.add("days")
     if form.zone_sign:
         fields.zone[rows] = form.zone_sign * (3600 * value("zone_hour") + 60 * value("zone_minute"))
     fields.valid[rows], fields.summer_time[rows] = valid, form.summer_time

@@ -30,6 +30,8 @@ class Options(NamedTuple):
 
 
 class Skipped(NamedTuple):
+    """A line of the file that is not in the table."""
+
     line: int
     reason: str
     doubtful: bool = False  # it may have held readings, so the user is warned
@@ -40,7 +42,7 @@ class Column:
     name: str  # without its unit; empty when the log has no header
     unit: str
     cells: np.ndarray  # of text, floats, datetime64 or timedelta64
-    holds: str = NUMBER  # the kind of most of its cells
+    holds: str = NUMBER  # the `cell_kind` of most of its cells
     heading: str = ""  # as written
     conflict: tuple[int, str] | None = None  # the first row with another unit beside it, and that unit
     lines: np.ndarray | None = None  # of its cells, where they are not the table's
@@ -57,19 +59,19 @@ class Table:
     columns: tuple[Column, ...]
     lines: np.ndarray  # each row's line in the file, or its number in the arrays
     options: Options = field(default_factory=Options)
-    usual_mark: str = ""
-    form: str = "arrays"
+    usual_mark: str = ""  # the decimal mark on which the file's numbers agree, if any
+    form: str = "arrays"  # the kind of source, in words
     header_lines: Sequence[int] = ()
     skipped: Sequence[Skipped] = ()
     file: Path | None = None
 
     def place(self, row: int, index: int | None = None) -> str:
-        own = None if index is None else self.columns[index].lines
-        lines = self.lines if own is None else own
+        column_lines = None if index is None else self.columns[index].lines
+        lines = self.lines if column_lines is None else column_lines
         return f"{self.source}, {'row' if self.form == 'arrays' else 'line'} {lines[row]}"
 
     def with_rows(self, rows: np.ndarray) -> "Table":
-        return replace(self, columns=tuple(each.with_rows(rows) for each in self.columns), lines=self.lines[rows])
+        return replace(self, columns=tuple(column.with_rows(rows) for column in self.columns), lines=self.lines[rows])
 
     def label(self, index: int) -> str:
         name = self.columns[index].name
@@ -82,22 +84,27 @@ class Table:
     def find(self, column: str | int) -> int:
         """The index of a column, given its name in any letter case or its number from 1."""
         if isinstance(column, int):
-            found = [column - 1] if 1 <= column <= len(self.columns) else []
+            matches = [column - 1] if 1 <= column <= len(self.columns) else []
         else:
-            plain = " ".join(column.split())
-            names, headings = [c.name for c in self.columns], [c.heading for c in self.columns]
-            found = _among(names, plain) or _among(headings, plain) or _among(names, split_heading(plain)[0])
-        if len(found) == 1:
-            return found[0]
-        if any(each.name for each in self.columns):
+            wanted = " ".join(column.split())
+            names = [candidate.name for candidate in self.columns]
+            headings = [candidate.heading for candidate in self.columns]
+            matches = (
+                _indices_named(names, wanted)
+                or _indices_named(headings, wanted)
+                or _indices_named(names, split_heading(wanted)[0])
+            )
+        if len(matches) == 1:
+            return matches[0]
+        if any(candidate.name for candidate in self.columns):
             present = "Its columns are " + ", ".join(f'{i} "{c.name}"' for i, c in enumerate(self.columns, 1))
         else:
             present = f"It has no header, and columns 1 to {len(self.columns)}"
-        cause = "has more than one column" if found else "has no column"
+        cause = "has more than one column" if matches else "has no column"
         raise InputError(f"{self.source} {cause} {column!r}. {present}. Give one of them, by name or number.")
 
     def as_written(self, index: int) -> np.ndarray:
-        """A column's numbers, sentinels and all."""
+        """A column's numbers, including a logger's fault codes such as -9999."""
         column = self.columns[index]
         if column.conflict:
             row, unit = column.conflict
@@ -113,11 +120,11 @@ class Table:
         return to_numbers(column.cells, self.options.decimal or "", self.usual_mark, refuse)
 
     def numbers(self, index: int, *, thermal: bool = False) -> np.ndarray:
-        """A column in its own unit, with NaN where a reading is missing. It is `thermal` if the user says so."""
+        """A column in its own unit, with NaN for a missing reading. `thermal` says that it holds temperatures."""
         values = self.as_written(index)
         values[fault_values(values, self.columns[index].unit, thermal)] = np.nan
         return values
 
 
-def _among(names: Sequence[str], wanted: str) -> list[int]:
+def _indices_named(names: Sequence[str], wanted: str) -> list[int]:
     return [i for i, name in enumerate(names) if name and name.casefold() == wanted.casefold()]

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxheat._logs.cells import MISSING, NUMBER, STAMP, kind
+from jaxheat._logs.cells import MISSING, NUMBER, STAMP, cell_kind
 from jaxheat._logs.headings import is_lethality_name, is_time_name
 from jaxheat._logs.stamps import ZEROED, stamp_form
 from jaxheat._logs.table import Column, Table
@@ -13,21 +13,21 @@ from jaxheat._runtime.units import TIME, find_unit
 
 _FRACTION = re.compile(r"(ms|msecs?|millis(econds?)?|millisekunden?)", re.I)
 _EPOCH = 1e9  # Unix times and packed dates lie above this, and no reading does
-_FEWEST_ROWS = 5  # to tell an even pace from chance
+_MIN_ROWS = 5  # to tell an even pace from chance
 
 
-def parts_of(column: Column) -> set[str]:
-    """Whether a column of stamps holds a "date", a "clock" or both."""
+def stamp_parts(column: Column) -> set[str]:
+    """The parts that a column's timestamps have: "date", "clock", both or neither."""
     if column.holds != STAMP:
         return set()
     if column.cells.dtype.kind in "mM":
         return {"clock"} if column.cells.dtype.kind == "m" else {"date", "clock"}
-    forms = [stamp_form(cell.translate(ZEROED)) for cell in column.cells[:50].tolist() if kind(cell) == STAMP]
+    forms = [stamp_form(cell.translate(ZEROED)) for cell in column.cells[:50].tolist() if cell_kind(cell) == STAMP]
     return {part for form in forms if form for part, key in (("date", "a"), ("clock", "hour")) if key in form.spans}
 
 
 def per_second(column: Column) -> int:
-    """How many of a column's units make a second, if its heading is only such a unit."""
+    """1000 for a column that is headed only as milliseconds, 1 for seconds, and otherwise 0."""
     return 1000 if _FRACTION.fullmatch(column.name) else int(column.name.lower() in ("s", "sec"))
 
 
@@ -41,40 +41,50 @@ def fraction_after(table: Table, index: int) -> int | None:
 
 
 def time_candidates(table: Table) -> list[int]:
-    """The columns with a claim, which must agree. Elapsed time in a stated unit comes first, as the most exact."""
+    """The columns that may be the time. Elapsed time in a stated unit comes first, as the most exact."""
     columns = table.columns
-    clocks = [i for i, column in enumerate(columns) if "clock" in parts_of(column)]
+    clocks = [i for i, column in enumerate(columns) if "clock" in stamp_parts(column)]
     dates = [i for i, column in enumerate(columns) if column.holds == STAMP and i not in clocks]
     numeric = [i for i, column in enumerate(columns) if column.holds in (NUMBER, MISSING)]
     numeric = [i for i in numeric if not is_lethality_name(columns[i].name)]
     fractions = [fraction_after(table, i) for i in clocks]
     by_unit = [i for i in numeric if find_unit(columns[i].unit, TIME) and i not in fractions]
-    bare = [i for i in by_unit if columns[i].name == columns[i].unit]
-    named = [i for i in by_unit if is_time_name(columns[i].name) or (clocks and i in bare and _is_even(table, i))]
+    unit_only = [i for i in by_unit if columns[i].name == columns[i].unit]
+    named = [i for i in by_unit if is_time_name(columns[i].name) or (clocks and i in unit_only and _is_even(table, i))]
     by_name = [i for i in numeric if is_time_name(columns[i].name) and not columns[i].unit]
-    sure = [i for i in by_name if columns[i].name != "T"]  # a capital T is rather a temperature
+    clearly_named = [i for i in by_name if columns[i].name != "T"]  # a capital T is rather a temperature
     # A hold timer, a lethality or a sampling interval has a unit of time too, or looks like a clock.
-    timers = {i for i in named + clocks + sure if _waits(columns[i].cells)}
-    rising = [i for i in named + sure if i not in timers and _rises(table, i, strictly=False)]
+    timers = {i for i in named + clocks + clearly_named if _stands_still(columns[i].cells)}
+    rising = [i for i in named + clearly_named if i not in timers and _rises(table, i, strictly=False)]
     if rising or set(clocks) - timers:
-        named, clocks = ([i for i in each if i not in timers] for each in (named, clocks))
+        named, clocks = ([i for i in group if i not in timers] for group in (named, clocks))
     clocks = [i for i in clocks if i not in timers or not columns[i].name or is_time_name(columns[i].name)]
     named = [i for i in named if not clocks or _rises(table, i)]
     # Without a name of time, only a first column may be unevenly spaced.
-    by_unit = [i for i in by_unit if (i in bare and not sure) or (_rises(table, i) and (not i or _is_even(table, i)))]
+    by_unit = [
+        i
+        for i in by_unit
+        if (i in unit_only and not clearly_named) or (_rises(table, i) and (not i or _is_even(table, i)))
+    ]
     if best := named or clocks or by_unit:
-        return best + [i for i in sure if i in rising]
-    if found := [i for i in sure if i not in timers] or sure or by_name or dates:
-        return found
-    return _unheaded(table) if all(column.name in ("", str(i)) for i, column in enumerate(columns)) else []
+        return best + [i for i in clearly_named if i in rising]
+    if fallback := [i for i in clearly_named if i not in timers] or clearly_named or by_name or dates:
+        return fallback
+    return (
+        _candidates_without_header(table)
+        if all(column.name in ("", str(i)) for i, column in enumerate(columns))
+        else []
+    )
 
 
-def _unheaded(table: Table) -> list[int]:
-    """The first column, unless another looks more like a time."""
-    rising = [i for i, each in enumerate(table.columns) if each.holds == NUMBER and _rises(table, i, strictly=False)]
+def _candidates_without_header(table: Table) -> list[int]:
+    """The time column of a log with no header: the first, unless another looks more like a time."""
+    rising = [
+        i for i, column in enumerate(table.columns) if column.holds == NUMBER and _rises(table, i, strictly=False)
+    ]
     if dated := [i for i in rising if table.as_written(i)[0] > _EPOCH]:
         return dated[:1]
-    even = [i for i in rising if _is_even(table, i) and len(table.lines) >= _FEWEST_ROWS]
+    even = [i for i in rising if _is_even(table, i) and len(table.lines) >= _MIN_ROWS]
     if even[:1] != [0]:
         return [] if even or table.columns[0].holds != NUMBER else [0]
     counts = table.as_written(0)
@@ -85,11 +95,11 @@ def tells_time(table: Table, index: int) -> bool:
     """Whether a column could be the time of the columns after it."""
     column = table.columns[index]
     named = column.holds == NUMBER and column.name != "T" and is_time_name(column.name)
-    if not (named and (not column.unit or find_unit(column.unit, TIME))) and "clock" not in parts_of(column):
+    if not (named and (not column.unit or find_unit(column.unit, TIME))) and "clock" not in stamp_parts(column):
         return False
     # The shorter of two logs ends in empty cells.
     cells = column.cells[column.cells != ""] if column.cells.dtype.kind == "T" else column.cells
-    return not _waits(cells)
+    return not _stands_still(cells)
 
 
 def _rises(table: Table, index: int, *, strictly: bool = True) -> bool:
@@ -108,7 +118,7 @@ def _is_even(table: Table, index: int) -> bool:
     return bool((np.abs(steps - np.median(steps)) <= 0.15 * np.median(steps)).mean() >= 0.8)
 
 
-def _waits(cells: np.ndarray) -> bool:
+def _stands_still(cells: np.ndarray) -> bool:
     """Whether a column stands still at its start or its end for longer than coarse stamps would."""
     runs = np.diff(np.flatnonzero(np.r_[True, cells[1:] != cells[:-1], True]))
     return len(runs) == 1 or bool(max(runs[0], runs[-1]) > 2 * (np.median(runs[1:-1]) if len(runs) > 2 else 1))

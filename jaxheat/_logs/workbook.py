@@ -22,11 +22,11 @@ _DURATION = re.compile(r"P(?:([0-9]{1,4})D)?T(?=.)(?:([0-9]{1,5})H)?(?:([0-9]{1,
 
 
 def from_workbook(raw: bytes, source: str, options: Options) -> Table:
-    with _blaming(source):
+    with _reporting_read_errors(source):
         if raw.startswith(b"PK"):
             check_unpacked(raw, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     listed = printable(", ".join(f'{i} "{name}"' for i, name in enumerate(names, 1)))
     if options.sheet is not None:
         wanted = str(options.sheet).strip().casefold()
@@ -62,7 +62,7 @@ def _is_log(table: Table) -> bool:
 
 
 @contextmanager
-def _blaming(source: str) -> Iterator[None]:
+def _reporting_read_errors(source: str) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt):
@@ -75,14 +75,14 @@ def _blaming(source: str) -> Iterator[None]:
 
 
 def _read_sheet(book: CalamineWorkbook, name: str, source: str, options: Options) -> Table:
-    with _blaming(source):
+    with _reporting_read_errors(source):
         sheet = book.get_sheet_by_name(name)
     place = f'{source}, sheet "{printable(name)}"'
     if sheet.start is None or sheet.end is None:
         raise NoReadings(f"{place}: the sheet holds no readings. Export the log again.")
 
     def rows() -> Iterator[Row]:
-        with _blaming(source):
+        with _reporting_read_errors(source):
             for line, cells in enumerate(sheet.iter_rows(), 1):
                 texts = list(map(_text, cells))
                 if any(texts):

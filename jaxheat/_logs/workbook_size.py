@@ -41,15 +41,18 @@ def _xlsx_extents(file: IO[bytes]) -> Iterator[tuple[int, int]]:
     rows, columns, tail = 1, 1, b""
     while block := file.read(1 << 22):
         # Cells that are only formatted close themselves, and take no room.
-        found = re.findall(rb'c r="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>', tail + block)
-        for letters in {letters for letters, _ in found}:
-            columns = max(columns, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])))
-        rows, tail = max([rows, *(int(row) for _, row in found)]), block[-200:]
+        references = re.findall(rb'c r="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>', tail + block)
+        for letters in {letters for letters, _ in references}:
+            columns = max(columns, sum((letter - 64) * 26**i for i, letter in enumerate(letters[::-1])))
+        rows, tail = max([rows, *(int(row) for _, row in references)]), block[-200:]
         yield rows, columns
 
 
 def _ods_extents(file: IO[bytes]) -> Iterator[tuple[int, int]]:
-    """Likewise. Every sheet is opened at once, so their rows add up. Each ends in a million empty ones."""
+    """The rows and columns that the filled cells reach, so far.
+
+    All sheets are opened at once, so their rows add up. The million empty rows that end each do not count.
+    """
     rows = empty = columns = 0
     for _, element in iterparse(file):
         if element.tag == f"{_TABLE}table":
