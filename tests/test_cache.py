@@ -39,7 +39,7 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def afresh(monkeypatch):
+def call_afresh(monkeypatch):
     """Call a small function of jaxheat's as a new process would. Returns its result, and whether it was compiled."""
     monkeypatch.setattr(inputs, "compiled", compiled, raising=False)
     earlier = jax.config.values[_JAX_KEEPS_AFTER]
@@ -48,17 +48,17 @@ def afresh(monkeypatch):
 
     def call(table=TABLE, values=VALUES):
         exec("small = compiled(lambda table, values: table.resolve(values))", vars(inputs))
-        with Compilations() as heard:
-            return inputs.small(table, values).tolist(), heard.count > 0
+        with Compilations() as compilations:
+            return inputs.small(table, values).tolist(), compilations.count > 0
 
     yield call
     jax.config.update(_JAX_KEEPS_AFTER, earlier)
 
 
-def test_a_hit_compiles_nothing_and_takes_new_numbers(afresh):
-    assert afresh() == (RESOLVED, True)
-    assert afresh() == (RESOLVED, False)
-    assert afresh(replace(TABLE, values=np.array([3.0, 4.0])), VALUES | {"a": 6.0}) == ([6.0, 4.0], False)
+def test_a_hit_compiles_nothing_and_takes_new_numbers(call_afresh):
+    assert call_afresh() == (RESOLVED, True)
+    assert call_afresh() == (RESOLVED, False)
+    assert call_afresh(replace(TABLE, values=np.array([3.0, 4.0])), VALUES | {"a": 6.0}) == ([6.0, 4.0], False)
 
 
 @pytest.mark.parametrize(
@@ -73,18 +73,18 @@ def test_a_hit_compiles_nothing_and_takes_new_numbers(afresh):
     ],
     ids=["static number", "static name", "shape", "keys", "dtype", "weak type"],
 )
-def test_another_structure_misses(afresh, folder, table, values, wanted):
-    afresh()
-    assert afresh(table, values) == (wanted, True)
+def test_another_structure_misses(call_afresh, folder, table, values, wanted):
+    call_afresh()
+    assert call_afresh(table, values) == (wanted, True)
     assert len(list(folder.iterdir())) == 2
 
 
-def test_other_settings_source_or_processors_miss(afresh, monkeypatch):
-    afresh()
+def test_other_settings_source_or_processors_miss(call_afresh, monkeypatch):
+    call_afresh()
     with jax.enable_x64(True):
-        assert afresh(values=VALUES | {"a": 1 + 1e-12}) == ([1 + 1e-12, 2.0], True)
+        assert call_afresh(values=VALUES | {"a": 1 + 1e-12}) == ([1 + 1e-12, 2.0], True)
     with jax.default_matmul_precision("highest"):
-        assert afresh()[1]
+        assert call_afresh()[1]
     for change in (
         lambda patch: patch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false"),
         lambda patch: patch.setattr(software, "SOURCE", "another"),
@@ -94,37 +94,37 @@ def test_other_settings_source_or_processors_miss(afresh, monkeypatch):
     ):
         with monkeypatch.context() as patch:
             change(patch)
-            assert afresh()[1]
-    assert not afresh()[1]
+            assert call_afresh()[1]
+    assert not call_afresh()[1]
 
 
-def test_patched_code_neither_reads_nor_spoils_the_cache(afresh, folder, monkeypatch):
-    afresh()
+def test_patched_code_neither_reads_nor_spoils_the_cache(call_afresh, folder, monkeypatch):
+    call_afresh()
     with monkeypatch.context() as patch:
         patch.setattr(TableValues, "resolve", lambda self, values: -self.values)
-        assert afresh() == ([-1.0, -2.0], True)
-    assert afresh() == (RESOLVED, False)
+        assert call_afresh() == ([-1.0, -2.0], True)
+    assert call_afresh() == (RESOLVED, False)
     assert len(list(folder.iterdir())) == 1
 
 
-def test_source_that_changed_since_the_import_stores_nothing(afresh, folder, monkeypatch):
+def test_source_that_changed_since_the_import_stores_nothing(call_afresh, folder, monkeypatch):
     monkeypatch.setattr(software, "source_digest", lambda: "upgraded")
-    assert afresh() == (RESOLVED, True)
+    assert call_afresh() == (RESOLVED, True)
     assert not list(folder.iterdir())
 
 
-def test_a_program_from_jaxs_own_cache_leaves_no_broken_entry(afresh, folder, caplog):
+def test_a_program_from_jaxs_own_cache_leaves_no_broken_entry(call_afresh, folder, caplog):
     jax.config.update(_JAX_KEEPS_AFTER, 0)
     table = replace(TABLE, values=np.zeros(4))
-    afresh(table)
+    call_afresh(table)
     next(folder.iterdir()).unlink()
     with caplog.at_level("DEBUG", "jaxheat.cache"):
-        assert afresh(table)[0] == afresh(table)[0] == [5.0, 0.0, 0.0, 0.0]
+        assert call_afresh(table)[0] == call_afresh(table)[0] == [5.0, 0.0, 0.0, 0.0]
     assert "could not load" not in caplog.text
 
 
-def test_clearing_jaxs_caches_forgets_a_loaded_program(afresh, monkeypatch):
-    afresh()
+def test_clearing_jaxs_caches_forgets_a_loaded_program(call_afresh, monkeypatch):
+    call_afresh()
     monkeypatch.setattr(TableValues, "resolve", lambda self, values: -self.values)
     jax.clear_caches()
     assert inputs.small(TABLE, VALUES).tolist() == [-1.0, -2.0]
@@ -143,8 +143,8 @@ def test_users_models_and_closures_are_not_kept(folder):
     assert not folder.exists()
 
 
-def test_it_takes_transformations(afresh):
-    afresh()
+def test_it_takes_transformations(call_afresh):
+    call_afresh()
     first = lambda a: inputs.small(TABLE, VALUES | {"a": a})[0] ** 2  # noqa: E731
     assert jax.jit(jax.vmap(jax.grad(first)))(np.array([1.0, 3.0])).tolist() == [2.0, 6.0]
     assert jax.jit(lambda x: x * first(3.0))(2.0) == 18.0
@@ -165,10 +165,10 @@ def test_the_gradient_check_never_uses_it():
 
 
 @pytest.mark.parametrize("damage", ["cut", "empty", "one bit", "another entry", "not a program", "a folder"])
-def test_damage_only_costs_a_compilation(afresh, folder, damage):
-    afresh(replace(TABLE, inferred=((1, "a"),)))
+def test_damage_only_costs_a_compilation(call_afresh, folder, damage):
+    call_afresh(replace(TABLE, inferred=((1, "a"),)))
     (other,) = folder.iterdir()
-    afresh()
+    call_afresh()
     (entry,) = set(folder.iterdir()) - {other}
     content = bytearray(entry.read_bytes())
     content[len(content) // 2] ^= 1
@@ -179,13 +179,13 @@ def test_damage_only_costs_a_compilation(afresh, folder, damage):
         entry.mkdir()
     else:
         entry.write_bytes({"cut": content[:99], "empty": b"", "one bit": content}.get(damage, other.read_bytes()))
-    assert afresh() == (RESOLVED, True)
-    assert afresh() == (RESOLVED, damage == "a folder")
+    assert call_afresh() == (RESOLVED, True)
+    assert call_afresh() == (RESOLVED, damage == "a folder")
 
 
-def test_an_impossible_folder_or_a_full_disk_is_passed_over(afresh, folder, monkeypatch):
+def test_an_impossible_folder_or_a_full_disk_is_passed_over(call_afresh, folder, monkeypatch):
     folder.write_text("a file")
-    assert afresh() == afresh() == (RESOLVED, True)
+    assert call_afresh() == call_afresh() == (RESOLVED, True)
     assert folder.read_text() == "a file"
     folder.unlink()
 
@@ -193,40 +193,42 @@ def test_an_impossible_folder_or_a_full_disk_is_passed_over(afresh, folder, monk
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "replace", full)
-    assert afresh() == afresh() == (RESOLVED, True)
+    assert call_afresh() == call_afresh() == (RESOLVED, True)
     assert not list(folder.iterdir())
 
 
-def test_off_reads_and_writes_nothing(afresh, folder, monkeypatch, tmp_path):
+def test_off_reads_and_writes_nothing(call_afresh, folder, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    afresh()
+    call_afresh()
     monkeypatch.setenv("JAXHEAT_CACHE", "off")
-    assert afresh() == afresh() == (RESOLVED, True)
+    assert call_afresh() == call_afresh() == (RESOLVED, True)
     assert list(tmp_path.iterdir()) == [folder]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="each platform has its own folder")
-def test_the_default_folder_is_the_users_own(afresh, monkeypatch, tmp_path):
+@pytest.mark.parametrize(("variable", "default"), [("XDG_CACHE_HOME", "jaxheat"), ("HOME", ".cache/jaxheat")])
+def test_the_default_folder_is_the_users_own(call_afresh, monkeypatch, tmp_path, variable, default):
     monkeypatch.delenv("JAXHEAT_CACHE")
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    afresh()
-    (entry,) = (tmp_path / "jaxheat").iterdir()
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setenv(variable, str(tmp_path))
+    call_afresh()
+    (entry,) = (tmp_path / default).iterdir()
     assert (entry.parent.stat().st_mode & 0o777, entry.stat().st_mode & 0o777) == (0o700, 0o600)
 
 
 @posix
-def test_nothing_is_loaded_that_others_could_have_written(afresh, folder, monkeypatch, caplog):
-    afresh()
+def test_nothing_is_loaded_that_others_could_have_written(call_afresh, folder, monkeypatch, caplog):
+    call_afresh()
     next(folder.iterdir()).chmod(0o666)
-    assert afresh()[1] and not afresh()[1]
+    assert call_afresh()[1] and not call_afresh()[1]
     for mode in (0o770, 0o1777):
         folder.chmod(mode)
-        assert afresh() == (RESOLVED, True)
+        assert call_afresh() == (RESOLVED, True)
     assert caplog.text.count("other users can write") == 1
     folder.chmod(0o755)
-    assert not afresh()[1]
+    assert not call_afresh()[1]
     monkeypatch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
-    assert afresh()[1]
+    assert call_afresh()[1]
 
 
 def test_the_least_recently_used_go_first_and_other_files_stay(folder, monkeypatch):
@@ -247,7 +249,7 @@ def test_the_least_recently_used_go_first_and_other_files_stay(folder, monkeypat
 def test_readers_never_see_part_of_an_entry():
     key, contents = "a" * 64, [bytes([number]) * 300_000 for number in range(40)]
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(lambda each: store.write(key, each) or store.read(key), contents)) <= set(contents)
+        assert set(pool.map(lambda content: store.write(key, content) or store.read(key), contents)) <= set(contents)
 
 
 @pytest.mark.slow
@@ -263,12 +265,12 @@ def test_a_new_process_fits_without_compiling_and_draws_the_same(run_python, tmp
         document["run"][0] |= dict(duration="1000 s", interval="100 s")
         document["conductivity"]["assumed"] = "0.5 W/(m K)"
         document["numerics"] = dict(method="finite-difference", points=12, steps=20)
-        with Compilations() as heard:
+        with Compilations() as compilations:
             log = jaxheat.simulate(jaxheat.Experiment(**document), noise=True)
             tree = jaxheat.fit(jaxheat.load(paper), ess=100)._tree
-        assert (heard.seconds == 0) == {warm}, heard.count
+        assert (compilations.seconds == 0) == {warm}, compilations_.count
         assert dict(jax.config.values) == before
-        groups = [each.values.ravel() for group in tree.children.values() for each in group.data_vars.values()]
+        groups = [variable.values.ravel() for group in tree.children.values() for variable in group.data_vars.values()]
         np.save({out!r}, np.concatenate([*groups, *log.values()]))
     """
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR", raising=False)
@@ -284,4 +286,4 @@ def test_a_new_process_fits_without_compiling_and_draws_the_same(run_python, tmp
 def test_only_settings_for_caches_and_logs_are_left_out_of_the_key():
     idle = ["jax_log_compiles", "jax_debug_log_modules", "jax_logging_level", "jax_compilation_cache_dir"]
     names = [*idle, "jax_use_logistic_primitive", "jax_logistic_lowering", "jax_enable_x64"]
-    assert [name for name in names if software._IDLE_SETTING.search(name)] == idle
+    assert [name for name in names if software._CACHE_OR_LOG_SETTING.search(name)] == idle

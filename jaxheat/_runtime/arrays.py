@@ -1,4 +1,4 @@
-"""Names for arrays that may be NumPy's or JAX's. Naming them does not load JAX."""
+"""Type aliases for arrays that may be NumPy's or JAX's. Importing them does not load JAX."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
@@ -11,6 +11,6 @@ if TYPE_CHECKING:
 Array: TypeAlias = Union[np.ndarray, "jax.Array"]
 Number: TypeAlias = Union[float, np.ndarray, "jax.Array"]  # one value, or a batch of them
 Values: TypeAlias = Mapping[str, Number]  # of the model's quantities, by name and in SI units
-TracedValues: TypeAlias = Mapping[str, "jax.Array"]  # likewise, inside a compiled function
-Draws: TypeAlias = Mapping[str, np.ndarray]  # likewise, with leading axes of chains or draws
+TracedValues: TypeAlias = Mapping[str, "jax.Array"]  # `Values` inside a compiled function
+Draws: TypeAlias = Mapping[str, np.ndarray]  # `Values` with leading axes of chains or draws
 PyTree: TypeAlias = Any  # arrays in any nest of tuples, mappings and registered classes, as JAX has it

@@ -8,7 +8,7 @@ import numpy as np
 
 
 class Walls(NamedTuple):
-    """The prior is 0 unless `normals @ point + offsets` and `curved(point)` are nowhere negative."""
+    """Inequality constraints: the prior is 0 unless `normals @ point + offsets >= 0` and `curved(point) >= 0`."""
 
     normals: np.ndarray
     offsets: np.ndarray

@@ -23,9 +23,11 @@ class DisplayUnit(NamedTuple):
         return DisplayUnit("K" if self == CELSIUS else self.symbol, self.factor)
 
 
-SECONDS, MINUTES = DisplayUnit("s"), DisplayUnit("min", 1 / 60)
-CELSIUS, MILLIMETRES = DisplayUnit("°C", 1.0, -273.15), DisplayUnit("mm", 1e3)
-# What may be shown of each kind. The first stands for any other unit too.
+SECONDS = DisplayUnit("s")
+MINUTES = DisplayUnit("min", 1 / 60)
+CELSIUS = DisplayUnit("°C", 1.0, -273.15)
+MILLIMETRES = DisplayUnit("mm", 1e3)
+# The display units of each kind of quantity. The first is the default.
 OFFERED = {
     units.TIME: (SECONDS, MINUTES, DisplayUnit("h", 1 / 3600)),
     units.TEMPERATURE: (CELSIUS, DisplayUnit("°F", 1.8, -459.67)),
@@ -43,9 +45,11 @@ PLAIN = DisplayUnits()
 
 
 def shown_as(unit: units.Unit, kind: units.Kind) -> DisplayUnit:
-    return next((each for each in OFFERED[kind] if abs(each.factor * unit.factor - 1) < 1e-9), OFFERED[kind][0])
+    """The display unit that equals `unit`, or else the default for its kind."""
+    matches = (offered for offered in OFFERED[kind] if abs(offered.factor * unit.factor - 1) < 1e-9)
+    return next(matches, OFFERED[kind][0])
 
 
 def for_console(text: str) -> str:
-    """Not every console has a degree sign, and none renders the backticks that mark a key."""
+    """Remove backticks and spell out degree signs, which not every console can show."""
     return text.replace("`", "").replace("°C", "degC").replace("°F", "degF")

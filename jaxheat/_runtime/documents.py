@@ -1,4 +1,4 @@
-"""Names for nested plain values, as TOML and JSON hold them."""
+"""Type aliases for nested plain values, as TOML and JSON hold them."""
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias

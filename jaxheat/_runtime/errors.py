@@ -1,4 +1,4 @@
-"""The error for bad input, and the words for a fault of ours."""
+"""The error for bad input, and helpers for its messages."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 
 def printable(text: str) -> str:
-    """Without the control characters by which a file's text could steer a terminal."""
+    """Replace with "?" the control characters by which a file's text could steer a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "?", text)
 
 
@@ -26,7 +26,7 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 
 
 def whole_number(value: object, lowest: int, highest: int, *, name: str = "") -> int:
-    """`value`, if it is a whole number in the range. `name` leads the message if it is not."""
+    """Return `value` as an int if it is a whole number in the range. Otherwise refuse it, under `name`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
         place = f"{name}: " if name else ""
         shown = "so long a number" if isinstance(value, int) and abs(value) > 10**40 else repr(value)
@@ -39,7 +39,7 @@ def check_seed(seed: object) -> None:
 
 
 class Faults:
-    """What is wrong with one file, collected so that the user sees it all together."""
+    """Collects the errors in one file, so that the user sees them all at once."""
 
     def __init__(self, source: str) -> None:
         self.source = source
@@ -52,7 +52,7 @@ class Faults:
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
-        """An `InputError` within becomes a fault of that place."""
+        """Record an `InputError` from within the block as an error at `place`, and carry on."""
         try:
             yield
         except InputError as error:

@@ -5,6 +5,6 @@ import platform
 
 
 def release_freed_memory() -> None:
-    """glibc keeps what the compiler's threads have freed, which can be half of a fit's memory."""
+    """Call glibc's `malloc_trim`. It otherwise keeps what the compiler has freed, up to half of a fit's memory."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL("libc.so.6").malloc_trim(0)

@@ -1,6 +1,6 @@
-"""The one writer of outputs. It replaces only a file that the same job wrote, and that nobody has changed since.
+"""Writing a job's outputs. A file is replaced only if the same job wrote it, and nobody has changed it since.
 
-The checksums of what it wrote are in `.jaxheat/written/`, beside the files.
+The checksums of the written files are kept in `.jaxheat/written/`, beside them.
 """
 
 import hashlib
@@ -15,19 +15,20 @@ from jaxheat._runtime.log import log
 
 
 def is_unchanged(path: Path, job: str) -> bool:
-    """Whether it is just as that job left it."""
+    """Whether the file is exactly as `job` wrote it."""
     try:
-        return f"{job} {_checksum(path)}" in record_of(path).read_text("ascii").splitlines()
+        return f"{job} {_file_checksum(path)}" in record_of(path).read_text("ascii").splitlines()
     except (OSError, ValueError):
         return False
 
 
 def record_of(path: Path) -> Path:
+    """The file that lists the checksums with which `path` was written."""
     return path.parent / OWN_FOLDER / "written" / path.name
 
 
 def refuse_others(paths: Iterable[Path], job: str) -> None:
-    """For outputs whose name is the user's choice. Call it before the work too, so that none is wasted."""
+    """Refuse to overwrite files that `job` did not write. Call it before the work too, so that none is wasted."""
     for path in paths:
         if path.is_file() and path.stat().st_size and not is_unchanged(path, job):
             raise InputError(
@@ -44,35 +45,40 @@ def write_outputs(
     may_replace: Callable[[Path], bool] | None = None,
     outdated: Iterable[Path] = (),
 ) -> None:
-    """All change together, and the `outdated` files are removed. `marked` files say themselves who wrote them.
+    """Write `contents` and `marked`, and remove `outdated`: all, or none.
 
-    A file in the way that fails `may_replace` is kept under another name. Without that test, it is refused.
+    `marked` files name their writer in their own content, so no checksum is recorded for them. An existing file that
+    fails `may_replace` is kept under another name. Without `may_replace`, one that `job` did not write is refused.
     """
-    every, kept = {**contents, **marked}, dict[Path, Path]()
+    outputs = {**contents, **marked}
+    kept: dict[Path, Path] = {}
     if may_replace is None:
-        refuse_others(every, job)
+        refuse_others(outputs, job)
     else:
-        others = (path for path in every if path.is_file() and not may_replace(path))
-        kept = {path: _free_name(path) for path in others if _checksum(path) != _digest(every[path])}
+        foreign = (path for path in outputs if path.is_file() and not may_replace(path))
+        kept = {path: _free_name(path) for path in foreign if _file_checksum(path) != _content_checksum(outputs[path])}
     for path, content in contents.items():
         prepare_folder(path.parent)
-        # First, and with the checksum of the file that is there now, in case the rest fails.
-        checksums = [_digest(content), *([_checksum(path)] if path.is_file() and path not in kept else [])]
+        # The record is written first, and also lists the present file's checksum, in case the replacement fails.
+        checksums = [
+            _content_checksum(content),
+            *([_file_checksum(path)] if path.is_file() and path not in kept else []),
+        ]
         with replacing([record_of(path)]) as (draft,):
             draft.write_text("".join(f"{job} {checksum}\n" for checksum in checksums), "ascii")
     moves = dict.fromkeys(outdated) | kept
-    with replacing(list(every), in_the_way=moves) as drafts:
-        for draft, content in zip(drafts, every.values(), strict=True):
+    with replacing(list(outputs), in_the_way=moves) as drafts:
+        for draft, content in zip(drafts, outputs.values(), strict=True):
             draft.write_bytes(content)
     for path, name in kept.items():
         log.warning(f"jaxheat did not write {path}, or it has been changed since. It is kept as {name.name}.")
 
 
-def _digest(content: bytes) -> str:
+def _content_checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _checksum(path: Path) -> str:
+def _file_checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -20,11 +20,11 @@ class Quantity:
     value: float
     sd: float = 0.0
     prior: ScalarPrior | None = None
-    unknown: bool = False  # the prior is a wide default, so `value` is nobody's claim
+    unknown: bool = False  # the prior is a wide default, and `value` was not stated
     defaulted: bool = False  # the file leaves it out
-    spread: str | None = None  # the quantity that sets its prior's scale. `prior` has that one's central value
+    spread: str | None = None  # the name of the quantity that sets its prior's scale; `prior` uses its central value
     bare: bool = False  # it was typed without a ±, not even ± 0
-    ordinary: bool = False  # its prior is the ordinary tolerance of its kind, which nobody stated
+    ordinary: bool = False  # no tolerance was stated, so its prior has the default one for its kind
 
     @property
     def inferred(self) -> bool:
@@ -37,16 +37,16 @@ class Quantity:
 
     @property
     def is_positive(self) -> bool:
-        """Whether its prior is one for a size, a property or the like."""
+        """Whether the prior is lognormal, as it is for a size or a material property."""
         return isinstance(self.prior, LogNormal)
 
     @property
     def least(self) -> float:
-        """What a lognormal prior lies above."""
+        """The lower bound of a shifted lognormal prior, and otherwise 0."""
         return getattr(self.prior, "least", None) or 0.0
 
     def restated(self, value: float, sd: float) -> "Quantity":
-        """With another mean and sd, in the same family."""
+        """A copy with another mean and sd, whose prior is of the same family."""
         family: Any = type(self.prior) if self.sd else Normal
         return type(self)(**vars(stated(self.name, self.kind, value, sd, family)))
 
@@ -57,15 +57,15 @@ def stated(name: str, kind: Kind, value: float, sd: float = 0.0, family: Family 
 
 
 def map_quantities(change: Callable[[Quantity], Quantity], item: T) -> T:
-    """`item` with `change` made to each quantity in its dataclasses, tuples and dictionaries."""
+    """Apply `change` to every quantity in `item`, through its nested dataclasses, tuples and dictionaries."""
 
     def changed(part: Any) -> Any:
         if isinstance(part, Quantity):
             return change(part)
         if is_dataclass(part) and not isinstance(part, type):
-            return replace(part, **{each.name: changed(getattr(part, each.name)) for each in fields(part)})
+            return replace(part, **{field.name: changed(getattr(part, field.name)) for field in fields(part)})
         if type(part) is dict:
-            return {key: changed(each) for key, each in part.items()}
+            return {key: changed(value) for key, value in part.items()}
         return tuple(map(changed, part)) if type(part) is tuple else part
 
     return changed(item)

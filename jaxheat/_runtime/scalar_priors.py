@@ -1,7 +1,14 @@
-"""The prior of one number. The model, the reports, `design` and `predict` all use these.
+"""Priors of one number, shared by the model, the reports, `design` and `predict`.
 
-Each is a pytree, so new numbers do not recompile a model. `Bounds` keep a probe inside the sample, so only the
-priors of positions use them. A score is a standard normal variable, and `quantile` maps it to the prior.
+Each is a pytree, so new numbers do not recompile a model. All have the same methods:
+
+    distribution   the NumPyro distribution
+    quantile       F⁻¹(Φ(z)): the value at a standard normal score z
+    score          Φ⁻¹(F(x)): the inverse of `quantile`
+    unconstrained  a value in NumPyro's unconstrained coordinate
+    linearised     the value z prior sds from `centre`, in the coordinate in which readings are most nearly linear
+
+`Bounds` keep a probe inside the sample, so only the priors of positions use them.
 """
 
 import math
@@ -14,16 +21,17 @@ import numpy as np
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
 
-_EDGE = 1e-12
+_LOGIT_MARGIN = 1e-12  # keeps the logit of a value on its bound finite
 
 
 class Bounds(NamedTuple):
-    """Each is a number, or an array of NumPy's or JAX's."""
+    """An interval. Each end is a number, or a NumPy or JAX array."""
 
     low: Any
     high: Any
 
     def share(self, values: np.ndarray) -> np.ndarray:
+        """The fraction of the way from `low` to `high` at which `values` lie."""
         return (values - self.low) / (self.high - self.low)
 
 
@@ -50,16 +58,14 @@ class Normal(NamedTuple):
         return (values - self.loc) / self.scale
 
     def unconstrained(self, values: np.ndarray, bounds: Bounds) -> np.ndarray:
-        """In NumPyro's coordinate."""
         return values
 
     def linearised(self, centre: float, scores: np.ndarray, bounds: Bounds) -> np.ndarray:
-        """`scores` prior standard deviations from `centre`, along the line on which readings are most nearly linear."""
         return centre + self.scale * scores
 
 
 class LogNormal(NamedTuple):
-    """Of the excess over `least`, if there is one."""
+    """log(x - least) ~ Normal(loc, scale), where a `least` of None is 0."""
 
     loc: float
     scale: float
@@ -92,7 +98,7 @@ class LogNormal(NamedTuple):
 
 
 class TruncatedNormal(NamedTuple):
-    """A position: normal, but inside the sample."""
+    """A normal prior for a position, truncated to the sample."""
 
     loc: float
     scale: float
@@ -107,17 +113,22 @@ class TruncatedNormal(NamedTuple):
         return dist.TruncatedNormal(self.loc, self.scale, low=bounds.low, high=bounds.high)
 
     def quantile(self, scores: np.ndarray, bounds: Bounds = ANYWHERE, xp: ModuleType = np) -> np.ndarray:
-        """From the nearer tail, which keeps its digits however far out the score is."""
-        side, special = xp.where(scores > 0, -1.0, 1.0), _special(xp)
-        ends = [(each - self.loc) / self.scale + 0 * scores for each in bounds]
-        near, far, share = special.ndtr(
-            side * xp.stack([*(xp.where(scores > 0, *ends[::n]) for n in (-1, 1)), scores + 0 * ends[1]])
-        )
+        """x = loc + scale Φ⁻¹(Φ(a) + (Φ(b) - Φ(a)) Φ(z)), for the standardised bounds a and b.
+
+        A positive z is reflected into the lower tail, where Φ keeps its precision.
+        """
+        special = _special(xp)
+        side = xp.where(scores > 0, -1.0, 1.0)
+        # Adding 0 * x broadcasts the bounds and the scores to one shape.
+        low, high = ((bound - self.loc) / self.scale + 0 * scores for bound in bounds)
+        near_bound = xp.where(scores > 0, high, low)
+        far_bound = xp.where(scores > 0, low, high)
+        near, far, share = special.ndtr(side * xp.stack([near_bound, far_bound, scores + 0 * high]))
         within = xp.clip(near + (far - near) * share, 1e-300, 1 - 1e-16)
         return xp.clip(self.loc + self.scale * side * special.ndtri(within), *bounds)
 
     def score(self, values: np.ndarray, bounds: Bounds = ANYWHERE) -> np.ndarray:
-        low, high = self._ends(bounds)
+        low, high = self._cdf_at_bounds(bounds)
         return _probit((_cdf((values - self.loc) / self.scale) - low) / (high - low))
 
     def unconstrained(self, values: np.ndarray, bounds: Bounds) -> np.ndarray:
@@ -126,12 +137,12 @@ class TruncatedNormal(NamedTuple):
     def linearised(self, centre: float, scores: np.ndarray, bounds: Bounds) -> np.ndarray:
         return _linearised_position(self.quantile(even_scores(200), bounds), scores, bounds)
 
-    def _ends(self, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
+    def _cdf_at_bounds(self, bounds: Bounds) -> tuple[np.ndarray, np.ndarray]:
         return _cdf((bounds.low - self.loc) / self.scale), _cdf((bounds.high - self.loc) / self.scale)
 
 
 class Uniform(NamedTuple):
-    """A position that may be anywhere in the sample."""
+    """A uniform prior for a position that may be anywhere in the sample."""
 
     def distribution(self, bounds: Bounds) -> "Distribution":
         import numpyro.distributions as dist
@@ -161,12 +172,15 @@ FAMILIES: dict[str, type[ScalarPrior]] = {  # by the names that results store
 
 
 def even_scores(count: int) -> np.ndarray:
-    """The middles of `count` equally likely slices of a standard normal."""
+    """The medians of `count` equally likely slices of a standard normal."""
     return _probit((np.arange(count) + 0.5) / count)
 
 
 def _linearised_position(positions: np.ndarray, scores: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """Near a centre of symmetry a reading follows r², with no slope in r. So r gets its square's mean and sd."""
+    """The position `scores` prior sds from the prior's centre, given `positions` that represent the prior.
+
+    Near a centre of symmetry (a lower bound of 0) a reading is linear in r², so r² is given its prior mean and sd.
+    """
     if bounds.low:
         return np.mean(positions) + scores * np.std(positions)
     root = np.sqrt(np.mean(positions**2))
@@ -174,7 +188,7 @@ def _linearised_position(positions: np.ndarray, scores: np.ndarray, bounds: Boun
 
 
 def _special(xp: ModuleType) -> Any:
-    """Both are slow to import, and reading an experiment needs neither."""
+    """SciPy's or JAX's special functions. They are imported late, since reading an experiment needs neither."""
     return import_module("scipy.special" if xp is np else "jax.scipy.special")
 
 
@@ -187,5 +201,5 @@ def _probit(shares: np.ndarray) -> np.ndarray:
 
 
 def _logit(shares: np.ndarray) -> np.ndarray:
-    shares = np.clip(shares, _EDGE, 1 - _EDGE)
+    shares = np.clip(shares, _LOGIT_MARGIN, 1 - _LOGIT_MARGIN)
     return np.log(shares / (1 - shares))

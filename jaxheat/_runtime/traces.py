@@ -1,4 +1,4 @@
-"""The one place that reads NumPyro traces.
+"""Densities and site values of a NumPyro model, read from its trace.
 
 A point `z` maps each latent site to its unconstrained value. Whatever a caller leaves unused, such as
 the solver when only the prior is wanted, is compiled away.
@@ -40,11 +40,11 @@ class Layout(NamedTuple):
         return point
 
     def flatten(self, points: Point) -> np.ndarray:
-        """[point, coordinate] from sites that each start with a batch axis."""
+        """Stack sites that each have a leading batch axis into one array [point, coordinate]."""
         return np.concatenate([np.reshape(points[name], (len(points[name]), -1)) for name, _ in self.shapes], axis=1)
 
     def labels(self) -> list[str]:
-        """A name per coordinate. Those of an array count from 1."""
+        """A name per coordinate. The elements of an array are numbered from 1."""
         return [
             name + (f"[{','.join(str(i + 1) for i in index)}]" if shape else "")
             for name, shape in self.shapes
@@ -52,7 +52,7 @@ class Layout(NamedTuple):
         ]
 
 
-class Terms(NamedTuple):
+class LogDensityTerms(NamedTuple):
     log_prior: jax.Array  # of z, so with the Jacobian
     log_likelihood: jax.Array
 
@@ -62,12 +62,13 @@ def is_latent(site: Site) -> bool:
 
 
 def layout(model: AnyModel) -> Layout:
-    """Of a model that is a pytree."""
-    return Layout(tuple((name, each.shape) for name, each in _origin(model).items()))
+    """The layout of a model's latent sites. The model must be a pytree."""
+    return Layout(tuple((name, zeros.shape) for name, zeros in _origin(model).items()))
 
 
 @compiled
 def _origin(model: AnyModel) -> OrderedDict[str, jax.Array]:
+    """The point z = 0, with the sites in the order in which the model samples them."""
     origin = OrderedDict()
 
     def at_zero(site: Site) -> jax.Array | None:
@@ -98,25 +99,25 @@ def trace_at(model: AnyModel, z: Point) -> tuple[dict[str, Site], jax.Array]:
     return sites, sum(log_jacobians, jnp.zeros(()))
 
 
-def log_terms(model: AnyModel, z: Point) -> Terms:
+def log_terms(model: AnyModel, z: Point) -> LogDensityTerms:
     return _terms(*trace_at(model, z))
 
 
 def log_density(model: AnyModel, z: Point) -> jax.Array:
-    """−∞ wherever it is undefined, as it may be outside a mask."""
+    """The log posterior density of `z`. It is −∞ wherever it is undefined, as it may be outside a mask."""
     return _total(log_terms(model, z))
 
 
-def with_residuals(model: AnyModel, z: Point) -> tuple[Terms, jax.Array, dict[str, jax.Array]]:
-    """With the observations of Normal sites as standard normals, and the values of the other sites."""
+def with_residuals(model: AnyModel, z: Point) -> tuple[LogDensityTerms, jax.Array, dict[str, jax.Array]]:
+    """The log prior and likelihood, the standardised residuals (y - loc) / scale, and the unobserved sites' values."""
     sites, log_jacobian = trace_at(model, z)
     observed = (
         (site["fn"], site["value"]) for site in sites.values() if site["type"] == "sample" and site["is_observed"]
     )
-    found = [
+    residuals = [
         ((value - fn.loc) / fn.scale).ravel() for fn, value in observed if hasattr(fn, "loc") and hasattr(fn, "scale")
     ]
-    return _terms(sites, log_jacobian), jnp.concatenate([jnp.zeros(0), *found]), _values(sites)
+    return _terms(sites, log_jacobian), jnp.concatenate([jnp.zeros(0), *residuals]), _values(sites)
 
 
 def constrain(model: AnyModel, z: Point) -> dict[str, jax.Array]:
@@ -133,7 +134,7 @@ def unconstrain(model: AnyModel, choose: Callable[[Site], Any], key: jax.Array |
 
 
 def draw_prior(model: AnyModel, count: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The latent and deterministic sites' values, and the latent ones unconstrained. They are the same every time."""
+    """Draw from the prior with a fixed seed. Returns the sites' values, and the latent sites' unconstrained values."""
 
     def draw(key: jax.Array) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
         sites = handlers.trace(handlers.seed(model, key)).get_trace()
@@ -161,13 +162,14 @@ def site_densities(model: AnyModel, z: Point) -> dict[str, jax.Array]:
 
 def _log_prob(site: Site, sites: dict[str, Site]) -> jax.Array:
     log_prob = site["fn"].log_prob(site["value"])
-    return jnp.sum(log_prob if site["scale"] is None else site["scale"] * log_prob) + _stand_ins(site, sites)
+    return jnp.sum(log_prob if site["scale"] is None else site["scale"] * log_prob) + _placeholder_log_prob(site, sites)
 
 
-def _stand_ins(site: Site, sites: dict[str, Site]) -> jax.Array | float:
-    """`obs_mask` leaves flat, unused stand-ins for what is observed. With a density, they cannot run off to infinity.
+def _placeholder_log_prob(site: Site, sites: dict[str, Site]) -> jax.Array | float:
+    """A proper density for the unused placeholders of a site with `obs_mask`, so that they cannot drift to infinity.
 
-    It makes three sites: `x_observed`, `x_unobserved` and the deterministic `x`, which merges them.
+    `obs_mask` makes three sites: `x_observed`, `x_unobserved` and the deterministic `x`, which merges them.
+    NumPyro leaves the entries of `x_unobserved` flat where `x` is observed.
     """
     stem, fn, value = site["name"].removesuffix("_unobserved"), site["fn"], site["value"]
     merged, observed = sites.get(stem, {}), sites.get(f"{stem}_observed", {})
@@ -179,14 +181,16 @@ def _stand_ins(site: Site, sites: dict[str, Site]) -> jax.Array | float:
     return jnp.sum(jnp.where(unused, fn.log_prob(value), 0))
 
 
-def _terms(sites: dict[str, Site], log_jacobian: jax.Array) -> Terms:
-    totals = [log_jacobian, jnp.zeros(())]
+def _terms(sites: dict[str, Site], log_jacobian: jax.Array) -> LogDensityTerms:
+    log_prior, log_likelihood = log_jacobian, jnp.zeros(())
     for site in sites.values():
-        if site["type"] == "sample":
-            totals[site["is_observed"]] += _log_prob(site, sites)
-    return Terms(*totals)
+        if is_latent(site):
+            log_prior += _log_prob(site, sites)
+        elif site["type"] == "sample":
+            log_likelihood += _log_prob(site, sites)
+    return LogDensityTerms(log_prior, log_likelihood)
 
 
-def _total(terms: Terms) -> jax.Array:
+def _total(terms: LogDensityTerms) -> jax.Array:
     total = terms.log_prior + terms.log_likelihood
     return jnp.where(jnp.isfinite(total), total, -jnp.inf)

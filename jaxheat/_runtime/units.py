@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 Dimension = tuple[int, int, int, int]  # powers of metre, kilogram, second, kelvin
 
-ATMOSPHERE = 101_325.0
+ATMOSPHERE = 101_325.0  # Pa
 
 
 class Kind(NamedTuple):
@@ -50,7 +50,7 @@ class Unit(NamedTuple):
     zero: float = 0.0
 
 
-_PSI = 6894.757293168361
+_PSI = 6894.757293168361  # Pa
 _SPELLINGS: dict[Dimension, dict[str, float]] = {
     LENGTH.dimension: {
         "m metre metres meter meters": 1,
@@ -99,23 +99,26 @@ _ZEROS = {
     **dict.fromkeys(("°f", "f", "fahrenheit"), 459.67 * 5 / 9),
     **dict.fromkeys(("barg", "psig", "kpag", "mpag"), ATMOSPHERE),
 }
-_LONGEST = 40
+_MAX_UNIT_LENGTH = 40  # characters; it bounds the search in `_products`
 
 
 def find_unit(text: str, kind: Kind) -> Unit | None:
-    """The unit of `kind` that `text` spells, if it spells one. A thermal expansion is by volume."""
+    """The unit of `kind` that `text` spells, or None. A linear thermal expansion is converted to one by volume."""
     spelling = _normalise(text)
-    if len(spelling) > _LONGEST:
+    if len(spelling) > _MAX_UNIT_LENGTH:
         return None
     if kind.absolute:
         factor, dimension = _SYMBOLS.get(spelling, (0.0, None))
         return Unit(factor, _ZEROS.get(spelling, 0.0)) if dimension == kind.dimension else None
     # Everything after the first slash divides, as in `W/m K` and `W/m2/K`.
-    above, _, below = spelling.partition("/")
-    hundreds = re.match(r"[ (]*(10{1,3}) ?(?=[a-z])", below)  # as in `K/(100 MPa)`
-    per, below = (int(hundreds[1]), below[hundreds.end() :]) if hundreds else (1, below)
-    for top, top_dimension in _products("" if above.strip() == "1" else above):
-        for bottom, bottom_dimension in _products(below):
+    numerator, _, denominator = spelling.partition("/")
+    power_of_ten = re.match(r"[ (]*(10{1,3}) ?(?=[a-z])", denominator)  # as in `K/(100 MPa)`
+    per = 1
+    if power_of_ten:
+        per = int(power_of_ten[1])
+        denominator = denominator[power_of_ten.end() :]
+    for top, top_dimension in _products("" if numerator.strip() == "1" else numerator):
+        for bottom, bottom_dimension in _products(denominator):
             if tuple(a - b for a, b in zip(top_dimension, bottom_dimension, strict=True)) == kind.dimension:
                 return Unit(top / bottom / per * (3 if kind == EXPANSION and is_linear(text) else 1))
     return None
@@ -137,17 +140,19 @@ def _normalise(text: str) -> str:
     return re.sub(r"(?<=bar|psi|kpa|mpa)\s*\(?([ag])\)?$", r"\1", text.strip())
 
 
-def _products(text: str, room: int = 4) -> Iterator[tuple[float, tuple[int, ...]]]:
-    """Every way to read `text` as a product of up to `room` symbols with powers, longest symbols first."""
+def _products(text: str, max_symbols: int = 4) -> Iterator[tuple[float, tuple[int, ...]]]:
+    """Every way to read `text` as a product of up to `max_symbols` symbols with powers, longest symbols first."""
     text = text.lstrip(" ()/*·⋅.-")
     if not text:
         yield 1.0, (0, 0, 0, 0)
-    for length in range(len(text) if room else 0, 0, -1):
+    for length in range(len(text) if max_symbols else 0, 0, -1):
         if text[:length] in _SYMBOLS:
             factor, dimension = _SYMBOLS[text[:length]]
             exponent = re.match(r"-?[1-3]", text[length:])
             power = int(exponent[0]) if exponent else 1
-            for rest, rest_dimension in _products(text[length + (exponent.end() if exponent else 0) :], room - 1):
+            for rest, rest_dimension in _products(
+                text[length + (exponent.end() if exponent else 0) :], max_symbols - 1
+            ):
                 yield (
                     factor**power * rest,
                     tuple(power * a + b for a, b in zip(dimension, rest_dimension, strict=True)),

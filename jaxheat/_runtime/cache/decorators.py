@@ -1,4 +1,4 @@
-"""`compiled`, which is `jax.jit` across processes, and `remembered`, which keeps a pure function's results.
+"""Two caches on disk: `compiled` is a `jax.jit` that outlasts the process, and `remembered` memoises a function.
 
 JAX's own persistent cache finds a program by its lowered text, so each process would still trace and lower it.
 """
@@ -23,9 +23,9 @@ from jaxheat._runtime.cache import keys, software, store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_MOST_PROGRAMS = 128  # of one function, in memory
+_MAX_PROGRAMS = 128  # of one function, in memory
 
-_KINDS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
+_SIGNATURES: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 
 log = logging.getLogger("jaxheat.cache")
 
@@ -36,9 +36,9 @@ def compiled(
     static_argnums: int | Sequence[int] = (),
     static_argnames: str | Sequence[str] = (),
 ) -> Any:
-    """Use it as `jax.jit`, at the top level of a module, for a function that depends only on its arguments.
+    """`jax.jit` with a cache on disk, for a module-level function that depends only on its arguments.
 
-    Under another transformation, for a user's own model or a closure, and after any failure, it is `jax.jit`.
+    It is plain `jax.jit` under another transformation, for a user's own model or a closure, and if the cache fails.
     """
     if function is None:
         return partial(compiled, static_argnums=static_argnums, static_argnames=static_argnames)
@@ -55,84 +55,92 @@ class _Compiled:
         update_wrapper(self, function, updated=())
         self.jitted, self._static, self._module = jitted, static, module
         self.lower, self.trace, self.eval_shape = jitted.lower, jitted.trace, jitted.eval_shape
-        # For each kind of call, a list that comes to hold its program, or None for `jax.jit`.
-        self._slot: Callable[[Any], list[Any]] = lru_cache(_MOST_PROGRAMS)(lambda _: [])
+        # Maps a call's signature to a list, empty at first, that then holds its program, or None to use `jax.jit`.
+        self._slot: Callable[[Any], list[Any]] = lru_cache(_MAX_PROGRAMS)(lambda _: [])
         register_backend_cache(self._slot, __name__)  # for `jax.clear_caches`
         self._lock = threading.RLock()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         if store.setting() is None or software.is_intercepted():
             return self.jitted(*args, **kwargs)
-        fixed = tuple(pair for pair in (*enumerate(args), *kwargs.items()) if pair[0] in self._static)
-        positional = [each for number, each in enumerate(args) if number not in self._static]
-        named = {name: each for name, each in kwargs.items() if name not in self._static}
-        kinds = [_kind_of(each) for each in (*positional, named)]
-        if any(each.traced for each in kinds):
+        static_arguments = tuple(pair for pair in (*enumerate(args), *kwargs.items()) if pair[0] in self._static)
+        positional = [value for number, value in enumerate(args) if number not in self._static]
+        named = {name: value for name, value in kwargs.items() if name not in self._static}
+        signatures = [_signature_of(argument) for argument in (*positional, named)]
+        if any(signature.traced for signature in signatures):
             return self.jitted(*args, **kwargs)
-        places, types = frozenset().union(*(each.places for each in kinds)), tuple(each.types for each in kinds)
-        slot = self._slot((fixed, types, places, software.settings(), store.setting()))
+        shardings = frozenset().union(*(signature.shardings for signature in signatures))
+        types = tuple(signature.types for signature in signatures)
+        slot = self._slot((static_arguments, types, shardings, software.settings(), store.setting()))
         with nullcontext() if slot else self._lock:  # so that threads share one compilation
             if not slot:
                 leaves, structure = jax.tree.flatten((positional, named))
-                key = self._key((fixed, structure, [repr(jax.typeof(leaf)) for leaf in leaves]), places)
-                if key and (found := _load(key, positional, named)):
-                    slot.append(found[0])
-                    return found[1]
+                key = self._key((static_arguments, structure, [repr(jax.typeof(leaf)) for leaf in leaves]), shardings)
+                if key and (loaded := _load(key, positional, named)):
+                    slot.append(loaded[0])
+                    return loaded[1]
                 slot.append(self.jitted.lower(*args, **kwargs).compile() if key else None)
                 if key:
-                    _keep(key, slot[0], positional, named)
+                    _store(key, slot[0], positional, named)
         return slot[0](*positional, **named) if slot[0] else self.jitted(*args, **kwargs)
 
-    def _key(self, signature: Any, places: frozenset[Any]) -> str | None:
-        with _optional("name a program"):
-            name = min(name for name, each in list(self._module.items()) if each is self)
-            if all(place.device_set == {get_default_device()} for place in places):
+    def _key(self, signature: Any, shardings: frozenset[Any]) -> str | None:
+        with _ignoring_failure("name a program"):
+            name = min(name for name, member in list(self._module.items()) if member is self)
+            if all(sharding.device_set == {get_default_device()} for sharding in shardings):
                 return keys.key(self._module["__name__"], name, signature)
         return None
 
 
-class _Kind(NamedTuple):
-    """What a program needs to be the same of one argument."""
+class _Signature(NamedTuple):
+    """The properties of an argument that a compiled program is specialised to."""
 
-    types: Any
-    places: frozenset[Any]
+    types: Any  # its pytree structure, and each leaf's shape, dtype and weak type
+    shardings: frozenset[Any]
     traced: bool
 
 
 class Fixed:
-    """A pytree that never changes, and is hashed by its identity. Its many leaves are then examined only once."""
+    """Base class of immutable pytrees that hash by identity, so that their many leaves are examined only once."""
 
 
-def _kind_of(argument: Any) -> _Kind:
-    if isinstance(argument, Fixed) and (known := _KINDS.get(argument)):
+def _signature_of(argument: Any) -> _Signature:
+    if isinstance(argument, Fixed) and (known := _SIGNATURES.get(argument)):
         return known
     leaves, structure = jax.tree.flatten(argument)
-    if any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, leaves))):
-        return _Kind(None, frozenset(), True)
-    places = frozenset(getattr(leaf, "sharding", None) for leaf in leaves) - {None}
-    found = _Kind((structure, tuple((t.shape, t.dtype, t.weak_type) for t in map(jax.typeof, leaves))), places, False)
+    if any(issubclass(leaf_type, jax.core.Tracer) for leaf_type in set(map(type, leaves))):
+        return _Signature(None, frozenset(), True)
+    shardings = frozenset(getattr(leaf, "sharding", None) for leaf in leaves) - {None}
+    signature = _Signature(
+        (structure, tuple((aval.shape, aval.dtype, aval.weak_type) for aval in map(jax.typeof, leaves))),
+        shardings,
+        False,
+    )
     if isinstance(argument, Fixed):
-        _KINDS[argument] = found
-    return found
+        _SIGNATURES[argument] = signature
+    return signature
 
 
 def _load(key: str, positional: list[Any], named: dict[str, Any]) -> tuple[Any, Any] | None:
-    with _optional("load a program"):
+    """Return a stored program and its result on these arguments, or None."""
+    with _ignoring_failure("load a program"):
         if content := store.read(key):
-            return _revive(pickle.loads(content), positional, named)
+            return _deserialise_and_run(pickle.loads(content), positional, named)
     return None
 
 
-def _keep(key: str, program: Any, positional: list[Any], named: dict[str, Any]) -> None:
-    with _optional("store a program"):
+def _store(key: str, program: Any, positional: list[Any], named: dict[str, Any]) -> None:
+    with _ignoring_failure("store a program"):
         serialised = serialize(program)
         if jax.config.values["jax_compilation_cache_dir"]:  # a program from there may serialise without its code
-            _revive(serialised, positional, named)
+            _deserialise_and_run(serialised, positional, named)
         _write(key, serialised)
 
 
-def _revive(serialised: tuple[Any, Any, Any], positional: list[Any], named: dict[str, Any]) -> tuple[Any, Any]:
-    """The program and its result, since only a program that has run is known to be sound."""
+def _deserialise_and_run(
+    serialised: tuple[Any, Any, Any], positional: list[Any], named: dict[str, Any]
+) -> tuple[Any, Any]:
+    """Return the program and its result. It is run here because some damage shows only then."""
     if not software.start_lapack():
         raise RuntimeError("LAPACK cannot be started.")
     device = get_default_device()
@@ -141,20 +149,20 @@ def _revive(serialised: tuple[Any, Any, Any], positional: list[Any], named: dict
 
 
 def remembered(function: F) -> F:
-    """Keep the results of a module's pure function of plain values, such as a table that is slow to build."""
+    """Memoise on disk a module-level pure function of plain values, such as one that builds a slow table."""
 
     @wraps(function)
     def recall(*args: Any, **kwargs: Any) -> Any:
         key = None
-        with _optional("load a table"):
+        with _ignoring_failure("load a table"):
             if store.setting() is not None and "<" not in function.__qualname__:
                 key = keys.key(function.__module__, function.__qualname__, (args, kwargs))
                 if content := store.read(key):
                     with jax.core.eval_context():  # the caller may be under a trace
                         return pickle.loads(content)
-        with threadpool_limits(1, "blas"):  # or the last digits could depend on who asked first
+        with threadpool_limits(1, "blas"):  # or the last digits could depend on the first caller's threads
             result = function(*args, **kwargs)
-        with _optional("store a table"):
+        with _ignoring_failure("store a table"):
             if key:
                 _write(key, result)
         return result
@@ -168,8 +176,8 @@ def _write(key: str, value: Any) -> None:
 
 
 @contextmanager
-def _optional(aim: str) -> Iterator[None]:
+def _ignoring_failure(action: str) -> Iterator[None]:
     try:
         yield
     except Exception:
-        log.debug(f"The cache could not {aim}", exc_info=True)
+        log.debug(f"The cache could not {action}", exc_info=True)

@@ -14,16 +14,18 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-MOST_BYTES = 512 * 2**20
-_OURS = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{32})?\.jaxheat")  # entries and drafts; nothing else is ever removed
-_CHECKSUM = 4  # bytes
+from platformdirs import user_cache_path
+
+MOST_BYTES = 512 * 2**20  # of all entries together
+_ENTRY_NAME = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{32})?\.jaxheat")  # entries and drafts; nothing else is ever removed
+_CHECKSUM_BYTES = 4
 
 _suspensions: set[object] = set()
 
 
 @contextmanager
 def uncached() -> Iterator[None]:
-    """Turn the cache off meanwhile, for every thread."""
+    """Turn the cache off within this block, for every thread."""
     _suspensions.add(token := object())
     try:
         yield
@@ -38,13 +40,14 @@ def setting() -> str | None:
 
 
 def read(key: str) -> bytes | None:
+    """Return an entry's content, or None if it is absent, damaged or writable by other users."""
     with suppress(OSError, RuntimeError):
         path = _folder() / f"{key}.jaxheat"
         with path.open("rb", buffering=0) as file:
-            # The open file is judged too, in case its folder was swapped after the check.
+            # The open file is checked too, in case its folder was swapped after the check.
             if not _is_private(path, os.fstat(file.fileno())):
                 return None
-            checksum, content = file.read(_CHECKSUM), file.read()
+            checksum, content = file.read(_CHECKSUM_BYTES), file.read()
         if checksum == _checksum(key, content):
             with suppress(OSError):
                 os.utime(path)
@@ -68,15 +71,15 @@ def write(key: str, content: bytes) -> None:
 
 
 def _checksum(key: str, content: bytes) -> bytes:
-    return zlib.crc32(content, zlib.crc32(key.encode())).to_bytes(_CHECKSUM)
+    return zlib.crc32(content, zlib.crc32(key.encode())).to_bytes(_CHECKSUM_BYTES)
 
 
 def _trim(folder: Path) -> None:
-    """Remove what was used least recently, until the rest is within the bound."""
+    """Remove the least recently used entries, until the rest fit in `MOST_BYTES`."""
     files = []
     for path in folder.iterdir():
         with suppress(OSError):  # another process may be trimming too
-            if _OURS.fullmatch(path.name):
+            if _ENTRY_NAME.fullmatch(path.name):
                 status = path.stat()
                 files.append((status.st_mtime_ns, status.st_size, path))
     total = 0
@@ -87,11 +90,11 @@ def _trim(folder: Path) -> None:
 
 
 def _folder() -> Path:
-    """It raises OSError if there is no safe one, and RuntimeError for a user without a home."""
+    """Create and return the cache's folder. Raises OSError if it is unsafe, and RuntimeError if there is no home."""
     chosen = setting()
     if chosen is None:
         raise PermissionError("The cache is off.")
-    folder = Path(chosen).expanduser() if chosen else _platform_folder() / "jaxheat"
+    folder = Path(chosen).expanduser() if chosen else user_cache_path("jaxheat", appauthor=False, opinion=False)
     folder.mkdir(0o700, parents=True, exist_ok=True)
     if not _is_private(folder, folder.stat()):
         _warn_once(folder)
@@ -99,15 +102,8 @@ def _folder() -> Path:
     return folder
 
 
-def _platform_folder() -> Path:
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches"
-    stated = Path(os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME", ""))
-    return stated if stated.is_absolute() else Path.home() / ".cache"
-
-
 def _is_private(path: Path, status: os.stat_result) -> bool:
-    """Entries are programs, so whoever can write one can run code as this user."""
+    """Whether only this user can write to `path`. Entries are programs, so whoever can write one can run code."""
     if sys.platform == "win32":  # its modes say nothing of other users, but a profile is private
         return path.resolve().is_relative_to(Path.home().resolve())
     return status.st_uid == os.geteuid() and not status.st_mode & 0o022
