@@ -1,5 +1,6 @@
 """Predictions against the textbook series, closed forms and separate solvers. All kinetics here are invented."""
 
+import html
 import json
 import re
 import shutil
@@ -20,6 +21,7 @@ from jaxheat._cli import main
 from jaxheat._experiment.description.hold import find_hold, repaced, with_hold
 from jaxheat._experiment.experiment import describe
 from jaxheat._jobs.predict.report import _inputs
+from jaxheat._jobs.predict.text import prediction_text
 from jaxheat._jobs.predict.treatment import treat
 from jaxheat._results.caution import Caution
 from jaxheat._results.hold_text import hold_sentence
@@ -54,7 +56,7 @@ def predicted(changes=None, result=None, **options):
 
 def codes(summary):
     """No fit here has replicates, so every prediction says so last."""
-    *others, last = [each["code"] for each in summary["warnings"]]
+    *others, last = [warning["code"] for warning in summary["warnings"]]
     assert last == "no_replicates"
     return others
 
@@ -160,8 +162,10 @@ def test_a_pressure_hold_has_the_closed_form_or_is_said_to_be_out_of_reach():
     assert (summary["hold"]["status"], summary["hold"]["needed_s"]) == ("unreachable", None)
     assert summary["hold"]["tried"][-1] == {"hold_s": 86400, "log_reduction": pytest.approx(86400 * rate, rel=1e-3)}
     assert "unreachable" in codes(summary)
+    assert prediction_text(summary, PLAIN).startswith("The target cannot be reached: no hold at 500 MPa")
     summary = predicted(changes | {"run.0.pressure": [CYCLE[0], CYCLE[1], CYCLE[3]]}, target=5, probability=0.5)
     assert summary["hold"]["status"] == "no_hold" and "no_hold" in codes(summary)
+    assert prediction_text(summary, PLAIN).startswith("The schedule has no hold to adjust for a log reduction of 5")
 
 
 def schedule(pressure, outside):
@@ -310,8 +314,8 @@ def test_a_probability_beyond_the_fits_own_draws_is_flagged():
 def test_a_level_that_is_typed_twice_has_one_error():
     level = "350 ± 2 K"
     once, twice = (
-        predicted({"run.0.outside": each}, draws=1000)["f_value"]
-        for each in (level, [["0 s", level], ["2400 s", level]])
+        predicted({"run.0.outside": outside}, draws=1000)["f_value"]
+        for outside in (level, [["0 s", level], ["2400 s", level]])
     )
     assert twice == pytest.approx(once, rel=0.01)
 
@@ -346,13 +350,14 @@ def test_the_command_reads_an_old_result_and_writes_a_report(tmp_path, capsys):
     assert main([*command, "--target", "5", "--probability", "0.8"]) == 1
     summary, page = json.loads((out / "prediction.json").read_text()), (out / "report.html").read_text("utf-8")
     printed = capsys.readouterr().out
-    assert codes(summary)[0] == "not_converged" and printed.startswith("The fit's verdict is unusable")
+    first_line = "No hold is given for a log reduction of 5 with a probability of 80 %. The fit's verdict is unusable"
+    assert codes(summary)[0] == "not_converged" and printed.startswith(first_line)
     assert printed.splitlines()[1].startswith("Warnings: not_converged")
-    assert all("does not replace one" in each for each in (summary["scope"], page, printed))
-    assert "Do not rely on these numbers" in page and "<b>" not in page
+    assert all("does not replace one" in text for text in (summary["scope"], page, printed))
+    assert html.unescape(page).count(f"{first_line}, so do not rely on this prediction.") == 1 and "<b>" not in page
     assert set(summary["log_reduction"]) == {"mean", "sd", "q025", "q975"}
     assert summary["temperatures"]["sensors"]["centre"] == summary["temperatures"]["centre"]
-    assert {each.stem for each in (out / "figures").iterdir()} == {"log_reduction", "temperatures", "profile", "sample"}
+    assert {path.stem for path in (out / "figures").iterdir()} == {"log_reduction", "temperatures", "profile", "sample"}
 
 
 @pytest.mark.long
@@ -445,10 +450,10 @@ def test_a_cooling_can_or_brick_is_least_treated_at_its_corner(sample, axes):
     each_axis = [left(shape, times, [1.0, 0.0, 0.5], h=60.0, reach=reach) for shape, reach in axes]
     corner = 320 + 30 * np.prod(each_axis, axis=0)[:, 0]
     assert summary["f_value"]["mean"] == pytest.approx(f_value(times, corner), rel=5e-3)
-    assert [each["mean"] for each in summary["least_treated"]["position"].values()] == pytest.approx(
+    assert [stat["mean"] for stat in summary["least_treated"]["position"].values()] == pytest.approx(
         [r for _, r in axes]
     )
-    probe = 320 + 30 * each_axis[0][-1, 2] * np.prod([each[-1, 1] for each in each_axis[1:]])
+    probe = 320 + 30 * each_axis[0][-1, 2] * np.prod([factor[-1, 1] for factor in each_axis[1:]])
     assert summary["temperatures"]["sensors"]["p"]["mean"][-1] == pytest.approx(probe, abs=0.03)
 
 
@@ -470,7 +475,7 @@ def test_a_retorted_can_is_least_treated_on_a_ring_around_its_axis():
     f = f_value(times, 293 - 81 * unfelt(times) + 101 * unfelt(times - 3000), 394.0, 10.0)
     ring = shares[list(np.unravel_index(f.argmin(), f.shape))] * [0.036, 0.05]
     assert f.min() < 0.99 * f[0, 0] and summary["f_value"]["mean"] == pytest.approx(f.min(), rel=3e-3)
-    assert [each["mean"] for each in summary["least_treated"]["position"].values()] == pytest.approx(ring, abs=7e-4)
+    assert [stat["mean"] for stat in summary["least_treated"]["position"].values()] == pytest.approx(ring, abs=7e-4)
 
 
 @pytest.mark.long
@@ -490,7 +495,7 @@ def fatty_properties(pressure, temperature):
     scales = np.array([1100, 2800, 1]) / np.array([*water_properties(ATMOSPHERE, np.array(298.15))[:2], 1])
     factor = np.exp(0.4 - 0.2 * (2 * (pressure - ATMOSPHERE) / (600e6 - ATMOSPHERE) - 1))
     density, specific_heat, heating = (
-        s * each for s, each in zip(scales, water_properties(pressure, temperature), strict=True)
+        s * value for s, value in zip(scales, water_properties(pressure, temperature), strict=True)
     )
     return density, specific_heat, factor * heating
 
@@ -534,7 +539,7 @@ def test_the_papers_k_becomes_a_function_of_pressure_and_is_uncertain_beyond_the
     result = result_with(paper(), lambda pressure: 0.45 * np.exp(pressure / 4e9))
     top = result.summary["conductivity"][-1]
     food = {"sample.density": "1000 kg/m3", "sample.specific_heat": "4000 J/(kg K)"}
-    within, beyond = (predicted(food | {"run.0.pressure": f"{each} MPa"}, result) for each in (700, 2600))
+    within, beyond = (predicted(food | {"run.0.pressure": f"{level} MPa"}, result) for level in (700, 2600))
     assert within["f_value"]["mean"] == pytest.approx(centre_f(k=0.45 * np.exp(0.175)), rel=3e-3)
     # Over 600 MPa, water's k rises by 28 % and an oil's by about 60 %.
     assert (

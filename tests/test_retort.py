@@ -8,12 +8,15 @@ import pytest
 from builders import K, changed, plunge, to_toml, with_log
 from can_solver import f0
 from chosen import DRAWS, result_with
+from matplotlib.figure import Figure
 from scipy.integrate import simpson
 from scipy.optimize import brentq
 from textbook import remaining
 
 import jaxheat
 from jaxheat._cli import main
+from jaxheat._jobs.predict.report import _answer
+from jaxheat._jobs.predict.text import prediction_text
 
 CAN = {"radius": 0.02, "length": 0.4, "initial": 40, "steam": 2000.0, "water": 150.0}  # long, so its ends do not count
 TIMES = np.arange(0.0, 2401, 20)
@@ -69,8 +72,28 @@ def test_an_f_value_needs_no_kinetics_and_the_fitted_h_changes_with_the_holds_en
         None,
     )
     assert "With a probability of 80 %, the F value there is at least" in str(prediction)
-    assert f"A hold of {np.ceil(hold['needed_s'] / 6) / 10:g} min" in str(prediction)
     assert "changes at the end of the hold" in str(prediction)
+    assert prediction.plot_temperatures(ax=Figure().add_subplot()).get_xlabel() == "Time [min]"
+
+
+@pytest.mark.parametrize("verdict", ["sound", "doubtful"])
+def test_the_text_and_the_report_open_with_the_hold(result, verdict):
+    prediction = predict(result, typed())
+    summary, units = prediction.summary | {"verdict": verdict}, prediction._units
+    minutes = np.ceil(summary["hold"]["needed_s"] / 6) / 10
+    answer = f"Hold for {minutes:g} min to reach an F value of 6 min with a probability of 80 %."
+    opening = {
+        "sound": [answer, "The fit's verdict is sound."],
+        "doubtful": [
+            f"{answer} The fit's verdict is doubtful, so this prediction may be wrong by more than its intervals."
+        ],
+    }[verdict]
+    printed = prediction_text(summary, units)
+    assert printed.splitlines()[: len(opening) + 1] == [*opening, "Warnings: no_replicates."]
+    notice = _answer(summary, prediction._predicted, units).blocks[0]
+    assert [notice.heading, *notice.lines][: len(opening)] == opening
+    for text in (printed, " ".join([notice.heading, *notice.lines])):
+        assert text.count("an F value of 6 min") == text.count(verdict) == text.count("The stated hold of 30 min") == 1
 
 
 def test_a_typed_change_of_h_moves_too(result):
@@ -84,7 +107,7 @@ def test_a_typed_change_of_h_moves_too(result):
 @pytest.mark.parametrize("cut_off", [False, True])
 @pytest.mark.slow
 def test_a_dip_is_made_up_for(result, process, target, cut_off):
-    schedule = tuple(each[:-2] for each in DIPPED) if cut_off else DIPPED
+    schedule = tuple(column[:-2] for column in DIPPED) if cut_off else DIPPED
     prediction = predict(result, process(schedule), f_value=f"{target} s")
     assert prediction.summary["f_value"]["mean"] == pytest.approx(f0(K, *schedule, **CAN), rel=0.02)
     assert prediction.summary["hold"]["extend_s"] == pytest.approx(to_add(schedule, target), abs=10)
@@ -105,17 +128,18 @@ def test_a_table_of_holds_matches_the_separate_solver(result):
 def test_the_cook_value_and_the_history_match_the_series(result, tmp_path):
     steady = {"run.0.outside": "121.1 °C", "run.0.duration": "40 min", "inactivation": {"z_temperature": "18 °F"}}
     prediction = jaxheat.predict(result, typed(changes=steady), draws=DRAWS)
+    assert str(prediction).startswith("The fit's verdict is sound.")
     times, shares = np.linspace(0, 2400, 961), np.linspace(0, 1, 41)
     field = 121.1 - 81.1 * remaining("cylinder", 2000 * 0.02 / K, K * times / (1050 * 3700 * 0.02**2), shares)
     cooked = simpson(10 ** ((field - 100) / 33.1), x=times, axis=0)
     expected = {"centre": cooked[0], "surface": cooked[-1], "mean": simpson(2 * shares * cooked, x=shares)}
-    assert {name: each["mean"] for name, each in prediction.summary["cook_value"].items()} == pytest.approx(
+    assert {name: stat["mean"] for name, stat in prediction.summary["cook_value"].items()} == pytest.approx(
         expected, rel=0.005
     )
     (tmp_path / "prediction.csv").write_text("mine")
     prediction.save(tmp_path)
     rows = list(csv.DictReader((tmp_path / "prediction.csv").read_text("utf-8").splitlines()))
-    (row,) = [each for each in rows if float(each["time [min]"]) == 30]
+    (row,) = [row for row in rows if float(row["time [min]"]) == 30]
     assert float(row["centre mean [degC]"]) == pytest.approx(field[720, 0], abs=0.1)
     so_far = simpson(10 ** ((field[:721, 0] - 121.1) / 10), x=times[:721])
     assert float(row["F mean [min]"]) == pytest.approx(so_far / 60, rel=0.01)

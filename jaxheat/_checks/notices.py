@@ -8,11 +8,14 @@ from jaxheat._results.report.page import Notice
 
 
 def notices(cautions: Iterable[Caution]) -> list[Notice]:
-    """One per kind of warning, the gravest first."""
-    kinds: dict[str, list[Caution]] = {}
-    for each in cautions:
-        kinds.setdefault(each.code, []).append(each)
-    return [
-        Notice("bad" if verdict(kind) == UNUSABLE else "caution", heading(kind[0].code), [e.message for e in kind])
-        for kind in sorted(kinds.values(), key=lambda kind: -VERDICTS.index(verdict(kind)))
-    ]
+    """One notice for each warning code, the most severe first."""
+    by_code: dict[str, list[Caution]] = {}
+    for caution in cautions:
+        by_code.setdefault(caution.code, []).append(caution)
+    groups = sorted(by_code.values(), key=lambda group: -VERDICTS.index(verdict(group)))
+    return [_notice(group) for group in groups]
+
+
+def _notice(cautions: list[Caution]) -> Notice:
+    level = "bad" if verdict(cautions) == UNUSABLE else "caution"
+    return Notice(level, heading(cautions[0].code), [caution.message for caution in cautions])

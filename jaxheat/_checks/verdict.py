@@ -1,4 +1,4 @@
-"""Every warning, with a file for each."""
+"""Run every check on a fit, a design, a stored result or a prediction, and turn their warnings into a verdict."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -12,7 +12,7 @@ from jaxheat._checks.warnings.edited import Edited
 from jaxheat._checks.warnings.extrapolation import Extrapolation
 from jaxheat._checks.warnings.few_draws import FewDraws
 from jaxheat._checks.warnings.hypothesis import Hypothesis
-from jaxheat._checks.warnings.misfit import Misfit
+from jaxheat._checks.warnings.misfit import PoorFit
 from jaxheat._checks.warnings.no_hold import NoHold
 from jaxheat._checks.warnings.no_replicates import NoReplicates
 from jaxheat._checks.warnings.not_converged import NotConverged
@@ -21,7 +21,7 @@ from jaxheat._checks.warnings.not_weighed import NotWeighed
 from jaxheat._checks.warnings.one_chain import OneChain
 from jaxheat._checks.warnings.own_heat_capacity import OwnHeatCapacity
 from jaxheat._checks.warnings.phase_change import PhaseChange
-from jaxheat._checks.warnings.residuals import Residuals
+from jaxheat._checks.warnings.residuals import UnusualResiduals
 from jaxheat._checks.warnings.resolution import TooCoarse
 from jaxheat._checks.warnings.suspect_readings import SuspectReadings
 from jaxheat._checks.warnings.unreachable import Unreachable
@@ -37,8 +37,8 @@ from jaxheat._results.view import View
 
 # In the order in which their warnings are listed.
 CHECKS: dict[str, Check] = {
-    each.code: each()
-    for each in (
+    check.code: check()
+    for check in (
         NotConverged,
         OneChain,
         FewDraws,
@@ -46,8 +46,8 @@ CHECKS: dict[str, Check] = {
         NotIdentified,
         Misdescribed,
         NotWeighed,
-        Misfit,
-        Residuals,
+        PoorFit,
+        UnusualResiduals,
         SuspectReadings,
         AssumedUnit,
         Hypothesis,
@@ -69,54 +69,49 @@ def of_fit(description: Description, sampled: Sampled) -> list[Caution]:
 
 
 def of_design(description: Description, spread: np.ndarray, prior_spread: np.ndarray) -> list[Caution]:
-    return _ask(lambda check: check.of_design(description, spread, prior_spread))
+    return _collect(lambda check: check.of_design(description, spread, prior_spread))
 
 
 def of_stored(view: View) -> list[Caution]:
-    """Those that its summary lacks."""
-    known = {each.code for each in _in_summary(view)}
-    return [each for each in _ask(lambda check: check.of_stored(view)) if each.code not in known]
+    """The warnings that a result's present draws call for and its summary lacks, as when they were cut or edited."""
+    known = {caution.code for caution in _in_summary(view)}
+    return [caution for caution in _collect(lambda check: check.of_stored(view)) if caution.code not in known]
 
 
 def of_report(view: View, diagnostics: Sequence[Diagnostic], residuals: Sequence[ResidualCheck]) -> list[Caution]:
-    """The fit's own, and the first of each other kind that the report finds.
-
-    A result with a verdict has them all, so a worse one means that its draws were changed since.
-    """
-    found, stored = [*_in_summary(view), *of_stored(view)], view.summary.get("verdict")
-    for each in _ask(lambda check: check.of_report(view, diagnostics, residuals)):
-        if not stored or VERDICTS.index(verdict([each])) > VERDICTS.index(verdict(_in_summary(view))):
-            found += [each] * all(each.code != earlier.code for earlier in found)
-    return found
+    """The warnings that the fit stored, then those about later changes to its draws."""
+    return [*_in_summary(view), *of_stored(view)]
 
 
-def of_prediction(fit: View, process: Process, found: Predicted) -> list[Caution]:
-    """First the fit's own, the gravest leading."""
-    carried = sorted([*_in_summary(fit), *of_stored(fit)], key=lambda each: -VERDICTS.index(verdict([each])))
-    own = _ask(lambda check: check.of_prediction(fit, process, found))
-    return [*(each._replace(message=f"From the fit: {each.message}") for each in carried), *own]
+def of_prediction(fit: View, process: Process, predicted: Predicted) -> list[Caution]:
+    """The fit's warnings, the most severe first, then the prediction's own."""
+    from_fit = sorted([*_in_summary(fit), *of_stored(fit)], key=lambda caution: -VERDICTS.index(verdict([caution])))
+    from_process = _collect(lambda check: check.of_prediction(fit, process, predicted))
+    return [*(caution._replace(message=f"From the fit: {caution.message}") for caution in from_fit), *from_process]
 
 
 def verdict(cautions: Iterable[Caution]) -> str:
-    """The worst of theirs. A code that only a later version knows is a doubt."""
-    found = (CHECKS[each.code].verdict_for(each) if each.code in CHECKS else DOUBTFUL for each in cautions)
-    return max(found, key=VERDICTS.index, default=SOUND)
+    """The worst verdict that any of the warnings implies. An unknown code, from a later version, is `doubtful`."""
+    verdicts = (
+        CHECKS[caution.code].verdict_for(caution) if caution.code in CHECKS else DOUBTFUL for caution in cautions
+    )
+    return max(verdicts, key=VERDICTS.index, default=SOUND)
 
 
 def verdict_of(view: View) -> str:
-    """The fit's own, unless its draws were cut since. A result from before verdicts gets that of its warnings."""
+    """A result's stored verdict, made worse if its draws were changed. Without a stored one, its warnings decide."""
     stored = view.summary.get("verdict") or verdict(_in_summary(view))
     return max(stored if view.summary["converged"] else UNUSABLE, verdict(of_stored(view)), key=VERDICTS.index)
 
 
 def heading(code: str) -> str:
-    """A later version's result may hold a code that this one does not know."""
+    """A warning's heading in reports. An unknown code, from a later version, is spelled out."""
     return CHECKS[code].heading if code in CHECKS else code.replace("_", " ").capitalize()
 
 
 def _in_summary(view: View) -> list[Caution]:
-    return [Caution.from_json(each) for each in view.summary["warnings"]]
+    return [Caution.from_json(warning) for warning in view.summary["warnings"]]
 
 
-def _ask(messages: Callable[[Check], Iterable[str]]) -> list[Caution]:
+def _collect(messages: Callable[[Check], Iterable[str]]) -> list[Caution]:
     return [Caution(code, message) for code, check in CHECKS.items() for message in messages(check)]

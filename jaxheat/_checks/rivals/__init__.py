@@ -1,1 +1,1 @@
-"""Rival descriptions of an experiment, weighed on its own readings. `run.py` reads from the top down."""
+"""Rival descriptions of an experiment, compared with the user's by their evidence. Start at `run.py`."""

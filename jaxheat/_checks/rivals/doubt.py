@@ -1,4 +1,4 @@
-"""What a cause of doubt must give. To add one, subclass `Doubt` in `causes/`, and list it in `DOUBTS`.
+"""The base class of rival descriptions. To add a family, subclass it in `causes/`, and list it in `FAMILIES`.
 
 A rival adds a few unknowns to the user's own. Each is a *score*: a standard normal variable under its prior.
 """
@@ -14,29 +14,29 @@ from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.scalar_priors import Normal
 from jaxheat._runtime.units import Kind
 
-Batch = Mapping[str, np.ndarray]  # values by name, each as [point] or [point, knot]
-Fitted = Mapping[str, np.ndarray]  # likewise, of one point
+BatchValues = Mapping[str, np.ndarray]  # values by name, each as [point] or [point, knot]
+PointValues = Mapping[str, np.ndarray]  # values by name, at one point
 
 
-class Words(NamedTuple):
+class RivalText(NamedTuple):
     subject: str  # such as "a wall of about 2.4 mm"
-    change: str  # TOML
+    change: str  # the TOML that states it
 
 
 class Rival(NamedTuple):
-    move: Callable[[Batch, np.ndarray], Batch]  # from the user's values and its scores [score, point], to those moved
-    words: Callable[[Fitted, Fitted], Words]  # from the moved values, and the same before the move
+    move: Callable[[BatchValues, np.ndarray], BatchValues]  # (values, scores [score, point]) → those that change
+    describe: Callable[[PointValues], RivalText]  # from the values at its best fit
     starts: Sequence[tuple[float, ...]] = ((0.0,),)  # the scores at which it is first tried
 
 
-class Doubt(ABC):
-    """It is made for one description, and applies if it has any `rivals`."""
+class RivalFamily(ABC):
+    """The rivals that share one cause, made for one description. It has none if the cause cannot apply there."""
 
     cause: str
     about: str  # as in "no sign of a misplaced probe"
-    parting: str  # the measurement that would settle it, as a command without a capital or a stop
+    deciding_measurement: str  # as an imperative, without a capital or a stop
     what_if = False  # its best fit is worth showing even if it fits no better
-    may_be_far = False  # its best fit may lie far along a ridge, so it is fitted from every start
+    needs_every_start = False  # its best fit may lie far along a ridge of the posterior
     is_tolerance = False  # the fit itself allows for it, though not so far. It is shown only if it stands out
 
     def __init__(self, description: Description) -> None:
@@ -46,31 +46,32 @@ class Doubt(ABC):
     def rivals(self) -> Iterator[Rival]: ...
 
     def obstacle(self) -> str:
-        """Why it cannot be weighed, if it might be true here and has no rivals."""
+        """Why the cause cannot be tested here although it might be true, or else ""."""
         return ""
 
 
-class BodyDoubt(Doubt):
-    """One whose rivals have another body, which the fit's own solver cannot take."""
+class OtherBodyFamily(RivalFamily):
+    """A family that changes the geometry or the boundaries, and so needs a solver of its own."""
 
     @abstractmethod
-    def body(self) -> Description: ...
+    def body(self) -> Description:
+        """The description with the added part."""
 
     @abstractmethod
-    def null(self, values: Batch) -> Batch:
-        """The values of what `body` added, at which it is the user's own."""
+    def null_values(self, values: BatchValues) -> BatchValues:
+        """Values of the added quantities at which `body` reduces to the user's description."""
 
 
-def movable(name: str, kind: Kind, typical: float = 0.0) -> Quantity:
-    """A quantity that the solver takes as an input. Its rival has the prior, so this one's is only a mark."""
+def solver_input(name: str, kind: Kind, typical: float = 0.0) -> Quantity:
+    """A quantity that the solver takes as an input. Its prior only marks it as inferred: the rival has the real one."""
     return Quantity(name, kind, typical, prior=Normal(typical, 0.0))
 
 
 def heavy_tailed(scores: np.ndarray) -> np.ndarray:
-    """A slip is mostly small, but may be ten times as large."""
+    """sinh(3 tanh(z / 3)): about z for a small score z, and at most ±10. A few slips are far larger than most."""
     return np.sinh(3 * np.tanh(scores / 3))
 
 
-def between(low: float, median: float, high: float, scores: np.ndarray) -> np.ndarray:
-    """Like a lognormal excess over `low`, but never beyond `high`."""
+def bounded_lognormal(low: float, median: float, high: float, scores: np.ndarray) -> np.ndarray:
+    """A logistic map of the scores: about lognormal above `low`, with this `median`, and never beyond `high`."""
     return low + (high - low) / (1 + (high - median) / (median - low) * np.exp(-np.clip(scores, -30, 30)))

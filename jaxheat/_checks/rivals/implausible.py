@@ -11,7 +11,7 @@ from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.material_kind import plausible
 from jaxheat._results.rivals import Alternative, Implausible
 
-_PARTING = "check the size, the unit of the log's time, the density and the specific heat"
+_DECIDING_MEASUREMENT = "check the size, the unit of the log's time, the density and the specific heat"
 _TIME_UNITS = {"min": ("minutes", 60.0), "h": ("hours", 3600.0), "ms": ("milliseconds", 1e-3)}
 _SIZE_UNITS = {
     "a size in millimetres typed as centimetres": 0.1,
@@ -23,50 +23,62 @@ _SIZE_UNITS = {
 
 class _Slip(NamedTuple):
     subject: str
-    factor: float  # on k, when it is put right
+    factor: float  # by which k changes when the slip is corrected
     change: str
 
 
 def out_of_range(description: Description, log_k: np.ndarray, log_k_sd: np.ndarray | float) -> str:
-    """A sentence, or nothing. A k that the user stated is believed."""
+    """A sentence if the material cannot have this k, or else "". A k that the user stated is believed."""
     allowed = plausible(description)
     if not description.conductivity.atmospheric.unknown or not (outside := allowed.excludes(log_k, log_k_sd)).any():
         return ""
-    at = int(outside.argmax())
-    low, high, k = (changes.figures(each[at]) for each in (allowed.lowest, allowed.highest, np.exp(log_k)))
+    entry = int(outside.argmax())
+    low, high, k = (changes.figures(values[entry]) for values in (allowed.lowest, allowed.highest, np.exp(log_k)))
     return f"No {allowed.what} has a k of {k} W/(m K): {low} to {high} is the range."
 
 
 def implausible(
     description: Description, log_k: np.ndarray, log_k_sd: np.ndarray, leading: Sequence[Alternative]
 ) -> Implausible | None:
-    """None too if one of the `leading` rivals would make k plausible."""
-    words, allowed, gained = out_of_range(description, log_k, log_k_sd), plausible(description), 0.0
-    if not (words and all(out_of_range(description, each.log_k, 0.0) for each in leading)):
+    """The likeliest slip behind an impossible k. None if k is possible, or is so under one of the `leading` rivals."""
+    why, allowed = out_of_range(description, log_k, log_k_sd), plausible(description)
+    if not (why and all(out_of_range(description, rival.log_k, 0.0) for rival in leading)):
         return None
+    rival_gain = 0.0
     if leading:  # a wrong size also puts a probe in the wrong place
-        log_k, log_k_sd, gained = leading[0].log_k, leading[0].log_k_sd, leading[0].log_bayes_factor
+        log_k, log_k_sd, rival_gain = leading[0].log_k, leading[0].log_k_sd, leading[0].log_bayes_factor
     slips = [
-        each
-        for each in (_slips(description) if follows_diffusivity(description) else ())
-        if not allowed.excludes(log_k + np.log(each.factor), log_k_sd / 3).any()
+        slip
+        for slip in (_slips(description) if follows_diffusivity(description) else ())
+        if not allowed.excludes(log_k + np.log(slip.factor), log_k_sd / 3).any()
     ]
-    commonness = {each: -np.log(rank) for rank, each in enumerate(_slips(description), 1)}
-    slips.sort(key=lambda each: -commonness[each] - allowed.log_density(log_k + np.log(each.factor)))
-    first, *others = slips or [_Slip("a wrong size, unit or material", 1.0, changes.table("[sample]", {}, _PARTING))]
-    mended = log_k + np.log(first.factor)
-    factor = gained + allowed.log_density(mended) - allowed.log_density(log_k)
-    slip = Alternative("implausible", factor, mended, log_k_sd, first.subject, first.change, _PARTING)
-    return Implausible(words, slip if slips else slip._replace(what_if=True), tuple(each.subject for each in others))
+    log_priors = {slip: -np.log(rank) for rank, slip in enumerate(_slips(description), 1)}
+    slips.sort(key=lambda slip: -log_priors[slip] - allowed.log_density(log_k + np.log(slip.factor)))
+    unnamed = _Slip("a wrong size, unit or material", 1.0, changes.table("[sample]", {}, _DECIDING_MEASUREMENT))
+    best, *others = slips or [unnamed]
+    corrected = log_k + np.log(best.factor)
+    log_bayes_factor = rival_gain + allowed.log_density(corrected) - allowed.log_density(log_k)
+    alternative = Alternative(
+        "implausible",
+        log_bayes_factor,
+        corrected,
+        log_k_sd,
+        best.subject,
+        best.change,
+        _DECIDING_MEASUREMENT,
+        what_if=not slips,
+    )
+    return Implausible(why, alternative, tuple(slip.subject for slip in others))
 
 
 def _slips(description: Description) -> Iterator[_Slip]:
-    """The commonest first."""
+    """The slips of size and unit that are tried, the commonest first."""
     sample, sizes = description.sample, description.runs[0].sizes
 
     def resized(subject: str, stretches: Sequence[float]) -> _Slip:
         texts = [f"{changes.figures(1e3 * size.value * by, 4)} mm" for size, by in zip(sizes, stretches, strict=True)]
-        keys = {"size": texts} if len(sizes) == 3 else {a.key: text for a, text in zip(sample.axes, texts, strict=True)}
+        by_axis = {axis.key: text for axis, text in zip(sample.axes, texts, strict=True)}
+        keys = {"size": texts} if len(sizes) == 3 else by_axis
         change = changes.table("[sample]", keys, "and check each probe's `position` against this")
         return _Slip(subject, float(conductivity_factor(description, stretches)), change)
 
@@ -82,7 +94,7 @@ def _slips(description: Description) -> Iterator[_Slip]:
         change = changes.table("[[run]]", {"units.time": symbol}, comment) * len(description.runs)
         yield _Slip(f"{name} logged as seconds", 1 / seconds, change)
     yield from (resized(subject, [by] * len(sizes)) for subject, by in _SIZE_UNITS.items())
-    for table, stated, meant in ((sample.specific_heat, "J/(kg K)", "kJ/(kg K)"), (sample.density, "kg/m3", "g/cm3")):
+    for table, typed, meant in ((sample.specific_heat, "J/(kg K)", "kJ/(kg K)"), (sample.density, "kg/m3", "g/cm3")):
         if table and (value := table.entries[0].value) < 25:
             change = changes.table("[sample]", {table.name: f"{value:g} {meant}"})
-            yield _Slip(f"a {table.name.replace('_', ' ')} in {meant} typed as {stated}", 1000.0, change)
+            yield _Slip(f"a {table.name.replace('_', ' ')} in {meant} typed as {typed}", 1000.0, change)

@@ -1,10 +1,10 @@
-"""The solver of a rival with another body, corrected to give the fit's own curves where it has the user's body."""
+"""The solver of a rival with another body."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._checks.rivals.doubt import Batch, BodyDoubt
+from jaxheat._checks.rivals.doubt import BatchValues, OtherBodyFamily
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._experiment.solvers import fastest_solver
@@ -16,41 +16,46 @@ from jaxheat._model.discretise import Resolution
 from jaxheat._model.forcing import forcing
 from jaxheat._model.posterior import build_model
 
-_BATCH, _COSTLY = 8, 3
-_LEVEL = 16.0  # of the time steps
+_BATCH = 8  # points in one solve
+_COSTLY_FACTOR = 3  # on the work of a solver that is marked `costly`
+_STEP_LEVEL = 16.0  # see `graded_nodes`
 
 
-class OtherBody:
-    def __init__(self, doubt: BodyDoubt, prepared: Prepared, values: Batch) -> None:
-        """`values` are those of the best fit, as one point."""
-        body = replace(doubt.body(), solver=fastest_solver(doubt.body())())
-        meshed_for = enumerate(k for *_, k in prepared.found.resolutions)
-        self._model = build_model(body, [_resolution(body, *each) for each in meshed_for])
-        inferred = {name for name, each in body.quantities().items() if each.inferred} - body.noise_names
+class OtherBodySolver:
+    """T = T_fit + (T_other(values) − T_other(null values)), so that most of this coarse solver's error cancels."""
+
+    def __init__(self, family: OtherBodyFamily, prepared: Prepared, values: BatchValues) -> None:
+        """`values` are those of the user's best fit, as a batch of one point."""
+        body = replace(family.body(), solver=fastest_solver(family.body())())
+        resolutions = [_resolution(body, index, k) for index, (*_, k) in enumerate(prepared.found.resolutions)]
+        self._model = build_model(body, resolutions)
+        inferred = {name for name, quantity in body.quantities().items() if quantity.inferred} - body.noise_names
         self._names = ("conductivity", RATIOS, *inferred)
-        self.work = programs.work(self._model) * (_COSTLY if body.solver.costly else 1)
-        self._rows, self._own = [len(run.times) for run in body.runs], prepared.searched.curves(values)
-        self._null = self._solved({**values, **doubt.null(values)})
+        self.work = programs.work(self._model) * (_COSTLY_FACTOR if body.solver.costly else 1)
+        self._row_counts = [len(run.times) for run in body.runs]
+        self._fit_curves = prepared.searched.curves(values)
+        self._null_curves = self._solve({**values, **family.null_values(values)})
 
-    def curves(self, values: Batch) -> list[np.ndarray]:
-        """Per run, as [point, row, probe]. They are padded as the fit's own are."""
+    def curves(self, values: BatchValues) -> list[np.ndarray]:
+        """The temperatures of each run, as [point, row, probe], padded as the fit's own are."""
         return [
-            own + np.pad(each - null, ((0, 0), (0, own.shape[1] - each.shape[1]), (0, 0)))
-            for each, null, own in zip(self._solved(values), self._null, self._own, strict=True)
+            fit + np.pad(solved - at_null, ((0, 0), (0, fit.shape[1] - solved.shape[1]), (0, 0)))
+            for solved, at_null, fit in zip(self._solve(values), self._null_curves, self._fit_curves, strict=True)
         ]
 
-    def _solved(self, values: Batch) -> list[np.ndarray]:
-        def of_batch(some: Batch) -> list[np.ndarray]:
-            solved = zip(programs.solve(self._model, some), self._rows, strict=True)
-            return [np.moveaxis(np.asarray(each)[:rows], -1, 0) for each, rows in solved]
+    def _solve(self, values: BatchValues) -> list[np.ndarray]:
+        def solve_batch(batch: BatchValues) -> list[np.ndarray]:
+            solved = zip(programs.solve(self._model, batch), self._row_counts, strict=True)
+            return [np.moveaxis(np.asarray(curves)[:rows], -1, 0) for curves, rows in solved]
 
-        return in_batches(of_batch, {name: values[name] for name in self._names if name in values}, _BATCH)
+        return in_batches(solve_batch, {name: values[name] for name in self._names if name in values}, _BATCH)
 
 
-def _resolution(body: Description, number: int, meshed_for: float | None) -> Resolution:
-    pull = forcing(body, run := body.runs[number])
-    nodes = graded_nodes(pull, run.elapsed, _LEVEL)
+def _resolution(body: Description, run_index: int, meshed_for: float | None) -> Resolution:
+    run = body.runs[run_index]
+    run_forcing = forcing(body, run)
+    nodes = graded_nodes(run_forcing, run.elapsed, _STEP_LEVEL)
     size = body.solver.rough_size(len(body.sample.axes))
     for _ in range(0 if body.solver.costly else 2):  # a long axis needs many modes
         size = body.solver.finer(size)[0]
-    return Resolution(size, nodes, pull, None, meshed_for)
+    return Resolution(size, nodes, run_forcing, None, meshed_for)

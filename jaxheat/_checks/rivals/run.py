@@ -1,10 +1,10 @@
-"""The rivals of a description: `weigh` them at its best fit, before sampling, and then `doubt` its draws of k."""
+"""The two stages: compare the rivals at the best fit before sampling, then set them against the draws of k."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._checks.rivals.causes import DOUBTS
+from jaxheat._checks.rivals.causes import FAMILIES
 from jaxheat._checks.rivals.causes.tolerance import SLIPS, BeyondTolerance
 from jaxheat._checks.rivals.comparison import Contest
 from jaxheat._checks.rivals.implausible import implausible
@@ -18,42 +18,50 @@ from jaxheat._runtime.log import log
 
 class Standings(NamedTuple):
     alternatives: list[Alternative]  # the best of each cause, the best first
-    own: tuple[np.ndarray, np.ndarray]  # the mean and sd of ln k under the user's description, by that approximation
+    baseline_log_k: tuple[np.ndarray, np.ndarray]  # its mean and sd under the user's description, by Laplace
     not_weighed: dict[str, str]  # the reason, by cause
 
 
 def weigh(prepared: Prepared) -> Standings | None:
-    """None if that fails numerically, which must not cost the user the fit."""
+    """Rank the rivals by their evidence. None if that fails numerically, which must not cost the user the fit."""
     log.info("Weighing other descriptions")
     description = prepared.description
-    doubts = [*(kind(description) for kind in DOUBTS), *(BeyondTolerance(description, cause) for cause in SLIPS)]
+    families = [
+        *(family(description) for family in FAMILIES),
+        *(BeyondTolerance(description, cause) for cause in SLIPS),
+    ]
     try:
-        contest = Contest(prepared)
-        found = list(contest.alternatives([each for each in doubts if any(each.rivals())]))
+        comparison = Contest(prepared)
+        best_rivals = list(comparison.alternatives([family for family in families if any(family.rivals())]))
     except np.linalg.LinAlgError:
         log.debug("The rivals could not be weighed", exc_info=True)
         return None
-    shown = (each for doubt, each in found if not doubt.is_tolerance or each.log_bayes_factor > STANDS_OUT)
-    by_cause = {each.cause: each for each in sorted(shown, key=lambda each: each.log_bayes_factor)}
-    obstacles = {each.cause: f"{each.about}, since {reason}." for each in doubts if (reason := each.obstacle())}
-    return Standings(sorted(by_cause.values(), key=lambda each: -each.log_bayes_factor), contest.own.log_k(), obstacles)
+    shown = (rival for family, rival in best_rivals if not family.is_tolerance or rival.log_bayes_factor > STANDS_OUT)
+    best_by_cause = {rival.cause: rival for rival in sorted(shown, key=lambda rival: rival.log_bayes_factor)}
+    obstacles = {family.cause: f"{family.about}, since {why}." for family in families if (why := family.obstacle())}
+    ranked = sorted(best_by_cause.values(), key=lambda rival: -rival.log_bayes_factor)
+    return Standings(ranked, comparison.baseline.log_k(), obstacles)
 
 
-def doubt(description: Description, conductivity: np.ndarray, standings: Standings | None, asked: bool) -> Rivals:
-    """`conductivity` is [chain, draw, entry]. Plausibility is checked even if no rivals were `asked` for."""
+def doubt(description: Description, conductivity: np.ndarray, ranking: Standings | None, asked: bool) -> Rivals:
+    """Set the ranked rivals against the draws of k, [chain, draw, entry].
+
+    The logs and the plausibility of k are checked even if no rivals were `asked` for.
+    """
     log_k, log_k_sd = np.log(conductivity).mean(axis=(0, 1)), np.log(conductivity).std(axis=(0, 1))
     weighed: tuple[Alternative, ...] | None = None
-    if standings:
+    if ranking:
         # A rival that is much like the user's description shares the error of Laplace's approximation with it.
-        shift, scale = log_k - standings.own[0], log_k_sd / np.maximum(standings.own[1], 1e-9)
-        found = [
-            each
-            if each.log_bayes_factor > STANDS_OUT
-            else each._replace(log_k=each.log_k + shift, log_k_sd=each.log_k_sd * scale)
-            for each in standings.alternatives
+        laplace_mean, laplace_sd = ranking.baseline_log_k
+        shift, scale = log_k - laplace_mean, log_k_sd / np.maximum(laplace_sd, 1e-9)
+        rivals = [
+            rival
+            if rival.log_bayes_factor > STANDS_OUT
+            else rival._replace(log_k=rival.log_k + shift, log_k_sd=rival.log_k_sd * scale)
+            for rival in ranking.alternatives
         ]
-        found += shrinking(description, log_k, log_k_sd)
-        weighed = tuple(sorted(found, key=lambda each: -each.log_bayes_factor))
-    beyond = implausible(description, log_k, log_k_sd, leading(weighed or ()))
-    not_weighed = tuple(standings.not_weighed.items()) if standings else ()
-    return Rivals(weighed, beyond, tuple(slips_in_logs(description)), asked and not standings, not_weighed)
+        rivals += shrinking(description, log_k, log_k_sd)
+        weighed = tuple(sorted(rivals, key=lambda rival: -rival.log_bayes_factor))
+    impossible_k = implausible(description, log_k, log_k_sd, leading(weighed or ()))
+    not_weighed = tuple(ranking.not_weighed.items()) if ranking else ()
+    return Rivals(weighed, impossible_k, tuple(slips_in_logs(description)), asked and not ranking, not_weighed)

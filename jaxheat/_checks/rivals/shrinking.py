@@ -14,34 +14,40 @@ from jaxheat._experiment.description.ranges import beyond_water_table
 from jaxheat._results.rivals import Alternative
 from jaxheat._runtime.units import ATMOSPHERE
 
-_PARTING = "see whether the package lets the sample narrow"
+_DECIDING_MEASUREMENT = "see whether the package lets the sample narrow"
 _WAYS = {"evenly": "evenly, as in a pouch", "lengthwise": "only lengthwise, as in a rigid holder"}
 
 
 def shrinking(description: Description, log_k: np.ndarray, log_k_sd: np.ndarray) -> Iterator[Alternative]:
-    """The other way to shrink. A moist food of constant properties is taken to compress as water does."""
+    """A what-if in which the sample shrinks the other way: evenly in place of lengthwise, or the reverse.
+
+    A moist food of constant properties is taken to compress as water does.
+    """
     sample, pressures, reference = description.sample, description.entries.pressures, description.sample.reference
     if not (description.pressurised and follows_diffusivity(description)):
         return
     if sample.shrinks == "lengthwise" and description.walls:  # the holder is stated, so it is no pouch
         return
-    like_water = water.density(pressures, reference) / water.density(ATMOSPHERE, reference)
+    # Each ratio is of a value under pressure to that at atmospheric pressure.
+    water_ratio = water.density(pressures, reference) / water.density(ATMOSPHERE, reference)
     if not sample.is_constant:
-        other = replace(sample, shrinks="lengthwise" if sample.shrinks == "evenly" else "evenly")
-        own = sample.density.at(pressures) / sample.density.at(ATMOSPHERE) if sample.density else 1.0
-        denser, capacity, keys = own * (like_water if sample.material else 1.0), 1.0, {}
+        rival_sample = replace(sample, shrinks="lengthwise" if sample.shrinks == "evenly" else "evenly")
+        table_ratio = sample.density.at(pressures) / sample.density.at(ATMOSPHERE) if sample.density else 1.0
+        density_ratio = table_ratio * (water_ratio if sample.material else 1.0)
+        capacity_ratio = 1.0
+        keys, compresses = {}, ""
     elif is_moist(sample, reference) and not any(beyond_water_table(description, run) for run in description.runs):
-        other, keys = replace(sample, material="water-like", shrinks="evenly"), {"material": "water-like"}
-        denser, capacity = (
-            like_water,
-            water.heat_capacity(pressures, reference) / water.heat_capacity(ATMOSPHERE, reference),
-        )
+        rival_sample = replace(sample, material="water-like", shrinks="evenly")
+        density_ratio = water_ratio
+        capacity_ratio = water.heat_capacity(pressures, reference) / water.heat_capacity(ATMOSPHERE, reference)
+        keys, compresses = {"material": "water-like"}, "compresses like water and "
     else:
         return
-    new, old = (
-        conductivity_factor(description, [denser ** (-n / 3) for n in each.shrinking]) for each in (other, sample)
-    )
-    if not np.allclose(factor := capacity * new / old, 1.0):
-        subject = f"a sample that {'compresses like water and ' * bool(keys)}shrinks {_WAYS[str(other.shrinks)]},"
-        change = changes.table("[sample]", keys | {"shrinks": other.shrinks}) + changes.freed_prior(description)
-        yield Alternative("shrinking", 0.0, log_k + np.log(factor), log_k_sd, subject, change, _PARTING, what_if=True)
+    new = conductivity_factor(description, [density_ratio ** (-n / 3) for n in rival_sample.shrinking])
+    old = conductivity_factor(description, [density_ratio ** (-n / 3) for n in sample.shrinking])
+    if not np.allclose(factor := capacity_ratio * new / old, 1.0):
+        subject = f"a sample that {compresses}shrinks {_WAYS[str(rival_sample.shrinks)]},"
+        change = changes.table("[sample]", keys | {"shrinks": rival_sample.shrinks}) + changes.smooth_prior(description)
+        yield Alternative(
+            "shrinking", 0.0, log_k + np.log(factor), log_k_sd, subject, change, _DECIDING_MEASUREMENT, what_if=True
+        )

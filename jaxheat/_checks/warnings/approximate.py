@@ -1,4 +1,4 @@
-"""The fit fell short of its prior as stated."""
+"""The sampler could only approximate the stated prior."""
 
 from collections.abc import Iterator
 

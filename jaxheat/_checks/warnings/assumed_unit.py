@@ -17,6 +17,5 @@ class AssumedUnit(Check):
             if run.time_unit_assumed:
                 yield (
                     f"A time column of run {number} ({run.log}) has no unit and was read as seconds. Any other unit "
-                    "would "
-                    'make k wrong in proportion. State it in the run, like units = { time = "s" }.'
+                    'would make k wrong in proportion. State it in the run, like units = { time = "s" }.'
                 )

@@ -14,8 +14,9 @@ from jaxheat._results.rivals import Alternative, leading
 from jaxheat._results.sampled import Sampled
 
 _PRIOR_ODDS = 0.1  # of each cause, against the description as given
-_TOO_LIKELY = 0.25  # a chance that k lies outside its interval, which claims 0.05
-_NEGLIGIBLE, _MOST_NAMED = 1e-3, 3  # in ln k; of the values that the readings moved
+_MAX_CHANCE_OUTSIDE = 0.25  # that k lies outside its interval, which claims 0.05
+_NEGLIGIBLE_LOG_K = 1e-3  # k this close to its interval counts as inside
+_MOST_NAMED = 3  # of the typed values that the readings overrule
 
 
 class Misdescribed(Check):
@@ -26,35 +27,37 @@ class Misdescribed(Check):
 
     def cautions_of_fit(self, description: Description, sampled: Sampled) -> Iterator[Caution]:
         rivals, pressures = sampled.rivals, description.entries.pressures / 1e6
-        own, logs = sampled.conductivity.mean(axis=(0, 1)), np.log(sampled.conductivity)
+        mean_k, log_k = sampled.conductivity.mean(axis=(0, 1)), np.log(sampled.conductivity)
         tied = leading(rivals.weighed or ())
         yield from (Caution(self.code, message, "implausible") for message in rivals.in_logs)
         if rivals.implausible:
             why, slip, others = rivals.implausible
-            also = f" So would {', or '.join(others)}." * bool(others)
+            also = f" So would {', or '.join(others)}." if others else ""
             remedy = (
                 "Check the size and every unit. If k really is so, as in a liquid that flows, state it with a wide ± "
                 "in `conductivity.atmospheric`."
             )
-            yield Caution(self.code, f"{why} {finding(slip, own, pressures)}{also} {remedy}", slip.cause)
+            yield Caution(self.code, f"{why} {finding(slip, mean_k, pressures)}{also} {remedy}", slip.cause)
             return
-        if tied and _chance_outside(tied, logs) > _TOO_LIKELY:
-            settle = ties(rivals, pressures) or f"To make sure, {tied[0].parting}."
+        if tied and _chance_outside(tied, log_k) > _MAX_CHANCE_OUTSIDE:
+            how_to_decide = ties(rivals, pressures) or f"To make sure, {tied[0].parting}."
             remedy = "Then correct the experiment file, and fit again."
-            yield Caution(self.code, f"{finding(tied[0], own, pressures)} {settle} {remedy}", tied[0].cause)
-        moved = overruled(description, {"k": sampled.conductivity[..., 0], **sampled.parameters})
-        for quantity, found, sds in moved[:_MOST_NAMED]:
+            yield Caution(self.code, f"{finding(tied[0], mean_k, pressures)} {how_to_decide} {remedy}", tied[0].cause)
+        overruled_values = overruled(description, {"k": sampled.conductivity[..., 0], **sampled.parameters})
+        for quantity, fitted_value, sds in overruled_values[:_MOST_NAMED]:
             message = (
-                f"The readings put {both_numbers(description, quantity, found)}. That is {sds:.1f} times its "
+                f"The readings put {both_numbers(description, quantity, fitted_value)}. That is {sds:.1f} times its "
                 f"{'ordinary' if quantity.ordinary else 'stated'} tolerance away. Check it, and type what you find. If "
                 "it was right, the description leaves something out, and k may be wrong."
             )
             yield Caution(self.code, message, cause_of(quantity.name))
 
 
-def _chance_outside(rivals: Sequence[Alternative], logs: np.ndarray) -> float:
-    """That one of the rivals is true and has k outside the fit's interval, at the entry where that is likeliest."""
-    low, high = np.quantile(logs, [0.025, 0.975], axis=(0, 1)) + _NEGLIGIBLE * np.array([[-1], [1]])
-    chances = softmax([0.0, *(each.log_bayes_factor + np.log(_PRIOR_ODDS) for each in rivals)])[1:]
-    spreads = [(each.log_k, np.maximum(each.log_k_sd, 1e-9)) for each in rivals]
-    return float(np.max(chances @ np.array([ndtr((low - at) / sd) + ndtr((at - high) / sd) for at, sd in spreads])))
+def _chance_outside(rivals: Sequence[Alternative], log_k: np.ndarray) -> float:
+    """The probability that some rival is true and has k outside the fit's 95 % interval, at the worst entry of k."""
+    low, high = np.quantile(log_k, [0.025, 0.975], axis=(0, 1)) + _NEGLIGIBLE_LOG_K * np.array([[-1], [1]])
+    chances = softmax([0.0, *(rival.log_bayes_factor + np.log(_PRIOR_ODDS) for rival in rivals)])[1:]
+    normals = [(rival.log_k, np.maximum(rival.log_k_sd, 1e-9)) for rival in rivals]
+    return float(
+        np.max(chances @ np.array([ndtr((low - mean) / sd) + ndtr((mean - high) / sd) for mean, sd in normals]))
+    )

@@ -15,8 +15,8 @@ class Edited(Check):
 
     def of_stored(self, view: View) -> Iterator[str]:
         draws = view.tree["posterior"].data_vars["conductivity"].values
-        stated = np.array([entry["mean"] for entry in view.summary["conductivity"]], dtype=float)
-        if not np.allclose(draws.mean(axis=(0, 1)), stated, rtol=1e-9, atol=0, equal_nan=True):
+        stored_means = np.array([entry["mean"] for entry in view.summary["conductivity"]], dtype=float)
+        if not np.allclose(draws.mean(axis=(0, 1)), stored_means, rtol=1e-9, atol=0, equal_nan=True):
             yield (
                 "The draws in this result were cut or changed after the fit. The values, intervals and fitted curves "
                 "are those of the original draws, and the diagnostics those of the present ones. "

@@ -14,7 +14,9 @@ from jaxheat._results.predicted import Predicted
 from jaxheat._results.view import View
 from jaxheat._runtime.units import ATMOSPHERE
 
-_BEYOND_SHARE, _BEYOND_PASCALS = 0.02, 5e6  # a table may fall short by either
+# A table may fall short of the pressures reached by the larger of these, without a warning.
+_BEYOND_SHARE = 0.02  # of the highest pressure
+_BEYOND_PASCALS = 5e6
 
 
 class Extrapolation(Check):
@@ -47,19 +49,19 @@ class Extrapolation(Check):
         yield from _beyond_temperature_tables(description, np.array(seen_temperatures(description)), "runs go")
         reference = description.conductivity.at_temperature - 273.15
         if not reached.min() - BEYOND_KELVIN <= reference <= reached.max() + BEYOND_KELVIN:
-            carried = "extrapolated to" if description.conductivity.follows_temperature else "only labelled with"
+            relation = "extrapolated to" if description.conductivity.follows_temperature else "only labelled with"
             yield (
-                f"The runs lie between {reached.min():.0f} and {reached.max():.0f} °C, and k is {carried} "
+                f"The runs lie between {reached.min():.0f} and {reached.max():.0f} °C, and k is {relation} "
                 f"{reference:.0f} °C. Set `at_temperature` within that range, or add a run near it."
             )
 
-    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
+    def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
         yield from _beyond_pressures(fit, process)
-        yield from _beyond_temperatures(fit, process.description, found)
+        yield from _beyond_temperatures(fit, process.description, predicted)
 
 
 def _beyond_temperature_tables(description: Description, reached: np.ndarray, subject: str) -> Iterator[str]:
-    spans = {f"table of `{each.name}`": each.temperatures[[0, -1]] for each in description.sample.over_temperature}
+    spans = {f"table of `{table.name}`": table.temperatures[[0, -1]] for table in description.sample.over_temperature}
     if subject == "runs go" and isinstance(curve := description.conductivity.slope, Curve):
         spans["`temperature_range`"] = np.array([curve.lowest, curve.highest])
     for name, (first, last) in spans.items():
@@ -72,17 +74,20 @@ def _beyond_temperature_tables(description: Description, reached: np.ndarray, su
 
 
 def _beyond_pressures(fit: View, process: Process) -> Iterator[str]:
-    sample, (lowest, highest) = process.description.sample, process.description.pressure_range
-    margin, reached = max(_BEYOND_SHARE * highest, _BEYOND_PASCALS), f"the process {_span(lowest, highest)}"
+    sample = process.description.sample
+    lowest, highest = process.description.pressure_range
+    margin = max(_BEYOND_SHARE * highest, _BEYOND_PASCALS)
+    reached = f"the process {_in_mpa(lowest, highest)}"
 
     def beyond(first: float, last: float) -> bool:
         return highest > last + margin or lowest < first - margin
 
     if beyond(*fit.description.pressure_range):
-        held = " Compression heating goes on in proportion to water's." * ("heating_factor.0" in process.borrowed)
+        has_fitted_heating = "heating_factor.0" in process.borrowed
+        heating = " Compression heating goes on in proportion to water's." if has_fitted_heating else ""
         yield (
-            f"The fit covers {_span(*fit.description.pressure_range)}, and {reached}. Beyond the fit, k is taken to "
-            f"rise with the pressure much as water's does, and the intervals allow for that guess.{held} "
+            f"The fit covers {_in_mpa(*fit.description.pressure_range)}, and {reached}. Beyond the fit, k is taken to "
+            f"rise with the pressure much as water's does, and the intervals allow for that guess.{heating} "
             "To narrow them, fit a run at the process's pressure."
         )
     if sample.heating_curve and sample.heating_curve.terms[0].name not in process.borrowed:
@@ -93,21 +98,21 @@ def _beyond_pressures(fit: View, process: Process) -> Iterator[str]:
     for table in sample.properties:
         if len(table.entries) > 1 and beyond(*table.pressures[[0, -1]]):
             yield (
-                f"The table of `{table.name}` covers {_span(*table.pressures[[0, -1]])}, and {reached}. "
+                f"The table of `{table.name}` covers {_in_mpa(*table.pressures[[0, -1]])}, and {reached}. "
                 "Its end values were held beyond it. Give the process a longer table."
             )
 
 
-def _beyond_temperatures(fit: View, description: Description, found: Predicted) -> Iterator[str]:
-    known = np.array(measured_temperatures(fit)) - 273.15
-    reached = np.concatenate([each.temperatures for each in found.histories]) - 273.15
-    if reached.min() < known.min() - BEYOND_KELVIN or reached.max() > known.max() + BEYOND_KELVIN:
-        holds = ", with the stated or the needed hold" * (len(found.histories) > 1)
-        slope, how = fit.description.conductivity.slope, "k follows the fit's temperature slope beyond that"
-        if (own := fit.description.conductivity.temperatures) is not None:
-            how = (
-                f"k follows your prior from {own[0] - 273.15:.0f} to {own[-1] - 273.15:.0f} °C, and is held beyond that"
-            )
+def _beyond_temperatures(fit: View, description: Description, predicted: Predicted) -> Iterator[str]:
+    measured = np.array(measured_temperatures(fit)) - 273.15
+    reached = np.concatenate([history.temperatures for history in predicted.histories]) - 273.15
+    if reached.min() < measured.min() - BEYOND_KELVIN or reached.max() > measured.max() + BEYOND_KELVIN:
+        holds = ", with the stated or the needed hold" if len(predicted.histories) > 1 else ""
+        slope = fit.description.conductivity.slope
+        how = "k follows the fit's temperature slope beyond that"
+        if (knots := fit.description.conductivity.temperatures) is not None:
+            ends = f"{knots[0] - 273.15:.0f} to {knots[-1] - 273.15:.0f} °C"
+            how = f"k follows your prior from {ends}, and is held beyond that"
         elif not fit.description.conductivity.follows_temperature:
             how = "k is held, since the fit has no `temperature_slope`"
         elif isinstance(slope, Curve):
@@ -115,22 +120,23 @@ def _beyond_temperatures(fit: View, description: Description, found: Predicted) 
             how = f"k follows its curve from {ends}, and is held beyond that"
         elif slope and not slope.gamma.inferred:
             how += ", and the intervals take that slope as exact"
-        if found.error_of_held_k:
-            how += f". The intervals allow {100 * found.error_of_held_k:.1f} % in k for that, as one sd"
+        if predicted.error_of_held_k:
+            how += f". The intervals allow {100 * predicted.error_of_held_k:.1f} % in k for that, as one sd"
         yield (
-            f"The fit covers {known.min():.0f} to {known.max():.0f} °C, and the food goes from {reached.min():.0f} to "
-            f"{reached.max():.0f} °C in this process{holds}. {how}. "
+            f"The fit covers {measured.min():.0f} to {measured.max():.0f} °C, and the food goes from "
+            f"{reached.min():.0f} to {reached.max():.0f} °C in this process{holds}. {how}. "
             "Fit a run at the process's temperatures."
         )
     yield from _beyond_temperature_tables(description, reached + 273.15, "process goes")
     if description.sample.material and (
         cause := beyond_water_table(description, description.runs[0], pascals=_BEYOND_PASCALS)
     ):
-        yield (f"The process {cause}. Its edge was held. Give the properties as tables.")
+        yield f"The process {cause}. Its edge was held. Give the properties as tables."
 
 
-def _span(lowest: float, highest: float) -> str:
+def _in_mpa(lowest: float, highest: float) -> str:
     ends = dict.fromkeys(
-        f"{max(each, ATMOSPHERE) / 1e6:.{0 if each > _BEYOND_PASCALS else 1}f}" for each in (lowest, highest)
+        f"{max(pressure, ATMOSPHERE) / 1e6:.{0 if pressure > _BEYOND_PASCALS else 1}f}"
+        for pressure in (lowest, highest)
     )
     return f"{' to '.join(ends)} MPa"

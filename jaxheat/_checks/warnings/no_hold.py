@@ -12,6 +12,6 @@ from jaxheat._results.view import View
 class NoHold(Check):
     code, heading = "no_hold", "The schedule has no hold"
 
-    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
-        if found.hold and found.hold["status"] == self.code:
-            yield hold_sentence(found.hold, process.description.record.units)
+    def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
+        if predicted.hold and predicted.hold["status"] == self.code:
+            yield hold_sentence(predicted.hold, process.description.record.units)

@@ -12,7 +12,7 @@ from jaxheat._results.view import View
 class NoReplicates(Check):
     code, heading = "no_replicates", "The spread between specimens was not measured"
 
-    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
+    def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
         remedy = 'Fit several with between_runs = "unknown", or state it, like "3 %", in the process\'s [conductivity].'
         if process.assumed_spread:
             yield (

@@ -1,5 +1,7 @@
 """A result has only one chain."""
 
+from collections.abc import Iterator
+
 from jaxheat._checks.warnings.check import Check
 from jaxheat._experiment.description.description import Description
 from jaxheat._results.caution import UNUSABLE
@@ -13,9 +15,10 @@ class OneChain(Check):
     code, heading = "one_chain", "There is only one chain"
     verdict = UNUSABLE
 
-    def of_fit(self, description: Description, sampled: Sampled) -> list[str]:
-        return [f"{_CAUSE} Run the fit again with --chains 2 or more."] * (len(sampled.conductivity) == 1)
+    def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
+        if len(sampled.conductivity) == 1:
+            yield f"{_CAUSE} Run the fit again with --chains 2 or more."
 
-    def of_stored(self, view: View) -> list[str]:
-        remedy = "Use the result.nc that the fit wrote, with all of its chains, or run the fit again."
-        return [f"{_CAUSE} {remedy}"] * (view.tree["posterior"].sizes["chain"] == 1)
+    def of_stored(self, view: View) -> Iterator[str]:
+        if view.tree["posterior"].sizes["chain"] == 1:
+            yield f"{_CAUSE} Use the result.nc that the fit wrote, with all of its chains, or run the fit again."

@@ -12,7 +12,7 @@ from jaxheat._results.caution import DOUBTFUL
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.view import View
 
-_MARGIN = 1.0  # K
+_MARGIN = 1.0  # K beyond the melting line
 
 
 class PhaseChange(Check):
@@ -24,37 +24,36 @@ class PhaseChange(Check):
             return
         for number, run in enumerate(description.runs, 1):
             temperatures, pressures = visited(description, run)
-            above = temperatures - water.melting_point(pressures)
+            excess = temperatures - water.melting_point(pressures)  # K above the melting line
             # A sample that is not said to be water may be frozen throughout, and that is no change.
-            unfrozen = description.sample.material or description.sample.composition
-            if above.min() < -_MARGIN and (unfrozen or above.max() > _MARGIN):
-                worst = above.argmin()
+            is_watery = description.sample.material or description.sample.composition
+            if excess.min() < -_MARGIN and (is_watery or excess.max() > _MARGIN):
+                worst = excess.argmin()
                 yield (
                     f"Run {number} goes beyond water's melting line: the sample or its outside is at "
                     f"{temperatures[worst] - 273.15:.1f} °C and {max(pressures[worst], 0) / 1e6:.0f} MPa, where ice "
-                    f"melts at {temperatures[worst] - above[worst] - 273.15:.1f} °C. Latent heat is not modelled, so "
+                    f"melts at {temperatures[worst] - excess[worst] - 273.15:.1f} °C. Latent heat is not modelled, so "
                     "k is wrong if any of the sample froze or thawed. Run warmer, or end the run earlier with "
                     "`ignore_after`."
                 )
 
-    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
-        return islice(_in_process(process.description, found), 1)
+    def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
+        return islice(_in_process(process.description, predicted), 1)
 
 
-def _in_process(description: Description, found: Predicted) -> Iterator[str]:
-    """By the predicted temperatures, since a release can cool the food below both its start and its outside."""
-    unfrozen = description.sample.material or description.sample.composition
-    for (run, times, temperatures, _), which in zip(
-        found.histories, ("The", "With the needed hold, the"), strict=False
-    ):
+def _in_process(description: Description, predicted: Predicted) -> Iterator[str]:
+    """Judge the predicted temperatures, since a release can cool the food below both its start and its outside."""
+    is_watery = description.sample.material or description.sample.composition
+    openings = ("The", "With the needed hold, the")
+    for (run, times, temperatures, _), opening in zip(predicted.histories, openings, strict=False):
         pressures = run.pressure.before(times)
-        above = temperatures - water.melting_point(pressures)[:, None]
-        if above.min() < -_MARGIN and (unfrozen or above.max() > _MARGIN):
-            worst = above.min(axis=1).argmin()
+        excess = temperatures - water.melting_point(pressures)[:, None]
+        if excess.min() < -_MARGIN and (is_watery or excess.max() > _MARGIN):
+            worst = excess.min(axis=1).argmin()
             coldest = temperatures[worst].min() - 273.15
             yield (
-                f"{which} process goes beyond water's melting line: after {times[worst]:.0f} s the food is at "
+                f"{opening} process goes beyond water's melting line: after {times[worst]:.0f} s the food is at "
                 f"{coldest:.1f} °C and {max(pressures[worst], 0) / 1e6:.0f} MPa, where ice melts at "
-                f"{coldest - above.min():.1f} °C. Latent heat is not modelled, so the prediction is wrong if any of "
+                f"{coldest - excess.min():.1f} °C. Latent heat is not modelled, so the prediction is wrong if any of "
                 "the food freezes or thaws. Run warmer."
             )

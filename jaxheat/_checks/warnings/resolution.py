@@ -11,7 +11,7 @@ from jaxheat._results.predicted import Predicted
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.view import View
 
-_MOST_IN_PROCESS = 0.01
+_MAX_PREDICTION_ERROR = 0.01  # relative to the F value, or to the temperature span
 
 
 class TooCoarse(Check):
@@ -21,8 +21,8 @@ class TooCoarse(Check):
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
         return too_coarse(sampled.numerical_error)
 
-    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
-        if (error := max(each.numerical_error for each in found.histories)) > _MOST_IN_PROCESS:
+    def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
+        if (error := max(history.numerical_error for history in predicted.histories)) > _MAX_PREDICTION_ERROR:
             yield (
                 f"The solver's own error is about {100 * error:.2g} % of the F value or of the temperature span. "
                 "Raise or remove what [numerics] states; if it states nothing, give `modes` (or `elements`) "

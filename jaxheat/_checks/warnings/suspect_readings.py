@@ -13,7 +13,9 @@ from jaxheat._results.predicted import Predicted
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.view import View
 
-_DROPOUT_ROWS, _DROPOUT_SHARE = 5, 0.01  # of the run; a dropout exceeds both
+# A gap in a logged drive is a dropout if it is longer than both of these.
+_DROPOUT_ROWS = 5
+_DROPOUT_SHARE = 0.01  # of the run
 _NAMED_TIMES = 5
 
 
@@ -24,21 +26,23 @@ class SuspectReadings(Check):
         for number, run in enumerate(description.runs, 1):
             for column, sensor in enumerate(description.sensors):
                 if run.readings is not None and run.spikes is not None and run.spikes[:, column].any():
-                    place, stuck = f'"{sensor.name}" in run {number}', frozen.in_probe(run, run.readings[:, column])
+                    place = f'"{sensor.name}" in run {number}'
+                    stuck = frozen.in_probe(run, run.readings[:, column])
                     yield from _spikes(place, run.times[run.spikes[:, column] & ~stuck])
                     yield from _frozen(place, run.times[run.spikes[:, column] & stuck])
             yield from _in_drives(run, f"run {number}")
 
-    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
+    def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
         for doubt in process.doubts:
             place = f"The `{doubt.key}` column of the process"
             if len(doubt.high):
                 yield (
-                    f"{place} jumps high at {_listed(doubt.high)}, as a faulty probe does. Those readings do not "
+                    f"{place} jumps high at {_times_text(doubt.high)}, as a faulty probe does. Those readings do not "
                     "count. If the rise was real, type the schedule as a table."
                 )
             if len(doubt.gaps):
-                (first, last), more = doubt.gaps[np.diff(doubt.gaps).argmax()], len(doubt.gaps) - 1
+                first, last = doubt.gaps[np.diff(doubt.gaps).argmax()]
+                more = len(doubt.gaps) - 1
                 temperature = process.description.record.units.temperature
                 floor = temperature.text(doubt.floor) if doubt.key.endswith("outside") else "its lowest"
                 yield (
@@ -48,7 +52,7 @@ class SuspectReadings(Check):
                 )
 
 
-def _listed(times: np.ndarray) -> str:
+def _times_text(times: np.ndarray) -> str:
     listed = ", ".join(f"{time:g}" for time in times[:_NAMED_TIMES]) + " s"
     return f"{listed} and on to {times[-1]:g} s" if len(times) > _NAMED_TIMES else listed
 
@@ -64,7 +68,7 @@ def _in_drives(run: Run, name: str) -> Iterator[str]:
 def _spikes(place: str, times: np.ndarray) -> Iterator[str]:
     if len(times):
         yield (
-            f"The readings of {place} jump away and back at {_listed(times)}, as after interference or a loose "
+            f"The readings of {place} jump away and back at {_times_text(times)}, as after interference or a loose "
             f"contact. {'That one was' if len(times) == 1 else f'Those {len(times)} were'} left out of the fit. "
             "Check the wiring, and look at the log there: if the jump was real, describe what caused it."
         )
@@ -79,21 +83,25 @@ def _frozen(place: str, times: np.ndarray) -> Iterator[str]:
 
 
 def _dropout(place: str, run: Run, drive: Drive) -> Iterator[str]:
-    """A probe's missing readings are only left out, but a driving column's have to be made up."""
+    """Warn of the longest doubtful gap in a logged drive. Unlike a probe's gaps, these must be interpolated."""
     assert drive.logged is not None
-    rows = drive.logged.times - drive.logged.ahead
+    row_times = drive.logged.times - drive.logged.ahead
     times = run.elapsed
-    edges = np.concatenate([times[:1], rows[~np.isnan(drive.logged.readings)].clip(times[0], times[-1]), times[-1:]])
+    read_times = row_times[~np.isnan(drive.logged.readings)].clip(times[0], times[-1])
+    edges = np.concatenate([times[:1], read_times, times[-1:]])
     gaps = np.diff(edges)
-    long = gaps > max((_DROPOUT_ROWS + 1.5) * np.median(np.diff(rows)), _DROPOUT_SHARE * run.duration)
+    long = gaps > max((_DROPOUT_ROWS + 1.5) * np.median(np.diff(row_times)), _DROPOUT_SHARE * run.duration)
     # Where the whole logger paused, a column that came back unchanged was most likely steady.
     paused = np.searchsorted(times, edges[1:]) == np.searchsorted(times, edges[:-1], "right")
     steady = np.abs(np.diff(drive.at(edges))) <= 0.02 * np.ptp(drive.values) + 0.3
     # Even a short gap hides when the column turned, if it does not go on as it went before and after.
-    row, changes = np.median(np.diff(rows)), np.diff(drive.at(edges))
-    beside = (drive.at(edges[:-1]) - drive.at(edges[:-1] - row), drive.at(edges[1:] + row) - drive.at(edges[1:]))
-    surprise = np.max([np.abs(changes - each * gaps / row) for each in beside], axis=0)
-    turned = (gaps > 2.5 * row) & (np.minimum(surprise, np.abs(changes)) > 0.2 * np.ptp(drive.values) + 0.5)
+    interval, changes = np.median(np.diff(row_times)), np.diff(drive.at(edges))
+    neighbouring_changes = (
+        drive.at(edges[:-1]) - drive.at(edges[:-1] - interval),
+        drive.at(edges[1:] + interval) - drive.at(edges[1:]),
+    )
+    surprise = np.max([np.abs(changes - change * gaps / interval) for change in neighbouring_changes], axis=0)
+    turned = (gaps > 2.5 * interval) & (np.minimum(surprise, np.abs(changes)) > 0.2 * np.ptp(drive.values) + 0.5)
     if (doubtful := gaps * (turned | (long & ~(paused & steady)))).any():
         first, last = edges[doubtful.argmax() :][:2]
         yield (

@@ -12,8 +12,8 @@ from jaxheat._results.view import View
 class UnsettledOutside(Check):
     code, heading = "unsettled_outside", "The needed hold distorts the outside temperature"
 
-    def of_prediction(self, fit: View, process: Process, found: Predicted) -> Iterator[str]:
-        if (hold := found.hold) and (kelvin := repaced(found.histories[0].run, found.histories[-1].run)):
+    def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
+        if (hold := predicted.hold) and (kelvin := repaced(predicted.histories[0].run, predicted.histories[-1].run)):
             yield (
                 f"To change the hold, a change of {kelvin:.2g} K in `outside` had to change its pace too. Type "
                 f"`outside` as it would be in a hold of {hold['needed_s']:g} s, and predict again."

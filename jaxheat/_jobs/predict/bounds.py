@@ -12,38 +12,53 @@ from jaxheat._results.caution import SOUND
 from jaxheat._results.rivals import TIE
 from jaxheat._results.view import View
 
-_TAIL = 1.645  # sds
+_Z_95 = 1.645  # the standard normal's 95 % quantile
 
 
-class Case(NamedTuple):
+class ConductivityCase(NamedTuple):
     ensemble: Ensemble
-    rival: str | None = None  # the cause whose k it has
+    rival: str | None = None  # the cause of the rival whose k it has, or None for the fit's own k
 
 
-def cases(fit: View, process: Process, stated: Ensemble, rng: np.random.Generator) -> list[Case]:
-    """The fit's own k, then a doubtful fit's rivals with the lowest and the highest.
+class _RivalShift(NamedTuple):
+    """What turns the fit's ln k into a rival's, at each entry."""
 
-    A low k heats more slowly, and a high one loses the heat of compression sooner.
+    cause: str
+    mean: np.ndarray
+    sd: np.ndarray
+
+
+def conductivity_cases(
+    fit: View, process: Process, ensemble: Ensemble, rng: np.random.Generator
+) -> list[ConductivityCase]:
+    """Draws with the fit's own k and, unless the fit is sound, with its rivals' lowest and highest k.
+
+    Either may give the least kill: a low k heats more slowly, and a high one loses the heat of compression sooner.
     """
-    own = stated.with_error_in_k(0.0, process.assumed_spread, rng) if process.assumed_spread else stated
-    rivals = list(_rivals(fit, stated.pressures)) if verdict_of(fit) != SOUND else []
-    extremes = {
-        rival[0]: rival
-        for sign in ((-1, 1) if rivals else ())
-        for rival in [max(rivals, key=lambda each: np.mean(sign * each[1] + _TAIL * each[2]))]
-    }
-    return [Case(own), *(Case(own.with_error_in_k(shift, sd, rng), cause) for cause, shift, sd in extremes.values())]
+    if process.assumed_spread:
+        ensemble = ensemble.with_error_in_k(0.0, process.assumed_spread, rng)
+    rivals = list(_rival_shifts(fit, ensemble.pressures)) if verdict_of(fit) != SOUND else []
+    if not rivals:
+        return [ConductivityCase(ensemble)]
+    lowest = max(rivals, key=lambda rival: np.mean(-rival.mean + _Z_95 * rival.sd))
+    highest = max(rivals, key=lambda rival: np.mean(rival.mean + _Z_95 * rival.sd))
+    extremes = [highest] if lowest.cause == highest.cause else [lowest, highest]
+    return [
+        ConductivityCase(ensemble),
+        *(ConductivityCase(ensemble.with_error_in_k(mean, sd, rng), cause) for cause, mean, sd in extremes),
+    ]
 
 
-def _rivals(fit: View, pressures: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    """Of each that the readings allow: how far its ln k is from the fit's, and how much wider, at `pressures`."""
+def _rival_shifts(fit: View, pressures: np.ndarray) -> Iterator[_RivalShift]:
+    """The shift to each rival that the readings allow, at `pressures`, from the stored 95 % intervals of k."""
 
-    def moments(entries: list[dict[str, float]]) -> np.ndarray:
+    def sum_and_width(entries: list[dict[str, float]]) -> np.ndarray:
         low, high = np.log([[entry[key] for entry in entries] for key in ("q025", "q975")])
-        return np.array([np.interp(pressures / 1e6, fit.pressures, each) for each in (low + high, high - low)])
+        return np.array([np.interp(pressures / 1e6, fit.pressures, values) for values in (low + high, high - low)])
 
-    middle, width = moments(fit.summary["conductivity"])
+    fit_sum, fit_width = sum_and_width(fit.summary["conductivity"])
     for rival in fit.summary.get("alternatives") or ():
         if rival["log_bayes_factor"] > -TIE:
-            own_middle, own_width = moments(rival["conductivity"])
-            yield rival["cause"], (own_middle - middle) / 2, np.sqrt((own_width**2 - width**2).clip(0)) / (2 * 1.96)
+            rival_sum, rival_width = sum_and_width(rival["conductivity"])
+            added_sd = np.sqrt((rival_width**2 - fit_width**2).clip(0)) / (2 * 1.96)
+            yield _RivalShift(rival["cause"], (rival_sum - fit_sum) / 2, added_sd)

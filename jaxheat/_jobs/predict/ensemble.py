@@ -14,7 +14,8 @@ from jaxheat._runtime.arrays import Draws
 from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.scalar_priors import even_scores
 
-# Of ln k per 100 MPa. Water's is 0.04 up to 600 MPa, and an oil's about twice that.
+# The rise of ln k per 100 MPa beyond the fit's pressures.
+# Water's is 0.04 up to 600 MPa, and an oil's about twice that.
 _RISE, _RISE_SD = 0.04, 0.025
 _NO_KINETICS = {"inactivation.at_temperature": 300.0, "inactivation.z_temperature": 10.0}  # solved, and not reported
 
@@ -36,36 +37,42 @@ class Ensemble(NamedTuple):
 
     @property
     def pressures(self) -> np.ndarray:
-        """Of k's entries."""
+        """The pressures of k's entries."""
         return self.description.entries.pressures
 
-    def of(self, name: str) -> np.ndarray:
+    def draws_of(self, name: str) -> np.ndarray:
         return self.draws[name] if name in self.draws else np.full(self.size, self.exact[name])
 
     def with_error_in_k(self, mean: np.ndarray | float, sd: np.ndarray | float, rng: np.random.Generator) -> "Ensemble":
-        """A normal error of ln k, which may differ by entry but has one sign in each draw."""
-        k = self.draws["conductivity"] * np.exp(mean + sd * _scores(self.size, rng)[:, None])
+        """Add a normal error to ln k. `mean` and `sd` may differ by entry, and each draw has one score for all."""
+        k = self.draws["conductivity"] * np.exp(mean + sd * _stratified_scores(self.size, rng)[:, None])
         return self._replace(draws={**self.draws, "conductivity": k})
 
 
 def draw_ensemble(
     fit: Description, posterior: Draws, process: Process, count: int, rng: np.random.Generator
 ) -> Ensemble:
-    """What is borrowed keeps its place in the fit's draws. The process's own quantities are independent of them."""
+    """`count` evenly spaced draws of the fit, each kept whole, with independent draws of the process's quantities."""
     description, total = process.description, len(posterior["conductivity"])
     picked = ((np.arange(count) + rng.random()) * total / count).astype(int)
     draws = {
-        name: each[picked] for name, each in posterior.items() if name in ("conductivity", RATIOS, *process.borrowed)
+        name: values[picked]
+        for name, values in posterior.items()
+        if name in ("conductivity", RATIOS, *process.borrowed)
     }
-    own = {name: each for name, each in process.quantities.items() if name not in draws}
-    draws = draw_scalars(description, own, lambda: _scores(count, rng), draws)
-    for together in _with_one_error(description.runs[0]):
-        rows = {row.name: row for row in together if row.name in own and row.inferred}
+    independent = {name: quantity for name, quantity in process.quantities.items() if name not in draws}
+    draws = draw_scalars(description, independent, lambda: _stratified_scores(count, rng), draws)
+    for group in _rows_with_one_error(description.runs[0]):
+        rows = {row.name: row for row in group if row.name in independent and row.inferred}
         if len(rows) > 1:
-            scores = _scores(count, rng)
+            scores = _stratified_scores(count, rng)
             draws |= draw_scalars(description, rows, scores.copy)
     draws["conductivity"] = scaled(draws["conductivity"], description.runs[0].specimen.ratios, draws)
-    exact = _NO_KINETICS | process.places | {name: each.value for name, each in own.items() if not each.inferred}
+    exact = (
+        _NO_KINETICS
+        | process.places
+        | {name: quantity.value for name, quantity in independent.items() if not quantity.inferred}
+    )
 
     pressures, fitted = description.entries.pressures, fit.entries.pressures
     if len(pressures) == len(fitted):
@@ -76,13 +83,13 @@ def draw_ensemble(
     return Ensemble(description, draws, exact).with_error_in_k(_RISE * beyond, _RISE_SD * beyond, rng)
 
 
-def _scores(count: int, rng: np.random.Generator) -> np.ndarray:
-    """One from each of `count` equally likely slices of the standard normal, shuffled."""
+def _stratified_scores(count: int, rng: np.random.Generator) -> np.ndarray:
+    """One score from each of `count` equally likely slices of the standard normal, shuffled."""
     return rng.permutation(even_scores(count))
 
 
-def _with_one_error(run: Run) -> Iterator[Sequence[Quantity]]:
-    """The typed rows that err together. Drawn apart, their errors would partly cancel, and a dip would help."""
+def _rows_with_one_error(run: Run) -> Iterator[Sequence[Quantity]]:
+    """Groups of typed rows that share one error. Drawn independently, their errors would partly cancel."""
     yield [row for drive in run.outsides.values() for row in drive.entries]
     yield from (drive.entries for drive in (run.pressure, *run.fluxes.values()))
     for drive in run.transfers.values():  # steam's h and water's are unrelated

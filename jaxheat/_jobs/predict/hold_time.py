@@ -7,17 +7,22 @@ import numpy as np
 from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.logged_hold import any_hold, end_level, is_logged, with_any_hold
 from jaxheat._jobs.predict.ensemble import Ensemble
-from jaxheat._jobs.predict.least_treated import Least, choose_setting, least_treated
-from jaxheat._jobs.predict.target import Target
+from jaxheat._jobs.predict.least_treated import LeastTreated, choose_setting, least_treated
+from jaxheat._jobs.predict.target import KillTarget
 from jaxheat._jobs.predict.treatment import just_after_jumps
 from jaxheat._results.predicted import History
 from jaxheat._runtime.documents import Summary
 
-_SHORTEST, _LONGEST, _MOST_TIMES_STATED = 1.0, 86_400.0, 10
-_GROWTH, _CLOSE, _MOST_CHECKS = 3.0, 1e-3, 6
+_SHORTEST = 1.0  # s
+_LONGEST = 86_400.0  # s, or `_MOST_TIMES_STATED` times the stated hold if that is longer
+_MOST_TIMES_STATED = 10
+_GROWTH = 3.0  # of the hold from one try to the next, until the root is bracketed
+_RTOL = 1e-3  # of the root
+_MOST_SEARCHES = 6  # the search is repeated if the hold that it finds needs a finer resolution
 
 
-def without_hold(target: Target, status: str) -> Summary:
+def blank_hold(target: KillTarget, status: str) -> Summary:
+    """The `hold` of prediction.json, with the target and no answer."""
     return {
         **target.as_json(),
         "probability": target.probability,
@@ -29,59 +34,67 @@ def without_hold(target: Target, status: str) -> Summary:
     }
 
 
-def length_of(hold: Summary) -> float:
-    """For choosing the longest. One that is out of reach is longer than any."""
+def needed_seconds(hold: Summary) -> float:
+    """The needed hold, or infinity if it is out of reach."""
     return math.inf if hold["needed_s"] is None else hold["needed_s"]
 
 
-def hold_time(ensemble: Ensemble, stated: Least, target: Target) -> tuple[Summary, History | None]:
-    """The `hold` of prediction.json, and what the food goes through in it if it is reached.
+def hold_time(ensemble: Ensemble, as_stated: LeastTreated, target: KillTarget) -> tuple[Summary, History | None]:
+    """The `hold` of prediction.json, and the food's temperatures with that hold if the target is reached.
 
-    Every hold meets the same draws, so the kill is a smooth function of it.
+    It solves margin(length) = 0 by Brent's method, where the margin is the (1 − probability) quantile over the draws
+    of ln(kill / target). Every length is tried with the same draws, so the margin is continuous.
     """
     from scipy.optimize import brentq
 
-    (run,), setting = ensemble.description.runs, stated.setting
-    hold, rank = any_hold(run), ensemble.size - math.ceil(target.probability * ensemble.size * (1 - 1e-12))
+    (run,) = ensemble.description.runs
+    hold, setting = any_hold(run), as_stated.setting
+    rank = ensemble.size - math.ceil(target.probability * ensemble.size * (1 - 1e-12))
 
-    def margins(least: Least) -> np.ndarray:
+    def margins(least: LeastTreated) -> np.ndarray:
         return target.margins(ensemble, least.log_f)
 
-    answer = without_hold(target, "no_hold") | {"probability_as_stated": float((margins(stated) >= 0).mean())}
+    answer = blank_hold(target, "no_hold") | {"probability_as_stated": float((margins(as_stated) >= 0).mean())}
     if hold is None:
         return answer, None
     shortest, longest = min(_SHORTEST, hold.length), max(_LONGEST, _MOST_TIMES_STATED * hold.length)
-    tried, no_times = {hold.length: margins(stated)}, np.zeros(stated.curves.shape[1])
+    tried = {hold.length: margins(as_stated)}  # the sorted margins of the draws, by length
+    no_times = np.zeros(as_stated.curves.shape[1])
     histories: dict[float, History] = {}
 
     def margin(length: float) -> float:
         nonlocal setting
         if length not in tried:
             changed = with_any_hold(run, hold, length)
-            times = _turns(changed, len(no_times))
+            times = _corner_times(changed, len(no_times))
             least = least_treated(ensemble, changed, setting, times)
             histories[length] = History(changed, times, least.curves.mean(axis=0), setting.error)
             tried[length], setting = margins(least), least.setting
         return float(tried[length][rank])
 
     def search(length: float) -> float:
-        """From `length`, to the shortest hold that was solved and is enough, or else to a limit."""
-        enough, other = margin(length) >= 0, length
-        while (margin(other) >= 0) == enough:
-            if other == (shortest if enough else longest):
-                return other
-            further = math.floor(other / _GROWTH) if enough else math.ceil(other * _GROWTH)
-            length, other = other, min(max(float(further), shortest), longest)
-        low, high = sorted((length, other))
-        brentq(lambda each: margin(each if each == low else min(_rounded_up(each), high)), low, high, rtol=_CLOSE)
-        return min(each for each in tried if low < each <= high and margin(each) >= 0)
+        """Starting at `length`, find the shortest tried hold that is enough, or else stop at a limit."""
+        enough, trial = margin(length) >= 0, length
+        while (margin(trial) >= 0) == enough:
+            if trial == (shortest if enough else longest):
+                return trial
+            further = math.floor(trial / _GROWTH) if enough else math.ceil(trial * _GROWTH)
+            length, trial = trial, min(max(float(further), shortest), longest)
+        low, high = sorted((length, trial))
+        brentq(
+            lambda seconds: margin(seconds if seconds == low else min(_rounded_up(seconds), high)),
+            low,
+            high,
+            rtol=_RTOL,
+        )
+        return min(seconds for seconds in tried if low < seconds <= high and margin(seconds) >= 0)
 
     needed = hold.length
-    for _ in range(_MOST_CHECKS):
+    for _ in range(_MOST_SEARCHES):
         needed = search(needed)
-        # A direct solve of that very schedule, at a resolution that is checked for it.
+        # Check the resolution on the schedule with that hold. If it changes, the tried margins are stale.
         earlier, setting = setting, choose_setting(ensemble, with_any_hold(run, hold, needed), no_times, setting)
-        if setting.fineness != earlier.fineness:
+        if setting.refinement != earlier.refinement:
             tried = {hold.length: tried[hold.length]}
         elif margin(needed) >= 0 or needed == longest:
             break
@@ -103,23 +116,20 @@ def hold_time(ensemble: Ensemble, stated: Least, target: Target) -> tuple[Summar
         "cooled": hold.end < run.duration,
         "probability_reached": float((tried[needed] >= 0).mean()),
         "tried": [
-            {"hold_s": length, target.key: target.value * math.exp(min(each[rank], 200))}
-            for length, each in sorted(tried.items())
+            {"hold_s": length, target.key: target.value * math.exp(min(sorted_margins[rank], 200))}
+            for length, sorted_margins in sorted(tried.items())
         ],
     }
     return answer, history
 
 
-def _turns(run: Run, count: int) -> np.ndarray:
-    """The schedule's corners, where the food is at its extremes. Repeated to `count`, so that nothing recompiles."""
-    corners = np.unique(
-        np.concatenate([run.times, *(each.times for each in run.drives.values()), just_after_jumps(run)]).clip(
-            0, run.duration
-        )
-    )
+def _corner_times(run: Run, count: int) -> np.ndarray:
+    """The times of the schedule's corners, thinned or repeated to `count` so that nothing recompiles."""
+    knots = [drive.times for drive in run.drives.values()]
+    corners = np.unique(np.concatenate([run.times, *knots, just_after_jumps(run)]).clip(0, run.duration))
     return corners[np.linspace(0, len(corners) - 1, count).round().astype(int)]
 
 
 def _rounded_up(seconds: float) -> float:
-    """To whole seconds, or to tenths below 100 s."""
+    """Round up to whole seconds, or to tenths below 100 s."""
     return float(math.ceil(seconds)) if seconds >= 100 else math.ceil(10 * seconds) / 10

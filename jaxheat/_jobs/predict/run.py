@@ -14,24 +14,28 @@ from jaxheat._experiment.process.read import Process, Source, read_process
 from jaxheat._experiment.record import typed_unit
 from jaxheat._inference.sampling.threads import one_blas_thread
 from jaxheat._jobs.fit.result import Result, as_result, open_result
-from jaxheat._jobs.predict.bounds import Case, cases
+from jaxheat._jobs.predict.bounds import ConductivityCase, conductivity_cases
 from jaxheat._jobs.predict.ensemble import draw_ensemble
-from jaxheat._jobs.predict.hold_table import hold_table, read_axes, read_cells, table_entry
-from jaxheat._jobs.predict.hold_time import hold_time, length_of, without_hold
-from jaxheat._jobs.predict.least_treated import Least, choose_setting, coarse_grid, least_treated
+from jaxheat._jobs.predict.hold_table import hold_table, read_table_temperatures, table_cells, table_entry
+from jaxheat._jobs.predict.hold_time import blank_hold, hold_time, needed_seconds
+from jaxheat._jobs.predict.least_treated import LeastTreated, choose_setting, coarse_grid, least_treated
 from jaxheat._jobs.predict.result import Prediction
-from jaxheat._jobs.predict.target import MOST_DRAWS, log_log_reduction, read_target
+from jaxheat._jobs.predict.target import MOST_DRAWS, KillTarget, log_log_reduction, read_target
 from jaxheat._jobs.predict.treatment import just_after_jumps
 from jaxheat._results.caution import UNUSABLE
 from jaxheat._results.measured_range import error_of_held_k
 from jaxheat._results.predicted import Bound, History, Predicted, bounded_exp, lower_bound
+from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import check_seed, whole_number
 from jaxheat._runtime.log import log, log_warnings
 from jaxheat._runtime.units import TIME
 
 _FEWEST_DRAWS = 40
-_FEWEST_TIMES, _MOST_TIMES, _MOST_CORNERS, _BAND_VALUES = 120, 1000, 64, 20_000_000
-_ROOM_FOR_HOLDS = 1.3
+_FEWEST_TIMES = 120  # at which temperatures are reported
+_MOST_TIMES = 1000
+_MOST_CORNERS = 64  # a typed schedule with more rows adds none of its own times
+_BAND_VALUES = 20_000_000  # draws × times × places, to bound the memory
+_HEADROOM_FOR_HOLDS = 1.3  # on the number of steps, so that the search for a hold compiles nothing more
 
 
 @jax.enable_x64(True)
@@ -61,42 +65,44 @@ def predict(
     check_seed(seed)
     draws = whole_number(draws, _FEWEST_DRAWS, MOST_DRAWS, name="draws")
     fit = (open_result(result) if isinstance(result, str | PathLike) else as_result(result))._view
-    posterior = {name: each.values.reshape(-1, *each.shape[2:]) for name, each in fit.draws().items()}
-    axes = read_axes(initial, retort)
-    planned = read_process(process, fit.description, posterior, group, axes[1])
-    aim = read_target(planned.description, target, f_value, probability, draws)
+    posterior = {name: site.values.reshape(-1, *site.shape[2:]) for name, site in fit.draws().items()}
+    initials, retorts = read_table_temperatures(initial, retort)
+    planned = read_process(process, fit.description, posterior, group, retorts)
+    kill_target = read_target(planned.description, target, f_value, probability, draws)
     planned = planned if f_value is None else _for_f_value(planned, f_value)
-    cells = read_cells(planned.description, *axes, aim)
+    cells = table_cells(planned.description, initials, retorts, kill_target)
 
     log.info(f"Running {draws} draws through the process")
-    ensemble = draw_ensemble(fit.description, posterior, planned, draws, rng := np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    ensemble = draw_ensemble(fit.description, posterior, planned, draws, rng)
     (run,), kinetics = planned.description.runs, planned.description.inactivation
     times = _band_times(run, min(_MOST_TIMES, _BAND_VALUES // (draws * (len(run.positions) + 1))))
-    room = 1.0 if aim is None else _ROOM_FOR_HOLDS
-    least = least_treated(ensemble, run, choose_setting(ensemble, run, times), times, room)
-    to_the_letter = planned.description.exact and fit.description.exact
-    if held_error := 0.0 if to_the_letter else error_of_held_k(fit, least.curves.mean(axis=0)):
-        ensemble = ensemble.with_error_in_k(0.0, held_error, rng)
+    headroom = 1.0 if kill_target is None else _HEADROOM_FOR_HOLDS
+    least = least_treated(ensemble, run, choose_setting(ensemble, run, times), times, headroom)
+    is_exact = planned.description.exact and fit.description.exact
+    held_k_error = 0.0 if is_exact else error_of_held_k(fit, least.curves.mean(axis=0))
+    if held_k_error:  # the process goes beyond the temperatures at which k was measured
+        ensemble = ensemble.with_error_in_k(0.0, held_k_error, rng)
         least = least_treated(ensemble, run, least.setting, times)
 
-    bound, hold, needed, table = None, None, None, []
+    bound, hold, needed_history, table = None, None, None, []
     if verdict_of(fit) == UNUSABLE:
-        hold = aim and without_hold(aim, UNUSABLE)
+        hold = kill_target and blank_hold(kill_target, UNUSABLE)
         table = [table_entry(cell, hold) for cell in cells if hold]
     elif kinetics:
         solved = [
             (case, least if case.ensemble is ensemble else least_treated(case.ensemble, run, least.setting, times))
-            for case in cases(fit, planned, ensemble, rng)
+            for case in conductivity_cases(fit, planned, ensemble, rng)
         ]
-        bound = min((_bound(*each, float(probability)) for each in solved), key=lambda each: each.f_value)
-        if aim:
+        bounds = [_bound(case, solution, float(probability)) for case, solution in solved]
+        bound = min(bounds, key=lambda bound: bound.f_value)
+        if kill_target:
             log.info("Searching for the hold")
-            holds = [(*hold_time(case.ensemble, own, aim), case.rival) for case, own in solved]
-            hold, needed, rival = max(holds, key=lambda each: length_of(each[0]))
-            hold |= {"rival": rival, "probability_as_stated": min(each[0]["probability_as_stated"] for each in holds)}
-            table = list(hold_table([case.ensemble for case, _ in solved], least, aim, cells))
-    sizes = {name: ensemble.of(name) for name in (*ensemble.exact, *ensemble.draws)}
-    ends = [np.column_stack([each.start(sizes), each.half_width(sizes)]) for each in planned.description.spans(run)]
+            hold, needed_history = _longest_hold(solved, kill_target)
+            table = list(hold_table([case.ensemble for case, _ in solved], least, kill_target, cells))
+    values = {name: ensemble.draws_of(name) for name in (*ensemble.exact, *ensemble.draws)}
+    ends = [np.column_stack([span.start(values), span.half_width(values)]) for span in planned.description.spans(run)]
+    history = History(run, times, least.curves.mean(axis=0), least.setting.error)
     predicted = Predicted(
         times,
         least.curves,
@@ -107,29 +113,32 @@ def predict(
         coarse_grid(planned.description),
         least.coarse,
         hold,
-        (History(run, times, least.curves.mean(axis=0), least.setting.error), *filter(None, [needed])),
+        (history, needed_history) if needed_history else (history,),
         int(seed),
         float(probability),
         least.running,
         least.cook,
         tuple(table),
         bound,
-        held_error,
+        held_k_error,
     )
     options: dict[str, object] = {
         "target": target,
         "f_value": f_value,
-        "probability": aim and probability,
+        "probability": kill_target and probability,
         "group": group,
+        "initial": list(initial),
+        "retort": list(retort),
+        "draws": draws,
+        "seed": seed,
     }
-    options |= {"initial": list(initial), "retort": list(retort), "draws": draws, "seed": seed}
     prediction = Prediction(fit, planned, predicted, options)
     log_warnings(prediction.summary["warnings"])
     return prediction
 
 
 def _for_f_value(process: Process, f_value: str) -> Process:
-    """It is F0 unless the process says otherwise, and times are shown in the target's unit."""
+    """The process with F0's kinetics if it states none, and with times shown in the unit of `f_value`."""
     description, record = process.description, process.description.record
     units = record.units._replace(time=typed_unit(f_value, TIME) or record.units.time)
     kinetics = description.inactivation or F0
@@ -138,7 +147,17 @@ def _for_f_value(process: Process, f_value: str) -> Process:
     )
 
 
-def _bound(case: Case, least: Least, probability: float) -> Bound:
+def _longest_hold(
+    solved: Sequence[tuple[ConductivityCase, LeastTreated]], target: KillTarget
+) -> tuple[Summary, History | None]:
+    """The longest hold that any case of k needs, and the food's temperatures with it."""
+    searches = [(*hold_time(case.ensemble, solution, target), case.rival) for case, solution in solved]
+    least_probability = min(hold["probability_as_stated"] for hold, _, _ in searches)
+    hold, history, rival = max(searches, key=lambda search: needed_seconds(search[0]))
+    return hold | {"rival": rival, "probability_as_stated": least_probability}, history
+
+
+def _bound(case: ConductivityCase, least: LeastTreated, probability: float) -> Bound:
     def lower(logs: np.ndarray) -> np.ndarray:
         return bounded_exp(lower_bound(logs, probability))
 
@@ -149,8 +168,9 @@ def _bound(case: Case, least: Least, probability: float) -> Bound:
 
 def _band_times(run: Run, most: int) -> np.ndarray:
     """The run's own times, thinned or filled in, with the corners of a typed schedule."""
-    own = run.times[:: len(run.times) // max(most, _FEWEST_TIMES) + 1]
-    parts = [own, run.times[-1:], just_after_jumps(run)]
+    thinned = run.times[:: len(run.times) // max(most, _FEWEST_TIMES) + 1]
+    parts = [thinned, run.times[-1:], just_after_jumps(run)]
     parts += [drive.times for drive in run.drives.values() if drive.entries and len(drive.times) <= _MOST_CORNERS]
-    parts += [np.linspace(0, run.duration, _FEWEST_TIMES + 1)] * (len(run.times) < _FEWEST_TIMES // 2)
+    if len(run.times) < _FEWEST_TIMES // 2:
+        parts.append(np.linspace(0, run.duration, _FEWEST_TIMES + 1))
     return np.unique(np.concatenate(parts).clip(0, run.duration))

@@ -16,47 +16,50 @@ from jaxheat._runtime.errors import InputError
 MOST_DRAWS = 100_000
 
 
-class Target(NamedTuple):
+class KillTarget(NamedTuple):
     key: str  # `log_reduction` or `f_value_s`, as in the holds that were tried
     value: float
     probability: float
 
     def margins(self, ensemble: Ensemble, log_f: np.ndarray) -> np.ndarray:
-        """ln of what each draw reaches over the target, in order."""
+        """ln(kill / target) of each draw, sorted."""
         reached = log_log_reduction(ensemble, log_f) if self.key == "log_reduction" else log_f
         return np.sort(reached) - math.log(self.value)
 
     def as_json(self) -> Summary:
-        aims = {"target": "log_reduction", "f_value_s": "f_value_s"}
-        return {name: self.value if key == self.key else None for name, key in aims.items()}
+        return {
+            "target": self.value if self.key == "log_reduction" else None,
+            "f_value_s": self.value if self.key == "f_value_s" else None,
+        }
 
 
 def log_log_reduction(ensemble: Ensemble, log_f: np.ndarray) -> np.ndarray:
-    """ln of the log reduction, which is finite whatever the kinetics."""
+    """ln of the log reduction (F / D)ⁿ, where n is the Weibull shape. In logarithms, it is finite for any kinetics."""
     kinetics = ensemble.description.inactivation
     assert kinetics and kinetics.d_value
-    shape = ensemble.of(kinetics.weibull_shape.name) if kinetics.weibull_shape else 1.0
-    return shape * (log_f - np.log(ensemble.of(kinetics.d_value.name)))
+    shape = ensemble.draws_of(kinetics.weibull_shape.name) if kinetics.weibull_shape else 1.0
+    return shape * (log_f - np.log(ensemble.draws_of(kinetics.d_value.name)))
 
 
 def read_target(
     process: Description, target: object, f_value: object, probability: object, draws: int
-) -> Target | None:
+) -> KillTarget | None:
     if isinstance(probability, bool) or not isinstance(probability, Real) or not 0 < float(probability) < 1:
         raise InputError(f"probability: {probability!r} is not allowed. Give a number between 0 and 1, like 0.95.")
     if target is None and f_value is None:
         return None
     if target is not None and f_value is not None:
         raise InputError("f_value: a hold has one target. Give either a log reduction or an F value.")
-    key, value = (
-        ("log_reduction", _log_reduction(process, target)) if f_value is None else ("f_value_s", _seconds(f_value))
-    )
+    if f_value is None:
+        key, value = "log_reduction", _log_reduction(process, target)
+    else:
+        key, value = "f_value_s", _seconds(f_value)
     if (fewest := math.ceil(TAIL_DRAWS / (1 - float(probability)) - 1e-6)) > draws:
         remedy = f"Give {fewest} or more, or" if fewest <= MOST_DRAWS else "Give"
         raise InputError(
             f"draws: {draws} are too few to show a probability of {probability}. {remedy} a lower probability."
         )
-    return Target(key, value, float(probability))
+    return KillTarget(key, value, float(probability))
 
 
 def _log_reduction(process: Description, target: object) -> float:
@@ -71,7 +74,7 @@ def _log_reduction(process: Description, target: object) -> float:
 
 
 def _seconds(f_value: object) -> float:
-    """A bare number is refused, since 6 could be minutes or seconds."""
+    """An F value in seconds. A bare number is refused, since 6 could be minutes or seconds."""
     try:
         return rules.DURATION._replace(kind=rules.DURATION.kind._replace(example="6 min")).exact(f_value).value
     except InputError as error:

@@ -1,5 +1,6 @@
 """A prediction's summary, as sentences and tables for people."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,15 +20,55 @@ _CONSEQUENCES = {
     DOUBTFUL: ", so this prediction may be wrong by more than its intervals",
     UNUSABLE: ", so do not rely on this prediction",
 }
-_COOKED, _LEAST_COOK = {"centre": "centre", "mean": "mean over the volume", "surface": "surface"}, 30.0  # s
+_COOK_PLACES = {"centre": "centre", "mean": "mean over the volume", "surface": "surface"}
+_LEAST_COOK = 30.0  # s: with a lower cook value at the surface, the process is not taken to cook
 _WHERE = {"centre": "at the centre", "surface": "on the surface", "between": "between the centre and the surface"}
 
 
 def prediction_text(summary: Summary, units: DisplayUnits) -> str:
-    """The fit's verdict and the warnings come first, so that they are not missed."""
-    tables = [each(summary, units) for each in (kill_table, peak_table, cook_table, holds_table)]
-    parts = ["\n".join([fit_verdict(summary), *text.warning_codes(summary)]), *(e.as_text() for e in tables if e.rows)]
-    return for_console("\n\n".join([*parts, "\n".join([*sentences(summary, units), summary["scope"]])]))
+    """The hold, the fit's verdict and the warnings come first, so that they are not missed."""
+    paragraphs = ["\n".join([*opening_lines(summary, units), *text.warning_codes(summary)])]
+    if summary["hold"]:
+        paragraphs.append(hold_details(summary["hold"], units))
+    tables = [make_table(summary, units) for make_table in (kill_table, peak_table, cook_table, holds_table)]
+    paragraphs += [table.as_text() for table in tables if table.rows]
+    paragraphs.append("\n".join([*sentences(summary, units), summary["scope"]]))
+    return for_console("\n\n".join(paragraphs))
+
+
+def opening_lines(summary: Summary, units: DisplayUnits) -> list[str]:
+    """The hold, if there is a target, then the fit's verdict. A verdict that is not sound is on the first line."""
+    if not summary["hold"]:
+        return [fit_verdict(summary)]
+    lines = [_hold_answer_and_details(summary["hold"], units)[0], fit_verdict(summary)]
+    return lines if summary["verdict"] == SOUND else [" ".join(lines)]
+
+
+def hold_details(hold: Summary, units: DisplayUnits) -> str:
+    """What there is to say of the hold beyond `opening_lines`."""
+    return " ".join(_hold_answer_and_details(hold, units)[1])
+
+
+def _hold_answer_and_details(hold: Summary, units: DisplayUnits) -> tuple[str, list[str]]:
+    # The first sentence of `hold_sentence` is the answer. Where that is reworded here, the rest is kept.
+    answer, *details = re.split(r"(?<=\.) ", hold_sentence(hold, units))
+    if hold["status"] == "reached":
+        needed, end = hold["needed_s"], hold["start_s"] + hold["needed_s"]
+        answer = f"Hold for {duration(needed, units.time, up=True)} to reach {_target_text(hold, units)}."
+        details.append(f"The hold then ends at {duration(end, units.time, up=True)}.")
+    elif hold["status"] == "unreachable":
+        answer += f" {details.pop(0)}"  # what the longest hold gives
+    elif hold["status"] == UNUSABLE:
+        answer = f"No hold is given for {_target_text(hold, units)}."  # the verdict, which follows, says why
+    return answer, details
+
+
+def _target_text(hold: Summary, units: DisplayUnits) -> str:
+    if hold["target"] is None:
+        kill = f"an F value of {units.time.text(hold['f_value_s'], '.4g')}"
+    else:
+        kill = f"a log reduction of {hold['target']:g}"
+    return f"{kill} with a probability of {percent(hold['probability'])}"
 
 
 def fit_verdict(summary: Summary) -> str:
@@ -35,18 +76,19 @@ def fit_verdict(summary: Summary) -> str:
 
 
 def sentences(summary: Summary, units: DisplayUnits) -> list[str]:
-    found = [f'This is for a new specimen of group "{summary["group"]}".'] * bool(summary["group"])
+    """Whom the prediction is for, where the least-treated point is, and the lower bound on its kill."""
+    lines = [f'This is for a new specimen of group "{summary["group"]}".'] if summary["group"] else []
     if any(name.startswith("heat_transfer") for name in summary["from_fit"]):
-        change = ", and changes at the end of the hold" * ("heat_transfer.2" in summary["from_fit"])
-        found.append(f"The heat transfer coefficient is the fit's{change}.")
+        change = ", and changes at the end of the hold" if "heat_transfer.2" in summary["from_fit"] else ""
+        lines.append(f"The heat transfer coefficient is the fit's{change}.")
     if summary["least_treated"] is None:
-        return [*found, NO_KINETICS]
-    shares = sorted(summary["least_treated"]["share_of_draws"].items(), key=lambda each: -each[1])
+        return [*lines, NO_KINETICS]
+    shares = sorted(summary["least_treated"]["share_of_draws"].items(), key=lambda item: -item[1])
     where = ", and ".join(f"{_WHERE[name]} in {percent(share)} of the draws" for name, share in shares if share)
-    found.append(f"The least-treated point is {where}.")
+    lines.append(f"The least-treated point is {where}.")
     if summary["at_least"]:
-        found += [bound_sentence(summary, units), *_allowances(summary)]
-    return found + ([hold_sentence(summary["hold"], units)] if summary["hold"] else [])
+        lines += [bound_sentence(summary, units), *_allowances(summary)]
+    return lines
 
 
 def _allowances(summary: Summary) -> Iterator[str]:
@@ -69,48 +111,54 @@ def bound_sentence(summary: Summary, units: DisplayUnits) -> str:
 
 
 def kill_table(summary: Summary, units: DisplayUnits) -> TextTable:
-    rows, (time, _, length) = [], units
+    time, _, length = units
+    rows = []
     if least := summary["least_treated"]:
         rows = [["Log reduction", *cells(summary["log_reduction"])]] if summary["log_reduction"] else []
         rows.append([f"F value [{time.symbol}]", *cells(summary["f_value"], time.factor)])
-        for name, each in least["position"].items():
+        for name, stat in least["position"].items():
             words = {"position": "Distance from the centre", "height": "Height above the mid-plane"}
             words["position"] = "Distance from the axis" if "height" in least["position"] else words["position"]
             label = words.get(name, f"Distance from the centre along edge {name[-1]}")
-            mean, sd, low, high = (f"{length.show(each[key]):.2f}" for key in text.STAT)
+            mean, sd, low, high = (f"{length.show(stat[key]):.2f}" for key in text.STAT)
             rows.append([f"{label} [{length.symbol}]", mean, sd, f"{low} to {high}"])
     return TextTable("At each draw's least-treated point", ["Quantity", "Mean", "sd", "95 % interval"], rows)
 
 
 def cook_table(summary: Summary, units: DisplayUnits) -> TextTable:
-    """Only for a process that cooks at all."""
-    cook, (time, temperature, _) = summary["cook_value"], units
-    rows = [[words, *cells(cook[key], time.factor)] for key, words in _COOKED.items()]
-    at = f"{temperature.text(COOK_REFERENCE, '.0f')} with z = {temperature.difference.text(COOK_Z)}"
-    heading, cooks = ["Place", "Mean", "sd", "95 % interval"], cook["surface"]["mean"] >= _LEAST_COOK
-    return TextTable(f"The cook value in {time.symbol}, at {at}", heading, rows * cooks)
+    """The cook values. The table has no rows unless the process cooks."""
+    time, temperature, _ = units
+    cook, rows = summary["cook_value"], []
+    if cook["surface"]["mean"] >= _LEAST_COOK:
+        rows = [[place, *cells(cook[key], time.factor)] for key, place in _COOK_PLACES.items()]
+    reference = f"{temperature.text(COOK_REFERENCE, '.0f')} with z = {temperature.difference.text(COOK_Z)}"
+    return TextTable(f"The cook value in {time.symbol}, at {reference}", ["Place", "Mean", "sd", "95 % interval"], rows)
 
 
 def holds_table(summary: Summary, units: DisplayUnits) -> TextTable:
-    holds = {(each["initial_temperature_K"], each["retort_K"]): each["needed_s"] for each in summary["hold_table"]}
+    holds = {(cell["initial_temperature_K"], cell["retort_K"]): cell["needed_s"] for cell in summary["hold_table"]}
     initials, retorts = (list(dict.fromkeys(cell[axis] for cell in holds)) for axis in (0, 1))
 
     def shown(seconds: float | None) -> str:
         return "none" if seconds is None else duration(seconds, units.time, up=True)
 
-    rows = [[units.temperature.text(each), *(shown(holds[each, retort]) for retort in retorts)] for each in initials]
-    heading = ["Initial temperature", *(f"Retort at {units.temperature.text(each)}" for each in retorts)]
+    rows = [
+        [units.temperature.text(initial), *(shown(holds[initial, retort]) for retort in retorts)]
+        for initial in initials
+    ]
+    heading = ["Initial temperature", *(f"Retort at {units.temperature.text(retort)}" for retort in retorts)]
     return TextTable("The hold that is needed", heading, rows)
 
 
 def bands(summary: Summary) -> dict[str, dict[str, list[float]]]:
     temperatures = summary["temperatures"]
     named = {words: temperatures[key] for key, words in PLACES.items() if temperatures[key]}
-    return named | {f"sensor {name}": each for name, each in temperatures["sensors"].items()}
+    return named | {f"sensor {name}": band for name, band in temperatures["sensors"].items()}
 
 
 def peak_table(summary: Summary, units: DisplayUnits) -> TextTable:
-    rows, (time, temperature, _) = [], units
+    time, temperature, _ = units
+    rows = []
     for name, band in bands(summary).items():
         peak = int(np.argmax(band["mean"]))
         mean, low, high = (f"{temperature.show(band[key][peak]):.2f}" for key in ("mean", "q025", "q975"))
@@ -121,7 +169,7 @@ def peak_table(summary: Summary, units: DisplayUnits) -> TextTable:
 
 
 def cells(stat: Summary, factor: float = 1.0) -> list[str]:
-    """A kill may span many powers of ten, so each number keeps its own three figures."""
+    """The mean, the sd and the 95 % interval. A kill may span many powers of ten, so each keeps three figures."""
     mean, sd, low, high = (_figures(factor * stat[key]) for key in text.STAT)
     return [mean, sd, f"{low} to {high}"]
 

@@ -1,9 +1,15 @@
-"""The causes that no tolerance covers, with a file for each."""
+"""The families of rivals, with a file for each cause."""
 
-from jaxheat._checks.rivals.causes.ends import Ends
-from jaxheat._checks.rivals.causes.heat_transfer import Film, HeatTransfer
-from jaxheat._checks.rivals.causes.outside import Outside
+from jaxheat._checks.rivals.causes.ends import HeatThroughEnds
+from jaxheat._checks.rivals.causes.heat_transfer import ImperfectContact, OtherHeatTransfer
+from jaxheat._checks.rivals.causes.outside import OtherOutside
 from jaxheat._checks.rivals.causes.wall import UnstatedWall
-from jaxheat._checks.rivals.doubt import Doubt
+from jaxheat._checks.rivals.doubt import RivalFamily
 
-DOUBTS: tuple[type[Doubt], ...] = (Ends, UnstatedWall, Outside, HeatTransfer, Film)
+FAMILIES: tuple[type[RivalFamily], ...] = (
+    HeatThroughEnds,
+    UnstatedWall,
+    OtherOutside,
+    OtherHeatTransfer,
+    ImperfectContact,
+)

@@ -1,6 +1,6 @@
 """A value is far outside its tolerance.
 
-Several tolerances together can soak up one gross slip, with none of them far out. So each is tried with long tails.
+Several tolerances together can absorb one gross slip, with none of them far out. So each is tried with long tails.
 """
 
 import re
@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from jaxheat._checks.rivals import changes
-from jaxheat._checks.rivals.doubt import Batch, Doubt, Fitted, Rival, Words, heavy_tailed
+from jaxheat._checks.rivals.doubt import BatchValues, PointValues, Rival, RivalFamily, RivalText, heavy_tailed
 from jaxheat._experiment.description.description import Description
 from jaxheat._results.overruled import both_numbers, cause_of, claims
 from jaxheat._runtime.quantity import Quantity
@@ -23,48 +23,62 @@ SLIPS = {
     "temperature": (3.0, "repeat the run over half the temperature span"),
     "wall": (2.0, "measure the container's wall"),
 }
-_MOST_ALONE, _MOST_NAMED, _FARTHEST = 12, 3, 30.0
+_MOST_ALONE = 12  # with more quantities than this, they are tried only in groups
+_MOST_NAMED = 3  # in the rival's text
+_LARGEST_SCORE = 30.0  # keeps the prior's quantile finite
 
 
-class BeyondTolerance(Doubt):
-    about, is_tolerance = "a value far outside its tolerance", True
+class BeyondTolerance(RivalFamily):
+    about = "a value far outside its tolerance"
+    is_tolerance = True
 
     def __init__(self, description: Description, cause: str) -> None:
         super().__init__(description)
-        self.cause, (self._typical, self.parting) = cause, SLIPS[cause]
+        self.cause = cause
+        self._typical_slip, self.deciding_measurement = SLIPS[cause]
 
     def rivals(self) -> Iterator[Rival]:
-        """Each quantity alone, and those of one key all alike."""
-        own = [each for each in claims(self.description) if cause_of(each.name) == self.cause]
-        keys = {each.name: (each.name.split(".")[0], each.name.split(".")[-1]) for each in own}
-        alike = [[each for each in own if keys[each.name] == key] for key in dict.fromkeys(keys.values())]
-        for some in [[each] for each in own if len(own) <= _MOST_ALONE] + [each for each in alike if each[1:]]:
-            yield Rival(partial(self._move, some), partial(self._words, some), [(0.0,)])
+        """A rival for each quantity alone, and one for each key, such as a sensor's lag, that moves all of its own."""
+        quantities = [quantity for quantity in claims(self.description) if cause_of(quantity.name) == self.cause]
+        by_key: dict[tuple[str, str], list[Quantity]] = {}
+        for quantity in quantities:
+            parts = quantity.name.split(".")
+            by_key.setdefault((parts[0], parts[-1]), []).append(quantity)
+        groups = [[quantity] for quantity in quantities] if len(quantities) <= _MOST_ALONE else []
+        groups += [group for group in by_key.values() if len(group) > 1]
+        for group in groups:
+            yield Rival(partial(self._move, group), partial(self._describe, group), [(0.0,)])
 
-    def _move(self, some: Sequence[Quantity], values: Batch, scores: np.ndarray) -> Batch:
+    def _move(self, group: Sequence[Quantity], values: BatchValues, scores: np.ndarray) -> BatchValues:
         moved = {}
-        for each in some:
-            assert each.prior is not None
-            bounds = self.description.bounds(each.name, values)
-            score = each.prior.score(values[each.name], bounds) + self._typical * heavy_tailed(scores[0])
-            moved[each.name] = each.prior.quantile(score.clip(-_FARTHEST, _FARTHEST), bounds)
+        for quantity in group:
+            assert quantity.prior is not None
+            bounds = self.description.bounds(quantity.name, values)
+            score = quantity.prior.score(values[quantity.name], bounds) + self._typical_slip * heavy_tailed(scores[0])
+            moved[quantity.name] = quantity.prior.quantile(score.clip(-_LARGEST_SCORE, _LARGEST_SCORE), bounds)
         return moved
 
-    def _words(self, some: Sequence[Quantity], moved: Fitted, before: Fitted) -> Words:
-        named = [both_numbers(self.description, each, float(moved[each.name])) for each in some[:_MOST_NAMED]]
-        subject = f"having {changes.listed([*named, *['the others likewise'] * (len(some) > _MOST_NAMED)])}"
-        texts = {each.name: _restated(each, float(moved[each.name])) for each in some}
-        starts = [
-            {"start": text} if (text := texts.get(f"run.{n}.start")) else {}
-            for n in range(1, len(self.description.runs) + 1)
+    def _describe(self, group: Sequence[Quantity], moved: PointValues) -> RivalText:
+        named = [
+            both_numbers(self.description, quantity, float(moved[quantity.name])) for quantity in group[:_MOST_NAMED]
         ]
-        return Words(subject, changes.runs(starts) if any(starts) else "".join(map(_change, texts, texts.values())))
+        if len(group) > _MOST_NAMED:
+            named.append("the others likewise")
+        subject = f"having {changes.listed(named)}"
+        texts = {quantity.name: _restated(quantity, float(moved[quantity.name])) for quantity in group}
+        starts = [
+            {"start": text} if (text := texts.get(f"run.{number}.start")) else {}
+            for number in range(1, len(self.description.runs) + 1)
+        ]
+        return RivalText(
+            subject, changes.run_tables(starts) if any(starts) else "".join(map(_change, texts, texts.values()))
+        )
 
 
 def _restated(quantity: Quantity, value: float) -> str:
-    """With a ± wide enough that a new fit finds the value for itself."""
+    """The new value as text, with a ± wide enough that a new fit finds it for itself."""
     unit, factor = ("mm", 1e3) if quantity.kind.si == "m" else (quantity.kind.si, 1.0)
-    return changes.roughly(factor * value, unit, factor * max(0.3 * abs(value - quantity.value), quantity.sd))
+    return changes.with_wide_sd(factor * value, unit, factor * max(0.3 * abs(value - quantity.value), quantity.sd))
 
 
 def _change(name: str, text: str) -> str:
