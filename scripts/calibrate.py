@@ -4,8 +4,8 @@ python scripts/calibrate.py [STUDY ...] [--datasets 1000] [--noise-factor 1] [--
 
 A STUDY is the name of a file in scripts/studies, or the path of any experiment whose runs have a `duration`.
 Its [numerics] should state `modes` and `steps`, so that all fits share one compilation. It exits 1 if the
-ranks are not uniform or the intervals do not cover. The data sets are shared among all devices, and with
---coordinator among several processes (docs/scale.md).
+ranks are not uniform or the intervals do not cover. The data sets are shared among all local devices, or with
+--scheduler among the workers of a Dask cluster.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
 import numpy as np
@@ -26,19 +26,19 @@ from numpyro import handlers
 from rank_plots import LEVEL, RANKS, Study, draw_study
 
 import jaxheat
-from jaxheat._cli.cluster import add_cluster_options, read_cluster
 from jaxheat._experiment.experiment import describe
-from jaxheat._jobs.batch.cluster import joined
-from jaxheat._jobs.batch.spread import spread
+from jaxheat._jobs.batch.parallel import map_jobs
 
 STUDIES = Path(__file__).parent / "studies"
 ESS = 400  # well above RANKS, so that the thinned draws are nearly independent
 FINER = {"modes": 2, "steps": 8}  # than the fit, so that its numerical error is put to the test too
 
+Dataset = tuple[int, dict[str, np.ndarray], dict[str, Any]]  # its number, its truth and its experiment
+
 
 def synthetic_studies(
     document: dict[str, Any], noise_factor: float, seed: int
-) -> Callable[[int], tuple[dict[str, np.ndarray], jaxheat.Experiment]]:
+) -> Callable[[int], tuple[dict[str, np.ndarray], dict[str, Any]]]:
     """From a data set's number alone: a truth from the prior, and the experiment that holds its readings."""
     numerics = {key: value * FINER.get(key, 1) for key, value in document.get("numerics", {}).items()}
     planned = jaxheat.Experiment(**document | {"numerics": numerics})
@@ -52,7 +52,7 @@ def synthetic_studies(
             values[name] = curve + noise_factor * (site["value"] - curve)
         return values
 
-    def dataset(number: int) -> tuple[dict[str, np.ndarray], jaxheat.Experiment]:
+    def dataset(number: int) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         truth = jax.device_get(simulate(jax.random.fold_in(jax.random.key(seed), number)))
         logged = []
         for index, (keys, run) in enumerate(zip(document["run"], runs, strict=True), 1):
@@ -62,7 +62,7 @@ def synthetic_studies(
                 gap = np.full(len(run.times) - len(truth[name]), np.nan)
                 log[f"{name.removeprefix(prefix)} [K]"] = np.append(gap, truth[name])
             logged.append({key: keys[key] for key in keys if key not in ("duration", "interval")} | {"log": log})
-        return truth, jaxheat.Experiment(**document | {"run": logged})
+        return truth, document | {"run": logged}
 
     return dataset
 
@@ -82,28 +82,26 @@ def score(truth: dict[str, np.ndarray], result: jaxheat.Result) -> Iterator[tupl
         yield name, int((thinned < value).sum()), bool(stat["q025"] <= value <= stat["q975"])
 
 
+def fit_dataset(dataset: Dataset) -> tuple[str, list[str], list[tuple[str, int, bool]]]:
+    """Its kernel, warnings and scores. Every fit counts, converged or not."""
+    number, truth, document = dataset
+    result = jaxheat.fit(jaxheat.Experiment(**document), seed=number, ess=ESS, alternatives=False)
+    codes = sorted({warning["code"] for warning in result.summary["warnings"]})
+    return result.summary["kernel"], codes, list(score(truth, result))
+
+
+def lost_dataset(dataset: Dataset, cause: str) -> NoReturn:
+    raise jaxheat.InputError(f"data set {dataset[0]}: {cause} A study without it would be biased.")
+
+
 def fit_datasets(file: Path, arguments: argparse.Namespace) -> list[tuple[str, list[str], list[tuple[str, int, bool]]]]:
-    """Each one's kernel, warnings and scores, whichever process fitted it."""
-    text = file.read_text("utf-8")
-    document = {key: value for key, value in tomllib.loads(text).items() if key != "format"}
-    dataset = synthetic_studies(document, arguments.noise_factor, arguments.seed)
-    began, counts = time.perf_counter(), []
-    who = f"{file.stem}, process {jax.process_index()}" if jax.process_count() > 1 else file.stem
-
-    def fit(number: int) -> tuple[str, list[str], list[tuple[str, int, bool]]]:
-        truth, experiment = dataset(number)
-        result = jaxheat.fit(experiment, seed=number, ess=ESS, alternatives=False)  # each counts, converged or not
-        counts.append(compiled.count)
-        if len(counts) % 50 == 0:
-            print(f"{who}: {len(counts)} data sets in {time.perf_counter() - began:.0f} s", file=sys.stderr)
-        codes = sorted({each["code"] for each in result.summary["warnings"]})
-        return result.summary["kernel"], codes, list(score(truth, result))
-
+    document = {key: value for key, value in tomllib.loads(file.read_text("utf-8")).items() if key != "format"}
+    draw = synthetic_studies(document, arguments.noise_factor, arguments.seed)
+    datasets, began = [(number, *draw(number)) for number in range(arguments.datasets)], time.perf_counter()
     with Compilations() as compiled:
-        fits = spread(fit, arguments.datasets, plan=[text, arguments.noise_factor, arguments.seed])
-    if counts:
-        later = counts[-1] - counts[0]
-        print(f"{who}: compilations: {counts[0]} for the first data set, {later} for all the others", file=sys.stderr)
+        fits = map_jobs(fit_dataset, datasets, arguments.scheduler, lost_dataset)
+    seconds = time.perf_counter() - began
+    print(f"{file.stem}: {len(fits)} fits in {seconds:.0f} s, with {compiled.count} compilations here", file=sys.stderr)
     return fits
 
 
@@ -117,8 +115,6 @@ def calibrate(file: Path, arguments: argparse.Namespace) -> bool:
             rows.append([number, name, rank, int(covered), kernel, " ".join(codes)])
     verdicts = study.verdicts()
     passed = all(each.passed for each in verdicts.values())
-    if jax.process_index() > 0:
-        return passed
     with (arguments.out / f"{file.stem}.csv").open("w", newline="", encoding="utf-8") as table:
         csv.writer(table).writerows([["dataset", "unknown", "rank", "covered", "kernel", "warnings"], *rows])
     print(f"\n{file.stem}: " + ", ".join(f"{name} {count}" for name, count in sorted(outcomes.items())))
@@ -141,7 +137,7 @@ def main() -> int:
     parser.add_argument("--noise-factor", type=float, default=1.0, help="plant noise this much above what is stated")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("calibration"))
-    add_cluster_options(parser.add_argument)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the fits on this Dask cluster")
     arguments = parser.parse_args()
     files = [STUDIES / f"{name}.toml" if name in shipped else Path(name) for name in arguments.studies]
     if missing := [str(file) for file in files if not file.is_file()]:
@@ -152,8 +148,7 @@ def main() -> int:
     jax.config.update("jax_enable_x64", True)
     logging.getLogger("jaxheat").setLevel(logging.ERROR)
     try:
-        with joined(read_cluster(arguments)):
-            passed = [calibrate(file, arguments) for file in files]
+        passed = [calibrate(file, arguments) for file in files]
     except (jaxheat.InputError, tomllib.TOMLDecodeError) as error:
         parser.exit(2, f"error: {error}\n")
     return 0 if all(passed) else 1

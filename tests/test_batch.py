@@ -1,20 +1,15 @@
-"""`jaxheat batch`, in one process and in two. Every port is on loopback."""
+"""`jaxheat batch`, in one process. tests/test_dask.py runs it on a cluster."""
 
 import csv
 import json
-import os
-import socket
-import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from builders import DATA, build, plunge, to_toml, with_log
+from builders import build, plunge, to_toml, with_log
 
 import jaxheat
-from jaxheat._cli import cluster as cluster_options
 from jaxheat._cli import main
 from jaxheat._jobs.batch import comparison
 from jaxheat._jobs.batch import run as batch
@@ -23,7 +18,6 @@ from jaxheat._logs.delimited import as_delimited
 
 QUICK = {"numerics": {"modes": 8, "steps": 60}, "run.0.interval": "20 s"}
 TRUTHS = {"apple": 0.4, "beef": 0.5, "cod": 0.6}
-ROOT = Path(__file__).parents[1]
 
 
 @pytest.fixture
@@ -48,7 +42,7 @@ def summary(*folder):
 
 
 def test_each_is_fitted_as_by_fit_whatever_befalls_the_others(laboratory, capsys, monkeypatch):
-    monkeypatch.setattr("jax.distributed.initialize", None)  # no port is opened unasked
+    monkeypatch.setitem(sys.modules, "distributed", None)  # no cluster is started unasked
     fit_in = batch.fit_in
     monkeypatch.setattr(
         batch, "fit_in", lambda folder, *rest, **more: 1 / 0 if folder.name == "beef" else fit_in(folder, *rest, **more)
@@ -141,17 +135,10 @@ def test_a_users_text_is_no_formula(words):
         assert not [cell for cell in cells if cell.strip().startswith(tuple("=+-@"))]
 
 
-def cluster(coordinator, process_id=0):
-    return ["--coordinator", coordinator, "--processes", "2", "--process-id", str(process_id)]
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["batch", "a.toml", "--ess", "0"], "ess: 0 is not allowed"),
-        (["batch", "a.toml", "--processes", "2"], "go together"),
-        (["batch", "a.toml", *cluster("127.0.0.1")], "not a host and a port"),
-        (["batch", "a.toml", *cluster("127.0.0.1:1", 2)], "--process-id: 2 is not allowed"),
         (["batch", "a.toml", "--out", "."], "did not write this file"),
         (["fit", "a.toml", "b.toml"], "Use `jaxheat batch`"),
     ],
@@ -164,104 +151,9 @@ def test_bad_options_stop_everything_at_once(arguments, message, tmp_path, monke
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("comparison.csv", "mine")]
 
 
-def test_a_port_in_use_and_a_wildcard_are_refused(capsys, monkeypatch):
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        assert main(["batch", "a.toml", *cluster(f"127.0.0.1:{server.getsockname()[1]}")]) == 2
-    assert "a free port" in capsys.readouterr().err
-    monkeypatch.setattr(socket, "socket", None)  # so that nothing could be opened
-    assert main(["batch", "a.toml", *cluster("0.0.0.0:29500")]) == 2
-    assert "every network" in capsys.readouterr().err
-
-
-def launch(*commands, devices=(1, 1)):
-    """Python with each list of arguments, at once. More than one form a cluster."""
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        address = f"127.0.0.1:{server.getsockname()[1]}"
-    direct = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")}
-    started = [
-        subprocess.Popen(
-            [sys.executable, *map(str, command), *(cluster(address, i) if len(commands) > 1 else [])],
-            env=direct | {"JAX_NUM_CPU_DEVICES": str(devices[i]), "JAX_PLATFORMS": "cpu"},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-        )
-        for i, command in enumerate(commands)
-    ]
-    try:
-        return [(*each.communicate(timeout=600), each.returncode) for each in started]
-    finally:
-        for each in started:
-            each.kill()
-
-
-@pytest.mark.slow
-def test_two_processes_refuse_different_work(tmp_path):
-    commands = [["-m", "jaxheat", "batch", tmp_path / name, "--out", tmp_path] for name in ("a.toml", "b.toml")]
-    for out, err, status in launch(*commands):
-        assert (out, status) == ("", 2) and "different work" in err
-
-
-@pytest.mark.long
-def test_two_processes_with_three_devices_give_the_results_of_one(laboratory, capsys):
-    command = ["batch", DATA / "paper-1", *TRUTHS, "=bad.toml", "--no-report", "--out"]
-    assert main([*map(str, command), "one"]) == 2
-    first, second = launch(*[["-m", "jaxheat", *command, "two"]] * 2, devices=(2, 1))
-    assert (first[0], first[2], second[0], second[2]) == (capsys.readouterr().out, 2, "", 2), first[1] + second[1]
-    assert rows("two") == rows("one")
-    for name in ("paper-1", *TRUTHS):
-        assert (f"[{name}]" in first[1], f"[{name}]" in second[1]) == (name != "beef", name == "beef")
-        assert jaxheat.open_result(f"two/{name}").posterior.identical(jaxheat.open_result(f"one/{name}").posterior)
-
-
-@pytest.mark.long
-def test_a_calibration_study_is_the_same_in_two_processes(tmp_path):
-    (tmp_path / "study.toml").write_text(to_toml(plunge(QUICK | {"conductivity.atmospheric": "0.5 ± 0.1 W/(m K)"})))
-    command = [ROOT / "scripts" / "calibrate.py", tmp_path / "study.toml", "--datasets", 5, "--out"]
-    (alone,), (first, second) = launch([*command, tmp_path / "one"]), launch(*[[*command, tmp_path / "two"]] * 2)
-    assert (first[0], first[2], second[0], second[2]) == (alone[0], 0, "", 0), first[1] + second[1]
-    assert len((table := (tmp_path / "one" / "study.csv").read_text()).splitlines()) > 5
-    assert (tmp_path / "two" / "study.csv").read_text() == table
-
-
-KILLED_AT_BEEF = """
-import os, signal, sys
-from jaxheat._cli import main
-from jaxheat._jobs.batch.comparison import CONVERGED, BatchRow
-from jaxheat._jobs.batch import run as batch
-from jaxheat._jobs.batch import cluster
-
-def fit(name, file, *_):
-    if name == "beef":
-        os.kill(os.getpid(), signal.SIGKILL)
-    stat = {"pressure_MPa": 0.1, "mean": 0.5, "sd": 0.01, "q025": 0.48, "q975": 0.52}
-    return BatchRow(name, str(file), CONVERGED, [stat], 290.0)
-
-batch._fit, cluster._SILENT_SECONDS = fit, 5
-sys.exit(main(sys.argv[1:]))
-"""
-
-
-@pytest.mark.slow
-def test_a_killed_process_costs_only_the_fit_that_it_had_begun(tmp_path):
-    names = ["apple", "bean", "cod", "beef", "egg", "fig"]  # process 1 finishes bean, and never reaches fig
-    first, second = launch(*[["-c", KILLED_AT_BEEF, "batch", *names, "--out", tmp_path]] * 2)
-    assert (first[2], second[2]) == (70, -9), first[1]
-    assert {row["experiment"]: row["status"] for row in rows(tmp_path)} == dict.fromkeys(names, "converged") | {
-        "beef": "fault"
-    }
-    assert "[fig]" in first[1] and "[bean]" not in first[1] and "was killed" in first[0]
-
-
 def test_patterns_are_expanded_where_the_shell_has_not(tmp_path):
     for name in ("b.toml", "a.toml", "[a].toml", "notes.txt"):
         (tmp_path / name).touch()
     assert [each.name for each in name_experiments([tmp_path / "?.toml"]).values()] == ["a.toml", "b.toml"]
     for name in ("[a].toml", "*.none"):
         assert list(name_experiments([tmp_path / name]).values()) == [tmp_path / name]
-
-
-def test_windows_is_told_that_it_cannot_join_processes(monkeypatch):
-    monkeypatch.setattr(cluster_options, "sys", SimpleNamespace(platform="win32"))
-    with pytest.raises(jaxheat.InputError, match="on Windows"):
-        cluster_options.read_cluster(SimpleNamespace(coordinator="127.0.0.1:29500", processes=2, process_id=0))

@@ -154,7 +154,7 @@ def test_jobs_run_on_each_local_device_in_turns_and_a_failure_stops_them(run_pyt
         jax.config.update("jax_num_cpu_devices", 3)
         from jaxheat._inference.sampling.devices import current_device
         from jaxheat._inference.sampling.threads import map_in_threads
-        from jaxheat._jobs.batch.spread import spread
+        from jaxheat._jobs.batch.parallel import map_jobs
 
         def where():
             return {current_device().id, *map_in_threads(lambda _: jax.numpy.ones(1).device.id, range(4))}
@@ -165,8 +165,8 @@ def test_jobs_run_on_each_local_device_in_turns_and_a_failure_stops_them(run_pyt
                 numpyro.deterministic(f"site {number}", 0.0)
             return [*trace, *where()]
 
-        assert spread(job, 7, plan=None) == [[f"site {number}", number % 3] for number in range(7)]
-        assert spread(job, 1, plan=None) == [["site 0", 0]]
+        assert map_jobs(job, range(7), None, None) == [[f"site {number}", number % 3] for number in range(7)]
+        assert map_jobs(job, range(1), None, None) == [["site 0", 0]]
         with jax.default_device(jax.devices()[2]):
             assert where() == {2}
 
@@ -177,5 +177,5 @@ def test_jobs_run_on_each_local_device_in_turns_and_a_failure_stops_them(run_pyt
             raise ZeroDivisionError
 
         with pytest.raises(ZeroDivisionError):
-            spread(endless, 3, plan=None)
+            map_jobs(endless, range(3), None, None)
     """)

@@ -7,7 +7,7 @@ from builders import assert_matches_reference, build, paper
 import jaxheat
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_twalk_with_exchange():
     assert_matches_reference(jaxheat.fit(build(paper(1)), kernel="twalk"), 1, 0.2, 0.15, 0.05)
 

@@ -31,10 +31,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
-        print("\n".join(f"error: {printable(line)}" for line in str(error).splitlines()), file=sys.stderr)
+        print("\n".join(f"error: {printable(_plain(line))}" for line in str(error).splitlines()), file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print("Interrupted." + " Add --resume to go on." * ("resume" in arguments), file=sys.stderr)
+        print("Interrupted. Add --resume to go on." if "resume" in arguments else "Interrupted.", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # the reader has left, as `head` does; files are written before any printing
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -48,6 +48,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.setLevel(level)
 
 
+def _plain(message: str) -> str:
+    """Without the backticks that mark a key, which no terminal renders."""
+    return message.replace("`", "")
+
+
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return {logging.WARNING: "warning: ", logging.ERROR: "error: "}.get(record.levelno, "") + record.getMessage()
+        return {logging.WARNING: "warning: ", logging.ERROR: "error: "}.get(record.levelno, "") + _plain(
+            record.getMessage()
+        )

@@ -187,7 +187,7 @@ def _are_samples(told: str | None, names: list[str]) -> bool:
         if not (line := sys.stdin.readline()):
             break
         told = next(
-            (each for each in ("probes", "samples") if line.strip() and each.startswith(line.strip().lower())), None
+            (word for word in ("probes", "samples") if line.strip() and word.startswith(line.strip().lower())), None
         )
     if told is None:
         log.info(
@@ -224,12 +224,12 @@ def _finish(result: "jaxheat.Result", arguments: argparse.Namespace) -> int:
 
 
 def _gradient_table(check: dict[str, Any]) -> str:
-    width = max(len("unknown"), *(len(each["name"]) for each in check["unknowns"]))
+    width = max(len("unknown"), *(len(unknown["name"]) for unknown in check["unknowns"]))
     lines = [f"{'unknown':{width}}  {'autodiff':>17}  {'finite difference':>17}  {'error':>7}"]
-    for each in check["unknowns"]:
+    for unknown in check["unknowns"]:
         auto, finite, error = (
-            float("nan") if each[key] is None else each[key] for key in ("autodiff", "finite_difference", "error")
+            float("nan") if unknown[key] is None else unknown[key] for key in ("autodiff", "finite_difference", "error")
         )
-        lines.append(f"{each['name']:{width}}  {auto:17.9e}  {finite:17.9e}  {error:7.0e}")
+        lines.append(f"{unknown['name']:{width}}  {auto:17.9e}  {finite:17.9e}  {error:7.0e}")
     verdict = "passed" if check["passed"] else "FAILED"
     return "\n".join([*lines, "", f"The gradient check {verdict}, at a relative tolerance of {check['tolerance']:g}."])

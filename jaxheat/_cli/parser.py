@@ -6,7 +6,6 @@ from typing import Any
 
 import jaxheat
 from jaxheat._cli import commands
-from jaxheat._cli.cluster import add_cluster_options
 from jaxheat._experiment.setups import SETUPS
 from jaxheat._inference.kernels import KERNELS
 
@@ -49,7 +48,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_sampling_options(add)
     add("--no-report", **no_report)
     add("--resume", action="store_true", help="go on from each experiment's checkpoint in DIR")
-    add_cluster_options(add)
+    add("--scheduler", metavar="ADDRESS", help="run the fits on the Dask cluster whose scheduler is there")
 
     add = command("compare", commands.compare, "Rank fits of the same readings by their evidence.", experiment=False)
     add("folders", type=Path, nargs="+", metavar="DIR", help="two or more folders that `jaxheat fit` wrote")
@@ -63,7 +62,7 @@ def make_parser() -> argparse.ArgumentParser:
     add = command("init", commands.init, "Write a commented experiment file to fill in.", experiment=False)
     add("folder", type=Path, metavar="DIR", help="where to write experiment.toml")
     add("--from", dest="log", type=Path, metavar="LOG", help="the log whose columns are filled in")
-    setups = "; ".join(f"{name}: {each.about}" for name, each in SETUPS.items())
+    setups = "; ".join(f"{name}: {setup.about}" for name, setup in SETUPS.items())
     add("--template", choices=list(SETUPS), default="bath", help=f"the set-up (default: bath). {setups}")
     add("--columns", choices=("probes", "samples"), help="whether the log's are probes in one sample, or separate ones")
     _add_log_options(add)

@@ -25,22 +25,28 @@ def run_predict(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
         check_folder(arguments.out / name)
     if several:
         refuse_others([arguments.out / schedules.TABLE], JOB)
-    found: dict[str, Prediction] = {}
+    predictions: dict[str, Prediction] = {}
     for name, file in files.items():
-        found[name], drawn = (
-            jaxheat.predict(result, file, **options),
-            "report.html, figures/, " * (not arguments.no_report),
-        )
-        found[name]._save(arguments.out / name, not arguments.no_report, arguments.figures)
+        predictions[name] = jaxheat.predict(result, file, **options)
+        drawn = "" if arguments.no_report else "report.html, figures/, "
+        predictions[name]._save(arguments.out / name, not arguments.no_report, arguments.figures)
         log.info(f"Wrote {drawn}prediction.csv and prediction.json in {arguments.out / name}")
-    print(_side_by_side(found, arguments.out) if several else found[""])
-    holds = [hold for each in found.values() for hold in (each.summary["hold"], *each.summary["hold_table"]) if hold]
-    unusable = any(each.summary["verdict"] == UNUSABLE for each in found.values())
-    return CHECK_FAILED if unusable or any(each["status"] != "reached" for each in holds) else DONE
+    print(_side_by_side(predictions, arguments.out) if several else predictions[""])
+    holds = [
+        hold
+        for prediction in predictions.values()
+        for hold in (prediction.summary["hold"], *prediction.summary["hold_table"])
+        if hold
+    ]
+    unusable = any(prediction.summary["verdict"] == UNUSABLE for prediction in predictions.values())
+    return CHECK_FAILED if unusable or any(hold["status"] != "reached" for hold in holds) else DONE
 
 
-def _side_by_side(found: dict[str, Prediction], out: Path) -> str:
-    summaries, first = {name: each.summary for name, each in found.items()}, next(iter(found.values()))
+def _side_by_side(predictions: dict[str, Prediction], out: Path) -> str:
+    summaries, first = (
+        {name: prediction.summary for name, prediction in predictions.items()},
+        next(iter(predictions.values())),
+    )
     write_outputs({out / schedules.TABLE: schedules.schedules_csv(summaries, first._units.time).encode()}, JOB)
     table = schedules.schedules_table(summaries, first._units.time).as_text()
     return "\n\n".join([fit_verdict(first.summary), table, first.summary["scope"]])

@@ -13,7 +13,7 @@ _UNSTATED_MEMORY = 4 * 2**30
 
 
 def current_device() -> Any:
-    """Not `jax.devices()[0]`, which ignores `jax.default_device` and may be another process's."""
+    """The device that this thread computes on. It is not `jax.devices()[0]`, which ignores `jax.default_device`."""
     return jax.extend.backend.get_default_device()
 
 

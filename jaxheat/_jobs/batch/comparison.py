@@ -25,7 +25,7 @@ HEADING = (
 
 
 class BatchRow(NamedTuple):
-    """What became of one experiment. It suits JSON, so that processes can exchange it."""
+    """What became of one experiment."""
 
     name: str
     file: str
@@ -40,7 +40,7 @@ class BatchRow(NamedTuple):
     verdict: str = ""
 
 
-def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> BatchRow:
+def row_of(name: str, file: str, view: View, reached: tuple[float, float]) -> BatchRow:
     """`reached` is the range of the runs' pressures."""
     summary, draws = view.summary, view.tree["posterior"].data_vars["conductivity"].values
     return BatchRow(
@@ -51,7 +51,7 @@ def outcome(name: str, file: str, view: View, reached: tuple[float, float]) -> B
         summary["at_temperature_K"],
         summary["min_ess"],
         summary["max_rhat"],
-        list(dict.fromkeys(each["code"] for each in summary["warnings"])),
+        list(dict.fromkeys(warning["code"] for warning in summary["warnings"])),
         view.tree.attrs["device"],
         verdict=summary["verdict"],
     )
@@ -62,23 +62,28 @@ def as_csv(outcomes: Sequence[BatchRow]) -> str:
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(HEADING)
-    for each in outcomes:
-        for entry in each.conductivity or [{}]:
-            numbers = [*map(entry.get, ("pressure_MPa", *text.STAT)), each.at_temperature, each.min_ess, each.max_rhat]
-            words = [" ".join(each.warnings), each.device, each.file, each.error, each.verdict]
-            writer.writerow([each.name, each.status, *numbers, *map(inert, words)])
+    for outcome in outcomes:
+        for entry in outcome.conductivity or [{}]:
+            numbers = [
+                *map(entry.get, ("pressure_MPa", *text.STAT)),
+                outcome.at_temperature,
+                outcome.min_ess,
+                outcome.max_rhat,
+            ]
+            words = [" ".join(outcome.warnings), outcome.device, outcome.file, outcome.error, outcome.verdict]
+            writer.writerow([outcome.name, outcome.status, *numbers, *map(inert, words)])
     return file.getvalue()
 
 
 def as_table(outcomes: Sequence[BatchRow]) -> str:
     """By pressure, so that values that can be compared stand together."""
     rows = [
-        (round(entry["pressure_MPa"], 1), [each.name, *text.cells(entry), f"{each.at_temperature - 273.15:.1f}"])
-        for each in outcomes
-        for entry in each.conductivity
-        if each.at_temperature is not None
+        (round(entry["pressure_MPa"], 1), [outcome.name, *text.cells(entry), f"{outcome.at_temperature - 273.15:.1f}"])
+        for outcome in outcomes
+        for entry in outcome.conductivity
+        if outcome.at_temperature is not None
     ]
-    notes = {each.name: f"{each.verdict:8}  {', '.join(each.warnings)}" for each in outcomes}
+    notes = {outcome.name: f"{outcome.verdict:8}  {', '.join(outcome.warnings)}" for outcome in outcomes}
     lines = []
     if rows:
         heading = ["experiment", "pressure [MPa]", "k", "sd", "95 % interval", "at [degC]"]
@@ -86,10 +91,16 @@ def as_table(outcomes: Sequence[BatchRow]) -> str:
         doubts = ["verdict   warnings", *(notes[name] for name, *_ in body)]
         aligned = zip(text.align([heading, *body], 1), doubts, strict=True)
         lines += ["Thermal conductivity k in W/(m K)", "", *(f"{row}  {doubt}".rstrip() for row, doubt in aligned), ""]
-        if np.ptp([each.at_temperature for each in outcomes if each.at_temperature is not None]) > _SAME_KELVIN:
+        if (
+            np.ptp([outcome.at_temperature for outcome in outcomes if outcome.at_temperature is not None])
+            > _SAME_KELVIN
+        ):
             lines += ["These are at different temperatures, which may explain a difference in k.", ""]
-    for each in outcomes:
-        if each.status != CONVERGED:
-            lines += [f"{each.name}: {each.status}", *(f"  {printable(line)}" for line in each.error.splitlines())]
-    counts = Counter(each.status for each in outcomes)
+    for outcome in outcomes:
+        if outcome.status != CONVERGED:
+            lines += [
+                f"{outcome.name}: {outcome.status}",
+                *(f"  {printable(line)}" for line in outcome.error.splitlines()),
+            ]
+    counts = Counter(outcome.status for outcome in outcomes)
     return "\n".join([*lines, "In all: " + ", ".join(f"{count} {status}" for status, count in counts.items()) + "."])
