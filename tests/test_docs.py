@@ -98,7 +98,8 @@ def test_a_pages_experiments_load(path, tmp_path):
             continue
         quoting = [file for file in sorted(EXAMPLES.glob("*/*.toml")) if block in read(file)]
         if quoting and "sensor" not in tomllib.loads(read(quoting[0])):  # a process, for the fit beside it
-            read_process(quoting[0], describe(jaxheat.load(quoting[0].with_name("experiment.toml"))), {})
+            fit = describe(jaxheat.load(quoting[0].with_name("experiment.toml")))
+            read_process(quoting[0], fit, {}, next(iter(fit.groups), None))
             continue
         (folder := tmp_path / str(number)).mkdir()
         (folder / "log.csv").write_text("".join(blocks(path, "csv")[:1]), encoding="utf-8")
