@@ -14,11 +14,20 @@ class Edited(Check):
     verdict = UNUSABLE
 
     def of_stored(self, view: View) -> Iterator[str]:
-        draws = view.tree["posterior"].data_vars["conductivity"].values
-        stored_means = np.array([entry["mean"] for entry in view.summary["conductivity"]], dtype=float)
-        if not np.allclose(draws.mean(axis=(0, 1)), stored_means, rtol=1e-9, atol=0, equal_nan=True):
+        if view.is_edited or _parameters_changed(view):
             yield (
                 "The draws in this result were cut or changed after the fit. The values, intervals and fitted curves "
                 "are those of the original draws, and the diagnostics those of the present ones. "
                 "Use the result.nc that the fit wrote."
             )
+
+
+def _parameters_changed(view: View) -> bool:
+    """Whether the draws of any of the experiment's quantities no longer have the mean that the summary gives."""
+    posterior, quantities = view.tree["posterior"].data_vars, view.description.quantities()
+    for name, mean in view.means.items():
+        if name in quantities:
+            draws = posterior[name].values
+            if not np.isclose(draws.mean(), mean, rtol=1e-9, atol=1e-9 * draws.std()):
+                return True
+    return False
