@@ -18,6 +18,7 @@ import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.description.plateaus import held_pressures
 from jaxheat._experiment.experiment import describe
+from jaxheat._experiment.schema.toml_text import read_document, toml_value
 
 HOSTILE = '=a & <b>\n\\input{x} 50% "$_#"'
 CYCLE = [["0 s", "0.1 MPa"], ["60 s", "250 MPa"], ["200 s", "250 MPa"], ["260 s", "600 MPa"], ["600 s", "600 MPa"]]
@@ -47,9 +48,9 @@ def test_export_gives_k_at_round_or_chosen_pressures(pressed, capsys):
         (["--at", "150,275", "4 kbar"], [150, 275, 400]),
     ):
         rows = list(csv.DictReader(export(capsys, pressed, "csv", *options).splitlines()))
-        assert [float(each["pressure [MPa]"]) for each in rows] == pytest.approx(pressures)
+        assert [float(row["pressure [MPa]"]) for row in rows] == pytest.approx(pressures)
         expected = law(1e6 * np.array(pressures)).mean(axis=0)
-        assert [float(each["mean [W/(m K)]"]) for each in rows] == pytest.approx(expected, rel=3e-4)
+        assert [float(row["mean [W/(m K)]"]) for row in rows] == pytest.approx(expected, rel=3e-4)
         assert rows[0]["group"] == "'=[x] 5% & y"
     assert main(["export", pressed, "--at", "900"]) == 2
     assert "not extrapolated to 900 MPa" in capsys.readouterr().err
@@ -59,8 +60,8 @@ def test_the_formula_is_as_close_as_it_says_and_text_stays_in_comments(pressed, 
     text = export(capsys, pressed, "comsol")
     (expression,) = [line for line in text.splitlines() if not line.startswith("% ")]
     pressures = np.linspace(0.101325, 600, 25)
-    found = eval(re.sub(r"\[[^]]*\]", "", expression).replace("^", "**"), {"pA": pressures})
-    error = np.abs(found / law(1e6 * pressures).mean(axis=0) - 1).max()
+    k = eval(re.sub(r"\[[^]]*\]", "", expression).replace("^", "**"), {"pA": pressures})
+    error = np.abs(k / law(1e6 * pressures).mean(axis=0) - 1).max()
     assert "from 0.10133 to 600 MPa" in text or "from 0.10132 to 600 MPa" in text
     assert float(re.search(r"mean is ([\d.]+) %", text)[1]) / 100 == pytest.approx(error, rel=0.1)
 
@@ -72,7 +73,7 @@ def steep(pressure):
 def test_where_no_polynomial_serves_there_is_a_table(tmp_path, capsys):
     (result := result_with(plunge(PRESSED), steep)).save(tmp_path)
     table = np.loadtxt(export(capsys, str(tmp_path), "comsol").splitlines(), comments="%")
-    knots, means = np.array([[each["pressure_MPa"], each["mean"]] for each in result.summary["conductivity"]]).T
+    knots, means = np.array([[row["pressure_MPa"], row["mean"]] for row in result.summary["conductivity"]]).T
     pressures = np.linspace(0.11, 600, 999)
     assert np.interp(pressures, *table.T) == pytest.approx(np.exp(np.interp(pressures, knots, np.log(means))), rel=2e-3)
     assert "equation" not in export(capsys, str(tmp_path), "latex")
@@ -99,7 +100,7 @@ def test_the_methods_describe_a_needle_in_whole_sentences(tmp_path, capsys):
     keys = {"heater": heater, "sensor.0.position": "heater", "run.0.power": "8 W/m", "exact": None}
     result_with(plunge(with_log(LOG) | keys)).save(tmp_path)
     paragraph, *references = export(capsys, str(tmp_path), "methods").split("\n\n")
-    assert all(each in paragraph for each in ("with up to 8 W/m", "a radius of 0.6 ±", "del Río (2020)"))
+    assert all(words in paragraph for words in ("with up to 8 W/m", "a radius of 0.6 ±", "del Río (2020)"))
     assert not set(":`") & set(paragraph) and "Inverse Problems in Science and Engineering" in references[1]
 
 
@@ -110,7 +111,7 @@ def test_latex_and_the_methods_keep_text_as_text(pressed, capsys):
         row.count(" & ") for row in text.splitlines() if row.endswith(r"\\")
     } == {4}
     paragraph = export(capsys, pressed, "methods")
-    assert all(each in paragraph for each in ("∂T/∂t = ∇·(k ∇T) + α T dP/dt", "Crank–Nicolson", "Infante del Río"))
+    assert all(words in paragraph for words in ("∂T/∂t = ∇·(k ∇T) + α T dP/dt", "Crank–Nicolson", "Infante del Río"))
 
 
 @pytest.mark.parametrize("form", ["csv", "comsol", "latex", "methods"])
@@ -133,10 +134,10 @@ def test_a_run_can_be_rebuilt_from_its_report(tmp_path, monkeypatch):
     assert main(["fit", "trial.toml", "--seed", "3", "--ess", "400", "--no-alternatives", "--out", "first"]) == 0
     result, page = jaxheat.open_result("first"), (tmp_path / "first" / "report.html").read_text("utf-8")
     sums = {name: hashlib.sha256((tmp_path / name).read_bytes()).hexdigest() for name in ("trial.toml", "log.csv")}
-    assert {each["name"]: each["sha256"] for each in result.summary["inputs"]} == sums
-    assert all(each in page for each in (*sums.values(), "412", "process authority", "Fitted [min]", "0.8 in, exact"))
+    assert {file["name"]: file["sha256"] for file in result.summary["inputs"]} == sums
+    assert all(words in page for words in (*sums.values(), "412", "process authority", "Fitted [min]", "0.8 in, exact"))
     assert "<b>" not in page and "at 62.0 degF" in str(result) and result.summary["at_temperature_K"] > 289
-    assert result.plot_temperatures().get_xlabel() == "Time [s]"
+    assert result.plot_temperatures().get_xlabel() == "Time [min]"
     shown, command = map(html.unescape, re.findall(r"<pre>(.*?)</pre>", page, re.S)[-2:])
     (tmp_path / "trial.toml").write_text(shown, "utf-8")
     assert main([*shlex.split(command)[1:], "--no-report"]) == 0
@@ -147,6 +148,22 @@ def test_an_experiment_from_code_is_recorded_as_toml():
     document = plunge(PRESSED | {"run.0.positions": {"centre": "1 mm"}, "about": {"notes": HOSTILE}})
     recorded = tomllib.loads(describe(build(document)).record.text)
     assert recorded == document | {"format": 1, "run": [document["run"][0] | {"log": "log.csv"}]}
+
+
+def test_the_record_names_a_log_without_its_path_and_builds_the_same_experiment(tmp_path):
+    (log := tmp_path / "trial 3.csv").write_text("t [s],centre [K],bath [K]\n0,300,350\n1,301,350\n")
+    outside = {"log": log, "column": np.int64(3), "shift": "0 s"}
+    text = describe(build(plunge(with_log(str(log)) | {"run.0.outside": outside}))).record.text
+    (run,) = tomllib.loads(text)["run"]
+    assert run["log"] == run["outside"]["log"] == "trial 3.csv" and tmp_path.name not in text
+    (tmp_path / "e.toml").write_text(text, "utf-8")
+    assert describe(jaxheat.load(tmp_path / "e.toml")).runs[0].drives["outside"].logged.readings.tolist() == [350, 350]
+
+
+@pytest.mark.parametrize("name", ['a "b".csv', "new\\trial.csv", "tab\t, line\n\r, \b\f\x7f.csv", "purée.csv"])
+def test_a_path_in_a_template_reads_back(name, tmp_path):
+    (tmp_path / "e.toml").write_text(f"log = {toml_value(name)}\n", "utf-8")
+    assert read_document(tmp_path / "e.toml") == {"log": name}
 
 
 @pytest.mark.parametrize(
@@ -161,14 +178,14 @@ def test_an_experiment_from_code_is_recorded_as_toml():
     ],
 )
 def test_the_units_that_were_typed_are_those_that_are_shown(changes, symbols):
-    assert [each.symbol for each in describe(build(plunge(changes))).record.units] == symbols
+    assert [unit.symbol for unit in describe(build(plunge(changes))).record.units] == symbols
 
 
 @pytest.mark.parametrize("code", ["307x409", " 307 × 409", "307X409"])
 def test_a_can_code_gives_an_inside_size_and_says_which(code, caplog):
     document = plunge(with_log(LOG) | {"sample.radius": None, "sample.shape": None, "sample.can": code})
     sizes = describe(result_with(document).experiment).runs[0].sizes
-    assert [each.value for each in sizes] == pytest.approx(
+    assert [size.value for size in sizes] == pytest.approx(
         [(3.4375 * 0.0254 - 0.004) / 2, 4.5625 * 0.0254 - 0.007], abs=5e-5
     )
     assert "83.3 mm across and 108.9 mm high" in caplog.text

@@ -10,6 +10,7 @@ import numpy as np
 from jaxheat._experiment.readings.columns import Columns
 from jaxheat._experiment.schema import sections as schema
 from jaxheat._experiment.schema.section import PLACEHOLDER, Section
+from jaxheat._experiment.schema.toml_text import toml_value
 from jaxheat._experiment.setups import Choices, Setup
 from jaxheat._logs.headings import is_counter_name
 from jaxheat._logs.overview import reading_columns
@@ -18,10 +19,10 @@ from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.outputs import write_outputs
 from jaxheat._runtime.units import PRESSURE, TEMPERATURE, find_unit
 
-AreSamples = Callable[[list[str]], bool]  # of these columns: whether each is a sample of its own
+AreSamples = Callable[[list[str]], bool]  # given the probes' names: whether each probe is in a sample of its own
 
-_BLANK = f'"{PLACEHOLDER}"'
-_OUTSIDE = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort|plate", re.I)
+_BLANK = toml_value(PLACEHOLDER)
+_OUTSIDE_HEADING = re.compile(r"bath|fluid|medium|outside|vessel|oven|retort|plate", re.I)
 _SECTIONS: dict[str, type[Section]] = {
     "sample": schema.Sample,
     "wall": schema.Wall,
@@ -52,23 +53,26 @@ def write_template(
     if os.path.lexists(path):
         raise InputError(f"{path}: this file exists, and is left as it is. Choose another folder.")
     if log is None or columns is None:
-        sensors, pressurised = {"centre": _sensor(setup, "centre")}, False
-        run = [_line(schema.Run, "log", asked=True), *_drives(setup, '"Bath"'), '# pressure = { column = "Pressure" }']
+        sensors, pressurised = {"centre": _sensor_table(setup, "centre")}, False
+        run = [
+            _key_line(schema.Run, "log", asked=True),
+            *_drive_lines(setup, '"Bath"'),
+            '# pressure = { column = "Pressure" }',
+        ]
     else:
         sensors, run, pressurised = _from_log(columns, keys, setup)
-        run.insert(0, f"log = {_toml(_relative(log, folder))}")
+        run.insert(0, f"log = {toml_value(_relative_path(log, folder))}")
     parts = [_shared_table(heading, choices, pressurised) for heading, choices in setup.tables.items()]
-    run.append(_line(schema.Run, "ignore_before", asked=False))
+    run.append(_key_line(schema.Run, "ignore_before", asked=False))
     runs = _comment(schema.Run) + "\n".join(["[[run]]", *run, ""])
     if len(sensors) > 1 and are_samples(list(sensors)):
         parts.append('[conductivity]\nbetween_runs = "unknown"  # the spread of k from one sample to the next\n')
-        own = ([f"sensors = [{_toml(name)}]", _line(schema.Run, "group", asked=False)] for name in sensors)
-        runs = "# One [[run]] per sample.\n" + "\n".join("\n".join(["[[run]]", *each, *run, ""]) for each in own)
+        group = _key_line(schema.Run, "group", asked=False)
+        tables = ("\n".join(["[[run]]", f"sensors = [{toml_value(name)}]", group, *run, ""]) for name in sensors)
+        runs = "# One [[run]] per sample.\n" + "\n".join(tables)
     parts += [_comment(schema.Sensor) + "\n".join(sensors.values()), runs]
-    parts.append(
-        _comment(schema.About)
-        + "\n".join(["[about]", *(_line(schema.About, key, False) for key in schema.About.model_fields), ""])
-    )
+    about = [_key_line(schema.About, key, asked=False) for key in schema.About.model_fields]
+    parts.append(_comment(schema.About) + "\n".join(["[about]", *about, ""]))
     text = "\n".join([_OPENING, *parts])
     write_outputs({}, "init", marked={path: text.encode("utf-8", "replace")})
     return path
@@ -82,51 +86,54 @@ def _shared_table(heading: str, choices: Choices, pressurised: bool) -> str:
 
 
 def _from_log(columns: Columns, keys: Document, setup: Setup) -> tuple[dict[str, str], list[str], bool]:
+    """The [[sensor]] tables by name, the lines of the [[run]], and whether the log has a pressure."""
     table = columns.table
-    found = {i: table.columns[i] for i in reading_columns(columns.timeline)}
+    readings = {index: table.columns[index] for index in reading_columns(columns.timeline)}
     names = [column.name.casefold() for column in table.columns]
 
-    def reference(i: int) -> str:
-        return _toml(table.columns[i].name if names[i] and names.count(names[i]) == 1 else i + 1)
+    def reference(index: int) -> str:
+        """The column's heading if that is unique, or else its number, as TOML."""
+        return toml_value(table.columns[index].name if names[index] and names.count(names[index]) == 1 else index + 1)
 
-    pressures = [i for i, column in found.items() if find_unit(column.unit, PRESSURE)]
-    probes = [i for i, column in found.items() if find_unit(column.unit, TEMPERATURE)]
+    pressures = [index for index, column in readings.items() if find_unit(column.unit, PRESSURE)]
+    probes = [index for index, column in readings.items() if find_unit(column.unit, TEMPERATURE)]
     units = dict(keys.get("units", {}))
     if columns.time_unit_assumed:
         units["time"] = PLACEHOLDER
     if not probes:
         units["temperature"] = PLACEHOLDER
-        probes = [i for i, each in found.items() if not each.unit and not is_counter_name(each.name)]
-        probes = [i for i in probes if not _counts_rows(columns, i)]
-    probes = [i for i in probes if _has_readings(columns, i)]
+        probes = [index for index, column in readings.items() if not column.unit and not is_counter_name(column.name)]
+        probes = [index for index in probes if not _counts_rows(columns, index)]
+    probes = [index for index in probes if _has_readings(columns, index)]
     # A name only suggests that a probe was outside the sample, so the user confirms it.
-    outside = [i for i in probes if _OUTSIDE.search(names[i])][:1] * (len(probes) > 1)
+    outside = [index for index in probes if _OUTSIDE_HEADING.search(names[index])][:1] if len(probes) > 1 else []
     sensors: dict[str, str] = {}
-    for i in probes:
-        name = found[i].name.replace("/", " ").strip() or f"probe {i + 1}"
-        name = f"{name} (column {i + 1})" if name.casefold() in map(str.casefold, sensors) else name
-        if i not in outside:
-            sensors[name] = _sensor(setup, name, reference(i))
-    run = [f"{key} = {_toml(value)}" for key, value in keys.items() if key not in ("units", "time")]
+    for index in probes:
+        name = readings[index].name.replace("/", " ").strip() or f"probe {index + 1}"
+        name = f"{name} (column {index + 1})" if name.casefold() in map(str.casefold, sensors) else name
+        if index not in outside:
+            sensors[name] = _sensor_table(setup, name, reference(index))
+    run = [f"{key} = {toml_value(value)}" for key, value in keys.items() if key not in ("units", "time")]
     # A number counts the file's own columns, which a log with a channel per row does not keep.
     time = keys.get("time") or table.columns[columns.timeline.axis.columns[0]].name
     if "time" in keys or (time and names.count(time.casefold()) == 1):
-        run.append(f"time = {_toml(time)}")
+        run.append(f"time = {toml_value(time)}")
     if units:
-        stated = ", ".join(f"{key} = {_toml(value)}" for key, value in units.items())
-        run.append(f'units = {{ {stated} }}  # which the log does not give, like "s" or "°C"')
-    run += _drives(setup, reference(outside[0]) if outside else '"Bath"')
-    choices = [f"{{ column = {reference(i)} }}" for i in pressures]
+        pairs = ", ".join(f"{key} = {toml_value(value)}" for key, value in units.items())
+        run.append(f'units = {{ {pairs} }}  # which the log does not give, like "s" or "°C"')
+    run += _drive_lines(setup, reference(outside[0]) if outside else '"Bath"')
+    choices = [f"{{ column = {reference(index)} }}" for index in pressures]
     if len(choices) == 1:
         run.append(f"pressure = {choices[0]}")
     elif choices:
         run.append(f"pressure = {_BLANK}  # one of {', '.join(choices)}")
     else:
-        run.append(_line(schema.Run, "pressure", asked=False))
-    return sensors or {"centre": _sensor(setup, "centre")}, run, bool(pressures)
+        run.append(_key_line(schema.Run, "pressure", asked=False))
+    return sensors or {"centre": _sensor_table(setup, "centre")}, run, bool(pressures)
 
 
 def _counts_rows(columns: Columns, index: int) -> bool:
+    """Whether the column only numbers the rows."""
     try:
         values = columns.table.numbers(index)
     except InputError:
@@ -141,11 +148,12 @@ def _has_readings(columns: Columns, index: int) -> bool:
         return True  # `fit` will name the cell
 
 
-def _sensor(setup: Setup, name: str, column: str = "") -> str:
-    return _table("[[sensor]]", schema.Sensor, {"name": _toml(name), "column": column, **setup.sensor}, False)
+def _sensor_table(setup: Setup, name: str, column: str = "") -> str:
+    return _table("[[sensor]]", schema.Sensor, {"name": toml_value(name), "column": column, **setup.sensor}, False)
 
 
 def _comment(section: type[Section]) -> str:
+    """The section's docstring as TOML comments."""
     return "".join(f"# {line.strip()}\n" for line in (section.__doc__ or "").splitlines())
 
 
@@ -154,42 +162,36 @@ def _table(heading: str, section: type[Section], choices: Choices, pressurised: 
     for name in section.model_fields:
         if name in choices:
             if (text := choices[name]) is not None:
-                lines.append(f"{name} = {text}" if text else _line(section, name, asked=True))
+                lines.append(f"{name} = {text}" if text else _key_line(section, name, asked=True))
         elif (key := section.key(name)) and key.template:
-            lines.append(_line(section, name, key.template in ("ask", "ask under pressure" * pressurised)))
+            asked = key.template == "ask" or (pressurised and key.template == "ask under pressure")
+            lines.append(_key_line(section, name, asked))
     return "\n".join([*lines, ""])
 
 
-def _line(section: type[Section], name: str, asked: bool) -> str:
+def _key_line(section: type[Section], name: str, asked: bool) -> str:
+    """A key with a blank to fill in if it is `asked` for, or else a commented example."""
     key = section.key(name)
     assert key is not None
     return (
-        f"{name} = {_BLANK}  # like {key.sample}. {key.meaning}"
+        f"{name} = {_BLANK}  # like {key.shown_example}. {key.meaning}"
         if asked
-        else f"# {name} = {key.sample}  # {key.meaning}"
+        else f"# {name} = {key.shown_example}  # {key.meaning}"
     )
 
 
-def _drives(setup: Setup, column: str) -> list[str]:
+def _drive_lines(setup: Setup, column: str) -> list[str]:
     like = f'like "70 °C" or {{ column = {column} }}'
     lines = [
         (f"{face} = {{ outside = {_BLANK} }}" if face else f"outside = {_BLANK}")
         + f"  # the temperature {where}, {like}"
         for face, where in setup.outsides.items()
     ]
-    return lines + [_line(schema.Run, key, asked=True) for key in setup.run]
+    return lines + [_key_line(schema.Run, key, asked=True) for key in setup.run]
 
 
-def _relative(log: Path, folder: Path) -> str:
+def _relative_path(log: Path, folder: Path) -> str:
     try:
         return Path(os.path.relpath(log.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive
         return log.resolve().as_posix()
-
-
-def _toml(value: str | int) -> str:
-    """Control characters go by number, since in a path the reader takes `\\t` for what was typed."""
-    if isinstance(value, int):
-        return str(value)
-    escaped = value.replace("\\", "\\\\").replace('"', '\\"')
-    return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda match: f"\\u{ord(match[0]):04x}", escaped) + '"'

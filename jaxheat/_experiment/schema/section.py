@@ -31,14 +31,14 @@ _AT_THE_TOP = "Move it to the top of the file, before the first [table]."
 
 @dataclass
 class Context:
-    """Of one reading of a document."""
+    """The state that is shared while one document is read."""
 
     faults: Faults
     shape: str
     axes: tuple[Axis, ...]
-    limits: bool  # false for a stored result, which met the limits of its own day
-    place: tuple[str, ...] = ()
-    counts: Counter[str] = field(default_factory=Counter)  # of the tables in each list so far
+    limits: bool  # whether to check limits; not for a stored result, which may predate them
+    place: tuple[str, ...] = ()  # the keys that lead to what is being read
+    counts: Counter[str] = field(default_factory=Counter)  # by a list's place: how many of its tables were read
 
     @contextmanager
     def at(self, *keys: str) -> Iterator[None]:
@@ -52,6 +52,7 @@ class Context:
         self.faults.add(".".join((*self.place, *keys)), message)
 
     def require(self, condition: object, message: str) -> None:
+        """Raise `message` unless `condition` holds. It is a limit, so a stored result is exempt."""
         if self.limits and not condition:
             raise InputError(message)
 
@@ -66,17 +67,17 @@ class Syntax(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """All there is to know of one key, for parsing, storage, the template, labels and editors."""
+    """Everything about one key, for parsing, storage, `init`'s template, labels and the JSON Schema."""
 
     syntax: Syntax
     meaning: str
     example: str = ""  # if not the syntax's own
     label: str = ""  # in reports, if not the key itself
     template: Literal["ask", "ask under pressure", "offer", None] = None
-    stored: bool = True
+    stored: bool = True  # whether a result's document keeps it
 
     @property
-    def sample(self) -> str:
+    def shown_example(self) -> str:
         return self.example or self.syntax.example
 
     def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
@@ -86,7 +87,7 @@ class Key:
         )
 
     def __get_pydantic_json_schema__(self, schema: core_schema.CoreSchema, handler: GetJsonSchemaHandler) -> Any:
-        return handler(schema) | {"description": f"{self.meaning}, like {self.sample}"}
+        return handler(schema) | {"description": f"{self.meaning}, like {self.shown_example}"}
 
 
 def default(text: str | dict[str, str]) -> Any:
@@ -101,38 +102,40 @@ class Section(BaseModel):
     _place: str = ""
 
     def __contains__(self, key: object) -> bool:
-        """Whether the file states it."""
+        """Whether the file states the key."""
         return key in self.model_fields_set
 
     @classmethod
     def key(cls, name: str) -> Key | None:
-        return next((each for each in cls.model_fields[name].metadata if isinstance(each, Key)), None)
+        return next((annotation for annotation in cls.model_fields[name].metadata if isinstance(annotation, Key)), None)
 
     @property
     def place(self) -> str:
+        """The table's dotted path in the file, such as "run.2"."""
         return self._place
 
     def path(self, key: str) -> str:
         return f"{self._place}.{key}"
 
     def quantity(self, key: str, name: str = "") -> Quantity:
-        """Named by its place, unless `name` is given."""
+        """The key's quantity, named `name` or else by the key's dotted path."""
         return replace(getattr(self, key), name=name or self.path(key), defaulted=key not in self)
 
     def optional(self, key: str, name: str = "") -> Quantity | None:
+        """The key's named quantity, or None if the file leaves it out."""
         return self.quantity(key, name) if key in self else None
 
     def require(self, name: str, context: Context) -> None:
-        """A key that only some files need."""
+        """Add a fault if the key is missing. This serves keys that only some files need."""
         if name not in self and (key := self.key(name)):
-            context.faults.add(self.path(name), missing(name, key.sample))
+            context.faults.add(self.path(name), missing(name, key.shown_example))
 
     def check(self, context: Context) -> None:
-        """Add the faults that lie between its keys."""
+        """Add the faults that involve several keys of the table."""
 
     @classmethod
     def subplace(cls, raw: Document, context: Context) -> tuple[str, ...]:
-        """What tells it from the other tables of a list."""
+        """The part of the dotted path that tells this table from the others in its list."""
         return ()
 
     @model_validator(mode="wrap")
@@ -160,7 +163,7 @@ class Section(BaseModel):
         name = str(info.field_name)
         with context.at(name):
             if raw is _MISSING and (key := cls.key(name)):
-                context.fault(missing(name, key.sample))
+                context.fault(missing(name, key.shown_example))
             elif isinstance(raw, str) and raw.strip().upper() == PLACEHOLDER:
                 context.fault(f'this is still to be filled in. Replace "{PLACEHOLDER}", as the comment beside it says.')
             else:
@@ -172,19 +175,20 @@ class Section(BaseModel):
 
 
 def missing(name: str, example: str) -> str:
+    """The message for a key that is missing."""
     return f"this key is missing. Add it, like {name} = {example}."
 
 
 def written(value: Any) -> Any:
-    """As plain data in SI units, which the schema reads back to the same value."""
-    if hasattr(value, "written"):
-        return value.written()
+    """`value` as plain data in SI units, which the schema reads back to the same value."""
+    if hasattr(value, "as_plain_data"):
+        return value.as_plain_data()
     if isinstance(value, Quantity):
         spread = "" if value.bare else f" ± {value.sd}"
         return "unknown" if value.unknown else f"{value.value}{spread} {value.kind.si}"
     if isinstance(value, Section):
         stored = (name for name in type(value).model_fields if (key := value.key(name)) is None or key.stored)
-        return {name: written(each) for name in stored if (each := getattr(value, name)) is not None}
+        return {name: written(entry) for name in stored if (entry := getattr(value, name)) is not None}
     if isinstance(value, Mapping):
-        return {name: written(each) for name, each in value.items()}
-    return [written(each) for each in value] if isinstance(value, list | tuple) else value
+        return {name: written(entry) for name, entry in value.items()}
+    return [written(entry) for entry in value] if isinstance(value, list | tuple) else value

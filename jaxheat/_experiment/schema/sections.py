@@ -1,4 +1,7 @@
-"""Every section and key of an experiment file. A key is declared here once, and nowhere else but the manual."""
+"""Every section and key of an experiment file.
+
+The classes' docstrings and the keys' meanings are shown to users, in `init`'s template and in the JSON Schema.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -11,7 +14,7 @@ from jaxheat._experiment.description.geometry import FACES, SHAPES, axes_of
 from jaxheat._experiment.priors import PRIORS
 from jaxheat._experiment.schema import rules, syntax
 from jaxheat._experiment.schema.section import Context, Key, Section, default
-from jaxheat._experiment.schema.syntax import QuantityTable, Shares, count, exact, over_pressure, quantity, word
+from jaxheat._experiment.schema.syntax import MassShares, QuantityTable, count, exact, over_pressure, quantity, word
 from jaxheat._experiment.solvers import SOLVERS
 from jaxheat._logs.table import DATE_ORDERS, DECIMAL_MARKS, TIME_JUMPS
 from jaxheat._runtime import units
@@ -20,12 +23,14 @@ from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.quantity import Quantity
 
 FORMAT = 1
-_MOST_PLANNED_READINGS = 1_000_000
+_MAX_PLANNED_READINGS = 1_000_000
 
-Stated = Quantity | None
-Tabled = Quantity | QuantityTable | None
+# What a key holds once it is read. It holds None if it is left out or has a fault.
+Scalar = Quantity | None
+ScalarOrTable = Quantity | QuantityTable | None
 Place = Quantity | tuple[Quantity, ...] | str
-CURVE = "curve"
+
+CURVE = "curve"  # the `temperature_slope` that asks for a smooth k(T)
 
 _SIZE, _COLUMN = quantity(rules.SIZE), syntax.name_or_number("column", "Fluid")
 _HEAT_TRANSFER = Key(
@@ -39,12 +44,12 @@ _LAG = Key(quantity(rules.LAG), "The probe's first-order time constant", example
 
 
 class Sized(Section):
-    radius: Annotated[Stated, Key(_SIZE, "Of a cylinder or a sphere", '"15 ± 0.2 mm"', template="ask")] = None
-    thickness: Annotated[Stated, Key(_SIZE, "A slab's whole thickness, in place of the radius", template="offer")] = (
+    radius: Annotated[Scalar, Key(_SIZE, "Of a cylinder or a sphere", '"15 ± 0.2 mm"', template="ask")] = None
+    thickness: Annotated[Scalar, Key(_SIZE, "A slab's whole thickness, in place of the radius", template="offer")] = (
         None
     )
     length: Annotated[
-        Stated,
+        Scalar,
         Key(
             _SIZE,
             "Of a cylinder. Leave it out if it is 6 diameters or more, or for another shape",
@@ -58,9 +63,9 @@ class Sized(Section):
     ] = None
 
     def check(self, context: Context) -> None:
-        own = dict.fromkeys(axis.key for axis in axes_of(context.shape, True)) if context.shape else Sized.model_fields
-        for key in (key for key in Sized.model_fields if key in self and key not in own):
-            remedy = "Remove this key" if (first := next(iter(own))) in self else f"Give its `{first}`"
+        allowed = [axis.key for axis in axes_of(context.shape, True)] if context.shape else list(Sized.model_fields)
+        for key in (key for key in Sized.model_fields if key in self and key not in allowed):
+            remedy = "Remove this key" if allowed[0] in self else f"Give its `{allowed[0]}`"
             context.fault(f"a {context.shape} has no {key}. {remedy}.", key)
 
 
@@ -73,6 +78,7 @@ def _capacity(rule: rules.Rule) -> Key:
     return Key(syntax.over_pressure_or_temperature(rule), "Or a table over pressure or temperature", template="ask")
 
 
+# A base class, so that `shape` comes before the sizes in the template.
 class _Shaped(Section):
     shape: Annotated[str, Key(word(SHAPES), f"One of {', '.join(SHAPES)}", template="ask")]
 
@@ -82,11 +88,11 @@ class Sample(Sized, _Shaped):
         str | None,
         Key(syntax.TEXT, "A can's code, in place of the radius and the length", '"307x409"', template="offer"),
     ] = None
-    inner_radius: Annotated[Stated, Key(_SIZE, "Makes a tube or a shell", '"5 mm"', template="offer")] = None
-    density: Annotated[Tabled, _capacity(rules.DENSITY)] = None
-    specific_heat: Annotated[Tabled, _capacity(rules.SPECIFIC_HEAT)] = None
+    inner_radius: Annotated[Scalar, Key(_SIZE, "Makes a tube or a shell", '"5 mm"', template="offer")] = None
+    density: Annotated[ScalarOrTable, _capacity(rules.DENSITY)] = None
+    specific_heat: Annotated[ScalarOrTable, _capacity(rules.SPECIFIC_HEAT)] = None
     composition: Annotated[
-        Shares | None, Key(syntax.SHARES, "In place of density and specific_heat", template="offer")
+        MassShares | None, Key(syntax.SHARES, "In place of density and specific_heat", template="offer")
     ] = None
     material: Annotated[
         str | None,
@@ -105,7 +111,7 @@ class Sample(Sized, _Shaped):
         ),
     ] = None
     expansion: Annotated[
-        Tabled,
+        ScalarOrTable,
         Key(
             over_pressure(rules.EXPANSION),
             "By volume. Without a material, it is needed when the pressure changes",
@@ -113,9 +119,9 @@ class Sample(Sized, _Shaped):
             template="offer",
         ),
     ] = None
-    compression_heating: Annotated[Tabled, Key(over_pressure(rules.COMPRESSION_HEATING), "In place of expansion")] = (
-        None
-    )
+    compression_heating: Annotated[
+        ScalarOrTable, Key(over_pressure(rules.COMPRESSION_HEATING), "In place of expansion")
+    ] = None
 
     def check(self, context: Context) -> None:
         super().check(context)
@@ -157,7 +163,7 @@ class Wall(Section):
         Quantity, Key(quantity(rules.WALL_SPECIFIC_HEAT), "The wall's own", '"1000 J/(kg K)"', template="ask")
     ]
     expansion: Annotated[
-        Stated,
+        Scalar,
         Key(
             quantity(rules.EXPANSION),
             "By volume. It is needed when the pressure changes",
@@ -166,7 +172,7 @@ class Wall(Section):
             template="ask under pressure",
         ),
     ] = None
-    compression_heating: Annotated[Stated, Key(quantity(rules.COMPRESSION_HEATING), "In place of expansion")] = None
+    compression_heating: Annotated[Scalar, Key(quantity(rules.COMPRESSION_HEATING), "In place of expansion")] = None
 
     def check(self, context: Context) -> None:
         _check_heating(self, context)
@@ -186,7 +192,7 @@ class Layer(Wall, Listed):
 
 
 class Face(Section):
-    heat_transfer: Annotated[Tabled | str, _HEAT_TRANSFER] = None
+    heat_transfer: Annotated[ScalarOrTable | str, _HEAT_TRANSFER] = None
     layers: Annotated[
         tuple[Layer, ...] | None,
         Key(
@@ -199,7 +205,7 @@ _FACE = Key(syntax.table_of(Face, '{ heat_transfer = "insulated" }'), "That face
 
 
 class Surface(Section):
-    heat_transfer: Annotated[Tabled | str, _HEAT_TRANSFER] = None
+    heat_transfer: Annotated[ScalarOrTable | str, _HEAT_TRANSFER] = None
     top: Annotated[Face | None, _FACE] = None
     bottom: Annotated[Face | None, _FACE] = None
     side: Annotated[Face | None, _FACE] = None
@@ -233,9 +239,9 @@ class Conductivity(Section):
         "unknown"
     )
     pieces: Annotated[int | None, Key(count(1, 60, 12), "The degrees of freedom of k's curve")] = None
-    at_temperature: Annotated[Stated, Key(exact(rules.TEMPERATURE), "The temperature that k is reported at")] = None
+    at_temperature: Annotated[Scalar, Key(exact(rules.TEMPERATURE), "The temperature that k is reported at")] = None
     temperature_slope: Annotated[
-        Stated | str,
+        Scalar | str,
         Key(
             quantity(rules.TEMPERATURE_SLOPE, (CURVE,)),
             'The relative change of k per degree, or "curve" to infer a smooth k(T)',
@@ -246,11 +252,11 @@ class Conductivity(Section):
         tuple[Quantity, ...] | None, Key(syntax.TEMPERATURE_RANGE, "Of that curve; automatic if left out")
     ] = None
     between_runs: Annotated[
-        Stated,
+        Scalar,
         Key(syntax.SPREAD, "The sd of k from one run's specimen to the next", label="Spread of k between specimens"),
     ] = None
     assumed: Annotated[
-        Tabled,
+        ScalarOrTable,
         Key(
             syntax.known(
                 over_pressure(rules.CONDUCTIVITY), 'an assumed k cannot be "unknown". Give a value, or remove this key.'
@@ -277,10 +283,10 @@ class Sensor(Listed):
     position: Annotated[
         Place | None, Key(syntax.PLACE, "From the centre or the axis; in a brick, a list of three", template="ask")
     ] = None
-    height: Annotated[Stated, Key(syntax.HEIGHT, "From half-way along a cylinder with a length", template="offer")] = (
+    height: Annotated[Scalar, Key(syntax.HEIGHT, "From half-way along a cylinder with a length", template="offer")] = (
         None
     )
-    depth: Annotated[Stated, Key(syntax.DEPTH, "Below the top face, in place of a height", template="offer")] = None
+    depth: Annotated[Scalar, Key(syntax.DEPTH, "Below the top face, in place of a height", template="offer")] = None
     noise: Annotated[Quantity, Key(quantity(rules.NOISE), "The readings' standard deviation")] = default("unknown")
     offset: Annotated[Quantity, Key(quantity(rules.OFFSET), "The reading less the truth")] = default(
         rules.DEFAULT_OFFSET
@@ -288,9 +294,9 @@ class Sensor(Listed):
     correlation: Annotated[
         Quantity, Key(quantity(rules.CORRELATION), "The noise's correlation time, or 0", label="Noise correlation time")
     ] = default("unknown")
-    lag: Annotated[Stated, _LAG] = None
-    gain: Annotated[Stated, Key(syntax.GAIN, "The relative error of a change in temperature")] = None
-    drift: Annotated[Stated, Key(quantity(rules.DRIFT), "How fast its baseline changes", '"0 ± 1 mK/s"')] = None
+    lag: Annotated[Scalar, _LAG] = None
+    gain: Annotated[Scalar, Key(syntax.GAIN, "The relative error of a change in temperature")] = None
+    drift: Annotated[Scalar, Key(quantity(rules.DRIFT), "How fast its baseline changes", '"0 ± 1 mK/s"')] = None
     rise: Annotated[bool | None, Key(syntax.FLAG, "Its column holds the rise since the start", stored=False)] = None
 
     @classmethod
@@ -301,8 +307,8 @@ class Sensor(Listed):
     def check(self, context: Context) -> None:
         if self.height and isinstance(self.position, tuple):
             context.fault("`position` gives the height too. State it once.", "height")
-        stated = len(self.position) if isinstance(self.position, tuple) else int(self.position is not None)
-        if self.depth and (self.height or stated == len(context.axes)):
+        coordinates = len(self.position) if isinstance(self.position, tuple) else int(self.position is not None)
+        if self.depth and (self.height or coordinates == len(context.axes)):
             remedy = "Give only the first two in `position`" if len(context.axes) == 3 else "Remove one of the two"
             context.fault(f"`{'height' if self.height else 'position'}` says how high it is too. {remedy}.", "depth")
 
@@ -341,8 +347,8 @@ class LoggedDrive(WithLog):
         tuple[str | int, ...],
         Key(syntax.COLUMNS, "A heading without its unit, a number counted from 1, or a list to average", stored=False),
     ]
-    lag: Annotated[Stated, _LAG] = None
-    shift: Annotated[Stated, Key(quantity(rules.SHIFT), "How far its clock is ahead", label="Clock shift")] = None
+    lag: Annotated[Scalar, _LAG] = None
+    shift: Annotated[Scalar, Key(quantity(rules.SHIFT), "How far its clock is ahead", label="Clock shift")] = None
 
     def check(self, context: Context) -> None:
         for key in filter(self.__contains__, ("shift", *WithLog.model_fields)) if "log" not in self else ():
@@ -355,25 +361,25 @@ def _scale(rule: rules.Rule, example: str, may_be_uncertain: bool = False) -> Ke
 
 class OutsideColumn(LoggedDrive):
     scale: Annotated[syntax.Scale | None, _scale(rules.TEMPERATURE, "0.1 °C")] = None
-    offset: Annotated[Stated, Key(quantity(rules.OFFSET), "The reading less the truth")] = None
+    offset: Annotated[Scalar, Key(quantity(rules.OFFSET), "The reading less the truth")] = None
 
 
 class PressureColumn(LoggedDrive):
     scale: Annotated[syntax.Scale | None, _scale(rules.PRESSURE, "70 MPa")] = None
-    offset: Annotated[Stated, Key(quantity(rules.PRESSURE_OFFSET), "The reading less the truth", '"0 ± 1 MPa"')] = None
+    offset: Annotated[Scalar, Key(quantity(rules.PRESSURE_OFFSET), "The reading less the truth", '"0 ± 1 MPa"')] = None
 
 
 class FluxColumn(LoggedDrive):
     scale: Annotated[syntax.Scale | None, _scale(rules.HEAT_FLUX, "80 W/m2", True)] = None
-    offset: Annotated[Stated, Key(quantity(rules.HEAT_FLUX), "The reading less the truth", '"0 ± 10 W/m2"')] = None
+    offset: Annotated[Scalar, Key(quantity(rules.HEAT_FLUX), "The reading less the truth", '"0 ± 10 W/m2"')] = None
 
 
 class PowerColumn(LoggedDrive):
     scale: Annotated[syntax.Scale | None, _scale(rules.POWER, "2.5 W/m", True)] = None
-    offset: Annotated[Stated, Key(quantity(rules.POWER_OFFSET), "The reading less the truth", '"0 ± 0.1 W/m"')] = None
+    offset: Annotated[Scalar, Key(quantity(rules.POWER_OFFSET), "The reading less the truth", '"0 ± 0.1 W/m"')] = None
 
 
-Driven = Quantity | QuantityTable | LoggedDrive | None
+DriveValue = Quantity | QuantityTable | LoggedDrive | None
 _OUTSIDE = Key(
     syntax.drive(rules.TEMPERATURE, OutsideColumn),
     "The temperature around the sample: a value, a table over time or a column",
@@ -383,9 +389,10 @@ _OUTSIDE = Key(
 class Exposure(Section):
     """What one face meets in one run."""
 
-    outside: Annotated[Driven, _OUTSIDE] = None
+    outside: Annotated[DriveValue, _OUTSIDE] = None
     flux: Annotated[
-        Driven, Key(syntax.drive(rules.HEAT_FLUX, FluxColumn), "Into the body: a value, a table over time or a column")
+        DriveValue,
+        Key(syntax.drive(rules.HEAT_FLUX, FluxColumn), "Into the body: a value, a table over time or a column"),
     ] = None
 
 
@@ -395,13 +402,13 @@ _EXPOSURE = Key(syntax.table_of(Exposure, '{ outside = "20 °C" }'), "That face'
 class Run(Sized, WithLog, Listed):
     """One [[run]] per log."""
 
-    outside: Annotated[Driven, _OUTSIDE] = None
+    outside: Annotated[DriveValue, _OUTSIDE] = None
     top: Annotated[Exposure | None, _EXPOSURE] = None
     bottom: Annotated[Exposure | None, _EXPOSURE] = None
     side: Annotated[Exposure | None, _EXPOSURE] = None
     inner: Annotated[Exposure | None, _EXPOSURE] = None
     power: Annotated[
-        Driven,
+        DriveValue,
         Key(
             syntax.drive(rules.POWER, PowerColumn),
             "The heater's, per length: a value, a table over time or a column",
@@ -412,30 +419,33 @@ class Run(Sized, WithLog, Listed):
         Quantity | QuantityTable | LoggedDrive,
         Key(syntax.drive(rules.PRESSURE, PressureColumn), "A value, a table over time or a column"),
     ] = default(f"{units.ATMOSPHERE} Pa")
-    initial_temperature: Annotated[Stated, Key(quantity(rules.TEMPERATURE), "Uniform through the sample")] = None
+    initial_temperature: Annotated[Scalar, Key(quantity(rules.TEMPERATURE), "Uniform through the sample")] = None
     start: Annotated[
-        Stated, Key(quantity(rules.SHIFT), "When the stated `outside` begins, after the log's first row", '"30 s"')
+        Scalar, Key(quantity(rules.SHIFT), "When the stated `outside` begins, after the log's first row", '"30 s"')
     ] = None
-    duration: Annotated[Stated, Key(exact(rules.DURATION), "Of a run without a log", stored=False)] = None
-    interval: Annotated[Stated, Key(exact(rules.DURATION), "Between its readings", '"1 s"', stored=False)] = None
-    ignore_before: Annotated[Stated, Key(exact(rules.TIME), "Earlier readings are not fitted", '"30 s"')] = None
-    ignore_after: Annotated[Stated, Key(exact(rules.TIME), "Later rows are dropped", stored=False)] = None
+    duration: Annotated[Scalar, Key(exact(rules.DURATION), "Of a run without a log", stored=False)] = None
+    interval: Annotated[Scalar, Key(exact(rules.DURATION), "Between its readings", '"1 s"', stored=False)] = None
+    ignore_before: Annotated[Scalar, Key(exact(rules.TIME), "Earlier readings are not fitted", '"30 s"')] = None
+    ignore_after: Annotated[Scalar, Key(exact(rules.TIME), "Later rows are dropped", stored=False)] = None
     group: Annotated[str | None, Key(syntax.GROUP, "Its recipe. Each group has a k of its own")] = None
     sensors: Annotated[tuple[str, ...] | None, Key(syntax.SENSOR_NAMES, "Those that this run has")] = None
     positions: Annotated[dict[str, Place] | None, Key(syntax.PLACES, "This run's own, by the sensor's name")] = None
-    heat_transfer: Annotated[Tabled | str, _HEAT_TRANSFER] = None
+    heat_transfer: Annotated[ScalarOrTable | str, _HEAT_TRANSFER] = None
 
     @property
-    def drives(self) -> dict[str, Driven]:
-        """Those that are stated, by their dotted keys. One that has a fault is None."""
-        found = {key: getattr(self, key) for key in ("outside", "power") if key in self} | {"pressure": self.pressure}
+    def drives(self) -> dict[str, DriveValue]:
+        """The drives that are stated, by their dotted keys. One that has a fault is None."""
+        drives = {key: getattr(self, key) for key in ("outside", "power") if key in self} | {"pressure": self.pressure}
         for face in FACES:
-            found |= {f"{face}.{key}": each for key, each in getattr(self, face) or () if key in getattr(self, face)}
-        return found
+            drives |= {f"{face}.{key}": drive for key, drive in getattr(self, face) or () if key in getattr(self, face)}
+        return drives
 
     @property
     def intervals(self) -> float:
-        """Of a run without a log. The margin keeps the last reading when `interval` was rounded as it was typed."""
+        """The number of intervals in a run without a log.
+
+        The margin keeps the last reading when `interval` was rounded as it was typed.
+        """
         return self.duration.value / self.interval.value + 1e-3 if self.duration and self.interval else 1.0
 
     def check(self, context: Context) -> None:
@@ -448,12 +458,12 @@ class Run(Sized, WithLog, Listed):
             self.require("interval", context)
         else:
             context.fault('a run needs a log, like log = "log.csv", or else `duration` and `interval`.', "log")
-        if not 1 <= self.intervals <= _MOST_PLANNED_READINGS + 1:
+        if not 1 <= self.intervals <= _MAX_PLANNED_READINGS + 1:
             context.fault(
-                f"it must fit into `duration` 1 to {_MOST_PLANNED_READINGS} times. Check both units.", "interval"
+                f"it must fit into `duration` 1 to {_MAX_PLANNED_READINGS} times. Check both units.", "interval"
             )
         self.require("initial_temperature", context)
-        for key in (key for key, each in self.drives.items() if isinstance(each, LoggedDrive)):
+        for key in (key for key, drive in self.drives.items() if isinstance(drive, LoggedDrive)):
             context.fault("a run without a log has no columns. Give a value, or a table over time.", key)
 
 
@@ -463,12 +473,12 @@ def _kinetic(rule: rules.Rule, meaning: str) -> Key:
 
 
 class Inactivation(Section):
-    d_value: Annotated[Stated, _kinetic(rules.D_VALUE, "D value")] = None
+    d_value: Annotated[Scalar, _kinetic(rules.D_VALUE, "D value")] = None
     at_temperature: Annotated[Quantity, _kinetic(rules.TEMPERATURE, "Reference temperature")] = default("121.1 °C")
     z_temperature: Annotated[Quantity, _kinetic(rules.Z_TEMPERATURE, "z value for temperature")] = default("10 K")
-    at_pressure: Annotated[Stated, _kinetic(rules.PRESSURE, "Reference pressure of D")] = None
-    z_pressure: Annotated[Stated, _kinetic(rules.Z_PRESSURE, "z value for pressure")] = None
-    weibull_shape: Annotated[Stated, Key(syntax.POSITIVE_NUMBER, "1 for first order", label="Weibull shape")] = None
+    at_pressure: Annotated[Scalar, _kinetic(rules.PRESSURE, "Reference pressure of D")] = None
+    z_pressure: Annotated[Scalar, _kinetic(rules.Z_PRESSURE, "z value for pressure")] = None
+    weibull_shape: Annotated[Scalar, Key(syntax.POSITIVE_NUMBER, "1 for first order", label="Weibull shape")] = None
 
     def check(self, context: Context) -> None:
         if "d_value" in self:  # F0's defaults must not pass for an organism's own
@@ -507,15 +517,15 @@ class Numerics(Section):
         return self.method if "method" in self else implied
 
     def check(self, context: Context) -> None:
-        own = SOLVERS[self.named].size_key if self.named else None
-        for key in (each.size_key for each in SOLVERS.values() if own and each.size_key != own):
+        size_key = SOLVERS[self.named].size_key if self.named else None
+        for key in (solver.size_key for solver in SOLVERS.values() if size_key and solver.size_key != size_key):
             if key in self:
-                context.fault(f"the {self.named} method has no {key}. Use `{own}`, or change `method`.", key)
+                context.fault(f"the {self.named} method has no {key}. Use `{size_key}`, or change `method`.", key)
 
 
 def _one_or_more(raw: Any, info: ValidationInfo) -> Any:
     tables = [raw] if raw and isinstance(raw, Mapping) else raw
-    if not syntax.is_list(tables) or not tables or not all(isinstance(each, Mapping) for each in tables):
+    if not syntax.is_list(tables) or not tables or not all(isinstance(table, Mapping) for table in tables):
         raise InputError(f"at least one {info.field_name} is needed. Start each with the line [[{info.field_name}]].")
     return tables
 
@@ -558,7 +568,7 @@ class Spec(Section):
 
 
 def labels() -> dict[str, str]:
-    """Of the quantities that are not called by their key, by their name in a result."""
+    """The labels of the quantities that reports do not call by their key, by their name in a result."""
     prefixes: dict[type[Section], str] = {
         Sample: "",
         Surface: "",

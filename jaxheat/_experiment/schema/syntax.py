@@ -23,13 +23,17 @@ from jaxheat._runtime.errors import InputError, did_you_mean, whole_number
 from jaxheat._runtime.quantity import Quantity, stated
 from jaxheat._runtime.scalar_priors import LogNormal
 
-_TEXT, _PAIRS = str | float, list[tuple[str | float, str | float]]
+_JSON_SCALAR = str | float
+_JSON_TABLE = list[tuple[str | float, str | float]]
 _NUMBER = r"\s*((?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e-[0-9]+)?)\s*"
 _PERCENT = re.compile(rf"{_NUMBER}(?:%?\s*(?:±|\+/?-){_NUMBER})?%\s*")
-_SUM_TOLERANCE, _MOST_GAIN, _MOST_SPREAD = 0.03, 0.5, 0.5
-_RANGE = '["5 °C", "95 °C"]'
-_SHARES = '{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }'
-_EDGES, _IN_BRICK = '["60 mm", "40 mm", "20 mm"]', '["0 mm", "10 mm", "0 mm"]'
+_SUM_TOLERANCE = 0.03  # how far a composition's shares may sum from 1
+_MAX_GAIN = 0.5  # a larger one is likely the factor, such as 101 %, typed in place of the error
+_MAX_SPREAD = 0.5  # of k between specimens; beyond it they are different foods
+_RANGE_EXAMPLE = '["5 °C", "95 °C"]'
+_SHARES_EXAMPLE = '{ water = "75 %", protein = "20 %", fat = "4 %", ash = "1 %" }'
+_EDGES_EXAMPLE = '["60 mm", "40 mm", "20 mm"]'
+_BRICK_POSITION_EXAMPLE = '["0 mm", "10 mm", "0 mm"]'
 
 
 class QuantityTable(NamedTuple):
@@ -40,13 +44,14 @@ class QuantityTable(NamedTuple):
 
     @property
     def places(self) -> np.ndarray:
-        return np.array([each.value for each in self.knots])
+        """The knots' values, in SI units."""
+        return np.array([knot.value for knot in self.knots])
 
     @property
     def is_over_temperature(self) -> bool:
         return self.knots[0].kind == units.TEMPERATURE
 
-    def written(self) -> list[list[str]]:
+    def as_plain_data(self) -> list[list[str]]:
         return written(list(zip(*self, strict=True)))
 
 
@@ -54,21 +59,23 @@ class QuantityTable(NamedTuple):
 class Percentage(Quantity):
     """A fraction that is typed in per cent."""
 
-    def written(self) -> str:
+    def as_plain_data(self) -> str:
         return f"{100 * self.value} %" if self.bare else f"{100 * self.value} ± {100 * self.sd} %"
 
 
 @dataclass(frozen=True)
 class Scale(Quantity):
-    """The step that a reading of 1 stands for, from `zero`."""
+    """A logged value is `zero` + `value` × the reading."""
 
     zero: float = 0.0
 
 
-class Shares(NamedTuple):
+class MassShares(NamedTuple):
+    """A food's composition: the per cent of its mass in each component."""
+
     percent: dict[str, Estimate]
 
-    def written(self) -> dict[str, str]:
+    def as_plain_data(self) -> dict[str, str]:
         return {name: f"{share} ± {sd} %" for name, (share, sd) in self.percent.items()}
 
 
@@ -77,32 +84,33 @@ def is_list(raw: object) -> bool:
 
 
 def quantity(rule: Rule, words: Collection[str] = ()) -> Syntax:
-    """Exact, uncertain or unknown; or one of `words`."""
+    """A quantity that is exact, uncertain or "unknown"; or else one of `words`."""
 
     def read(raw: object, context: Context) -> Quantity | str:
         word = str(raw).strip().lower()
         return word if word in words else rule.read(raw, limits=context.limits)
 
-    return Syntax(read, f'"{rule.kind.example}"', _TEXT)
+    return Syntax(read, f'"{rule.kind.example}"', _JSON_SCALAR)
 
 
 def exact(rule: Rule) -> Syntax:
+    """A quantity that is neither uncertain nor "unknown"."""
     return quantity(rule)._replace(read=lambda raw, context: rule.exact(raw, limits=context.limits))
 
 
 def known(syntax: Syntax, remedy: str) -> Syntax:
-    """Without "unknown"."""
+    """`syntax`, but refusing "unknown" with the message `remedy`."""
 
     def read(raw: object, context: Context) -> Any:
-        found = syntax.read(raw, context)
-        context.require(not any(each.unknown for each in getattr(found, "entries", [found])), remedy)
-        return found
+        value = syntax.read(raw, context)
+        context.require(not any(entry.unknown for entry in getattr(value, "entries", [value])), remedy)
+        return value
 
     return syntax._replace(read=read)
 
 
 def over_pressure(rule: Rule) -> Syntax:
-    """A quantity, or a table."""
+    """A quantity, or a table of it over pressure."""
 
     def read(raw: Any, context: Context) -> Quantity | QuantityTable:
         if not is_list(raw):
@@ -111,11 +119,11 @@ def over_pressure(rule: Rule) -> Syntax:
         context.require((np.diff(table.places) > 0).all(), "the table's pressures must rise. Put them in order.")
         return table
 
-    return Syntax(read, f'"{rule.kind.example}"', _TEXT | _PAIRS)
+    return Syntax(read, f'"{rule.kind.example}"', _JSON_SCALAR | _JSON_TABLE)
 
 
 def over_pressure_or_temperature(rule: Rule) -> Syntax:
-    """The unit of the table's first row says which."""
+    """A quantity, or a table of it over pressure or temperature. The unit of the first knot says which."""
     plain = over_pressure(rule)
 
     def read(raw: Any, context: Context) -> Quantity | QuantityTable:
@@ -148,7 +156,7 @@ def held_over_time(rule: Rule, words: Collection[str], zero: str) -> Syntax:
         context.require((np.diff(table.places) > 0).all(), f"the table's times must rise. {remedy}")
         return table
 
-    return Syntax(read, single.example, _TEXT | _PAIRS)
+    return Syntax(read, single.example, _JSON_SCALAR | _JSON_TABLE)
 
 
 def drive(rule: Rule, column: type[Section]) -> Syntax:
@@ -167,12 +175,13 @@ def drive(rule: Rule, column: type[Section]) -> Syntax:
         )
         return table
 
-    return Syntax(read, f'"{rule.kind.example}"', _TEXT | _PAIRS | column)
+    return Syntax(read, f'"{rule.kind.example}"', _JSON_SCALAR | _JSON_TABLE | column)
 
 
 def _table(raw: Sequence[Any], context: Context, along: Rule, rule: Rule, *examples: str) -> QuantityTable:
+    """Read [knot, value] pairs by the rules `along` and `rule`. `examples` are knots for the message."""
     if not raw or not all(is_list(row) and len(row) == 2 for row in raw):
-        example = ", ".join(f'["{each}", "{rule.kind.example}"]' for each in examples)
+        example = ", ".join(f'["{knot}", "{rule.kind.example}"]' for knot in examples)
         raise InputError(f"a table must be a list of pairs. Write it like [{example}].")
     return QuantityTable(
         tuple(along.exact(knot, limits=context.limits) for knot, _ in raw),
@@ -187,18 +196,18 @@ def table_of(section: type[Section], example: str) -> Syntax:
 def list_of(section: type[Section], example: str) -> Syntax:
     def read(raw: Any, context: Context) -> tuple[Section, ...]:
         tables = [raw] if isinstance(raw, Mapping) else raw
-        if not is_list(tables) or not all(isinstance(each, Mapping) for each in tables):
+        if not is_list(tables) or not all(isinstance(table, Mapping) for table in tables):
             raise InputError(f"this must be a list of tables. Write it like {example}.")
-        return tuple(section.model_validate(each, context=context) for each in tables)
+        return tuple(section.model_validate(table, context=context) for table in tables)
 
     return Syntax(read, example, list[section])  # type: ignore[valid-type]
 
 
 def word(words: Collection[str]) -> Syntax:
     def read(raw: object, context: Context) -> str:
-        if (found := str(raw).strip().lower()) not in words:
-            raise InputError(f'"{raw}" is not supported. {did_you_mean(found, words)}')
-        return found
+        if (text := str(raw).strip().lower()) not in words:
+            raise InputError(f'"{raw}" is not supported. {did_you_mean(text, words)}')
+        return text
 
     return Syntax(read, f'"{next(iter(words))}"', Literal[tuple(words)])
 
@@ -220,16 +229,18 @@ def name_or_number(what: str, example: str) -> Syntax:
 
 
 def _columns(raw: Any, context: Context) -> tuple[str | int, ...]:
-    context.require(raw != [], 'this lists no column. Name one, like "Fluid", or several, like ["In", "Out"].')
-    return tuple(name_or_number("column", "").read(each, context) for each in (raw if is_list(raw) else [raw]))
+    columns = raw if is_list(raw) else [raw]
+    context.require(columns, 'this lists no column. Name one, like "Fluid", or several, like ["In", "Out"].')
+    return tuple(name_or_number("column", "").read(column, context) for column in columns)
 
 
 def scale(kind: units.Kind, may_be_uncertain: bool) -> Syntax:
     def read(raw: object, context: Context) -> Scale:
-        (one, _), (step, sd) = (parse_quantity(str(raw), each) for each in (kind, kind._replace(absolute=False)))
+        absolute, _ = parse_quantity(str(raw), kind)
+        step, sd = parse_quantity(str(raw), kind._replace(absolute=False))
         context.require(step, f'"{raw}" would make every value 0. Give what a reading of 1 stands for.')
         context.require(may_be_uncertain or not sd, f'"{raw}" must be exact here. Put the ± in `offset`.')
-        return Scale("", kind, step, sd, bare=is_bare(raw), zero=round(one - step, 9))
+        return Scale("", kind, step, sd, bare=is_bare(raw), zero=round(absolute - step, 9))
 
     return Syntax(read, f'"{kind.example}"', str)
 
@@ -239,9 +250,9 @@ def unit(kind: units.Kind) -> Syntax:
 
 
 def read_unit(raw: object, kind: units.Kind) -> units.Unit:
-    if (found := units.find_unit(str(raw), kind)) is None:
+    if (parsed := units.find_unit(str(raw), kind)) is None:
         raise InputError(f'"{raw}" is not a unit of {kind.name}. Write it like "{kind.example.split()[-1]}".')
-    return found
+    return parsed
 
 
 def is_sensor_name(raw: object) -> bool:
@@ -272,31 +283,33 @@ def _log(raw: object, context: Context) -> object:
 def _edges(raw: Any, context: Context) -> tuple[Quantity, ...]:
     if not is_list(raw) or len(raw) != 3:
         raise InputError(
-            f"a brick's size is its three whole edges. Write it like {_EDGES}. A can's code goes in `can`."
+            f"a brick's size is its three whole edges. Write it like {_EDGES_EXAMPLE}. A can's code goes in `can`."
         )
-    return tuple(rules.SIZE.read(each, limits=context.limits) for each in raw)
+    return tuple(rules.SIZE.read(edge, limits=context.limits) for edge in raw)
 
 
 def _place(raw: Any, context: Context) -> Quantity | tuple[Quantity, ...] | str:
-    """A can's may leave out the height, and a brick's its third coordinate in favour of a `depth`."""
+    """A probe's position. The height may be left out in a finite cylinder, and the third coordinate in a brick."""
     axes = context.axes
     if str(raw).strip().lower() == HEATER:
         return HEATER
     if len(axes) == 3 and not (is_list(raw) and len(raw) in (2, 3)):
-        raise InputError(f"a position in a brick is three distances from its centre. Write it like {_IN_BRICK}.")
+        raise InputError(
+            f"a position in a brick is three distances from its centre. Write it like {_BRICK_POSITION_EXAMPLE}."
+        )
     if not is_list(raw) and not isinstance(raw, Mapping):
         return _coordinate(raw, axes[0], context)
     if len(axes) == 1:
         raise InputError('this must be one distance, like "8 mm". Only a brick or a sample with a `length` has more.')
     if not is_list(raw) or not 2 <= len(raw) <= len(axes):
         raise InputError('give the distance from the axis, like "8 mm", or that and the height, like ["8 mm", "5 mm"].')
-    return tuple(_coordinate(each, axis, context) for each, axis in zip(raw, axes, strict=False))
+    return tuple(_coordinate(coordinate, axis, context) for coordinate, axis in zip(raw, axes, strict=False))
 
 
 def _places(raw: object, context: Context) -> dict[str, Quantity | tuple[Quantity, ...] | str]:
     if not isinstance(raw, Mapping):
         raise InputError('this must give positions by name, like { centre = "0.5 ± 0.3 mm" }.')
-    return {str(name): _place(each, context) for name, each in raw.items()}
+    return {str(name): _place(place, context) for name, place in raw.items()}
 
 
 def _height(raw: object, context: Context) -> Quantity:
@@ -314,11 +327,11 @@ def _depth(raw: object, context: Context) -> Quantity:
 
 
 def _coordinate(raw: object, axis: Axis, context: Context) -> Quantity:
-    """Symmetry folds a negative one to the positive side."""
-    found = (rules.POSITION if axis.curved else rules.SIGNED_POSITION).read(raw, limits=context.limits)
-    return (
-        replace(found.restated(-found.value, found.sd), bare=found.bare) if found.value < 0 and not axis.low else found
-    )
+    """A distance from the centre. Along an axis of mirror symmetry, a negative one is folded to the positive side."""
+    distance = (rules.POSITION if axis.curved else rules.SIGNED_POSITION).read(raw, limits=context.limits)
+    if distance.value < 0 and not axis.low:
+        return replace(distance.restated(-distance.value, distance.sd), bare=distance.bare)
+    return distance
 
 
 def _gain(raw: object, context: Context) -> Quantity:
@@ -327,10 +340,10 @@ def _gain(raw: object, context: Context) -> Quantity:
         return rules.GAIN.unknown("")
     if not (match := _PERCENT.fullmatch("0 %" if text in ("0", "0.0") else text.replace("−", "-").lstrip("+-"))):
         raise InputError(f'"{raw}" is not a percentage. Write it like "0 ± 1 %".')
-    value, sd = (float(each.replace(",", ".")) / 100 for each in match.groups("0"))
-    context.require(value <= _MOST_GAIN, f'"{raw}" is too large: this is the error, which is 0 % for a true probe.')
-    found = stated("", units.NUMBER, -value if text[0] in "-−" else value, sd)
-    return Percentage(**vars(replace(found, bare=is_bare(text))))
+    value, sd = (float(number.replace(",", ".")) / 100 for number in match.groups("0"))
+    context.require(value <= _MAX_GAIN, f'"{raw}" is too large: this is the error, which is 0 % for a true probe.')
+    gain = stated("", units.NUMBER, -value if text[0] in "-−" else value, sd)
+    return Percentage(**vars(replace(gain, bare=is_bare(text))))
 
 
 def _flag(raw: object, context: Context) -> bool:
@@ -345,8 +358,8 @@ def _spread(raw: object, context: Context) -> Quantity:
         return Quantity("", units.NUMBER, math.exp(rules.BETWEEN_RUNS.loc), prior=rules.BETWEEN_RUNS, unknown=True)
     if not (match := _PERCENT.fullmatch("0 %" if text in ("0", "0.0") else text)):
         raise InputError(f'"{raw}" is not a percentage. Write it like "3 %", "3 ± 1 %" or "unknown".')
-    value, sd = (float(each.replace(",", ".")) / 100 for each in match.groups("0"))
-    context.require(value <= _MOST_SPREAD, f'"{raw}" is too large for specimens of one food. Give each a `group`.')
+    value, sd = (float(number.replace(",", ".")) / 100 for number in match.groups("0"))
+    context.require(value <= _MAX_SPREAD, f'"{raw}" is too large for specimens of one food. Give each a `group`.')
     context.require(value or not sd, f'"{raw}" cannot be uncertain about zero. Give a positive value, or "unknown".')
     return Percentage(**vars(stated("", units.NUMBER, value, sd, LogNormal)))
 
@@ -365,29 +378,29 @@ def _group(raw: object, context: Context) -> str:
 
 
 def _temperature_range(raw: Any, context: Context) -> tuple[Quantity, ...]:
-    ends = tuple(rules.TEMPERATURE.exact(each, limits=context.limits) for each in raw) if is_list(raw) else ()
+    ends = tuple(rules.TEMPERATURE.exact(end, limits=context.limits) for end in raw) if is_list(raw) else ()
     if len(ends) != 2 or ends[0].value >= ends[1].value:
-        raise InputError(f"this must be the lowest and then the highest temperature. Write it like {_RANGE}.")
+        raise InputError(f"this must be the lowest and then the highest temperature. Write it like {_RANGE_EXAMPLE}.")
     return ends
 
 
-def _shares(raw: object, context: Context) -> Shares:
+def _shares(raw: object, context: Context) -> MassShares:
     if not isinstance(raw, Mapping):
-        raise InputError(f"this must give each component's share of the mass. Write it like {_SHARES}.")
-    found = {}
+        raise InputError(f"this must give each component's share of the mass. Write it like {_SHARES_EXAMPLE}.")
+    shares = {}
     for name, text in raw.items():
         if name not in COMPONENTS:
             raise InputError(f'"{name}" is not a component. {did_you_mean(str(name), COMPONENTS)}')
         if not (match := _PERCENT.fullmatch(str(text))):
             raise InputError(f'{name} = "{text}" is not a share of the mass. Write it like "20 %" or "20 ± 1 %".')
-        found[name] = Estimate(*(float(each.replace(",", ".")) for each in match.groups("0")))
-    total = sum(each.value for each in found.values())
+        shares[name] = Estimate(*(float(number.replace(",", ".")) for number in match.groups("0")))
+    total = sum(share.value for share in shares.values())
     context.require(
         abs(total / 100 - 1) <= _SUM_TOLERANCE + 1e-9,
         f"the shares sum to {total:g} %, and must sum to about 100 %. Check each, and include the water. "
         "`carbohydrate` is without the fibre.",
     )
-    return Shares(found)
+    return MassShares(shares)
 
 
 def _positive_number(raw: object, context: Context) -> Quantity:
@@ -407,15 +420,15 @@ FLAG = Syntax(_flag, "true", bool)
 SENSOR_NAME = Syntax(_sensor_name, '"centre"', str)
 SENSOR_NAMES = Syntax(_sensor_names, '["centre"]', str | list[str])
 LOG = Syntax(_log, '"log.csv"', str)
-EDGES = Syntax(_edges, _EDGES, tuple[str, str, str])
-PLACE = Syntax(_place, '"0 mm"', _TEXT | list[str])
+EDGES = Syntax(_edges, _EDGES_EXAMPLE, tuple[str, str, str])
+PLACE = Syntax(_place, '"0 mm"', _JSON_SCALAR | list[str])
 PLACES = Syntax(_places, '{ centre = "0.5 ± 0.3 mm" }', dict[str, str | list[str]])
-HEIGHT = Syntax(_height, '"0 mm"', _TEXT)
-DEPTH = Syntax(_depth, '"5 mm"', _TEXT)
-SPREAD = Syntax(_spread, '"3 %"', _TEXT)
-TEXT = Syntax(_text, '"Pumpkin purée"', _TEXT)
-GROUP = Syntax(_group, '"A"', _TEXT)
-GAIN = Syntax(_gain, '"0 ± 1 %"', _TEXT)
-TEMPERATURE_RANGE = Syntax(_temperature_range, _RANGE, tuple[str, str])
-SHARES = Syntax(_shares, _SHARES, dict[Literal[tuple(COMPONENTS)], str])  # type: ignore[misc, valid-type]
-POSITIVE_NUMBER = Syntax(_positive_number, "0.8", _TEXT)
+HEIGHT = Syntax(_height, '"0 mm"', _JSON_SCALAR)
+DEPTH = Syntax(_depth, '"5 mm"', _JSON_SCALAR)
+SPREAD = Syntax(_spread, '"3 %"', _JSON_SCALAR)
+TEXT = Syntax(_text, '"Pumpkin purée"', _JSON_SCALAR)
+GROUP = Syntax(_group, '"A"', _JSON_SCALAR)
+GAIN = Syntax(_gain, '"0 ± 1 %"', _JSON_SCALAR)
+TEMPERATURE_RANGE = Syntax(_temperature_range, _RANGE_EXAMPLE, tuple[str, str])
+SHARES = Syntax(_shares, _SHARES_EXAMPLE, dict[Literal[tuple(COMPONENTS)], str])  # type: ignore[misc, valid-type]
+POSITIVE_NUMBER = Syntax(_positive_number, "0.8", _JSON_SCALAR)
