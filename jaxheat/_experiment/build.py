@@ -1,4 +1,4 @@
-"""From a checked spec and its logs to a description."""
+"""Building a `Description` from a document and its logs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -44,9 +44,9 @@ def parse(
     needs_sensors: bool = True,
     typed: Document | None = None,
 ) -> Description:
-    """The checked description of `document` to the letter. Its paths are relative to `folder`.
+    """The checked description of `document`, without ordinary tolerances. Its paths are relative to `folder`.
 
-    It may have come from a `file`. `typed` is what its owner wrote, if it has been added to since.
+    `file` is where it was read from, if anywhere. `typed` is what the user wrote, if keys have been added since.
     """
     faults = Faults(source)
     description = build(validate(document, source, needs_sensors=needs_sensors), folder, faults)
@@ -59,26 +59,24 @@ def parse(
 
 
 def build(spec: schema.Spec, folder: Path, faults: Faults) -> Description:
-    """It raises only if a log cannot be read. Any other fault is left in `faults`."""
+    """The description of `spec`. This raises only if a log cannot be read, and leaves any other fault in `faults`."""
     sensors = tuple(map(_sensor, spec.sensor))
-    read = [read_run(spec, keys, sensors, folder, faults) for keys in spec.run]
-    runs = tuple(filter(None, read))
-    if len(runs) < len(read):
+    runs_or_none = [read_run(spec, keys, sensors, folder, faults) for keys in spec.run]
+    runs = tuple(filter(None, runs_or_none))
+    if len(runs) < len(runs_or_none):
         faults.raise_any()
     runs = with_common_lead(runs)
-    conductivity, layers = (
-        _conductivity(spec, runs),
-        {face: faces.layers(spec, face) for face in faces_of(faces.axes(spec))},
-    )
+    conductivity = _conductivity(spec, runs)
+    layers = {face: faces.layers(spec, face) for face in faces_of(faces.axes(spec))}
     description = Description(
         faults.source,
         sample_of(spec, conductivity.at_temperature, faults),
         conductivity,
         sensors,
         runs,
-        next(iter(SOLVERS.values()))(),
+        next(iter(SOLVERS.values()))(),  # replaced below, since the choice depends on the rest
         written(spec),
-        {face: tuple(Wall(**_quantities(each)) for each in walls) for face, walls in layers.items() if walls},
+        {face: tuple(Wall(**_quantities(wall)) for wall in walls) for face, walls in layers.items() if walls},
         _heater(spec.heater) if spec.heater else None,
         _inactivation(spec.inactivation) if spec.inactivation else None,
         Record(written(spec.about) if spec.about else {}),
@@ -126,13 +124,13 @@ def _sensor(keys: schema.Sensor) -> Sensor:
 
 def _conductivity(spec: schema.Spec, runs: Sequence[Run]) -> Conductivity:
     keys, assumed = spec.conductivity, None
-    prior, curved = PRIORS[keys.prior], keys.temperature_slope == schema.CURVE
-    gamma = None if curved else keys.optional("temperature_slope", "temperature_slope")
+    prior, is_curve = PRIORS[keys.prior], keys.temperature_slope == schema.CURVE
+    gamma = None if is_curve else keys.optional("temperature_slope", "temperature_slope")
     if gamma is None and spec.sample.material:
         gamma = rules.TEMPERATURE_SLOPE.default("unknown", "temperature_slope")
     if keys.assumed:
         k = table("", keys.assumed)
-        assumed = k.pressures, np.array([each.value for each in k.entries])
+        assumed = k.pressures, np.array([entry.value for entry in k.entries])
     mean_initial = sum(run.initial_temperature.value for run in runs) / len(runs)
     return Conductivity(
         prior,
@@ -146,6 +144,7 @@ def _conductivity(spec: schema.Spec, runs: Sequence[Run]) -> Conductivity:
 
 
 def _slope(gamma: Quantity) -> Slope:
+    """The law for a slope γ. If γ is unknown, so are its change with pressure and its curvature."""
     if not gamma.unknown:
         return Slope(gamma)
     extras = {"change": rules.SLOPE_CHANGE, "curvature": rules.SLOPE_CURVATURE}
@@ -153,11 +152,17 @@ def _slope(gamma: Quantity) -> Slope:
 
 
 def _curve(keys: schema.Conductivity, description: Description) -> Curve:
-    lowest, highest = [each.value for each in keys.temperature_range or ()] or possible_temperatures(description)
-    first = min(rules.TEMPERATURE_SLOPE.scale * (highest - lowest) / 2, rules.STEEPEST_CURVE)
+    """A Legendre series for ln k(T) with unknown terms, over the stated temperatures or else all that are possible."""
+    lowest, highest = [end.value for end in keys.temperature_range or ()] or possible_temperatures(description)
+    first_sd = min(rules.TEMPERATURE_SLOPE.scale * (highest - lowest) / 2, rules.STEEPEST_CURVE)
     terms = (
         Quantity(
-            f"temperature_curve.{degree}", NUMBER, 0.0, prior=Normal(0.0, first * share), unknown=True, defaulted=True
+            f"temperature_curve.{degree}",
+            NUMBER,
+            0.0,
+            prior=Normal(0.0, first_sd * share),
+            unknown=True,
+            defaulted=True,
         )
         for degree, share in enumerate(rules.CURVE_SCALES, 1)
     )

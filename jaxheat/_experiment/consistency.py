@@ -1,4 +1,4 @@
-"""Whether the material and the body are described for what the runs do to them."""
+"""Checks that the file gives all that its runs need of the material and the body, with plausible values."""
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from jaxheat._runtime.errors import Faults
 from jaxheat._runtime.units import ATMOSPHERE
 
 _FAR_KELVIN, _FAR_PASCALS = 10.0, 100e6  # beyond the water table; nearer than this is a warning
-_THICKEST = 30  # radii; any more is taken for a slip
-_SHRINKING = 1e-3  # a smaller change of density moves k by less than 0.1 %
+_MAX_WALL_RADII = 30  # a wall's thickness over the radius; any more is taken for a slip of units
+_NEGLIGIBLE_COMPRESSION = 1e-3  # a smaller change of density moves k by less than 0.1 %
+_ROOM_KELVIN = 300.0  # where compression heating is checked for a slip of units
 _OVERHEATING = (
     "with this density, specific heat and pressure, compression would more than double the absolute temperature. "
     "Check the value and the unit of each."
@@ -17,7 +18,7 @@ _OVERHEATING = (
 
 
 def check_material(description: Description, faults: Faults) -> None:
-    sample, reached = description.sample, np.linspace(ATMOSPHERE, description.pressure_range[1], 65)
+    sample, pressures = description.sample, np.linspace(ATMOSPHERE, description.pressure_range[1], 65)
     if not (sample.material or sample.expansion or sample.compression_heating):
         if any(run.pressure_changes for run in description.runs):
             faults.add(
@@ -25,13 +26,16 @@ def check_material(description: Description, faults: Faults) -> None:
                 'the pressure changes, and that heats the sample. Add this key, like expansion = "4e-4 1/K", or '
                 "else `compression_heating` or `material`.",
             )
-    elif not faults.lines and sample.heating(reached, 300.0).mean() * reached[-1] > 300.0:
+    elif not faults.lines and sample.heating(pressures, _ROOM_KELVIN).mean() * pressures[-1] > _ROOM_KELVIN:
         faults.add("sample.expansion" if sample.expansion else "sample.compression_heating", _OVERHEATING)
     density = sample.density
     compresses = sample.material or (
         density is not None
         and density.varies
-        and (any(e.inferred for e in density.entries) or np.ptp(np.log(density.at(reached))) > _SHRINKING)
+        and (
+            any(entry.inferred for entry in density.entries)
+            or np.ptp(np.log(density.at(pressures))) > _NEGLIGIBLE_COMPRESSION
+        )
     )
     if compresses and description.pressurised and sample.shrinks is None:
         faults.add(
@@ -55,9 +59,10 @@ def check_body(description: Description, faults: Faults) -> None:
         remedy = f"Remove `method` and `{solver.size_key}`, and a method that can is chosen."
         faults.add(f"numerics.{key}", f"{solver.words} cannot solve {lacking}. {remedy}")
     for wall in description.layers.get("side", ()):
-        if any(wall.thickness.value > _THICKEST * run.sizes[0].value for run in description.runs):
+        if any(wall.thickness.value > _MAX_WALL_RADII * run.sizes[0].value for run in description.runs):
             faults.add(
-                wall.thickness.name, f"a wall may be at most {_THICKEST} times as thick as the radius. Check the units."
+                wall.thickness.name,
+                f"a wall may be at most {_MAX_WALL_RADII} times as thick as the radius. Check the units.",
             )
     for wall in description.walls if any(run.pressure_changes for run in description.runs) else ():
         if not (heating := wall.expansion or wall.compression_heating):
@@ -66,5 +71,5 @@ def check_body(description: Description, faults: Faults) -> None:
                 'the pressure changes, and that heats the wall. Add its volume expansion, like expansion = "3e-4 1/K", '
                 "or else `compression_heating`.",
             )
-        elif not faults.lines and wall.heating(300.0) * description.pressure_range[1] > 300.0:
+        elif not faults.lines and wall.heating(_ROOM_KELVIN) * description.pressure_range[1] > _ROOM_KELVIN:
             faults.add(heating.name, _OVERHEATING)

@@ -40,22 +40,20 @@ class Experiment:
         exact: bool | None = None,
     ) -> None:
         document = {"sample": sample, "surface": surface or {}, "sensor": sensor, "run": run}
-        optional = {"conductivity": conductivity or {}, "numerics": numerics or {}}
-        optional |= {} if wall is None else {"wall": wall}
-        optional |= {} if heater is None else {"heater": heater}
-        optional |= {} if inactivation is None else {"inactivation": inactivation}
-        optional |= {} if about is None else {"about": about}
-        self._typed = parse(({} if exact is None else {"exact": exact}) | document | optional, "experiment", Path())
+        document |= {"conductivity": conductivity or {}, "numerics": numerics or {}}
+        optional = {"wall": wall, "heater": heater, "inactivation": inactivation, "about": about}
+        document |= {name: keys for name, keys in optional.items() if keys is not None}
+        self._typed = parse(document if exact is None else {"exact": exact} | document, "experiment", Path())
 
     @cached_property
     def _description(self) -> Description:
         return with_tolerances(self._typed)
 
     def __repr__(self) -> str:
-        d = self._typed
+        typed = self._typed
         return (
-            f"<jaxheat.Experiment: {d.sample.shape}, {len(d.sensors)} sensor(s), {len(d.runs)} run(s), "
-            f"{d.prior.name} prior>"
+            f"<jaxheat.Experiment: {typed.sample.shape}, {len(typed.sensors)} sensor(s), {len(typed.runs)} run(s), "
+            f"{typed.prior.name} prior>"
         )
 
 
@@ -81,7 +79,7 @@ def from_document(document: Keys, source: str, folder: Path = Path()) -> Experim
 
 
 def holding(typed: Description, fitted: Description | None = None) -> Experiment:
-    """`fitted` is the same with the priors that a stored result had."""
+    """An experiment of the description `typed`. `fitted` is that description with a stored result's priors."""
     experiment = Experiment.__new__(Experiment)
     experiment._typed = typed
     if fitted is not None:
@@ -90,12 +88,12 @@ def holding(typed: Description, fitted: Description | None = None) -> Experiment
 
 
 def describe(experiment: Experiment) -> Description:
-    """With its tolerances."""
+    """The experiment's description, with the ordinary tolerances."""
     return _checked(experiment)._description
 
 
 def describe_as_typed(experiment: Experiment) -> Description:
-    """To the letter."""
+    """The experiment's description as it was typed, without the ordinary tolerances."""
     return _checked(experiment)._typed
 
 

@@ -1,4 +1,7 @@
-"""The default priors of results that do not store theirs. These numbers are frozen: never change one."""
+"""The default priors that a result was fitted with, if it does not store its own.
+
+These numbers are frozen: never change one, and never take one from `schema/rules.py`, whose defaults may change.
+"""
 
 import math
 import re
@@ -39,23 +42,31 @@ _NORMAL = {
     r".*\.offset": (0.0, 5.0),
     r"(.*\.)?shift": (0.0, 30.0),
 }
-_HEATING_FACTOR_SCALES, _OUTSIDE_OFFSET, _LEAST_INITIAL_SD = (0.6, 0.3, 0.12, 0.06, 0.03), 0.5, 5.0
+_HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # the sds of a heating curve's terms
+_OUTSIDE_OFFSET = 0.5  # K: the sd of a logged outside temperature's offset
+_LEAST_INITIAL_SD = 5.0  # K: of an unknown initial temperature
 
 
 def with_priors(description: Description) -> Description:
-    sample, special = description.sample, dict[str, Quantity]()
+    """The description with these defaults in place of the current ones."""
+    sample, overrides = description.sample, dict[str, Quantity]()
     if sample.composition:
-        special |= {each.name: each for each in from_composition(sample.composition, sample.reference, False)}
-    for term, scale in zip(
-        sample.heating_curve.terms if sample.heating_curve else (), _HEATING_FACTOR_SCALES, strict=False
-    ):
-        special[term.name] = replace(term, prior=Normal(0.0, scale))
+        overrides |= {
+            quantity.name: quantity for quantity in from_composition(sample.composition, sample.reference, False)
+        }
+    if sample.heating_curve:
+        for term, scale in zip(sample.heating_curve.terms, _HEATING_FACTOR_SCALES, strict=False):
+            overrides[term.name] = replace(term, prior=Normal(0.0, scale))
     for run in description.runs:
         if (logged := run.drives["outside"].logged) and logged.offset.defaulted:
-            special[logged.offset.name] = replace(logged.offset, sd=_OUTSIDE_OFFSET, prior=Normal(0.0, _OUTSIDE_OFFSET))
-        for each in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.unknown else ():
-            special[each.name] = replace(each, prior=Normal(each.value, _initial_sd(description, run)))
-    return with_sampled_priors(map_quantities(lambda each: special.get(each.name) or _wide(each), description))
+            overrides[logged.offset.name] = replace(
+                logged.offset, sd=_OUTSIDE_OFFSET, prior=Normal(0.0, _OUTSIDE_OFFSET)
+            )
+        for quantity in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.unknown else ():
+            overrides[quantity.name] = replace(quantity, prior=Normal(quantity.value, _initial_sd(description, run)))
+    return with_sampled_priors(
+        map_quantities(lambda quantity: overrides.get(quantity.name) or _with_wide_prior(quantity), description)
+    )
 
 
 def _initial_sd(description: Description, run: Run) -> float:
@@ -65,7 +76,7 @@ def _initial_sd(description: Description, run: Run) -> float:
     return max(float(np.abs(seen - run.initial_temperature.value).max()), _LEAST_INITIAL_SD)
 
 
-def _wide(quantity: Quantity) -> Quantity:
+def _with_wide_prior(quantity: Quantity) -> Quantity:
     if not quantity.unknown:
         return quantity
     name = re.sub(r"^run\.\d+\.|\.\d+$", "", quantity.name)

@@ -19,6 +19,7 @@ from jaxheat._runtime.errors import InputError, printable
 from jaxheat._runtime.log import log
 from jaxheat._runtime.units import TIME
 
+# By the words in which a message names a key: the option that stands for the key on the command line.
 _FLAGS = {
     "`time`": "--time",
     "units = { time": "--time-unit",
@@ -32,7 +33,7 @@ _FLAGS = {
 
 
 def inspect_log(path: Path, keys: Document, out: TextIO, *, as_csv: bool) -> None:
-    """`keys` are those of a run."""
+    """Print an overview of a log, or its cleaned columns. `keys` say how to read it, as in a [[run]]."""
     with _naming_flags():
         table = _table(path, keys)
         timeline = None
@@ -42,7 +43,7 @@ def inspect_log(path: Path, keys: Document, out: TextIO, *, as_csv: bool) -> Non
             if not as_csv:
                 print("\n".join(map(printable, overview(table, timeline).split("\n"))), file=out)
         if as_csv:
-            for note in filter(None, (*timeline.notes, ASSUMED_UNIT * timeline.axis.assumed)):
+            for note in filter(None, (*timeline.notes, ASSUMED_UNIT if timeline.axis.assumed else "")):
                 log.warning(f"{table.source}: {note}.")
             write_columns(clean_columns(timeline), out)
 
@@ -50,6 +51,7 @@ def inspect_log(path: Path, keys: Document, out: TextIO, *, as_csv: bool) -> Non
 def start_experiment(
     folder: Path, path: Path | None, keys: Document, template: str = "bath", are_samples: AreSamples = lambda _: False
 ) -> Path:
+    """Write a template in `folder`, filled in from the log at `path` if there is one, and return the file's path."""
     if path is None and keys:
         raise InputError("these options say how to read a log. Name it with --from, or leave them out.")
     with _naming_flags():
@@ -71,6 +73,7 @@ def _columns(table: Table, keys: Document) -> Columns:
 
 @contextmanager
 def _naming_flags() -> Iterator[None]:
+    """Add to an error that names a key the command-line option that stands for it."""
     try:
         yield
     except InputError as error:

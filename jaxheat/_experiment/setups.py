@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-# By key, its TOML. An empty text asks for it, and None leaves it out. The schema decides for any other.
+# The TOML value to write for each key. "" asks the user for it, and None leaves it out. The schema decides the others.
 Choices = Mapping[str, str | None]
 
 _NOT_ROUND: Choices = dict.fromkeys(("radius", "length", "size", "inner_radius"))
@@ -12,11 +12,12 @@ _ROUND: Choices = {"shape": '"cylinder"', "thickness": None, "size": None, "inne
 
 
 class Setup(NamedTuple):
-    about: str
+    about: str  # for the help of `--template`
     tables: Mapping[str, Choices]  # by heading. A second `layers` table of one face ends in a space
     sensor: Choices = MappingProxyType({})
-    outsides: Mapping[str, str] = MappingProxyType({"": "around the sample"})  # by face, or "" for all
-    run: tuple[str, ...] = ()  # more keys to ask for
+    # Where each outside temperature is, in words, by face. The face "" stands for all.
+    outsides: Mapping[str, str] = MappingProxyType({"": "around the sample"})
+    run: tuple[str, ...] = ()  # more keys of [[run]] to ask for
 
 
 SETUPS = {
@@ -28,7 +29,7 @@ SETUPS = {
         {
             "sample": _ROUND,
             "surface": {},
-            **{f"surface.{each}": {} for each in ("side.layers", "bottom.layers", "top.layers", "top.layers ")},
+            **{f"surface.{layers}": {} for layers in ("side.layers", "bottom.layers", "top.layers", "top.layers ")},
         },
         {"height": None, "depth": ""},
     ),

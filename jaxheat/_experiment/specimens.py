@@ -1,4 +1,4 @@
-"""From each run's `group`, and `between_runs`, to the ratios that make its k."""
+"""The ratios by which each run's k differs from the first group's, from its `group` and `between_runs`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,13 +13,16 @@ from jaxheat._runtime.units import NUMBER, TIME
 
 
 def between_runs(spec: schema.Spec) -> Quantity | None:
+    """The sd of ln k between specimens, or None if it is left out or 0."""
     spread = spec.conductivity.optional(BETWEEN_RUNS, BETWEEN_RUNS)
     return spread if spread and spread.value else None
 
 
 def specimen(spec: schema.Spec, run: schema.Run) -> Specimen:
-    """Groups are numbered, since any text may name one."""
-    number, spread = list(dict.fromkeys(each.group for each in spec.run)).index(run.group) + 1, between_runs(spec)
+    """The run's specimen. A group's ratio is named by the group's number, since any text may name a group."""
+    groups = list(dict.fromkeys(keys.group for keys in spec.run))
+    number = groups.index(run.group) + 1
+    spread = between_runs(spec)
     return Specimen(
         run.group,
         _ratio(f"group.{number}", rules.GROUP_RATIO) if number > 1 else None,
@@ -28,9 +31,10 @@ def specimen(spec: schema.Spec, run: schema.Run) -> Specimen:
 
 
 def with_common_lead(runs: Sequence[Run]) -> tuple[Run, ...]:
-    """What the model misses, it misses in every specimen, so that does not average out as their noise does.
+    """Give replicate specimens one shared, uncertain time offset between their readings and the model.
 
-    Twelve cans would otherwise take a few seconds between the probes and the outside for a change of h and of k.
+    An error of the model is the same in every specimen, so it does not average out as their noise does. Without the
+    offset, a dozen cans would take a few seconds between the probes and the outside for a change of h and of k.
     """
     if len(runs) < 2 or not runs[0].specimen.own_ratio:
         return tuple(runs)

@@ -1,6 +1,6 @@
 """An experiment as a result stores it: its document, its logs' columns, and its priors as numbers.
 
-Reading one back applies no limit, no check and no default prior of today's, so none can spoil an old result.
+Reading one back applies none of the current limits, checks or default priors, so changing those spoils no result.
 """
 
 import copy
@@ -32,11 +32,15 @@ Priors = Mapping[str, Mapping[str, Any]]
 
 
 def to_document(description: Description) -> dict[str, Any]:
-    """Plain data, with its defaults spelled out. Columns are numbered, and second loggers named, as in `logs`."""
+    """The experiment as plain data, with its defaults spelled out.
+
+    Columns are numbered, and second loggers named, as in the stored logs.
+    """
     document, conductivity = copy.deepcopy(dict(description.document)), description.conductivity
     document.pop("inactivation", None)  # only a prediction uses it
     document["conductivity"] |= {"at_temperature": f"{conductivity.at_temperature} K"}
-    document["conductivity"] |= {"pieces": conductivity.pieces} if conductivity.pieces else {}
+    if conductivity.pieces:
+        document["conductivity"]["pieces"] = conductivity.pieces
     document["exact"] = description.exact
     document["numerics"] |= {"method": description.solver.name}
     if isinstance(law := conductivity.slope, Curve):
@@ -48,31 +52,35 @@ def to_document(description: Description) -> dict[str, Any]:
         if len(description.sample.axes) == 2 and not isinstance(sensor.get("position"), list) and "depth" not in sensor:
             sensor.setdefault("height", "0.0 m")
     for keys, run in zip(document["run"], description.runs, strict=True):
-        keys["time"], headings = 1, _headings(run, len(description.sensors))
+        keys["time"] = 1
+        headings = _headings(run, len(description.sensors))
         if not run.initial_profile:  # stating an unknown start says that it is uniform
             keys.setdefault("initial_temperature", "unknown")
         for name, (table, key) in _stated_drives(keys).items():
             if name not in run.drives:  # no face meets it
                 del table[key]
             elif logged := run.drives[name].logged:
-                table[key]["column"] = headings[log := _log_key(logged)].index(_heading(logged)) + 1
-                table[key] |= {} if log == "log" else {"log": log, "time": 1}
+                log = _log_key(logged)
+                table[key]["column"] = headings[log].index(_heading(logged)) + 1
+                if log != "log":
+                    table[key] |= {"log": log, "time": 1}
     return document
 
 
 def _stated_drives(run: dict[str, Any]) -> dict[str, tuple[dict[str, Any], str]]:
     """By a drive's dotted key, the table that holds it and its key there."""
-    found = {key: (run, key) for key in ("outside", "power", "pressure") if key in run}
-    return found | {f"{face}.{key}": (run[face], key) for face in FACES for key in run.get(face, ())}
+    shared = {key: (run, key) for key in ("outside", "power", "pressure") if key in run}
+    return shared | {f"{face}.{key}": (run[face], key) for face in FACES for key in run.get(face, ())}
 
 
 def _headings(run: Run, sensors: int) -> dict[str, list[str]]:
-    """Of each of the run's `logs`. Two faces may read one column."""
-    found = {"log": ["time [s]", *(f"sensor.{number} [K]" for number in range(1, sensors + 1))]}
+    """The headings in each of the run's stored logs. Two faces may read one column."""
+    by_log = {"log": ["time [s]", *(f"sensor.{number} [K]" for number in range(1, sensors + 1))]}
     for logged in _logged(run).values():
-        headings = found.setdefault(_log_key(logged), ["time [s]"])
-        headings += [_heading(logged)] * (_heading(logged) not in headings)
-    return found
+        headings = by_log.setdefault(_log_key(logged), ["time [s]"])
+        if _heading(logged) not in headings:
+            headings.append(_heading(logged))
+    return by_log
 
 
 def _heading(logged: Logged) -> str:
@@ -80,23 +88,28 @@ def _heading(logged: Logged) -> str:
 
 
 def logs(run: Run) -> dict[str, Columns]:
-    """The run's own `log`, and any second logger's."""
+    """The columns of the run's own log, under the key "log", and those of any second logger."""
     assert run.readings is not None
-    found = {"log": {"time [s]": run.times}}
-    found["log"] |= {f"sensor.{number} [K]": column for number, column in enumerate(run.readings.T, 1)}
+    by_log = {"log": {"time [s]": run.times}}
+    by_log["log"] |= {f"sensor.{number} [K]": column for number, column in enumerate(run.readings.T, 1)}
     for logged in _logged(run).values():
-        columns = found.setdefault(_log_key(logged), {"time [s]": logged.times})
+        columns = by_log.setdefault(_log_key(logged), {"time [s]": logged.times})
         columns[_heading(logged)] = logged.readings
-    return found
+    return by_log
 
 
 def to_priors(description: Description) -> Priors:
-    """Those that a fit samples under, by the quantity's name."""
+    """The priors that a fit samples under, as numbers, by the quantity's name."""
     families = {family: name for name, family in FAMILIES.items()}
     return {
-        name: {"value": each.value, "sd": each.sd, "family": families[type(each.prior)], **each.prior._asdict()}
-        for name, each in with_sampled_priors(description).scalars().items()
-        if each.prior is not None
+        name: {
+            "value": quantity.value,
+            "sd": quantity.sd,
+            "family": families[type(quantity.prior)],
+            **quantity.prior._asdict(),
+        }
+        for name, quantity in with_sampled_priors(description).scalars().items()
+        if quantity.prior is not None
     }
 
 
@@ -106,14 +119,17 @@ def from_stored(
     priors: Priors | None,
     left_out: Callable[[int], np.ndarray | None],
 ) -> Experiment:
-    """`priors` is None for a result from before they were stored. `left_out` gives what a run's fit skipped."""
+    """The experiment that a result was fitted to.
+
+    `priors` is None for a result that stores none. `left_out` maps a run's number to the readings that were skipped.
+    """
     document.setdefault("exact", True)  # a result that does not say was fitted without tolerances
     for run, columns in zip(document["run"], stored_logs, strict=True):
-        own = {key: StoredLog(each) for key, each in columns.items()}
-        run["log"] = own["log"]
+        opened = {key: StoredLog(log_columns) for key, log_columns in columns.items()}
+        run["log"] = opened["log"]
         for drive in (table[key] for table, key in _stated_drives(run).values()):
             if isinstance(drive, dict) and "log" in drive:
-                drive["log"] = own[drive["log"]]
+                drive["log"] = opened[drive["log"]]
     description = build(validate(document, StoredLog.source, limits=False), Path(), Faults(StoredLog.source))
     runs = tuple(_as_fitted(description, run, left_out(number)) for number, run in enumerate(description.runs, 1))
     description = replace(description, runs=runs)
@@ -131,7 +147,7 @@ def from_stored(
 
 
 def _as_fitted(description: Description, run: Run, left_out: np.ndarray | None) -> Run:
-    """With the spikes that its fit found, whatever today's search finds."""
+    """The run with the spikes that its fit left out, whatever the current search finds."""
     usable = description.fitted_rows(replace(run, spikes=None))
     return run if left_out is None or left_out.shape != usable.shape else replace(run, spikes=left_out & usable)
 
@@ -141,5 +157,8 @@ def _logged(run: Run) -> dict[str, Logged]:
 
 
 def _log_key(logged: Logged) -> str:
-    """`log` for the run's own. A second logger's follows its shift, which two columns of one file share."""
+    """The key of the log that holds a drive: "log" for the run's own.
+
+    A second logger's is named after its clock's shift, which all columns of one file share.
+    """
     return "log" if logged.shift is None else logged.shift.name.split(".", 2)[2].replace("shift", "second_log")

@@ -8,11 +8,12 @@ from jaxheat._runtime.errors import Faults
 from jaxheat._runtime.log import log
 
 _CODE = re.compile(r"\s*([1-9])(0\d|1[0-5])\s*[x×*]\s*([1-9]\d?)(0\d|1[0-5])\s*", re.I)
-_SEAMS = (4.0, 7.0)  # mm: a rule of thumb for what the seams and the recessed ends take off each
+# mm: a rule of thumb for what the seams and the recessed ends take off the diameter and the height
+_SEAM_DIAMETER, _SEAM_HEIGHT = 4.0, 7.0
 
 
 def with_inside_size(document: Document, faults: Faults) -> Document:
-    """With the radius and the length that `sample.can` stands for."""
+    """The document with the radius and the length that `sample.can` stands for."""
     sample = document.get("sample")
     if not isinstance(sample, Mapping) or "can" not in sample:
         return document
@@ -24,11 +25,12 @@ def with_inside_size(document: Document, faults: Faults) -> Document:
         faults.add("sample.can", "this gives a cylinder's radius and length. Remove this key, or those that it gives.")
     faults.raise_any()
     assert match is not None
-    across, high = (25.4 * (int(match[n]) + int(match[n + 1]) / 16) for n in (1, 3))
-    diameter, length = round(across - _SEAMS[0], 1), round(high - _SEAMS[1], 1)
+    outer_diameter, outer_height = (25.4 * (int(match[n]) + int(match[n + 1]) / 16) for n in (1, 3))
+    diameter, length = round(outer_diameter - _SEAM_DIAMETER, 1), round(outer_height - _SEAM_HEIGHT, 1)
     log.warning(
-        f"{faults.source}: a {code.strip()} can is {across:.1f} by {high:.1f} mm over its seams. Its food is taken as "
-        f"{diameter} mm across and {length} mm high. If you have measured that, give `radius` and `length` instead."
+        f"{faults.source}: a {code.strip()} can is {outer_diameter:.1f} by {outer_height:.1f} mm over its seams. "
+        f"Its food is taken as {diameter} mm across and {length} mm high. If you have measured that, give `radius` and "
+        "`length` instead."
     )
     inside = {"shape": "cylinder", "radius": f"{diameter / 2} mm", "length": f"{length} mm"}
     return {**document, "sample": {**sample, **inside}}

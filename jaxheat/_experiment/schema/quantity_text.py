@@ -1,4 +1,4 @@
-"""Quantities as people type them."""
+"""Parsing a quantity as people type it, such as "13 ± 0.3 mm" or "0,5 W/(m K) +/- 10 %"."""
 
 import math
 import re
@@ -8,9 +8,9 @@ from jaxheat._runtime.log import log
 from jaxheat._runtime.units import EXPANSION, TEMPERATURE, Kind, Unit, find_unit, is_linear
 
 _TERM = re.compile(r"\s*([+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(.*?)\s*", re.S)
-_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")  # "1,250" could be 1250 or 1.25
 _PLUS_MINUS = re.compile(r"±|\+/?[-−]")
-_EXTREME = 1e30
+_MAX_MAGNITUDE = 1e30  # and its inverse is the least; beyond these a number is taken for a slip
 
 
 def is_bare(text: object) -> bool:
@@ -46,9 +46,10 @@ def parse_quantity(text: str, kind: Kind) -> tuple[float, float]:
 
 
 def _term(part: str, text: str, kind: Kind) -> tuple[float, str]:
+    """The number and the unit's spelling in `part`, which is one side of the ± in `text`."""
     match = _TERM.fullmatch(part)
     number = float(match[1].replace(",", ".")) if match else math.nan
-    if not match or not (number == 0 or 1 / _EXTREME < abs(number) < _EXTREME):
+    if not match or not (number == 0 or 1 / _MAX_MAGNITUDE < abs(number) < _MAX_MAGNITUDE):
         raise InputError(f'"{text}" is not a finite number with a unit. Write it like "{kind.example}".')
     if _THOUSANDS.fullmatch(match[1]):
         raise InputError(f'"{text}" is ambiguous. Write {match[1].replace(",", "")} or {match[1].replace(",", ".")}.')

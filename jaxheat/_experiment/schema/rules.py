@@ -1,4 +1,7 @@
-"""What each quantity may be, and what `"unknown"` means for it. These belong to format 1."""
+"""The unit and the limits of each kind of quantity, the prior that `"unknown"` gives it, and other default priors.
+
+These apply to new fits. A stored result keeps the priors that it was fitted with: see `_experiment/stored.py`.
+"""
 
 import math
 import re
@@ -14,11 +17,13 @@ from jaxheat._runtime.scalar_priors import LogNormal, Normal, ScalarPrior, Trunc
 
 
 class Rule(NamedTuple):
+    """How one kind of quantity is read. Numbers are in SI units."""
+
     kind: units.Kind
-    family: Family
-    median: float  # of the wide prior
-    scale: float  # of the wide prior: of the logarithm for a lognormal
-    lowest: float | None = None  # allowed as an exact value; None means anything above zero
+    family: Family  # of the prior, for a value with a ± and for "unknown"
+    median: float  # of the prior for "unknown"
+    scale: float  # that prior's sd, which for a lognormal is that of the logarithm
+    lowest: float | None = None  # the least value allowed; None means anything above zero
     bare_zero: bool = False  # 0 needs no unit
 
     def read(self, raw: object, name: str = "", *, limits: bool = True) -> Quantity:
@@ -30,18 +35,21 @@ class Rule(NamedTuple):
         return replace(stated(name, self.kind, value, sd, self.family), bare=is_bare(raw))
 
     def exact(self, raw: object, *, limits: bool = True) -> Quantity:
+        """Read a value that may be neither uncertain nor unknown."""
         quantity = self.read(raw, limits=limits)
         if quantity.inferred:
             raise InputError(f'"{raw}" must be exact here. Write it like "{self.kind.example}".')
         return quantity
 
     def unknown(self, name: str) -> Quantity:
+        """The quantity with its wide prior. For a position, that is uniform across the sample."""
         wide: ScalarPrior = Uniform()
         if self.family is not TruncatedNormal:
             wide = self.family(math.log(self.median) if self.family is LogNormal else self.median, self.scale)
         return Quantity(name, self.kind, self.median, prior=wide, unknown=True)
 
     def default(self, text: str, name: str) -> Quantity:
+        """The quantity for a key that the file leaves out, as if it said `text`."""
         return replace(self.read(text, name, limits=False), defaulted=True)
 
     def _parse(self, raw: object) -> tuple[float, float]:
@@ -61,7 +69,7 @@ class Rule(NamedTuple):
             raise InputError(f'"{raw}" cannot be uncertain about zero. Give a positive value, or "unknown".')
 
 
-_ANY = float("-inf")
+_NO_LIMIT = float("-inf")
 
 SIZE = Rule(units.LENGTH, LogNormal, 0.02, 1.0)
 DENSITY = Rule(units.DENSITY, LogNormal, 1000.0, 0.5)
@@ -74,25 +82,27 @@ WALL_DENSITY = Rule(units.DENSITY, LogNormal, 2000.0, 0.8)
 WALL_SPECIFIC_HEAT = Rule(units.SPECIFIC_HEAT, LogNormal, 1000.0, 0.6)
 HEAT_TRANSFER = Rule(units.HEAT_TRANSFER, LogNormal, 200.0, 2.0, lowest=0.0)
 CONTACT = Rule(units.HEAT_TRANSFER, LogNormal, 2000.0, 2.0)
-HEAT_FLUX = Rule(units.HEAT_FLUX, Normal, 0.0, 1e4, lowest=_ANY, bare_zero=True)
+HEAT_FLUX = Rule(units.HEAT_FLUX, Normal, 0.0, 1e4, lowest=_NO_LIMIT, bare_zero=True)
 POWER = Rule(units.POWER, LogNormal, 10.0, 1.5, lowest=0.0, bare_zero=True)
-POWER_OFFSET = Rule(units.POWER, Normal, 0.0, 1.0, lowest=_ANY, bare_zero=True)
+POWER_OFFSET = Rule(units.POWER, Normal, 0.0, 1.0, lowest=_NO_LIMIT, bare_zero=True)
 CONDUCTIVITY = Rule(units.CONDUCTIVITY, LogNormal, 0.5, 1.5)
-TEMPERATURE_SLOPE = Rule(units.TEMPERATURE_SLOPE, Normal, 0.0, 4e-3, lowest=_ANY, bare_zero=True)
-SLOPE_CHANGE = Rule(units.TEMPERATURE_SLOPE, Normal, 0.0, 1e-3, lowest=_ANY)
-SLOPE_CURVATURE = Rule(units.CURVATURE, Normal, 0.0, 2e-5, lowest=_ANY)
+TEMPERATURE_SLOPE = Rule(units.TEMPERATURE_SLOPE, Normal, 0.0, 4e-3, lowest=_NO_LIMIT, bare_zero=True)
+SLOPE_CHANGE = Rule(units.TEMPERATURE_SLOPE, Normal, 0.0, 1e-3, lowest=_NO_LIMIT)
+SLOPE_CURVATURE = Rule(units.CURVATURE, Normal, 0.0, 2e-5, lowest=_NO_LIMIT)
 POSITION = Rule(units.LENGTH, TruncatedNormal, 0.0, 0.0, lowest=0.0)
-SIGNED_POSITION = POSITION._replace(lowest=_ANY)
-GAIN = Rule(units.NUMBER, Normal, 0.0, 0.05, lowest=_ANY)
+SIGNED_POSITION = POSITION._replace(lowest=_NO_LIMIT)
+GAIN = Rule(units.NUMBER, Normal, 0.0, 0.05, lowest=_NO_LIMIT)
 NOISE = Rule(units.TEMPERATURE_DIFFERENCE, LogNormal, 0.1, 2.0)
-OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, Normal, 0.0, 5.0, lowest=_ANY)
-DRIFT = Rule(units.DRIFT, Normal, 0.0, 0.01, lowest=_ANY, bare_zero=True)
+OFFSET = Rule(units.TEMPERATURE_DIFFERENCE, Normal, 0.0, 5.0, lowest=_NO_LIMIT)
+DRIFT = Rule(units.DRIFT, Normal, 0.0, 0.01, lowest=_NO_LIMIT, bare_zero=True)
 CORRELATION = Rule(units.TIME, LogNormal, 10.0, 2.5, lowest=0.0, bare_zero=True)
 LAG = Rule(units.TIME, LogNormal, 2.0, 1.0, lowest=0.0, bare_zero=True)
-SHIFT = Rule(units.TIME, Normal, 0.0, 30.0, lowest=_ANY, bare_zero=True)
+SHIFT = Rule(units.TIME, Normal, 0.0, 30.0, lowest=_NO_LIMIT, bare_zero=True)
 TEMPERATURE = Rule(units.TEMPERATURE, Normal, 300.0, 50.0)
 PRESSURE = Rule(units.PRESSURE, Normal, 300e6, 300e6, lowest=-TRANSDUCER_NOISE)
-PRESSURE_OFFSET = Rule(units.PRESSURE._replace(absolute=False), Normal, 0.0, 10e6, lowest=_ANY)
+PRESSURE_OFFSET = Rule(units.PRESSURE._replace(absolute=False), Normal, 0.0, 10e6, lowest=_NO_LIMIT)
+
+# These are never "unknown", so their medians and scales are unused.
 TIME = Rule(units.TIME, Normal, 0.0, 1.0, lowest=0.0)
 DURATION = Rule(units.TIME, Normal, 1.0, 1.0)
 Z_TEMPERATURE = Rule(units.TEMPERATURE_DIFFERENCE._replace(example="10 K"), LogNormal, 1.0, 1.0)
@@ -101,13 +111,16 @@ Z_PRESSURE = Rule(
 )
 D_VALUE = Rule(units.TIME, LogNormal, 1.0, 1.0)
 
-# Without a least spread, specimens that agree would give the posterior a funnel.
+# The sd of ln k between specimens. Without a least value, specimens that agree would give the posterior a funnel.
 BETWEEN_RUNS = LogNormal(math.log(0.03), 1.0, 0.002)
-COMMON_LEAD_SHARE = 1e-3  # of the shortest run, as the sd
-GROUP_RATIO = LogNormal(0.0, 1.0)
-HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # a fat heats up to three times as much as water
-CURVE_SCALES = (1.0, 0.35, 0.15, 0.08, 0.05, 0.03)  # of k(T)'s terms, over that of the first
-STEEPEST_CURVE = 0.8  # the most that the first term's sd can be; until then it is that of an unknown slope
+COMMON_LEAD_SHARE = 1e-3  # the sd of the time offset that all specimens share, over the shortest run's duration
+GROUP_RATIO = LogNormal(0.0, 1.0)  # a group's k over the first group's
+
+# The sds of the terms of two Legendre series. A stored result is rebuilt with one term per entry, so keep the lengths.
+HEATING_FACTOR_SCALES = (0.6, 0.3, 0.12, 0.06, 0.03)  # ln(heating / water's); a fat heats up to three times as much
+CURVE_SCALES = (1.0, 0.35, 0.15, 0.08, 0.05, 0.03)  # ln k(T), relative to the first term's sd
+STEEPEST_CURVE = 0.8  # caps that first sd, which is otherwise what an unknown slope gives over half the range
+
 DEFAULT_OFFSET = "0 ± 0.5 K"  # a type T thermocouple's tolerance
-UNKNOWN_START_SHARE = 0.1  # of the run, as the sd
+UNKNOWN_START_SHARE = 0.1  # the sd of an unknown `start`, over the run's duration
 INITIAL_TEMPERATURE_SD = 5.0  # K, about the innermost probe's first reading

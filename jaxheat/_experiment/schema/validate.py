@@ -15,7 +15,10 @@ from jaxheat._runtime.errors import Faults, did_you_mean
 
 
 def validate(document: Document, source: str, *, needs_sensors: bool = True, limits: bool = True) -> Spec:
-    """Without `limits`, only what cannot be understood is a fault."""
+    """Read a document, and raise `InputError` with all its faults.
+
+    Without `limits`, only what cannot be parsed is a fault.
+    """
     faults, version = Faults(source), document.get("format", FORMAT)
     if isinstance(version, bool) or version not in (FORMAT, str(FORMAT)):
         faults.add("format", f"{version!r} is not a format that this jaxheat reads. Use {FORMAT}, or upgrade.")
@@ -24,7 +27,7 @@ def validate(document: Document, source: str, *, needs_sensors: bool = True, lim
     keys = {key: value for key, value in document.items() if key not in ("format", "sensor")}
     if needs_sensors or document.get("sensor"):
         keys["sensor"] = document.get("sensor", [])
-    context = Context(faults, *_body(document), limits)
+    context = Context(faults, *_shape_and_axes(document), limits)
     spec = Spec.model_validate(keys, context=context)
     if limits and spec.sample and spec.run:
         _check_sizes(spec, context)
@@ -38,15 +41,21 @@ def validate(document: Document, source: str, *, needs_sensors: bool = True, lim
     return spec
 
 
-def _body(document: Document) -> tuple[str, tuple[Axis, ...]]:
-    """A place cannot be read without these. If the shape has a fault, it is "", and the axes follow the size's key."""
+def _shape_and_axes(document: Document) -> tuple[str, tuple[Axis, ...]]:
+    """Read the shape and the axes ahead of the other keys, since a position cannot be parsed without them.
+
+    If the shape has a fault, it is "", and the axes are guessed from the key that gives the size.
+    """
     sample, runs = document.get("sample"), document.get("run")
     sample = sample if isinstance(sample, Mapping) else {}
-    tables = [each for each in (sample, *(runs if is_list(runs) else [runs])) if isinstance(each, Mapping)]  # type: ignore[misc]
+    candidates = (sample, *(runs if is_list(runs) else [runs]))  # type: ignore[misc]
+    tables = [table for table in candidates if isinstance(table, Mapping)]
     shape = word if (word := str(sample.get("shape")).strip().lower()) in SHAPES else ""
-    likely = "brick" if "size" in sample else "slab" if "thickness" in sample else SHAPES[0]
-    faced = (each for each in (document.get("surface"), *tables) if isinstance(each, Mapping))
-    return shape, axes_of(shape or likely, any("length" in each for each in tables), has_unlike_ends(faced))
+    likely_shape = "brick" if "size" in sample else "slab" if "thickness" in sample else SHAPES[0]
+    may_name_faces = (table for table in (document.get("surface"), *tables) if isinstance(table, Mapping))
+    return shape, axes_of(
+        shape or likely_shape, any("length" in table for table in tables), has_unlike_ends(may_name_faces)
+    )
 
 
 def _check_sizes(spec: Spec, context: Context) -> None:
@@ -63,7 +72,7 @@ def _check_sensors(spec: Spec, context: Context) -> None:
             cause = f'another sensor is called "{sensor.name}".'
             context.faults.add(f"sensor.{column + 1}.name", f"{cause} Give each its own name.")
     for run in spec.run:
-        for key, message in _unmatched(spec, run):
+        for key, message in _unmatched_sensor_names(spec, run):
             context.faults.add(run.path(key), message)
         placed = {sensor_index(spec, name) for name in run.positions or ()}
         for column in used_sensors(spec, run) if run.positions is not None or "positions" not in run else ():
@@ -78,18 +87,22 @@ def _check_groups(spec: Spec, faults: Faults) -> None:
     for run in spec.run:
         if names and "group" not in run:
             faults.add(run.path("group"), f'other runs have a group. Give this one too, like group = "{names[0]}".')
-        elif run.group and (first := next(e for e in names if e.casefold() == run.group.casefold())) != run.group:
-            faults.add(run.path("group"), f'"{run.group}" differs from "{first}" only in case. Spell them one way.')
+        elif run.group:
+            first = next(name for name in names if name.casefold() == run.group.casefold())
+            if first != run.group:
+                faults.add(run.path("group"), f'"{run.group}" differs from "{first}" only in case. Spell them one way.')
     spread = spec.conductivity.between_runs if spec.conductivity else None
     if spread and spread.unknown and len(spec.run) <= max(len(set(names)), 1):
+        of_group = " of one group" if names else ""
         faults.add(
             "conductivity.between_runs",
-            f"a spread shows only among two or more runs{' of one group' * bool(names)}. Give each specimen a [[run]] "
+            f"a spread shows only among two or more runs{of_group}. Give each specimen a [[run]] "
             'of its own, or state the spread, like "3 %".',
         )
 
 
-def _unmatched(spec: Spec, run: Run) -> Iterator[tuple[str, str]]:
+def _unmatched_sensor_names(spec: Spec, run: Run) -> Iterator[tuple[str, str]]:
+    """The key and the message for each name in the run's `sensors` or `positions` that is none of its sensors."""
     for key in ("sensors", "positions"):
         for name in getattr(run, key) or ():
             if sensor_index(spec, name) is None:

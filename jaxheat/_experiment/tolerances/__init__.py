@@ -1,6 +1,7 @@
-"""A description as typed → that of an ordinary rig, in which nothing is grossly wrong and nothing is exact.
+"""The ordinary tolerances: the uncertainties of a rig in which nothing is grossly wrong and nothing is exact.
 
-The table in docs/tolerances.md gives each number in this folder, with its reason.
+They apply to values that are typed without a ±, and to effects that a file leaves out, such as a probe's lag.
+Each is one standard deviation. The table in docs/tolerances.md gives their reasons.
 """
 
 from dataclasses import replace
@@ -13,7 +14,7 @@ from jaxheat._experiment.tolerances.probes import with_probe_tolerances
 
 
 def with_tolerances(typed: Description) -> Description:
-    """Of an experiment."""
+    """An experiment's description with all the ordinary tolerances, unless it is exact."""
     if typed.exact:
         return typed
     ordinary = with_process_tolerances(with_measured_reference(typed))
@@ -21,5 +22,5 @@ def with_tolerances(typed: Description) -> Description:
 
 
 def with_process_tolerances(typed: Description) -> Description:
-    """Of the food and what it undergoes. A process has no probes to err, and its k is the fit's."""
+    """A process's description with the tolerances of its body and its drives. It has no probes, and k is the fit's."""
     return typed if typed.exact else with_drive_tolerances(with_body_tolerances(typed))

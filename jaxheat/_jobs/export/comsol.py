@@ -12,16 +12,16 @@ from jaxheat._runtime.errors import printable
 
 def comsol(content: Content) -> str:
     about = content.view.description.record.about
-    lines = [_comment(each) for each in (*(f"{key}: {text}" for key, text in about.items()), *content.caveats)]
+    lines = [_comment(line) for line in (*(f"{key}: {text}" for key, text in about.items()), *content.caveats)]
     for group in content.groups:
-        whose = f' of group "{group.name}"' * bool(group.name)
-        for each in group.formulas:
-            variable = "the absolute pressure pA" if each.variable == "P" else "the temperature T"
-            lines.append(_comment(f"k{whose} over {variable}, at {content.conditions(each)}. {each.validity}"))
-            lines += _table(each) if each.rows else [f"({_polynomial(each)})[W/(m*K)]"]
+        of_group = f' of group "{group.name}"' if group.name else ""
+        for formula in group.formulas:
+            variable = "the absolute pressure pA" if formula.variable == "P" else "the temperature T"
+            lines.append(_comment(f"k{of_group} over {variable}, at {content.conditions(formula)}. {formula.validity}"))
+            lines += _table(formula) if formula.rows else [f"({_polynomial(formula)})[W/(m*K)]"]
         if not group.formulas:
             interval = f"Its 95 % interval is {cells(group.table[0])[2]}."
-            lines.append(_comment(f"k{whose} at {content.conditions(None)}, which holds only there. {interval}"))
+            lines.append(_comment(f"k{of_group} at {content.conditions(None)}, which holds only there. {interval}"))
             lines.append(f"{group.table[0]['mean']:.6g}[W/(m*K)]")
     return "\n".join(lines) + "\n"
 
@@ -32,15 +32,14 @@ def _table(formula: Formula) -> list[str]:
         f"No polynomial is close enough. Load these rows into a linear Interpolation function, with {formula.unit} as "
         f"the argument's unit and W/(m*K) as the function's. If that is int1, the material's k is int1({argument})."
     )
-    return [_comment(use), *(f"{place:g} {k:g}" for place, k in formula.rows)]
+    return [_comment(use), *(f"{knot:g} {k:g}" for knot, k in formula.rows)]
 
 
 def _polynomial(formula: Formula) -> str:
     x = f"(pA/{formula.scale:g}[MPa])" if formula.variable == "P" else f"((T-{formula.zero:g}[K])/{formula.scale:g}[K])"
-    terms = (f"{each:+g}" + f"*{x}" * (n > 0) + f"^{n}" * (n > 1) for n, each in enumerate(formula.coefficients))
-    return "".join(terms).removeprefix("+")
+    return "".join(formula.terms(f"*{x}")).removeprefix("+")
 
 
 def _comment(words: str) -> str:
-    """On one line, so that no text of the user's can leave it."""
+    """A comment on one line, so that none of the user's text can escape from it."""
     return "% " + for_console(printable(" ".join(words.split())))

@@ -1,4 +1,4 @@
-"""What every format of `export` draws on."""
+"""The tables and formulas of k that every format of `export` is written from."""
 
 import re
 from collections.abc import Sequence
@@ -19,15 +19,15 @@ from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import InputError
 
 
-class Group(NamedTuple):
-    name: str  # empty if there are none
-    table: list[Summary]  # a stat with its `pressure_MPa`
-    formulas: list[Formula]  # in P at the reference temperature, and in T at the first pressure, as far as k has them
+class GroupConductivity(NamedTuple):
+    name: str  # empty if the runs have no groups
+    table: list[Summary]  # the statistics of k, each with its `pressure_MPa`
+    formulas: list[Formula]  # k(P) at the reference temperature and k(T) at the first pressure, where k varies so
 
 
 class Content(NamedTuple):
     view: View
-    groups: list[Group]
+    groups: list[GroupConductivity]
 
     @property
     def verdict(self) -> str:
@@ -35,44 +35,52 @@ class Content(NamedTuple):
 
     @property
     def caveats(self) -> list[str]:
-        """What must travel with the numbers."""
+        """The sentences that must accompany the numbers: a verdict that is not sound, the warnings and the spread."""
         summary = self.view.summary
-        found = [text.verdict_line(summary, self.verdict)] * (self.verdict != SOUND) + text.warning_codes(summary)
-        return found + text.specimen_findings(summary)[: "between_runs" in summary["parameters"]]
+        sentences = [] if self.verdict == SOUND else [text.verdict_line(summary, self.verdict)]
+        sentences += text.warning_codes(summary)
+        if "between_runs" in summary["parameters"]:
+            sentences += text.specimen_findings(summary)[:1]
+        return sentences
 
     def conditions(self, formula: Formula | None) -> str:
-        """At which a formula holds, or else a single k."""
+        """The temperature or the pressure at which a formula holds. For a single k, which has no formula, both."""
         temperature, pressure = self.view.at_temperature, f"{self.view.pressures[0]:.4g} MPa"
-        return (
-            f"{temperature} and {pressure}" if formula is None else temperature if formula.variable == "P" else pressure
-        )
+        if formula is None:
+            return f"{temperature} and {pressure}"
+        return temperature if formula.variable == "P" else pressure
 
 
 def gather(view: View, at: Sequence[str]) -> Content:
-    """`at` are pressures, in MPa unless they say otherwise. By default they are round ones."""
+    """Tabulate each group's k at the pressures `at`, or else at round ones, and fit its formulas.
+
+    Each text in `at` lists pressures between commas, in MPa unless they have a unit.
+    """
     pressures, posterior = view.pressures, view.tree["posterior"].data_vars
-    lowest, highest = (each / 1e6 for each in view.description.pressure_range)
+    lowest, highest = (pascals / 1e6 for pascals in view.description.pressure_range)
     lowest = float(pressures[0] if len(pressures) > 1 and lowest < pressures[0] + NEAR_MPA else lowest)
     asked = [
-        _megapascals(each, lowest, max(highest, pressures[-1]))
+        _megapascals(typed, lowest, max(highest, pressures[-1]))
         for words in at
-        for each in words.split(",")
-        if each.strip()
+        for typed in words.split(",")
+        if typed.strip()
     ]
-    draws, groups = {name: posterior[name].values for name in view.summary["parameters"]}, []
+    draws = {name: posterior[name].values for name in view.summary["parameters"]}
+    groups = []
     for name, ratio in (view.description.groups or {"": None}).items():
         k = scaled(posterior["conductivity"].values, [ratio], draws)
-        entries = [{"pressure_MPa": each, **stat_of(k[..., n])} for n, each in enumerate(pressures.tolist())]
-        table = [at_pressure(pressures, k, each) for each in asked] or list(at_round_pressures(entries, k, lowest))
-        formulas = (
-            [fit_formula("P", pressures, entries, lowest)] if len(pressures) > 1 and lowest < pressures[-1] else []
-        )
+        entries = [{"pressure_MPa": pressure, **stat_of(k[..., n])} for n, pressure in enumerate(pressures.tolist())]
+        table = [at_pressure(pressures, k, pressure) for pressure in asked]
+        table = table or list(at_round_pressures(entries, k, lowest))
+        formulas = []
+        if len(pressures) > 1 and lowest < pressures[-1]:
+            formulas.append(fit_formula("P", pressures, entries, lowest))
         if by_temperature := view.summary.get("conductivity_by_temperature"):
             share = entries[0]["mean"] / view.summary["conductivity"][0]["mean"]
-            stats = [{key: share * each[key] for key in text.STAT} for each in by_temperature]
-            kelvins = np.array([each["temperature_K"] for each in by_temperature])
+            stats = [{key: share * row[key] for key in text.STAT} for row in by_temperature]
+            kelvins = np.array([row["temperature_K"] for row in by_temperature])
             formulas.append(fit_formula("T", kelvins, stats, float(kelvins[0])))
-        groups.append(Group(name, table, formulas))
+        groups.append(GroupConductivity(name, table, formulas))
     return Content(view, groups)
 
 
@@ -82,7 +90,7 @@ def _megapascals(words: str, lowest: float, highest: float) -> float:
     except InputError as error:
         raise InputError(f"--at: {error}") from None
     if not lowest - NEAR_MPA <= value <= highest + NEAR_MPA:
-        span = " to ".join(dict.fromkeys(f"{max(each, 0.1):.4g}" for each in (lowest, highest)))
+        span = " to ".join(dict.fromkeys(f"{max(end, 0.1):.4g}" for end in (lowest, highest)))
         raise InputError(
             f"--at: the fit covers {span} MPa, and k is not extrapolated to {value:g} MPa. Choose within it."
         )

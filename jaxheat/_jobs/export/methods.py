@@ -1,4 +1,4 @@
-"""A paragraph for a paper's methods, from what the fit really did, and its references."""
+"""A paragraph for a paper's methods section that describes the fit, and its references."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -19,6 +19,7 @@ _PAPER = (
     "Capistrán, M. A. and Infante del Río, J. A. (2020). Estimating a pressure dependent thermal conductivity "
     "coefficient with applications in food technology. Inverse Problems in Science and Engineering 28(2), 277–293."
 )
+# The words for each sampler, and its reference.
 _KERNELS = {
     "auto": (
         "an importance Markov chain (Andral et al., 2024)",
@@ -40,13 +41,13 @@ _PRIORS = {
     "smooth": "a linear trend in the pressure plus a second-order random walk",
     "paper": "the truncated Gaussian Markov random field of Capistrán and Infante del Río (2020)",
 }
-_NAMES = {"Size": "edge", "Conductivity": "thermal conductivity"}
+_PROSE_NAMES = {"Size": "edge", "Conductivity": "thermal conductivity"}  # by label
 
 
 def methods(content: Content) -> str:
     view = content.view
     sampler, *reference = _KERNELS.get(view.summary["kernel"], (f"the {view.summary['kernel']} kernel",))
-    sentences = [*_experiment(view), *_model(view.description), *_inference(view, sampler), *_doubts(content)]
+    sentences = [*_experiment(view), *_model(view.description), *_inference(view, sampler), *_caveats(content)]
     return "\n\n".join([printable(" ".join(" ".join(sentences).split())), *sorted([_PAPER, *reference])]) + "\n"
 
 
@@ -62,13 +63,13 @@ def _experiment(view: View) -> Iterator[str]:
         "Infante del Río (2020)."
     )
     if description.pressurised and (held := held_pressures(description)):
-        yield f"The pressure was held at {_listed(f'{each / 1e6:.3g}' for each in held)} MPa."
+        yield f"The pressure was held at {_listed(f'{pressure / 1e6:.3g}' for pressure in held)} MPa."
     sizes = [*runs[0].sizes, *([sample.bore] if sample.bore and not description.heater else [])]
-    whose = "The sample" if len({run.sizes for run in runs}) == 1 else "The first run's sample"
-    yield f"{whose} was a {sample.body.removesuffix(' with a length')} with {_values(sizes, view)}."
-    if stated := [each.entries[0] for each in sample.properties if len(each.entries) == 1]:
-        yield f"It had {_values(stated, view)}."
-    if tables := [label(each.name).lower() for each in sample.properties if len(each.entries) > 1]:
+    subject = "The sample" if len({run.sizes for run in runs}) == 1 else "The first run's sample"
+    yield f"{subject} was a {sample.body.removesuffix(' with a length')} with {_values(sizes, view)}."
+    if single_values := [table.entries[0] for table in sample.properties if len(table.entries) == 1]:
+        yield f"It had {_values(single_values, view)}."
+    if tables := [label(table.name).lower() for table in sample.properties if len(table.entries) > 1]:
         yield f"Its {_listed(tables)} {'were' if tables[1:] else 'was'} interpolated in a table."
     if sample.material:
         how = "were those of water" if sample.material == "water" else "changed with pressure much as water's do"
@@ -101,7 +102,7 @@ def _model(description: Description) -> Iterator[str]:
                 faces.setdefault(_condition(run, face), {})[name] = None
     for condition, names in faces.items():
         yield f"At the {'surface' if len(faces) == 1 else f'{_listed(names)} face'}, {condition}."
-    correlated = any(each.correlation.inferred or each.correlation.value for each in description.sensors)
+    correlated = any(sensor.correlation.inferred or sensor.correlation.value for sensor in description.sensors)
     yield f"Each probe's noise was Gaussian, and {'correlated as exp(−Δt/τ)' if correlated else 'independent'}."
     if description.exact:
         yield "Values that are given without an uncertainty were taken as exact."
@@ -121,11 +122,12 @@ def _model(description: Description) -> Iterator[str]:
 
 
 def _condition(run: Run, face: Face) -> str:
+    """A face's boundary condition in prose."""
     if not face.outside:
         return "a heat flux was imposed" if face.flux else "no heat passed"
     if not face.transfer:
         return "the temperature was that of the surroundings"
-    inferred = any(each.unknown for each in run.drives[face.transfer].entries)
+    inferred = any(entry.unknown for entry in run.drives[face.transfer].entries)
     return (
         f"k ∂T/∂n = h (T_out − T){' + q, with an imposed flux q and' if face.flux else ', with'} "
         f"{'an inferred' if inferred else 'a stated'} heat transfer coefficient h"
@@ -133,7 +135,8 @@ def _condition(run: Run, face: Face) -> str:
 
 
 def _inference(view: View, sampler: str) -> Iterator[str]:
-    summary, (chains, draws, _) = view.summary, view.tree["posterior"]["conductivity"].shape
+    summary = view.summary
+    chains, draws, _ = view.tree["posterior"]["conductivity"].shape
     others = f" and {_counted(count, 'other unknown')}" if (count := len(summary["parameters"])) else ""
     yield f"The posterior of k{others} was sampled by {sampler}, in {_counted(chains, 'chain')} of {draws:,} draws."
     if summary["min_ess"] and summary["max_rhat"]:
@@ -144,18 +147,23 @@ def _inference(view: View, sampler: str) -> Iterator[str]:
     yield f"Values of k are reported at {view.at_temperature}, with central 95 % intervals."
 
 
-def _doubts(content: Content) -> Iterator[str]:
+def _caveats(content: Content) -> Iterator[str]:
     if content.verdict != SOUND:
         yield f"The program's checks rated this fit {content.verdict}."
-    if codes := dict.fromkeys(each["code"] for each in content.view.summary["warnings"]):
+    if codes := dict.fromkeys(warning["code"] for warning in content.view.summary["warnings"]):
         headings = _listed(f"“{checks.heading(code)}”" for code in codes)
         yield f"The fit carried the warning{'s' if len(codes) > 1 else ''} {headings}."
 
 
 def _values(quantities: Iterable[Quantity], view: View) -> str:
+    """The quantities in prose, such as "a radius of 15 ± 0.2 mm and an inferred length"."""
+
     def phrase(quantity: Quantity) -> str:
         key = next(part for part in reversed(quantity.name.split(".")) if not part.isdigit())
-        name, unit = _NAMES.get(label(key), label(key).lower()), display_unit(quantity.kind.si, quantity, view.units)
+        name, unit = (
+            _PROSE_NAMES.get(label(key), label(key).lower()),
+            display_unit(quantity.kind.si, quantity, view.units),
+        )
         if quantity.unknown:
             return f"an inferred {name}"
         spread = f" ± {float(f'{quantity.sd * unit.factor:.2g}'):g}" if quantity.sd else ""

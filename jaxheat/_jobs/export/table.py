@@ -8,8 +8,8 @@ from jaxheat._results.text import STAT
 def table(content: Content) -> str:
     heading = ["pressure [MPa]", *(f"{key} [W/(m K)]" for key in STAT), "at_temperature [K]", "group", "verdict"]
     rows = (
-        [*map(each.get, ("pressure_MPa", *STAT)), content.view.summary["at_temperature_K"], group.name, content.verdict]
+        [*map(stat.get, ("pressure_MPa", *STAT)), content.view.summary["at_temperature_K"], group.name, content.verdict]
         for group in content.groups
-        for each in group.table
+        for stat in group.table
     )
     return as_csv([heading, *rows])

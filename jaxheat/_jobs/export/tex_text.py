@@ -4,7 +4,7 @@ import unicodedata
 
 from jaxheat._runtime.errors import printable
 
-_COMMANDS = {each: "\\" + each for each in "#$%&_{}"} | {
+_COMMANDS = {char: "\\" + char for char in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -30,7 +30,7 @@ _ACCENTS = dict(
 
 
 def escaped(words: str) -> str:
-    """A letter that plain LaTeX lacks is shown by its Unicode number."""
+    """The text as LaTeX, on one line. A character that plain LaTeX lacks is shown by its Unicode number."""
     return "".join(map(_character, unicodedata.normalize("NFC", printable(" ".join(words.split())))))
 
 

@@ -13,12 +13,14 @@ from jaxheat._logs.delimited import as_delimited
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.outputs import write_outputs
 
+# Each example's true k in W/(m K), as a function of the time in seconds.
 TRUTH: dict[int, Callable[[np.ndarray], np.ndarray]] = {
     1: lambda t: np.arctan(t / 30) + 0.45,
     2: lambda t: (np.arctan((t - 450) / 150) + 3.5) / 2,
 }
 _FORMULA = {1: "arctan(t/30) + 0.45", 2: "(arctan((t - 450)/150) + 3.5)/2"}
-_DURATION, _INTERVALS = 1000, 350
+_DURATION = 1000  # s
+_INTERVALS = 350  # between the readings
 
 _EXPERIMENT = """\
 # Example {number} of Capistrán and Infante del Río, written by `jaxheat demo`.
@@ -77,6 +79,7 @@ def _text(number: int) -> str:
 
 
 def _with_run(number: int, keys: dict[str, object]) -> Experiment:
+    """The example with `keys` in its run, in place of the log's file."""
     document = tomllib.loads(_text(number))
     del document["run"][0]["log"]
     document["run"][0] |= keys

@@ -19,7 +19,7 @@ from jaxheat._runtime.errors import InputError, did_you_mean
 from jaxheat._runtime.precision import require_float64
 
 _predict = compiled(predict)
-_NOTHING = 1e-30  # since some must be positive
+_ALMOST_ZERO = 1e-30  # switches off an effect whose size must be positive, such as a lag
 
 
 def forward(experiment: Experiment, *, run: int = 1) -> "Forward":
@@ -44,38 +44,40 @@ class Forward:
     """`f(k, values=None)` is T[time, sensor] in kelvin. See `jaxheat.forward`."""
 
     def __init__(self, description: Description, number: int, fitted: Description) -> None:
-        """`fitted` is the same with its ordinary tolerances."""
-        self._description, self._run = description, (run := run_numbered(description, number))
+        """Prepare the solver for run `number`. `fitted` is `description` with its ordinary tolerances."""
+        run = run_numbered(description, number)
+        self._description, self._run = description, run
         self._fitted, self._number = fitted, number
         self.pressures: np.ndarray = description.entries.pressures.copy()
         self.times: np.ndarray = run.times.copy()
         self.sensors = tuple(description.sensors[column].name for column in run.positions)
         resolution = choose_resolution(description, run, typical_scenarios(description, run)).resolution
         observed = observe(description, run, resolution, needed_sizes(description, run, resolution), number)
-        self._inputs, self._resolved = (
-            ((observed,), material(description)),
-            resolved_range(description, run, resolution),
-        )
+        self._inputs = ((observed,), material(description))
+        self._resolved_range = resolved_range(description, run, resolution)
 
     def __call__(
         self, conductivity: jax.typing.ArrayLike, values: Mapping[str, jax.typing.ArrayLike] | None = None
     ) -> jax.Array:
         require_float64("jaxheat.forward")
         if any(self._needs_tolerances(name) for name in values or ()):
-            return self._with_tolerances(conductivity, self._to_the_letter() | dict(values or {}))
-        k, given = jnp.atleast_1d(jnp.asarray(conductivity, dtype=float)), self._checked(values or {})
+            return self._with_tolerances(conductivity, self._neutral_values() | dict(values or {}))
+        k = jnp.atleast_1d(jnp.asarray(conductivity, dtype=float))
+        given = self._checked(values or {})
         if k.shape != self.pressures.shape:
             raise ValueError(
                 f"This experiment has k at {len(self.pressures)} entries, but got shape {k.shape}. For many, use vmap."
             )
-        quantities, (lowest, highest) = self._description.quantities(), self._resolved
-        possible = [((k >= lowest) & (k <= highest)).all()]
-        possible += [each >= 0 for name, each in given.items() if quantities[name].is_positive]
+        quantities = self._description.quantities()
+        lowest, highest = self._resolved_range
+        is_valid = [((k >= lowest) & (k <= highest)).all()]
+        is_valid += [value >= 0 for name, value in given.items() if quantities[name].is_positive]
         solved = _predict(*self._inputs, self._description.central_values() | given, k)[0][: len(self.times)]
-        return jnp.where(jnp.array(possible).all(), 1.0, jnp.nan) * solved  # as a factor, NaN reaches the gradient too
+        return jnp.where(jnp.array(is_valid).all(), 1.0, jnp.nan) * solved  # as a factor, NaN reaches the gradient too
 
     def _needs_tolerances(self, name: str) -> bool:
-        typed, fitted = (each.quantities().get(name) for each in (self._description, self._fitted))
+        """Whether the quantity `name` is inferred only because of an ordinary tolerance."""
+        typed, fitted = (description.quantities().get(name) for description in (self._description, self._fitted))
         return bool(fitted and fitted.inferred and not (typed and typed.inferred))
 
     @cached_property
@@ -83,14 +85,16 @@ class Forward:
         with jax.core.eval_context():
             return Forward(self._fitted, self._number, self._fitted)
 
-    def _to_the_letter(self) -> dict[str, jax.typing.ArrayLike]:
-        """The values at which the tolerances that add something, such as a lag, leave it out."""
-        added = (each for each in self._fitted.quantities().values() if each.ordinary and each.defaulted)
-        return {each.name: _NOTHING for each in added if not each.unknown}
+    def _neutral_values(self) -> dict[str, jax.typing.ArrayLike]:
+        """The values that switch off the effects which only the tolerances add, such as a lag."""
+        added = (
+            quantity for quantity in self._fitted.quantities().values() if quantity.ordinary and quantity.defaulted
+        )
+        return {quantity.name: _ALMOST_ZERO for quantity in added if not quantity.unknown}
 
     def _checked(self, values: Mapping[str, jax.typing.ArrayLike]) -> dict[str, jax.Array]:
         description = self._description
-        inferred = [name for name, each in description.quantities().items() if each.inferred]
+        inferred = [name for name, quantity in description.quantities().items() if quantity.inferred]
         for name, value in values.items():
             if name in description.quantities() and name not in inferred:
                 raise InputError(f'values: "{name}" is exact in this experiment. To vary it, give it a ± there.')

@@ -46,15 +46,16 @@ def simulate_log(
 ) -> dict[str, np.ndarray]:
     """The log for k as a function of time, with noise if there is a seed."""
     sensors = [description.sensors[column] for column in run.positions]
-    stated = [s.noise.name for s in sensors] + [s.correlation.name for s in sensors if not s.correlation.defaulted]
-    require_values(description, run, () if seed is None else stated)
+    noise_names = [sensor.noise.name for sensor in sensors]
+    noise_names += [sensor.correlation.name for sensor in sensors if not sensor.correlation.defaulted]
+    require_values(description, run, () if seed is None else noise_names)
     scenario = Scenario(description.central_values(), conductivity, as_fine_as_affordable(description))
     choice = choose_resolution(description, run, [scenario])
     for message in too_coarse(choice.error):
         log.warning(message)
     columns = {"time [s]": run.times.copy()}
     curves = solve_scenario(description, run, choice.resolution, scenario).T
-    when = timing_of_rows(run.times, run.duration)
+    timing = timing_of_rows(run.times, run.duration)
     for number, (column, sensor, curve) in enumerate(zip(run.positions, sensors, curves, strict=True)):
         curve = (
             curve
@@ -64,7 +65,7 @@ def simulate_log(
         )
         if seed is not None:
             correlation = None if sensor.correlation.unknown else sensor.correlation.value or None
-            curve = np.array(_noisy(curve, Noise(sensor.noise.value, correlation, when), seed, number))
+            curve = np.array(_noisy(curve, Noise(sensor.noise.value, correlation, timing), seed, number))
         columns[f"{sensor.name} [K]"] = curve
     return columns
 
@@ -83,20 +84,23 @@ def run_numbered(description: Description, number: int) -> Run:
 def require_values(
     description: Description, run: Run, noise_names: Collection[str], given: Collection[str] = ()
 ) -> None:
-    """Refuse `"unknown"` wherever a value is needed. A log's first readings may stand for the start."""
+    """Refuse `"unknown"` wherever a simulation needs a value.
+
+    Of the noise, only `noise_names` are needed. The caller supplies the names in `given`, and a log's first readings
+    may stand for an initial temperature that is left out.
+    """
     unused = description.noise_names - set(noise_names) | set(given)
-    unused |= {
-        each.name for each in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.defaulted
-    }
+    if run.initial_temperature.defaulted:
+        unused |= {quantity.name for quantity in (run.initial_temperature, *run.initial_profile)}
     if slope := description.conductivity.slope:  # left out, `assumed` holds at any temperature
-        unused |= {each.name for each in slope.quantities if each.defaulted}
-    if factor := description.sample.heating_curve:  # left out, a water-like food heats as water does
-        unused |= {each.name for each in factor.quantities if each.defaulted}
+        unused |= {quantity.name for quantity in slope.quantities if quantity.defaulted}
+    if curve := description.sample.heating_curve:  # left out, a water-like food heats as water does
+        unused |= {quantity.name for quantity in curve.quantities if quantity.defaulted}
     faults = [
-        f"{description.source}: {name}: this is {'not stated' if each.defaulted else 'unknown'}, and a simulation "
-        f'needs a value. Write it like "{each.kind.example}".'
-        for name, each in replace(description, runs=(run,)).quantities().items()
-        if each.unknown and name not in unused
+        f"{description.source}: {name}: this is {'not stated' if quantity.defaulted else 'unknown'}, and a simulation "
+        f'needs a value. Write it like "{quantity.kind.example}".'
+        for name, quantity in replace(description, runs=(run,)).quantities().items()
+        if quantity.unknown and name not in unused
     ]
     if faults:
         raise InputError("\n".join(faults))
