@@ -9,7 +9,8 @@ import matplotlib
 import numpy as np
 import pytest
 import xarray as xr
-from builders import DATA, build, plunge
+from builders import DATA, K, build, plunge, with_log
+from chosen import DRAWS, LOG, result_with
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy.stats import norm, truncnorm
@@ -18,16 +19,15 @@ import jaxheat
 from jaxheat._checks.verdict import CHECKS, verdict
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.priors import PRIORS
 from jaxheat._inference.sampling.request import Convergence
 from jaxheat._jobs.fit.report import priors
 from jaxheat._results import diagnostics
 from jaxheat._results.budget import advice, budget_of
+from jaxheat._results.caution import Caution
 from jaxheat._results.report import page, panels
 from jaxheat._results.residuals import check_residuals
 from jaxheat._results.sampled import FittedRun, Sampled
 from jaxheat._results.summary import summarise
-from jaxheat._results.text import table
 from jaxheat._results.tree import build_tree
 from jaxheat._results.view import View
 
@@ -54,9 +54,9 @@ def synthetic(*, names=("centre",), runs=1, rows=200, entries=1, extra=0, draws=
     sampled = Sampled(
         conductivity=rng.normal(0.5, 0.01, (*shape, 1)),
         parameters={
-            name: each.value * rng.lognormal(0, 1e-4 if "temperature" in name else 0.1, shape)
-            for name, each in description.quantities().items()
-            if each.inferred
+            name: quantity.value * rng.lognormal(0, 1e-4 if "temperature" in name else 0.1, shape)
+            for name, quantity in description.quantities().items()
+            if quantity.inferred
         },
         log_density=rng.normal(size=shape),
         fitted=(FittedRun(curves, curves - 0.02, curves + 0.02),) * runs,
@@ -73,7 +73,7 @@ def synthetic(*, names=("centre",), runs=1, rows=200, entries=1, extra=0, draws=
         rise, pressures = np.linspace(1, 1.4, entries), np.linspace(0.1, 600, entries)
         for key in ("conductivity", "diffusivity"):
             scaled = [{name: value * factor for name, value in summary[key][0].items()} for factor in rise]
-            summary[key] = [each | {"pressure_MPa": p} for each, p in zip(scaled, pressures, strict=True)]
+            summary[key] = [entry | {"pressure_MPa": p} for entry, p in zip(scaled, pressures, strict=True)]
         sampled = sampled._replace(
             conductivity=sampled.conductivity * rise, prior_conductivity=sampled.prior_conductivity * rise
         )
@@ -171,7 +171,7 @@ def test_users_names_stay_text(tmp_path, blank_panels, ax):
         result_of(tree).plot_temperatures(ax=ax)
         result_of(tree).plot_parameter(f"sensor.{HOSTILE[1]}.position", ax=ax.figure.add_subplot())
         ax.figure.savefig(io.BytesIO())
-    legend = [each.get_text().strip() for each in ax.get_legend().get_texts()]
+    legend = [text.get_text().strip() for text in ax.get_legend().get_texts()]
     assert legend[1:4] == [r"\$\frac{\$ {{7*7}}", "_under", "#4 ????"]
     assert max(map(len, legend)) < 25
 
@@ -207,8 +207,9 @@ def test_the_verdict_follows_the_draws_and_unknown_warnings(tmp_path, blank_pane
     tree.attrs["summary"] = json.dumps(json.loads(tree.attrs["summary"]) | later)
     shown = report(tree, tmp_path)
     assert "read the warnings" in shown.top and "Do this." in shown.text
-    tree["posterior"]["run.1.initial_temperature"].values[0] += 1
-    assert "did not converge" in report(tree, tmp_path).top
+    tree["posterior"]["conductivity"].values[0] += 0.1
+    top = report(tree, tmp_path).top
+    assert "changed after the fit" in top and "Do not rely" in top
 
 
 @pytest.mark.parametrize(
@@ -231,7 +232,7 @@ def test_diagnostics_are_arvizs():
     (found,) = diagnostics.diagnose(view.entries)
     data = view.tree["posterior"].to_dataset()[["conductivity"]]
     expected = [az.rhat(data), az.ess(data), az.ess(data, method="tail", prob=(0.05, 0.95)), az.mcse(data)]
-    assert found[1:] == pytest.approx([each["conductivity"].item() for each in expected])
+    assert found[1:] == pytest.approx([dataset["conductivity"].item() for dataset in expected])
 
 
 def test_priors_are_the_stated_ones_in_display_units():
@@ -365,9 +366,68 @@ def test_the_budget_puts_the_greater_gain_first():
 
 
 def test_the_terminal_shows_no_row_of_zeros():
-    summary = jaxheat.open_result(STORED).summary
-    summary["parameters"]["heating"] = {"mean": 3.09924e-8, "sd": 1.2e-10, "q025": 3.08e-8, "q975": 3.12e-8}
-    summary["units"]["heating"] = "K/Pa"
-    shown = table(summary, PRIORS["constant"], "sound")
-    assert re.search(r"heating +K/\(100 MPa\) +3\.099 +0\.012", shown) and "0.0000" not in shown
+    tree = synthetic(extra=1)
+    summary = json.loads(tree.attrs["summary"])
+    summary["parameters"]["wall.share_0"] = {"mean": 3.09924e-8, "sd": 1.2e-10, "q025": 3.08e-8, "q975": 3.12e-8}
+    summary["units"]["wall.share_0"] = "K/Pa"
+    tree.attrs["summary"] = json.dumps(summary)
+    shown = repr(result_of(tree))
+    assert re.search(r"Wall share 0 +K/\(100 MPa\) +3\.099 +0\.012", shown) and "0.0000" not in shown
     assert "your own prior" not in shown
+
+
+@pytest.mark.parametrize("name", ["", "can", "holder", "paper"])
+def test_the_terminal_is_ascii_and_has_the_reports_words(name):
+    result = jaxheat.open_result(STORED / name)
+    shown = repr(result).replace("Kern ä", "")  # a user's own name
+    assert shown.isascii() and "Also inferred" in shown and "`" not in shown
+
+
+def test_keys_become_code_and_leave_no_backtick(tmp_path, blank_panels):
+    result = result_with(cautions=[Caution("new_kind", "Give `<b>` a ± in `sample.radius`.")])
+    result.save(tmp_path, report=True)
+    for html in ((tmp_path / "report.html").read_text("utf-8"), result._repr_html_()):
+        assert "Give <code>&lt;b&gt;</code> a ± in <code>sample.radius</code>." in html and "`" not in html
+    assert "`sample.radius`" in (tmp_path / "summary.json").read_text()
+    html = page.render("", [page.PageSection("", [page.Code("# `as typed`")])], "0")["report.html"]
+    assert html.startswith(b"<!DOCTYPE html>") and b"<pre># `as typed`</pre>" in html
+
+
+def rising_k(pressure):
+    """Draws whose ln k is linear in pressure, so that they are known exactly between the entries too."""
+    return K * np.exp(np.linspace(-0.02, 0.02, DRAWS)[:, None] + pressure / 2e9)
+
+
+def pressed(seconds, megapascals):
+    table = [[f"{time} s", f"{pressure} MPa"] for time, pressure in zip(seconds, megapascals, strict=True)]
+    keys = {"run.0.pressure": table, "sample.expansion": "4e-4 1/K", "conductivity.prior": "smooth"}
+    return result_with(plunge(with_log(LOG) | keys), rising_k)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "megapascals", "expected"),
+    [
+        ([0, 50, 250, 300, 600], [0.1, 260, 260, 600, 600], [260, 600]),
+        ([0, 600], [0.1, 350], [0.1, 100, 200, 300, 350]),
+        ([0, 100, 600], [0.1, 0.1, 1000], [0.1, 200, 400, 600, 800, 1000]),  # a rest before a ramp is no hold
+    ],
+)
+def test_k_is_shown_at_the_held_pressures_or_at_round_ones(tmp_path, blank_panels, seconds, megapascals, expected):
+    result = pressed(seconds, megapascals)
+    rows = np.array(re.findall(r"^ +([\d.]+) +([\d.]+) +[\d.]+ +\S+ to \S+ +([\d.]+) \+-", repr(result), re.M), float)
+    k = rising_k(1e6 * np.array(expected)).mean(axis=0)
+    assert list(rows[:, 0]) == expected and rows[:, 1] == pytest.approx(k, abs=1e-4)
+    first = {key: result.summary[key][0]["mean"] for key in ("conductivity", "diffusivity")}
+    assert rows[:, 2] == pytest.approx(1e6 * k * first["diffusivity"] / first["conductivity"], abs=1e-4)
+    result.save(tmp_path, report=True)
+    entries = len((tmp_path / "conductivity.csv").read_text().splitlines()) - 1
+    for shown in (repr(result), read(tmp_path).text):
+        assert "conductivity.csv lists every point" in shown and entries == len(result.summary["conductivity"])
+        assert f"k is {k[0]:.4f} W/(m K) at {expected[0]} MPa" in shown
+
+
+def test_cut_draws_do_not_move_the_k_that_is_shown():
+    tree = pressed([0, 600], [0.1, 350])._tree
+    tree["posterior"].dataset = tree["posterior"].to_dataset().isel(chain=[0])
+    shown = repr(result_of(tree))
+    assert "Verdict: unusable" in shown and f"{rising_k(350e6).mean():.4f} W/(m K) at 350 MPa" in shown

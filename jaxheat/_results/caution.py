@@ -12,7 +12,7 @@ class Caution(NamedTuple):
     cause: str | None = None  # of a doubt about the description
 
     def as_json(self) -> dict[str, str]:
-        return {key: each for key, each in self._asdict().items() if each is not None}
+        return {key: value for key, value in self._asdict().items() if value is not None}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, str]) -> "Caution":

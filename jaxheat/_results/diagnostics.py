@@ -19,7 +19,7 @@ _FEWEST_DRAWS = 4  # per chain, for ArviZ
 
 
 class Diagnostic(NamedTuple):
-    """NaN stands for what the draws cannot tell."""
+    """The convergence diagnostics of one unknown. NaN stands for what the draws cannot tell."""
 
     unknown: Unknown
     rhat: float
@@ -29,7 +29,7 @@ class Diagnostic(NamedTuple):
 
 
 def diagnose(unknowns: Sequence[Unknown]) -> list[Diagnostic]:
-    return [_diagnose(each) for each in unknowns]
+    return [_diagnose(unknown) for unknown in unknowns]
 
 
 def _diagnose(unknown: Unknown) -> Diagnostic:
@@ -46,14 +46,15 @@ def _diagnose(unknown: Unknown) -> Diagnostic:
 
 
 def ess_growth(unknown: Unknown) -> tuple[Unknown, np.ndarray, np.ndarray]:
-    """Counts of draws, and the bulk ESS that the chains had reached at each."""
+    """The unknown, growing counts of its draws, and the bulk ESS that the chains had reached at each."""
     chains, length = unknown.draws.shape
     lengths = np.unique(np.linspace(0, length, 9).astype(int))[1:]
-    return unknown, chains * lengths, np.array([_compute(arviz().ess, unknown.draws[:, :each]) for each in lengths])
+    return unknown, chains * lengths, np.array([_compute(arviz().ess, unknown.draws[:, :cut]) for cut in lengths])
 
 
 @cache
 def arviz() -> Any:
+    """Import ArviZ, quietly and only when it is first needed."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # ArviZ 0.23 announces its successor
         try:
@@ -64,7 +65,10 @@ def arviz() -> Any:
 
 @contextmanager
 def jax_left_unloaded() -> Iterator[None]:
-    """ArviZ 1 leaves a stub that loads JAX at a touch, and matplotlib touches it to recognise JAX's arrays."""
+    """Keep JAX from being imported while plots are drawn.
+
+    ArviZ 1 leaves a stub that loads JAX on first use, and matplotlib uses it to recognise JAX's arrays.
+    """
     arviz()
     stub = None if "jaxlib" in sys.modules else sys.modules.pop("jax", None)
     try:

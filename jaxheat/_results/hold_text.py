@@ -11,35 +11,37 @@ def hold_sentence(hold: Summary, units: DisplayUnits) -> str:
     def time(seconds: float, up: bool = False) -> str:
         return duration(seconds, units.time, up)
 
-    of_f = hold["target"] is None
+    aims_at_f = hold["target"] is None
     aim = (
         f"an F value of {units.time.text(hold['f_value_s'], '.4g')}"
-        if of_f
+        if aims_at_f
         else f"a log reduction of {hold['target']:g}"
     )
     aim += f" with a probability of {percent(hold['probability'])}"
     if hold["status"] == UNUSABLE:
         return f"No hold is given for {aim}, since the fit is unusable. Follow its warnings, and fit again."
-    as_stated = f"reaches it in {percent(hold['probability_as_stated'])} of the draws"
+    success_rate = f"reaches it in {percent(hold['probability_as_stated'])} of the draws"
     if hold["status"] == "no_hold":
         return (
-            f"The schedule has no hold to adjust for {aim}. As it stands, it {as_stated}. Type `pressure` and "
+            f"The schedule has no hold to adjust for {aim}. As it stands, it {success_rate}. Type `pressure` and "
             "`outside` as values or tables, with a plateau at the peak pressure, or else at the hottest temperature."
         )
     at, start, needed = f"at {_level(hold, 'level', units)}", hold["start_s"], hold["needed_s"]
-    whose = "logged" if hold["logged"] else "stated"
-    stated = f"The {whose} hold of {time(hold['stated_s'])}, from {time(start)} to {time(hold['end_s'])}, {as_stated}."
+    source = "logged" if hold["logged"] else "stated"
+    current_hold = (
+        f"The {source} hold of {time(hold['stated_s'])}, from {time(start)} to {time(hold['end_s'])}, {success_rate}."
+    )
     if hold["status"] == "unreachable":
         longest = hold["tried"][-1]
-        reached = units.time.text(longest["f_value_s"], ".3g") if of_f else f"{longest['log_reduction']:.3g}"
-        found = (
+        reached = units.time.text(longest["f_value_s"], ".3g") if aims_at_f else f"{longest['log_reduction']:.3g}"
+        finding = (
             f"The target cannot be reached: no hold {at} of up to {longest['hold_s'] / 3600:.3g} h gives {aim}. "
             f"That hold gives {reached}. Raise the temperature or the pressure."
         )
     else:
         opening = "Even a hold" if needed <= 1 else "A hold"
-        found = f"{opening} of {time(needed, True)}, from {time(start)} to {time(start + needed, True)}, gives {aim}."
-    parts = [found, stated]
+        finding = f"{opening} of {time(needed, True)}, from {time(start)} to {time(start + needed, True)}, gives {aim}."
+    parts = [finding, current_hold]
     if hold["dip"] is not None:
         parts.append(f"It includes a dip to {_level(hold, 'dip', units)}.")
     if hold["pulses"] > 1:
@@ -53,12 +55,11 @@ def hold_sentence(hold: Summary, units: DisplayUnits) -> str:
 
 
 def duration(seconds: float, unit: DisplayUnit, up: bool = False) -> str:
-    """A hold that must be enough is rounded `up`."""
+    """A time with its unit. With `up` it is rounded up, as for a hold that must be long enough."""
     value = unit.show(seconds)
     places = 1 if unit == SECONDS or (unit.symbol == "min" and abs(value) >= 10) else 2
-    return (
-        f"{(math.ceil(value * 10**places - 1e-6) / 10**places if up else round(value, places)) + 0.0:g} {unit.symbol}"
-    )
+    rounded = math.ceil(value * 10**places - 1e-6) / 10**places if up else round(value, places)
+    return f"{rounded + 0.0:g} {unit.symbol}"  # adding 0.0 turns -0.0 into 0.0
 
 
 def _level(hold: Summary, key: str, units: DisplayUnits) -> str:

@@ -49,7 +49,7 @@ _NUMBERED = {
 
 
 def display_unit(si: str, quantity: Quantity | None = None, units: DisplayUnits = PLAIN) -> DisplayUnit:
-    """Kelvin stays kelvin unless `quantity` says that it is a temperature and not a difference."""
+    """The unit in which to show a value in `si`. Kelvin stays kelvin unless `quantity` is a temperature."""
     if quantity is not None and quantity.kind == TEMPERATURE:
         return units.temperature
     if quantity is not None and (quantity.name.endswith(".gain") or quantity.name == BETWEEN_RUNS):
@@ -86,13 +86,14 @@ def label(name: str, aliases: Mapping[str, str] | None = None) -> str:
 
 
 def in_sentence(name: str, runs: int) -> str:
-    """Such as "the start of run 2"."""
+    """A parameter's name as part of a sentence, such as "the start of run 2"."""
     match = re.fullmatch(r"run\.(\d+)\.(.+)", name, re.S)
     words = label(match[2] if match else name)
     return f"the {words[0].lower()}{words[1:]}" + (f" of run {match[1]}" if match and runs > 1 else "")
 
 
 def as_stated(quantity: Quantity, units: DisplayUnits = PLAIN) -> str:
+    """A quantity's value and tolerance before the fit, such as "20 ± 0.5 mm"."""
     if quantity.unknown:
         return "unknown (a wide prior)"
     unit = display_unit(quantity.kind.si, quantity, units)

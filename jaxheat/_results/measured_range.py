@@ -7,17 +7,18 @@ import numpy as np
 from jaxheat._experiment.description.temperature_law import Curve
 from jaxheat._results.view import View
 
-BEYOND_KELVIN = 5.0
+BEYOND_KELVIN = 5.0  # how far outside the measured temperatures k may be used without a doubt
 _SLOPE = 1.5e-3  # 1/K: the sd of an ordinary food's slope in temperature
 
 
 def measured_temperatures(fit: View) -> tuple[float, float]:
-    found = np.concatenate(list(_fitted_temperatures(fit)))
-    return float(found.min()), float(found.max())
+    """The lowest and the highest temperature of the food in the fitted runs, in kelvin."""
+    temperatures = np.concatenate(list(_fitted_temperatures(fit)))
+    return float(temperatures.min()), float(temperatures.max())
 
 
 def error_of_held_k(fit: View, reached: np.ndarray) -> float:
-    """The sd of ln k for a food that reaches these temperatures, where the fit has no slope to carry there.
+    """The sd of the error in ln k from holding k constant, beyond the fit's temperatures, up to those `reached`.
 
     The cold side counts half, since little is killed there.
     """
@@ -35,22 +36,26 @@ def error_of_held_k(fit: View, reached: np.ndarray) -> float:
 
 
 def _fitted_temperatures(fit: View) -> Iterator[np.ndarray]:
-    """The food's own, at its probes and roughly at its surface. In an oven it stays far from the outside's."""
-    fitted, k = fit.description, fit.summary["conductivity"][0]["mean"]
-    values = fitted.central_values() | {
-        name: fit.summary["parameters"][name]["mean"] for name, each in fitted.quantities().items() if each.inferred
+    """The food's temperatures at its probes, and roughly at its surface, which in an oven is far below the air's."""
+    description, k = fit.description, fit.summary["conductivity"][0]["mean"]
+    values = description.central_values() | {
+        name: fit.summary["parameters"][name]["mean"]
+        for name, quantity in description.quantities().items()
+        if quantity.inferred
     }
-    for run in fitted.runs:
+    for run in description.runs:
         assert run.readings is not None
-        rows, columns = np.nonzero(fitted.fitted_rows(run))
-        yield (probes := run.readings[rows, columns])
+        rows, columns = np.nonzero(description.fitted_rows(run))
+        probes = run.readings[rows, columns]
+        yield probes
         drives = run.with_drives(lambda drive: drive.with_entries(values)).drives
         for name, face in run.faces.items():
             transfer = drives[face.transfer].before(run.elapsed[rows]) if face.transfer else np.inf
-            layers = fitted.layers.get(name, ())
+            layers = description.layers.get(name, ())
             resistance = 1 / np.maximum(transfer, 1e-30) + sum(
-                values[w.thickness.name] / values[w.conductivity.name] for w in layers
+                values[wall.thickness.name] / values[wall.conductivity.name] for wall in layers
             )
-            share = 1 / (1 + 2 * k * resistance / fitted.half_widths(run).min())  # of the way out, in a parabola
+            # With a parabolic profile, the surface lies Bi / (Bi + 2) of the way from the centre to the outside.
+            fraction = 1 / (1 + 2 * k * resistance / description.half_widths(run).min())
             if face.outside:
-                yield probes + share * (drives[face.outside].before(run.elapsed[rows]) - probes)
+                yield probes + fraction * (drives[face.outside].before(run.elapsed[rows]) - probes)

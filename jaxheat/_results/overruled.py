@@ -11,8 +11,8 @@ from jaxheat._results.labels import display_unit, in_sentence
 from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.scalar_priors import TruncatedNormal
 
-_FAR = 3.0  # of its prior's sds
-_CAUSES = {  # the first that matches a name
+_FAR = 3.0  # prior sds from the prior's centre, beyond which a value is overruled
+_CAUSES = {  # patterns of parameter names. The first match counts
     "wall": r"(wall|wall_heating|surface\.\w+\.layers)\..+",
     "position": r".+\.(position|height|depth)(\.\d)?|run\.\d+\.positions\..+",
     "lag": r".+\.lag",
@@ -25,41 +25,47 @@ _CAUSES = {  # the first that matches a name
 
 class Overruled(NamedTuple):
     quantity: Quantity
-    found: float
-    sds: float  # of its prior, from that prior's centre
+    found: float  # the posterior median
+    sds: float  # its distance from the prior's centre, in the prior's sds
 
 
 def cause_of(name: str) -> str | None:
-    """As a warning gives it."""
+    """The `cause` under which a warning names this parameter, if it has one."""
     return next((cause for cause, pattern in _CAUSES.items() if re.fullmatch(pattern, name, re.S)), None)
 
 
 def claims(description: Description) -> Iterator[Quantity]:
-    """The inferred quantities of which something was typed, or is taken as ordinary."""
-    unclaimed = description.noise_names
-    for name, each in description.scalars().items():
-        if each.inferred and not (each.unknown or each.spread or name in unclaimed or name == "common_lead"):
-            yield each
+    """The inferred quantities whose value was typed, or is taken to be an ordinary one."""
+    noise_names = description.noise_names
+    for name, quantity in description.scalars().items():
+        if quantity.inferred and not (
+            quantity.unknown or quantity.spread or name in noise_names or name == "common_lead"
+        ):
+            yield quantity
 
 
 def overruled(description: Description, draws: Mapping[str, np.ndarray]) -> list[Overruled]:
-    """The furthest first."""
-    medians, found = {name: float(np.median(each)) for name, each in draws.items()}, []
-    for each in (each for each in claims(description) if each.name in medians):
-        assert each.prior is not None
-        value = medians[each.name]
+    """The quantities whose posterior median is far out in their prior, the furthest first."""
+    medians = {name: float(np.median(values)) for name, values in draws.items()}
+    moved = []
+    for quantity in claims(description):
+        if quantity.name not in medians:
+            continue
+        assert quantity.prior is not None
+        median = medians[quantity.name]
         # A probe that is typed at the centre and found there is in no tail, though it is at its prior's edge.
-        is_place = isinstance(each.prior, TruncatedNormal)
-        sds = (value - each.value) / each.sd if is_place else float(each.prior.score(np.array(value)))
+        is_position = isinstance(quantity.prior, TruncatedNormal)
+        sds = (median - quantity.value) / quantity.sd if is_position else float(quantity.prior.score(np.array(median)))
         # Nobody is overruled where a fault that was left out, such as a lag, turns out to be small.
-        found.append(Overruled(each, value, sds if each.defaulted and each.is_positive else abs(sds)))
-    return sorted((each for each in found if each.sds > _FAR), key=lambda each: -each.sds)
+        moved.append(Overruled(quantity, median, sds if quantity.defaulted and quantity.is_positive else abs(sds)))
+    return sorted((value for value in moved if value.sds > _FAR), key=lambda value: -value.sds)
 
 
 def both_numbers(description: Description, quantity: Quantity, found: float) -> str:
-    """Such as "the position of Mid at about 8.1 mm (6 mm was typed)"."""
+    """The inferred value beside the typed one, as in "the position of Mid at about 8.1 mm (6 mm was typed)"."""
     unit = display_unit(quantity.kind.si, quantity)
-    digits = 3 + (abs(found - quantity.value) < 0.05 * abs(unit.show(found) / unit.factor))
-    new, old = (f"{unit.show(each):.{n}g} {unit.symbol}".strip() for each, n in ((found, digits), (quantity.value, 4)))
+    is_close = abs(found - quantity.value) < 0.05 * abs(unit.show(found) / unit.factor)
+    new = f"{unit.show(found):.{4 if is_close else 3}g} {unit.symbol}".strip()
+    old = f"{unit.show(quantity.value):.4g} {unit.symbol}".strip()
     name = in_sentence(quantity.name, len(description.runs))
     return f"{name} at about {new} ({old} {'is ordinary' if quantity.defaulted else 'was typed'})"

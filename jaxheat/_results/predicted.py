@@ -18,11 +18,11 @@ from jaxheat._runtime.documents import Summary
 FORMAT = 1
 SCOPE = "This prediction supports a process validation and does not replace one."
 TAIL_DRAWS = 10  # that must lie beyond a stated probability
-_LOG_MOST = math.log(1e100)  # so that squares stay finite
+_LOG_CEILING = math.log(1e100)  # so that squares stay finite
 
 
 class History(NamedTuple):
-    """What the food goes through in one schedule."""
+    """The mean temperatures in the food over one schedule."""
 
     run: Run
     times: np.ndarray
@@ -31,7 +31,7 @@ class History(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """What the least-treated point gets with the stated probability."""
+    """The treatment that the least-treated point gets at least, with the stated probability."""
 
     f_value: float
     log_reduction: float | None
@@ -40,13 +40,15 @@ class Bound(NamedTuple):
 
 
 class Predicted(NamedTuple):
+    """The draws of a prediction, before they are summarised."""
+
     times: np.ndarray
     curves: np.ndarray  # [draw, time, place]: at the draw's least-treated point, then at each sensor
-    log_f: np.ndarray  # [draw]: ln F there
+    log_f: np.ndarray  # [draw]: ln F at the least-treated point
     log_kill: np.ndarray | None  # ln of the log reduction; None without a D value
     places: np.ndarray  # [draw, axis]: that point, from 0 at the axis's start to 1 at its end
     ends: np.ndarray  # [draw, axis, start or end]: their distances from the centre
-    grid: np.ndarray  # [axis, point], in the manner of `places`
+    grid: np.ndarray  # [axis, point], from 0 to 1 like `places`
     log_f_on_grid: np.ndarray  # [draw, point of each axis, ...]
     hold: Summary | None
     histories: tuple[History, ...]  # as stated, then with the hold that is needed if there is one
@@ -60,63 +62,63 @@ class Predicted(NamedTuple):
 
 
 def bounded_exp(logs: np.ndarray) -> np.ndarray:
-    return np.exp(np.minimum(logs, _LOG_MOST))
+    return np.exp(np.minimum(logs, _LOG_CEILING))
 
 
 def summarise_prediction(
-    fit: View, process: Process, found: Predicted, cautions: Iterable[Caution], verdict: str
+    fit: View, process: Process, predicted: Predicted, cautions: Iterable[Caution], verdict: str
 ) -> Summary:
-    """`verdict` is the fit's."""
-    description, killed = process.description, process.description.inactivation is not None
-    (run,), own = description.runs, len(BUILT_IN_SENSORS)
-    least, *bands = (_band(each) for each in np.moveaxis(found.curves, 2, 0))
+    """The dictionary in prediction.json. `verdict` is the fit's."""
+    description, has_kinetics = process.description, process.description.inactivation is not None
+    (run,), built_in = description.runs, len(BUILT_IN_SENSORS)
+    least_treated, *bands = (_band(curves) for curves in np.moveaxis(predicted.curves, 2, 0))
     names = [description.sensors[column].name for column in run.positions]
-    outsides = {key: each.before(found.times).tolist() for key, each in run.outsides.items()}
+    outsides = {key: drive.before(predicted.times).tolist() for key, drive in run.outsides.items()}
     return {
         "format": FORMAT,
         "scope": SCOPE,
         "verdict": verdict,
         "warnings": [caution.as_json() for caution in cautions],
-        "log_reduction": None if found.log_kill is None else stat_of(bounded_exp(found.log_kill)),
-        "f_value": stat_of(bounded_exp(found.log_f)) if killed else None,
-        "at_least": _at_least(process, found),
+        "log_reduction": None if predicted.log_kill is None else stat_of(bounded_exp(predicted.log_kill)),
+        "f_value": stat_of(bounded_exp(predicted.log_f)) if has_kinetics else None,
+        "at_least": _at_least(process, predicted),
         "reference": _reference(description.inactivation) if description.inactivation else None,
-        "cook_value": _cook_value(process, found),
+        "cook_value": _cook_value(process, predicted),
         "group": run.specimen.group,
         "between_runs": bool(run.specimen.own_ratio),
-        "least_treated": _least_treated(process, found) if killed else None,
-        "hold": found.hold,
-        "hold_table": list(found.hold_table),
-        "about": {key: each for key, each in description.record.about.items() if each},
-        "inputs": [dict(each) for each in description.record.inputs],
+        "least_treated": _least_treated(process, predicted) if has_kinetics else None,
+        "hold": predicted.hold,
+        "hold_table": list(predicted.hold_table),
+        "about": {key: value for key, value in description.record.about.items() if value},
+        "inputs": [dict(file) for file in description.record.inputs],
         "fit_inputs": fit.summary.get("inputs", []),
-        "draws": len(found.curves),
-        "seed": found.seed,
+        "draws": len(predicted.curves),
+        "seed": predicted.seed,
         "fit": fit.fingerprint,
         "from_fit": ["conductivity", *(name for name in process.quantities if name in process.borrowed)],
         "units": {"log_reduction": "1", "f_value": "s", "cook_value": "s", "position": "m", "temperatures": "K"},
         "temperatures": {
-            "time_s": found.times.tolist(),
-            "pressure_MPa": (run.pressure.before(found.times) / 1e6).tolist(),
+            "time_s": predicted.times.tolist(),
+            "pressure_MPa": (run.pressure.before(predicted.times) / 1e6).tolist(),
             "outside": outsides.get("outside"),
             "outside_by_face": {name: outsides[face.outside] for name, face in run.faces.items() if face.outside},
-            "least_treated": least if killed else None,
-            **dict(zip(names[:own], bands, strict=False)),
-            "sensors": dict(zip(names[own:], bands[own:], strict=True)),
+            "least_treated": least_treated if has_kinetics else None,
+            **dict(zip(names[:built_in], bands, strict=False)),
+            "sensors": dict(zip(names[built_in:], bands[built_in:], strict=True)),
         },
     }
 
 
 def lower_bound(values: np.ndarray, probability: float) -> np.ndarray:
-    """What that share of the draws reach, along the first axis."""
+    """The value that a share `probability` of the draws reach or exceed, along the first axis."""
     return np.sort(values, axis=0)[len(values) - math.ceil(probability * len(values) * (1 - 1e-12))]
 
 
-def _at_least(process: Process, found: Predicted) -> Summary | None:
-    if (bound := found.bound) is None:
+def _at_least(process: Process, predicted: Predicted) -> Summary | None:
+    if (bound := predicted.bound) is None:
         return None
     return {
-        "probability": found.probability,
+        "probability": predicted.probability,
         "f_value": bound.f_value,
         "log_reduction": bound.log_reduction,
         "assumed_spread": process.assumed_spread or None,
@@ -128,31 +130,35 @@ def _reference(kinetics: Inactivation) -> Summary:
     return {"at_temperature_K": kinetics.at_temperature.value, "z_temperature_K": kinetics.z_temperature.value}
 
 
-def _cook_value(process: Process, found: Predicted) -> Summary:
+def _cook_value(process: Process, predicted: Predicted) -> Summary:
+    """The cook value at the built-in sensors, and its mean over the volume by Simpson's rule."""
     from scipy.integrate import simpson
 
-    count = found.log_f_on_grid[0].size
-    mean = found.cook[:, :count].reshape(found.log_f_on_grid.shape)
-    for axis, grid, ends in zip(process.description.sample.axes, found.grid, found.ends.mean(axis=0), strict=True):
+    grid_size = predicted.log_f_on_grid[0].size
+    mean = predicted.cook[:, :grid_size].reshape(predicted.log_f_on_grid.shape)
+    for axis, grid, ends in zip(
+        process.description.sample.axes, predicted.grid, predicted.ends.mean(axis=0), strict=True
+    ):
         places = np.interp(grid, [0, 1], ends)
         weights = simpson(np.diag(np.abs(places) ** axis.curved), x=places)
         mean = np.tensordot(mean, weights / weights.sum(), (1, 0))
-    places = dict(zip(BUILT_IN_SENSORS, found.cook[:, count:].T, strict=False))
-    return {name: stat_of(each) for name, each in (places | {"mean": mean}).items()}
+    at_sensors = dict(zip(BUILT_IN_SENSORS, predicted.cook[:, grid_size:].T, strict=False))
+    return {name: stat_of(values) for name, values in (at_sensors | {"mean": mean}).items()}
 
 
-def _least_treated(process: Process, found: Predicted) -> Summary:
-    axes, (starts, ends) = process.description.sample.axes, np.moveaxis(found.ends, 2, 0)
-    positions = starts + found.places * (ends - starts)
+def _least_treated(process: Process, predicted: Predicted) -> Summary:
+    """Where the least-treated point lies, over the draws."""
+    axes, (starts, ends) = process.description.sample.axes, np.moveaxis(predicted.ends, 2, 0)
+    positions = starts + predicted.places * (ends - starts)
     at_centre = (positions == 0).all(axis=1)
-    on_surface = ((found.places == 1) | ((found.places == 0) & (starts != 0))).any(axis=1)
+    on_surface = ((predicted.places == 1) | ((predicted.places == 0) & (starts != 0))).any(axis=1)
     where = {"centre": at_centre, "surface": on_surface, "between": ~at_centre & ~on_surface}
     return {
-        "position": {axis.position: stat_of(each) for axis, each in zip(axes, positions.T, strict=True)},
-        "share_of_draws": {name: float(each.mean()) for name, each in where.items()},
+        "position": {axis.position: stat_of(along_axis) for axis, along_axis in zip(axes, positions.T, strict=True)},
+        "share_of_draws": {name: float(mask.mean()) for name, mask in where.items()},
     }
 
 
 def _band(curves: np.ndarray) -> dict[str, list[float]]:
-    found = (curves.mean(axis=0), curves.std(axis=0, ddof=1), *np.quantile(curves, [0.025, 0.975], axis=0))
-    return {key: each.round(5).tolist() for key, each in zip(STAT, found, strict=True)}
+    statistics = (curves.mean(axis=0), curves.std(axis=0, ddof=1), *np.quantile(curves, [0.025, 0.975], axis=0))
+    return {key: values.round(5).tolist() for key, values in zip(STAT, statistics, strict=True)}

@@ -16,10 +16,13 @@ def draw_scalars(
     scores: Callable[[], np.ndarray],
     given: Draws = MappingProxyType({}),
 ) -> dict[str, np.ndarray]:
-    """Of those that are inferred, beside any that are `given`. Sizes must come before the positions that they bound."""
+    """Prior draws of the inferred `quantities`, added to those `given`. `scores` returns standard normal draws.
+
+    Sizes must come before the positions that they bound.
+    """
     values = dict(given)
-    for name, each in quantities.items():
-        if each.prior is not None:
-            wider = values[each.spread] / each.scale if each.spread in values else 1.0
-            values[name] = each.prior.quantile(wider * scores(), description.bounds(name, values))
+    for name, quantity in quantities.items():
+        if quantity.prior is not None:
+            widening = values[quantity.spread] / quantity.scale if quantity.spread in values else 1.0
+            values[name] = quantity.prior.quantile(widening * scores(), description.bounds(name, values))
     return values

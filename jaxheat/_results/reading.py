@@ -19,26 +19,30 @@ _BY_DRAW = ("chain", "draw")
 _REMEDY = "Restore it from a copy, or run the fit again."
 
 
-class _Damage(Exception):
+class _DamageError(Exception):
     """What is wrong with a file that jaxheat wrote."""
 
 
 def read_result(file: Path) -> View:
-    """Everything that a report or a plot reads is checked here, so that none of them meets a surprise."""
+    """Open a result.nc, and check everything in it that a report or a plot will read."""
     tree = _load(file)
-    found = tree.attrs.get("jaxheat_format")
-    if found is None:
+    format_number = tree.attrs.get("jaxheat_format")
+    if format_number is None:
         raise InputError(f"{file}: jaxheat did not write this file. Name a folder that `jaxheat fit` wrote.")
-    whole = isinstance(found, Integral) or (isinstance(found, Real) and float(found).is_integer())
-    if whole and found > FORMAT:
-        raise InputError(f"{file}: format {found} is newer than this jaxheat, which reads {FORMAT}. Upgrade jaxheat.")
+    is_integer = isinstance(format_number, Integral) or (
+        isinstance(format_number, Real) and float(format_number).is_integer()
+    )
+    if is_integer and format_number > FORMAT:
+        raise InputError(
+            f"{file}: format {format_number} is newer than this jaxheat, which reads {FORMAT}. Upgrade jaxheat."
+        )
     try:
-        _require(whole and found == FORMAT, f"its format number is {str(found)[:40]!r}")
+        _require(is_integer and format_number == FORMAT, f"its format number is {str(format_number)[:40]!r}")
         view = View(tree)
         _check_attributes(tree)
         _check_draws(view)
         _check_runs(view)
-    except _Damage as damage:
+    except _DamageError as damage:
         raise InputError(f"{file}: this file is damaged: {damage}. {_REMEDY}") from None
     return view
 
@@ -56,7 +60,7 @@ def _load(file: Path) -> xr.DataTree:
         # Through memory, since a failed open would leave the file locked.
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             # `load_datatree` skips a variable that has a group's name, as a user's site may.
-            for variable in (each for group in tree.subtree for each in group.variables.values()):
+            for variable in (array for group in tree.subtree for array in group.variables.values()):
                 variable.load()
     except Exception as error:  # HDF5 has many ways to fail
         cause = " ".join(str(error).split())[:120]
@@ -81,15 +85,16 @@ def _check_attributes(tree: xr.DataTree) -> None:
             parsed = None
         _require(isinstance(parsed, dict), f"its `{key}` attribute is not valid JSON")
     try:
-        whole = _is_whole(json.loads(tree.attrs["summary"]))
+        complete = _is_complete(json.loads(tree.attrs["summary"]))
     except (LookupError, TypeError, AttributeError):
-        whole = False
-    _require(whole, "its `summary` attribute is incomplete")
+        complete = False
+    _require(complete, "its `summary` attribute is incomplete")
 
 
-def _is_whole(summary: Summary) -> bool:
+def _is_complete(summary: Summary) -> bool:
+    """Whether the summary has every key that is read, with a value of the right type."""
     entries, parameters = summary["conductivity"], summary["parameters"]
-    places = ["pressure_MPa", "time_s"] if "time_s" in entries[0] else ["pressure_MPa"]
+    coordinates = ["pressure_MPa", "time_s"] if "time_s" in entries[0] else ["pressure_MPa"]
     heating = summary.get("compression_heating", [])
     rivals = summary.get("alternatives", [])
     specimens = [*summary.get("runs", []), *summary.get("groups", [])]
@@ -98,31 +103,31 @@ def _is_whole(summary: Summary) -> bool:
         *summary["diffusivity"],
         *heating,
         *parameters.values(),
-        *(e["conductivity"][-1] for e in (*rivals, *specimens)),
+        *(item["conductivity"][-1] for item in (*rivals, *specimens)),
     ]
-    numbers = [summary["at_temperature_K"], *(entry[key] for entry in entries for key in places)]
+    numbers = [summary["at_temperature_K"], *(entry[key] for entry in entries for key in coordinates)]
     numbers += [entry["pressure_MPa"] for entry in heating]
-    numbers += [summary.get("probability_k_rises", 0), *(each["log_bayes_factor"] for each in rivals)]
+    numbers += [summary.get("probability_k_rises", 0), *(rival["log_bayes_factor"] for rival in rivals)]
     optional = [
         *summary.get("log_evidence", {}).values(),
         summary["min_ess"],
         summary["max_rhat"],
-        *(s[key] for s in stats for key in ("mean", "sd", "q025", "q975")),
+        *(stat[key] for stat in stats for key in ("mean", "sd", "q025", "q975")),
     ]
-    numbers += [each[key] for each in summary.get("block_averages", []) for key in ("run", "rows", "blocks")]
+    numbers += [run[key] for run in summary.get("block_averages", []) for key in ("run", "rows", "blocks")]
     texts = [summary["kernel"], *(summary["units"][name] for name in ("conductivity", *parameters))]
-    texts += [each[key] for each in summary["warnings"] for key in ("code", "message")]
-    texts += [each[key] for each in rivals for key in ("cause", "finding", "change")]
-    texts += [each["name"] for each in specimens]
-    texts += [each[key] for each in summary.get("inputs", []) for key in ("name", "sha256")]
+    texts += [warning[key] for warning in summary["warnings"] for key in ("code", "message")]
+    texts += [rival[key] for rival in rivals for key in ("cause", "finding", "change")]
+    texts += [specimen["name"] for specimen in specimens]
+    texts += [file[key] for file in summary.get("inputs", []) for key in ("name", "sha256")]
     return (
         isinstance(summary["converged"], bool)
         and summary.get("verdict", SOUND) in VERDICTS
         and len(entries) == len(summary["diffusivity"])
         and isinstance(heating, list)
-        and all(isinstance(each, Real) for each in numbers)
-        and all(each is None or isinstance(each, Real) for each in optional)
-        and all(isinstance(each, str) for each in texts)
+        and all(isinstance(number, Real) for number in numbers)
+        and all(number is None or isinstance(number, Real) for number in optional)
+        and all(isinstance(text, str) for text in texts)
     )
 
 
@@ -147,7 +152,7 @@ def _check_runs(view: View) -> None:
         description = view.description
     except (InputError, LookupError, TypeError, ValueError, AttributeError) as error:
         cause = str(error).splitlines()[0][:160] if str(error) else type(error).__name__
-        raise _Damage(f"its experiment or its logs cannot be read back ({cause})") from None
+        raise _DamageError(f"its experiment or its logs cannot be read back ({cause})") from None
     _require(
         description.conductivity.temperatures is None or RATIOS in tree.children, f"its `{RATIOS}` group is missing"
     )
@@ -163,7 +168,7 @@ def _check_runs(view: View) -> None:
 
 
 def _check_variable(tree: xr.DataTree, group: str, name: str, sizes: dict[str, int]) -> None:
-    """A size of 0 allows any but 0."""
+    """Require a variable of floats with the dimensions in `sizes`. A size of 0 stands for any positive size."""
     _require(group in tree.children, f"its `{group}` group is missing")
     _require(name in tree[group].data_vars, f"`{name}` is missing from its `{group}` group")
     variable = tree[group].data_vars[name]
@@ -176,4 +181,4 @@ def _check_variable(tree: xr.DataTree, group: str, name: str, sizes: dict[str, i
 
 def _require(condition: bool, damage: str) -> None:
     if not condition:
-        raise _Damage(damage)
+        raise _DamageError(damage)

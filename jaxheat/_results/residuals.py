@@ -11,15 +11,20 @@ from jaxheat._results.view import Probe, View, probes_of
 
 STATISTICS = ("Size (rms) [K]", "Largest [K]", "Roughness")
 SIZE, LARGEST, ROUGHNESS = range(3)
-FEW_REPLICATES = 20
-_FEWEST_READINGS, _FEWEST_FOR_WAVE, _LAGS = 10, 40, 10
-_WAVE_OVER_SCATTER, _LEAST_WAVE = 2.5, 1.5e-3  # the second is of the readings' range
+FEW_REPLICATES = 20  # with fewer, the margins below are squared
+_FEWEST_READINGS = 10  # of a probe, to compare it with its replicates
+_FEWEST_FOR_WAVE = 40  # readings, so that the Ljung–Box test has four for each lag
+_LAGS = 10  # of the Ljung–Box test
+_WAVE_OVER_SCATTER = 2.5  # a wave's least sd, over the readings' own scatter
+_LEAST_WAVE = 1.5e-3  # a wave's least sd, over the readings' range
 # A long log shows the slightest flaw, and one of many probes strays by chance. So a residual has to lie beyond
 # every replicate, and also this factor from their median.
 _MARGINS = np.array([1.25, 1.5, 1.25])
 
 
 class ResidualCheck(NamedTuple):
+    """The `STATISTICS` of one probe's residuals, beside those of its replicates."""
+
     probe: Probe
     observed: np.ndarray  # [statistic]
     replicated: np.ndarray | None  # [draw, statistic]
@@ -43,23 +48,27 @@ class ResidualCheck(NamedTuple):
     def faults(self) -> list[str]:
         """The outcomes that would make k's interval too narrow."""
         sides = self.sides
-        found = {
+        outcomes = {
             "too large": sides[SIZE] > 0,
             "a spike": sides[LARGEST] > 0 >= sides[SIZE],
             "too smooth": sides[ROUGHNESS] < 0 or (self.wave and not self.may_be_smooth),
         }
-        return [words for words, present in found.items() if present]
+        return [words for words, present in outcomes.items() if present]
 
     @property
     def outcome(self) -> str:
         if self.replicated is None:
             return "not checked"
-        harmless = ["smaller than expected"] * int(self.sides[SIZE] < 0)
-        harmless += ["rougher than expected"] * int(self.sides[ROUGHNESS] > 0)
+        harmless = []
+        if self.sides[SIZE] < 0:
+            harmless.append("smaller than expected")
+        if self.sides[ROUGHNESS] > 0:
+            harmless.append("rougher than expected")
         return ", ".join(self.faults + harmless) or "as expected"
 
 
 def check_residuals(view: View) -> Iterator[ResidualCheck]:
+    """The check of each probe of a stored result."""
     for run in range(1, len(view.description.runs) + 1):
         yield from _check(
             view.probes(run), view.stored("posterior_predictive", f"run.{run}.readings"), view.description
@@ -67,7 +76,7 @@ def check_residuals(view: View) -> Iterator[ResidualCheck]:
 
 
 def check_fit(description: Description, sampled: Sampled) -> Iterator[ResidualCheck]:
-    """The same, before the result is stored."""
+    """The check of each probe of a fit that is not yet stored."""
     for number, (run, fitted) in enumerate(zip(description.runs, sampled.fitted, strict=True), 1):
         assert run.readings is not None
         yield from _check(
@@ -82,8 +91,8 @@ def _check(probes: Sequence[Probe], replicates: np.ndarray | None, description: 
             continue
         replicated = None
         if replicates is not None and rows.sum() >= _FEWEST_READINGS:
-            each_draw = replicates[..., probe.column].reshape(-1, len(rows))
-            replicated = np.array([_statistics((draw - probe.mean)[rows]) for draw in each_draw])
+            of_probe = replicates[..., probe.column].reshape(-1, len(rows))
+            replicated = np.array([_statistics((draw - probe.mean)[rows]) for draw in of_probe])
             replicated = replicated[np.isfinite(replicated).all(axis=1)]
         usable = replicated is not None and len(replicated) > 1
         wave = smooth_wave(residuals[rows], probe.readings[rows])
@@ -93,28 +102,29 @@ def _check(probes: Sequence[Probe], replicates: np.ndarray | None, description: 
 
 
 def smooth_wave(residuals: np.ndarray, readings: np.ndarray) -> float | None:
-    """The readings' own scatter, if the residuals are a wave far above it that no noise with a memory would make.
+    """The readings' own scatter if the residuals are a smooth wave far above it, and otherwise None.
 
-    Such noise is as rough as its memory allows: what is new in each reading has no trend. A wave's has.
+    AR(1) noise has white innovations r[t] − ρ r[t−1], and a wave has not. The Ljung–Box test tells them apart.
     """
     if len(residuals) < _FEWEST_FOR_WAVE:
         return None
-    steps = np.diff(np.unique(readings))
-    scatter = max(np.sqrt(np.mean(np.diff(residuals, 2) ** 2) / 6), steps.min(initial=np.ptp(readings)) / np.sqrt(12))
+    # The noise from second differences, or the rounding error of the logger if that is larger.
+    gaps = np.diff(np.unique(readings))
+    scatter = max(np.sqrt(np.mean(np.diff(residuals, 2) ** 2) / 6), gaps.min(initial=np.ptp(readings)) / np.sqrt(12))
     if residuals.std() < max(_WAVE_OVER_SCATTER * scatter, _LEAST_WAVE * np.ptp(readings)):
         return None
     centred = residuals - residuals.mean()
-    new = centred[1:] - centred[:-1] * (centred[1:] @ centred[:-1]) / (centred[:-1] @ centred[:-1])
-    lags = np.arange(1, min(_LAGS, len(new) // 4) + 1)
-    correlations = np.array([new[lag:] @ new[:-lag] for lag in lags]) / (new @ new)
-    ljung_box = len(new) * (len(new) + 2) * np.sum(correlations**2 / (len(new) - lags))
+    innovations = centred[1:] - centred[:-1] * (centred[1:] @ centred[:-1]) / (centred[:-1] @ centred[:-1])
+    lags = np.arange(1, min(_LAGS, len(innovations) // 4) + 1)
+    correlations = np.array([innovations[lag:] @ innovations[:-lag] for lag in lags]) / (innovations @ innovations)
+    ljung_box = len(innovations) * (len(innovations) + 2) * np.sum(correlations**2 / (len(innovations) - lags))
     # Wilson and Hilferty's quantile of χ², at a chance of 3e-5.
-    beyond = len(lags) * (1 - 2 / (9 * len(lags)) + 4 * np.sqrt(2 / (9 * len(lags)))) ** 3
-    return float(scatter) if ljung_box > beyond else None
+    critical_value = len(lags) * (1 - 2 / (9 * len(lags)) + 4 * np.sqrt(2 / (9 * len(lags)))) ** 3
+    return float(scatter) if ljung_box > critical_value else None
 
 
 def _statistics(residuals: np.ndarray) -> np.ndarray:
-    """Roughness compares neighbours' differences with the size: 1 for independent noise, 0 for a smooth drift."""
+    """The rms, the largest magnitude, and the roughness rms(Δr) / (√2 rms(r)), which is 1 for white noise."""
     size = np.sqrt(np.mean(residuals**2))
     steps = np.sqrt(np.mean(np.diff(residuals) ** 2) / 2) if len(residuals) > 1 else np.nan
     return np.array([size, np.abs(residuals).max(), steps / size if size > 0 else 1.0])

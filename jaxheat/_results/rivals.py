@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-TIE = 5.0  # log Bayes factors that differ by less do not part two descriptions
-STANDS_OUT = 2.0  # likewise, for one that is worth a look
-_GROSS = 1.0  # a misfit over the readings' scatter, beyond which k's interval means little
+TIE = 5.0  # log Bayes factors that differ by less do not tell two descriptions apart
+STANDS_OUT = 2.0  # the log Bayes factor from which a rival is worth a look
+_GROSS_MISFIT = 1.0  # a misfit over the readings' scatter, beyond which k's interval means little
 
 
 class Alternative(NamedTuple):
+    """A rival: the description with one thing changed, fitted to the same readings."""
+
     cause: str
     log_bayes_factor: float  # over the file's own description
     log_k: np.ndarray  # at the entries
@@ -27,12 +29,14 @@ class Alternative(NamedTuple):
 class Implausible(NamedTuple):
     """A k that no such material has."""
 
-    why: str
+    why: str  # as a message
     slip: Alternative  # the likeliest. It is a `what_if` that leaves k as it is, if no common slip would do
-    others: tuple[str, ...] = ()  # the subjects of any that would do too
+    others: tuple[str, ...] = ()  # the subjects of any other slips that would explain it too
 
 
 class Rivals(NamedTuple):
+    """All that a fit found out about other descriptions of its experiment."""
+
     weighed: tuple[Alternative, ...] | None = None  # the best of each cause, best first. None if they were skipped
     implausible: Implausible | None = None
     in_logs: tuple[str, ...] = ()  # slips that the logs alone show, as messages
@@ -41,17 +45,18 @@ class Rivals(NamedTuple):
 
 
 def leading(weighed: Sequence[Alternative]) -> list[Alternative]:
-    """The best and those that tie with it, if it stands out, and explains most of any misfit."""
-    fitted = [each for each in weighed if not each.what_if]
-    if (
-        not fitted
-        or fitted[0].log_bayes_factor < STANDS_OUT
-        or (fitted[0].explained is not None and fitted[0].explained < 0.5)
-    ):
+    """The best rival and those that tie with it, or none unless it stands out and explains most of any misfit."""
+    fitted = [rival for rival in weighed if not rival.what_if]
+    if not fitted:
         return []
-    return [each for each in fitted if each.log_bayes_factor > max(fitted[0].log_bayes_factor - TIE, 1)]
+    best = fitted[0]
+    if best.log_bayes_factor < STANDS_OUT or (best.explained is not None and best.explained < 0.5):
+        return []
+    return [rival for rival in fitted if rival.log_bayes_factor > max(best.log_bayes_factor - TIE, 1)]
 
 
 def plainly_better(weighed: Sequence[Alternative]) -> Alternative | None:
-    """A rival that leaves no doubt that the description is wrong."""
-    return next((each for each in leading(weighed)[:1] if each.misfit > _GROSS and each.log_bayes_factor > TIE), None)
+    """The best rival, if it leaves no doubt that the description is wrong."""
+    return next(
+        (rival for rival in leading(weighed)[:1] if rival.misfit > _GROSS_MISFIT and rival.log_bayes_factor > TIE), None
+    )

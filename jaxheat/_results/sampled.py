@@ -20,23 +20,25 @@ class FittedRun(NamedTuple):
 
 
 class Sampled(NamedTuple):
+    """The draws, fitted curves and findings of one fit."""
+
     conductivity: np.ndarray  # [chain, draw, entry]
     parameters: dict[str, np.ndarray]  # each [chain, draw]
     log_density: np.ndarray
     fitted: tuple[FittedRun, ...]
     replicates: tuple[np.ndarray, ...]  # per run: readings with noise as [draw, time, sensor], NaN where not fitted
     prior_conductivity: np.ndarray  # [draw, entry]
-    blocks: tuple[int | None, ...]  # per run, how many its rows were averaged into
+    blocks: tuple[int | None, ...]  # per run: the blocks that its rows were averaged into, if any
     convergence: Convergence
     seed: int
     device: str
     others: Draws = MappingProxyType({})  # the prior's `other_sites` and its `RATIOS`, each [chain, draw, ...]
     prior_parameters: Draws = MappingProxyType({})  # of the prior's own `parameters`, each [draw]
     numerical_error: float = 0.0  # as a share of the temperature span
-    binding_bounds: tuple[str, ...] = ()  # as the prior words them
+    binding_bounds: tuple[str, ...] = ()  # a message on each bound of the prior that holds k back
     approximations: tuple[str, ...] = ()
     rivals: Rivals = Rivals()
-    rival_curves: tuple[np.ndarray, ...] = ()  # the best one's, if it fits better: per run, as [time, sensor]
+    rival_curves: tuple[np.ndarray, ...] = ()  # the best rival's, if it fits better: per run, as [time, sensor]
     model_error: float = 0.0  # as a share of each curve's span
     log_evidence: tuple[float, float] | None = None  # with its standard error
-    options: Mapping[str, Any] = MappingProxyType({})  # that the fit was asked for
+    options: Mapping[str, Any] = MappingProxyType({})  # the options that the fit was given

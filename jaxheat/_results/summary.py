@@ -15,16 +15,17 @@ from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.units import ATMOSPHERE
 
 FORMAT = 1
-_HEATING_ENTRIES = _TEMPERATURE_ENTRIES = 25
+_CURVE_ENTRIES = 25  # of k over temperature, and of the compression heating over pressure
 
 
 def summarise(description: Description, sampled: Sampled, cautions: Iterable[Caution], verdict: str) -> Summary:
     entries, convergence = description.entries, sampled.convergence
     places = [{"pressure_MPa": float(pressure) / 1e6} for pressure in entries.pressures]
-    for place, time in zip(places, [] if entries.times is None else entries.times, strict=False):
-        place["time_s"] = float(time)
+    if entries.times is not None:
+        for place, time in zip(places, entries.times, strict=False):
+            place["time_s"] = float(time)
     quantities, temperature = description.quantities(), description.conductivity.at_temperature
-    of_k = description.prior.parameters()
+    of_k_prior = description.prior.parameters()
     heat_capacity = description.sample.heat_capacity(entries.pressures, temperature, sampled.parameters)
 
     def at_entries(draws: np.ndarray) -> list[dict[str, float | None]]:
@@ -40,7 +41,10 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "at_temperature_K": temperature,
         "units": {"conductivity": "W/(m K)", "diffusivity": "m2/s"}
         | ({"compression_heating": "K/Pa"} if description.sample.heating_curve else {})
-        | {name: of_k[name].unit if name in of_k else quantities[name].kind.si for name in sampled.parameters},
+        | {
+            name: of_k_prior[name].unit if name in of_k_prior else quantities[name].kind.si
+            for name in sampled.parameters
+        },
         "conductivity": at_entries(sampled.conductivity),
         "diffusivity": at_entries(sampled.conductivity / heat_capacity),
         **summarise_specimens(description, sampled.conductivity, sampled.parameters, at_entries),
@@ -60,12 +64,12 @@ def summarise(description: Description, sampled: Sampled, cautions: Iterable[Cau
         "model_error": sampled.model_error,
         "log_evidence": dict(zip(("value", "se"), sampled.log_evidence or (None, None), strict=True)),
         "about": dict(description.record.about),
-        "inputs": [dict(each) for each in description.record.inputs],
+        "inputs": [dict(file) for file in description.record.inputs],
     }
 
 
 def _rising(description: Description, sampled: Sampled) -> Summary:
-    """From the entry nearest the lowest pressure that a run was at, to the last."""
+    """The probability that k is higher at its last entry than at that nearest the runs' lowest pressure."""
     pressures = description.entries.pressures
     first = int(np.abs(pressures - description.pressure_range[0]).argmin())
     if first == len(pressures) - 1:
@@ -74,32 +78,33 @@ def _rising(description: Description, sampled: Sampled) -> Summary:
 
 
 def _by_temperature(description: Description, sampled: Sampled) -> Summary:
-    """At the first entry, which is atmospheric unless every run is at one other pressure."""
+    """k over temperature, if that was inferred. It is at k's first entry, which is usually atmospheric."""
     law, reference = description.conductivity.slope, description.conductivity.at_temperature
-    if law is None or not any(each.inferred for each in law.quantities):
+    if law is None or not any(quantity.inferred for quantity in law.quantities):
         return {}
-    temperatures = np.linspace(*seen_temperatures(description), _TEMPERATURE_ENTRIES)
+    temperatures = np.linspace(*seen_temperatures(description), _CURVE_ENTRIES)
     draws = sampled.conductivity[..., :1] * np.exp(law.log_ratios(temperatures, reference, sampled.parameters))
-    entries = [{"temperature_K": float(each)} | stat_of(draws[..., i]) for i, each in enumerate(temperatures)]
+    entries = [{"temperature_K": float(kelvin)} | stat_of(draws[..., i]) for i, kelvin in enumerate(temperatures)]
     return {"conductivity_by_temperature": entries}
 
 
 def _compression_heating(description: Description, sampled: Sampled) -> Summary:
-    """At the reference temperature, if it is inferred as a curve."""
+    """The compression heating over pressure at the reference temperature, if it was inferred as a curve."""
     if (factor := description.sample.heating_curve) is None:
         return {}
-    pressures = np.linspace(ATMOSPHERE, factor.highest, _HEATING_ENTRIES)
+    pressures = np.linspace(ATMOSPHERE, factor.highest, _CURVE_ENTRIES)
     draws = description.sample.heating(pressures, description.conductivity.at_temperature, sampled.parameters)
-    entries = [{"pressure_MPa": float(each) / 1e6} | stat_of(draws[..., i]) for i, each in enumerate(pressures)]
+    entries = [{"pressure_MPa": float(pascals) / 1e6} | stat_of(draws[..., i]) for i, pascals in enumerate(pressures)]
     return {"compression_heating": entries}
 
 
 def stat_of(draws: np.ndarray) -> dict[str, float | None]:
+    """The mean, sd, and 2.5 % and 97.5 % quantiles of all the draws. None stands for what is not finite."""
     ordered = np.sort(draws, axis=None)
     offsets = ordered - ordered[0]  # so that a constant has exactly its own mean, and an sd of 0
     q025, q975 = np.interp(np.array([0.025, 0.975]) * (len(ordered) - 1), np.arange(len(ordered)), ordered)
-    found = {"mean": ordered[0] + offsets.mean(), "sd": offsets.std(ddof=1), "q025": q025, "q975": q975}
-    return {key: _finite(value) for key, value in found.items()}
+    statistics = {"mean": ordered[0] + offsets.mean(), "sd": offsets.std(ddof=1), "q025": q025, "q975": q975}
+    return {key: _finite(value) for key, value in statistics.items()}
 
 
 def _finite(value: float) -> float | None:

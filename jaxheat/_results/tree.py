@@ -32,17 +32,19 @@ def build_tree(description: Description, sampled: Sampled, summary: Summary) -> 
     by_draw, units = {"chain": np.arange(chains), "draw": np.arange(draws)}, summary["units"]
     entries = summary["conductivity"]
     by_entry = {"entry": np.arange(len(entries))}
-    # These are no coordinates of the posterior, since `az.summary` in ArviZ 1 fails on such coordinates.
-    places = {
-        key: ("entry", [each[key] for each in entries]) for key in ("pressure_MPa", "time_s") if key in entries[0]
+    # These are not made coordinates of the posterior, since `az.summary` in ArviZ 1 fails on such coordinates.
+    entry_coordinates = {
+        key: ("entry", [entry[key] for entry in entries]) for key in ("pressure_MPa", "time_s") if key in entries[0]
     }
     posterior: dict[str, Any] = {
         "conductivity": (("chain", "draw", "entry"), sampled.conductivity, {"units": units["conductivity"]})
     }
-    posterior |= {name: (("chain", "draw"), each, {"units": units[name]}) for name, each in sampled.parameters.items()}
-    for name, each in sampled.others.items():
+    posterior |= {
+        name: (("chain", "draw"), values, {"units": units[name]}) for name, values in sampled.parameters.items()
+    }
+    for name, values in sampled.others.items():
         if name != RATIOS:
-            posterior[name] = (("chain", "draw", *(f"{name}_dim_{axis}" for axis in range(each.ndim - 2))), each)
+            posterior[name] = (("chain", "draw", *(f"{name}_dim_{axis}" for axis in range(values.ndim - 2))), values)
     groups = {}
     if RATIOS in sampled.others:
         by_temperature = by_draw | by_entry | {"temperature_K": description.conductivity.temperatures}
@@ -55,8 +57,10 @@ def build_tree(description: Description, sampled: Sampled, summary: Summary) -> 
         observed[f"run.{number}.readings"] = xr.DataArray(run.readings, coords, dims, attrs={"units": "K"})
         for key, curve in curves._asdict().items():
             fitted[f"run.{number}.{key}"] = xr.DataArray(curve, coords, dims, attrs={"units": "K"})
-        for curve in sampled.rival_curves[number - 1 : number]:
-            fitted[f"run.{number}.rival"] = xr.DataArray(curve, coords, dims, attrs={"units": "K"})
+        if number <= len(sampled.rival_curves):
+            fitted[f"run.{number}.rival"] = xr.DataArray(
+                sampled.rival_curves[number - 1], coords, dims, attrs={"units": "K"}
+            )
         replicated[f"run.{number}.readings"] = _one_chain(sampled.replicates[number - 1], dims, coords, "K")
         for key, columns in logs(run).items():
             prefix = f"run.{number}" if key == "log" else f"run.{number}.{key}"
@@ -76,7 +80,8 @@ def build_tree(description: Description, sampled: Sampled, summary: Summary) -> 
         "options": json.dumps(dict(sampled.options)),
         "as_typed": json.dumps({"text": description.record.text, "units": description.record.units}),
     }
-    attrs |= {"own_prior": json.dumps(record)} if (record := description.prior.record()) else {}
+    if record := description.prior.record():
+        attrs["own_prior"] = json.dumps(record)
     prior_draws = {"conductivity": sampled.prior_conductivity, **sampled.prior_parameters}
     return xr.DataTree.from_dict(
         {
@@ -86,22 +91,22 @@ def build_tree(description: Description, sampled: Sampled, summary: Summary) -> 
             "prior": prior_group(description, prior_draws, summary, sampled.seed),
             "posterior_predictive": xr.Dataset(replicated),
             "observed_data": xr.Dataset(observed),
-            "constant_data": xr.Dataset(stored_logs, by_entry).assign(places),
+            "constant_data": xr.Dataset(stored_logs, by_entry).assign(entry_coordinates),
             "fitted": xr.Dataset(fitted),
             **groups,
         }
     )
 
 
-def prior_group(description: Description, of_k: Draws, summary: Summary, seed: int) -> xr.Dataset:
-    """With draws of every other parameter beside those of k's prior."""
-    conductivity, quantities = of_k["conductivity"], with_sampled_priors(description).quantities()
+def prior_group(description: Description, k_prior_draws: Draws, summary: Summary, seed: int) -> xr.Dataset:
+    """ArviZ's `prior` group: the given draws of k's prior, and new draws of every other parameter."""
+    conductivity, quantities = k_prior_draws["conductivity"], with_sampled_priors(description).quantities()
     units, by_entry, rng = summary["units"], {"entry": np.arange(conductivity.shape[1])}, np.random.default_rng(seed)
-    drawn = {**draw_scalars(description, quantities, lambda: rng.standard_normal(len(conductivity))), **of_k}
+    drawn = {**draw_scalars(description, quantities, lambda: rng.standard_normal(len(conductivity))), **k_prior_draws}
     scalars = {name: drawn[name] for name in summary["parameters"] if name in drawn}
     return xr.Dataset(
         {"conductivity": _one_chain(conductivity, ("entry",), by_entry, units["conductivity"])}
-        | {name: _one_chain(each, (), {}, units[name]) for name, each in scalars.items()}
+        | {name: _one_chain(values, (), {}, units[name]) for name, values in scalars.items()}
     )
 
 
@@ -111,26 +116,24 @@ def _one_chain(draws: np.ndarray, dims: tuple[str, ...], coords: dict[str, Any],
 
 
 def stored_experiment(tree: xr.DataTree) -> Experiment:
-    """As the file gave it, without any prior that was passed to `fit`."""
+    """The experiment as its file gave it, without any prior that was passed to `fit`."""
     document = json.loads(tree.attrs["experiment"])
-    stored: list[dict[str, Any]] = [{} for _ in document["run"]]
+    run_logs: list[dict[str, Any]] = [{} for _ in document["run"]]
     for name, log in tree["constant_data"].data_vars.items():
         if str(name).startswith("run."):
             _, number, key = str(name).split(".", 2)
-            stored[int(number) - 1][key] = dict(zip(log[log.dims[1]].values, log.values.T, strict=True))
+            run_logs[int(number) - 1][key] = dict(zip(log[log.dims[1]].values, log.values.T, strict=True))
     priors = json.loads(tree.attrs["priors"]) if "priors" in tree.attrs else None
-    experiment, summary = (
-        from_stored(document, stored, priors, partial(_left_out, tree)),
-        json.loads(tree.attrs["summary"]),
-    )
+    experiment = from_stored(document, run_logs, priors, partial(_left_out, tree))
+    summary = json.loads(tree.attrs["summary"])
     typed, fitted = json.loads(tree.attrs.get("as_typed", "{}")), describe(experiment)
-    units = DisplayUnits(*(DisplayUnit(*each) for each in typed.get("units", ())))
+    units = DisplayUnits(*(DisplayUnit(*fields) for fields in typed.get("units", ())))
     record = Record(fitted.record.about, tuple(summary.get("inputs", ())), typed.get("text", ""), units)
     return holding(replace(describe_as_typed(experiment), record=record), replace(fitted, record=record))
 
 
 def _left_out(tree: xr.DataTree, number: int) -> np.ndarray | None:
-    """[time, sensor]: where a run's replicates are missing, though its fitted curves are not."""
+    """The readings that a run's fit left out, as [time, sensor]: they have a fitted value but no replicate."""
     try:
         replicate = tree["posterior_predictive"].data_vars[f"run.{number}.readings"].values[0, 0]
         return np.isnan(replicate) & np.isfinite(tree["fitted"].data_vars[f"run.{number}.mean"].values)

@@ -11,29 +11,31 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-FEWEST_DRAWS = 200
+FEWEST_DRAWS = 200  # with fewer, R² is too noisy to report
 
 
-class Share(NamedTuple):
+class VarianceShare(NamedTuple):
+    """Two shares of the variance of ln k that belong to an unknown."""
+
     caused: float  # by the quantity's stated uncertainty
     removable: float  # if it were known exactly
 
 
-def variance_share(k: np.ndarray, scores: np.ndarray) -> Share:
-    """`scores` are an unknown's draws, mapped so that its prior is a standard normal."""
-    outcome, draws = np.log(k.ravel()), scores.ravel()
+def variance_share(k: np.ndarray, scores: np.ndarray) -> VarianceShare:
+    """R² of ln k on one unknown. `scores` are its draws, mapped so that its prior is a standard normal."""
+    log_k, draws = np.log(k.ravel()), scores.ravel()
     # A cubic in normal scores follows a curved ridge, and ignores heavy tails.
     design = ndtri((np.searchsorted(np.sort(draws), draws) + 1) / (len(draws) + 1))[:, None] ** np.arange(4)
-    left = outcome - design @ np.linalg.lstsq(design, outcome)[0]
-    removable = float(max(1 - left.var(ddof=4) / outcome.var(ddof=1), 0))
-    return Share(removable * min(float(draws.var()), 1.0), removable)
+    residuals = log_k - design @ np.linalg.lstsq(design, log_k)[0]
+    removable = float(max(1 - residuals.var(ddof=4) / log_k.var(ddof=1), 0))
+    return VarianceShare(removable * min(float(draws.var()), 1.0), removable)
 
 
-def joint_share(k: np.ndarray, terms: Sequence[np.ndarray]) -> Share:
-    """Of several unknowns that are measured together. They have independent priors."""
+def joint_share(k: np.ndarray, terms: Sequence[np.ndarray]) -> VarianceShare:
+    """R² of ln k on the scores of several unknowns that are measured together, and have independent priors."""
     if len(terms) == 1:
         return variance_share(k, terms[0])
-    outcome, design = np.log(k.ravel()), np.column_stack([np.ones(k.size), *(each.ravel() for each in terms)])
-    left = outcome - design @ np.linalg.lstsq(design, outcome)[0]
-    removable = float(max(1 - left.var(ddof=design.shape[1]) / outcome.var(ddof=1), 0))
-    return Share(min(sum(variance_share(k, term).caused for term in terms), removable), removable)
+    log_k, design = np.log(k.ravel()), np.column_stack([np.ones(k.size), *(term.ravel() for term in terms)])
+    residuals = log_k - design @ np.linalg.lstsq(design, log_k)[0]
+    removable = float(max(1 - residuals.var(ddof=design.shape[1]) / log_k.var(ddof=1), 0))
+    return VarianceShare(min(sum(variance_share(k, term).caused for term in terms), removable), removable)

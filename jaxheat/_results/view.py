@@ -14,8 +14,10 @@ from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors.recorded import with_recorded_prior
 from jaxheat._results.labels import display_unit, label
+from jaxheat._results.round_pressures import interpolate_draws, pressures_to_show
+from jaxheat._results.summary import stat_of
 from jaxheat._results.tree import stored_experiment
-from jaxheat._runtime.display import PLAIN, DisplayUnit, DisplayUnits
+from jaxheat._runtime.display import DisplayUnit, DisplayUnits
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import InputError, did_you_mean, whole_number
 from jaxheat._runtime.quantity import Quantity
@@ -51,18 +53,15 @@ class Probe(NamedTuple):
 
 
 class View:
-    def __init__(self, tree: xr.DataTree, units: DisplayUnits | None = None) -> None:
-        self.tree, self._units = tree, units
+    """Read-only access to the tree of a result.nc."""
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self.tree = tree
 
     @property
     def units(self) -> DisplayUnits:
-        """Those that the experiment was typed in, unless others were asked for."""
-        return self._units or self.description.record.units
-
-    @cached_property
-    def plain(self) -> "View":
-        """In °C, seconds and mm, for programs that draw on the same axes."""
-        return self if self.units == PLAIN else View(self.tree, PLAIN)
+        """The units that the experiment was typed in."""
+        return self.description.record.units
 
     @cached_property
     def summary(self) -> Summary:
@@ -70,7 +69,7 @@ class View:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The same for a result and its saved copy, and different for any other."""
+        """A hash that is the same for a result and its saved copy, and different for any other."""
         digest = hashlib.sha256((self.tree.attrs["summary"] + self.tree.attrs["experiment"]).encode())
         digest.update(self.tree["posterior"].data_vars["conductivity"].values.tobytes())
         return digest.hexdigest()[:16]
@@ -84,24 +83,49 @@ class View:
         return with_recorded_prior(describe(self.experiment), json.loads(self.tree.attrs.get("own_prior", "null")))
 
     def draws(self, step: int = 1) -> dict[str, xr.DataArray]:
-        """Every `step`th of all that the solver needs, as [chain, draw, ...]."""
+        """Every `step`th draw of all that the solver needs, as [chain, draw, ...]."""
         names = (
             "conductivity",
             *(name for name in self.summary["parameters"] if name in self.description.quantities()),
         )
-        found = {name: self.tree["posterior"].data_vars[name] for name in names}
+        arrays = {name: self.tree["posterior"].data_vars[name] for name in names}
         if self.description.conductivity.temperatures is not None:  # by label, in case the posterior was thinned
-            found[RATIOS] = self.tree[RATIOS].data_vars[RATIOS].sel(found["conductivity"].coords)
-        return {name: each.isel(draw=slice(None, None, step)) for name, each in found.items()}
+            arrays[RATIOS] = self.tree[RATIOS].data_vars[RATIOS].sel(arrays["conductivity"].coords)
+        return {name: array.isel(draw=slice(None, None, step)) for name, array in arrays.items()}
 
     @property
     def pressures(self) -> np.ndarray:
-        """Of k's entries, in MPa."""
+        """The pressures of k's entries, in MPa."""
         return np.array([entry["pressure_MPa"] for entry in self.summary["conductivity"]])
+
+    @cached_property
+    def headline(self) -> list[tuple[Summary, Summary]]:
+        """The statistics of k and of the diffusivity, at the few pressures that people are shown.
+
+        Draws that were changed after the fit cannot give them, so such a result shows the summary's own entries.
+        """
+        summary, pressures, posterior = self.summary, self.pressures, self.tree["posterior"].data_vars
+        if len(pressures) == 1 or self.is_edited:
+            return list(zip(summary["conductivity"], summary["diffusivity"], strict=True))
+        parameters, rows = {name: posterior[name].values for name in summary["parameters"]}, []
+        for pressure in pressures_to_show(self.description, pressures):
+            k = interpolate_draws(pressures, posterior["conductivity"].values, pressure)
+            heat_capacity = self.description.sample.heat_capacity(
+                np.array([1e6 * pressure]), summary["at_temperature_K"], parameters
+            )
+            rows.append(({"pressure_MPa": float(pressure)} | stat_of(k), stat_of(k[..., None] / heat_capacity)))
+        return rows
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether the stored draws of k are no longer those that the summary describes."""
+        draws = self.tree["posterior"].data_vars["conductivity"].values
+        means = np.array([entry["mean"] for entry in self.summary["conductivity"]], dtype=float)
+        return not np.allclose(draws.mean(axis=(0, 1)), means, rtol=1e-9, atol=0, equal_nan=True)
 
     @property
     def at_temperature(self) -> str:
-        """That k is reported at."""
+        """The temperature at which k is reported, with its unit."""
         return self.units.temperature.text(self.summary["at_temperature_K"])
 
     @property
@@ -111,11 +135,11 @@ class View:
 
     @property
     def means(self) -> dict[str, float]:
-        """Of the parameters, in SI units."""
+        """The parameters' posterior means, in SI units."""
         return {name: stat["mean"] for name, stat in self.summary["parameters"].items() if stat["mean"] is not None}
 
     def stored(self, group: str, name: str) -> np.ndarray | None:
-        """A variable that not every result has."""
+        """The values of a variable, or None if this result lacks it."""
         present = group in self.tree.children and name in self.tree[group].data_vars
         return self.tree[group].data_vars[name].values if present else None
 
@@ -123,10 +147,8 @@ class View:
     def entries(self) -> list[Unknown]:
         """Every entry of k, including one that the experiment fixes."""
         draws, prior = self.tree["posterior"].data_vars["conductivity"].values, self.stored("prior", "conductivity")
-        unit, atmospheric = (
-            display_unit(self.summary["units"]["conductivity"]),
-            self.description.prior.scalars(self.description).get("k"),
-        )
+        unit = display_unit(self.summary["units"]["conductivity"])
+        atmospheric = self.description.prior.scalars(self.description).get("k")
         single = len(self.pressures) == 1
         return [
             Unknown(
@@ -142,31 +164,32 @@ class View:
 
     @cached_property
     def free_entries(self) -> list[Unknown]:
-        """Only a k that the prior fixes is left out. Any other entry that never varies shows a stuck sampler."""
-        stated = not self.description.conductivity.atmospheric.inferred
+        """k's entries, less any that the prior fixes. Any other that never varies shows a stuck sampler."""
+        first_is_exact = not self.description.conductivity.atmospheric.inferred
 
         def fixed(number: int, entry: Unknown) -> bool:
-            by_prior = stated and number == 0 if entry.prior_draws is None else np.ptp(entry.prior_draws) == 0
-            return bool(by_prior and np.ptp(entry.draws) == 0)
+            if entry.prior_draws is None:
+                fixed_by_prior = first_is_exact and number == 0
+            else:
+                fixed_by_prior = np.ptp(entry.prior_draws) == 0
+            return bool(fixed_by_prior and np.ptp(entry.draws) == 0)
 
         return [entry for number, entry in enumerate(self.entries) if not fixed(number, entry)]
 
     @cached_property
     def parameters(self) -> list[Unknown]:
-        quantities, of_k, found = self.description.quantities(), self.description.prior.parameters(), []
+        """Every sampled scalar but k's entries."""
+        quantities, of_k_prior = self.description.quantities(), self.description.prior.parameters()
+        unknowns = []
         for name in self.summary["parameters"]:
-            unit, prior = (
-                display_unit(self.summary["units"][name], quantities.get(name), self.units),
-                self.stored("prior", name),
-            )
+            quantity = quantities.get(name)
+            words = of_k_prior[name].label if name in of_k_prior else label(name)
+            unit = display_unit(self.summary["units"][name], quantity, self.units)
             draws = unit.show(self.tree["posterior"].data_vars[name].values)
-            prior = None if prior is None else unit.show(prior.ravel())
-            found.append(
-                Unknown(
-                    name, of_k[name].label if name in of_k else label(name), unit, draws, quantities.get(name), prior
-                )
-            )
-        return found
+            prior = self.stored("prior", name)
+            prior_draws = None if prior is None else unit.show(prior.ravel())
+            unknowns.append(Unknown(name, words, unit, draws, quantity, prior_draws))
+        return unknowns
 
     @property
     def unknowns(self) -> list[Unknown]:
@@ -177,9 +200,9 @@ class View:
         return Unknown("lp", label("lp"), DisplayUnit(""), self.tree["sample_stats"].data_vars["lp"].values)
 
     def unknown(self, name: str) -> Unknown:
-        """By name. `conductivity` alone is its last entry."""
+        """The unknown of this name. `conductivity` alone is k's last entry."""
         known = {"conductivity": self.entries[-1], "lp": self.log_density}
-        known |= {each.name: each for each in (*self.parameters, *self.entries)}
+        known |= {unknown.name: unknown for unknown in (*self.parameters, *self.entries)}
         if name not in known:
             raise InputError(f"name: this result has no {name!r}. {did_you_mean(str(name), known)}")
         return known[name]
@@ -198,12 +221,16 @@ class View:
 
 
 def probes_of(description: Description, number: int, readings: np.ndarray, curves: Sequence[np.ndarray]) -> list[Probe]:
-    """`curves` are the fitted mean and its band, each as [time, sensor]."""
+    """The probes with fitted readings in run `number`. `curves` are the mean, q025 and q975, as [time, sensor]."""
     run = description.runs[number - 1]
     rows = description.fitted_rows(run) & np.isfinite(readings)
-    fitted, spikes = np.where(rows, readings, np.nan), np.zeros_like(rows) if run.spikes is None else run.spikes
+    fitted = np.where(rows, readings, np.nan)
+    spikes = np.zeros_like(rows) if run.spikes is None else run.spikes
+    mean, q025, q975 = curves
     return [
-        Probe(number, i, sensor.name, run.times, *(each[:, i] for each in (fitted, *curves)), run.times[spikes[:, i]])  # type: ignore
+        Probe(
+            number, i, sensor.name, run.times, fitted[:, i], mean[:, i], q025[:, i], q975[:, i], run.times[spikes[:, i]]
+        )
         for i, sensor in enumerate(description.sensors)
         if rows[:, i].any()
     ]

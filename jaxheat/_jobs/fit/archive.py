@@ -17,10 +17,10 @@ def write_archive(path: Path, tree: Any) -> None:
             arrays[key := str(len(arrays))] = item
             return {"array" if isinstance(item, np.ndarray) else "scalar": key}
         if isinstance(item, dict):
-            return {"dict": [[key, encode(each)] for key, each in item.items()]}
+            return {"dict": [[key, encode(value)] for key, value in item.items()]}
         if isinstance(item, list | tuple):
             kind = type(item)
-            return {f"{kind.__module__}:{kind.__name__}": [encode(each) for each in item]}
+            return {f"{kind.__module__}:{kind.__name__}": [encode(part) for part in item]}
         return item
 
     outline = json.dumps(encode(tree))
@@ -29,7 +29,7 @@ def write_archive(path: Path, tree: Any) -> None:
 
 
 def read_archive(path: Path) -> Any:
-    """The zip file's checksums catch damage."""
+    """Read back what `write_archive` wrote. The zip file's checksums catch damage."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
 
         def decode(item: Any) -> Any:
@@ -39,21 +39,19 @@ def read_archive(path: Path) -> Any:
             if kind in ("array", "scalar"):
                 return arrays[content] if kind == "array" else arrays[content][()]
             if kind == "dict":
-                return {key: decode(each) for key, each in content}
-            parts = [decode(each) for each in content]
-            return (
-                parts
-                if kind == "builtins:list"
-                else tuple(parts)
-                if kind == "builtins:tuple"
-                else _record(kind)(*parts)
-            )
+                return {key: decode(value) for key, value in content}
+            parts = [decode(part) for part in content]
+            if kind == "builtins:list":
+                return parts
+            if kind == "builtins:tuple":
+                return tuple(parts)
+            return _named_tuple_class(kind)(*parts)
 
         return decode(json.loads(arrays["outline"].tobytes()))
 
 
-def _record(name: str) -> type:
-    found = resolve_name(name) if re.fullmatch(r"jaxheat\._(jobs|inference|runtime)[\w.]*:\w+", name) else None
-    if not (isinstance(found, type) and issubclass(found, tuple) and hasattr(found, "_fields")):
+def _named_tuple_class(name: str) -> type:
+    resolved = resolve_name(name) if re.fullmatch(r"jaxheat\._(jobs|inference|runtime)[\w.]*:\w+", name) else None
+    if not (isinstance(resolved, type) and issubclass(resolved, tuple) and hasattr(resolved, "_fields")):
         raise ValueError(f"{name} is not a record of jaxheat's.")
-    return found
+    return resolved

@@ -15,7 +15,7 @@ from jaxheat._results.caution import SOUND
 from jaxheat._runtime.errors import InputError, printable
 
 Fit = Result | str | PathLike[str]
-_SAME_KELVIN = 1e-6
+_SAME_KELVIN = 1e-6  # readings that differ by less are the same
 
 
 def compare(results: Iterable[Fit] | Mapping[str, Fit]) -> list[dict[str, Any]]:
@@ -26,43 +26,50 @@ def compare(results: Iterable[Fit] | Mapping[str, Fit]) -> list[dict[str, Any]]:
     """
     if isinstance(results, Result | str | PathLike):
         results = [results]
-    named = (
-        list(results.items())
-        if isinstance(results, Mapping)
-        else [(_name(*each), each[1]) for each in enumerate(results)]
-    )
+    if isinstance(results, Mapping):
+        named: list[tuple[str | int, Fit]] = list(results.items())
+    else:
+        named = [(_name(index, given), given) for index, given in enumerate(results)]
     if len(named) < 2:
         raise InputError("compare: this ranks two or more fits of the same readings. Name at least two.")
-    views = [(open_result(each) if isinstance(each, str | PathLike) else as_result(each))._view for _, each in named]
-    found, first = [], _fitted_readings(views[0].description)
+    views = [
+        (open_result(given) if isinstance(given, str | PathLike) else as_result(given))._view for _, given in named
+    ]
+    ranking, first_readings = [], _fitted_readings(views[0].description)
     for (name, _), view in zip(named, views, strict=True):
         label = name if isinstance(name, str) else f"results[{name}]"
         if (evidence := view.summary.get("log_evidence", {})).get("value") is None:
-            cause = (
-                "it did not converge"
-                if not view.summary["converged"]
-                else "its estimate was too rough"
-                if evidence
-                else "it is from an earlier version"
-            )
+            if not view.summary["converged"]:
+                cause = "it did not converge"
+            elif evidence:
+                cause = "its estimate was too rough"
+            else:
+                cause = "it is from an earlier version"
             raise InputError(f"{label}: this result has no evidence, since {cause}. Fit it again with the defaults.")
-        if not _same(first, _fitted_readings(view.description)):
+        if not _same(first_readings, _fitted_readings(view.description)):
             raise InputError(
                 f"{label}: this was not fitted to the same readings as the first result, so their evidence cannot be "
                 "compared. Give both the same logs, sensors, `ignore_before` and `ignore_after`. Readings that one "
                 "left out as faulty, or averaged in other blocks, count as a difference."
             )
-        found.append({"result": name, "log_evidence": evidence["value"], "se": evidence["se"]})
-    logs = np.array([each["log_evidence"] for each in found])
-    for each, share, view in zip(found, np.exp(logs - np.logaddexp.reduce(logs)), views, strict=True):
-        each |= {"probability": float(share), "verdict": checks.verdict_of(view)}
-    return sorted(found, key=lambda each: -each["log_evidence"])
+        ranking.append({"result": name, "log_evidence": evidence["value"], "se": evidence["se"]})
+    log_evidences = np.array([row["log_evidence"] for row in ranking])
+    probabilities = np.exp(log_evidences - np.logaddexp.reduce(log_evidences))
+    for row, probability, view in zip(ranking, probabilities, views, strict=True):
+        row |= {"probability": float(probability), "verdict": checks.verdict_of(view)}
+    return sorted(ranking, key=lambda row: -row["log_evidence"])
 
 
 def ranking_text(ranked: list[dict[str, Any]]) -> str:
     rows = [
-        [printable(e["result"]), e["verdict"], f"{e['log_evidence']:.2f}", f"{e['se']:.2f}", f"{e['probability']:.3f}"]
-        for e in ranked
+        [
+            printable(row["result"]),
+            row["verdict"],
+            f"{row['log_evidence']:.2f}",
+            f"{row['se']:.2f}",
+            f"{row['probability']:.3f}",
+        ]
+        for row in ranked
     ]
     lines = text.align([["result", "verdict", "log evidence", "se", "probability"], *rows], 2)
     if ranked[0]["verdict"] != SOUND:
@@ -75,21 +82,21 @@ def _name(index: int, given: Fit) -> str | int:
 
 
 def _fitted_readings(description: Description) -> list[np.ndarray]:
-    """Each probe's in each run, in an order that does not depend on the file's."""
+    """The fitted readings of each probe in each run, in an order that does not depend on the file's."""
     if has_long_log(description):
         from jaxheat._model.averaging import averaged  # it needs JAX
 
-        found = [each.means for run in averaged(description).runs for each in (run.blocks or {}).values()]
+        series = [block.means for run in averaged(description).runs for block in (run.blocks or {}).values()]
     else:
-        found = [
+        series = [
             readings[rows]
             for run in description.runs
             if run.readings is not None
             for readings, rows in zip(run.readings.T, description.fitted_rows(run).T, strict=True)
         ]
-    return sorted((each for each in found if len(each)), key=lambda each: (len(each), each.sum()))
+    return sorted((values for values in series if len(values)), key=lambda values: (len(values), values.sum()))
 
 
 def _same(first: list[np.ndarray], second: list[np.ndarray]) -> bool:
-    alike = [len(each) for each in first] == [len(each) for each in second]
-    return alike and all(np.abs(a - b).max() < _SAME_KELVIN for a, b in zip(first, second, strict=True))
+    same_lengths = [len(values) for values in first] == [len(values) for values in second]
+    return same_lengths and all(np.abs(a - b).max() < _SAME_KELVIN for a, b in zip(first, second, strict=True))

@@ -1,4 +1,4 @@
-"""Everything that stands between a valid experiment and a posterior, before anything compiles."""
+"""The reasons why a valid experiment cannot be fitted, checked before anything compiles."""
 
 from jaxheat._checks.rivals.logs import refuse_hopeless
 from jaxheat._experiment.description.description import Description
@@ -11,7 +11,9 @@ def check_fittable(description: Description) -> None:
             raise InputError(
                 f"{description.source}: run.{number}.log: this run has no readings. Add its `log`, or pass --data."
             )
-    if description.prior.is_fixed(description) and not any(each.inferred for each in description.quantities().values()):
+    if description.prior.is_fixed(description) and not any(
+        quantity.inferred for quantity in description.quantities().values()
+    ):
         raise InputError(
             f"{description.source}: conductivity.atmospheric: every quantity is exact, so there is nothing to "
             "infer. Remove this key, or give it a ±."

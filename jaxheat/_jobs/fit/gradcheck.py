@@ -13,8 +13,8 @@ from jaxheat._model.averaging import averaged
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.model_form import Form
 
-TOLERANCE = 1e-5
-_POINTS = 512
+TOLERANCE = 1e-5  # on the relative error of each derivative
+_POINTS = 512  # draws about the mode, from which the posterior's widths are estimated
 
 
 @jax.enable_x64(True)
@@ -30,11 +30,13 @@ def gradcheck(experiment: Experiment) -> Summary:
     target = prepared.target(Form())
     # Near the mode but off it, since every derivative is zero at the mode itself.
     points = prepared.carry(target, prepared.modes[0].draw(rng, _POINTS), rng)
+    # The sd of each coordinate given the others, which sets the step of its difference.
     widths = points.std(axis=0) / np.sqrt(np.diag(np.linalg.inv(np.atleast_2d(np.corrcoef(points.T)))))
     gradients = compare_gradients(target, points[0], widths)
     keys = ("autodiff", "finite_difference", "error")
     unknowns = [
-        {"name": name} | {key: float(v) if math.isfinite(v) else None for key, v in zip(keys, values, strict=True)}
+        {"name": name}
+        | {key: float(value) if math.isfinite(value) else None for key, value in zip(keys, values, strict=True)}
         for name, *values in zip(target.layout.labels(), *gradients, strict=True)
     ]
     return {

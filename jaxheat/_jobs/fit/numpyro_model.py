@@ -20,6 +20,6 @@ def numpyro_model(experiment: Experiment, *, prior: OwnPrior | None = None) -> M
     description = with_own_prior(describe(experiment), prior)
     if any(run.readings is None for run in description.runs):
         choices = [choose_resolution(description, run, typical_scenarios(description, run)) for run in description.runs]
-        return without_padding(build_model(description, [each.resolution for each in choices]), description)
+        return without_padding(build_model(description, [choice.resolution for choice in choices]), description)
     check_fittable(description)
     return without_padding(prepare(description).model, description)

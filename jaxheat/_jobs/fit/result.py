@@ -12,20 +12,17 @@ from jaxheat._checks import verdict as checks
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.experiment import Experiment
 from jaxheat._results import tables, text
-from jaxheat._results.budget import advice, budget_of
-from jaxheat._results.caution import SOUND, UNUSABLE
 from jaxheat._results.reading import read_result
 from jaxheat._results.report import folder as report_folder
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.summary import summarise
+from jaxheat._results.terminal import terminal_text
 from jaxheat._results.tree import build_tree
 from jaxheat._results.view import View
-from jaxheat._runtime.display import for_console
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.files import prepare_folder
 from jaxheat._runtime.log import log
-from jaxheat._runtime.units import TEMPERATURE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,47 +82,44 @@ class Result:
         return notebook.conductivity(self._view, ax)
 
     def plot_temperatures(self, *, run: int = 1, ax: "Axes | None" = None) -> "Axes":
-        """A run's readings and fitted curves, in °C over seconds."""
+        """A run's readings and fitted curves over time, in the units that the experiment was typed in."""
         from jaxheat._jobs.fit.report import notebook
 
-        return notebook.temperatures(self._view.plain, run, ax)
+        return notebook.temperatures(self._view, run, ax)
 
     def plot_residuals(self, *, run: int = 1, ax: "Axes | None" = None) -> "Axes":
-        """A run's readings less its fitted curves, in kelvin over seconds."""
+        """A run's readings less its fitted curves over time, in the units that the experiment was typed in."""
         from jaxheat._jobs.fit.report import notebook
 
-        return notebook.residuals(self._view.plain, run, ax)
+        return notebook.residuals(self._view, run, ax)
 
     def plot_parameter(self, name: str, *, ax: "Axes | None" = None) -> "Axes":
-        """Prior against posterior, for one of the summary's `parameters`, `conductivity` or `conductivity[i]`."""
+        """Prior against posterior, for one of the summary's `parameters`, `conductivity` or `conductivity[i]`.
+
+        Lengths and temperatures are in the units that the experiment was typed in.
+        """
         from jaxheat._jobs.fit.report import notebook
 
-        return notebook.parameter(self._view.plain, name, ax)
+        return notebook.parameter(self._view, name, ax)
 
     def plot_trace(self, name: str = "lp", *, ax: "Axes | None" = None) -> "Axes":
-        """The chains of `lp`, a parameter or `conductivity[i]`. `conductivity` alone is its last entry."""
+        """The chains of `lp`, a parameter or `conductivity[i]`. `conductivity` alone is its last entry.
+
+        Lengths and temperatures are in the units that the experiment was typed in.
+        """
         from jaxheat._jobs.fit.report import notebook
 
-        return notebook.trace(self._view.plain, name, ax)
+        return notebook.trace(self._view, name, ax)
 
     def __repr__(self) -> str:
-        view, description = self._view, self._view.description
-        temperatures = [name for name, each in description.quantities().items() if each.kind == TEMPERATURE]
-        ordinary, verdict = (
-            [name for name, each in description.quantities().items() if each.ordinary],
-            checks.verdict_of(view),
-        )
-        opening = [for_console(text.answer(view.summary, view.units))]
-        opening += [f"That is {verdict}: read the warnings."] * (verdict != SOUND)
-        opening += advice(view, budget_of(view)) if verdict != UNUSABLE else []
-        table = text.table(view.summary, description.prior, verdict, view.units, temperatures, ordinary)
-        return "\n".join([*opening, "", table, *self._doubts()])
+        return terminal_text(self._view, checks.verdict_of(self._view), self._later_warnings())
 
     def _repr_html_(self) -> str:
-        return tables.notebook_html(self._view, self._doubts(), checks.verdict_of(self._view))
+        return tables.notebook_html(self._view, checks.verdict_of(self._view), self._later_warnings())
 
-    def _doubts(self) -> list[str]:
-        return [each.message for each in checks.of_stored(self._view)]
+    def _later_warnings(self) -> list[str]:
+        """The warnings that the summary lacks, such as that the draws were cut after the fit."""
+        return [caution.message for caution in checks.of_stored(self._view)]
 
 
 def make_result(description: Description, sampled: Sampled) -> Result:
@@ -166,7 +160,10 @@ def rebuild_report(path: str | PathLike[str], vector: str | None = None) -> Path
 
 
 def _netcdf(tree: xr.DataTree) -> bytes:
-    """In memory, since HDF5 does not survive a full disk. With checksums, or damaged numbers would pass for real."""
+    """The bytes of result.nc, with checksums so that damaged numbers cannot pass for real.
+
+    They are built in memory, since HDF5 does not survive a full disk.
+    """
     checked = {group.path: {name: {"fletcher32": True} for name in group.data_vars} for group in tree.children.values()}
     return bytes(tree.to_netcdf(engine="h5netcdf", encoding=checked))
 

@@ -22,7 +22,7 @@ from jaxheat._inference.sampling.devices import current_device
 from jaxheat._inference.sampling.driver import Listener, Outcome, sample
 from jaxheat._inference.sampling.request import MAX_RHAT, Request
 from jaxheat._inference.sampling.threads import one_blas_thread
-from jaxheat._jobs.fit.checkpoint import Checkpoint, Saved
+from jaxheat._jobs.fit.checkpoint import Checkpoint, FitState
 from jaxheat._jobs.fit.fittable import check_fittable
 from jaxheat._jobs.fit.predictive import as_logged, fitted_runs
 from jaxheat._jobs.fit.result import Result, make_result
@@ -36,7 +36,7 @@ from jaxheat._runtime.log import log, log_warnings
 from jaxheat._runtime.memory import release_freed_memory
 
 Callback = Callable[[Mapping[str, float]], object]
-_ROUGH_LOG_K = 0.05  # the sd that is allowed for, before there are draws
+_ROUGH_LOG_K = 0.05  # the sd of ln k that is allowed for, before there are draws
 
 
 def fit(
@@ -77,7 +77,7 @@ def fit(
         description = with_own_prior(description, prior)
     check_fittable(description)
     if out is None:
-        return run_fit(description, Saved(request, alternatives=alternatives is not False), lambda _: None, callback)
+        return run_fit(description, FitState(request, alternatives=alternatives is not False), lambda _: None, callback)
     spare(description.log_files, [Path(out, "conductivity.csv")])
     with locked(Path(out)):
         result = fit_in(Path(out), description, request._asdict(), resume, callback, alternatives)
@@ -93,46 +93,50 @@ def fit_in(
     callback: Callback | None = None,
     alternatives: bool | None = None,
 ) -> Result:
-    """With a checkpoint. Call it with the folder locked. A resumed fit keeps whatever `options` leave out."""
+    """Fit with a checkpoint in `folder`, which the caller has locked. A resumed fit keeps what `options` omit."""
     report_folder.check(folder, report_folder.FIT)
     checkpoint = Checkpoint(folder, description)
-    with checkpoint.kept(options, resume, alternatives) as saved:
-        return run_fit(description, saved, checkpoint.note, callback)
+    with checkpoint.running(options, resume, alternatives) as saved:
+        return run_fit(description, saved, checkpoint.update, callback)
 
 
 @jax.enable_x64(True)
 @one_blas_thread()
 def run_fit(
     description: Description,
-    saved: Saved,
-    note: Callable[[Saved], None],
+    state: FitState,
+    save_state: Callable[[FitState], None],
     callback: Callback | None,
 ) -> Result:
-    """`note` hears after each unit of work what a later call would need to go on from there."""
-    alternatives = saved.alternatives
+    """Find the modes, weigh the rivals, sample, and judge the result.
+
+    After each unit of work, `save_state` is given what a later call would need to go on from there.
+    """
+    alternatives = state.alternatives
     for slip in slips_in_logs(description):
         log.warning(f"before sampling: {slip}")
-    prepared = prepare(averaged(description), saved.found)
+    prepared = prepare(averaged(description), state.found)
     best = prepared.searched.constrain(prepared.modes[0].point[None])
     log_k = np.log(best["conductivity"][0])
-    if why := out_of_range(description, log_k, _ROUGH_LOG_K):
-        log.warning(f"before sampling: the best fit is implausible. {why}")
-    note(saved := saved._replace(found=prepared.found))
+    if reason := out_of_range(description, log_k, _ROUGH_LOG_K):
+        log.warning(f"before sampling: the best fit is implausible. {reason}")
+    state = state._replace(found=prepared.found)
+    save_state(state)
     release_freed_memory()
-    standings = weigh(prepared) if alternatives else None
+    ranking = weigh(prepared) if alternatives else None
     release_freed_memory()
-    if better := plainly_better(standings.alternatives if standings else ()):
+    if better := plainly_better(ranking.alternatives if ranking else ()):
         log.warning(f"before sampling: {better.subject} fits far better than the description as given.")
-    listener = Listener(lambda progress: note(saved._replace(progress=progress)), callback or (lambda _: None))
-    outcome = sample(prepared, saved.request, saved.progress, listener)
-    sampled = _sampled(description, prepared, outcome, saved.request.seed)
-    rivals = doubt(description, sampled.conductivity, standings, alternatives)
-    shown = next((each.curves for each in rivals.weighed or () if not each.what_if), ())
+    listener = Listener(lambda progress: save_state(state._replace(progress=progress)), callback or (lambda _: None))
+    outcome = sample(prepared, state.request, state.progress, listener)
+    sampled = _sampled(description, prepared, outcome, state.request.seed)
+    rivals = doubt(description, sampled.conductivity, ranking, alternatives)
+    best_rival_curves = next((rival.curves for rival in rivals.weighed or () if not rival.what_if), ())
     curves = tuple(
-        as_logged([each[: len(seen.times)]], seen, run, len(description.sensors))[0]
-        for each, seen, run in zip(shown, prepared.description.runs, description.runs, strict=False)
+        as_logged([curve[: len(fitted_run.times)]], fitted_run, run, len(description.sensors))[0]
+        for curve, fitted_run, run in zip(best_rival_curves, prepared.description.runs, description.runs, strict=False)
     )
-    options = saved.request._asdict() | {"alternatives": alternatives}
+    options = state.request._asdict() | {"alternatives": alternatives}
     result = make_result(description, sampled._replace(rivals=rivals, rival_curves=curves, options=options))
     log_warnings(result.summary["warnings"])
     release_freed_memory()
@@ -140,6 +144,7 @@ def run_fit(
 
 
 def _evidence(prepared: Prepared, outcome: Outcome, seed: int) -> tuple[float, float] | None:
+    """The log evidence and its standard error: the sampler's own, or else a new estimate if it converged."""
     if outcome.log_evidence or not outcome.convergence.converged:
         return outcome.log_evidence
     return log_evidence(prepared, np.random.default_rng([seed, 0]))
@@ -151,26 +156,25 @@ def _sampled(description: Description, prepared: Prepared, outcome: Outcome, see
         *fitted_runs(description, prepared.searched, values, np.random.default_rng(seed)), strict=True
     )
     others = {name: values[name] for name in (RATIOS, *prior.other_sites()) if name in values}
+    bounds = prior.binding_bounds(
+        prepared.description, values, lambda draws: np.asarray(prepared.searched.score_values(draws).residuals)
+    )
     return Sampled(
-        values["conductivity"],
-        {name: each for name, each in values.items() if name != "conductivity" and name not in others},
-        outcome.log_density,
-        fitted,
-        replicates,
-        prepared.prior_draws["conductivity"],
-        tuple(None if run.block_ends is None else len(run.block_ends) for run in prepared.description.runs),
-        outcome.convergence,
-        seed,
-        current_device().device_kind,
-        others,
-        {name: prepared.prior_draws[name] for name in prior.parameters()},
-        prepared.found.numerical_error,
-        tuple(
-            prior.binding_bounds(
-                prepared.description, values, lambda some: np.asarray(prepared.searched.score_values(some).residuals)
-            )
-        ),
-        tuple(prior.approximations(prepared.description, values, outcome.exchanged)),
+        conductivity=values["conductivity"],
+        parameters={name: draws for name, draws in values.items() if name != "conductivity" and name not in others},
+        log_density=outcome.log_density,
+        fitted=fitted,
+        replicates=replicates,
+        prior_conductivity=prepared.prior_draws["conductivity"],
+        blocks=tuple(None if run.block_ends is None else len(run.block_ends) for run in prepared.description.runs),
+        convergence=outcome.convergence,
+        seed=seed,
+        device=current_device().device_kind,
+        others=others,
+        prior_parameters={name: prepared.prior_draws[name] for name in prior.parameters()},
+        numerical_error=prepared.found.numerical_error,
+        binding_bounds=tuple(bounds),
+        approximations=tuple(prior.approximations(prepared.description, values, outcome.exchanged)),
         model_error=prepared.found.model_error,
         log_evidence=_evidence(prepared, outcome, seed),
     )

@@ -17,7 +17,8 @@ from jaxheat._results.view import View
 from jaxheat._runtime.arrays import Draws
 from jaxheat._runtime.errors import InputError, whole_number
 
-_MOST_VALUES, _SCENARIOS = 200_000_000, 4
+_MOST_VALUES = 200_000_000  # draws times readings: 1.6 GB for each array
+_SCENARIOS = 4  # draws at which the solver's resolution is checked, beside the median
 
 
 @jax.enable_x64(True)
@@ -49,7 +50,7 @@ def to_arviz(result: Result, *, draws: int = 1000) -> Any:
             f"draws: {shape[0] * shape[1]} draws of {shape[2]} readings would take too much memory. "
             f"Ask for at most {_MOST_VALUES // shape[2] // 2}."
         )
-    flat = {name: each.values.reshape(-1, *each.shape[2:]) for name, each in view.draws(step).items()}
+    flat = {name: array.values.reshape(-1, *array.shape[2:]) for name, array in view.draws(step).items()}
     seed = int(view.tree.attrs["seed"])
     model = Posterior(description, _model(description, flat)).with_model_error(view.summary.get("model_error", 0.0))
     pointwise, replicated = likelihood_and_replicates(model, flat, np.random.default_rng(seed)).reshape(2, *shape)
@@ -63,21 +64,26 @@ def to_arviz(result: Result, *, draws: int = 1000) -> Any:
 
 
 def _model(description: Description, draws: Draws) -> Model:
-    """At a resolution that suits the posterior's median and a few of its draws."""
-    some = np.linspace(0, len(draws["conductivity"]) - 1, _SCENARIOS, dtype=int)
-    few = {name: np.concatenate([np.median(each, axis=0)[None], each[some]]) for name, each in draws.items()}
-    choices = [choose_resolution(description, run, fitted_scenarios(description, run, few)) for run in description.runs]
-    return build_model(description, [each.resolution for each in choices])
+    """The model, at a resolution that suits the posterior's median and a few of its draws."""
+    indices = np.linspace(0, len(draws["conductivity"]) - 1, _SCENARIOS, dtype=int)
+    scenarios = {
+        name: np.concatenate([np.median(values, axis=0)[None], values[indices]]) for name, values in draws.items()
+    }
+    choices = [
+        choose_resolution(description, run, fitted_scenarios(description, run, scenarios)) for run in description.runs
+    ]
+    return build_model(description, [choice.resolution for choice in choices])
 
 
 def _prior(view: View, seed: int) -> xr.Dataset:
-    """An older result may lack some of its prior's draws."""
+    """The stored `prior` group, or new draws if an older result lacks some."""
     if all(view.stored("prior", name) is not None for name in ("conductivity", *view.summary["parameters"])):
         return view.tree["prior"].to_dataset()
     return prior_group(view.description, view.description.prior.draws(view.description), view.summary, seed)
 
 
 def _observed(description: Description) -> xr.Dataset:
+    """Every fitted reading along one dimension, with its run, sensor and time."""
     parts = []
     for number, run in enumerate(description.runs, 1):
         assert run.readings is not None
@@ -85,9 +91,9 @@ def _observed(description: Description) -> xr.Dataset:
             description.sensors, description.fitted_rows(run).T, run.readings.T, strict=True
         ):
             parts.append((column[rows], np.full(rows.sum(), number), np.full(rows.sum(), sensor.name), run.times[rows]))
-    columns = [np.concatenate(each) for each in zip(*parts, strict=True)]
+    columns = [np.concatenate(pieces) for pieces in zip(*parts, strict=True)]
     names = ("readings", "run", "sensor", "time_s")
     return xr.Dataset(
-        {name: ("reading", each) for name, each in zip(names, columns, strict=True)},
+        {name: ("reading", values) for name, values in zip(names, columns, strict=True)},
         {"reading": np.arange(len(columns[0]))},
     )

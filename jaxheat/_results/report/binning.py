@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-BINS = 400
+BINS = 400  # about one for each pixel across a panel
 
 
 class Binned(NamedTuple):
-    """Each is NaN in a bin without values, which leaves a gap in a plot."""
+    """The least, mean and greatest value in each bin. An empty bin has NaN, which leaves a gap in a plot."""
 
     x: np.ndarray
     low: np.ndarray

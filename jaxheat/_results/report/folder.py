@@ -19,22 +19,23 @@ VECTOR_FORMATS = ("pdf", "svg")
 FIT, DESIGN, PREDICTION, PENETRATION = "result.nc", "design.json", "prediction.json", "penetration.json"
 _KINDS = {FIT: "a fit", DESIGN: "a design", PREDICTION: "a prediction", PENETRATION: "a heat penetration study"}
 _JOBS = {FIT: "fit", DESIGN: "design", PREDICTION: "predict", PENETRATION: "penetration"}
-_PDF_NOTES = 65_536  # bytes
-# Users have files of these names too.
-_TELLTALES = {FIT: b"jaxheat_format", "summary.json": b'"at_temperature_K":', DESIGN: b'"informed_directions":'}
-_TELLTALES |= {PREDICTION: b'"least_treated":', PENETRATION: b'"straight_heating_s":'}
+_METADATA_BYTES = 65_536  # how much of a PDF or an SVG is searched for its mark
+# Text that only our own file of each name holds. Users have files of these names too.
+_SIGNATURES = {FIT: b"jaxheat_format", "summary.json": b'"at_temperature_K":', DESIGN: b'"informed_directions":'}
+_SIGNATURES |= {PREDICTION: b'"least_treated":', PENETRATION: b'"straight_heating_s":'}
 
 
 def mark(name: str, subject: str) -> str:
+    """The text that marks a file as ours. `subject` is the fingerprint of the result that it describes."""
     return f"jaxheat wrote {name} for result {subject};"
 
 
 def check(folder: Path, kind: str) -> None:
-    """A folder has one report, so it holds one kind of result, such as `FIT`."""
-    for other, words in _KINDS.items():
-        if other != kind and _has_telltale(folder / other):
+    """Refuse a folder that holds another `kind` of result, such as `FIT`, since a folder has only one report."""
+    for other_kind, words in _KINDS.items():
+        if other_kind != kind and _has_signature(folder / other_kind):
             raise InputError(
-                f"{folder}: this holds {words} ({other}), and {_KINDS[kind]} would replace its report. "
+                f"{folder}: this holds {words} ({other_kind}), and {_KINDS[kind]} would replace its report. "
                 "Give each a folder of its own."
             )
 
@@ -47,7 +48,7 @@ def write_json(
     table: str | None = None,
     outdated: Sequence[Path] = (),
 ) -> None:
-    """A result that is one JSON file, and perhaps a CSV `table` of the same name. `report` is given the subject."""
+    """Write a result that is one JSON file, and perhaps a CSV `table`. `report` is given the JSON's fingerprint."""
     check(folder, kind)
     subject = hashlib.sha256(text.encode()).hexdigest()[:16]
     data = {kind: text.encode()} | ({} if table is None else {f"{Path(kind).stem}.csv": table.encode()})
@@ -65,12 +66,13 @@ def write(
 ) -> None:
     """Write a result's data files and its report, either of which may be empty. All change together."""
     job, had_figures = _JOBS[kind], any(folder.glob(f"{FIGURES}/*"))
-    contents, drawn = ({folder / name: content for name, content in each.items()} for each in (data, report))
+    contents = {folder / name: content for name, content in data.items()}
+    drawn = {folder / name: content for name, content in report.items()}
 
     def may_replace(path: Path) -> bool:
         if path in drawn:
             return _subject(path) is not None
-        return is_unchanged(path, job) if record_of(path).exists() else _has_telltale(path)
+        return is_unchanged(path, job) if record_of(path).exists() else _has_signature(path)
 
     with locked(folder):
         check(folder, kind)  # again, now that no other writer can come between
@@ -82,23 +84,23 @@ def write(
             (folder / FIGURES).rmdir()
 
 
-def _has_telltale(path: Path) -> bool:
-    """For a result that has been copied without its `.jaxheat`."""
+def _has_signature(path: Path) -> bool:
+    """Whether we wrote this file, judged by its content, since it may have been copied without its `.jaxheat`."""
     try:
-        return path.name in _TELLTALES and path.is_file() and _TELLTALES[path.name] in path.read_bytes()
+        return path.name in _SIGNATURES and path.is_file() and _SIGNATURES[path.name] in path.read_bytes()
     except OSError:
         return False
 
 
 def _subject(path: Path) -> str | None:
-    """The result that a file of ours describes. None for any other file."""
+    """The fingerprint of the result that a report's file describes, or None if the file is not ours."""
     try:
         if not path.is_file():
             return None
         with path.open("rb") as file:
-            if path.suffix == ".pdf":  # its notes come last
-                file.seek(max(path.stat().st_size - _PDF_NOTES, 0))
-            text = file.read(_PDF_NOTES if path.suffix[1:] in VECTOR_FORMATS else 512).decode("latin-1")
+            if path.suffix == ".pdf":  # its metadata come last
+                file.seek(max(path.stat().st_size - _METADATA_BYTES, 0))
+            text = file.read(_METADATA_BYTES if path.suffix[1:] in VECTOR_FORMATS else 512).decode("latin-1")
         match = re.search(r"jaxheat wrote (\S+) for result (\w+);", text)
     except OSError:
         return None

@@ -4,11 +4,11 @@ from jaxheat._results.labels import label
 from jaxheat._results.report.style import drawable
 from jaxheat._results.view import Unknown, View
 
-_LONGEST = 18
+_LONGEST = 18  # characters of a name in a legend
 
 
 def probe_name(name: str, column: int) -> str:
-    """A name that cannot be drawn whole gets its sensor's number, so that no two look alike."""
+    """A probe's name in a plot. One that cannot be drawn whole gets its number, so that no two look alike."""
     return name if drawable(name, _LONGEST) == name else f"#{column + 1} {drawable(name, _LONGEST - 3)}"
 
 

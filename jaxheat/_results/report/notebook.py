@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 
 def draw(plot: Callable[[Axes], None], ax: Axes | None) -> Axes:
-    """Arguments are checked before this, so that a mistake leaves no empty figure behind."""
+    """Plot on `ax`, or on a new figure. Callers check their arguments first, so a mistake leaves no empty figure."""
     if ax is None:
         from matplotlib import pyplot
 

@@ -12,10 +12,10 @@ from PIL import Image, PngImagePlugin
 from jaxheat._results.report import panels
 from jaxheat._results.report.folder import FIGURES, PAGE, mark
 from jaxheat._results.report.panels import Panel
-from jaxheat._results.tables import TextTable
+from jaxheat._results.tables import TextTable, as_html
 
-MOST_BYTES = 2_900_000
-_QUALITIES = ((96, 1), (24, 1), (24, 2))  # colours, and the factor to shrink by
+MOST_BYTES = 2_900_000  # so that the page stays under 3 MB
+_QUALITIES = ((96, 1), (24, 1), (24, 2))  # best first: the count of colours, and the factor to shrink by
 
 
 class Notice(NamedTuple):
@@ -33,6 +33,8 @@ class Gallery(NamedTuple):
 
 
 class Code(NamedTuple):
+    """Text that is shown exactly as it is."""
+
     text: str
 
 
@@ -50,19 +52,22 @@ def render(title: str, sections: Sequence[PageSection], subject: str, vector: st
     With `vector`, each panel is also a file of that format.
     """
     galleries = [block for section in sections for block in section.blocks if isinstance(block, Gallery)]
-    images = {each.name: [panels.draw(panel) for panel in each.panels] for each in galleries if each.panels}
-    figures = {f"{FIGURES}/{name}.png": _figure(name, each, subject) for name, each in images.items()}
-    for gallery in galleries if vector else ():
-        for number, panel in enumerate(gallery.panels, 1):
-            name = f"{gallery.name}{f'-{number}' * (len(gallery.panels) > 1)}.{vector}"
-            figures[f"{FIGURES}/{name}"] = panels.as_vector(panel, str(vector), mark(name, subject))
+    images = {gallery.name: [panels.draw(panel) for panel in gallery.panels] for gallery in galleries if gallery.panels}
+    figures = {f"{FIGURES}/{name}.png": _figure(name, drawn, subject) for name, drawn in images.items()}
+    if vector:
+        for gallery in galleries:
+            for number, panel in enumerate(gallery.panels, 1):
+                stem = f"{gallery.name}-{number}" if len(gallery.panels) > 1 else gallery.name
+                name = f"{stem}.{vector}"
+                figures[f"{FIGURES}/{name}"] = panels.as_vector(panel, vector, mark(name, subject))
     return {PAGE: _page(title, sections, images, subject)} | figures
 
 
 def _page(title: str, sections: Sequence[PageSection], images: dict[str, list[Image.Image]], subject: str) -> bytes:
-    """A page that is too heavy loses colours first, then sharpness, and last the ends of its longest galleries."""
+    """The HTML. If it is too large, its images lose colours first, then resolution, and last some are dropped."""
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.tests["a"] = isinstance
+    environment.filters["as_html"] = as_html
     environment.globals.update(Code=Code, Notice=Notice, TextTable=TextTable, Gallery=Gallery)
     template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8"))
 
@@ -72,8 +77,8 @@ def _page(title: str, sections: Sequence[PageSection], images: dict[str, list[Im
 
     for quality in _QUALITIES:
         shown = {
-            name: [base64.b64encode(panels.compact_png(image, *quality)).decode() for image in each]
-            for name, each in images.items()
+            name: [base64.b64encode(panels.compact_png(image, *quality)).decode() for image in drawn]
+            for name, drawn in images.items()
         }
         if len(page := fill(shown)) <= MOST_BYTES:
             return page
@@ -84,6 +89,7 @@ def _page(title: str, sections: Sequence[PageSection], images: dict[str, list[Im
 
 
 def _figure(name: str, images: list[Image.Image], subject: str) -> bytes:
+    """A gallery as one PNG, marked with the result that it describes."""
     notes = PngImagePlugin.PngInfo()
     notes.add_text("Software", mark(f"{name}.png", subject))
     panels.sheet(images).save(buffer := io.BytesIO(), "PNG", pnginfo=notes, compress_level=3)

@@ -16,7 +16,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-_DPI, _LINE, _LETTER = 170, 0.15, 0.075  # the last two in inches
+_DPI = 170
+_LINE_HEIGHT, _LETTER_WIDTH = 0.15, 0.075  # inches
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
@@ -55,7 +56,7 @@ def draw(panel: Panel) -> Image.Image:
 
 
 def as_vector(panel: Panel, form: str, mark: str) -> bytes:
-    """A PDF or an SVG, without a date, so that it is the same every time."""
+    """The panel as a PDF or an SVG, without a date, so that it is the same every time."""
     notes = {"Subject": mark, "CreationDate": None} if form == "pdf" else {"Description": mark, "Date": None}
     with _drawn(panel) as figure:
         figure.savefig(buffer := io.BytesIO(), format=form, metadata=notes)
@@ -77,46 +78,52 @@ def sheet(images: Sequence[Image.Image]) -> Image.Image:
     """Panels side by side, as one figure."""
     columns = len(images) if len(images) <= 3 else min(math.ceil(math.sqrt(len(images))), 5)
     rows = [images[start : start + columns] for start in range(0, len(images), columns)]
-    width, heights = max(each.width for each in images), [max(each.height for each in row) for row in rows]
-    whole = Image.new("RGB", (columns * width, sum(heights)), "white")
+    width, heights = max(image.width for image in images), [max(image.height for image in row) for row in rows]
+    combined = Image.new("RGB", (columns * width, sum(heights)), "white")
     for number, row in enumerate(rows):
         for column, image in enumerate(row):
-            whole.paste(image, (column * width, sum(heights[:number])))
-    return whole
+            combined.paste(image, (column * width, sum(heights[:number])))
+    return combined
 
 
 def compact_png(image: Image.Image, colours: int, shrink: int) -> bytes:
-    """A plot needs few colours, and is a third of the size with them."""
-    few = image.reduce(shrink).quantize(colours, Image.Quantize.FASTOCTREE)
-    few.putpalette([255 if value > 250 else value for value in few.getpalette() or []])  # keeps the paper white
-    few.save(buffer := io.BytesIO(), "PNG")
+    """The image as a PNG with a palette of few colours, which makes a plot about a third of the size."""
+    paletted = image.reduce(shrink).quantize(colours, Image.Quantize.FASTOCTREE)
+    paletted.putpalette(
+        [255 if value > 250 else value for value in paletted.getpalette() or []]
+    )  # keeps the paper white
+    paletted.save(buffer := io.BytesIO(), "PNG")
     return buffer.getvalue()
 
 
 def _lay_out(figure: Figure, ax: Axes, panel: Panel) -> None:
+    """Size the figure, and place the axes and the legend, from the lengths of their texts. Sizes are in inches."""
     handles, names = ax.get_legend_handles_labels()
     legend_height = 0.0
     if names:
-        widths = sorted((0.3 + 0.92 * _LETTER * _longest_line(name) for name in names), reverse=True)
+        widths = sorted((0.3 + 0.92 * _LETTER_WIDTH * _longest_line(name) for name in names), reverse=True)
         columns = max([1, *(n for n in range(1, len(names) + 1) if sum(widths[:n]) < panel.width - 0.1)])
         rows = math.ceil(len(names) / columns)
         columns = math.ceil(len(names) / rows)
-        legend_height = 0.08 + _LINE * (rows + min(rows, sum("\n" in name for name in names)))
+        legend_height = 0.08 + _LINE_HEIGHT * (rows + min(rows, sum("\n" in name for name in names)))
         legend = figure.legend(handles, names, loc="lower center", ncols=columns, borderaxespad=0.1)
         for line in legend.get_lines():
             line.set_linewidth(max(line.get_linewidth(), 1.5))
-    top, bottom = 0.16 + _LINE * _lines(ax.get_title()), 0.36 + _LINE * _lines(ax.get_xlabel()) + legend_height
+    top, bottom = (
+        0.16 + _LINE_HEIGHT * _lines(ax.get_title()),
+        0.36 + _LINE_HEIGHT * _lines(ax.get_xlabel()) + legend_height,
+    )
     height = top + panel.height + bottom
     figure.set_size_inches(panel.width, height)
     ax.set_position((0.2, bottom / height, 0.75, panel.height / height))  # the height decides the ticks
 
     ticks = ax.yaxis.get_major_formatter().format_ticks(list(ax.yaxis.get_majorticklocs()))
-    left = 0.2 + _LINE * _lines(ax.get_ylabel()) + _LETTER * max(map(_longest_line, ticks), default=0)
+    left = 0.2 + _LINE_HEIGHT * _lines(ax.get_ylabel()) + _LETTER_WIDTH * max(map(_longest_line, ticks), default=0)
     ax.set_position((left / panel.width, bottom / height, 1 - (left + 0.22) / panel.width, panel.height / height))
     # Centred on the panel, where a long text has the most room.
     middle = (panel.width / 2 - left) / (panel.width - left - 0.22)
     for text in (ax.title, ax.xaxis.label):
-        if _longest_line(text.get_text()) * _LETTER > panel.width - left - 0.22:
+        if _longest_line(text.get_text()) * _LETTER_WIDTH > panel.width - left - 0.22:
             text.set_x(middle)
 
 

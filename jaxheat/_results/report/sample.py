@@ -10,7 +10,7 @@ from jaxheat._results.tables import TextTable
 
 Assumption = tuple[str, str]  # what is taken as so, and what to do if it is not
 
-_ALWAYS = (
+_ALWAYS_ASSUMED = (
     ("No convection within the sample", "Set a liquid with a little agar."),
     ("No freezing, melting or other change of phase", "Keep each run on one side of it."),
     ("No conduction along the probes", "Use thin probes, and lead them in along an isotherm."),
@@ -18,16 +18,22 @@ _ALWAYS = (
 
 
 def sample_section(description: Description, means: Mapping[str, float] | None = None) -> PageSection:
-    """`means` are a fit's, by name and in SI units. Any other quantity is drawn at its central value."""
-    caption = "To scale" + ", at atmospheric pressure" * description.pressurised
-    caption += ", with inferred sizes and positions at their means" * bool(means)
+    """A drawing of the sample, and a table of what was assumed.
+
+    `means` are a fit's, by name and in SI units. Any other quantity is drawn at its central value.
+    """
+    caption = "To scale"
+    if description.pressurised:
+        caption += ", at atmospheric pressure"
+    if means:
+        caption += ", with inferred sizes and positions at their means"
     caption += ". Where the body is symmetric, probes are drawn to one side of its centre."
-    caption += " An arrow is a flux, and hatching is insulation." * any(
-        face.flux or not face.outside for run in description.runs for name, face in run.faces.items() if name != HEATER
-    )
-    if any(each.inferred for run in description.runs for place in run.positions.values() for each in place):
+    faces = [face for run in description.runs for name, face in run.faces.items() if name != HEATER]
+    if any(face.flux or not face.outside for face in faces):
+        caption += " An arrow is a flux, and hatching is insulation."
+    if any(coordinate.inferred for run in description.runs for place in run.positions.values() for coordinate in place):
         caption += " A pale bar is what was stated of a position: ± 2 sd, or anywhere if it is unknown."
-    rows = [*_of_the_body(description), *_of_the_material(description), *_ALWAYS]
+    rows = [*_body_assumptions(description), *_material_assumptions(description), *_ALWAYS_ASSUMED]
     return PageSection(
         "The sample as described",
         [
@@ -44,13 +50,14 @@ def surface_words(description: Description) -> str:
     by_face: dict[str, dict[str, None]] = {}
     for run in description.runs:
         for name, face in run.faces.items():
-            by_face.setdefault(name, {})[face.boundary.words + ", with a flux" * bool(face.flux)] = None
-    words = {name: " or ".join(each) for name, each in by_face.items() if name != HEATER}
+            kind = f"{face.boundary.words}, with a flux" if face.flux else face.boundary.words
+            by_face.setdefault(name, {})[kind] = None
+    words = {name: " or ".join(kinds) for name, kinds in by_face.items() if name != HEATER}
     return next(iter(words.values())) if len(set(words.values())) == 1 else "; ".join(map(": ".join, words.items()))
 
 
 def can_rows(description: Description) -> list[list[str]]:
-    """The inside size that a can's code was taken for."""
+    """A table's row with the inside size that a can's code stands for, or no row if there is no can."""
     if not (code := description.document["sample"].get("can")):
         return []
     (radius, height), length = description.runs[0].sizes, description.record.units.length
@@ -59,13 +66,13 @@ def can_rows(description: Description) -> list[list[str]]:
 
 
 def layer_words(description: Description) -> str:
-    if [each.place for each in description.walls] in ([], ["wall"]):
+    if [wall.place for wall in description.walls] in ([], ["wall"]):
         return "one layer, in perfect contact" if description.walls else "none"
-    counts = (f"{name}: {len(each)}" for name, each in description.layers.items())
+    counts = (f"{name}: {len(walls)}" for name, walls in description.layers.items())
     return f"layers in perfect contact ({', '.join(counts)})"
 
 
-def _of_the_body(description: Description) -> Iterator[Assumption]:
+def _body_assumptions(description: Description) -> Iterator[Assumption]:
     sample, walls, heater = description.sample, description.walls, description.heater
     if description.wall_heating:
         yield "The wall's thickness, k and heat capacity hold under pressure", "State each with a wider ±."
@@ -75,7 +82,7 @@ def _of_the_body(description: Description) -> Iterator[Assumption]:
             "No wall: nothing around the sample holds heat",
             f"A metal can or a thin pouch hardly matters. A thick holder {remedy}",
         )
-    elif walls and not any(each.inferred for wall in walls for each in wall.stated.values()):
+    elif walls and not any(quantity.inferred for wall in walls for quantity in wall.stated.values()):
         yield "The wall's thickness and properties are exact", "Give each a ±."
     if any(wall.is_gas for wall in walls):
         yield "A layer of gas only conducts", "Radiation, convection and steam carry more. Give its k a wide ±."
@@ -85,7 +92,9 @@ def _of_the_body(description: Description) -> Iterator[Assumption]:
     if sample.shape == "slab":
         yield "Infinite breadth: no heat passes the edges", "Describe a brick or a short cylinder."
     if any(
-        not any(each.inferred for each in flux.quantities) for run in description.runs for flux in run.fluxes.values()
+        not any(quantity.inferred for quantity in flux.quantities)
+        for run in description.runs
+        for flux in run.fluxes.values()
     ):
         yield f"The {'power' if heater else 'flux'} is exact", "Give it a ±. Its error passes into k."
     if description.pressurised and not any(sample.shrinking):
@@ -97,7 +106,7 @@ def _of_the_body(description: Description) -> Iterator[Assumption]:
         yield "The size is exact", "Give it a ±. An error of 1 % is about 2 % in k."
 
 
-def _of_the_material(description: Description) -> Iterator[Assumption]:
+def _material_assumptions(description: Description) -> Iterator[Assumption]:
     sample = description.sample
     if sample.material is None and not sample.over_temperature:
         ignored = "temperature and pressure" if sample.is_constant and description.pressurised else "temperature"
@@ -116,5 +125,8 @@ def _of_the_material(description: Description) -> Iterator[Assumption]:
         yield "The density and specific heat are exactly water's", 'Use "water-like", and give each with a ±.'
         return
     tables = {"density": sample.density, "specific heat": sample.specific_heat}
-    if exact := [name for name, table in tables.items() if not any(each.inferred for each in table.entries)]:
-        yield f"The {' and '.join(exact)} {'are' if exact[1:] else 'is'} exact", "Add a ±. Any error passes into k."
+    if exact := [name for name, table in tables.items() if not any(entry.inferred for entry in table.entries)]:
+        yield (
+            f"The {' and '.join(exact)} {'are' if len(exact) > 1 else 'is'} exact",
+            "Add a ±. Any error passes into k.",
+        )

@@ -23,7 +23,7 @@ def dashes(index: int) -> str:
 
 def drawable(text: str, longest: int) -> str:
     """`text` with "?" for what the font lacks, and without its middle if it is too long."""
-    shown = "".join(c if c.isprintable() and ord(c) in _glyphs() else "?" for c in " ".join(text.split()))
+    shown = "".join(char if char.isprintable() and ord(char) in _glyphs() else "?" for char in " ".join(text.split()))
     if len(shown) > longest:
         shown = shown[: longest // 2] + "…" + shown[-((longest - 1) // 2) :]
     return shown

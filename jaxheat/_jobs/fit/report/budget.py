@@ -15,7 +15,8 @@ from jaxheat._results.tables import TextTable
 from jaxheat._results.view import View
 
 _TITLE = "Uncertainty budget"
-_LEAST_SHARE, _MOST_ROWS = 0.01, 8
+_LEAST_SHARE = 0.01  # of k's variance, for a quantity to be listed
+_MOST_ROWS = 8
 _REST = "The rest"
 _EXACT = "A quantity that is taken as exact has no share here, though any error in it passes into k."
 _CAPTION = (
@@ -24,27 +25,31 @@ _CAPTION = (
 )
 
 
-def budget(view: View, found: Budget | None) -> PageSection:
-    exact = [_EXACT] * view.description.exact
-    if found is None:
+def budget(view: View, shares: Budget | None) -> PageSection:
+    exact = [_EXACT] if view.description.exact else []
+    if shares is None:
         return PageSection(_TITLE, ["There are too few draws of k to tell what causes its spread.", *exact])
-    entries, inputs, caused = found.entries, [each.unknown for each in found.inputs], found.caused
+    entries, inputs, caused = shares.entries, [source.unknown for source in shares.inputs], shares.caused
     shown = [i for i in np.argsort(-caused.max(axis=1)) if caused[i].max() >= _LEAST_SHARE][:_MOST_ROWS]
     table = np.vstack([caused[shown], (1 - caused[shown].sum(axis=0)).clip(0)])
-    labels, short = [*(inputs[i].label for i in shown), _REST], [*(unknown_name(view, inputs[i]) for i in shown), _REST]
+    labels = [*(inputs[i].label for i in shown), _REST]
+    plot_labels = [*(unknown_name(view, inputs[i]) for i in shown), _REST]
     rows = [[name, *(f"{100 * share:.0f} %" for share in row)] for name, row in zip(labels, table, strict=True)]
     panels = [
-        Panel(partial(_plot, entry.label, short, column), f"Budget of {entry.label}", 0.3 + 0.3 * len(labels))
+        Panel(partial(_plot, entry.label, plot_labels, column), f"Budget of {entry.label}", 0.3 + 0.3 * len(labels))
         for entry, column in zip(entries, table.T, strict=True)
     ]
-    scatter = ", the scatter between specimens" * bool(view.description.conductivity.between_runs)
-    freedom = scatter + ", and k's freedom between the held pressures" * (len(view.entries) > 1)
+    caption = _CAPTION
+    if view.description.conductivity.between_runs:
+        caption += ", the scatter between specimens"
+    if len(view.entries) > 1:
+        caption += ", and k's freedom between the held pressures"
     return PageSection(
         _TITLE,
         [
-            *advice(view, found),
+            *advice(view, shares),
             TextTable("Shares of k's variance", ["Quantity", *(entry.label for entry in entries)], rows),
-            Gallery("budget", _CAPTION + freedom + ".", panels),
+            Gallery("budget", caption + ".", panels),
             *exact,
         ],
     )

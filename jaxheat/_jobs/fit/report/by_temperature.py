@@ -13,7 +13,7 @@ from jaxheat._results.view import View
 
 
 def by_temperature(view: View) -> list[PageSection]:
-    """One section, or none."""
+    """The section, or none if k's change with temperature was not inferred."""
     if not view.summary.get("conductivity_by_temperature"):
         return []
     panel = Panel(partial(_plot, view), "k over temperature, with its 95 % band", 2.1, 4.2, zoom=1.8)
@@ -27,11 +27,11 @@ def by_temperature(view: View) -> list[PageSection]:
 def _plot(view: View, ax: Axes) -> None:
     entries = view.summary["conductivity_by_temperature"]
     kelvin, mean, low, high = (
-        np.array([each[key] for each in entries], dtype=float) for key in ("temperature_K", "mean", "q025", "q975")
+        np.array([entry[key] for entry in entries], dtype=float) for key in ("temperature_K", "mean", "q025", "q975")
     )
     ax.fill_between(
         view.units.temperature.show(kelvin), low, high, color=BLUE, alpha=0.3, linewidth=0, label="95 % interval"
     )
     ax.plot(view.units.temperature.show(kelvin), mean, color=BLUE, label="posterior mean")
-    title = "Thermal conductivity" + " at 0.1 MPa" * (len(view.pressures) > 1)
+    title = "Thermal conductivity at 0.1 MPa" if len(view.pressures) > 1 else "Thermal conductivity"
     label_axes(ax, f"Temperature [{view.units.temperature.symbol}]", "k [W/(m K)]", title)

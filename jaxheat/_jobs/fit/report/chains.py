@@ -13,9 +13,9 @@ from jaxheat._results.report.names import unknown_name, with_unit
 from jaxheat._results.report.style import BLUE, colour, label_axes, plain
 from jaxheat._results.view import Unknown, View
 
-MOST_CHAINS = 6
-_MOST_POINTS = 1000
-_NOTABLE = 0.2  # a correlation
+MOST_CHAINS = 6  # in one plot
+_MOST_POINTS = 1000  # in a scatter plot
+_NOTABLE_CORRELATION = 0.2
 
 
 def plot_trace(view: View, unknown: Unknown, ax: Axes) -> None:
@@ -48,7 +48,7 @@ def plot_rank(view: View, unknown: Unknown, ax: Axes) -> None:
 
 
 def plot_autocorrelation(view: View, unknowns: Sequence[Unknown], ax: Axes) -> None:
-    curves = [_autocorrelation(each.draws) for each in unknowns]
+    curves = [_autocorrelation(unknown.draws) for unknown in unknowns]
     # Far enough to see the slowest one die away.
     longest = max(20, *(2 * int(np.argmax(np.append(curve < 0.05, True))) for curve in curves))
     ax.axhline(0, color="black", linewidth=0.7)
@@ -59,7 +59,7 @@ def plot_autocorrelation(view: View, unknowns: Sequence[Unknown], ax: Axes) -> N
 
 
 def plot_ess(view: View, growth: Sequence[tuple[Unknown, np.ndarray, np.ndarray]], ax: Axes) -> None:
-    """`growth` holds, per unknown, counts of draws and the ESS that had been reached at each."""
+    """The growth of ESS. `growth` holds, per unknown, counts of draws and the ESS that was reached at each."""
     for index, (unknown, counts, ess) in enumerate(growth):
         ax.plot(counts, ess, color=colour(index), marker="o", markersize=3, label=plain(unknown_name(view, unknown)))
     ax.set_xlim(left=0)
@@ -73,33 +73,36 @@ def plot_pair(view: View, x: Unknown, y: Unknown, ax: Axes) -> None:
     ax.plot(x.draws.ravel()[shown], y.draws.ravel()[shown], ".", color=BLUE, alpha=0.4, markersize=4, markeredgewidth=0)
     ax.xaxis.set_major_locator(MaxNLocator(4))
     r = np.corrcoef(x.draws.ravel(), y.draws.ravel())[0, 1]
-    across, up = (with_unit(unknown_name(view, each), each) for each in (x, y))
+    across, up = (with_unit(unknown_name(view, unknown), unknown) for unknown in (x, y))
     label_axes(ax, across, up, f"Correlation {r:+.2f}")
 
 
-def strongest_pairs(entries: Sequence[Unknown], others: Sequence[Unknown], count: int) -> list[tuple[Unknown, Unknown]]:
-    """The most correlated pairs. Half of the places are kept for what k trades off against."""
-    varying = [each for each in (*others, *entries) if 0 < np.ptp(each.draws) < np.inf]
+def strongest_pairs(
+    entries: Sequence[Unknown], parameters: Sequence[Unknown], count: int
+) -> list[tuple[Unknown, Unknown]]:
+    """The `count` most correlated pairs. Half of the places are kept for pairs of a parameter with k."""
+    varying = [unknown for unknown in (*parameters, *entries) if 0 < np.ptp(unknown.draws) < np.inf]
     if len(varying) < 2:
         return []
-    strength = np.abs(np.corrcoef([each.draws.ravel() for each in varying]))
+    strength = np.abs(np.corrcoef([unknown.draws.ravel() for unknown in varying]))
     pairs = sorted(combinations(range(len(varying)), 2), key=lambda pair: -strength[pair])
-    is_k = [any(each is entry for entry in entries) for each in varying]
+    is_k = [any(unknown is entry for entry in entries) for unknown in varying]
     with_k: dict[int, tuple[int, int]] = {}
     for i, j in pairs:
-        if is_k[j] and not is_k[i] and strength[i, j] > _NOTABLE:
+        if is_k[j] and not is_k[i] and strength[i, j] > _NOTABLE_CORRELATION:
             with_k.setdefault(i, (i, j))
     chosen = list(dict.fromkeys([*list(with_k.values())[: count // 2], *pairs]))[:count]
     return [(varying[i], varying[j]) for i, j in chosen]
 
 
 def _shown_chains(draws: np.ndarray) -> np.ndarray:
-    """Of many chains, a spread that includes those with the lowest and the highest mean."""
+    """The indices of a few chains, among them those with the lowest and the highest mean."""
     places = np.linspace(0, len(draws) - 1, min(len(draws), MOST_CHAINS)).round().astype(int)
     return np.sort(np.argsort(draws.mean(axis=1))[places])
 
 
 def _autocorrelation(draws: np.ndarray) -> np.ndarray:
+    """The autocorrelation over lag, by FFT, with the autocovariance averaged over the chains."""
     length = draws.shape[1]
     spectra = np.fft.rfft(draws - draws.mean(axis=1, keepdims=True), 2 * length)
     covariance = np.fft.irfft((np.abs(spectra) ** 2).mean(axis=0))[: length // 2 + 1]

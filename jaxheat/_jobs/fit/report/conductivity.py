@@ -12,7 +12,7 @@ from jaxheat._results.view import View
 
 
 def plot_conductivity(view: View, ax: Axes) -> None:
-    span = _posterior(view, ax)
+    span = _draw_band(view, ax)
     if assumed := view.description.conductivity.assumed:
         knots = assumed[0] / 1e6
         pressures = np.unique([*span, *knots[(knots > span[0]) & (knots < span[1])]])
@@ -48,10 +48,13 @@ def plot_single_conductivity(view: View, ax: Axes) -> None:
 
 
 def _title(view: View) -> str:
-    """The figure may be pasted elsewhere, without the page's verdict."""
-    subject = "Thermal conductivity" if view.summary["converged"] else "NOT CONVERGED: k"
-    if group := view.summary.get("conductivity_of"):
-        subject = f"{'' if view.summary['converged'] else 'NOT CONVERGED: '}k of {drawable(group, 16)}"
+    """The plot's title. It says if the fit did not converge, since the figure may be pasted without the verdict."""
+    converged, group = view.summary["converged"], view.summary.get("conductivity_of")
+    subject = "Thermal conductivity" if converged else "k"
+    if group:
+        subject = f"k of {drawable(group, 16)}"
+    if not converged:
+        subject = f"NOT CONVERGED: {subject}"
     return f"{subject} at {view.at_temperature}"
 
 
@@ -66,14 +69,14 @@ def plot_prior_band(view: View, ax: Axes) -> None:
             ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
             ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             ax.yaxis.set_minor_locator(NullLocator())
-    _posterior(view, ax)
+    _draw_band(view, ax)
     label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", "k (no prior draws are stored)" if prior is None else "k")
 
 
-def _posterior(view: View, ax: Axes) -> tuple[float, float]:
+def _draw_band(view: View, ax: Axes) -> tuple[float, float]:
     """Draw the mean and the band, and return the pressures that they span."""
     pressures, entries = view.pressures, view.summary["conductivity"]
-    mean, low, high = (np.array([each[key] for each in entries], dtype=float) for key in ("mean", "q025", "q975"))
+    mean, low, high = (np.array([entry[key] for entry in entries], dtype=float) for key in ("mean", "q025", "q975"))
     if len(pressures) == 1:
         # One k stands for every pressure that the runs reached.
         reached = np.concatenate([run.pressure.before(run.elapsed) for run in view.description.runs]) / 1e6
@@ -84,7 +87,7 @@ def _posterior(view: View, ax: Axes) -> tuple[float, float]:
             ax.margins(y=0.4)
             return pressures[0], pressures[0]
         pressures = np.array([reached.min(), reached.max()])
-        mean, low, high = (np.repeat(each, 2) for each in (mean, low, high))
+        mean, low, high = (np.repeat(values, 2) for values in (mean, low, high))
         ax.margins(y=0.4)
     ax.fill_between(pressures, low, high, color=BLUE, alpha=0.3, linewidth=0, label="95 % interval")
     name = "posterior mean, taken as constant" if len(entries) == 1 else "posterior mean"

@@ -17,7 +17,7 @@ def plot_temperatures(run: int, probes: Sequence[Probe], units: DisplayUnits, ax
         shade, probe = colour(probe.column), probe._replace(times=units.time.show(probe.times))
         _readings(ax, probe.times, units.temperature.show(probe.readings), shade)
         mean, low, high = (
-            binned(probe.times, units.temperature.show(each)) for each in (probe.mean, probe.q025, probe.q975)
+            binned(probe.times, units.temperature.show(curve)) for curve in (probe.mean, probe.q025, probe.q975)
         )
         ax.fill_between(mean.x, low.low, high.high, color=shade, alpha=0.25, linewidth=0)
         ax.plot(mean.x, mean.mean, color=shade, linewidth=1.1, linestyle=dashes(probe.column), label=_name(probe))

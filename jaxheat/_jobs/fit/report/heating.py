@@ -15,7 +15,7 @@ from jaxheat._results.view import View
 
 
 def heating(view: View) -> list[PageSection]:
-    """One section, or none."""
+    """The section, or none if the compression heating was not inferred as a curve."""
     if not view.summary.get("compression_heating"):
         return []
     panel = Panel(partial(_plot, view), "Compression heating over pressure, beside water's", 2.1, 4.2, zoom=1.8)
@@ -30,7 +30,7 @@ def heating(view: View) -> list[PageSection]:
 def _plot(view: View, ax: Axes) -> None:
     entries, kelvin = view.summary["compression_heating"], view.summary["at_temperature_K"]
     pressures, mean, low, high = (
-        np.array([each[key] for each in entries], dtype=float) for key in ("pressure_MPa", "mean", "q025", "q975")
+        np.array([entry[key] for entry in entries], dtype=float) for key in ("pressure_MPa", "mean", "q025", "q975")
     )
     band = HEATING.show(low), HEATING.show(high)
     ax.fill_between(pressures, *band, color=BLUE, alpha=0.3, linewidth=0, label="95 % interval")

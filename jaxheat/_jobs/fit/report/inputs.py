@@ -20,18 +20,18 @@ _MOST_QUANTITIES = 200  # a typed table can have thousands of points
 def inputs(view: View) -> PageSection:
     description = view.description
     k = description.prior.scalars(description).get("k")
-    named = {"k at atmospheric pressure": k} if k else {}
-    named |= {label(name): each for name, each in description.quantities().items() if not each.spread}
-    stated = [[name, as_stated(each, view.units)] for name, each in named.items()]
+    quantities = {"k at atmospheric pressure": k} if k else {}
+    quantities |= {label(name): quantity for name, quantity in description.quantities().items() if not quantity.spread}
+    rows = [[name, as_stated(quantity, view.units)] for name, quantity in quantities.items()]
     blocks: list[Block] = [
         _model(view),
         _runs(view),
         TextTable(
-            "Quantities, as stated or by default", ["Quantity", "Value (± is one sd)"], stated[:_MOST_QUANTITIES], 2
+            "Quantities, as stated or by default", ["Quantity", "Value (± is one sd)"], rows[:_MOST_QUANTITIES], 2
         ),
     ]
-    if len(stated) > _MOST_QUANTITIES:
-        blocks.append(f"result.nc holds the other {len(stated) - _MOST_QUANTITIES}.")
+    if len(rows) > _MOST_QUANTITIES:
+        blocks.append(f"result.nc holds the other {len(rows) - _MOST_QUANTITIES}.")
     return PageSection("Inputs and versions", [*blocks, _provenance(view)])
 
 
@@ -39,14 +39,16 @@ def _model(view: View) -> TextTable:
     description = view.description
     sample, conductivity, solver = description.sample, description.conductivity, description.solver
     sizes = {solver.size_key: solver.size, "steps": solver.steps}
-    pieces = f", {conductivity.pieces} pieces" * bool(description.prior.default_pieces and len(view.entries) > 1)
+    has_pieces = description.prior.default_pieces and len(view.entries) > 1
+    pieces = f", {conductivity.pieces} pieces" if has_pieces else ""
+    is_infinite = sample.shape == "cylinder" and not sample.is_finite
     rows = [
-        ["Shape", sample.body + ", infinitely long" * (sample.shape == "cylinder" and not sample.is_finite)],
+        ["Shape", f"{sample.body}, infinitely long" if is_infinite else sample.body],
         *can_rows(description),
         ["Wall", layer_words(description)],
         ["Properties", _properties(sample, view.units)],
         *_composition(sample),
-        *[["Compression heating", _heating(sample)]] * description.pressure_varies,
+        *([["Compression heating", _heating(sample)]] if description.pressure_varies else []),
         ["Shrinks under pressure", "no" if sample.is_constant else sample.shrinks or "no"],
         ["Surface", surface_words(description)],
         ["k varies with temperature", "yes" if conductivity.follows_temperature else "no"],
@@ -64,15 +66,20 @@ def _properties(sample: Sample, units: DisplayUnits) -> str:
     if sample.material:
         changing = "as those of water and solids" if any(sample.solids) else "as water's do"
         return f"water-like: its own at 0.1 MPa and {units.temperature.text(sample.reference)}, changing {changing}"
-    along = ["pressure"] * (not sample.is_constant) + ["temperature"] * bool(sample.over_temperature)
+    along = [] if sample.is_constant else ["pressure"]
+    if sample.over_temperature:
+        along.append("temperature")
     return f"tables over {' and '.join(along)}" if along else "constant"
 
 
 def _composition(sample: Sample) -> list[list[str]]:
+    if not sample.composition:
+        return []
     shares = [
-        f"{name} {share:g}{f' ± {sd:g}' * bool(sd)} %" for name, (share, sd) in (sample.composition or {}).items()
+        f"{name} {share:g} ± {sd:g} %" if sd else f"{name} {share:g} %"
+        for name, (share, sd) in sample.composition.items()
     ]
-    return [["Composition", f"{', '.join(shares)}. It gives the density and specific heat"]] * bool(shares)
+    return [["Composition", f"{', '.join(shares)}. It gives the density and specific heat"]]
 
 
 def _heating(sample: Sample) -> str:
@@ -80,8 +87,8 @@ def _heating(sample: Sample) -> str:
         return "that of water and solids, inferred over pressure"
     if sample.heating_curve:
         return "water's, times an inferred curve over pressure"
-    if stated := sample.expansion or sample.compression_heating:
-        return f"from `{stated.name}`"
+    if table := sample.expansion or sample.compression_heating:
+        return f"from `{table.name}`"
     return "water's" if sample.material else "none"
 
 
@@ -89,13 +96,13 @@ def _runs(view: View) -> TextTable:
     rows, (time, temperature, _) = [], view.units
     for number, run in enumerate(view.description.runs, 1):
         pressures = run.pressure.before(run.elapsed) / 1e6
-        outside = np.array([temperature.show(each.at(run.elapsed)) for each in run.outsides.values()])
+        outside = np.array([temperature.show(drive.at(run.elapsed)) for drive in run.outsides.values()])
         spans = (
-            dict.fromkeys(f"{x:.1f}" for x in (each.min(), each.max())) if each.size else ["none"]
-            for each in (pressures, outside)
+            dict.fromkeys(f"{x:.1f}" for x in (values.min(), values.max())) if values.size else ["none"]
+            for values in (pressures, outside)
         )
         window = f"{time.show(run.ignore_before):.6g} to {time.show(run.duration):.6g}"
-        rows.append([str(number), f"{len(run.times):,}", window, *(" to ".join(s) for s in spans)])
+        rows.append([str(number), f"{len(run.times):,}", window, *(" to ".join(span) for span in spans)])
     return TextTable(
         "Runs", ["Run", "Rows", f"Fitted [{time.symbol}]", "Pressure [MPa]", f"Outside [{temperature.symbol}]"], rows, 0
     )

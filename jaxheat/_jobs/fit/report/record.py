@@ -10,7 +10,7 @@ from jaxheat._results.view import View
 
 
 def fit_record(view: View) -> Record:
-    """An earlier version kept only its own form of the experiment."""
+    """The fit's record. An older result lacks the typed text, so its stored experiment is written as TOML."""
     record = view.description.record
     return record if record.text else replace(record, text=as_toml(json.loads(view.tree.attrs["experiment"])))
 
@@ -21,5 +21,7 @@ def fit_rows(view: View) -> list[list[str]]:
 
 def fit_command(view: View) -> str:
     options = {"seed": str(view.tree.attrs["seed"])} | json.loads(view.tree.attrs.get("options", "{}"))
-    own = "  # this fit also had a `prior`, which only Python can pass" * ("own_prior" in view.tree.attrs)
-    return command_line(["fit", file_name(view.description.record)], options) + own
+    command = command_line(["fit", file_name(view.description.record)], options)
+    if "own_prior" in view.tree.attrs:
+        command += "  # this fit also had a prior of its own, which only Python can pass"
+    return command

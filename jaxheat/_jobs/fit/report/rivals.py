@@ -16,8 +16,8 @@ from jaxheat._results.tables import TextTable
 from jaxheat._results.view import Probe, View
 from jaxheat._runtime.display import DisplayUnits
 
-_MOST_PANELS = 4
-_READING = (
+_MOST_PANELS = 4  # of residuals
+_EXPLANATION = (
     "Each rival is the description with one thing changed, fitted to the same readings. The figure in brackets is its "
     "log Bayes factor over the description as given: above 5 is strong evidence for it, and below 0 is evidence "
     "against. None of them has replaced the description."
@@ -25,7 +25,7 @@ _READING = (
 
 
 def better_fits(view: View) -> list[Block]:
-    """For the top of the report, when the description is doubted."""
+    """The rivals that fit better, with their residuals and the change to try, for the top of the report."""
     if not (better := text.fitting_better(view.summary)):
         return []
     blocks: list[Block] = [_table("Other descriptions that fit better", better), *_residuals(view)]
@@ -33,19 +33,23 @@ def better_fits(view: View) -> list[Block]:
 
 
 def all_rivals(view: View) -> list[PageSection]:
+    """The section that lists every rival, or none if they were not weighed."""
     if not view.summary.get("alternatives_weighed"):
         return []
-    blocks: list[Block] = [_READING, _table("Every cause that was weighed", view.summary["alternatives"])]
+    blocks: list[Block] = [_EXPLANATION, _table("Every cause that was weighed", view.summary["alternatives"])]
     return [PageSection("Other descriptions", blocks + ([] if text.fitting_better(view.summary) else _residuals(view)))]
 
 
 def _table(caption: str, alternatives: Sequence[dict]) -> TextTable:
-    rows = [[f"{e['cause'].replace('_', ' ')} ({e['log_bayes_factor']:.1f})", e["finding"]] for e in alternatives]
+    rows = [
+        [f"{rival['cause'].replace('_', ' ')} ({rival['log_bayes_factor']:.1f})", rival["finding"]]
+        for rival in alternatives
+    ]
     return TextTable(caption, ["Cause (log Bayes factor)", "Finding"], rows, 2)
 
 
 def _residuals(view: View) -> list[Block]:
-    """Of the probes that the best rival changes most."""
+    """The residuals under both descriptions, of the probes that the best rival changes most."""
     pairs = [
         (probe, curves[:, probe.column])
         for probe in view.all_probes()
@@ -53,7 +57,11 @@ def _residuals(view: View) -> list[Block]:
     ]
     if not pairs:
         return []
-    cause = next(e["cause"] for e in view.summary["alternatives"] if not e["what_if"] and e["cause"] != "implausible")
+    cause = next(
+        rival["cause"]
+        for rival in view.summary["alternatives"]
+        if not rival["what_if"] and rival["cause"] != "implausible"
+    )
     pairs.sort(key=lambda pair: -np.nanstd(pair[0].mean - pair[1]))
     panels = [
         Panel(

@@ -29,14 +29,15 @@ from jaxheat._results.residuals import FEW_REPLICATES, STATISTICS, ResidualCheck
 from jaxheat._results.tables import TextTable, conductivity_table
 from jaxheat._results.view import Unknown, View
 
-_TRACED, _SLOWEST, _PAIRS = 6, 3, 6
+_MOST_TRACES, _MOST_PAIRS = 6, 6  # panels
+_MOST_SLOWEST = 3  # curves in the plots of ESS and of autocorrelation
 
 
 @jax_left_unloaded()
 def fit_report(view: View, vector: str | None = None) -> dict[str, bytes]:
     """report.html and its figures, by their paths within the result's folder."""
     diagnostics, checks = diagnose(view.unknowns), list(check_residuals(view))
-    shares = budget_of(view)
+    shares, record = budget_of(view), fit_record(view)
     sections = [
         _answer(view, of_report(view, diagnostics, checks), advice(view, shares)),
         *specimens(view),
@@ -49,24 +50,26 @@ def fit_report(view: View, vector: str | None = None) -> dict[str, bytes]:
         _fit(view),
         _predictive(checks),
         _unknowns(view),
-        record_section(record := fit_record(view), fit_rows(view), fit_command(view)),
+        record_section(record, fit_rows(view), fit_command(view)),
         inputs(view),
         _sampling(view, diagnostics),
     ]
     return render(title(record, "Thermal conductivity"), sections, view.fingerprint, vector)
 
 
-def _answer(view: View, cautions: Sequence[Caution], narrowing: Sequence[str]) -> PageSection:
+def _answer(view: View, cautions: Sequence[Caution], how_to_narrow: Sequence[str]) -> PageSection:
     entries = view.summary["conductivity"]
     warnings, rivals = notices(cautions), better_fits(view)
-    judged = _verdict(view, max(verdict_of(view), verdict(cautions), key=VERDICTS.index), warnings)
-    panel = Panel(partial(plot_conductivity, view), "k over pressure, with its 95 % band", 2.1, 4.2, zoom=1.8)
-    caption = "The posterior mean of k, with its 95 % interval" + (
-        " at each pressure." if len(entries) > 1 else ". One k was fitted, and is listed at the mean pressure."
-    )
+    verdict_notice = _verdict(view, max(verdict_of(view), verdict(cautions), key=VERDICTS.index), warnings)
     if not view.concerns_pressure:
         panel = Panel(partial(plot_single_conductivity, view), "k, with its 95 % interval", 2.1, 4.2, zoom=1.8)
         caption = "The posterior of k, with its mean and its 95 % interval."
+    else:
+        panel = Panel(partial(plot_conductivity, view), "k over pressure, with its 95 % band", 2.1, 4.2, zoom=1.8)
+        caption = "The posterior mean of k, with its 95 % interval"
+        caption += (
+            " at each pressure." if len(entries) > 1 else ". One k was fitted, and is listed at the mean pressure."
+        )
     figure: Block = Gallery("conductivity", caption, [panel])
     caveat = (
         "The interval holds only if the experiment is as described, within its tolerances, and the absence of a "
@@ -76,22 +79,25 @@ def _answer(view: View, cautions: Sequence[Caution], narrowing: Sequence[str]) -
     return PageSection(
         "Answer",
         [
-            judged._replace(lines=[*judged.lines, text.answer(view.summary, view.units)]),
+            verdict_notice._replace(lines=[*verdict_notice.lines, text.answer(view)]),
             *([*warnings[:1], *rivals, figure, *warnings[1:]] if rivals else [figure, *warnings]),
-            *(narrowing if judged.level != "bad" else ()),
+            *(how_to_narrow if verdict_notice.level != "bad" else ()),
             *text.rising(view.summary),
             *text.what_ifs(view.summary),
-            conductivity_table(view),  # last, since it may have fifty rows
+            conductivity_table(view),
+            *text.other_pressures(view),
             *text.notes(view.summary, view.description.prior),
             caveat,
         ],
     )
 
 
-def _verdict(view: View, found: str, warned: Sequence[Notice]) -> Notice:
-    level = "bad" if found == UNUSABLE else "caution" if warned else "good"
-    reasons = " ".join(f"{each.heading}." for each in warned) or "The fit converged, and no check raised a warning."
-    return Notice(level, f"Verdict: {found}", [f"{reasons} {text.verdict_meaning(view.summary, found)}"])
+def _verdict(view: View, verdict_name: str, warnings: Sequence[Notice]) -> Notice:
+    level = "bad" if verdict_name == UNUSABLE else "caution" if warnings else "good"
+    reasons = (
+        " ".join(f"{warning.heading}." for warning in warnings) or "The fit converged, and no check raised a warning."
+    )
+    return Notice(level, f"Verdict: {verdict_name}", [f"{reasons} {text.verdict_meaning(view.summary, verdict_name)}"])
 
 
 def _fit(view: View) -> PageSection:
@@ -137,7 +143,10 @@ def _fit(view: View) -> PageSection:
 
 def _predictive(checks: Sequence[ResidualCheck]) -> PageSection:
     checked = [check for check in checks if check.replicated is not None]
-    rows = [[f"{c.probe.run}: {c.probe.name}", c.outcome, *(_number(x, "#.2g") for x in c.observed)] for c in checks]
+    rows = [
+        [f"{check.probe.run}: {check.probe.name}", check.outcome, *(_number(x, "#.2g") for x in check.observed)]
+        for check in checks
+    ]
     blocks: list[Block] = [
         "Size is the root mean square of a probe's residuals. Roughness is 1 for independent noise, and near 0 for a "
         "smooth drift.",
@@ -172,21 +181,26 @@ def _predictive(checks: Sequence[ResidualCheck]) -> PageSection:
 def _unknowns(view: View) -> PageSection:
     panels = [Panel(partial(plot_prior_band, view), "Prior and posterior of k", 1.3)] if len(view.entries) > 1 else []
     panels += [
-        Panel(partial(priors.plot_parameter, view, each), f"Prior and posterior: {each.label}", 1.3)
-        for each in (*_spread(view.free_entries, 2), *view.parameters)
-        if not (each.quantity and each.quantity.spread) and not as_assumed(view, each)
+        Panel(partial(priors.plot_parameter, view, unknown), f"Prior and posterior: {unknown.label}", 1.3)
+        for unknown in (*_evenly_spaced(view.free_entries, 2), *view.parameters)
+        if not (unknown.quantity and unknown.quantity.spread) and not as_assumed(view, unknown)
     ]
     rows = []
-    for each in view.parameters:
-        mean, sd, interval = text.cells(view.summary["parameters"][each.name], each.unit.factor, each.unit.zero)
-        prior = priors.prior_interval(view, each)
-        rows.append([_named(each), f"{mean} ± {sd}", interval, "not stored" if prior is None else _interval(*prior)])
+    for parameter in view.parameters:
+        mean, sd, interval = text.cells(
+            view.summary["parameters"][parameter.name], parameter.unit.factor, parameter.unit.zero
+        )
+        prior = priors.prior_interval(view, parameter)
+        rows.append(
+            [_named(parameter), f"{mean} ± {sd}", interval, "not stored" if prior is None else _interval(*prior)]
+        )
     caption = (
         "Where a posterior is as wide as its prior, the readings say nothing of that quantity, and k rests on what "
         "was stated. If a posterior lies far from a value that you stated, check that value."
     )
-    caption += " Ordinary tolerances that the readings left alone are not drawn." * (not view.description.exact)
-    if any(priors.prior_interval(view, each) is None for each in (*view.free_entries[:1], *view.parameters)):
+    if not view.description.exact:
+        caption += " Ordinary tolerances that the readings left alone are not drawn."
+    if any(priors.prior_interval(view, unknown) is None for unknown in (*view.free_entries[:1], *view.parameters)):
         caption += " Where no prior is drawn, this result does not hold it."
     table = TextTable("Also inferred", ["Quantity", "Mean ± sd", "95 % interval", "Prior's 95 %"], rows)
     return PageSection("Prior and posterior", [table, Gallery("parameters", caption, panels)])
@@ -194,39 +208,47 @@ def _unknowns(view: View) -> PageSection:
 
 def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> PageSection:
     rows = [
-        [_named(d.unknown), *map(_number, (d.rhat, d.bulk_ess, d.tail_ess, d.mcse), (".3f", ",.0f", ",.0f", "#.2g"))]
-        for d in diagnostics
+        [_named(unknown), _number(rhat, ".3f"), _number(bulk, ",.0f"), _number(tail, ",.0f"), _number(mcse, "#.2g")]
+        for unknown, rhat, bulk, tail, mcse in diagnostics
     ]
-    slowest = [d.unknown for d in sorted(diagnostics, key=lambda d: np.nan_to_num(d.bulk_ess))]
-    least_mixed = [d.unknown for d in sorted(diagnostics, key=lambda d: -np.nan_to_num(d.rhat))]
+    slowest = [
+        diagnostic.unknown
+        for diagnostic in sorted(diagnostics, key=lambda diagnostic: np.nan_to_num(diagnostic.bulk_ess))
+    ]
+    least_mixed = [
+        diagnostic.unknown for diagnostic in sorted(diagnostics, key=lambda diagnostic: -np.nan_to_num(diagnostic.rhat))
+    ]
     candidates = (view.log_density, *view.free_entries[-1:], *least_mixed[:1], *slowest)
-    traced = list({each.name: each for each in candidates}.values())[:_TRACED]
-    slowest = slowest[:_SLOWEST]
-    pairs = chains.strongest_pairs(view.free_entries, view.parameters, _PAIRS)
-    many = len(view.log_density.draws) > chains.MOST_CHAINS
+    traced = list({unknown.name: unknown for unknown in candidates}.values())[:_MOST_TRACES]
+    slowest = slowest[:_MOST_SLOWEST]
+    pairs = chains.strongest_pairs(view.free_entries, view.parameters, _MOST_PAIRS)
+    trace_caption = "Traces of the log density, k and the slowest quantities. The chains should overlap, without drift."
+    if len(view.log_density.draws) > chains.MOST_CHAINS:
+        trace_caption += f" {chains.MOST_CHAINS} chains are shown, with the lowest and the highest among them."
     mixing = [
-        Panel(partial(chains.plot_ess, view, [ess_growth(each) for each in slowest]), "ESS over draws"),
+        Panel(partial(chains.plot_ess, view, [ess_growth(unknown) for unknown in slowest]), "ESS over draws"),
         Panel(partial(chains.plot_autocorrelation, view, slowest), "Autocorrelation over lag"),
     ]
     blocks: list[Block] = [
         text.convergence(view.summary),
         "R-hat should be at most 1.01. ESS is the number of independent draws that the chains are worth, in the bulk "
         "of the posterior and in its tails. MCSE is the error of a mean that comes from having only so many.",
-        *["k at the first pressure is stated, so it has no diagnostics."]
-        * (len(view.entries) - len(view.free_entries)),
+    ]
+    if len(view.free_entries) < len(view.entries):
+        blocks.append("k at the first pressure is stated, so it has no diagnostics.")
+    blocks += [
         TextTable(
             "ArviZ's diagnostics of the stored draws", ["Quantity", "R-hat", "Bulk ESS", "Tail ESS", "MCSE"], rows
         ),
         Gallery(
             "trace",
-            "Traces of the log density, k and the slowest quantities. The chains should overlap, without drift."
-            + f" {chains.MOST_CHAINS} chains are shown, with the lowest and the highest among them." * many,
-            [Panel(partial(chains.plot_trace, view, each), f"Trace: {each.label}", 1.3) for each in traced],
+            trace_caption,
+            [Panel(partial(chains.plot_trace, view, unknown), f"Trace: {unknown.label}", 1.3) for unknown in traced],
         ),
         Gallery(
             "rank",
             "Ranks of the same quantities. Each chain's histogram should be level.",
-            [Panel(partial(chains.plot_rank, view, each), f"Ranks: {each.label}", 1.3) for each in traced],
+            [Panel(partial(chains.plot_rank, view, unknown), f"Ranks: {unknown.label}", 1.3) for unknown in traced],
         ),
         Gallery(
             "mixing",
@@ -242,7 +264,7 @@ def _sampling(view: View, diagnostics: Sequence[Diagnostic]) -> PageSection:
     return PageSection("Sampling diagnostics", blocks)
 
 
-def _spread(entries: Sequence[Unknown], count: int) -> list[Unknown]:
+def _evenly_spaced(entries: Sequence[Unknown], count: int) -> list[Unknown]:
     return [entries[i] for i in np.linspace(0, len(entries) - 1, min(count, len(entries))).astype(int)]
 
 
@@ -255,7 +277,7 @@ def _number(value: float, form: str) -> str:
 
 
 def _interval(low: float, high: float) -> str:
-    """To two figures of its width, and of a small positive end."""
+    """An interval as text, to two figures of its width, and of its lower end if that is small and positive."""
     if not 1e-5 < max(abs(low), abs(high)) < 1e7:
         return f"{low:.2g} to {high:.2g}"
     places = 1 - int(np.floor(np.log10(high - low))) if high > low else 3

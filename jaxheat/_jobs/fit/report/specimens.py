@@ -5,7 +5,7 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from jaxheat._results import text
-from jaxheat._results.report.page import Gallery, PageSection
+from jaxheat._results.report.page import Block, Gallery, PageSection
 from jaxheat._results.report.panels import Panel
 from jaxheat._results.report.style import colour, drawable, label_axes, plain
 from jaxheat._results.tables import specimen_table
@@ -13,7 +13,7 @@ from jaxheat._results.view import View
 
 
 def specimens(view: View) -> list[PageSection]:
-    """One section, or none."""
+    """The section, or none if all runs share one k."""
     if not (table := specimen_table(view)).rows:
         return []
     height = 0.4 + 0.17 * len(table.rows)
@@ -21,18 +21,18 @@ def specimens(view: View) -> list[PageSection]:
     caption = (
         "Each k with its 95 % interval. A group's is that of its typical specimen, which a few cans fix only so well."
     )
-    blocks = [*text.specimen_findings(view.summary), Gallery("specimens", caption, [panel]), table]
-    return [PageSection("Specimens and groups", blocks)]  # type: ignore[arg-type]
+    blocks: list[Block] = [*text.specimen_findings(view.summary), Gallery("specimens", caption, [panel]), table]
+    return [PageSection("Specimens and groups", blocks)]
 
 
 def _plot(view: View, ax: Axes) -> None:
-    groups = [each["name"] for each in view.summary["groups"]]
-    runs = [each for each in view.summary["runs"] if "probability_slowest" in each]
-    rows = [(f"group {each['name']}", number, "D", each) for number, each in enumerate(view.summary["groups"])]
-    rows += [(each["name"], groups.index(each["group"]) if groups else 0, "o", each) for each in runs]
+    groups = [group["name"] for group in view.summary["groups"]]
+    runs = text.runs_with_own_k(view.summary)
+    rows = [(f"group {group['name']}", number, "D", group) for number, group in enumerate(view.summary["groups"])]
+    rows += [(run["name"], groups.index(run["group"]) if groups else 0, "o", run) for run in runs]
     rows.sort(key=lambda row: row[1])
-    for place, (_, number, marker, each) in enumerate(rows):
-        k = each["conductivity"][0]
+    for place, (_, number, marker, specimen) in enumerate(rows):
+        k = specimen["conductivity"][0]
         ax.hlines(place, k["q025"], k["q975"], color=colour(number), linewidth=1.5)
         ax.plot(k["mean"], place, marker, color=colour(number), markersize=4)
     ax.set_yticks(range(len(rows)), [plain(drawable(name, 16)) for name, *_ in rows])

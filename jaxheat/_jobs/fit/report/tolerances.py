@@ -6,7 +6,8 @@ from jaxheat._results.report.page import PageSection
 from jaxheat._results.tables import TextTable
 from jaxheat._results.view import Unknown, View
 
-_NARROWED, _MOVED = 0.8, 0.5  # in the prior's sds
+# In the prior's sds: a posterior with a smaller sd counts as narrowed, and one with a larger shift as moved.
+_NARROWED, _MOVED = 0.8, 0.5
 _OPENING = (
     "No rig is exactly as typed, so k's interval allows for these errors. Where you know better, say so in the "
     'experiment file, as in radius = "16 ± 0.05 mm", and the interval narrows.'
@@ -17,18 +18,14 @@ def tolerances(view: View) -> list[PageSection]:
     if view.description.exact:
         return []
     rows = []
-    for each in view.parameters:
-        if each.quantity and each.quantity.ordinary and not each.quantity.unknown:
-            mean, sd, _ = text.cells(view.summary["parameters"][each.name], each.unit.factor, each.unit.zero)
-            found = "nothing new" if as_assumed(view, each) else f"{mean} ± {sd} {each.unit.symbol}"
-            rows.append(
-                [
-                    each.label,
-                    "left out" if each.quantity.defaulted else "no ±",
-                    as_stated(each.quantity, view.units),
-                    found,
-                ]
+    for parameter in view.parameters:
+        if parameter.quantity and parameter.quantity.ordinary and not parameter.quantity.unknown:
+            mean, sd, _ = text.cells(
+                view.summary["parameters"][parameter.name], parameter.unit.factor, parameter.unit.zero
             )
+            inferred = "nothing new" if as_assumed(view, parameter) else f"{mean} ± {sd} {parameter.unit.symbol}"
+            typed = "left out" if parameter.quantity.defaulted else "no ±"
+            rows.append([parameter.label, typed, as_stated(parameter.quantity, view.units), inferred])
     table = TextTable(
         "Ordinary tolerances (± is one sd)", ["Quantity", "Typed", "Assumed", "The readings say"], rows, 2
     )
@@ -40,7 +37,7 @@ def tolerances(view: View) -> list[PageSection]:
 
 
 def as_assumed(view: View, unknown: Unknown) -> bool:
-    """Whether it has an ordinary tolerance, which the readings neither narrowed nor moved."""
+    """Whether an unknown has an ordinary tolerance, which the readings neither narrowed nor moved."""
     if not (unknown.quantity and unknown.quantity.ordinary and (prior := unknown.quantity.prior)):
         return False
     draws = view.tree["posterior"].data_vars[unknown.name].values
