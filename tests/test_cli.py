@@ -34,10 +34,10 @@ def test_demo(tmp_path, capsys):
     assert "no check raised a warning" in page and "as expected" in page
     assert "σ₂ (a scale, not a variance)" in page and "is stated, so it has no diagnostics" in page
     entries = json.loads((tmp_path / "summary.json").read_text())["conductivity"]
-    assert all(abs(each["mean"] - TRUTH[1](each["time_s"])) <= 4 * each["sd"] + 1e-9 for each in entries)
+    assert all(abs(entry["mean"] - TRUTH[1](entry["time_s"])) <= 4 * entry["sd"] + 1e-9 for entry in entries)
     header, *rows = csv.reader((tmp_path / "conductivity.csv").read_text().splitlines())
     assert header[:3] == ["pressure [MPa]", "time [s]", "mean [W/(m K)]"]
-    assert [[float(cell) for cell in row] for row in rows] == [list(each.values()) for each in entries]
+    assert [[float(cell) for cell in row] for row in rows] == [list(entry.values()) for entry in entries]
     assert jaxheat.fit(jaxheat.example(1)).summary["conductivity"] == entries
 
 

@@ -60,15 +60,13 @@ def test_a_stored_result_opens_whole(name, tmp_path):
 )
 def test_a_stored_result_gets_its_report(tmp_path, monkeypatch, name, present, absent):
     draw, blank = panels.draw, Image.new("RGB", (8, 8), "white")
-    new = (
-        "jaxheat._results.report.drawing",
-        "jaxheat._jobs.fit.report.heating",
-    )  # the other plots are slow, and have their own tests
-    monkeypatch.setattr(panels, "draw", lambda panel: draw(panel) if panel.plot.func.__module__ in new else blank)
+    # The other plots are slow, and have their own tests.
+    tested = ("jaxheat._results.report.drawing", "jaxheat._jobs.fit.report.heating")
+    monkeypatch.setattr(panels, "draw", lambda panel: draw(panel) if panel.plot.func.__module__ in tested else blank)
     shutil.copy(STORED / name / "result.nc", tmp_path)
     assert main(["report", str(tmp_path)]) == 0
     text = read(tmp_path).text
-    assert [each for each in present + absent if each in text] == present
+    assert [words for words in present + absent if words in text] == present
     assert (tmp_path / "figures/sample.png").exists()
     assert (tmp_path / "figures/heating.png").exists() == (name == "holder")
 

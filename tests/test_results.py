@@ -34,7 +34,7 @@ def assert_same_experiment(first, second):
 
 
 def upgraded(folder, tmp_path):
-    """Its experiment file, with the step that keeps the meaning which it had before there were tolerances."""
+    """A stored result's experiment file, loaded with `exact = true`, which keeps its meaning in format 1."""
     file = shutil.copytree(folder, tmp_path / "upgraded") / "experiment.toml"
     file.write_text("exact = true\n" + file.read_text("utf-8-sig"), "utf-8")
     return jaxheat.load(file)
@@ -164,10 +164,10 @@ AS_FITTED = json.loads((STORED / "as-fitted.json").read_text())  # as format 1's
 
 def assert_as_fitted(folder, name):
     description = describe(jaxheat.open_result(folder).experiment)
-    found = {name: each.prior for name, each in description.scalars().items() if each.inferred}
-    assert found.keys() == AS_FITTED[name]["priors"].keys()
+    priors = {name: quantity.prior for name, quantity in description.scalars().items() if quantity.inferred}
+    assert priors.keys() == AS_FITTED[name]["priors"].keys()
     for key, (family, *numbers) in AS_FITTED[name]["priors"].items():
-        assert type(found[key]) is FAMILIES[family] and found[key][:2] == pytest.approx(numbers[: len(found[key])])
+        assert type(priors[key]) is FAMILIES[family] and priors[key][:2] == pytest.approx(numbers[: len(priors[key])])
     assert [description.fitted_rows(run).sum() for run in description.runs] == AS_FITTED[name]["fitted_readings"]
 
 
