@@ -207,7 +207,7 @@ def test_the_verdict_follows_the_draws_and_unknown_warnings(tmp_path, blank_pane
     tree.attrs["summary"] = json.dumps(json.loads(tree.attrs["summary"]) | later)
     shown = report(tree, tmp_path)
     assert "read the warnings" in shown.top and "Do this." in shown.text
-    tree["posterior"]["conductivity"].values[0] += 0.1
+    tree["posterior"]["run.1.initial_temperature"].values[0] += 1
     top = report(tree, tmp_path).top
     assert "changed after the fit" in top and "Do not rely" in top
 
