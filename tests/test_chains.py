@@ -1,4 +1,4 @@
-"""A NumPyro kernel other than NUTS runs in the chunked chains, as the manual says it can."""
+"""A NumPyro kernel other than NUTS runs in `NumPyroChains`, as docs/samplers.md says it can."""
 
 import jax
 import numpy as np
@@ -30,6 +30,6 @@ def test_barkers_kernel_samples_a_normal_with_one_chain_in_each_group():
     frame = Whitened(model, np.zeros(1), np.eye(1), traces.layout(model))
     chains = NumPyroChains(barker, Target(model), frame, rng.standard_normal((4, 1, 1)), WARMUP, 1, rng)
     draws = chains.advance(WARMUP + 1000)[0][:, WARMUP:, 0]
-    error = 4 / np.sqrt(diagnose({"x": draws})["x"].ess)
-    assert error < 0.2 and abs(draws.mean() - 3) < 2 * error
-    assert draws.std() == pytest.approx(2, rel=error)
+    tolerance_in_sds = 4 / np.sqrt(diagnose({"x": draws})["x"].ess)
+    assert tolerance_in_sds < 0.2 and abs(draws.mean() - 3) < 2 * tolerance_in_sds
+    assert draws.std() == pytest.approx(2, rel=tolerance_in_sds)

@@ -1,23 +1,34 @@
-"""Fitting the proposal to weighted draws. Only what stands out from their Monte Carlo error is taken."""
+"""Fitting the proposal to weighted draws. Estimates are shrunk towards a standard normal by their Monte Carlo error."""
 
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from jaxheat._inference.ridge.proposal import MOST_PARTS, SCORES, Proposal, broken_line, make_proposal, with_long_tails
+from jaxheat._inference.ridge.proposal import (
+    KNOT_SCORES,
+    MOST_COMPONENTS,
+    Component,
+    Proposal,
+    make_proposal,
+    piecewise_linear,
+    with_long_tails,
+)
 
-_LEAST_VARIANCE = 0.02
-_EM_ITERATIONS, _LEAST_SHARE = 10, 0.01
+_LEAST_VARIANCE = 0.02  # a floor on the eigenvalues of the correlation matrix
+_EM_ITERATIONS = 10
+_LEAST_SHARE = 0.01  # of the weight; a lighter component is dropped
 _DRAWS_PER_TERM = 3  # effective ones, for each number in a mixture's covariances
-
-Part = tuple[float, np.ndarray, np.ndarray]  # its share, its centre and its factor
 
 
 def effective_count(weights: np.ndarray) -> float:
+    """Kish's effective sample size, (Σw)² / Σw²."""
     return float(weights.sum() ** 2 / np.sum(weights**2))
 
 
 def tempered(log_weights: np.ndarray, least_count: float) -> np.ndarray:
-    """The weights, to a power at which so many of them count. Their sum is their effective count."""
+    """wᵝ, for the largest β among 1, 0.8, 0.8², … at which the effective count reaches `least_count`.
+
+    The result is scaled so that its sum is its effective count.
+    """
     finite = np.isfinite(log_weights)
     if not finite.any():
         return np.zeros(len(log_weights))
@@ -30,86 +41,105 @@ def tempered(log_weights: np.ndarray, least_count: float) -> np.ndarray:
 
 
 def fit_proposal(draws: np.ndarray, weights: np.ndarray, bounded: bool) -> Proposal:
-    """`bounded` says that the prior has walls."""
-    count, weights, size = effective_count(weights), weights / weights.sum(), draws.shape[1]
+    """Fit the mean and covariance, then the margins, then a mixture. `bounded` says that the prior has constraints."""
+    count, size = effective_count(weights), draws.shape[1]
+    weights = weights / weights.sum()
     centre, factor = _moments(draws, weights, count)
-    knots = _knots(white := (draws - centre) @ np.linalg.inv(factor).T, weights, count)
-    # Where the Laplace approximation is too wide for most draws, it may not be for all. Walls are another matter.
+    white = (draws - centre) @ np.linalg.inv(factor).T
+    knots = _marginal_quantiles(white, weights, count)
+    # Without constraints, tails stay about as wide as the Laplace approximation's even where the bulk is narrower.
     knots = with_long_tails(knots, np.full(size, 0.7) if bounded else (1 / np.diag(factor)).clip(1, 2))
-    parts: list[Part] = [(1.0, np.zeros(size), np.eye(size))]
-    if (wanted := min(MOST_PARTS, int(count / (_DRAWS_PER_TERM * size * (size + 1) / 2)))) > 1:
-        scores = np.asarray(broken_line(white, knots, np.broadcast_to(SCORES, knots.shape))[0])
-        parts = _mixture(scores, weights, count, wanted)
-    return make_proposal(centre, factor, knots, parts)
+    components: list[Component] = [(1.0, np.zeros(size), np.eye(size))]
+    if (wanted := min(MOST_COMPONENTS, int(count / (_DRAWS_PER_TERM * size * (size + 1) / 2)))) > 1:
+        scores = np.asarray(piecewise_linear(white, knots, np.broadcast_to(KNOT_SCORES, knots.shape))[0])
+        components = _mixture(scores, weights, count, wanted)
+    return make_proposal(centre, factor, knots, components)
 
 
-def _beyond_chance(estimates: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
-    """Breiman's (1995) garrote. The more estimates there are, the further one must stand out."""
+def _garrote(estimates: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
+    """x · max(1 − ln(n) variance / x², 0) for each of n estimates x: Breiman's (1995) non-negative garrote."""
     threshold = max(np.log(estimates.size), 1.0) * variance
     return estimates * np.maximum(1 - threshold / np.maximum(estimates**2, 1e-300), 0)
 
 
 def _moments(draws: np.ndarray, weights: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
-    """Of all factors of the covariance, the one that mixes the coordinates least."""
+    """The shrunk mean, and the factor D C^½ of the shrunk covariance, where D holds its sds and C its correlations."""
     mean = weights @ draws
     covariance = ((draws - mean).T * weights) @ (draws - mean) + np.eye(len(mean)) / count
     sds = np.sqrt(np.diag(covariance))
-    correlations = _beyond_chance(covariance / np.outer(sds, sds), 1 / count)
+    correlations = _garrote(covariance / np.outer(sds, sds), 1 / count)
     np.fill_diagonal(correlations, 1.0)
     variances, axes = np.linalg.eigh(correlations)
-    sds = np.exp(_beyond_chance(np.log(sds), 0.5 / count))
+    sds = np.exp(_garrote(np.log(sds), 0.5 / count))
     root = (axes * np.sqrt(variances.clip(_LEAST_VARIANCE))) @ axes.T
-    return _beyond_chance(mean, sds**2 / count), sds[:, None] * root
+    return _garrote(mean, sds**2 / count), sds[:, None] * root
 
 
-def _knots(white: np.ndarray, weights: np.ndarray, count: float) -> np.ndarray:
-    """Each margin's quantiles, which make it normal."""
-    order, levels = np.argsort(white, axis=0), ndtr(SCORES)
+def _marginal_quantiles(white: np.ndarray, weights: np.ndarray, count: float) -> np.ndarray:
+    """Each margin's weighted quantiles at Φ(`KNOT_SCORES`), shrunk towards a standard normal's."""
+    order, levels = np.argsort(white, axis=0), ndtr(KNOT_SCORES)
     quantiles = np.array(
         [
             np.interp(levels, np.cumsum(weights[rows]), column[rows])
             for column, rows in zip(white.T, order.T, strict=True)
         ]
     )
-    variances = levels * (1 - levels) * 2 * np.pi * np.exp(SCORES**2) / count
-    misfit = np.mean(((quantiles - SCORES) ** 2 / variances)[:, 1:-1], axis=1, keepdims=True)
-    trust = np.maximum(1 - 1.5 / np.maximum(misfit, 1e-300), 0) / (1 + 30 / count)
-    return trust * quantiles + (1 - trust) * SCORES
+    variances = levels * (1 - levels) * 2 * np.pi * np.exp(KNOT_SCORES**2) / count
+    misfit = np.mean(((quantiles - KNOT_SCORES) ** 2 / variances)[:, 1:-1], axis=1, keepdims=True)
+    data_weight = np.maximum(1 - 1.5 / np.maximum(misfit, 1e-300), 0) / (1 + 30 / count)
+    return data_weight * quantiles + (1 - data_weight) * KNOT_SCORES
 
 
-def _mixture(scores: np.ndarray, weights: np.ndarray, count: float, wanted: int) -> list[Part]:
-    """By weighted EM, splitting the largest part until there are so many."""
+def _mixture(scores: np.ndarray, weights: np.ndarray, count: float, wanted: int) -> list[Component]:
+    """A Gaussian mixture by weighted EM, begun by splitting the heaviest component until there are `wanted`."""
     size = scores.shape[1]
 
-    def maximised(own: np.ndarray) -> Part:
-        centre, trust = own @ scores / own.sum(), 1 / (1 + size / (count * own.sum()))
-        covariance = ((scores - centre).T * own) @ (scores - centre) / own.sum()
-        return own.sum(), centre, np.linalg.cholesky(1.05 * trust * covariance + (1 - trust) * np.eye(size))
+    def m_step(member_weights: np.ndarray) -> Component:
+        centre = member_weights @ scores / member_weights.sum()
+        data_weight = 1 / (1 + size / (count * member_weights.sum()))
+        covariance = ((scores - centre).T * member_weights) @ (scores - centre) / member_weights.sum()
+        return (
+            member_weights.sum(),
+            centre,
+            np.linalg.cholesky(1.05 * data_weight * covariance + (1 - data_weight) * np.eye(size)),
+        )
 
-    parts = [maximised(weights)]
+    components = [m_step(weights)]
     for _ in range(wanted - 1):
-        parts = _split(parts, scores, weights)
+        components = _split(components, scores, weights)
     for _ in range(_EM_ITERATIONS):
-        parts = [maximised(own) for own in _memberships(parts, scores) * weights if own.sum() > _LEAST_SHARE]
-    return parts
+        components = [
+            m_step(member_weights)
+            for member_weights in _memberships(components, scores) * weights
+            if member_weights.sum() > _LEAST_SHARE
+        ]
+    return components
 
 
-def _white(part: Part, scores: np.ndarray) -> np.ndarray:
-    return (scores - part[1]) @ np.linalg.inv(part[2]).T
+def _whitened(component: Component, scores: np.ndarray) -> np.ndarray:
+    _, centre, factor = component
+    return (scores - centre) @ np.linalg.inv(factor).T
 
 
-def _memberships(parts: list[Part], scores: np.ndarray) -> np.ndarray:
+def _memberships(components: list[Component], scores: np.ndarray) -> np.ndarray:
+    """EM's responsibilities [component, draw]."""
     terms = [
-        np.log(part[0] / np.diag(part[2]).prod()) - np.sum(_white(part, scores) ** 2, axis=1) / 2 for part in parts
+        np.log(component[0] / np.diag(component[2]).prod()) - np.sum(_whitened(component, scores) ** 2, axis=1) / 2
+        for component in components
     ]
     return softmax(terms, axis=0)
 
 
-def _split(parts: list[Part], scores: np.ndarray, weights: np.ndarray) -> list[Part]:
-    """Halve the largest part along the axis of a bend or a funnel, which its third moments show."""
-    index = int(np.argmax([share for share, *_ in parts]))
-    (share, centre, factor), own = parts[index], weights * _memberships(parts, scores)[index]
-    white = _white(parts[index], scores)
-    third = np.stack([(white.T * (own * column)) @ white for column in white.T]).reshape(len(centre), -1)
+def _split(components: list[Component], scores: np.ndarray, weights: np.ndarray) -> list[Component]:
+    """Halve the heaviest component along the leading axis of its third moments, which shows a bend or a funnel."""
+    index = int(np.argmax([share for share, *_ in components]))
+    share, centre, factor = components[index]
+    member_weights = weights * _memberships(components, scores)[index]
+    white = _whitened(components[index], scores)
+    third = np.stack([(white.T * (member_weights * column)) @ white for column in white.T]).reshape(len(centre), -1)
     shift = 0.6 * factor @ np.linalg.svd(third, full_matrices=False)[0][:, 0]
-    return [*parts[:index], *((share / 2, centre + sign * shift, factor) for sign in (-1, 1)), *parts[index + 1 :]]
+    return [
+        *components[:index],
+        *((share / 2, centre + sign * shift, factor) for sign in (-1, 1)),
+        *components[index + 1 :],
+    ]

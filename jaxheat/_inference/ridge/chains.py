@@ -14,31 +14,34 @@ from jaxheat._inference.ridge.adapt import effective_count
 from jaxheat._inference.ridge.sampler import Weighted
 from jaxheat._inference.sampling.kernel import StuckError
 
-_LONGEST_STAY = 30.0  # as a logarithm; no budget lasts that long
-_SPARE, _MOST_SOLVES_PER_STEP = 16, 8
-_FEWEST_WEIGHTS = 50
+_MAX_LOG_REPEATS = 30.0  # it prevents overflow; no budget has so many steps
+_SPARE = 16  # extra proposals per chain, so that one batch usually suffices
+_MOST_SOLVES_PER_STEP = 8  # beyond it, the chains count as stuck
+_FEWEST_WEIGHTS = 50  # effective ones, for the evidence's standard error to be reliable
 
 
 class Queue(NamedTuple):
-    """What a chain will visit next, and for how many steps each."""
+    """The points that a chain will visit next, and how many times each is repeated."""
 
     points: np.ndarray
     log_densities: np.ndarray
-    stays: np.ndarray
+    repeats: np.ndarray
 
 
-class Visits(NamedTuple):
+class ImportanceChains(NamedTuple):
+    """The state of all the chains."""
+
     log_scale: float  # the weight that earns one step
     queues: list[Queue]
     log_weights: np.ndarray  # of every proposal so far
 
     @property
     def effective_weights(self) -> float:
-        """How many proposals share the weight. Few means tails that the chains may not have felt yet."""
+        """The effective count of the weights. A small one means heavy tails, which the chains may not show yet."""
         return effective_count(np.exp(self.log_weights - self.log_weights.max()))
 
     def log_evidence(self) -> tuple[float, float] | None:
-        """The log of the mean weight, and its standard error. None if so few count that the error is unknown."""
+        """ln Z = ln mean(w), and its standard error. None if too few weights count to estimate that error."""
         if self.effective_weights < _FEWEST_WEIGHTS:
             return None
         weights = np.exp(self.log_weights - self.log_weights.max())
@@ -46,49 +49,53 @@ class Visits(NamedTuple):
         return float(np.log(weights.mean()) + self.log_weights.max()), float(error)
 
 
-def start_visits(log_weights: np.ndarray, chains: int, size: int) -> Visits:
-    """The weights of a trial set the scale, at about a step per proposal that is solved."""
+def start_visits(log_weights: np.ndarray, chains: int, size: int) -> ImportanceChains:
+    """Empty chains. A trial's `log_weights` set the scale, so that a proposal is repeated about once on average."""
     finite = np.sort(log_weights[np.isfinite(log_weights)])
     if not len(finite):
         raise StuckError
-    # The few heaviest are held down, or one of them could make every later proposal too light to be kept.
-    top = finite[int(0.99 * (len(finite) - 1))]
+    # The few heaviest are capped, or one of them could make every later proposal too light to be kept.
+    cap = finite[int(0.99 * (len(finite) - 1))]
     empty = Queue(np.empty((0, size)), np.empty(0), np.empty(0, np.int64))
-    return Visits(float(top + np.log(np.exp(np.minimum(finite - top, 0)).mean())), [empty] * chains, np.empty(0))
+    return ImportanceChains(
+        float(cap + np.log(np.exp(np.minimum(finite - cap, 0)).mean())), [empty] * chains, np.empty(0)
+    )
 
 
 def advance(
-    visits: Visits, draws: int, propose: Callable[[int], Weighted], rng: np.random.Generator
-) -> tuple[Visits, np.ndarray, np.ndarray]:
-    """With that many more points [chain, draw, coordinate], and their log densities."""
+    visits: ImportanceChains, draws: int, propose: Callable[[int], Weighted], rng: np.random.Generator
+) -> tuple[ImportanceChains, np.ndarray, np.ndarray]:
+    """The new state, the next `draws` points of each chain as [chain, draw, coordinate], and their log densities."""
     proposed = 0
-    while (missing := np.maximum([draws - queue.stays.sum() for queue in visits.queues], 0)).any():
+    while (missing := np.maximum([draws - queue.repeats.sum() for queue in visits.queues], 0)).any():
         if proposed > _MOST_SOLVES_PER_STEP * len(missing) * (draws + _SPARE):
             raise StuckError
-        visits = _enqueued(visits, propose(wanted := int(missing.sum()) + _SPARE * len(missing)), missing + _SPARE, rng)
+        wanted = int(missing.sum()) + _SPARE * len(missing)
+        visits = _enqueued(visits, propose(wanted), missing + _SPARE, rng)
         proposed += wanted
     visited, queues = [], []
     for queue in visits.queues:
-        taken = np.diff(np.minimum(np.cumsum(queue.stays), draws), prepend=0)
-        visited.append([np.repeat(each, taken, axis=0) for each in queue[:2]])
-        left = queue._replace(stays=queue.stays - taken)
-        queues.append(Queue(*(each[left.stays > 0] for each in left)))
+        taken = np.diff(np.minimum(np.cumsum(queue.repeats), draws), prepend=0)
+        visited.append([np.repeat(column, taken, axis=0) for column in queue[:2]])
+        left = queue._replace(repeats=queue.repeats - taken)
+        queues.append(Queue(*(column[left.repeats > 0] for column in left)))
     points, log_densities = map(np.stack, zip(*visited, strict=True))
     return visits._replace(queues=queues), points, log_densities
 
 
-def _enqueued(visits: Visits, new: Weighted, shares: np.ndarray, rng: np.random.Generator) -> Visits:
-    """Each chain has proposals of its own, so that R-hat compares independent ones."""
-    weights = np.exp(np.minimum(new.log_weights - visits.log_scale, _LONGEST_STAY))
-    stays, order = (weights + rng.random(len(weights))).astype(np.int64), rng.permutation(len(weights))
+def _enqueued(
+    visits: ImportanceChains, new: Weighted, shares: np.ndarray, rng: np.random.Generator
+) -> ImportanceChains:
+    """Repeat each new proposal ⌊w + U⌋ times, with U uniform, and deal them to the chains in proportion to `shares`.
+
+    No two chains share a proposal, so R-hat compares independent chains.
+    """
+    weights = np.exp(np.minimum(new.log_weights - visits.log_scale, _MAX_LOG_REPEATS))
+    repeats = (weights + rng.random(len(weights))).astype(np.int64)
+    order = rng.permutation(len(weights))
     dealt = np.split(order, (np.cumsum(shares)[:-1] * len(order) / shares.sum()).astype(int))
-    queues = [
-        Queue(
-            *(
-                np.concatenate([old, more[rows]])
-                for old, more in zip(queue, (new.points, new.log_densities, stays), strict=True)
-            )
-        )
-        for queue, rows in zip(visits.queues, (rows[stays[rows] > 0] for rows in dealt), strict=True)
-    ]
-    return Visits(visits.log_scale, queues, np.append(visits.log_weights, new.log_weights))
+    columns, queues = (new.points, new.log_densities, repeats), []
+    for queue, rows in zip(visits.queues, dealt, strict=True):
+        kept = rows[repeats[rows] > 0]
+        queues.append(Queue(*(np.concatenate([old, added[kept]]) for old, added in zip(queue, columns, strict=True))))
+    return ImportanceChains(visits.log_scale, queues, np.append(visits.log_weights, new.log_weights))

@@ -18,65 +18,74 @@ from scipy.linalg import qr
 from scipy.special import ndtr
 
 from jaxheat._inference.noise_fit import NoiseTable
-from jaxheat._inference.ridge.proposal import SCORES, broken_line
+from jaxheat._inference.ridge.proposal import KNOT_SCORES, piecewise_linear
 
 LOOSE = -1  # in place of a tier
 
 
 class NoiseMap(NamedTuple):
-    """Arrays are [sensor, ...]."""
+    """The map from u to each sensor's noise: the correlation by its quantiles, then the level as a normal given it.
 
-    placing: np.ndarray  # [level or correlation, sensor, coordinate]: 1 where it is that coordinate
-    quantiles: np.ndarray  # of the correlation, at the `SCORES`
-    levels: np.ndarray  # the level's mean and the log of its sd, at those quantiles
-    log_sds: np.ndarray
+    Arrays are [sensor, ...].
+    """
+
+    selector: np.ndarray  # [level or correlation, sensor, coordinate]: 1 where it is that coordinate
+    quantiles: np.ndarray  # of the correlation, at the `KNOT_SCORES`
+    levels: np.ndarray  # the level's mean, at those quantiles
+    log_sds: np.ndarray  # the log of the level's sd, at those quantiles
 
     def __call__(self, u: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The noise's coordinates, with 0 at all others; and the log of the map's Jacobian."""
-        (of_level, of_correlation), inferred = u @ self.placing.transpose(0, 2, 1), self.placing.sum(axis=2)
-        corners, held = np.broadcast_to(SCORES, self.quantiles.shape), jnp.clip(of_correlation, SCORES[0], SCORES[-1])
-        correlations, slopes = broken_line(of_correlation, corners, self.quantiles)
-        means, log_sds = (
-            broken_line(of_correlation, corners, self.levels)[0],
-            broken_line(held, corners, self.log_sds)[0],
-        )
-        placed = (means + jnp.exp(log_sds) * of_level) @ self.placing[0] + correlations @ self.placing[1]
+        level_u, correlation_u = u @ self.selector.transpose(0, 2, 1)
+        inferred = self.selector.sum(axis=2)
+        knots = np.broadcast_to(KNOT_SCORES, self.quantiles.shape)
+        clipped_u = jnp.clip(correlation_u, KNOT_SCORES[0], KNOT_SCORES[-1])
+        correlations, slopes = piecewise_linear(correlation_u, knots, self.quantiles)
+        means = piecewise_linear(correlation_u, knots, self.levels)[0]
+        log_sds = piecewise_linear(clipped_u, knots, self.log_sds)[0]
+        placed = (means + jnp.exp(log_sds) * level_u) @ self.selector[0] + correlations @ self.selector[1]
         return placed, log_sds @ inferred[0] + jnp.log(slopes) @ inferred[1]
 
 
-class Frame(NamedTuple):
+class LaplaceFrame(NamedTuple):
+    """The Laplace approximation as a map, point = centre + factor @ u, with a separate map for the noise."""
+
     centre: np.ndarray  # a point, with the noise at its best
     factor: np.ndarray  # [coordinate, u]: the Laplace approximation's. It is 0 for the noise
     log_determinant: np.ndarray
     noise: NoiseMap
 
     def with_noise(self, points: jax.Array, noise: jax.Array) -> jax.Array:
-        return jnp.where(self.noise.placing.sum(axis=(0, 1))[None] > 0, noise, points)
+        """`points`, with their noise coordinates taken from `noise`."""
+        return jnp.where(self.noise.selector.sum(axis=(0, 1))[None] > 0, noise, points)
 
 
-def make_frame(centre: np.ndarray, free: np.ndarray, factor: np.ndarray, noise: NoiseTable) -> Frame:
-    """`factor` is over the `free` coordinates. Each coordinate of u has the place of one of a point's."""
-    whole = np.zeros((len(centre), len(centre)))
-    whole[np.ix_(free, free)] = factor
-    return Frame(centre, whole, np.asarray(np.linalg.slogdet(factor)[1]), _noise_map(noise, len(centre)))
+def make_frame(centre: np.ndarray, free: np.ndarray, factor: np.ndarray, noise: NoiseTable) -> LaplaceFrame:
+    """Embed a `factor` over the `free` coordinates among all of them, so that u is indexed like a point."""
+    embedded = np.zeros((len(centre), len(centre)))
+    embedded[np.ix_(free, free)] = factor
+    return LaplaceFrame(centre, embedded, np.asarray(np.linalg.slogdet(factor)[1]), _noise_map(noise, len(centre)))
 
 
 def _noise_map(table: NoiseTable, size: int) -> NoiseMap:
-    found = []
+    by_sensor = []
     for weights, nodes, levels, sds in zip(
         table.weights, table.correlations, table.levels, table.level_sds, strict=True
     ):
-        shares = np.append(0, np.cumsum(weights[1:] + weights[:-1] + 1e-12))
-        quantiles = np.interp(ndtr(SCORES), shares / shares[-1], nodes)
-        found.append([quantiles, np.interp(quantiles, nodes, levels), np.log(1.05 * np.interp(quantiles, nodes, sds))])
-    placing = (table.coordinates.T[..., None] == np.arange(size)).astype(float)
-    return NoiseMap(placing, *np.reshape(found, (-1, 3, len(SCORES))).swapaxes(0, 1))
+        cumulative = np.append(0, np.cumsum(weights[1:] + weights[:-1] + 1e-12))
+        quantiles = np.interp(ndtr(KNOT_SCORES), cumulative / cumulative[-1], nodes)
+        by_sensor.append(
+            [quantiles, np.interp(quantiles, nodes, levels), np.log(1.05 * np.interp(quantiles, nodes, sds))]
+        )
+    selector = (table.coordinates.T[..., None] == np.arange(size)).astype(float)
+    return NoiseMap(selector, *np.reshape(by_sensor, (-1, 3, len(KNOT_SCORES))).swapaxes(0, 1))
 
 
 def least_mixing(factor: np.ndarray) -> np.ndarray:
-    """Of all factors of the same covariance, that whose columns are nearest to the coordinates that it leaves widest.
+    """factor @ Q, with Q the rotation that best aligns the columns with coordinate axes (orthogonal Procrustes).
 
-    A prior's long tails lie along its own coordinates, where the proposal's margins can then follow them.
+    Pivoted QR picks the axes, widest first. A prior's long tails lie along its own coordinates, where the proposal's
+    margins can then follow them.
     """
     if not factor.size:
         return factor
@@ -85,23 +94,30 @@ def least_mixing(factor: np.ndarray) -> np.ndarray:
     return factor @ (left @ right).T
 
 
-class Split(NamedTuple):
+class DirectionSplit(NamedTuple):
     """The Laplace approximation's factor, in units of the prior's spread, with the tight directions first."""
 
     factor: np.ndarray
-    singular_values: np.ndarray  # of those, falling
+    singular_values: np.ndarray  # of the tight directions, largest first
 
     def tiers(self, thresholds: Sequence[float]) -> np.ndarray:
-        """Each tight direction's, from 0 for those above the first threshold."""
+        """The tier of each tight direction: 0 from the first threshold on, 1 from the second, and so on."""
         return np.searchsorted(thresholds, self.singular_values, "right") - 1
 
 
-def split(jacobian: np.ndarray, scales: np.ndarray, least_tight: float) -> Split:
-    """`scales` marks the coordinates that set others' prior. They stay loose, whatever the readings say."""
+def split(jacobian: np.ndarray, scales: np.ndarray, least_tight: float) -> DirectionSplit:
+    """Diagonalise the precision J Jᵀ + I. A direction is tight if its singular value of J is at least `least_tight`.
+
+    `scales` marks the coordinates that set the prior of others. They stay loose, whatever the readings say.
+    """
     precision, others = jacobian @ jacobian.T + np.eye(len(jacobian)), np.flatnonzero(~scales)
     curvatures, axes = np.linalg.eigh(precision[np.ix_(others, others)])
-    curvatures, held = curvatures[::-1].clip(1), np.eye(len(scales))[:, others] @ axes[:, ::-1]
+    curvatures = curvatures[::-1].clip(1)
+    given_scales = np.eye(len(scales))[:, others] @ axes[:, ::-1]
     covariance, tight = np.linalg.inv(precision)[:, scales], np.sqrt(curvatures - 1) >= least_tight
-    of_scales = covariance @ np.linalg.inv(np.linalg.cholesky(covariance[scales])).T
-    held /= np.sqrt(curvatures)
-    return Split(np.hstack([held[:, tight], least_mixing(held[:, ~tight]), of_scales]), np.sqrt(curvatures[tight] - 1))
+    scale_columns = covariance @ np.linalg.inv(np.linalg.cholesky(covariance[scales])).T
+    given_scales /= np.sqrt(curvatures)
+    return DirectionSplit(
+        np.hstack([given_scales[:, tight], least_mixing(given_scales[:, ~tight]), scale_columns]),
+        np.sqrt(curvatures[tight] - 1),
+    )

@@ -1,4 +1,8 @@
-"""The default kernel: choose how to follow the ridge, adapt the proposal, then freeze it and sample."""
+"""The default kernel: choose how to follow the ridge, adapt the proposal, then freeze it and sample.
+
+A proposal's *efficiency* is its effective draws per solve. The posterior is divided into *regions*, each with a
+proposal of its own: one per mode, and more where a long ridge needs them.
+"""
 
 import math
 from collections.abc import Sequence
@@ -21,13 +25,18 @@ from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.model_form import SEARCHED
 
 _CHAINS = 4
-_MANY_WALLS = 32  # from here on, too few independent proposals meet them all
-_ROUNDS, _ROUND_WORK = (1024, 4096), 2e7  # the draws of a round of adaptation, and their work
-_MOST_ROUNDS, _USUAL_ROUNDS, _THOROUGH_ROUNDS = 14, 3, 7
-_GOOD, _POOR, _GAIN = 0.7, 0.05, 1.15  # efficiencies, and a factor on one that counts as progress
-_MOST_STRETCHES, _LEAST_SHARE = 4, 0.05
-_BOUNDARY = 0.35  # between two stretches, as a share of the way from the earlier one's centre
-_MOST_WORK, _FEWEST_STEPS = 2.5e9, 20_000
+_MANY_WALLS = 32  # constraints. From here on, too few independent proposals meet them all
+_ROUND_DRAWS = (1024, 4096)  # the fewest and the most in a round of adaptation
+_ROUND_WORK = 2e7  # of a round, in units of `Posterior.work`
+_MOST_ROUNDS = 14
+_USUAL_ROUNDS, _THOROUGH_ROUNDS = 3, 7  # the rounds that are expected, and the most that a refit pools
+_GOOD_EFFICIENCY, _POOR_EFFICIENCY = 0.7, 0.05
+_LEAST_GAIN = 1.15  # the factor on the efficiency that counts as progress
+_MOST_REGIONS = 4  # beyond it, adaptation adds none
+_LEAST_SHARE = 0.05  # of the draws, for any region
+_BOUNDARY = 0.35  # between two regions, as a share of the way from the earlier one's centre
+_MOST_WORK = 2.5e9  # the default budget per 1000 of ESS, in units of `Posterior.work`
+_FEWEST_STEPS = 20_000  # the least default budget per 1000 of ESS, however costly a solve
 
 
 class RidgeKernel(Kernel):
@@ -39,10 +48,15 @@ class RidgeKernel(Kernel):
         self._thorough = thorough
 
     def attempts(self, problem: Problem) -> Sequence[Kernel]:
-        """A second one favours fewer tiers, and adapts for longer. Only a prior with walls has another path."""
+        """This kernel, then a thorough one that favours fewer tiers and adapts for longer.
+
+        Under a prior with constraints, reflective HMC comes second instead, or alone if there are many.
+        """
         if not problem.wall_count:
             return self, RidgeKernel(thorough=True)
-        return (self, Bouncing())[problem.wall_count >= _MANY_WALLS :]
+        if problem.wall_count >= _MANY_WALLS:
+            return (Bouncing(),)
+        return self, Bouncing()
 
     def budget(self, problem: Problem, ess: int) -> int:
         """A costly solver gets fewer steps, so that a hopeless fit ends in minutes."""
@@ -59,10 +73,10 @@ class RidgeKernel(Kernel):
         return 32 if efficiency > 0.1 else 3
 
 
-class Stretch(NamedTuple):
-    """Of the ridge, around its centre."""
+class Region(NamedTuple):
+    """A part of the posterior around one centre, with its own proposal."""
 
-    centre: np.ndarray  # a mode, or a draw that the stretches before it served badly
+    centre: np.ndarray  # a mode, or a draw to which the earlier regions gave a huge weight
     following: Following
     proposal: Proposal
     share: float  # of the draws
@@ -70,11 +84,13 @@ class Stretch(NamedTuple):
 
 
 class Adaptation(NamedTuple):
-    trying: list[Stretch]
-    best: list[Stretch]
-    log_weights: np.ndarray  # of the round that the best had
+    """The state of tuning after some rounds."""
+
+    candidates: list[Region]  # for the next round
+    best: list[Region]
+    log_weights: np.ndarray  # of the round that was drawn from `best`
     rounds: int = 0
-    stalls: int = 0
+    stalls: int = 0  # successive rounds without progress
     done: bool = False
 
     @property
@@ -86,14 +102,15 @@ class RidgeChains(Chains):
     target: Posterior
 
     def __init__(self, problem: Prepared, start: Start, thorough: bool = False) -> None:
-        # Between walls, a posterior is most nearly Gaussian in the prior's plain coordinates.
+        # Under constraints, the posterior is most nearly Gaussian in the masked form's coordinates.
         self.target = problem.target(SEARCHED._replace(masked=bool(problem.wall_count)))
-        self.count, self._start, self._problem = start.chains or _CHAINS, start, problem
-        self._thorough, self._rounds = thorough, _THOROUGH_ROUNDS if thorough else _USUAL_ROUNDS
+        self.count = start.chains or _CHAINS
+        self._start, self._problem, self._thorough = start, problem, thorough
+        self._rounds = _THOROUGH_ROUNDS if thorough else _USUAL_ROUNDS
         self._samplers: dict[bytes, Sampler] = {}
-        self._round = int(np.clip(_ROUND_WORK / self.target.work, *_ROUNDS))
+        self._round_draws = int(np.clip(_ROUND_WORK / self.target.work, *_ROUND_DRAWS))
         self._adaptation: Adaptation | None = None
-        self._visits: chains.Visits | None = None
+        self._visits: chains.ImportanceChains | None = None
 
     def snapshot(self) -> PyTree:
         return self._adaptation, self._visits
@@ -103,7 +120,7 @@ class RidgeChains(Chains):
 
     def tuning_left(self) -> int:
         state = self._adaptation
-        return 0 if state and state.done else self._round * max(self._rounds - (state.rounds if state else 0), 1)
+        return 0 if state and state.done else self._round_draws * max(self._rounds - (state.rounds if state else 0), 1)
 
     def stop_tuning(self) -> None:
         assert self._adaptation is not None
@@ -116,9 +133,9 @@ class RidgeChains(Chains):
         state, before = self._adaptation, self.solves
         if state is None:
             modes = zip(self._problem.modes, self._problem.mode_shares, strict=True)
-            first = [self._new_stretch(mode.point, share) for mode, share in modes]
+            first = [self._new_region(mode.point, share) for mode, share in modes]
             state = Adaptation(first, first, np.full(1, -np.inf))
-        self._adaptation = self._adapted(state, self._draw(state.trying, self._round))
+        self._adaptation = self._adapted(state, self._draw(state.candidates, self._round_draws))
         return self.solves - before
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
@@ -133,15 +150,15 @@ class RidgeChains(Chains):
         self._visits, points, log_densities = chains.advance(visits, draws, propose, self._start.stream)
         return points, log_densities
 
-    def trusted(self, ess: float) -> float:
-        """R-hat and ESS can miss a heavy tail that is met late."""
+    def trusted_ess(self, ess: float) -> float:
+        """`ess`, capped at twice the weights' effective count, since R-hat and ESS can miss a heavy tail."""
         return min(ess, 2 * self._visits.effective_weights) if self._visits else ess
 
     def log_evidence(self) -> tuple[float, float] | None:
         return self._visits.log_evidence() if self._visits else None
 
     def _sampler(self, centre: np.ndarray) -> Sampler:
-        """It depends on the centre alone, so a resumed fit builds the same one."""
+        """The sampler around `centre`. It depends on nothing else, so a resumed fit builds the same one."""
         if (key := centre.tobytes()) not in self._samplers:
             problem = self._problem
             fit = next((fit for fit in problem.fits if np.array_equal(fit.at.point, centre)), None)
@@ -150,86 +167,103 @@ class RidgeChains(Chains):
             self._samplers[key] = Sampler(self.target, fit, *laplace)
         return self._samplers[key]
 
-    def _new_stretch(self, centre: np.ndarray, share: float) -> Stretch:
+    def _new_region(self, centre: np.ndarray, share: float) -> Region:
         following = self._sampler(centre).choose(self._start.stream, self._thorough)
-        following = following._replace(corrections=following.corrections + self._thorough)
-        return Stretch(centre, following, standard_proposal(self.target.layout.size), share)
+        if self._thorough:
+            following = following._replace(corrections=following.corrections + 1)
+        return Region(centre, following, standard_proposal(self.target.layout.size), share)
 
-    def _draw(self, stretches: list[Stretch], count: int) -> list[Weighted]:
-        """A draw beyond its own stretch has no weight, so that none needs another stretch's density."""
-        samplers, whole = [self._sampler(each.centre) for each in stretches], sum(each.share for each in stretches)
-        found = [
-            sampler.draw(each.following, each.proposal, math.ceil(count * each.share / whole), self._start.stream)
-            for sampler, each in zip(samplers, stretches, strict=True)
+    def _draw(self, regions: list[Region], count: int) -> list[Weighted]:
+        """Weighted draws from each region. One that falls outside its own gets weight 0, so densities need no sum."""
+        samplers = [self._sampler(region.centre) for region in regions]
+        total_share = sum(region.share for region in regions)
+        by_region = [
+            sampler.draw(
+                region.following, region.proposal, math.ceil(count * region.share / total_share), self._start.stream
+            )
+            for sampler, region in zip(samplers, regions, strict=True)
         ]
-        total = sum(len(each.u) for each in found)
-        for number, each in enumerate(found):
-            own = _owners(samplers, each.points) == number
-            log_weights = np.where(own, each.log_weights + np.log(total / len(each.u)), -np.inf)
-            found[number] = each._replace(log_weights=log_weights, defects=each.defects[:, :0])
-        return found
+        total = sum(len(draws.u) for draws in by_region)
+        for number, draws in enumerate(by_region):
+            inside = _region_indices(samplers, draws.points) == number
+            log_weights = np.where(inside, draws.log_weights + np.log(total / len(draws.u)), -np.inf)
+            by_region[number] = draws._replace(log_weights=log_weights, defects=draws.defects[:, :0])
+        return by_region
 
     def _adapted(self, state: Adaptation, drawn: list[Weighted]) -> Adaptation:
-        """It is `done` when another round would gain little, or would cost more than it could save."""
-        log_weights, rounds = np.concatenate([each.log_weights for each in drawn]), state.rounds + 1
+        """The state after the round `drawn`. It is `done` if another would gain little, or cost more than it saves."""
+        log_weights, rounds = np.concatenate([draws.log_weights for draws in drawn]), state.rounds + 1
         if not np.isfinite(log_weights).any():
             raise StuckError
         efficiency, bounded = _efficiency(log_weights), bool(self._problem.wall_count)
-        stalls = 0 if efficiency > _GAIN * state.efficiency and efficiency > _POOR / 4 else state.stalls + 1
-        # An earlier round may only have been lucky not to meet its tails.
-        if efficiency > state.efficiency / 2 or state.efficiency < _POOR:
-            state = state._replace(best=[each._replace(pooled=()) for each in state.trying], log_weights=log_weights)
-        left, solved = self._start.ess / efficiency, np.isfinite(log_weights).sum()
-        cheap = left < 2 * solved and (rounds > 1 or efficiency > _GOOD / 2)
-        settled = stalls >= (1 if efficiency > 4 * _POOR else 2) and efficiency > _POOR
+        has_improved = efficiency > _LEAST_GAIN * state.efficiency and efficiency > _POOR_EFFICIENCY / 4
+        stalls = 0 if has_improved else state.stalls + 1
+        # Prefer the latest proposal unless it is far worse, since an earlier round may have missed its tails by luck.
+        if efficiency > state.efficiency / 2 or state.efficiency < _POOR_EFFICIENCY:
+            state = state._replace(
+                best=[region._replace(pooled=()) for region in state.candidates], log_weights=log_weights
+            )
+        solves_needed, solved = self._start.ess / efficiency, np.isfinite(log_weights).sum()
+        is_cheap_to_sample = solves_needed < 2 * solved and (rounds > 1 or efficiency > _GOOD_EFFICIENCY / 2)
+        has_settled = stalls >= (1 if efficiency > 4 * _POOR_EFFICIENCY else 2) and efficiency > _POOR_EFFICIENCY
         # A round can look efficient and yet miss a tail. That is the usual reason for a second attempt.
-        searching = self._thorough and (rounds < self._rounds or not state.trying[-1].pooled)
-        if (not searching and (cheap or settled or efficiency > _GOOD)) or rounds >= _MOST_ROUNDS:
-            return state._replace(trying=[], rounds=rounds, done=True)
-        masses = np.array([np.exp(each.log_weights - log_weights.max()).sum() for each in drawn])
+        must_continue = self._thorough and (rounds < self._rounds or not state.candidates[-1].pooled)
+        is_good_enough = is_cheap_to_sample or has_settled or efficiency > _GOOD_EFFICIENCY
+        if (is_good_enough and not must_continue) or rounds >= _MOST_ROUNDS:
+            return state._replace(candidates=[], rounds=rounds, done=True)
+        masses = np.array([np.exp(draws.log_weights - log_weights.max()).sum() for draws in drawn])
         shares = np.maximum(masses / masses.sum(), _LEAST_SHARE)
-        trying = [_refitted(*each, bounded, self._rounds) for each in zip(state.trying, drawn, shares, strict=True)]
-        stalled = bool(state.trying[-1].pooled) if self._thorough else stalls >= 2
-        if stalled and efficiency < _POOR and not bounded and len(trying) < _MOST_STRETCHES:
-            heaviest = np.concatenate([each.points for each in drawn])[log_weights.argmax()]
-            trying = [*(each._replace(pooled=()) for each in trying), self._new_stretch(heaviest, 1.0)]
+        candidates = [
+            _refitted(region, draws, share, bounded, self._rounds)
+            for region, draws, share in zip(state.candidates, drawn, shares, strict=True)
+        ]
+        stalled = bool(state.candidates[-1].pooled) if self._thorough else stalls >= 2
+        if stalled and efficiency < _POOR_EFFICIENCY and not bounded and len(candidates) < _MOST_REGIONS:
+            # Give the draw with the largest weight a region of its own.
+            heaviest = np.concatenate([draws.points for draws in drawn])[log_weights.argmax()]
+            candidates = [*(region._replace(pooled=()) for region in candidates), self._new_region(heaviest, 1.0)]
             stalls = 0
-        return state._replace(trying=trying, rounds=rounds, stalls=stalls)
+        return state._replace(candidates=candidates, rounds=rounds, stalls=stalls)
 
 
 def log_evidence(problem: Prepared, rng: np.random.Generator) -> tuple[float, float] | None:
-    """With its standard error, for a kernel that has no weights. None if no good proposal is found soon."""
-    weighing = RidgeChains(problem, Start(rng, rng))
+    """The log evidence and its standard error, for a fit by another kernel. None if no good proposal is found soon."""
+    ridge_chains = RidgeChains(problem, Start(rng, rng))
     try:
-        while weighing.tuning_left():
-            weighing.tune(0)
-        weighing.advance(RidgeKernel.first_draws)
+        while ridge_chains.tuning_left():
+            ridge_chains.tune(0)
+        ridge_chains.advance(RidgeKernel.first_draws)
     except StuckError:
         return None
-    return weighing.log_evidence()
+    return ridge_chains.log_evidence()
 
 
-def _owners(samplers: Sequence[Sampler], points: np.ndarray) -> np.ndarray:
-    """Each stretch takes part of the one that held its centre, as in a k-d tree."""
-    points = np.vstack([[each.centre for each in samplers], points])
+def _region_indices(samplers: Sequence[Sampler], points: np.ndarray) -> np.ndarray:
+    """The region that holds each point. Each region splits the one that held its centre, as in a k-d tree."""
+    points = np.vstack([[sampler.centre for sampler in samplers], points])
     owners = np.zeros(len(points), int)
     for number, sampler in enumerate(samplers[1:], 1):
         parent = owners[number]
-        owners[(owners == parent) & (samplers[parent].beyond(sampler, points) > _BOUNDARY)] = number
+        owners[(owners == parent) & (samplers[parent].fraction_towards(sampler, points) > _BOUNDARY)] = number
     return owners[len(samplers) :]
 
 
-def _refitted(stretch: Stretch, drawn: Weighted, share: float, bounded: bool, most_pooled: int) -> Stretch:
-    """Each round counts by its effective draws. One that has too few is tempered, and counts only if it is the last."""
-    least = max(60.0, 2.0 * drawn.u.shape[1])
-    earlier = [each for each in stretch.pooled if _efficiency(each[1]) * np.isfinite(each[1]).sum() >= least]
+def _refitted(region: Region, drawn: Weighted, share: float, bounded: bool, most_pooled: int) -> Region:
+    """The region with its proposal refitted to the latest rounds, each weighted by its effective count.
+
+    A round with too few effective draws is tempered, and is used only while it is the latest.
+    """
+    least_count = max(60.0, 2.0 * drawn.u.shape[1])
+    earlier = [
+        (u, log_weights)
+        for u, log_weights in region.pooled
+        if _efficiency(log_weights) * np.isfinite(log_weights).sum() >= least_count
+    ]
     pooled = (*earlier, (drawn.u, drawn.log_weights))[-most_pooled:]
-    u, weights = (
-        np.concatenate([each for each, _ in pooled]),
-        np.concatenate([tempered(each, least) for _, each in pooled]),
-    )
-    proposal = fit_proposal(u[weights > 0], weights[weights > 0], bounded) if weights.sum() > 4 else stretch.proposal
-    return stretch._replace(proposal=proposal, share=float(share), pooled=pooled)
+    u = np.concatenate([u for u, _ in pooled])
+    weights = np.concatenate([tempered(log_weights, least_count) for _, log_weights in pooled])
+    proposal = fit_proposal(u[weights > 0], weights[weights > 0], bounded) if weights.sum() > 4 else region.proposal
+    return region._replace(proposal=proposal, share=float(share), pooled=pooled)
 
 
 def _efficiency(log_weights: np.ndarray) -> float:

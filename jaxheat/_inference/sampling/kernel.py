@@ -16,7 +16,7 @@ class StuckError(RuntimeError):
 
 
 class Start(NamedTuple):
-    rng: np.random.Generator  # for starting points. A resumed fit starts again with the same numbers
+    rng: np.random.Generator  # for starting points. A resumed fit draws the same numbers from it again
     stream: np.random.Generator  # for all that follows. A checkpoint keeps its state
     chains: int | None = None
     budget: int = 10**12  # steps
@@ -24,21 +24,21 @@ class Start(NamedTuple):
 
 
 class Chains(ABC):
-    """Chains that go on in small units, between which they can be saved."""
+    """Markov chains that advance in small units, between which they can be saved."""
 
     target: Target
     count: int
     thinning = 1  # steps per draw
     warmup = 0  # draws
-    warmed = 0
+    warmed = 0  # warm-up draws made so far
 
     @abstractmethod
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        """That many more points [chain, draw, coordinate], and their log densities."""
+        """The next `draws` points of each chain, as [chain, draw, coordinate], and their log densities."""
 
     @abstractmethod
     def snapshot(self) -> PyTree:
-        """Arrays and numbers, in lists, dictionaries and tuples."""
+        """The chains' state, as arrays and numbers in lists, dictionaries and tuples."""
 
     @abstractmethod
     def restore(self, snapshot: PyTree) -> None: ...
@@ -48,29 +48,29 @@ class Chains(ABC):
         return self.target.solves
 
     def tuning_left(self) -> int:
-        """About how many steps come before the draws count."""
+        """About how many steps of tuning remain."""
         return (self.warmup - self.warmed) * self.count * self.thinning
 
     def tune(self, draws: int) -> int:
-        """Do one unit of that, and return its steps."""
+        """Tune for up to `draws` draws per chain, and return the number of steps taken."""
         self.advance(draws := min(draws, self.warmup - self.warmed))
         self.warmed += draws
         return draws * self.count * self.thinning
 
     def stop_tuning(self) -> None:
-        """Early, for a comparison that has run out of time."""
+        """End tuning early, as a comparison of kernels does when it runs out of time."""
         self.warmed = self.warmup
 
     def steps_for(self, ess: int) -> float:
-        """What tuning suggests that sampling will take, if anything."""
+        """The steps needed to reach `ess`, as predicted from tuning. It is 0 if there is no prediction."""
         return 0.0
 
     def log_evidence(self) -> tuple[float, float] | None:
-        """With its standard error, if the sampling so far gives it."""
+        """The log evidence and its standard error, if the sampling so far gives them."""
         return None
 
-    def trusted(self, ess: float) -> float:
-        """How much of the draws' ESS can be believed."""
+    def trusted_ess(self, ess: float) -> float:
+        """The draws' `ess`, lowered if the kernel has reason to doubt it."""
         return ess
 
 
@@ -80,19 +80,19 @@ class Kernel(ABC):
     first_draws: int  # per chain, before the first check
     unit_draws = 32  # per chain, between checkpoints
     poor_mixing = 0.0  # effective draws per step, below which the next attempt takes over
-    exchanges = False  # it cancels a prior's normaliser with auxiliary draws
+    exchanges = False  # whether it cancels a prior's normaliser with auxiliary draws
 
     @abstractmethod
     def start(self, problem: Problem, start: Start) -> Chains: ...
 
     def budget(self, problem: Problem, ess: int) -> int:
-        """The default one, in steps."""
+        """The default limit on the steps of all chains together."""
         return self.steps_per_ess * max(ess, 1000)
 
     def attempts(self, problem: Problem) -> Sequence["Kernel"]:
-        """Each is tried if the one before it fails to converge."""
+        """The kernels to try in turn, until one converges."""
         return (self,)
 
     def most_growth(self, efficiency: float) -> float:
-        """Of the chains between two checks, given their effective draws per step."""
+        """The largest factor by which chains may lengthen between checks, given their effective draws per step."""
         return 1.6

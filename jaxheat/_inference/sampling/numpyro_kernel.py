@@ -1,4 +1,4 @@
-"""Any NumPyro kernel that takes a `potential_fn`, as one of ours."""
+"""An adapter from any NumPyro kernel that takes a `potential_fn` to `Kernel`."""
 
 import math
 from abc import abstractmethod
@@ -20,11 +20,11 @@ from jaxheat._runtime.model_form import SEARCHED
 
 MakeKernel = Callable[[Callable[[jax.Array], jax.Array]], MCMCKernel]
 
-_LEAST_WARMUP = 20
+_LEAST_WARMUP = 20  # draws, however small the budget
 
 
 class NumPyroKernel(Kernel):
-    """It moves in whitened coordinates. Its state needs `i`, `z`, `potential_energy` and `rng_key`."""
+    """A NumPyro kernel in whitened coordinates. Its state needs `i`, `z`, `potential_energy` and `rng_key`."""
 
     form = SEARCHED
     chains, most_groups = 4, 256  # each group has a thread, and its chains are batched
@@ -32,7 +32,7 @@ class NumPyroKernel(Kernel):
 
     @abstractmethod
     def maker(self, size: int) -> MakeKernel:
-        """For a model of `size` coordinates. It must be the same object each time, since `jit` keys on it."""
+        """The kernel's factory for `size` coordinates. It must be the same object each time, since `jit` keys on it."""
 
     def thinning(self, size: int) -> int:
         return 1
@@ -56,7 +56,7 @@ class NumPyroChains(SteppedChains):
         thinning: int,
         rng: np.random.Generator,
     ) -> None:
-        """From points [group, chain, coordinate]. They adapt for `warmup` draws."""
+        """The chains start at `points` [group, chain, coordinate], and adapt for `warmup` draws."""
         seeds, steps = rng.integers(2**32, size=(*points.shape[:2], 2), dtype=np.uint32), warmup * thinning
         states = [_start_kernel(make, steps, frame, *group) for group in zip(frame.whiten(points), seeds, strict=True)]
         run = partial(_run_kernel, make, steps, frame, thinning)
@@ -71,8 +71,8 @@ def _over_chains(function: Callable, *batched: PyTree) -> PyTree:
     """`vmap`, except that a lone chain keeps its loops and branches lazy."""
     if len(jax.tree.leaves(batched)[0]) > 1:
         return jax.vmap(function)(*batched)
-    alone = function(*jax.tree.map(lambda leaf: leaf[0], batched))
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], alone)  # a first state may hold plain numbers
+    unbatched = function(*jax.tree.map(lambda leaf: leaf[0], batched))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], unbatched)  # a first state may hold plain numbers
 
 
 @compiled(static_argnums=(0, 1))
@@ -87,6 +87,6 @@ def _run_kernel(
     kernel = make(frame.potential)
     # Only `init` makes a kernel's step function. The state that it returns is compiled away.
     kernel.init(state.rng_key[0], warmup, state.z[0], (), {})
-    step = partial(_over_chains, lambda each: kernel.sample(each, (), {}))
-    thinned = partial(jax.lax.fori_loop, 0, thinning, lambda _, each: step(each))
+    step = partial(_over_chains, lambda chain_state: kernel.sample(chain_state, (), {}))
+    thinned = partial(jax.lax.fori_loop, 0, thinning, lambda _, states: step(states))
     return collect(thinned, jax.vmap(frame.record), state, draws)

@@ -13,22 +13,28 @@ from jaxheat._runtime.arrays import Draws, PyTree, TracedValues
 from jaxheat._runtime.model_form import Form
 from jaxheat._runtime.traces import Layout
 
+_LEAST_MODE_SHARE = 0.05  # of the heaviest mode's proposals
+_NEGLIGIBLE_LOG_MASS = 5  # below the heaviest mode's
+_TANGENT_STEP = 1e-4  # in posterior sds
+
 
 class Exchange(Protocol):
-    """A pytree that gives a group of chains their exchange factors, from a stock that it keeps in their state."""
+    """A pytree that computes exchange factors for a group of chains, from a stock of auxiliary draws in their state."""
 
     @property
     def site(self) -> str:
-        """The one whose moves need an auxiliary draw."""
+        """The name of the site whose moves need an auxiliary draw."""
 
     def check(self) -> None:
-        """Raises an `InputError` if its draws cannot be exact."""
+        """Raise an `InputError` if the auxiliary draws cannot be exact."""
 
-    def empty(self, chains: int) -> PyTree: ...
+    def empty(self, chains: int) -> PyTree:
+        """A stock with no draws in it yet."""
 
     def log_factors(
         self, stock: PyTree, key: jax.Array, current: TracedValues, proposed: TracedValues, viable: jax.Array
-    ) -> tuple[jax.Array, PyTree]: ...
+    ) -> tuple[jax.Array, PyTree]:
+        """Each chain's log exchange factor, and the stock that is left."""
 
 
 class Mode(NamedTuple):
@@ -44,18 +50,19 @@ class Problem(ABC):
     searched: Target  # the form in whose coordinates the modes lie
     modes: list[Mode]  # the heaviest first
     exchange: Exchange | None
-    wall_count: int  # of the support, in the masked form
-    noise_coordinates: list[int]  # in which the likelihood is far from quadratic. They are the same in every form
+    wall_count: int  # the number of constraints on the support, in the masked form
+    noise_coordinates: list[int]  # the same in every form. The log likelihood is far from quadratic in them
 
     @abstractmethod
     def target(self, form: Form) -> Target: ...
 
     @abstractmethod
-    def walls(self, layout: Layout) -> Walls: ...
+    def walls(self, layout: Layout) -> Walls:
+        """The constraints that bound the prior's support."""
 
     @abstractmethod
     def complete(self, values: Draws, rng: np.random.Generator) -> Draws:
-        """With the sites that only other forms have."""
+        """`values`, with the sites added that only other forms of the model have."""
 
     @abstractmethod
     def kept(self, values: Draws) -> dict[str, np.ndarray]:
@@ -67,16 +74,16 @@ class Problem(ABC):
 
     @property
     def mode_shares(self) -> list[float]:
-        """For a first proposal, which must not overlook a light one."""
-        return [max(math.exp(mode.log_mass - self.modes[0].log_mass), 0.05) for mode in self.modes]
+        """Each mode's mass relative to the heaviest, with a floor so that a first proposal visits every mode."""
+        return [max(math.exp(mode.log_mass - self.modes[0].log_mass), _LEAST_MODE_SHARE) for mode in self.modes]
 
     def values(self, target: Target, points: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """From points [chain, draw, coordinate]."""
+        """The values to store for points [chain, draw, coordinate]."""
         flat = self.kept(self.complete(target.constrain(points.reshape(-1, points.shape[-1])), rng))
-        return {name: each.reshape(*points.shape[:2], *each.shape[1:]) for name, each in flat.items()}
+        return {name: array.reshape(*points.shape[:2], *array.shape[1:]) for name, array in flat.items()}
 
     def carry(self, target: Target, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Points in the modes' coordinates, in those of `target`."""
+        """Convert points from the coordinates of `searched` to those of `target`."""
         if target.layout == self.searched.layout:
             return points
         return target.unconstrain(self.complete(self.searched.constrain(points), rng))
@@ -84,28 +91,34 @@ class Problem(ABC):
     def starts(
         self, target: Target, rng: np.random.Generator, shape: tuple[int, ...], scale: float = 0.5
     ) -> np.ndarray:
-        """As [group, chain, ..., coordinate]. Every mode with real mass gets a chain, so that R-hat can see it."""
-        modes = [mode for mode in self.modes if mode.log_mass > self.modes[0].log_mass - 5]
+        """Starting points [group, chain, ..., coordinate]. Modes of real mass take turns, so that R-hat sees them."""
+        modes = [mode for mode in self.modes if mode.log_mass > self.modes[0].log_mass - _NEGLIGIBLE_LOG_MASS]
         near = [modes[i % len(modes)].draw(rng, math.prod(shape[2:]), scale) for i in range(math.prod(shape[:2]))]
         return self.carry(target, np.vstack(near), rng).reshape(*shape, -1)
 
     def laplace(self, target: Target, mode: Mode, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """A mode's centre and factor, carried to the target's coordinates along the map's tangent."""
-        nearby = mode.point + np.vstack([np.zeros(len(mode.point)), 1e-4 * mode.factor.T])
+        """A mode's centre and covariance factor in the coordinates of `target`, by linearising the conversion."""
+        nearby = mode.point + np.vstack([np.zeros(len(mode.point)), _TANGENT_STEP * mode.factor.T])
         centre, *moved = self.carry(target, nearby, rng)
-        return centre, (np.array(moved) - centre).T / 1e-4
+        return centre, (np.array(moved) - centre).T / _TANGENT_STEP
 
     def whitened(self, target: Target, rng: np.random.Generator) -> Whitened:
-        """By the best mode. An exchanged site keeps an axis of its own, since only its moves need an auxiliary draw."""
-        centre, spread = self.laplace(target, self.modes[0], rng)
-        others = np.flatnonzero(~np.isin(target.layout.labels(), [self.exchange.site] if self.exchange else []))
+        """`target`, whitened by the Laplace approximation at the heaviest mode.
+
+        An exchanged site keeps an axis of its own, since only its moves need an auxiliary draw.
+        """
+        centre, laplace_factor = self.laplace(target, self.modes[0], rng)
+        unexchanged = np.flatnonzero(~np.isin(target.layout.labels(), [self.exchange.site] if self.exchange else []))
         factor = np.eye(len(centre))
-        factor[np.ix_(others, others)] = symmetric_factor(spread[others])
+        factor[np.ix_(unexchanged, unexchanged)] = symmetric_factor(laplace_factor[unexchanged])
         return Whitened(target.model, centre, factor, target.layout)
 
 
 def symmetric_factor(factor: np.ndarray) -> np.ndarray:
-    """Of all square factors of the same covariance, the one that mixes the coordinates least."""
+    """D C^½, where D holds the sds and C the correlations of the covariance `factor @ factor.T`.
+
+    Of all square factors of that covariance, this one mixes the coordinates least.
+    """
     sds = np.linalg.norm(factor, axis=1, keepdims=True)
     axes, lengths, _ = np.linalg.svd(factor / sds, full_matrices=False)
     return sds * (axes * lengths) @ axes.T

@@ -1,4 +1,4 @@
-"""What a fit asks of its sampling, and what came of it."""
+"""The options of sampling, and the record of whether it converged."""
 
 from numbers import Real
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Request(NamedTuple):
     r_hat: float = MAX_RHAT
 
     def checked(self) -> "Request":
-        """With plain Python numbers."""
+        """The same request with plain Python numbers. An invalid option raises an `InputError`."""
         kernel, seed, ess, max_steps, chains, r_hat = self
         if not isinstance(kernel, str) or kernel not in KERNELS:
             raise InputError(f"kernel: {kernel!r} is not a kernel. {did_you_mean(str(kernel), KERNELS)}")

@@ -12,7 +12,7 @@ from jaxheat._inference.sampling.target import Target
 from jaxheat._inference.sampling.threads import map_in_threads
 from jaxheat._runtime.arrays import PyTree
 
-_CHUNK = 32  # the most draws per compiled call, so that Ctrl-C is heard
+_CHUNK = 32  # the most draws per compiled call, since Ctrl-C cannot interrupt one
 
 
 class SteppedChains(Chains):
@@ -25,15 +25,17 @@ class SteppedChains(Chains):
         self._run, self._states = run, states
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        chunks, threaded = [], self.target.threaded or len(self._states) == self.count  # lone chains make no batch
+        chunks = []
+        threaded = self.target.threaded or len(self._states) == self.count  # lone chains make no batched LAPACK call
         for start in range(0, draws, _CHUNK):
             wanted = min(_CHUNK, draws - start)
             advanced = map_in_threads(partial(self._run, draws=wanted), self._states, threaded)
             self._states = [state for state, _ in advanced]
             chunks.append(np.concatenate([records for _, records in advanced], axis=1)[:wanted])
-        kept = np.concatenate(chunks).swapaxes(0, 1)
-        self.target.solves += int(kept[..., -1].sum()) * self.thinning
-        return kept[..., :-2], kept[..., -2]
+        rows = np.concatenate(chunks).swapaxes(0, 1)
+        # As in `Whitened.record`, each row is a point, its log density and the solves of its last step.
+        self.target.solves += int(rows[..., -1].sum()) * self.thinning
+        return rows[..., :-2], rows[..., -2]
 
     def snapshot(self) -> PyTree:
         return [np.asarray(leaf) for leaf in jax.tree.leaves(self._states)]
@@ -43,14 +45,16 @@ class SteppedChains(Chains):
 
 
 def in_groups(chains: int, most_groups: int) -> tuple[int, int]:
-    """Equal groups, and the chains that are batched in each."""
-    groups = max(each for each in range(1, most_groups + 1) if chains % each == 0)
+    """Split chains into as many equal groups as allowed. Returns the number of groups, and the chains in each."""
+    groups = max(divisor for divisor in range(1, most_groups + 1) if chains % divisor == 0)
     return groups, chains // groups
 
 
 def collect(step: Callable, record: Callable, state: PyTree, draws: jax.Array) -> tuple[PyTree, jax.Array]:
-    def one(draw: jax.Array, carry: tuple[PyTree, jax.Array]) -> tuple[PyTree, jax.Array]:
+    """Apply `step` `draws` times, and `record` each state. The records are padded with zeros to `_CHUNK` rows."""
+
+    def step_and_record(draw: jax.Array, carry: tuple[PyTree, jax.Array]) -> tuple[PyTree, jax.Array]:
         state = step(carry[0])
         return state, carry[1].at[draw].set(record(state))
 
-    return jax.lax.fori_loop(0, draws, one, (state, jnp.zeros((_CHUNK, *record(state).shape))))
+    return jax.lax.fori_loop(0, draws, step_and_record, (state, jnp.zeros((_CHUNK, *record(state).shape))))

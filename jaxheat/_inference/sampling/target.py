@@ -15,13 +15,14 @@ from jaxheat._runtime.arrays import Draws, PyTree
 from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.traces import AnyModel, Layout
 
-_PRIOR_BATCH = 2048
+_PRIOR_BATCH = 2048  # points per call, where no solve is needed
 
 
 class Target:
-    """`model` is a pytree, such as `jax.tree_util.Partial(function, arrays)`. Points are [point, coordinate].
+    """A NumPyro model as functions of unconstrained points [point, coordinate].
 
-    `prior` is the same without its observed sites, if that is quicker to trace.
+    `model` is a pytree, such as `jax.tree_util.Partial(function, arrays)`. `prior` is the same model without its
+    observed sites, if that is quicker to trace.
     """
 
     def __init__(self, model: AnyModel, batch: int = 256, threaded: bool = True, prior: AnyModel | None = None) -> None:
@@ -30,7 +31,7 @@ class Target:
 
     @cached_property
     def layout(self) -> Layout:
-        """Solving stored draws again needs none, and their prior may be gone."""
+        """Where each site lies in a point. It is traced on demand, since stored draws may have lost their prior."""
         return traces.layout(self.prior)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
@@ -38,7 +39,7 @@ class Target:
         return self._map(traces.log_density, self.model, points, self.batch)
 
     def evaluate(self, points: np.ndarray) -> Evaluated:
-        """The log likelihood goes on beyond a prior's mask."""
+        """The log prior, log likelihood and residuals. The likelihood is computed outside a prior's mask too."""
         return self._map(_evaluated, self.model, points, self.batch)
 
     def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -75,6 +76,7 @@ class Whitened:
         return -traces.log_density(self.model, self.sites(w))
 
     def record(self, state: PyTree) -> jax.Array:
+        """A kernel's state as one row: the point, its log density, and the solves of the last step."""
         solves = getattr(state, "num_steps", 1)
         return jnp.append(self.point(state.z), jnp.array([-state.potential_energy, solves], float))
 
@@ -87,14 +89,14 @@ def in_batches(function: Callable[[PyTree], PyTree], inputs: PyTree, batch: int,
         rows = np.minimum(np.arange(start, start + batch), count - 1)
         return function(jax.tree.map(lambda array: array[rows], inputs))
 
-    parts = map_in_threads(call, range(0, count, batch), threaded)
-    return jax.tree.map(lambda *each: np.concatenate(each)[:count], *parts)
+    batches = map_in_threads(call, range(0, count, batch), threaded)
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *batches)
 
 
 def calls_lapack(model: AnyModel) -> bool:
-    """Such a model must not be `threaded`.
+    """Whether the compiled model calls LAPACK, in which case it must not be `threaded`.
 
-    A batch of LAPACK calls waits for XLA's thread pool from inside it. As many at once as there are cores never end.
+    A batched LAPACK call waits for XLA's thread pool from inside it. With one such call per core, they deadlock.
     """
     origin = {name: np.zeros(shape) for name, shape in traces.layout(model).shapes}
     everything = jax.jit(lambda z: (traces.log_density(model, z), traces.constrain(model, z)))
@@ -113,4 +115,4 @@ def _vectorised(function: Callable, layout: Layout, model: AnyModel, points: jax
 
 @compiled
 def _unconstrain(model: AnyModel, values: dict[str, jax.Array]) -> dict[str, jax.Array]:
-    return jax.vmap(lambda each: traces.unconstrain(model, lambda site: each[site["name"]]))(values)
+    return jax.vmap(lambda draw: traces.unconstrain(model, lambda site: draw[site["name"]]))(values)

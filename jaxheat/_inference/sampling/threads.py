@@ -20,13 +20,13 @@ _MOST_THREADS = 8
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Our matrices are small, and BLAS's idle threads would spin on the cores that the solver needs."""
+    """Limit BLAS to one thread. Our matrices are small, and its idle threads would spin on the solver's cores."""
     with threadpool_limits(1, "blas"):
         yield
 
 
-def map_in_threads(function: Callable[[T], R], items: Sequence[T], together: bool = True) -> list[R]:
-    """`function` of each item, with JAX arrays fetched as NumPy arrays. Without `together`, in turn."""
+def map_in_threads(function: Callable[[T], R], items: Sequence[T], threaded: bool = True) -> list[R]:
+    """`function` of each item, with JAX arrays fetched as NumPy arrays. Unless `threaded`, items run in turn."""
     if takes_turns() or current_device().platform != "cpu":
         queued = [function(item) for item in items]  # a device works through its queue without threads
         with giving_way():
@@ -39,7 +39,7 @@ def map_in_threads(function: Callable[[T], R], items: Sequence[T], together: boo
         with jax.enable_x64(float64), jax.default_device(device):  # the settings belong to a thread
             return jax.device_get(function(item))
 
-    if workers < 2 or not together:
+    if workers < 2 or not threaded:
         return [run(item) for item in items]
     pool = ThreadPoolExecutor(workers)
     try:
