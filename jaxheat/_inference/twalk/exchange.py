@@ -16,6 +16,8 @@ from jaxheat._runtime.traces import AnyModel, Point, Site, trace_at
 
 
 def check_sites(model: AnyModel, names: Sequence[str], z: Point) -> None:
+    """Raise an error unless every name is that of a sample site that can be drawn from exactly."""
+
     def check(z: Point) -> None:
         sites = {name: site for name, site in trace_at(model, z)[0].items() if site["type"] == "sample"}
         for name in names:
@@ -32,7 +34,10 @@ def check_sites(model: AnyModel, names: Sequence[str], z: Point) -> None:
 def log_factor(
     model: AnyModel, names: Sequence[str], key: jax.Array, current: Point, proposed: Point, viable: jax.Array
 ) -> jax.Array:
-    """The log of the exchange factor. It is not drawn where it is 1, or the proposal is not `viable`."""
+    """Σ ln f(w | θ) − ln f(w | θ′) over the sites in `names`, each with its own w ~ f(· | θ′).
+
+    No w is drawn if the site's parameters did not move, or if the proposal is not `viable`.
+    """
     total = jnp.zeros(())
     for name, site_key in zip(names, jax.random.split(key, len(names)), strict=True):
         moved = [jnp.any(current[parent] != proposed[parent]) for parent in _parents(model, name, current)]
@@ -55,7 +60,7 @@ def _draw_if(
 
 
 def _sample_like(site: Site, key: jax.Array) -> jax.Array:
-    """As many draws as the site holds values, since observations may broadcast without a plate."""
+    """A draw of the site with the shape of its value, since observations may broadcast without a plate."""
     fn, shape = site["fn"], jnp.shape(site["value"])
     batch_shape = jnp.broadcast_shapes(shape[: len(shape) - len(fn.event_shape)], fn.batch_shape)
     return fn.expand(batch_shape).sample(key, ())
@@ -65,8 +70,9 @@ def _parents(model: AnyModel, name: str, z: Point) -> list[str]:
     """The latent sites that the distribution of `name` depends on."""
     value = jax.eval_shape(lambda z: trace_at(model, z)[0][name]["value"], z)
 
+    # The site's own value is passed under the name "", which no latent site has.
     def log_prob(**inputs: jax.Array) -> jax.Array:
         return trace_at(model, inputs)[0][name]["fn"].log_prob(inputs[""])
 
-    shapes = {site: jax.ShapeDtypeStruct(jnp.shape(each), jnp.result_type(each)) for site, each in z.items()}
+    shapes = {site: jax.ShapeDtypeStruct(jnp.shape(array), jnp.result_type(array)) for site, array in z.items()}
     return sorted(eval_provenance(log_prob, **shapes, **{"": value}) - {""})

@@ -18,8 +18,10 @@ from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.model_form import Form
 
-_THINNING, _WARMUP = 5, 60  # steps per draw and coordinate, and draws
-_GROUPS, _CHAINS = 2, 8  # more would make cheaper steps, but R-hat needs every chain to be long
+_THINNING = 5  # steps per draw, for each coordinate
+_WARMUP = 60  # draws
+_CHAINS = 8  # more would make cheaper steps, but R-hat needs every chain to be long
+_GROUPS = 2  # of chains, each batched on a thread of its own
 
 
 class TWalkKernel(Kernel):
@@ -31,7 +33,8 @@ class TWalkKernel(Kernel):
         return problem.target(Form(masked=True, standardised=True))
 
     def start(self, problem: Problem, start: Start) -> Chains:
-        target, rng, exchange = self.target(problem), start.rng, problem.exchange if self.exchanges else None
+        target, rng = self.target(problem), start.rng
+        exchange = problem.exchange if self.exchanges else None
         if exchange is not None:
             exchange.check()
         shape = in_groups(start.chains or _CHAINS, _GROUPS)
@@ -51,18 +54,20 @@ def _start_twalk(frame: Whitened, pairs: jax.Array, seeds: jax.Array) -> PyTree:
 
 @compiled(static_argnums=2)
 def _run_twalk(exchange: Exchange | None, frame: Whitened, thinning: int, state: PyTree, draws: jax.Array) -> PyTree:
-    values = jax.vmap(lambda w: traces.constrain(frame.model, frame.sites(w)))
+    constrain = jax.vmap(lambda w: traces.constrain(frame.model, frame.sites(w)))
 
     def step(state: PyTree, randomness: PyTree) -> PyTree:
-        (walkers, stock), (uniforms, key), factors = state, randomness, jnp.zeros(len(state[0].z))
+        walkers, stock = state
+        uniforms, key = randomness
+        log_factors = jnp.zeros(len(walkers.z))
         proposed = jax.vmap(partial(twalk_step.propose, frame.potential, WEIGHTS))(walkers, uniforms)
         if exchange is not None:
-            ends = values(proposed.current), values(proposed.new)
-            factors, stock = exchange.log_factors(stock, key, *ends, proposed.viable)
-        return (jax.vmap(twalk_step.decide)(walkers, proposed, factors), stock), None
+            current_and_new = constrain(proposed.current), constrain(proposed.new)
+            log_factors, stock = exchange.log_factors(stock, key, *current_and_new, proposed.viable)
+        return (jax.vmap(twalk_step.decide)(walkers, proposed, log_factors), stock), None
 
     def thinned(state: PyTree) -> PyTree:
-        """Random numbers are far cheaper in bulk."""
+        """`thinning` steps. Their random numbers are drawn together, which is far cheaper."""
         walkers, stock = state
         keys = jax.random.split(walkers.rng_key[0], thinning + 2)
         uniforms = twalk_step.draw_uniforms(keys[0], walkers.z, thinning)

@@ -22,8 +22,8 @@ from jaxheat._inference.twalk.whitening import Whitening
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import PyTree
 
-_START_TRIES = 100
-_JITTER = 1e-2
+_START_TRIES = 100  # draws, in search of a start of positive density
+_JITTER = 1e-2  # the relative sd by which a partner is moved from its point
 
 
 class TWalk(MCMCKernel):
@@ -62,12 +62,12 @@ class TWalk(MCMCKernel):
             raise ValueError("`exchange` names sites, so it needs a model in place of `potential_fn`.")
         if init_strategy is not None and (model is None or not callable(init_strategy)):
             raise ValueError("`init_strategy` needs a model, and is one of NumPyro's, like `init_to_median`.")
-        given = WEIGHTS if weights is None else weights
-        if set(given) - set(MOVES) or not all(0 <= w < math.inf for w in given.values()) or not any(given.values()):
+        shares = WEIGHTS if weights is None else weights
+        if set(shares) - set(MOVES) or not all(0 <= w < math.inf for w in shares.values()) or not any(shares.values()):
             raise ValueError(f"`weights` must give non-negative shares, not all 0, to moves of {', '.join(MOVES)}.")
         self._model, self._potential_fn, self._init_strategy = model, potential_fn, init_strategy or init_to_sample
         self._exchange = (exchange,) if isinstance(exchange, str) else tuple(dict.fromkeys(exchange))
-        self._weights, self._whiten = {name: float(given.get(name, 0)) for name in MOVES}, whiten
+        self._weights, self._whiten = {name: float(shares.get(name, 0)) for name in MOVES}, whiten
 
     @property
     def model(self) -> Callable[..., Any] | None:
@@ -76,9 +76,8 @@ class TWalk(MCMCKernel):
     @staticmethod
     def acceptance(state: TWalkState) -> dict[str, float]:
         """Each move's share of accepted proposals since warm-up, over all chains of `mcmc.last_state`."""
-        accepted, proposed = (
-            np.reshape(each, (-1, len(MOVES))).sum(axis=0) for each in (state.accepted, state.proposed)
-        )
+        accepted = np.reshape(state.accepted, (-1, len(MOVES))).sum(axis=0)
+        proposed = np.reshape(state.proposed, (-1, len(MOVES))).sum(axis=0)
         return {name: float(a / p) if p else math.nan for name, a, p in zip(MOVES, accepted, proposed, strict=True)}
 
     def get_diagnostics_str(self, state: TWalkState) -> str:
@@ -120,53 +119,62 @@ class TWalk(MCMCKernel):
             return self._potential_fn
         return lambda z: -traces.log_density(model, z)
 
-    def _start(self, model: traces.AnyModel | None, warmup: int, key: jax.Array, given: PyTree) -> TWalkState:
+    def _start(self, model: traces.AnyModel | None, warmup: int, key: jax.Array, init_params: PyTree) -> TWalkState:
         potential = self._potential(model)
         key, search_key = jax.random.split(key)
-        given = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), given)
-        is_pair = isinstance(given, tuple | list) and len(given) == 2 and not hasattr(given, "_fields")
-        if model is not None and given is not None:
-            wanted = jax.tree.map(jnp.shape, jax.eval_shape(partial(_initial, model, self._init_strategy), key))
-            if any(jax.tree.map(jnp.shape, point) != wanted for point in (given if is_pair else [given])):
-                raise ValueError(f"A starting point needs these sites and unconstrained shapes: {wanted}.")
-        if given is None:
+        init_params = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), init_params)
+        is_pair = (
+            isinstance(init_params, tuple | list) and len(init_params) == 2 and not hasattr(init_params, "_fields")
+        )
+        if model is not None and init_params is not None:
+            shapes = jax.tree.map(jnp.shape, jax.eval_shape(partial(_initial_point, model, self._init_strategy), key))
+            if any(jax.tree.map(jnp.shape, point) != shapes for point in (init_params if is_pair else [init_params])):
+                raise ValueError(f"A starting point needs these sites and unconstrained shapes: {shapes}.")
+        if init_params is None:
             assert model is not None
-            search = partial(_first_viable, potential, partial(_initial, model, self._init_strategy))
+            search = partial(_first_viable, potential, partial(_initial_point, model, self._init_strategy))
             both = jax.vmap(search)(jax.random.split(search_key))
             first, second = (jax.tree.map(lambda leaf, i=i: leaf[i], both) for i in (0, 1))
-            pair = [first, _first_viable(potential, partial(_apart, first, second), jax.random.fold_in(search_key, 1))]
+            pair = [
+                first,
+                _first_viable(potential, partial(_separated, first, second), jax.random.fold_in(search_key, 1)),
+            ]
         elif is_pair:
-            pair = list(given)
+            pair = list(init_params)
         else:
-            pair = [given, _first_viable(potential, partial(_near, given), search_key)]
+            pair = [init_params, _first_viable(potential, partial(_jittered, init_params), search_key)]
         if model is not None and self._exchange:
             exchange_step.check_sites(model, self._exchange, pair[0])
         state = twalk_step.start(potential, pair[0], pair[1], key, warmup)
         return state._replace(whitening=Whitening.at(ravel_pytree(state.z)[0], warmup) if self._whiten else None)
 
 
-def _initial(model: traces.AnyModel, strategy: Callable[..., Any], key: jax.Array) -> dict[str, jax.Array]:
+def _initial_point(model: traces.AnyModel, strategy: Callable[..., Any], key: jax.Array) -> dict[str, jax.Array]:
+    """An unconstrained starting point from one of NumPyro's init strategies."""
     flat, unravel = ravel_pytree(traces.unconstrain(model, strategy, key))
     # A vague prior's draws can underflow onto the edge of its support.
     fallback = jax.random.uniform(jax.random.fold_in(key, 1), flat.shape, flat.dtype, -2, 2)
     return unravel(jnp.where(jnp.isfinite(flat), flat, fallback))
 
 
-def _near(point: PyTree, key: jax.Array) -> PyTree:
+def _jittered(point: PyTree, key: jax.Array) -> PyTree:
     flat, unravel = ravel_pytree(point)
     return unravel(flat + _JITTER * jnp.where(flat == 0, 1, flat) * jax.random.normal(key, flat.shape, flat.dtype))
 
 
-def _apart(first: PyTree, second: PyTree, key: jax.Array) -> PyTree:
-    """`second`, moved in the coordinates where it meets `first`."""
-    return jax.tree.map(lambda a, b, moved: jnp.where(a == b, moved, b), first, second, _near(second, key))
+def _separated(first: PyTree, second: PyTree, key: jax.Array) -> PyTree:
+    """`second`, jittered in the coordinates where it equals `first`."""
+    return jax.tree.map(lambda a, b, moved: jnp.where(a == b, moved, b), first, second, _jittered(second, key))
 
 
 def _first_viable(potential: Potential, candidate: Callable[[jax.Array], PyTree], key: jax.Array) -> PyTree:
-    def attempt(carry: tuple[jax.Array, PyTree, jax.Array]) -> tuple[jax.Array, PyTree, jax.Array]:
-        point = candidate(jax.random.fold_in(key, carry[0]))
-        return carry[0] + 1, point, jnp.isfinite(potential(point))
+    """The first `candidate` with a finite potential, or the last of `_START_TRIES`."""
 
-    nothing = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(candidate, key))
-    first = (jnp.array(0), nothing, jnp.array(False))
+    def attempt(carry: tuple[jax.Array, PyTree, jax.Array]) -> tuple[jax.Array, PyTree, jax.Array]:
+        tries = carry[0]
+        point = candidate(jax.random.fold_in(key, tries))
+        return tries + 1, point, jnp.isfinite(potential(point))
+
+    placeholder = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(candidate, key))
+    first = (jnp.array(0), placeholder, jnp.array(False))
     return jax.lax.while_loop(lambda carry: (carry[0] < _START_TRIES) & ~carry[2], attempt, first)[1]

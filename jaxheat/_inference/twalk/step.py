@@ -1,4 +1,4 @@
-"""One step of the t-walk, as a pure function of one chain's state."""
+"""One step of the t-walk (Christen and Fox, 2010), as a pure function of one chain's state."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,7 +13,7 @@ from jaxheat._inference.twalk.moves import MOVES
 from jaxheat._inference.twalk.whitening import Whitening
 from jaxheat._runtime.arrays import PyTree
 
-_COORDINATES_PER_MOVE = 4
+_COORDINATES_PER_MOVE = 4  # on average; the paper's n₁
 
 Potential = Callable[[PyTree], jax.Array]
 ExtraFactor = Callable[[jax.Array, PyTree, PyTree, jax.Array], jax.Array]  # of (key, current, proposed, viable)
@@ -41,12 +41,12 @@ def start(potential: Potential, z: PyTree, partner: PyTree, key: jax.Array, warm
 class Proposed(NamedTuple):
     current: PyTree  # the point that may move
     new: PyTree
-    first_moves: jax.Array
-    move: jax.Array
+    first_moves: jax.Array  # whether that is `z`, and not `partner`
+    move: jax.Array  # its index in `MOVES`
     new_energy: jax.Array
-    log_ratio: jax.Array
-    viable: jax.Array
-    threshold: jax.Array
+    log_ratio: jax.Array  # of Metropolis–Hastings, without any exchange factor
+    viable: jax.Array  # if false, the proposal is rejected whatever its ratio
+    threshold: jax.Array  # the uniform that decides acceptance
 
 
 def step(
@@ -58,34 +58,37 @@ def step(
     moved = decide(state, proposed, extra)._replace(rng_key=next_key)
     if state.whitening is None:
         return moved
-    pair = jnp.stack([ravel_pytree(each)[0] for each in (moved.z, moved.partner)])
+    pair = jnp.stack([ravel_pytree(point)[0] for point in (moved.z, moved.partner)])
     return moved._replace(whitening=state.whitening.learn(pair, state.warmup_left))
 
 
 def draw_uniforms(key: jax.Array, flat: jax.Array, *steps: int) -> jax.Array:
-    """What `propose` needs, for points like `flat`."""
+    """The uniforms that `propose` needs for points shaped like `flat`: three, and two per coordinate."""
     shape = (*steps, *flat.shape[:-1], 2 * flat.shape[-1] + 3)
     return jax.random.uniform(key, shape, flat.dtype, minval=jnp.finfo(flat.dtype).tiny)
 
 
 def propose(potential: Potential, weights: Mapping[str, float], state: TWalkState, uniforms: jax.Array) -> Proposed:
-    (first, unravel), (second, _) = ravel_pytree(state.z), ravel_pytree(state.partner)
+    """Choose one of the two points, a move and some coordinates, and evaluate the proposal that they give."""
+    first, unravel = ravel_pytree(state.z)
+    second, _ = ravel_pytree(state.partner)
     size = first.size
-    (which, choice, threshold), picks, for_move = uniforms[:3], uniforms[3 : 3 + size], uniforms[3 + size :]
+    for_point, for_choice, threshold = uniforms[:3]
+    for_picks, for_move = uniforms[3 : 3 + size], uniforms[3 + size :]
 
-    first_moves = which < 0.5
-    current, other = jnp.where(first_moves, first, second), jnp.where(first_moves, second, first)
-    frame = state.whitening
-    x, y = (current, other) if frame is None else (frame.whiten(current), frame.whiten(other))
+    first_moves = for_point < 0.5
+    current, fixed = jnp.where(first_moves, first, second), jnp.where(first_moves, second, first)
+    whitening = state.whitening
+    x, y = (current, fixed) if whitening is None else (whitening.whiten(current), whitening.whiten(fixed))
     energy = jnp.where(first_moves, state.potential_energy, state.partner_energy)
-    picked = picks < _COORDINATES_PER_MOVE / size
-    shares = np.cumsum([weights[name] for name in MOVES])
-    move = jnp.sum(choice >= (shares / shares[-1])[:-1].astype(first.dtype))
-    proposals = [each(x, y, picked, for_move) for each in MOVES.values()]
-    new, log_factor = (jnp.stack(each)[move] for each in zip(*proposals, strict=True))
+    picked = for_picks < _COORDINATES_PER_MOVE / size
+    cumulative = np.cumsum([weights[name] for name in MOVES])
+    move = jnp.sum(for_choice >= (cumulative / cumulative[-1])[:-1].astype(first.dtype))
+    proposals = [make_move(x, y, picked, for_move) for make_move in MOVES.values()]
+    new, log_factor = (jnp.stack(options)[move] for options in zip(*proposals, strict=True))
     new = jnp.where(picked, new, x)
 
-    point = new if frame is None else current + frame.factor @ (new - x)
+    point = new if whitening is None else current + whitening.factor @ (new - x)
     new_energy = potential(unravel(point))
     # Two points that meet in a coordinate could never part again by walking or traversing.
     viable = jnp.any(picked) & jnp.isfinite(new_energy) & jnp.all(jnp.isfinite(new) & ((new != y) | ~picked))
@@ -94,13 +97,14 @@ def propose(potential: Potential, weights: Mapping[str, float], state: TWalkStat
 
 
 def decide(state: TWalkState, proposed: Proposed, extra_log_factor: jax.typing.ArrayLike) -> TWalkState:
+    """Accept the proposal with probability min(1, exp(log_ratio + extra_log_factor)), and count the outcome."""
     log_ratio = proposed.log_ratio + extra_log_factor
     accept_prob = jnp.where(proposed.viable & ~jnp.isnan(log_ratio), jnp.exp(jnp.minimum(log_ratio, 0)), 0)
     accept = proposed.threshold < accept_prob
 
-    def moved(if_so: jax.Array, point: PyTree, energy: jax.Array) -> tuple[PyTree, jax.Array]:
+    def moved(is_accepted: jax.Array, point: PyTree, energy: jax.Array) -> tuple[PyTree, jax.Array]:
         new, old = (proposed.new, proposed.new_energy), (point, energy)
-        return jax.tree.map(partial(jnp.where, if_so), new, old)
+        return jax.tree.map(partial(jnp.where, is_accepted), new, old)
 
     counted = (jnp.arange(len(MOVES)) == proposed.move) & (state.warmup_left == 0)
     return TWalkState(

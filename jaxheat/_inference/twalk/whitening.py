@@ -26,30 +26,34 @@ class Whitening(NamedTuple):
 
     @classmethod
     def at(cls, point: jax.Array, warmup: int) -> Self:
-        unit, ends = jnp.eye(len(point), dtype=point.dtype), [warmup - (warmup >> n) for n in range(_WINDOWS)]
-        return cls(point, unit, unit, jnp.zeros((), point.dtype), 0 * point, 0 * unit, jnp.array(ends))
+        """The identity map about `point`, with the windows of a warm-up of that many steps."""
+        identity, ends = jnp.eye(len(point), dtype=point.dtype), [warmup - (warmup >> n) for n in range(_WINDOWS)]
+        return cls(point, identity, identity, jnp.zeros((), point.dtype), 0 * point, 0 * identity, jnp.array(ends))
 
     def whiten(self, point: jax.Array) -> jax.Array:
         return self.inverse @ (point - self.centre)
 
     def learn(self, pair: jax.Array, warmup_left: jax.Array) -> "Whitening":
-        """From the two points after a step. `warmup_left` counts that step."""
+        """Add the two points after a step to the sums, and refit at a window's end. `warmup_left` counts that step."""
         w, warming = jax.vmap(self.whiten)(pair), warmup_left > 0
-        grown = self._replace(
+        updated = self._replace(
             steps=self.steps + warming,
             sums=jnp.where(warming, self.sums + w.mean(axis=0), self.sums),
             squares=jnp.where(warming, self.squares + w.T @ w / 2, self.squares),
         )
         # Under `vmap` a `cond` would factorise at every step. This loop runs once, at a window's end.
         due = jnp.any(warmup_left - 1 == self.ends)
-        return jax.lax.while_loop(lambda each: due & (each.steps > 0), Whitening._refitted, grown)
+        return jax.lax.while_loop(lambda whitening: due & (whitening.steps > 0), Whitening._refitted, updated)
 
     def _refitted(self) -> "Whitening":
-        """Correlations are shrunk towards those already known, the more so the fewer the window's draws."""
+        """Whiten further by the Cholesky factor of λ S + (1 − λ) diag S, where S is the window's covariance of w.
+
+        λ grows with the window's length, so a short window changes the correlations little.
+        """
         mean, size = self.sums / self.steps, len(self.sums)
         covariance = self.squares / self.steps - jnp.outer(mean, mean)
-        trust = self.steps / (self.steps + _STEPS_PER_DRAW * size**2)
-        root = jnp.linalg.cholesky(trust * covariance + (1 - trust) * jnp.diag(jnp.diag(covariance)))
+        weight = self.steps / (self.steps + _STEPS_PER_DRAW * size**2)
+        root = jnp.linalg.cholesky(weight * covariance + (1 - weight) * jnp.diag(jnp.diag(covariance)))
         root = jnp.where(jnp.isfinite(root).all(), root, jnp.eye(size, dtype=root.dtype))
         centre, inverse = self.centre + self.factor @ mean, solve_triangular(root, self.inverse, lower=True)
         steps, sums, squares = map(jnp.zeros_like, (self.steps, self.sums, self.squares))
