@@ -9,7 +9,7 @@ from jaxheat._results.report.style import BLUE, GREY, VERMILION, colour, dashes,
 from jaxheat._runtime.display import CELSIUS
 from jaxheat._runtime.documents import Summary
 
-MOST_SHAPES = 6
+MOST_SHAPES = 6  # informed directions in one plot
 # By the summary's key: what is varied, its label, and the factor that is 1 in the plan.
 _SWEEPS = {
     "against_noise": ("signal_to_noise", "Signal-to-noise ratio", "noise_factor"),
@@ -27,7 +27,7 @@ def plot_band(summary: Summary, ax: Axes) -> None:
         ax.fill_between(pressures, low, high, color=BLUE, alpha=0.3, linewidth=0, label="expected 95 % band")
     ax.plot(pressures, k, "o" if len(k) == 1 else "-", color=BLUE, label="assumed")
     if high.max() > 30 * low.min():
-        _logarithmic(ax)
+        _use_log_y(ax)
     label_axes(ax, "Pressure [MPa]", "k [W/(m K)]", f"Expected k at {CELSIUS.show(summary['at_temperature_K']):.1f} °C")
 
 
@@ -41,42 +41,42 @@ def plot_width(summary: Summary, ax: Axes) -> None:
 
 
 def plot_sensitivity(summary: Summary, run: int, ax: Axes) -> None:
-    names = list(dict.fromkeys(each["sensor"] for each in summary["sensitivity"]))
+    names = list(dict.fromkeys(trace["sensor"] for trace in summary["sensitivity"]))
     ax.axhline(0, color=GREY, linewidth=0.6)
-    for each in summary["sensitivity"]:
-        if each["run"] == run:
-            index = names.index(each["sensor"])
-            name = plain(probe_name(each["sensor"], index))
-            ax.plot(each["time_s"], each["K_per_percent"], color=colour(index), linestyle=dashes(index), label=name)
+    for trace in summary["sensitivity"]:
+        if trace["run"] == run:
+            index = names.index(trace["sensor"])
+            name = plain(probe_name(trace["sensor"], index))
+            ax.plot(trace["time_s"], trace["K_per_percent"], color=colour(index), linestyle=dashes(index), label=name)
     label_axes(ax, "Time [s]", "Change per 1 % of k [K]", f"Run {run}")
 
 
 def plot_shapes(summary: Summary, ax: Axes) -> None:
     (pressures,) = _columns(summary["conductivity"], "pressure_MPa")
-    for index, each in enumerate(summary["directions"][:MOST_SHAPES]):
-        narrowed = float(f"{np.sqrt(1 + each['data_over_prior']):.2g}")
-        ax.plot(pressures, each["shape"], color=colour(index), label=f"{index + 1}: ÷ {narrowed:g}")
+    for index, direction in enumerate(summary["directions"][:MOST_SHAPES]):
+        narrowed = float(f"{np.sqrt(1 + direction['data_over_prior']):.2g}")
+        ax.plot(pressures, direction["shape"], color=colour(index), label=f"{index + 1}: ÷ {narrowed:g}")
     label_axes(ax, "Pressure [MPa]", "Change in ln k, scaled", "Informed directions")
 
 
 def plot_count(summary: Summary, sweep: str, ax: Axes) -> None:
-    _sweep(summary, sweep, "informed_directions", 1, ax)
+    _plot_sweep(summary, sweep, "informed_directions", 1, ax)
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    ax.set_ylim(-0.2, max(1, *(each["informed_directions"] for each in summary[sweep])) + 0.4)
+    ax.set_ylim(-0.2, max(1, *(entry["informed_directions"] for entry in summary[sweep])) + 0.4)
     label_axes(ax, _SWEEPS[sweep][1], "Informed directions")
 
 
 def plot_mean_width(summary: Summary, sweep: str, ax: Axes) -> None:
-    _sweep(summary, sweep, "relative_sd", 100, ax)
-    widths = [each["relative_sd"] for each in summary[sweep]]
+    _plot_sweep(summary, sweep, "relative_sd", 100, ax)
+    widths = [entry["relative_sd"] for entry in summary[sweep]]
     if max(widths) > 10 * min(widths):
-        _logarithmic(ax)
+        _use_log_y(ax)
     else:
         ax.set_ylim(0, 110 * max(widths))
     label_axes(ax, _SWEEPS[sweep][1], "Mean sd of ln k [%]")
 
 
-def _sweep(summary: Summary, sweep: str, key: str, factor: float, ax: Axes) -> None:
+def _plot_sweep(summary: Summary, sweep: str, key: str, factor: float, ax: Axes) -> None:
     varied, _, relative = _SWEEPS[sweep]
     x, y, shares = _columns(summary[sweep], varied, key, relative)
     planned = np.abs(shares - 1).argmin()
@@ -86,7 +86,7 @@ def _sweep(summary: Summary, sweep: str, key: str, factor: float, ax: Axes) -> N
         ax.set_xscale("log")
 
 
-def _logarithmic(ax: Axes) -> None:
+def _use_log_y(ax: Axes) -> None:
     ax.set_yscale("log")
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=12))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
@@ -94,4 +94,4 @@ def _logarithmic(ax: Axes) -> None:
 
 
 def _columns(entries: list[dict[str, float]], *keys: str) -> list[np.ndarray]:
-    return [np.array([each[key] for each in entries]) for key in keys]
+    return [np.array([entry[key] for entry in entries]) for key in keys]

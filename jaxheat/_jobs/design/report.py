@@ -13,7 +13,7 @@ from jaxheat._results.report.panels import Panel
 from jaxheat._results.report.sample import sample_section
 from jaxheat._version import __version__
 
-_ROUGH = 0.2  # sd over k, at the worst pressure
+_ROUGH = 0.2  # sd/k at the worst pressure, above which the verdict is a caution
 
 
 def design_report(description: Description, summary: Summary, subject: str) -> dict[str, bytes]:
@@ -25,10 +25,10 @@ def design_report(description: Description, summary: Summary, subject: str) -> d
 
 def _answer(summary: Summary) -> PageSection:
     entries = summary["conductivity"]
-    free = [each for each in entries if each["sd"] > 0]
-    least, most = (pick(free, key=words.relative_sd) for pick in (min, max))
+    uncertain = [entry for entry in entries if entry["sd"] > 0]
+    least, most = (pick(uncertain, key=words.relative_sd) for pick in (min, max))
     sd = words.percent(words.relative_sd(least))
-    if len(free) > 1:
+    if len(uncertain) > 1:
         sd = (
             f"between {sd}, at {least['pressure_MPa']:.4g} MPa, and {words.percent(words.relative_sd(most))}, "
             f"at {most['pressure_MPa']:.4g} MPa"
@@ -37,15 +37,16 @@ def _answer(summary: Summary) -> PageSection:
     for best in summary["changes"][:1]:
         if best["narrowing"] >= 0.01:
             lines.append(f"To do better, {best['change']}: band {words.band_change(best['narrowing'])}.")
-    warnings = notices(Caution(**each) for each in summary["warnings"])
-    if any(each["code"] == "not_identified" for each in summary["warnings"]):
+    warnings = notices(Caution(**warning) for warning in summary["warnings"])
+    if any(warning["code"] == "not_identified" for warning in summary["warnings"]):
         verdict = Notice("bad", "This plan would not identify k", lines)
     elif words.relative_sd(most) > _ROUGH:
         verdict = Notice("caution", "This plan would give only a rough k", lines)
     else:
         verdict = Notice("caution" if warnings else "good", "This plan would identify k", lines)
     panels = [Panel(partial(plots.plot_band, summary), "The assumed k, with its expected 95 % band", 2.0)]
-    panels += [Panel(partial(plots.plot_width, summary), "The expected sd over pressure", 2.0)] * (len(entries) > 1)
+    if len(entries) > 1:
+        panels.append(Panel(partial(plots.plot_width, summary), "The expected sd over pressure", 2.0))
     caption = "The band that a fit would give, if k is as assumed and the experiment is as described."
     return PageSection("Answer", [verdict, *warnings, Gallery("conductivity", caption, panels)])
 
@@ -67,7 +68,7 @@ def _assumptions(summary: Summary) -> PageSection:
 
 
 def _probes(summary: Summary) -> PageSection:
-    runs = dict.fromkeys(each["run"] for each in summary["sensitivity"])
+    runs = dict.fromkeys(trace["run"] for trace in summary["sensitivity"])
     panels = [Panel(partial(plots.plot_sensitivity, summary, run), f"Sensitivities in run {run}") for run in runs]
     caption = (
         "How far each reading would move if k were 1 % higher at every pressure. "
@@ -83,7 +84,8 @@ def _directions(summary: Summary) -> PageSection:
     ]
     if summary["directions"] and len(summary["conductivity"]) > 1:
         caption = "The shapes of the directions, best first, with the factor by which the readings divide their sd."
-        caption += f" The first {plots.MOST_SHAPES} are shown." * (len(summary["directions"]) > plots.MOST_SHAPES)
+        if len(summary["directions"]) > plots.MOST_SHAPES:
+            caption += f" The first {plots.MOST_SHAPES} are shown."
         panel = Panel(partial(plots.plot_shapes, summary), "The shapes of the informed directions", 2.0, 4.2, 1.8)
         blocks.append(Gallery("directions", caption, [panel]))
     captions = {

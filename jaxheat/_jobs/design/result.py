@@ -45,7 +45,7 @@ class Design:
         from jaxheat._jobs.design import plots
         from jaxheat._results.report import notebook
 
-        return notebook.draw(lambda each: plots.plot_band(self.summary, each), ax)
+        return notebook.draw(lambda axes: plots.plot_band(self.summary, axes), ax)
 
     def plot_sensitivity(self, *, run: int = 1, ax: "Axes | None" = None) -> "Axes":
         """How far each of a run's probes would move if k were 1 % higher, in kelvin over seconds."""
@@ -53,7 +53,7 @@ class Design:
         from jaxheat._results.report import notebook
 
         whole_number(run, 1, self.summary["sensitivity"][-1]["run"], name="run")
-        return notebook.draw(lambda each: plots.plot_sensitivity(self.summary, run, each), ax)
+        return notebook.draw(lambda axes: plots.plot_sensitivity(self.summary, run, axes), ax)
 
     def __repr__(self) -> str:
         return as_text(self.summary)

@@ -10,17 +10,18 @@ from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._inference.sampling.threads import one_blas_thread
 from jaxheat._jobs.design.assumptions import assumptions
-from jaxheat._jobs.design.band import Knowledge
+from jaxheat._jobs.design.band import LinearPosterior
 from jaxheat._jobs.design.changes import best_changes, start_study
-from jaxheat._jobs.design.linear import Linear
+from jaxheat._jobs.design.linear import LinearisedPlan
 from jaxheat._jobs.design.result import FORMAT, Design
-from jaxheat._jobs.design.study import Study
+from jaxheat._jobs.design.study import DesignStudy
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.log import log_warnings
 
-_NOISE_FACTORS, _DURATION_SHARES = 10 ** np.linspace(3, -2, 21), np.arange(1, 11) / 10
-_Z975 = 1.959964
+_NOISE_FACTORS = 10 ** np.linspace(3, -2, 21)  # for `against_noise`
+_DURATION_SHARES = np.arange(1, 11) / 10  # for `against_duration`
+_Z975 = 1.959964  # the standard normal's 97.5 % quantile
 
 
 @jax.enable_x64(True)
@@ -34,37 +35,37 @@ def design(experiment: Experiment) -> Design:
     description = describe(experiment)
     check_design(description)
     study = start_study(description)
-    spread, longer = study.knowledge.spread(), study.variant("longer")
-    gains, shapes = study.knowledge.directions()
+    log_sd, longer = study.planned_posterior.log_sd(), study.variant("longer")
+    eigenvalues, shapes = study.planned_posterior.directions()
     summary = {
         "format": FORMAT,
         "prior": description.prior.name,
         "at_temperature_K": description.conductivity.at_temperature,
         "units": {"conductivity": "W/(m K)"},
-        "conductivity": _entries(description, study.prior.assumed, spread),
-        "informed_directions": len(gains),
+        "conductivity": _entries(description, study.prior.assumed, log_sd),
+        "informed_directions": len(eigenvalues),
         "changes": [
             {
                 "kind": change.kind,
                 "change": change.words,
-                "narrowing": float(1 - change.spread.mean() / spread.mean()),
-                "sd": _sd(study.prior.assumed, change.spread).tolist(),
+                "narrowing": float(1 - change.log_sd.mean() / log_sd.mean()),
+                "sd": _sd(study.prior.assumed, change.log_sd).tolist(),
             }
             for change in best_changes(study, longer)
         ],
         "assumptions": list(assumptions(description, study)),
-        "warnings": [each._asdict() for each in checks.of_design(description, spread, study.prior.spread)],
+        "warnings": [warning._asdict() for warning in checks.of_design(description, log_sd, study.prior.log_sd)],
         "directions": [
-            {"data_over_prior": float(gain), "shape": (shape / shape[np.abs(shape).argmax()]).tolist()}
-            for gain, shape in zip(gains, shapes, strict=True)
+            {"data_over_prior": float(eigenvalue), "shape": (shape / shape[np.abs(shape).argmax()]).tolist()}
+            for eigenvalue, shape in zip(eigenvalues, shapes, strict=True)
         ],
         "against_noise": _against_noise(study),
         "against_duration": _against_duration(study, longer),
         "sensitivity": list(_sensitivities(study)),
     }
-    found = Design(description, summary)
-    log_warnings(found.summary["warnings"])
-    return found
+    result = Design(description, summary)
+    log_warnings(result.summary["warnings"])
+    return result
 
 
 def check_design(description: Description) -> None:
@@ -81,25 +82,25 @@ def check_design(description: Description) -> None:
         )
 
 
-def _sd(assumed: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """Of a lognormal k whose median is the assumed one."""
-    return assumed * np.sqrt(np.expm1(spread**2) * np.exp(spread**2))
+def _sd(assumed: np.ndarray, log_sd: np.ndarray) -> np.ndarray:
+    """sd = k √((exp(s²) − 1) exp(s²)), for a lognormal with median k and with sd s of its logarithm."""
+    return assumed * np.sqrt(np.expm1(log_sd**2) * np.exp(log_sd**2))
 
 
-def _entries(description: Description, assumed: np.ndarray, spread: np.ndarray) -> list[dict[str, float]]:
+def _entries(description: Description, assumed: np.ndarray, log_sd: np.ndarray) -> list[dict[str, float]]:
     pressures, times = description.entries
     columns = {"pressure_MPa": pressures / 1e6} | ({} if times is None else {"time_s": times})
-    columns |= {"assumed": assumed, "sd": _sd(assumed, spread)}
-    columns |= {"q025": assumed * np.exp(-_Z975 * spread), "q975": assumed * np.exp(_Z975 * spread)}
+    columns |= {"assumed": assumed, "sd": _sd(assumed, log_sd)}
+    columns |= {"q025": assumed * np.exp(-_Z975 * log_sd), "q975": assumed * np.exp(_Z975 * log_sd)}
     return [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _outcome(known: Knowledge) -> Summary:
-    return {"informed_directions": len(known.directions()[0]), "relative_sd": float(known.spread().mean())}
+def _outcome(posterior: LinearPosterior) -> Summary:
+    return {"informed_directions": len(posterior.directions()[0]), "relative_sd": float(posterior.log_sd().mean())}
 
 
-def _against_noise(study: Study) -> list[Summary]:
-    """The signal-to-noise ratio is the largest of any probe: the range of its readings over its noise."""
+def _against_noise(study: DesignStudy) -> list[Summary]:
+    """The outcome at each noise level. Signal-to-noise is a probe's range over its noise, where that is largest."""
     planned = [trace for trace in study.linear.traces.values() if trace.column < len(study.sensors)]
     ratio = max(np.ptp(trace.curve) / study.sensors[trace.column].noise.value for trace in planned)
     return [
@@ -109,19 +110,19 @@ def _against_noise(study: Study) -> list[Summary]:
     ]
 
 
-def _against_duration(study: Study, longer: Linear | None) -> list[Summary]:
-    """Every run is cut short, or goes on, by the same share. `duration_s` is the longest's."""
-    durations, found = np.array([run.duration for run in study.frame.runs]), []
+def _against_duration(study: DesignStudy, longer: LinearisedPlan | None) -> list[Summary]:
+    """The outcome with every run shortened or extended by the same factor. `duration_s` is the longest run's."""
+    durations, entries = np.array([run.duration for run in study.plan.runs]), []
     options = [(share, study.linear) for share in _DURATION_SHARES]
     options += [(1 + share, longer) for share in _DURATION_SHARES[1::2]] if longer else []
     for share, linear in options:
-        parts = study.by_run(linear, until=list(share * durations))
-        place = {"duration_factor": float(share), "duration_s": float(share * durations.max())}
-        found.append(place | _outcome(study.know(parts)))
-    return found
+        run_rows = study.rows_by_run(linear, until=list(share * durations))
+        duration = {"duration_factor": float(share), "duration_s": float(share * durations.max())}
+        entries.append(duration | _outcome(study.posterior_from(run_rows)))
+    return entries
 
 
-def _sensitivities(study: Study) -> Iterator[Summary]:
+def _sensitivities(study: DesignStudy) -> Iterator[Summary]:
     for (number, column), trace in study.linear.traces.items():
         if column < len(study.sensors):
             yield {

@@ -1,4 +1,4 @@
-"""Values for what a plan leaves unknown. Logs are asked where there are any; otherwise it is the prior's median."""
+"""Values for what a plan leaves unknown: from its logs if it has any, or else the prior's median."""
 
 from dataclasses import replace
 
@@ -11,19 +11,24 @@ from jaxheat._model.averaging import averaged
 from jaxheat._model.posterior import build_model
 from jaxheat._model.resolution import rough_resolution
 
-_FEWEST_READINGS, _TRIMS, _OUTLYING = 20, 4, 5.0
+_FEWEST_READINGS = 20  # for an estimate of the noise
+_TRIMS = 4  # passes that drop outlying differences
+_OUTLYING = 5.0  # times the mean absolute difference
 _LEAST_NOISE = 0.005  # K; a smoother log has been filtered
-_INFORMED = 0.9  # of the prior's sd
+_INFORMED = 0.9  # a log informs h if it brings its sd below this share of the prior's
 
 
 def scatter(description: Description, column: int) -> float | None:
-    """A probe's noise in its logs, from third differences, which hold next to no signal. None without a log."""
+    """A probe's noise, σ = mean|Δ³T| √(π/2 / 20), or None if its logs are missing or too short.
+
+    Third differences hold almost no signal, and those of white noise have variance 20 σ².
+    """
     logs = [
         run.readings[description.fitted_rows(run)[:, column], column]
         for run in description.runs
         if run.readings is not None
     ]
-    differences = np.abs(np.concatenate([[], *(np.diff(each, 3) for each in logs)]))
+    differences = np.abs(np.concatenate([[], *(np.diff(readings, 3) for readings in logs)]))
     if len(differences) < _FEWEST_READINGS:
         return None
     for _ in range(_TRIMS):  # the largest span a gap in the log or a corner of the signal
@@ -32,14 +37,16 @@ def scatter(description: Description, column: int) -> float | None:
 
 
 def with_noise(description: Description) -> Description:
-    """An unknown correlation is none, as in `simulate`."""
+    """The description with each unknown noise level taken from its log, and each unknown correlation as 0."""
 
-    def settled(column: int, sensor: Sensor) -> Sensor:
+    def filled_in(column: int, sensor: Sensor) -> Sensor:
         if sensor.noise.unknown and (level := scatter(description, column)):
             sensor = replace(sensor, noise=replace(sensor.noise, value=level))
         return with_unknown_correlation(sensor, 0.0)
 
-    return replace(description, sensors=tuple(settled(*each) for each in enumerate(description.sensors)))
+    return replace(
+        description, sensors=tuple(filled_in(column, sensor) for column, sensor in enumerate(description.sensors))
+    )
 
 
 def with_unknown_correlation(sensor: Sensor, seconds: float) -> Sensor:
@@ -48,7 +55,7 @@ def with_unknown_correlation(sensor: Sensor, seconds: float) -> Sensor:
 
 
 def heat_transfer_in_logs(description: Description) -> dict[str, float]:
-    """Each unknown h that some log bears on, by name, at the best fit of the runs that have logs."""
+    """The best-fit value of each unknown h that the logs inform, by name."""
     runs = tuple(run for run in description.runs if run.readings is not None)
     if not (names := {h.name for run in runs for h in run.coefficients.values() if h.unknown}):
         return {}

@@ -22,21 +22,22 @@ def percent(share: float) -> str:
 
 def band_table(summary: Summary) -> TextTable:
     rows = [
-        [f"{each['pressure_MPa']:.1f}", *text.cells(each | {"mean": each["assumed"]}), percent(relative_sd(each))]
-        for each in summary["conductivity"]
+        [f"{entry['pressure_MPa']:.1f}", *text.cells(entry | {"mean": entry["assumed"]}), percent(relative_sd(entry))]
+        for entry in summary["conductivity"]
     ]
     caption = f"The expected band on k in W/(m K), at {CELSIUS.show(summary['at_temperature_K']):.1f} °C"
     return TextTable(caption, ["Pressure [MPa]", "Assumed k", "sd", "95 % interval", "sd/k"], rows, 0)
 
 
 def changes_table(summary: Summary) -> TextTable:
-    rows = [[sentence(each["change"]), band_change(each["narrowing"])] for each in summary["changes"]]
+    rows = [[sentence(change["change"]), band_change(change["narrowing"])] for change in summary["changes"]]
     return TextTable("The best change of each kind, made alone", ["Change", "Band"], rows)
 
 
 def directions(summary: Summary) -> str:
     count = summary["informed_directions"]
-    return f"The readings would inform {count} direction{'s' * (count != 1)} of k more than the prior does."
+    noun = "direction" if count == 1 else "directions"
+    return f"The readings would inform {count} {noun} of k more than the prior does."
 
 
 def relative_sd(entry: dict[str, float]) -> float:
@@ -48,9 +49,10 @@ def sentence(words: str) -> str:
 
 
 def as_text(summary: Summary) -> str:
-    changes = [f"{each['change']}: band {band_change(each['narrowing'])}" for each in summary["changes"]]
+    changes = [f"{change['change']}: band {band_change(change['narrowing'])}" for change in summary["changes"]]
     parts = [*text.warning_codes(summary), band_table(summary).as_text(), directions(summary)]
     for heading, items in ((changes_table(summary).caption, changes), ("Assumed", summary["assumptions"])):
-        bullets = [textwrap.fill(f"- {each}", 110, subsequent_indent="  ") for each in items]
-        parts += ["\n".join([f"{heading}:", *bullets])] if items else []
+        bullets = [textwrap.fill(f"- {item}", 110, subsequent_indent="  ") for item in items]
+        if items:
+            parts.append("\n".join([f"{heading}:", *bullets]))
     return "\n\n".join(parts)
