@@ -64,9 +64,8 @@ def test_ordinary_dialects(tmp_path, content):
     [
         *[(page, f"{time} (s),centre (℃)\n0,20.5\n30,21\n60,22.25\n") for page, time in TIME_IN.items()],
         ("cp1251", "Время (s);centre (°С)\n0;20,5\n30;21\n60;22,25\n"),
-        ("cp1252", "time [s],centre [°C]\n0,20.5\n30,21\n60,22.25\n" + "\0" * 64),
     ],
-    ids=[*TIME_IN, "cp1251", "padded"],
+    ids=[*TIME_IN, "cp1251"],
 )
 def test_a_stated_encoding_reads_what_is_not_guessed(tmp_path, encoding, content):
     run = read(tmp_path / "log.csv", content.encode(encoding), {"run.0.encoding": encoding})
@@ -75,12 +74,12 @@ def test_a_stated_encoding_reads_what_is_not_guessed(tmp_path, encoding, content
     assert not run.time_unit_assumed
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
 def test_western_text_is_never_garbled(tmp_path, encoding):
     headings = ["T [°C]", "T (ºC)", "h W/(m²·K)", "t [µs]", "Größe", "Température à cœur", "Presión", "Þrýstingur"]
     for heading, rows in product(headings, (3, 3000)):
         text = f"t;{heading}\n" + "".join(f"{i};{20 + i / 100:.2f}\n" for i in range(rows))
-        assert decode(text.encode(encoding), tmp_path) == text
+        assert decode(text.encode(encoding), tmp_path) == decode(text.encode(encoding) + bytes(64), tmp_path) == text
 
 
 @pytest.mark.parametrize("page", ["gbk", "cp949"])

@@ -129,12 +129,12 @@ def test_bad_replicates_are_named(document, words):
 def test_a_prediction_is_for_a_new_specimen_of_its_group():
     result = result_with(load(), parameters={"between_runs": 0.05, "group.2.k_ratio": 0.8, "run.1.k_ratio": 2.0})
     process = {"exact": True, "sample": {"shape": "cylinder", "radius": "20 mm"}, "run": plunge()["run"]}
-    for group, k in ((None, K), ("B", 0.8 * K)):
+    for group, k in (("A", K), ("B", 0.8 * K)):
         summary = jaxheat.predict(result, process, group=group, draws=DRAWS).summary
         band, ends = summary["temperatures"]["centre"], [series(k * np.exp(each))[-1] for each in (-0.05, 0, 0.05)]
         assert band["mean"][-1] == pytest.approx(np.mean([*ends, ends[1]]), abs=0.02)
         assert band["sd"][-1] == pytest.approx((ends[2] - ends[0]) / 2, rel=0.02)
-        assert (summary["group"], summary["between_runs"]) == (group or "A", True)
+        assert (summary["group"], summary["between_runs"]) == (group, True)
         assert "no_replicates" not in [each["code"] for each in summary["warnings"]]
     with pytest.raises(jaxheat.InputError, match=r'no group "C".*A'):
         jaxheat.predict(result, process, group="C")

@@ -1,6 +1,6 @@
 """Run every check on a fit, a design, a stored result or a prediction, and turn their warnings into a verdict."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -29,9 +29,7 @@ from jaxheat._checks.warnings.unsettled_outside import UnsettledOutside
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.process.read import Process
 from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE, VERDICTS, Caution
-from jaxheat._results.diagnostics import Diagnostic
 from jaxheat._results.predicted import Predicted
-from jaxheat._results.residuals import ResidualCheck
 from jaxheat._results.sampled import Sampled
 from jaxheat._results.view import View
 
@@ -78,14 +76,14 @@ def of_stored(view: View) -> list[Caution]:
     return [caution for caution in _collect(lambda check: check.of_stored(view)) if caution.code not in known]
 
 
-def of_report(view: View, diagnostics: Sequence[Diagnostic], residuals: Sequence[ResidualCheck]) -> list[Caution]:
+def of_report(view: View) -> list[Caution]:
     """The warnings that the fit stored, then those about later changes to its draws."""
     return [*_in_summary(view), *of_stored(view)]
 
 
 def of_prediction(fit: View, process: Process, predicted: Predicted) -> list[Caution]:
     """The fit's warnings, the most severe first, then the prediction's own."""
-    from_fit = sorted([*_in_summary(fit), *of_stored(fit)], key=lambda caution: -VERDICTS.index(verdict([caution])))
+    from_fit = sorted(of_report(fit), key=lambda caution: -VERDICTS.index(verdict([caution])))
     from_process = _collect(lambda check: check.of_prediction(fit, process, predicted))
     return [*(caution._replace(message=f"From the fit: {caution.message}") for caution in from_fit), *from_process]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from jaxheat._runtime.errors import InputError
 
 # A log has few words to judge by. With any further code page, chardet misreads Western text like "°C" or "W/(m²·K)".
-_GUESSED_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_GUESSED_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 
 
 def known_encoding(name: object) -> str:
@@ -23,7 +23,8 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
     import chardet
 
     not_text = f"{path}: this is not a text file in a known encoding. Save it as UTF-8, or state a log's `encoding`."
-    codec = encoding or chardet.detect(raw, include_encodings=_GUESSED_ENCODINGS, compat_names=False)["encoding"]
+    written = raw.rstrip(b"\0\x1a")  # a memory card pads a file that was never closed, and DOS ends one with Ctrl-Z
+    codec = encoding or chardet.detect(written, include_encodings=_GUESSED_ENCODINGS, compat_names=False)["encoding"]
     if codec is None:
         raise InputError(not_text)
     # An incremental decoder holds back a last character that was cut off.
@@ -32,7 +33,7 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
         text = decoder.decode(raw)
     except UnicodeError:
         raise InputError(f"{path}: this file is not in {encoding}. Correct `encoding`, or leave it out.") from None
-    text = text.rstrip("\0")  # a memory card pads a file that was never closed
+    text = text.rstrip("\0")
     if "\0" in text:
         raise InputError(not_text)
     return text.replace("\ufeff", "")

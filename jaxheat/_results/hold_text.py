@@ -8,40 +8,49 @@ from jaxheat._runtime.documents import Summary
 
 
 def hold_sentence(hold: Summary, units: DisplayUnits) -> str:
+    return f"{hold_answer(hold, units)} {hold_details(hold, units)}"
+
+
+def hold_answer(hold: Summary, units: DisplayUnits) -> str:
+    """The hold that is needed, or why there is none."""
+    if hold["target"] is None:
+        aim = f"an F value of {units.time.text(hold['f_value_s'], '.4g')}"
+    else:
+        aim = f"a log reduction of {hold['target']:g}"
+    aim += f" with a probability of {percent(hold['probability'])}"
+    if hold["status"] == UNUSABLE:
+        return f"No hold is given for {aim}."
+    if hold["status"] == "no_hold":
+        return f"The schedule has no hold to adjust for {aim}."
+    if hold["status"] == "reached":
+        return f"Hold for {duration(hold['needed_s'], units.time, up=True)} to reach {aim}."
+    longest = hold["tried"][-1]
+    most = units.time.text(longest["f_value_s"], ".3g") if hold["target"] is None else f"{longest['log_reduction']:.3g}"
+    return (
+        f"The target cannot be reached: no hold at {_level(hold, 'level', units)} of up to "
+        f"{longest['hold_s'] / 3600:.3g} h gives {aim}. That hold gives {most}."
+    )
+
+
+def hold_details(hold: Summary, units: DisplayUnits) -> str:
+    """What follows `hold_answer`: how the stated hold fares, and what to change."""
+
     def time(seconds: float, up: bool = False) -> str:
         return duration(seconds, units.time, up)
 
-    aims_at_f = hold["target"] is None
-    aim = (
-        f"an F value of {units.time.text(hold['f_value_s'], '.4g')}"
-        if aims_at_f
-        else f"a log reduction of {hold['target']:g}"
-    )
-    aim += f" with a probability of {percent(hold['probability'])}"
     if hold["status"] == UNUSABLE:
-        return f"No hold is given for {aim}, since the fit is unusable. Follow its warnings, and fit again."
+        return "Follow its warnings, and fit again."
     success_rate = f"reaches it in {percent(hold['probability_as_stated'])} of the draws"
     if hold["status"] == "no_hold":
         return (
-            f"The schedule has no hold to adjust for {aim}. As it stands, it {success_rate}. Type `pressure` and "
-            "`outside` as values or tables, with a plateau at the peak pressure, or else at the hottest temperature."
+            f"As it stands, it {success_rate}. Type `pressure` and `outside` as values or tables, with a plateau at "
+            "the peak pressure, or else at the hottest temperature."
         )
-    at, start, needed = f"at {_level(hold, 'level', units)}", hold["start_s"], hold["needed_s"]
-    source = "logged" if hold["logged"] else "stated"
-    current_hold = (
+    source, start = "logged" if hold["logged"] else "stated", hold["start_s"]
+    parts = ["Raise the temperature or the pressure."] if hold["status"] == "unreachable" else []
+    parts.append(
         f"The {source} hold of {time(hold['stated_s'])}, from {time(start)} to {time(hold['end_s'])}, {success_rate}."
     )
-    if hold["status"] == "unreachable":
-        longest = hold["tried"][-1]
-        reached = units.time.text(longest["f_value_s"], ".3g") if aims_at_f else f"{longest['log_reduction']:.3g}"
-        finding = (
-            f"The target cannot be reached: no hold {at} of up to {longest['hold_s'] / 3600:.3g} h gives {aim}. "
-            f"That hold gives {reached}. Raise the temperature or the pressure."
-        )
-    else:
-        opening = "Even a hold" if needed <= 1 else "A hold"
-        finding = f"{opening} of {time(needed, True)}, from {time(start)} to {time(start + needed, True)}, gives {aim}."
-    parts = [finding, current_hold]
     if hold["dip"] is not None:
         parts.append(f"It includes a dip to {_level(hold, 'dip', units)}.")
     if hold["pulses"] > 1:
@@ -51,7 +60,10 @@ def hold_sentence(hold: Summary, units: DisplayUnits) -> str:
     if (extension := hold["extend_s"]) is not None:
         shown = time(extension, True).lstrip("-")
         parts.append(f"Add {shown}." if extension > 0 else f"Nothing need be added, and {shown} may be cut.")
-    return " ".join([*parts, f"Time is added or cut at its end, {at}."])
+    parts.append(f"Time is added or cut at its end, at {_level(hold, 'level', units)}.")
+    if hold["needed_s"] is not None:
+        parts.append(f"The hold then ends at {time(start + hold['needed_s'], True)}.")
+    return " ".join(parts)
 
 
 def duration(seconds: float, unit: DisplayUnit, up: bool = False) -> str:

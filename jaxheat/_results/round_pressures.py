@@ -24,6 +24,9 @@ def pressures_to_show(description: Description, pressures: np.ndarray) -> list[f
     """
     held = np.array(held_pressures(description))
     if (held > ATMOSPHERE + TRANSDUCER_NOISE).any():
+        lowest = description.pressure_range[0]
+        if lowest < ATMOSPHERE + TRANSDUCER_NOISE < held.min():  # a run that passes it anchors k there
+            held = np.append(held, ATMOSPHERE)
         return np.unique((held / 1e6).clip(pressures[0], pressures[-1])).tolist()
     *lower, highest = _round_pressures(pressures, description.pressure_range[0] / 1e6)
     stride = max(math.ceil(len(lower) / (_MOST_ROUND_PRESSURES - 1)), 1)

@@ -58,7 +58,7 @@ def replacing(paths: Sequence[Path], *, in_the_way: Mapping[Path, Path | None] |
     `in_the_way` maps files to new names, or to None to delete them, as part of the same change.
     A user's file is not protected here: `write_outputs` does that.
     """
-    for path in paths:
+    for path in sorted(paths, key=lambda path: len(path.parts)):  # so that a fault names the outermost folder
         prepare_folder(path.parent)
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not an ordinary file. Choose another place for the output.")
@@ -70,7 +70,7 @@ def replacing(paths: Sequence[Path], *, in_the_way: Mapping[Path, Path | None] |
             return draft
 
         drafts = list(map(draft_of, paths))
-        with _reporting_write_errors(paths[0].parent):
+        with _reporting_write_errors(min(path.parent for path in paths)):
             yield drafts
             for draft in drafts:
                 with draft.open("r+b") as file:

@@ -1,6 +1,6 @@
 """Writing a job's outputs. A file is replaced only if the same job wrote it, and nobody has changed it since.
 
-The checksums of the written files are kept in `.jaxheat/written/`, beside them.
+The checksums of the written files are kept in `.jaxheat/`, beside them.
 """
 
 import hashlib
@@ -10,7 +10,7 @@ from pathlib import Path
 from types import MappingProxyType
 
 from jaxheat._runtime.errors import InputError
-from jaxheat._runtime.files import OWN_FOLDER, prepare_folder, replacing
+from jaxheat._runtime.files import OWN_FOLDER, replacing
 from jaxheat._runtime.log import log
 
 
@@ -24,7 +24,7 @@ def is_unchanged(path: Path, job: str) -> bool:
 
 def record_of(path: Path) -> Path:
     """The file that lists the checksums with which `path` was written."""
-    return path.parent / OWN_FOLDER / "written" / path.name
+    return path.parent / OWN_FOLDER / f"{path.name}.sha256"
 
 
 def refuse_others(paths: Iterable[Path], job: str) -> None:
@@ -57,15 +57,14 @@ def write_outputs(
     else:
         foreign = (path for path in outputs if path.is_file() and not may_replace(path))
         kept = {path: _free_name(path) for path in foreign if _file_checksum(path) != _content_checksum(outputs[path])}
+    # Records change first, and also list the present file's checksum, in case a kill stops the rest.
+    records = {}
     for path, content in contents.items():
-        prepare_folder(path.parent)
-        # The record is written first, and also lists the present file's checksum, in case the replacement fails.
-        checksums = [
-            _content_checksum(content),
-            *([_file_checksum(path)] if path.is_file() and path not in kept else []),
-        ]
-        with replacing([record_of(path)]) as (draft,):
-            draft.write_text("".join(f"{job} {checksum}\n" for checksum in checksums), "ascii")
+        checksums = [_content_checksum(content)]
+        if path.is_file() and path not in kept:
+            checksums.append(_file_checksum(path))
+        records[record_of(path)] = "".join(f"{job} {checksum}\n" for checksum in checksums).encode()
+    outputs = records | outputs
     moves = dict.fromkeys(outdated) | kept
     with replacing(list(outputs), in_the_way=moves) as drafts:
         for draft, content in zip(drafts, outputs.values(), strict=True):

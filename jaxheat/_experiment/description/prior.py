@@ -43,7 +43,6 @@ class Parameter(NamedTuple):
 
     unit: str
     label: str
-    note: str = ""  # beside its name in the terminal
 
 
 class Gaussians(NamedTuple):

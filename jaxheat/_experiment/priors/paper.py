@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _H1_TOLERANCE = 0.5  # K; the paper's hypothesis H1 is that the outside stays at the initial temperature
 _H2_TOLERANCE = 0.02  # of the pressure's rise; H2 is that the pressure is a linear ramp
-_NOT_A_VARIANCE = "(a scale, not a variance)"
 
 
 class Paper(Prior):
@@ -48,7 +47,7 @@ class Paper(Prior):
 
     def parameters(self) -> dict[str, Parameter]:
         # A is in 1/s², so σ₂ is a scale per second.
-        return {"sigma2": Parameter("1/s", f"σ₂ {_NOT_A_VARIANCE}", _NOT_A_VARIANCE)}
+        return {"sigma2": Parameter("1/s", "σ₂ (a scale, not a variance)")}
 
     def draws(self, description: Description) -> Draws:
         from jaxheat._gmrf.marginal import prior_curves

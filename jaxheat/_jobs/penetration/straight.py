@@ -23,7 +23,7 @@ class SemilogLine(NamedTuple):
     bend: float  # how much its halves' slopes differ
 
     def gap(self, times: np.ndarray | float) -> np.ndarray:
-        return np.power(10.0, self.at_zero - np.asarray(times) / self.f)
+        return np.power(10.0, np.minimum(self.at_zero - np.asarray(times) / self.f, 100))
 
     @property
     def decades(self) -> float:

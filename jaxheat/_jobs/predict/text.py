@@ -1,6 +1,5 @@
 """A prediction's summary, as sentences and tables for people."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from jaxheat._experiment.description.inactivation import COOK_REFERENCE, COOK_Z
 from jaxheat._results import text
 from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE
-from jaxheat._results.hold_text import duration, hold_sentence, percent
+from jaxheat._results.hold_text import duration, hold_answer, hold_details, percent
 from jaxheat._results.tables import TextTable
 from jaxheat._runtime.display import SECONDS, DisplayUnits, for_console
 from jaxheat._runtime.documents import Summary
@@ -40,35 +39,8 @@ def opening_lines(summary: Summary, units: DisplayUnits) -> list[str]:
     """The hold, if there is a target, then the fit's verdict. A verdict that is not sound is on the first line."""
     if not summary["hold"]:
         return [fit_verdict(summary)]
-    lines = [_hold_answer_and_details(summary["hold"], units)[0], fit_verdict(summary)]
+    lines = [hold_answer(summary["hold"], units), fit_verdict(summary)]
     return lines if summary["verdict"] == SOUND else [" ".join(lines)]
-
-
-def hold_details(hold: Summary, units: DisplayUnits) -> str:
-    """What there is to say of the hold beyond `opening_lines`."""
-    return " ".join(_hold_answer_and_details(hold, units)[1])
-
-
-def _hold_answer_and_details(hold: Summary, units: DisplayUnits) -> tuple[str, list[str]]:
-    # The first sentence of `hold_sentence` is the answer. Where that is reworded here, the rest is kept.
-    answer, *details = re.split(r"(?<=\.) ", hold_sentence(hold, units))
-    if hold["status"] == "reached":
-        needed, end = hold["needed_s"], hold["start_s"] + hold["needed_s"]
-        answer = f"Hold for {duration(needed, units.time, up=True)} to reach {_target_text(hold, units)}."
-        details.append(f"The hold then ends at {duration(end, units.time, up=True)}.")
-    elif hold["status"] == "unreachable":
-        answer += f" {details.pop(0)}"  # what the longest hold gives
-    elif hold["status"] == UNUSABLE:
-        answer = f"No hold is given for {_target_text(hold, units)}."  # the verdict, which follows, says why
-    return answer, details
-
-
-def _target_text(hold: Summary, units: DisplayUnits) -> str:
-    if hold["target"] is None:
-        kill = f"an F value of {units.time.text(hold['f_value_s'], '.4g')}"
-    else:
-        kill = f"a log reduction of {hold['target']:g}"
-    return f"{kill} with a probability of {percent(hold['probability'])}"
 
 
 def fit_verdict(summary: Summary) -> str:

@@ -39,7 +39,7 @@ def fit_report(view: View, vector: str | None = None) -> dict[str, bytes]:
     diagnostics, checks = diagnose(view.unknowns), list(check_residuals(view))
     shares, record = budget_of(view), fit_record(view)
     sections = [
-        _answer(view, of_report(view, diagnostics, checks), advice(view, shares)),
+        _answer(view, of_report(view), advice(view, shares)),
         *specimens(view),
         *all_rivals(view),
         *by_temperature(view),
