@@ -25,8 +25,8 @@ from matplotlib.figure import Figure
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._inference.prepare import Prepared, prepare
-from jaxheat._inference.sampling.kernel import Chains, Kernel, Start
+from jaxheat._inference.prepare import PreparedPosterior, prepare
+from jaxheat._inference.sampling.kernel import Chains, Kernel, StartOptions
 from jaxheat._jobs.fit.fittable import check_fittable
 from jaxheat._model.averaging import averaged
 from jaxheat._runtime.files import prepare_folder
@@ -47,11 +47,11 @@ class Outcome(NamedTuple):
     solves: int
 
 
-def run(kernel: Kernel, prepared: Prepared, seconds: float, rng: np.random.Generator) -> Outcome:
+def run(kernel: Kernel, prepared: PreparedPosterior, seconds: float, rng: np.random.Generator) -> Outcome:
     """Warm up and sample, until `seconds` are spent, compilation aside."""
     with Compilations() as compiled:
         began = time.perf_counter()
-        chains = kernel.attempts(prepared)[0].start(prepared, Start(rng, rng, ess=ENOUGH_DRAWS))
+        chains = kernel.attempts(prepared)[0].start(prepared, StartOptions(rng, rng, ess=ENOUGH_DRAWS))
         while chains.tuning_left() and time.perf_counter() < began + WARMUP_SHARE * seconds + compiled.seconds:
             chains.tune(WARMUP_UNIT)
         chains.stop_tuning()

@@ -12,15 +12,15 @@ import numpyro
 from numpyro import handlers
 from numpyro.infer.mcmc import MCMCKernel
 
-from jaxheat._gmrf.field import Field
+from jaxheat._gmrf.tables import GMRFTables
 from jaxheat._inference import kernels as _kernels
 from jaxheat._inference.sampling.kernel import Kernel
 from jaxheat._inference.sampling.numpyro_kernel import MakeKernel, NumPyroKernel
 from jaxheat._inference.sampling.problem import Problem
 from jaxheat._inference.sampling.target import Target
 from jaxheat._inference.twalk.kernel import TWalkKernel
-from jaxheat._model.posterior import Model
-from jaxheat._runtime.model_form import Form
+from jaxheat._model.numpyro_model import Model
+from jaxheat._runtime.model_form import Parameterisation
 
 
 class Tabulated(TWalkKernel):
@@ -39,7 +39,7 @@ class Untruncated(Tabulated):
         return Target(jax.tree_util.Partial(_without_z0, right.model, problem.exchange.field), right.batch)
 
 
-def _without_z0(model: Model, field: Field) -> None:
+def _without_z0(model: Model, field: GMRFTables) -> None:
     with handlers.trace() as sites:
         model()
     numpyro.factor("z0", field.log_z0(sites["sigma2"]["value"]))
@@ -79,7 +79,7 @@ class RandomWalk(MCMCKernel):
 class Metropolis(NumPyroKernel):
     """It needs no gradient, so it moves in k itself, in batches, and is thinned."""
 
-    form = Form(integrated=True, masked=True)
+    form = Parameterisation(integrated=True, masked=True)
     chains, most_groups, warmup = 32, 2, 150
 
     def maker(self, size: int) -> MakeKernel:

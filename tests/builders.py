@@ -10,7 +10,7 @@ import pytest
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.stored import from_stored, logs, to_document, to_priors
+from jaxheat._experiment.stored import from_stored, log_columns_of, to_document, to_priors
 
 DATA = Path(__file__).parent / "data"
 PUBLIC = Path(__file__).parents[2] / "shared" / "public"
@@ -104,4 +104,4 @@ def assert_matches_reference(result, number, mean_within, sd_within, share_withi
 
 def stored_and_read_back(description):
     document, priors = (json.loads(json.dumps(write(description))) for write in (to_document, to_priors))
-    return describe(from_stored(document, [logs(run) for run in description.runs], priors, lambda _: None))
+    return describe(from_stored(document, [log_columns_of(run) for run in description.runs], priors, lambda _: None))

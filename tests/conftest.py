@@ -7,7 +7,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from jaxheat._checks.rivals.run import Standings
+from jaxheat._checks.rivals.run import Ranking
 
 os.environ["JAXHEAT_CACHE"] = "off"  # tests leave the user's cache alone, and count their own compilations
 
@@ -35,7 +35,7 @@ def _rivals_only_where_marked(request):
     """They add a third to each first fit, which is most of the suite's time. Subprocesses still weigh them."""
     with pytest.MonkeyPatch.context() as patch:
         if not request.node.get_closest_marker("rivals"):
-            patch.setattr("jaxheat._jobs.fit.run.weigh", lambda _: Standings([], (0.0, 1.0), {}))
+            patch.setattr("jaxheat._jobs.fit.run.rank_rivals", lambda _: Ranking([], (0.0, 1.0), {}))
         yield
 
 

@@ -43,9 +43,11 @@ def summary(*folder):
 
 def test_each_is_fitted_as_by_fit_whatever_befalls_the_others(laboratory, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)  # no cluster is started unasked
-    fit_in = batch.fit_in
+    fit_with_checkpoint = batch.fit_with_checkpoint
     monkeypatch.setattr(
-        batch, "fit_in", lambda folder, *rest, **more: 1 / 0 if folder.name == "beef" else fit_in(folder, *rest, **more)
+        batch,
+        "fit_with_checkpoint",
+        lambda folder, *rest, **more: 1 / 0 if folder.name == "beef" else fit_with_checkpoint(folder, *rest, **more),
     )
     options = ["--seed", "3", "--no-report"]
     assert main(["batch", "=bad.toml", "apple", "beef", "cod/experiment.toml", "--out", "all", *options]) == 70
@@ -63,7 +65,7 @@ def test_each_is_fitted_as_by_fit_whatever_befalls_the_others(laboratory, capsys
     assert {each.name for each in Path("alone").iterdir()} == {each.name for each in Path("all/cod").iterdir()}
     assert float(cod["q975 [W/(m K)]"]) == summary("alone")["conductivity"][0]["q975"]
 
-    monkeypatch.setattr(batch, "fit_in", fit_in)
+    monkeypatch.setattr(batch, "fit_with_checkpoint", fit_with_checkpoint)
     capsys.readouterr()
     assert main(["batch", *TRUTHS, "--out", "all", "--resume", *options]) == 0
     assert rows("all")[::2] == [apple, cod]

@@ -139,7 +139,7 @@ def test_users_models_and_closures_are_not_kept(folder):
         for model in (Partial(_normal, loc), Partial(lambda loc=loc: _normal(loc)), Partial(partial(_normal, loc))):
             density = Target(model, 1).log_density(np.array([[loc]]))
             np.testing.assert_allclose(density, -np.log(2 * np.pi) / 2, rtol=1e-6)
-    assert compiled(traces.Layout((("x", (2,)),)).unflatten)(np.ones(2))["x"].tolist() == [1.0, 1.0]
+    assert compiled(traces.SiteLayout((("x", (2,)),)).unflatten)(np.ones(2))["x"].tolist() == [1.0, 1.0]
     assert not folder.exists()
 
 

@@ -9,7 +9,7 @@ from builders import DATA, changed, paper, plunge, to_toml, with_log
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._jobs.simulate.examples import TRUTH
+from jaxheat._jobs.simulate.examples import TRUE_CONDUCTIVITY
 
 
 @pytest.fixture
@@ -34,7 +34,9 @@ def test_demo(tmp_path, capsys):
     assert "no check raised a warning" in page and "as expected" in page
     assert "σ₂ (a scale, not a variance)" in page and "is stated, so it has no diagnostics" in page
     entries = json.loads((tmp_path / "summary.json").read_text())["conductivity"]
-    assert all(abs(entry["mean"] - TRUTH[1](entry["time_s"])) <= 4 * entry["sd"] + 1e-9 for entry in entries)
+    assert all(
+        abs(entry["mean"] - TRUE_CONDUCTIVITY[1](entry["time_s"])) <= 4 * entry["sd"] + 1e-9 for entry in entries
+    )
     header, *rows = csv.reader((tmp_path / "conductivity.csv").read_text().splitlines())
     assert header[:3] == ["pressure [MPa]", "time [s]", "mean [W/(m K)]"]
     assert [[float(cell) for cell in row] for row in rows] == [list(entry.values()) for entry in entries]

@@ -12,7 +12,7 @@ from jaxheat._inference.posterior import disjoint_groups
 from jaxheat._inference.ridge import chains
 from jaxheat._inference.ridge.adapt import fit_proposal
 from jaxheat._inference.ridge.proposal import draw, standard_proposal
-from jaxheat._inference.ridge.sampler import Weighted
+from jaxheat._inference.ridge.sampler import WeightedDraws
 from jaxheat._inference.sampling.diagnostics import diagnose
 from jaxheat._inference.sampling.kernel import StuckError
 
@@ -24,7 +24,7 @@ SKEWED = stats.gamma(3)
 def weighted(proposal, log_density, count, rng):
     parts = [draw(proposal, jax.random.key(rng.integers(2**31)), 4096) for _ in range(0, count, 4096)]
     u, log_proposal = (np.concatenate(each)[:count] for each in zip(*parts, strict=True))
-    return Weighted(u, u, log_density(u), log_density(u) - log_proposal, u[:, :0])
+    return WeightedDraws(u, u, log_density(u), log_density(u) - log_proposal, u[:, :0])
 
 
 def bent(u):
@@ -43,7 +43,7 @@ def test_chains_and_evidence_are_exact_whatever_the_proposal(rounds):
     for _ in range(rounds):
         drawn = weighted(proposal, bent, 4096, rng)
         proposal = fit_proposal(drawn.u, np.exp(drawn.log_weights), False)
-    visits = chains.start_visits(weighted(proposal, bent, 4096, rng).log_weights, 4, 2)
+    visits = chains.start_chains(weighted(proposal, bent, 4096, rng).log_weights, 4, 2)
     visits, points, _ = chains.advance(visits, 40_000, lambda count: weighted(proposal, bent, count, rng), rng)
     x, y = np.moveaxis(points, -1, 0)
     assert_uniform(np.stack([SKEWED.cdf(x), stats.norm.cdf(y, np.log1p(x), 0.5)], -1))
@@ -54,7 +54,7 @@ def test_chains_and_evidence_are_exact_whatever_the_proposal(rounds):
 
 def test_a_proposal_that_misses_the_support_gives_up():
     with pytest.raises(StuckError):
-        chains.start_visits(np.full(500, -np.inf), 4, 2)
+        chains.start_chains(np.full(500, -np.inf), 4, 2)
 
 
 class Valley:
@@ -64,7 +64,9 @@ class Valley:
 
     def evaluate(self, points):
         residuals = np.column_stack([100 * (points[:, 1] - points[:, 0] ** 2), 10 * (1 - points[:, 0])])
-        return gauss_newton.Evaluated(-np.sum(points**2, axis=1) / 2, -np.sum(residuals**2, axis=1) / 2, residuals)
+        return gauss_newton.LeastSquaresTerms(
+            -np.sum(points**2, axis=1) / 2, -np.sum(residuals**2, axis=1) / 2, residuals
+        )
 
     def linearise(self, point):
         priors, likelihoods, residuals = self.evaluate(gauss_newton.stencil(point, self.spread, np.eye(2)))
@@ -75,13 +77,13 @@ class Valley:
 def test_gauss_newton_follows_a_curved_valley_and_laplace_gives_its_mass():
     valley, x = Valley(), np.linspace(0, 2, 2001)
     along = np.exp(-50 * (1 - x) ** 2 - (x**2 + x**4) / 2)
-    found = gauss_newton.descend(valley, valley.linearise(np.array([-1.2, 1.0])), 12)
+    found = gauss_newton.levenberg_marquardt(valley, valley.linearise(np.array([-1.2, 1.0])), 12)
     assert found.point[0] == pytest.approx(x[along.argmax()], abs=0.015)  # it settles within 0.14 sd
     mass = np.trapezoid(along, x) * np.sqrt(2 * np.pi) / 100 / (2 * np.pi)
     assert found.laplace().log_mass == pytest.approx(np.log(mass), abs=0.03)
-    held = gauss_newton.Holding(valley, 0)
+    held = gauss_newton.WithFixedCoordinate(valley, 0)
     np.testing.assert_allclose(
-        gauss_newton.descend(held, held.linearise(np.array([0.5, 1.0])), 5).point, [0.5, 0.25], 1e-3
+        gauss_newton.levenberg_marquardt(held, held.linearise(np.array([0.5, 1.0])), 5).point, [0.5, 0.25], 1e-3
     )
 
 

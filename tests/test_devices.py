@@ -21,10 +21,10 @@ from jaxheat._inference.posterior import Posterior
 from jaxheat._inference.sampling import numpyro_kernel, target, threads
 from jaxheat._inference.sampling.devices import accelerator_memory, batch_for
 from jaxheat._inference.twalk import kernel as twalk
-from jaxheat._model.posterior import build_model, in_form
+from jaxheat._model.numpyro_model import build_model, in_form
 from jaxheat._model.resolution import rough_resolution
 from jaxheat._runtime import traces
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -50,7 +50,7 @@ def assert_lowers_for_cuda(function, *arguments):
 def model_of(document, **form):
     description = describe(build(document))
     model = build_model(description, [rough_resolution(description, run) for run in description.runs])
-    return in_form(model, description, Form(**form))
+    return in_form(model, description, Parameterisation(**form))
 
 
 def frame_of(model):
@@ -109,10 +109,10 @@ def test_the_twalk_with_exchange_lowers_for_cuda():
 def test_a_bouncing_path_lowers_for_cuda():
     frame, unit = frame_of(model_of(paper(), integrated=True, masked=True)), np.eye(10)
     walls, guide = (
-        paths.Walls(unit, unit[0], jax.tree_util.Partial(jnp.sum)),
-        paths.Guide(unit[0], unit, unit, *unit[:2]),
+        paths.SupportConstraints(unit, unit[0], jax.tree_util.Partial(jnp.sum)),
+        paths.QuadraticLikelihood(unit[0], unit, unit, *unit[:2]),
     )
-    assert_lowers_for_cuda(partial(paths.follow, frame.layout), frame.model, walls, guide, 0.1, 10, unit, unit)
+    assert_lowers_for_cuda(partial(paths.leapfrog_paths, frame.layout), frame.model, walls, guide, 0.1, 10, unit, unit)
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 import pytest
 
 import jaxheat
-from jaxheat._checks.rivals.run import weigh
+from jaxheat._checks.rivals.run import rank_rivals
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.process.read import read_process
@@ -122,7 +122,7 @@ def test_the_tutorial_quotes_its_files():
 
 @pytest.mark.slow
 def test_the_tutorials_commands_give_what_it_says(clone, capsys, monkeypatch):
-    monkeypatch.setattr("jaxheat._jobs.fit.run.weigh", weigh)
+    monkeypatch.setattr("jaxheat._jobs.fit.run.rank_rivals", rank_rivals)
     page, summaries = DOCS / "tutorial.md", []
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line)

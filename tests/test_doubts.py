@@ -217,7 +217,7 @@ def test_rivals_that_fail_numerically_lose_no_fit(monkeypatch):
     def fail(*_):
         raise np.linalg.LinAlgError("Singular matrix")
 
-    monkeypatch.setattr(doubts, "Contest", fail)
+    monkeypatch.setattr(doubts, "ModelComparison", fail)
     summary = jaxheat.fit(build(document(Plunge()))).summary
     assert (summary["verdict"], summary["alternatives_weighed"]) == ("doubtful", False)
     assert [each["code"] for each in summary["warnings"]] == ["not_weighed"]

@@ -18,7 +18,7 @@ from jaxheat._experiment.inspection import inspect_log
 from jaxheat._logs import limits
 from jaxheat._logs.overview import clean_columns
 from jaxheat._logs.read import read_log
-from jaxheat._logs.table import Options
+from jaxheat._logs.table import ReadOptions
 from jaxheat._logs.timeline import read_timeline
 from jaxheat._runtime.files import LARGEST_FILE
 
@@ -59,7 +59,7 @@ def test_real_exports(capsys):
 
 def read_with_timeline(content, tmp_path, **options):
     (tmp_path / "log").write_text(content, encoding="utf-8")
-    table = read_log(tmp_path / "log", Options(**options))
+    table = read_log(tmp_path / "log", ReadOptions(**options))
     return table, read_timeline(table)
 
 
@@ -187,7 +187,7 @@ def test_sheet_settles_a_workbook(tmp_path, capsys):
     path = workbook(tmp_path / "log.xlsx", **{name: [["t (s)", name], [0, 1], [1, 2]] for name in "AB"})
     assert main(["inspect", str(path)]) == 2
     assert "--sheet" in capsys.readouterr().err
-    assert [read_log(path, Options(sheet)).columns[1].name for sheet in ("a", 3)] == ["A", "B"]
+    assert [read_log(path, ReadOptions(sheet)).columns[1].name for sheet in ("a", 3)] == ["A", "B"]
 
 
 def test_one_far_cell_is_refused_before_the_sheet_is_unpacked(tmp_path):

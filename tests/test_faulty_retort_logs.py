@@ -12,7 +12,7 @@ from chosen import DRAWS, result_with
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment.experiment import describe_as_typed
-from jaxheat._experiment.readings.cautious import read_for_least_kill
+from jaxheat._experiment.readings.least_kill import read_for_least_kill
 from jaxheat._jobs.penetration.run import study
 
 RETORTS = DATA / "retorts"

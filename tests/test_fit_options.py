@@ -73,7 +73,7 @@ def test_the_time_left_goes_by_the_latest_pace_and_not_by_compilation(minute_per
     watch = clock.Clock()
     for steps, left in ((1, 1000), (100, 1000), (200, 200), (200, 1)):
         watch.tick(steps, left, "Tuning")
-    assert caplog.messages == ["Tuning; about 10 min left", "Tuning; about 60 s left"]
+    assert caplog.messages == ["Tuning; about 10:00 left", "Tuning; about 01:00 left"]
 
 
 @pytest.mark.slow

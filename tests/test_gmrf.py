@@ -12,11 +12,11 @@ import jaxheat
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.priors.paper_requirements import paper_setting
 from jaxheat._gmrf import rejection as sampler
-from jaxheat._gmrf.admissible_set import flat_walls, mean_growth, region, slacks
+from jaxheat._gmrf.admissible_set import linear_constraints, mean_growth, region, slacks
 from jaxheat._gmrf.auxiliary_draws import StockedExchange
 from jaxheat._gmrf.distributions import GivenSigma2
-from jaxheat._gmrf.field import field
 from jaxheat._gmrf.marginal import draw_sigma2
+from jaxheat._gmrf.tables import field
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -116,10 +116,10 @@ SETTINGS = {
 def test_both_envelopes_bound_the_density_and_one_is_tight(changes):
     built = field(paper_setting(describe(build(paper(1, changes)))))
     uniforms = np.random.default_rng(0).random((built.sampler.region.pieces, 4096))
-    weigh = jax.jit(sampler.weigh, static_argnums=3)
+    importance_sample = jax.jit(sampler.importance_sample, static_argnums=3)
     for s in np.geomspace(1e-4, 1e3, 40):
         for over_cells, log_mass in enumerate(sampler.log_masses(built.sampler, s)):
-            assert weigh(built.sampler, s, uniforms, bool(over_cells))[1].max() <= log_mass + 1e-6
+            assert importance_sample(built.sampler, s, uniforms, bool(over_cells))[1].max() <= log_mass + 1e-6
     assert built.chance_of_inexact_draw(np.geomspace(1e-6, 10, 200)) < 1e-9
 
 
@@ -127,7 +127,7 @@ def test_the_two_envelopes_give_the_same_draws_where_constraints_hold_the_mode()
     built = field(paper_setting(describe(build(paper(1, SETTINGS["mode held by H5"]))))).sampler
     rng, accepted = np.random.default_rng(0), []
     for over_cells, log_mass in enumerate(sampler.log_masses(built, 0.14)):
-        v, log_weights = jax.jit(sampler.weigh, static_argnums=3)(
+        v, log_weights = jax.jit(sampler.importance_sample, static_argnums=3)(
             built, 0.14, rng.random((10, 100_000)), bool(over_cells)
         )
         accepted.append(np.asarray(v)[np.log(rng.random(100_000)) < log_weights - log_mass])
@@ -151,7 +151,7 @@ def test_stocked_draws_are_exact_and_independent():
 
 def test_the_flat_walls_are_all_of_q_but_h4():
     q = region(paper_setting(describe(build(paper(1)))))
-    v, (normals, offsets) = np.random.default_rng(0).uniform(-0.3, 2, (2000, 10)), flat_walls(q)
+    v, (normals, offsets) = np.random.default_rng(0).uniform(-0.3, 2, (2000, 10)), linear_constraints(q)
     inside = np.delete(slacks(q, v, np) > 0, [10, 20], axis=1)  # knot 1 has no H5
     np.testing.assert_array_equal(np.exp(q.u0 + v) @ normals.T + offsets > 0, inside)
 

@@ -13,7 +13,7 @@ from jaxheat._experiment.experiment import describe
 from jaxheat._logs import delimited, limits
 from jaxheat._logs.overview import clean_columns
 from jaxheat._logs.read import read_log
-from jaxheat._logs.table import Options
+from jaxheat._logs.table import ReadOptions
 from jaxheat._logs.timeline import read_timeline
 from jaxheat._runtime.units import TIME, find_unit
 
@@ -25,7 +25,9 @@ MINUTES = [0, 60, 120, 180, 240, 300]
 
 
 def columns_of(path, unit=None, **options):
-    return dict(clean_columns(read_timeline(read_log(path, Options(**options)), None, unit and find_unit(unit, TIME))))
+    return dict(
+        clean_columns(read_timeline(read_log(path, ReadOptions(**options)), None, unit and find_unit(unit, TIME)))
+    )
 
 
 def pairs(columns, heading):

@@ -88,7 +88,7 @@ def test_a_wrong_local_model_costs_only_speed(exact, monkeypatch):
 
     right = sampler.fit_local_model
     monkeypatch.setattr(sampler, "fit_local_model", wrong)
-    monkeypatch.setattr(sampler.Sampler, "choose", lambda *_: sampler.Following((0.7, 4.0, 25.0), 0))
+    monkeypatch.setattr(sampler.RidgeSampler, "choose", lambda *_: sampler.RidgeSettings((0.7, 4.0, 25.0), 0))
     assert_exact(result := jaxheat.fit(experiment(numerics=FINE), ess=ESS), exact)
     assert_evidence(result, exact)
 

@@ -9,13 +9,13 @@ from builders import DATA, build, ordinary, plunge, stored_and_read_back, with_l
 
 from jaxheat import InputError
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.inspection import inspect_log, start_experiment
+from jaxheat._experiment.inspection import init_experiment, inspect_log
 from jaxheat._experiment.readings import frozen
 from jaxheat._experiment.readings.columns import Columns
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.overview import clean_columns
 from jaxheat._logs.read import read_log
-from jaxheat._logs.table import Options
+from jaxheat._logs.table import ReadOptions
 from jaxheat._logs.timeline import read_timeline
 from jaxheat._runtime.units import TEMPERATURE
 
@@ -129,7 +129,7 @@ def test_clean_csv_leaves_out_a_column_of_steps(log):
 
 
 def test_init_makes_no_sensor_of_a_row_counter(log, tmp_path):
-    text = start_experiment(tmp_path, log("Place,Time (s),Core", range(1, 7), TENS, CORE), {}).read_text("utf-8")
+    text = init_experiment(tmp_path, log("Place,Time (s),Core", range(1, 7), TENS, CORE), {}).read_text("utf-8")
     assert 'column = "Core"' in text and "Place" not in text
 
 
@@ -140,7 +140,7 @@ RISING = [round(72 - 50 * 0.9**row, 1) for row in range(24)]
 
 
 def clean(path, **options):
-    return dict(clean_columns(read_timeline(read_log(path, Options(**options)))))
+    return dict(clean_columns(read_timeline(read_log(path, ReadOptions(**options)))))
 
 
 def assert_reads(name, **options):

@@ -10,8 +10,8 @@ from scipy import special, stats
 import jaxheat
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.priors import smooth
-from jaxheat._model.posterior import in_form
-from jaxheat._runtime.model_form import Form
+from jaxheat._model.numpyro_model import in_form
+from jaxheat._runtime.model_form import Parameterisation
 from jaxheat._runtime.traces import log_terms
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -28,7 +28,9 @@ def model():
 @pytest.mark.slow
 def test_every_form_is_the_same_posterior(model):
     def density(integrated, masked, **values):
-        return log_density(in_form(model, describe(build(paper())), Form(integrated, masked)), (), {}, values)[0]
+        return log_density(
+            in_form(model, describe(build(paper())), Parameterisation(integrated, masked)), (), {}, values
+        )[0]
 
     log_sigma2, step = np.linspace(-12, 4, 801, retstep=True)
     for k in (K, np.exp(np.log(0.45) * (1 - np.arange(1, 11) / 11) + 0.01 * np.sin(np.arange(10)))):
@@ -48,7 +50,7 @@ def test_the_corner_of_q_is_no_trap():
     def prior(integrated, **z):
         readings = {f"run.1.readings.{name}": np.zeros(2) for name in ("centre", "surface")}
         return log_terms(
-            handlers.condition(in_form(model, describe(experiment), Form(integrated)), readings), z
+            handlers.condition(in_form(model, describe(experiment), Parameterisation(integrated)), readings), z
         ).log_prior
 
     assert prior(True, log_k=np.full(10, -45.0)) < prior(True, log_k=np.full(10, -5.0))

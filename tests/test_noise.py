@@ -55,7 +55,7 @@ def test_a_reading_given_the_rest_is_the_joint_density_over_theirs(of_rows):
         return stats.multivariate_normal(cov=covariance[np.ix_(kept, kept)]).logpdf(residuals[kept])
 
     expected = [joint(every) - joint(np.delete(every, i)) for i in every]
-    np.testing.assert_allclose(noise.given_the_rest(residuals)[:12], expected, atol=1e-7)
+    np.testing.assert_allclose(noise.leave_one_out(residuals)[:12], expected, atol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -20,11 +20,11 @@ from test_fit import TIMES, codes, series, simple
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._experiment.priors.user_defined import with_own_prior
+from jaxheat._experiment.priors.user_defined import with_user_prior
 from jaxheat._inference.posterior import Posterior
-from jaxheat._model.posterior import build_model
+from jaxheat._model.numpyro_model import build_model
 from jaxheat._model.resolution import rough_resolution
-from jaxheat._runtime.model_form import SEARCHED, Form
+from jaxheat._runtime.model_form import MODE_SEARCH_FORM, Parameterisation
 
 
 def warming():
@@ -87,7 +87,7 @@ def test_a_hierarchical_prior_matches_quadrature_and_resumes(tmp_path):
 def test_a_prior_that_calls_lapack_is_not_run_on_several_threads(float64):
     found = {}
     for prior in (linear, gaussian_process):
-        description = with_own_prior(describe(build(KINDS["water"])), prior)
+        description = with_user_prior(describe(build(KINDS["water"])), prior)
         model = build_model(description, [rough_resolution(description, run) for run in description.runs])
         found[prior] = Posterior(description, model).threaded
     assert found == {linear: True, gaussian_process: False}
@@ -197,17 +197,17 @@ def test_an_unusable_prior_is_refused_with_its_cause(prior, message):
 
 def test_a_tail_of_negative_k_has_no_density_and_is_told_of(float64, caplog):
     caplog.set_level(logging.INFO, "jaxheat")
-    description = with_own_prior(describe(build(KINDS["water"])), linear)
+    description = with_user_prior(describe(build(KINDS["water"])), linear)
     assert "cut off" in caplog.text and "temperature_slope" in description.quantities()
-    sites = description.prior.sites(description, Form())
+    sites = description.prior.sites(description, Parameterisation())
     for slope, finite in ((-2.4e-9, True), (-2.6e-9, False)):  # k reaches 0 at 400 MPa in between
         k = handlers.substitute(sites, {"k0": 0.5, "slope": slope})({})["conductivity"]
         assert set(np.isfinite(k).tolist()) == {finite}
 
 
 def test_a_whitened_process_is_the_same_prior(float64):
-    description = with_own_prior(describe(build(KINDS["water"])), gaussian_process)
-    sites = description.prior.sites(description, SEARCHED)
+    description = with_user_prior(describe(build(KINDS["water"])), gaussian_process)
+    sites = description.prior.sites(description, MODE_SEARCH_FORM)
     assert "log_k/white" in handlers.trace(handlers.seed(sites, 0)).get_trace({})
     drawn = jax.vmap(lambda key: handlers.seed(sites, key)({}))(jax.random.split(jax.random.key(1), 2000))
     pair = [np.log(each["conductivity"]) for each in (drawn, description.prior.draws(description))]
@@ -224,8 +224,8 @@ def test_a_whitened_process_is_the_same_prior(float64):
     ],
 )
 def test_a_law_that_the_grid_cannot_follow_is_warned_of(law, words, float64):
-    description = with_own_prior(describe(build(KINDS["water"])), sampling("x", dist.Normal(), law))
-    sites, x = description.prior.sites(description, Form()), np.random.default_rng(0).normal(size=(2, 50))
+    description = with_user_prior(describe(build(KINDS["water"])), sampling("x", dist.Normal(), law))
+    sites, x = description.prior.sites(description, Parameterisation()), np.random.default_rng(0).normal(size=(2, 50))
     draws = jax.vmap(jax.vmap(lambda each: handlers.substitute(sites, {"x": each})({})))(x)
     found = list(description.prior.approximations(description, jax.device_get(draws) | {"x": x}, False))
     assert [words in each for each in found] == [True] * bool(words)

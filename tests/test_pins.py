@@ -17,7 +17,7 @@ from numpyro.infer.util import log_density
 import jaxheat
 from jaxheat._experiment.experiment import describe
 from jaxheat._model.averaging import averaged
-from jaxheat._model.posterior import build_model
+from jaxheat._model.numpyro_model import build_model
 from jaxheat._model.resolution import rough_resolution
 from jaxheat._runtime import traces
 

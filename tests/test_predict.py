@@ -18,14 +18,14 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._experiment.description.hold import find_hold, repaced, with_hold
+from jaxheat._experiment.description.hold import find_hold, largest_rescaled_change, with_hold
 from jaxheat._experiment.experiment import describe
 from jaxheat._jobs.predict.report import _inputs
 from jaxheat._jobs.predict.text import prediction_text
 from jaxheat._jobs.predict.treatment import treat
 from jaxheat._results.caution import Caution
 from jaxheat._results.hold_text import hold_sentence
-from jaxheat._runtime.display import PLAIN
+from jaxheat._runtime.display import DEFAULT_DISPLAY_UNITS
 
 STORED = DATA / "format-1"
 _PROCESS = {
@@ -162,10 +162,14 @@ def test_a_pressure_hold_has_the_closed_form_or_is_said_to_be_out_of_reach():
     assert (summary["hold"]["status"], summary["hold"]["needed_s"]) == ("unreachable", None)
     assert summary["hold"]["tried"][-1] == {"hold_s": 86400, "log_reduction": pytest.approx(86400 * rate, rel=1e-3)}
     assert "unreachable" in codes(summary)
-    assert prediction_text(summary, PLAIN).startswith("The target cannot be reached: no hold at 500 MPa")
+    assert prediction_text(summary, DEFAULT_DISPLAY_UNITS).startswith(
+        "The target cannot be reached: no hold at 500 MPa"
+    )
     summary = predicted(changes | {"run.0.pressure": [CYCLE[0], CYCLE[1], CYCLE[3]]}, target=5, probability=0.5)
     assert summary["hold"]["status"] == "no_hold" and "no_hold" in codes(summary)
-    assert prediction_text(summary, PLAIN).startswith("The schedule has no hold to adjust for a log reduction of 5")
+    assert prediction_text(summary, DEFAULT_DISPLAY_UNITS).startswith(
+        "The schedule has no hold to adjust for a log reduction of 5"
+    )
 
 
 def schedule(pressure, outside):
@@ -191,7 +195,7 @@ def test_a_hold_changes_where_the_outside_has_settled_and_later_events_shift(out
     assert hold[:3] == ("pressure", 60, 160)
     assert [*other.pressure.times, other.duration] == pytest.approx([10, 60, 60 + length, 70 + length, 1100 + length])
     assert other.drives["outside"].times == pytest.approx(times, abs=0.05)
-    assert repaced(run, other) == distorted
+    assert largest_rescaled_change(run, other) == distorted
 
 
 def test_a_retorts_hold_is_its_heat_and_not_its_overpressure():
@@ -232,7 +236,7 @@ def test_time_is_added_and_cut_at_the_end_of_a_hold_with_a_dip(length, times, di
     run = schedule(STILL, DIP)
     other = with_hold(run, find_hold(run), length)
     assert other.drives["outside"].times[2:] == pytest.approx(times, abs=0.11)
-    assert repaced(run, other) == distorted
+    assert largest_rescaled_change(run, other) == distorted
 
 
 def test_a_dip_in_pressure_is_part_of_its_pulse():
@@ -265,7 +269,7 @@ def test_a_retort_with_a_dip_is_not_told_to_hold_for_less():
     response = np.where(middles[:, None] > 100, 1 - (across[:, :, None] * along[:, None]).reshape(len(times), -1), 0)
     inside = 40 + signal.fftconvolve(np.diff(outside)[:, None], response)[: len(times) - 1]
     assert f_value(times[1:], inside, 121.1, 10).min() / 60 == pytest.approx(6, rel=0.01)
-    sentence = hold_sentence(summary["hold"], PLAIN)
+    sentence = hold_sentence(summary["hold"], DEFAULT_DISPLAY_UNITS)
     assert f"A hold of {needed:g} s, from 600 s to {600 + needed:g} s," in sentence
     assert "stated hold of 4800 s, from 600 s to 5400 s" in sentence and "dip to 117.1 °C" in sentence
     typed = _inputs(summary, prediction._process).blocks[2].rows

@@ -13,11 +13,11 @@ from kinds import KINDS
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._experiment import format_1
-from jaxheat._experiment.description.long_logs import with_sampled_priors
-from jaxheat._experiment.experiment import describe, holding
+from jaxheat._experiment.description.long_logs import with_long_log_priors
+from jaxheat._experiment.experiment import describe, experiment_of
 from jaxheat._experiment.readings import spikes
 from jaxheat._experiment.schema import rules
-from jaxheat._experiment.stored import logs, to_document, to_priors
+from jaxheat._experiment.stored import log_columns_of, to_document, to_priors
 from jaxheat._runtime.scalar_priors import FAMILIES
 
 STORED = DATA / "format-1"
@@ -30,7 +30,7 @@ def assert_same_experiment(first, second):
         assert (type(a.prior), a.value, a.prior) == (type(b.prior), b.value, b.prior)
     assert to_document(first) == to_document(second)
     for a, b in zip(first.runs, second.runs, strict=True):
-        np.testing.assert_equal(logs(a), logs(b))
+        np.testing.assert_equal(log_columns_of(a), log_columns_of(b))
 
 
 def upgraded(folder, tmp_path):
@@ -50,7 +50,7 @@ def test_format_1_opens_whole(tmp_path):
 
 def test_the_papers_experiment_survives_being_written_back():
     experiment = build(paper())
-    assert_same_experiment(experiment, holding(stored_and_read_back(describe(experiment))))
+    assert_same_experiment(experiment, experiment_of(stored_and_read_back(describe(experiment))))
 
 
 def test_a_fresh_result_saves_reopens_and_suits_arviz(tmp_path):
@@ -196,9 +196,9 @@ def test_stricter_rules_and_new_defaults_leave_a_stored_result_as_it_was(name, s
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_experiment_is_stored_whole(kind):
-    first = with_sampled_priors(describe(build(KINDS[kind])))
+    first = with_long_log_priors(describe(build(KINDS[kind])))
     second = stored_and_read_back(first)
-    assert_same_experiment(holding(first), holding(second))
+    assert_same_experiment(experiment_of(first), experiment_of(second))
     assert (second.prior, second.solver, second.sample.axes) == (first.prior, first.solver, first.sample.axes)
     for a, b in zip(first.runs, second.runs, strict=True):
         assert a.faces == b.faces

@@ -14,7 +14,7 @@ from test_fit import simple
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._inference.ridge.sampler import Sampler
+from jaxheat._inference.ridge.sampler import RidgeSampler
 from jaxheat._inference.sampling import driver
 from jaxheat._jobs.fit import checkpoint
 from jaxheat._logs.delimited import as_delimited
@@ -96,13 +96,13 @@ def test_the_papers_prior_resumes_too(interrupt):
 
 
 def test_a_finished_fit_is_not_repeated_and_can_be_extended(monkeypatch):
-    solved, draw = [], Sampler.draw
+    solved, draw = [], RidgeSampler.draw
 
     def counted(*arguments):
         solved.extend((found := draw(*arguments)).points[:, 0])
         return found
 
-    monkeypatch.setattr(Sampler, "draw", counted)
+    monkeypatch.setattr(RidgeSampler, "draw", counted)
     assert fit() == 0
     first, before = draws(), len(solved)
     monkeypatch.setattr("jaxheat._inference.prepare.find_modes", None)

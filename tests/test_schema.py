@@ -11,7 +11,7 @@ from test_docs import DOCS, EXAMPLES, read
 
 import jaxheat
 from jaxheat._cli import main
-from jaxheat._experiment.schema.section import written
+from jaxheat._experiment.schema.section import as_plain_data
 from jaxheat._experiment.schema.validate import validate
 
 FILES = sorted([*EXAMPLES.rglob("*.toml"), *DATA.rglob("*.toml")])
@@ -32,9 +32,9 @@ def test_a_spec_is_checked_without_opening_its_log():
 
 def test_what_is_written_reads_back_the_same():
     document = plunge({"sample.density": [["1 bar", "1000 kg/m3 ± 1 %"], ["2 kbar", "1.1 g/cm3"]], "sensor.0.lag": 0})
-    first = written(validate(document, "e.toml"))
+    first = as_plain_data(validate(document, "e.toml"))
     assert first["sample"]["density"][0] == ["100000.0 Pa", "1000.0 ± 10.0 kg/m3"]
-    assert written(validate(first, "stored", limits=False)) == first
+    assert as_plain_data(validate(first, "stored", limits=False)) == first
 
 
 def test_editors_accept_every_experiment_that_ships(schema):

@@ -6,7 +6,7 @@ from textbook import remaining
 
 import jaxheat
 from jaxheat._experiment.experiment import describe
-from jaxheat._jobs.simulate.examples import TRUTH
+from jaxheat._jobs.simulate.examples import TRUE_CONDUCTIVITY
 from jaxheat._jobs.simulate.simulate import simulate_log
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -83,7 +83,7 @@ def test_an_insulated_sample_heats_adiabatically():
 @pytest.mark.parametrize("number", [1, 2])
 def test_the_papers_examples_end_where_a_separate_solver_says(number):
     description = describe(build(paper(number)))
-    _, centre, edge = simulate_log(description, description.runs[0], TRUTH[number], None).values()
+    _, centre, edge = simulate_log(description, description.runs[0], TRUE_CONDUCTIVITY[number], None).values()
     np.testing.assert_allclose([centre[-1], edge[-1]], expected(number)["noise_free_final_K"], atol=1e-4 * 68, rtol=0)
 
 

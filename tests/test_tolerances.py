@@ -13,10 +13,10 @@ from test_results import assert_same_experiment
 
 import jaxheat
 from jaxheat._checks.verdict import CHECKS
-from jaxheat._checks.warnings.not_identified import _only_bound
+from jaxheat._checks.warnings.not_identified import _one_sided_bound
 from jaxheat._experiment.description import water
-from jaxheat._experiment.experiment import describe, holding
-from jaxheat._results.overruled import both_numbers, cause_of, overruled
+from jaxheat._experiment.experiment import describe, experiment_of
+from jaxheat._results.overruled import cause_of, inferred_and_typed, overruled
 
 VESSEL = DATA.parents[1] / "examples" / "vessel"
 WALL = {"thickness": "2 mm", "conductivity": "0.25 W/(m K)", "density": "2200 kg/m3", "specific_heat": "1000 J/(kg K)"}
@@ -152,7 +152,9 @@ def test_a_value_that_the_readings_move_is_named_with_both_numbers():
     draws = {"sensor.centre.position": np.full(9, 0.0131), "radius": np.full(9, 0.0205), "sensor.centre.lag": [0.01]}
     ((quantity, found, sds),) = overruled(description, draws)
     assert (cause_of(quantity.name), sds) == ("position", pytest.approx(3.1 / 0.7))
-    assert both_numbers(description, quantity, found) == "the position of centre at about 13.1 mm (10 mm was typed)"
+    assert (
+        inferred_and_typed(description, quantity, found) == "the position of centre at about 13.1 mm (10 mm was typed)"
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -160,10 +162,10 @@ def test_readings_that_bound_k_on_one_side_give_that_bound_alone(sign):
     rng = np.random.default_rng(0)
     prior = rng.normal(0, 1.5, 40_000)
     bounded = prior[rng.random(len(prior)) < 1 / (1 + np.exp(-20 * sign * prior))]
-    sentence = _only_bound(bounded, prior, [])
+    sentence = _one_sided_bound(bounded, prior, [])
     assert f"it is {'over' if sign > 0 else 'under'} about" in sentence
     assert 0 < -sign * math.log(float(sentence.split("about ")[1].split()[0])) < 0.5
-    assert _only_bound(rng.normal(0.3, 0.4, 4000), prior, []) == ""
+    assert _one_sided_bound(rng.normal(0.3, 0.4, 4000), prior, []) == ""
     assert CHECKS["not_identified"].verdict == "unusable"
 
 
@@ -196,7 +198,7 @@ def test_errors_cancel_in_a_prediction_for_the_body_that_was_fitted():
 
 def test_an_ordinary_vessel_is_stored_with_its_tolerances():
     experiment = jaxheat.load(VESSEL / "experiment.toml")
-    assert_same_experiment(experiment, holding(stored_and_read_back(describe(experiment))))
+    assert_same_experiment(experiment, experiment_of(stored_and_read_back(describe(experiment))))
 
 
 def test_a_stored_result_with_tolerances_opens_whole(monkeypatch):

@@ -7,11 +7,11 @@ import numpy as np
 from jaxheat._checks.warnings.approximate import Approximate
 from jaxheat._checks.warnings.assumed_unit import AssumedUnit
 from jaxheat._checks.warnings.check import Check
-from jaxheat._checks.warnings.description import Misdescribed
 from jaxheat._checks.warnings.edited import Edited
 from jaxheat._checks.warnings.extrapolation import Extrapolation
 from jaxheat._checks.warnings.few_draws import FewDraws
 from jaxheat._checks.warnings.hypothesis import Hypothesis
+from jaxheat._checks.warnings.misdescribed import Misdescribed
 from jaxheat._checks.warnings.misfit import PoorFit
 from jaxheat._checks.warnings.no_hold import NoHold
 from jaxheat._checks.warnings.no_replicates import NoReplicates

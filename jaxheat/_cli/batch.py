@@ -12,7 +12,7 @@ from jaxheat._results.caution import SOUND
 from jaxheat._runtime.display import for_console
 from jaxheat._runtime.files import prepare_folder
 from jaxheat._runtime.log import log
-from jaxheat._runtime.outputs import refuse_others, write_outputs
+from jaxheat._runtime.outputs import refuse_foreign_files, write_outputs
 
 _STATUSES = {
     comparison.CONVERGED: DONE,
@@ -27,7 +27,7 @@ def run_batch(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     Request(**options).checked()
     table = arguments.out / TABLE
     prepare_folder(arguments.out)
-    refuse_others([table], "batch")  # it may be an experiment's log, which is not known until that one's turn
+    refuse_foreign_files([table], "batch")  # it may be an experiment's log, which is not known until that one's turn
     settings = Settings(arguments.out, options, arguments.resume, not arguments.no_report, arguments.alternatives)
     rows = fit_all(name_experiments(arguments.experiments), settings, arguments.scheduler)
     try:

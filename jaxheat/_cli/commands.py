@@ -13,20 +13,20 @@ import jaxheat
 from jaxheat._cli.status import CHECK_FAILED, DONE
 from jaxheat._results.caution import SOUND
 from jaxheat._runtime.errors import InputError
-from jaxheat._runtime.files import locked, spare
+from jaxheat._runtime.files import locked, refuse_overwriting_inputs
 from jaxheat._runtime.log import log
-from jaxheat._runtime.outputs import refuse_others, write_outputs
+from jaxheat._runtime.outputs import refuse_foreign_files, write_outputs
 
 
 def demo(arguments: argparse.Namespace) -> int:
     from jaxheat._experiment.experiment import describe
-    from jaxheat._jobs.fit.run import fit_in
+    from jaxheat._jobs.fit.run import fit_with_checkpoint
     from jaxheat._jobs.simulate.examples import write_example
 
     log.info(f"Simulating the paper's example {arguments.example}")
     with locked(arguments.out):
         experiment = jaxheat.load(write_example(arguments.example, arguments.out))
-        return _finish(fit_in(arguments.out, describe(experiment), {}, resume=False), arguments)
+        return _finish(fit_with_checkpoint(arguments.out, describe(experiment), {}, resume=False), arguments)
 
 
 def inspect(arguments: argparse.Namespace) -> int:
@@ -39,10 +39,10 @@ def inspect(arguments: argparse.Namespace) -> int:
 
 
 def init(arguments: argparse.Namespace) -> int:
-    from jaxheat._experiment.inspection import start_experiment
+    from jaxheat._experiment.inspection import init_experiment
 
     are_samples = partial(_are_samples, arguments.columns)
-    path = start_experiment(arguments.folder, arguments.log, _log_keys(arguments), arguments.template, are_samples)
+    path = init_experiment(arguments.folder, arguments.log, _log_keys(arguments), arguments.template, are_samples)
     log.info(f"Wrote {path}. Fill it in, then run: jaxheat fit {path}")
     return DONE
 
@@ -63,14 +63,14 @@ def fit(arguments: argparse.Namespace) -> int:
     from jaxheat._experiment.experiment import describe
     from jaxheat._inference.sampling.request import Request
     from jaxheat._jobs.fit.fittable import check_fittable
-    from jaxheat._jobs.fit.run import fit_in
+    from jaxheat._jobs.fit.run import fit_with_checkpoint
 
     options = _given(arguments, Request._fields)
     check_fittable(describe(experiment))
     Request(**options).checked()
     _spare_inputs(experiment, arguments, [arguments.out / "conductivity.csv"])
     with locked(arguments.out):
-        result = fit_in(
+        result = fit_with_checkpoint(
             arguments.out, describe(experiment), options, arguments.resume, alternatives=arguments.alternatives
         )
         status = _finish(result, arguments)
@@ -138,14 +138,14 @@ def penetration(arguments: argparse.Namespace) -> int:
         drawn = "" if arguments.no_report else "report.html, figures/, "
         log.info(f"Wrote {drawn}penetration.csv and penetration.json in {arguments.out}")
     print(found.json.rstrip() if arguments.json else text.study_text(found.description, found.entries))
-    return DONE if found.is_whole else CHECK_FAILED
+    return DONE if found.has_every_f else CHECK_FAILED
 
 
 def export(arguments: argparse.Namespace) -> int:
     from jaxheat._jobs.export import FORMATS
-    from jaxheat._jobs.export.content import gather
+    from jaxheat._jobs.export.content import gather_content
 
-    content = gather(jaxheat.open_result(arguments.folder)._view, arguments.at)
+    content = gather_content(jaxheat.open_result(arguments.folder)._view, arguments.at)
     if content.verdict != SOUND:
         log.warning(content.caveats[0])
     text = FORMATS[arguments.format](content)
@@ -164,7 +164,7 @@ def simulate(arguments: argparse.Namespace) -> int:
 
     experiment = jaxheat.load(arguments.experiment)
     _spare_inputs(experiment, arguments, [arguments.out])
-    refuse_others([arguments.out], "simulate")
+    refuse_foreign_files([arguments.out], "simulate")
     columns = jaxheat.simulate(experiment, run=arguments.run, noise=arguments.noise, seed=arguments.seed)
     write_outputs({arguments.out: as_delimited(columns)}, "simulate")
     log.info(f"Wrote {arguments.out}")
@@ -210,7 +210,7 @@ def _log_keys(arguments: argparse.Namespace) -> dict[str, Any]:
 def _spare_inputs(experiment: "jaxheat.Experiment", arguments: argparse.Namespace, outputs: list[Path]) -> None:
     from jaxheat._experiment.experiment import describe
 
-    spare([arguments.experiment, *describe(experiment).log_files], outputs)
+    refuse_overwriting_inputs([arguments.experiment, *describe(experiment).log_files], outputs)
 
 
 def _finish(result: "jaxheat.Result", arguments: argparse.Namespace) -> int:

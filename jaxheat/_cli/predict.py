@@ -9,11 +9,11 @@ from jaxheat._cli.status import CHECK_FAILED, DONE
 from jaxheat._jobs.batch.names import name_experiments
 from jaxheat._jobs.predict import schedules
 from jaxheat._jobs.predict.result import JOB, Prediction, check_folder
-from jaxheat._jobs.predict.text import fit_verdict
+from jaxheat._jobs.predict.text import fit_verdict_sentence
 from jaxheat._results.caution import UNUSABLE
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.log import log
-from jaxheat._runtime.outputs import refuse_others, write_outputs
+from jaxheat._runtime.outputs import refuse_foreign_files, write_outputs
 
 
 def run_predict(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
@@ -24,7 +24,7 @@ def run_predict(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     for name in files:
         check_folder(arguments.out / name)
     if several:
-        refuse_others([arguments.out / schedules.TABLE], JOB)
+        refuse_foreign_files([arguments.out / schedules.TABLE], JOB)
     predictions: dict[str, Prediction] = {}
     for name, file in files.items():
         predictions[name] = jaxheat.predict(result, file, **options)
@@ -49,4 +49,4 @@ def _side_by_side(predictions: dict[str, Prediction], out: Path) -> str:
     )
     write_outputs({out / schedules.TABLE: schedules.schedules_csv(summaries, first._units.time).encode()}, JOB)
     table = schedules.schedules_table(summaries, first._units.time).as_text()
-    return "\n\n".join([fit_verdict(first.summary), table, first.summary["scope"]])
+    return "\n\n".join([fit_verdict_sentence(first.summary), table, first.summary["scope"]])

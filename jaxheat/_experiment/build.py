@@ -13,10 +13,10 @@ from jaxheat._experiment.description.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.description.geometry import faces_of
 from jaxheat._experiment.description.heater import Heater
 from jaxheat._experiment.description.inactivation import Inactivation
-from jaxheat._experiment.description.ranges import possible_temperatures
 from jaxheat._experiment.description.record import Record
 from jaxheat._experiment.description.solver import Solver
 from jaxheat._experiment.description.temperature_law import Curve, Slope
+from jaxheat._experiment.description.temperature_ranges import possible_temperatures
 from jaxheat._experiment.description.wall import Wall
 from jaxheat._experiment.materials import sample_of, table, with_heating_curve
 from jaxheat._experiment.priors import PRIORS
@@ -24,7 +24,7 @@ from jaxheat._experiment.record import record
 from jaxheat._experiment.runs import read_run, skipping_first_rows
 from jaxheat._experiment.schema import faces, rules
 from jaxheat._experiment.schema import sections as schema
-from jaxheat._experiment.schema.section import Section, written
+from jaxheat._experiment.schema.section import Section, as_plain_data
 from jaxheat._experiment.schema.validate import validate
 from jaxheat._experiment.solvers import SOLVERS, fastest_solver
 from jaxheat._experiment.specimens import between_runs, with_common_lead
@@ -75,11 +75,11 @@ def build(spec: schema.Spec, folder: Path, faults: Faults) -> Description:
         sensors,
         runs,
         next(iter(SOLVERS.values()))(),  # replaced below, since the choice depends on the rest
-        written(spec),
+        as_plain_data(spec),
         {face: tuple(Wall(**_quantities(wall)) for wall in walls) for face, walls in layers.items() if walls},
         _heater(spec.heater) if spec.heater else None,
         _inactivation(spec.inactivation) if spec.inactivation else None,
-        Record(written(spec.about) if spec.about else {}),
+        Record(as_plain_data(spec.about) if spec.about else {}),
         spec.is_exact,
     )
     sample, slope = description.sample, conductivity.slope

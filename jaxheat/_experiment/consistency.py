@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.ranges import beyond_water_table
+from jaxheat._experiment.description.temperature_ranges import beyond_water_table
 from jaxheat._runtime.errors import Faults
 from jaxheat._runtime.units import ATMOSPHERE
 
@@ -54,7 +54,7 @@ def check_material(description: Description, faults: Faults) -> None:
 
 def check_body(description: Description, faults: Faults) -> None:
     solver = description.solver
-    if lacking := solver.lacks(description):
+    if lacking := solver.unsupported_feature(description):
         key = "method" if "method" in description.document["numerics"] else solver.size_key
         remedy = f"Remove `method` and `{solver.size_key}`, and a method that can is chosen."
         faults.add(f"numerics.{key}", f"{solver.words} cannot solve {lacking}. {remedy}")

@@ -71,14 +71,14 @@ def load(path: str | PathLike[str], *, data: str | PathLike[str] | Keys | None =
             raise InputError(f"{file}: run: `--data` needs exactly one [[run]]. Give each run its own `log`.")
         kept = {key: value for key, value in runs[0].items() if key not in ("duration", "interval")}
         document["run"] = [kept | {"log": Path(data).absolute() if isinstance(data, str | PathLike) else data}]
-    return holding(parse(document, str(file), file.parent, file))
+    return experiment_of(parse(document, str(file), file.parent, file))
 
 
 def from_document(document: Keys, source: str, folder: Path = Path()) -> Experiment:
-    return holding(parse(document, source, folder))
+    return experiment_of(parse(document, source, folder))
 
 
-def holding(typed: Description, fitted: Description | None = None) -> Experiment:
+def experiment_of(typed: Description, fitted: Description | None = None) -> Experiment:
     """An experiment of the description `typed`. `fitted` is that description with a stored result's priors."""
     experiment = Experiment.__new__(Experiment)
     experiment._typed = typed

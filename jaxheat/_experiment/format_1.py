@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxheat._experiment.description.description import Description, Run
-from jaxheat._experiment.description.long_logs import with_sampled_priors
+from jaxheat._experiment.description.long_logs import with_long_log_priors
 from jaxheat._experiment.materials import from_composition
 from jaxheat._runtime.quantity import Quantity, map_quantities
 from jaxheat._runtime.scalar_priors import LogNormal, Normal, Uniform
@@ -64,7 +64,7 @@ def with_priors(description: Description) -> Description:
             )
         for quantity in (run.initial_temperature, *run.initial_profile) if run.initial_temperature.unknown else ():
             overrides[quantity.name] = replace(quantity, prior=Normal(quantity.value, _initial_sd(description, run)))
-    return with_sampled_priors(
+    return with_long_log_priors(
         map_quantities(lambda quantity: overrides.get(quantity.name) or _with_wide_prior(quantity), description)
     )
 

@@ -13,7 +13,7 @@ from jaxheat._logs.delimited import write_columns
 from jaxheat._logs.encoding import known_encoding
 from jaxheat._logs.overview import ASSUMED_UNIT, clean_columns, overview
 from jaxheat._logs.read import read_log
-from jaxheat._logs.table import Options, Table
+from jaxheat._logs.table import ReadOptions, Table
 from jaxheat._runtime.documents import Document
 from jaxheat._runtime.errors import InputError, printable
 from jaxheat._runtime.log import log
@@ -48,7 +48,7 @@ def inspect_log(path: Path, keys: Document, out: TextIO, *, as_csv: bool) -> Non
             write_columns(clean_columns(timeline), out)
 
 
-def start_experiment(
+def init_experiment(
     folder: Path, path: Path | None, keys: Document, template: str = "bath", are_samples: AreSamples = lambda _: False
 ) -> Path:
     """Write a template in `folder`, filled in from the log at `path` if there is one, and return the file's path."""
@@ -63,7 +63,7 @@ def start_experiment(
 def _table(path: Path, keys: Document) -> Table:
     if "encoding" in keys:
         known_encoding(keys["encoding"])
-    return read_log(path, Options(*map(keys.get, Options._fields)))
+    return read_log(path, ReadOptions(*map(keys.get, ReadOptions._fields)))
 
 
 def _columns(table: Table, keys: Document) -> Columns:

@@ -69,8 +69,8 @@ def table(name: str, value: Quantity | QuantityTable, reference: float = 0.0) ->
         replace(entry, name=f"{name}.{number}" if numbered else name) for number, entry in enumerate(value.entries, 1)
     )
     if value.is_over_temperature and numbered:
-        return OverTemperature(name, np.array([ATMOSPHERE]), entries, value.places, reference)
-    return Property(name, np.array([ATMOSPHERE]) if value.is_over_temperature else value.places, entries)
+        return OverTemperature(name, np.array([ATMOSPHERE]), entries, value.knot_values, reference)
+    return Property(name, np.array([ATMOSPHERE]) if value.is_over_temperature else value.knot_values, entries)
 
 
 def with_heating_curve(sample: Sample, highest: float) -> Sample:

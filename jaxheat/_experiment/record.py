@@ -12,7 +12,7 @@ from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.record import Record
 from jaxheat._experiment.schema.syntax import is_list
 from jaxheat._experiment.schema.toml_text import as_toml, read_text, without_private_paths
-from jaxheat._runtime.display import OFFERED, DisplayUnit, DisplayUnits, shown_as
+from jaxheat._runtime.display import DISPLAY_UNITS, DisplayUnit, DisplayUnits, display_unit_for
 from jaxheat._runtime.documents import Document
 from jaxheat._runtime.files import read_bytes
 from jaxheat._runtime.units import LENGTH, TEMPERATURE, TIME, Kind, find_unit
@@ -35,7 +35,7 @@ def record(description: Description, typed: Document, folder: Path, file: Path |
         description.record.about,
         tuple({"name": name, "sha256": hashlib.sha256(read_bytes(path)).hexdigest()} for name, path in named),
         without_private_paths(read_text(file)) if file else as_toml(typed),
-        DisplayUnits(*(_commonest_unit(description, typed, kind) for kind in OFFERED)),
+        DisplayUnits(*(_commonest_unit(description, typed, kind) for kind in DISPLAY_UNITS)),
     )
 
 
@@ -43,7 +43,7 @@ def typed_unit(text: str, kind: Kind) -> DisplayUnit | None:
     """The unit that a value was typed in. A time or a length of 0 has none, since it is the same in any."""
     terms = _TERM.findall(text)
     unit = find_unit(next((spelling for _, spelling in terms if spelling.strip()), ""), kind)
-    return shown_as(unit, kind) if unit and (kind.absolute or terms[0][0].strip("0.,")) else None
+    return display_unit_for(unit, kind) if unit and (kind.absolute or terms[0][0].strip("0.,")) else None
 
 
 def _commonest_unit(description: Description, typed: Document, kind: Kind) -> DisplayUnit:
@@ -51,9 +51,9 @@ def _commonest_unit(description: Description, typed: Document, kind: Kind) -> Di
     sections = {key: typed.get(key) for key in ("sample", "surface", "conductivity", "run")}
     votes = [unit for key, text in _texts(sections) if key in _VOTING_KEYS[kind] and (unit := typed_unit(text, kind))]
     votes = votes or [
-        shown_as(run.log_units[kind.name], kind) for run in description.runs if kind.name in run.log_units
+        display_unit_for(run.log_units[kind.name], kind) for run in description.runs if kind.name in run.log_units
     ]
-    return Counter(votes).most_common(1)[0][0] if votes else OFFERED[kind][0]
+    return Counter(votes).most_common(1)[0][0] if votes else DISPLAY_UNITS[kind][0]
 
 
 def _texts(value: Any, key: str = "") -> Iterator[tuple[str, str]]:

@@ -103,7 +103,7 @@ def _with_start(run: Run, start: Quantity | None, faults: Faults) -> Run:
     if start.value >= run.duration:
         cause = f"{start.value:g} s is not before the last reading, at {run.duration:g} s."
         faults.add(start.name, f"{cause} Check the unit, and count from the log's first row.")
-    return run.starting(start)
+    return run.with_start(start)
 
 
 def _drifts(spec: schema.Spec, keys: schema.Run, columns: Iterable[int]) -> dict[int, Quantity]:

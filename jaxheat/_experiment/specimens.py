@@ -36,7 +36,7 @@ def with_common_lead(runs: Sequence[Run]) -> tuple[Run, ...]:
     An error of the model is the same in every specimen, so it does not average out as their noise does. Without the
     offset, a dozen cans would take a few seconds between the probes and the outside for a change of h and of k.
     """
-    if len(runs) < 2 or not runs[0].specimen.own_ratio:
+    if len(runs) < 2 or not runs[0].specimen.specimen_ratio:
         return tuple(runs)
     sd = rules.COMMON_LEAD_SHARE * min(run.duration for run in runs)
     lead = replace(stated("common_lead", TIME, 0.0, sd), defaulted=True)

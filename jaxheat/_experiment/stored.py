@@ -14,13 +14,13 @@ import numpy as np
 from jaxheat._experiment import format_1
 from jaxheat._experiment.build import build
 from jaxheat._experiment.description.description import Description, Run
-from jaxheat._experiment.description.drive import Logged
+from jaxheat._experiment.description.drive import LoggedColumn
 from jaxheat._experiment.description.geometry import FACES
-from jaxheat._experiment.description.long_logs import with_sampled_priors
+from jaxheat._experiment.description.long_logs import with_long_log_priors
 from jaxheat._experiment.description.temperature_law import Curve
-from jaxheat._experiment.experiment import Experiment, holding
+from jaxheat._experiment.experiment import Experiment, experiment_of
 from jaxheat._experiment.readings.log import StoredLog
-from jaxheat._experiment.schema.section import written
+from jaxheat._experiment.schema.section import as_plain_data
 from jaxheat._experiment.schema.validate import validate
 from jaxheat._experiment.tolerances import with_tolerances
 from jaxheat._runtime.errors import Faults
@@ -46,7 +46,7 @@ def to_document(description: Description) -> dict[str, Any]:
     if isinstance(law := conductivity.slope, Curve):
         document["conductivity"]["temperature_range"] = [f"{law.lowest} K", f"{law.highest} K"]
     elif law and not law.gamma.ordinary:
-        document["conductivity"].setdefault("temperature_slope", written(law.gamma))
+        document["conductivity"].setdefault("temperature_slope", as_plain_data(law.gamma))
     for number, sensor in enumerate(document["sensor"], 2):
         sensor["column"] = number
         if len(description.sample.axes) == 2 and not isinstance(sensor.get("position"), list) and "depth" not in sensor:
@@ -83,11 +83,11 @@ def _headings(run: Run, sensors: int) -> dict[str, list[str]]:
     return by_log
 
 
-def _heading(logged: Logged) -> str:
+def _heading(logged: LoggedColumn) -> str:
     return f"{logged.name} [{logged.offset.kind.si}]"
 
 
-def logs(run: Run) -> dict[str, Columns]:
+def log_columns_of(run: Run) -> dict[str, Columns]:
     """The columns of the run's own log, under the key "log", and those of any second logger."""
     assert run.readings is not None
     by_log = {"log": {"time [s]": run.times}}
@@ -108,7 +108,7 @@ def to_priors(description: Description) -> Priors:
             "family": families[type(quantity.prior)],
             **quantity.prior._asdict(),
         }
-        for name, quantity in with_sampled_priors(description).scalars().items()
+        for name, quantity in with_long_log_priors(description).scalars().items()
         if quantity.prior is not None
     }
 
@@ -134,7 +134,7 @@ def from_stored(
     runs = tuple(_as_fitted(description, run, left_out(number)) for number, run in enumerate(description.runs, 1))
     description = replace(description, runs=runs)
     if priors is None:
-        return holding(format_1.with_priors(description))
+        return experiment_of(format_1.with_priors(description))
 
     def as_stored(quantity: Quantity) -> Quantity:
         if quantity.name not in priors:
@@ -143,7 +143,7 @@ def from_stored(
         value, sd, family = (numbers.pop(key) for key in ("value", "sd", "family"))
         return replace(quantity, value=value, sd=sd, prior=FAMILIES[family](**numbers))
 
-    return holding(description, map_quantities(as_stored, with_tolerances(description)))
+    return experiment_of(description, map_quantities(as_stored, with_tolerances(description)))
 
 
 def _as_fitted(description: Description, run: Run, left_out: np.ndarray | None) -> Run:
@@ -152,11 +152,11 @@ def _as_fitted(description: Description, run: Run, left_out: np.ndarray | None) 
     return run if left_out is None or left_out.shape != usable.shape else replace(run, spikes=left_out & usable)
 
 
-def _logged(run: Run) -> dict[str, Logged]:
+def _logged(run: Run) -> dict[str, LoggedColumn]:
     return {name: drive.logged for name, drive in run.drives.items() if drive.logged}
 
 
-def _log_key(logged: Logged) -> str:
+def _log_key(logged: LoggedColumn) -> str:
     """The key of the log that holds a drive: "log" for the run's own.
 
     A second logger's is named after its clock's shift, which all columns of one file share.

@@ -66,7 +66,7 @@ def slacks(q: AdmissibleSet, v: Array, xp: ModuleType = jnp) -> Array:
     return xp.concatenate([v, earlier(v, 2, xp) + rises - v, q.budget - used], axis=-1)
 
 
-def flat_walls(q: AdmissibleSet) -> tuple[np.ndarray, np.ndarray]:
+def linear_constraints(q: AdmissibleSet) -> tuple[np.ndarray, np.ndarray]:
     """`normals @ k + offsets` ≥ 0: the lower bounds and H5, which are linear in k. Knot 1 has no H5."""
     n, k0, ratios = q.pieces, np.exp(q.u0), np.exp(q.rises)
     h5 = ratios[:, None] * np.eye(n, k=-2) - np.eye(n)

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._gmrf.cell_envelope import level_for
-from jaxheat._gmrf.field import Field
-from jaxheat._gmrf.rejection import draw, weigh
+from jaxheat._gmrf.rejection import draw, importance_sample
+from jaxheat._gmrf.tables import GMRFTables
 from jaxheat._runtime.arrays import PyTree, TracedValues
 
 _STOCK_SIZE = 1024  # proposals per chain and level
@@ -33,7 +33,7 @@ class ProposalStock(NamedTuple):
 class StockedExchange(NamedTuple):
     """The exchange step for many chains at once, whose auxiliary draws come from a `ProposalStock`."""
 
-    field: Field
+    field: GMRFTables
 
     @property
     def site(self) -> str:
@@ -96,7 +96,7 @@ class StockedExchange(NamedTuple):
         sampler = self.field.sampler
         uniforms = jax.random.uniform(key, (sampler.region.pieces + 1, _STOCK_SIZE))
         s = sampler.cells.levels[level]
-        v, log_weights = weigh(sampler, s, uniforms[1:], over_cells=True)
+        v, log_weights = importance_sample(sampler, s, uniforms[1:], over_cells=True)
         energies = sampler.excess_energy(v)
         limits = log_weights + energies / s**2 - sampler.cells.log_masses[level] - jnp.log1p(-uniforms[0])
         return jnp.stack([energies, limits], axis=-1)

@@ -7,21 +7,21 @@ import jax.numpy as jnp
 from numpyro.distributions import Distribution, constraints
 
 from jaxheat._gmrf.admissible_set import contains
-from jaxheat._gmrf.field import Field
+from jaxheat._gmrf.hermite import HermiteTable
 from jaxheat._gmrf.marginal import LEAST_ENERGY
 from jaxheat._gmrf.rejection import draw
 from jaxheat._gmrf.setting import SIGMA2_RATE
 from jaxheat._gmrf.support import AdmissibleSupport
-from jaxheat._gmrf.tabulated import HermiteTable
+from jaxheat._gmrf.tables import GMRFTables
 
 
 class _MaskedGMRF(Distribution):
     """A distribution of u = ln k at knots 1 to n, whose density inside Q depends only on the energy."""
 
     pytree_data_fields = ("_field",)
-    _field: Field
+    _field: GMRFTables
 
-    def __init__(self, gmrf: Field, batch_shape: tuple[int, ...] = ()) -> None:
+    def __init__(self, gmrf: GMRFTables, batch_shape: tuple[int, ...] = ()) -> None:
         self._field = gmrf
         super().__init__(batch_shape, (gmrf.sampler.region.pieces,))
 
@@ -48,7 +48,7 @@ class _MaskedGMRF(Distribution):
 
 
 @jax.jit
-def _draws(gmrf: Field, key: jax.Array, sigma2: jax.Array) -> jax.Array:
+def _draws(gmrf: GMRFTables, key: jax.Array, sigma2: jax.Array) -> jax.Array:
     """One draw of u for each entry of `sigma2`."""
     sampler, q = gmrf.sampler, gmrf.sampler.region
     if sigma2.ndim == 0:
@@ -63,7 +63,7 @@ class GivenSigma2(_MaskedGMRF):
     arg_constraints = {"sigma2": constraints.positive}  # noqa: RUF012
     pytree_data_fields = ("sigma2",)
 
-    def __init__(self, sigma2: jax.typing.ArrayLike, gmrf: Field) -> None:
+    def __init__(self, sigma2: jax.typing.ArrayLike, gmrf: GMRFTables) -> None:
         self.sigma2 = jnp.asarray(sigma2, dtype=float)
         super().__init__(gmrf, self.sigma2.shape)
 
@@ -84,7 +84,7 @@ class IntegratedGMRF(_MaskedGMRF):
 
     pytree_data_fields = ("_log_density",)
 
-    def __init__(self, gmrf: Field, log_density: HermiteTable) -> None:
+    def __init__(self, gmrf: GMRFTables, log_density: HermiteTable) -> None:
         self._log_density = log_density
         super().__init__(gmrf)
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._gmrf.admissible_set import energy
-from jaxheat._gmrf.field import field
+from jaxheat._gmrf.hermite import HermiteTable
 from jaxheat._gmrf.setting import SIGMA2_RATE, PaperSetting
-from jaxheat._gmrf.tabulated import HermiteTable
-from jaxheat._runtime.cache.decorators import remembered
+from jaxheat._gmrf.tables import field
+from jaxheat._runtime.cache.decorators import memoised_on_disk
 
 # The density is infinite at the mode. The excess energy is held above this, or a chain could stick there.
 LEAST_ENERGY = 1e-13
@@ -32,7 +32,7 @@ class Marginal(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-@remembered
+@memoised_on_disk
 def marginal(setting: PaperSetting) -> Marginal:
     """p(u) = Σ_j p(u | s_j) p(ln s_j) Δ ln s, on the grid of excess energies."""
     gmrf = field(setting)
@@ -51,7 +51,7 @@ def marginal(setting: PaperSetting) -> Marginal:
 
 
 @lru_cache(maxsize=4)
-@remembered
+@memoised_on_disk
 def prior_curves(setting: PaperSetting, count: int) -> np.ndarray:
     """Draws of k from the prior as [draw, knot], with σ2 at evenly spaced quantiles of its hyperprior."""
     rng, quantiles = np.random.default_rng(0), (np.arange(_STRATA) + 0.5) / _STRATA

@@ -40,7 +40,7 @@ def log_masses(sampler: RejectionSampler, s: jax.Array) -> tuple[jax.Array, jax.
     return mode_envelope.log_mass(sampler.near_mode, s), jnp.asarray(sampler.cells.log_masses)[level]
 
 
-def weigh(
+def importance_sample(
     sampler: RejectionSampler, s: jax.Array, uniforms: jax.Array, over_cells: bool
 ) -> tuple[jax.Array, jax.Array]:
     """Proposals of v, and their log importance weights: w = 1_Q(v) exp(−excess energy / s²) / proposal density.
@@ -75,7 +75,7 @@ def draw(sampler: RejectionSampler, key: jax.Array, s: jax.Array) -> jax.Array:
     def try_round(over_cells: bool, state: _RejectionState) -> _RejectionState:
         key, round_key = jax.random.split(state.key)
         uniforms = jax.random.uniform(round_key, (n + 1, _PER_ROUND))
-        v, log_weights = weigh(sampler, s, uniforms[:n], over_cells)
+        v, log_weights = importance_sample(sampler, s, uniforms[:n], over_cells)
         scores = jnp.minimum(log_weights - masses[over_cells] - jnp.log1p(-uniforms[n]), 0.0)
         first = jnp.argmax(scores)
         best = jnp.where(scores[first] > state.score, v[first], state.best)

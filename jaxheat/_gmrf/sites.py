@@ -8,26 +8,26 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from jaxheat._gmrf import field as fields
-from jaxheat._gmrf.admissible_set import AdmissibleSet, flat_walls, region, slacks
+from jaxheat._gmrf import tables as fields
+from jaxheat._gmrf.admissible_set import AdmissibleSet, linear_constraints, region, slacks
 from jaxheat._gmrf.distributions import Exponentiated, GivenSigma2, IntegratedGMRF
+from jaxheat._gmrf.hermite import HermiteTable
 from jaxheat._gmrf.marginal import marginal
 from jaxheat._gmrf.setting import K_SITE, LOG_K_SITE, SIGMA2_RATE, PaperSetting
-from jaxheat._gmrf.tabulated import HermiteTable
 from jaxheat._runtime.arrays import Array, Values
-from jaxheat._runtime.constraints import Walls
-from jaxheat._runtime.model_form import Form
-from jaxheat._runtime.traces import Layout
+from jaxheat._runtime.constraints import SupportConstraints
+from jaxheat._runtime.model_form import Parameterisation
+from jaxheat._runtime.traces import SiteLayout
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class KnotSites:
+class GMRFSites:
     """Samples k at knots 1 to n, and puts the known k at t = 0 before them."""
 
-    gmrf: fields.Field
+    gmrf: fields.GMRFTables
     integrated_density: HermiteTable
-    form: Form = field(metadata={"static": True})
+    form: Parameterisation = field(metadata={"static": True})
 
     def __call__(self, values: Values) -> dict[str, Array]:
         prior: dist.Distribution
@@ -42,17 +42,17 @@ class KnotSites:
         return {"conductivity": jnp.concatenate([jnp.reshape(values["k"], 1), at_later_knots])}
 
 
-def knots(setting: PaperSetting, form: Form) -> KnotSites:
-    return KnotSites(fields.field(setting), marginal(setting).log_density, form)
+def gmrf_sites(setting: PaperSetting, form: Parameterisation) -> GMRFSites:
+    return GMRFSites(fields.field(setting), marginal(setting).log_density, form)
 
 
-def walls(setting: PaperSetting, layout: Layout) -> Walls:
+def walls(setting: PaperSetting, layout: SiteLayout) -> SupportConstraints:
     """Q as constraints on a sampler's flat vector, which holds k. All but H4 are linear."""
     q = region(setting)
     coordinates = layout.unflatten(np.arange(layout.size))[K_SITE]
-    normals, offsets = flat_walls(q)
+    normals, offsets = linear_constraints(q)
     h4_slack = jax.tree_util.Partial(_h4_slack, q, coordinates)
-    return Walls(normals @ np.eye(layout.size)[coordinates], offsets, h4_slack)
+    return SupportConstraints(normals @ np.eye(layout.size)[coordinates], offsets, h4_slack)
 
 
 def _h4_slack(q: AdmissibleSet, coordinates: np.ndarray, point: jax.Array) -> jax.Array:

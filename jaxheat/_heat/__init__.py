@@ -7,11 +7,11 @@
     space               the interface that `solver` needs of a body. `separable` and `elements/` implement it
     separable           a body whose faces are all alike. `crank_nicolson` has its step, and `body` its linear solve
     modal               one axis of such a body as Galerkin modes; `finite_difference` has the paper's points instead
-    wall, layer         a wall around it: its step, and its modes
+    wall, wall_modes    a wall around it: its step, and its modes
     elements/           any other body, by spectral elements
     batching            keeps `vmap`'s axis last
 
 The solver is called for one set of parameters. Inside it, every array that may vary ends in a batch axis.
 A *rise* is a temperature above its initial value, and a *compaction* is a length at atmospheric pressure over that
-length now. docs/model.md has the maths.
+length now. docs/methods.md has the maths.
 """

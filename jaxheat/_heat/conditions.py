@@ -9,7 +9,7 @@ from jaxheat._heat.medium import ConstantMedium, LayerHeating, Medium
 from jaxheat._heat.variation import Variation
 
 
-class Driving(NamedTuple):
+class DriveValues(NamedTuple):
     """A piecewise linear function of time, such as the pressure or an outside temperature."""
 
     values: jax.Array  # at its knots
@@ -60,7 +60,7 @@ class Conditions(NamedTuple):
     lags: jax.Array | None  # the probes' time constants
     initial: jax.Array  # T at the centre
     profile: dict[tuple[int, ...], jax.Array]  # the initial θ's terms, by the power of each coordinate
-    drives: dict[str, Driving]
+    drives: dict[str, DriveValues]
     layer_heating: LayerHeating | None = None
 
     def layer_pressure(self, pressure: jax.Array) -> jax.Array:

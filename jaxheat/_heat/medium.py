@@ -60,7 +60,7 @@ class LayerHeating(NamedTuple):
         return self.unit * jnp.log1p(fall * x) / fall * jnp.exp(self.bend * x * (1 - x))
 
 
-class Tabulated(NamedTuple):
+class TabulatedMedium(NamedTuple):
     """Each of `LocalMedium`'s polynomials, as [pressure, power, batch]."""
 
     temperature: jax.Array
@@ -71,7 +71,7 @@ class Tabulated(NamedTuple):
         return LocalMedium(*(tuple(jnp.moveaxis(look_up(grid, table, pressure), 1, 0)) for table in self))
 
 
-Medium = ConstantMedium | Tabulated
+Medium = ConstantMedium | TabulatedMedium
 
 
 def evaluate(polynomial: Polynomial, x: Any) -> jax.Array:

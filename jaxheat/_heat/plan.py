@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._heat import stencil
-from jaxheat._heat.conditions import Driving
+from jaxheat._heat.conditions import DriveValues
 from jaxheat._heat.stencil import Stencil
 from jaxheat._heat.steps import Steps
 
@@ -21,7 +21,7 @@ class DriveSampler(NamedTuple):
 
     weights: Stencil
 
-    def __call__(self, drive: Driving, knots: Any) -> jax.Array:
+    def __call__(self, drive: DriveValues, knots: Any) -> jax.Array:
         return self.weights(drive.values)
 
 
@@ -30,7 +30,7 @@ class ShiftedDriveSampler(NamedTuple):
 
     moments: np.ndarray
 
-    def __call__(self, drive: Driving, knots: Any) -> jax.Array:
+    def __call__(self, drive: DriveValues, knots: Any) -> jax.Array:
         assert drive.shift is not None
         by_its_clock = jnp.clip(self.moments[:, None] + drive.shift[None], knots[0], knots[-1])
         return stencil.look_up(knots, drive.values, by_its_clock)
@@ -67,14 +67,14 @@ class Plan(NamedTuple):
     conductivity_pressures: np.ndarray | None = None  # of k, if its entries lie in pressure
 
 
-class Knots(NamedTuple):
+class DriveKnots(NamedTuple):
     """A drive's times. If its clock is uncertain, they are that clock's, and go on rising through any padding."""
 
     times: np.ndarray
     shifted: bool
 
 
-class Sizes(NamedTuple):
+class PlanSizes(NamedTuple):
     """What a plan is padded to. Plans of one size share compiled code."""
 
     modes: int  # of the axis that has most
@@ -97,9 +97,9 @@ def make_plan(
     steps: Steps,
     breaks: np.ndarray,
     times: np.ndarray,
-    drives: Mapping[str, Knots],
+    drives: Mapping[str, DriveKnots],
     lagging: bool,
-    sizes: Sizes,
+    sizes: PlanSizes,
 ) -> Plan:
     """The plan for readings at `times`. Padding repeats the last step or reading, and changes nothing before it."""
     _, step_count, reading_count, moment_count, taps = sizes
@@ -109,7 +109,7 @@ def make_plan(
     step_count += -step_count % CHUNK_STEPS
 
     def sampling(
-        knots: Knots, at: np.ndarray, count: int, side: Literal["left", "right"]
+        knots: DriveKnots, at: np.ndarray, count: int, side: Literal["left", "right"]
     ) -> DriveSampler | ShiftedDriveSampler:
         if knots.shifted:
             return ShiftedDriveSampler(_padded(at, count))

@@ -15,10 +15,10 @@ import numpy as np
 from jaxheat._heat import crank_nicolson
 from jaxheat._heat.body import Axis, Body
 from jaxheat._heat.conditions import Conditions, FaceValues
-from jaxheat._heat.layer import WallBasis
 from jaxheat._heat.medium import LocalMedium, Medium, evaluate
 from jaxheat._heat.space import ChunkConditions, Integrator, per_step, read_probes
 from jaxheat._heat.wall import wall_response, with_wall
+from jaxheat._heat.wall_modes import WallBasis
 from jaxheat._runtime.arrays import PyTree
 
 
@@ -37,13 +37,13 @@ class Separable:
     body: Body
     areas: np.ndarray  # per axis: the area across it per volume, times its half-width
     layer: WallBasis | None  # of a wall
-    grid: int = field(default=0, metadata={"static": True})  # see `gridded`
+    grid: int = field(default=0, metadata={"static": True})  # see `with_probe_grid`
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.body.shape
 
-    def gridded(self, points: int) -> "Separable":
+    def with_probe_grid(self, points: int) -> "Separable":
         return replace(self, grid=points)
 
     def integrator(self, conditions: Conditions, medium_pressures: Any, pressure: jax.Array, batch: int) -> Integrator:

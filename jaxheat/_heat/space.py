@@ -41,7 +41,7 @@ class Space(Protocol):
     def shape(self) -> tuple[int, ...]:
         """The shape of its state, without the batch axis."""
 
-    def gridded(self, points: int) -> "Space":
+    def with_probe_grid(self, points: int) -> "Space":
         """A copy for runs whose first probes form a grid, with `points` along each axis."""
 
     def integrator(self, conditions: Conditions, medium_pressures: Any, pressure: jax.Array, batch: int) -> Integrator:

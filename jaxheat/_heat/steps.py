@@ -64,7 +64,7 @@ def halved(nodes: np.ndarray) -> np.ndarray:
     return np.union1d(nodes, (nodes[:-1] + nodes[1:]) / 2)
 
 
-def damped(nodes: np.ndarray, forcing: Forcing) -> Steps:
+def rannacher_steps(nodes: np.ndarray, forcing: Forcing) -> Steps:
     """The steps between `nodes`, with Rannacher's (1984) start-up at t = 0 and after each jump.
 
     Crank–Nicolson alone would let the surface's temperature oscillate there.

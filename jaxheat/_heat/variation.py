@@ -63,7 +63,7 @@ class LocalCurve(NamedTuple):
         return self.half_width * (_integral(self.polynomial, inside) + self.factor(x) * (scaled - inside))
 
 
-class Curves(NamedTuple):
+class CurveFactor(NamedTuple):
     """A polynomial in (x − middle)/half_width at each pressure. It is held beyond both ranges."""
 
     pressures: jax.Array
@@ -81,7 +81,7 @@ LocalLaw = LocalSlope | LocalCurve
 
 
 class Variation(NamedTuple):
-    law: SlopeFactor | Curves
+    law: SlopeFactor | CurveFactor
     reference: jax.Array  # T_ref
     extremes: jax.Array  # the lowest and highest θ that the run can reach
 

@@ -11,8 +11,8 @@ import jax
 from jaxheat._heat.batching import contract, divide_once
 from jaxheat._heat.conditions import WallValues
 from jaxheat._heat.crank_nicolson import Stepper
-from jaxheat._heat.layer import WallBasis, WallModes
 from jaxheat._heat.medium import LocalMedium
+from jaxheat._heat.wall_modes import WallBasis, WallModes
 from jaxheat._runtime.arrays import PyTree
 
 # A shrinking sample's wall gets more curved. Its modes are taken as linear in the compaction, from 1 to 1 plus this.

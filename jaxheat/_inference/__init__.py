@@ -1,4 +1,4 @@
-"""From a model to draws. docs/samplers.md has the mathematics.
+"""From a model to draws. docs/methods.md has the mathematics.
 
 prepare.py             the top: an experiment → its modes, its resolution and a posterior for any kernel
 posterior.py           the posterior as a least-squares problem, on the compiled stages of programs.py

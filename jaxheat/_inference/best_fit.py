@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._inference.gauss_newton import Linearised, descend
+from jaxheat._inference.gauss_newton import Linearised, levenberg_marquardt
 from jaxheat._inference.misfit import STRETCHES, slow_misfit
 from jaxheat._inference.noise_fit import NoiseTable, fit_noise, with_white_noise
 from jaxheat._inference.posterior import Posterior
@@ -48,7 +48,7 @@ def least_squares_fit(
     plain, point = posterior.with_model_error(0.0), start
     for _ in range(_MOST_ROUNDS):
         noisy = with_white_noise(posterior, point, misfit, STRETCHES)
-        linearised = descend(plain, plain.linearise(noisy), _MOST_STEPS, affordable)
+        linearised = levenberg_marquardt(plain, plain.linearise(noisy), _MOST_STEPS, affordable)
         if not linearised.is_finite:
             return LeastSquaresFit(linearised, np.inf)
         point, previous = linearised.point, misfit
@@ -70,7 +70,7 @@ def best_fit(
         posterior = posterior.with_model_error(max(least, _ERROR_PER_MISFIT * misfit))
     fit = with_noise(posterior, start)
     for _ in range(_MOST_ROUNDS):
-        linearised = descend(posterior, fit.at, _MOST_STEPS, affordable)
+        linearised = levenberg_marquardt(posterior, fit.at, _MOST_STEPS, affordable)
         if not linearised.log_density > fit.at.log_density + _SETTLED:
             return fit._replace(at=linearised)
         fit = with_noise(posterior, linearised.point)

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxheat._inference.best_fit import BestFit
-from jaxheat._inference.modes import mode_of
+from jaxheat._inference.modes import laplace_mode
 from jaxheat._inference.sampling.threads import map_in_threads
 from jaxheat._model.discretise import Resolution
 from jaxheat._model.likelihood import MODEL_ERROR, ObservedProbe, whitened
@@ -35,7 +35,7 @@ def fit_resolutions(
     """
     posterior, linearised, _ = fits[0]
     description, runs = posterior.description, posterior.description.runs
-    near = mode_of(fits[0]).draw(np.random.default_rng(0), _SCENARIOS)
+    near = laplace_mode(fits[0]).draw(np.random.default_rng(0), _SCENARIOS)
     draws = posterior.constrain(np.vstack([[fit.at.point for fit in fits], near]))
     noise = {name: draws[name][0] for name in posterior.noise} | {MODEL_ERROR: posterior.model_error}
     # How many sds the fit moves when a residual moves by 1. With tolerances, a tight direction may move by several

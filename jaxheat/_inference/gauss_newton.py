@@ -18,7 +18,7 @@ _LONGEST_STEP = 1.5  # of the spread
 _SETTLED = 0.01  # a step that gains less log density is the last
 
 
-class Evaluated(NamedTuple):
+class LeastSquaresTerms(NamedTuple):
     """A problem's terms at some points."""
 
     log_prior: np.ndarray  # [point]
@@ -27,7 +27,7 @@ class Evaluated(NamedTuple):
 
 
 class LeastSquares(Protocol):
-    """A problem that `descend` can solve. Points are [point, coordinate]."""
+    """A problem that `levenberg_marquardt` can solve. Points are [point, coordinate]."""
 
     @property
     def spread(self) -> np.ndarray:
@@ -37,7 +37,7 @@ class LeastSquares(Protocol):
     def free(self) -> np.ndarray:
         """The indices of the coordinates that move. The others, such as the noise's, set the residuals' scale."""
 
-    def evaluate(self, points: np.ndarray) -> Evaluated: ...
+    def evaluate(self, points: np.ndarray) -> LeastSquaresTerms: ...
 
     def linearise(self, point: np.ndarray) -> "Linearised": ...
 
@@ -84,7 +84,7 @@ class Laplace(NamedTuple):
         return self.axes / np.sqrt(1 + self.curvatures)
 
 
-class Holding:
+class WithFixedCoordinate:
     """A problem with one of its free coordinates held."""
 
     def __init__(self, problem: LeastSquares, coordinate: int) -> None:
@@ -109,7 +109,7 @@ def slopes(values: np.ndarray) -> np.ndarray:
         return (values[1:] - values[0]) / _DIFFERENCE
 
 
-def descend(
+def levenberg_marquardt(
     problem: LeastSquares, linearised: Linearised, steps: int, affordable: Callable[[], bool] = lambda: True
 ) -> Linearised:
     """Levenberg–Marquardt towards the nearest best fit, for at most so many `steps`, and while `affordable()`."""

@@ -8,7 +8,7 @@ import numpy as np
 from jaxheat._inference.sampling.target import Target
 from jaxheat._runtime import traces
 from jaxheat._runtime.cache.store import uncached
-from jaxheat._runtime.traces import AnyModel, Layout
+from jaxheat._runtime.traces import AnyModel, SiteLayout
 
 _STEPS = 2.0 ** -np.arange(1, 13)  # in units of each coordinate's width
 
@@ -41,5 +41,5 @@ def compare_gradients(target: Target, point: np.ndarray, widths: np.ndarray) -> 
 
 
 @jax.jit(static_argnums=0)
-def _gradient(layout: Layout, model: AnyModel, point: jax.Array) -> jax.Array:
+def _gradient(layout: SiteLayout, model: AnyModel, point: jax.Array) -> jax.Array:
     return jax.grad(lambda flat: traces.log_density(model, layout.unflatten(flat)))(point)

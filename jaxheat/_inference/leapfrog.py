@@ -9,13 +9,13 @@ import numpy as np
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.cache.decorators import compiled
-from jaxheat._runtime.constraints import Walls
-from jaxheat._runtime.traces import AnyModel, Layout
+from jaxheat._runtime.constraints import SupportConstraints
+from jaxheat._runtime.traces import AnyModel, SiteLayout
 
 _MOST_REFLECTIONS = 200  # in one step. A path with more is rejected, as its reverse would be
 
 
-class Guide(NamedTuple):
+class QuadraticLikelihood(NamedTuple):
     """At the point centre + factor @ w, the log likelihood is about slope @ w − curvatures @ w² / 2."""
 
     centre: np.ndarray
@@ -26,11 +26,11 @@ class Guide(NamedTuple):
 
 
 @compiled(static_argnums=0)
-def follow(
-    layout: Layout,
+def leapfrog_paths(
+    layout: SiteLayout,
     model: AnyModel,
-    constraints: Walls,
-    guide: Guide,
+    constraints: SupportConstraints,
+    guide: QuadraticLikelihood,
     step_size: jax.Array,
     steps: jax.Array,
     points: jax.Array,

@@ -7,20 +7,20 @@ import jax
 import numpy as np
 
 from jaxheat._experiment.readings.denoise import robust_sd
-from jaxheat._model.posterior import Model
+from jaxheat._model.numpyro_model import Model
 
 STRETCHES = 24  # of each curve. Means over them keep a slow misfit, and average the scatter away
 _BY_CHANCE = 2.0  # sds of the χ² that scatter alone would give
 
 
-class Misfit(NamedTuple):
+class SlowMisfit(NamedTuple):
     """The root mean square of the residuals' means over `STRETCHES` of each probe's curve, in two units."""
 
     share: float  # over the curves' spans
     over_scatter: float  # over the scatter of single readings
 
 
-def slow_misfit(model: Model, curves: Sequence[np.ndarray]) -> Misfit:
+def slow_misfit(model: Model, curves: Sequence[np.ndarray]) -> SlowMisfit:
     """√(Σ (m² − s²)/Σ unit²), for each stretch's mean residual m, whose standard error s is raised to allow for chance.
 
     `curves` are per run, as [1, row, probe].
@@ -42,7 +42,7 @@ def slow_misfit(model: Model, curves: Sequence[np.ndarray]) -> Misfit:
             spans.append(np.full(usable.sum(), max(np.ptp(probe.readings), scatter)))
             scatters.append(np.full(usable.sum(), scatter * np.sqrt(probe.when.counts.max())))
     if not means:
-        return Misfit(0.0, 0.0)
+        return SlowMisfit(0.0, 0.0)
     mean, error, span, scatter = map(np.concatenate, (means, errors, spans, scatters))
     excess = mean**2 - error**2 * (1 + _BY_CHANCE * np.sqrt(2 / len(mean)))
-    return Misfit(*(float(np.sqrt(max(excess.sum(), 0.0) / np.sum(unit**2))) for unit in (span, scatter)))
+    return SlowMisfit(*(float(np.sqrt(max(excess.sum(), 0.0) / np.sum(unit**2))) for unit in (span, scatter)))

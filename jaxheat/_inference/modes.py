@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxheat._experiment.description.description import LEAST_MODEL_ERROR
 from jaxheat._inference.best_fit import BestFit, best_fit, least_squares_fit
-from jaxheat._inference.gauss_newton import Holding, Linearised, descend
+from jaxheat._inference.gauss_newton import Linearised, WithFixedCoordinate, levenberg_marquardt
 from jaxheat._inference.posterior import Posterior
 from jaxheat._inference.sampling.problem import Mode
 
@@ -49,20 +49,20 @@ def heavy_tail_points(fit: BestFit) -> list[np.ndarray]:
 
     The readings often bound an unknown such as h on one side only: any h that is large enough fits as well.
     """
-    posterior, mode, ends = fit.posterior, mode_of(fit), []
+    posterior, mode, ends = fit.posterior, laplace_mode(fit), []
     for name, quantity in posterior.description.quantities().items():
         if quantity.unknown and quantity.is_positive and (index := posterior.scalars[name]) in posterior.free:
-            sd, held = np.linalg.norm(mode.factor[index]), Holding(posterior, index)
+            sd, held = np.linalg.norm(mode.factor[index]), WithFixedCoordinate(posterior, index)
             far = min(_FAR, _FURTHEST / sd)
             for sign in (-1, 1) if _TIGHT < sd < _LOOSE else ():
                 point = mode.point + sign * far * mode.factor @ mode.factor[index] / sd
-                profiled = descend(held, held.linearise(point), _PROFILE_STEPS)
+                profiled = levenberg_marquardt(held, held.linearise(point), _PROFILE_STEPS)
                 if profiled.log_density > fit.at.log_density - _HEAVY_TAIL * far**2 / 2:
                     ends.append(profiled)
     return [end.point for end in sorted(ends, key=lambda end: -end.log_density)[:_MOST_TAIL_POINTS]]
 
 
-def mode_of(fit: BestFit) -> Mode:
+def laplace_mode(fit: BestFit) -> Mode:
     """Laplace's approximation about a best fit, with the noise's coordinates independent of the rest."""
     posterior, linearised, noise = fit
     laplace, free, point = linearised.laplace(), posterior.free, linearised.point.copy()
@@ -73,7 +73,7 @@ def mode_of(fit: BestFit) -> Mode:
 
 def _starts(posterior: Posterior) -> np.ndarray:
     """The prior's centre, and the best of its draws of what is unknown."""
-    draws, count = posterior.cloud(np.random.default_rng(0)), len(posterior.scalars)
+    draws, count = posterior.prior_points(np.random.default_rng(0)), len(posterior.scalars)
     quantities = posterior.description.scalars()
     wide = [quantities[name].unknown and name not in posterior.noise for name in posterior.scalars]
     draws[:, :count] *= np.array(wide)
@@ -84,7 +84,7 @@ def _starts(posterior: Posterior) -> np.ndarray:
     best = np.argsort(-np.nan_to_num(evaluated.log_prior + evaluated.log_likelihood, nan=-np.inf))[: _STARTS - 1]
     # With k alone unknown there is one mode.
     only_k_is_unknown = not any(is_wide for name, is_wide in zip(posterior.scalars, wide, strict=True) if name != "k")
-    if only_k_is_unknown and not posterior.description.prior.any_shape:
+    if only_k_is_unknown and not posterior.description.prior.is_user_defined:
         return draws[best[:1]]
     return np.vstack([centre, draws[best]])
 

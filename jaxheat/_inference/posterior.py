@@ -11,12 +11,12 @@ import numpy as np
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._inference import gauss_newton, programs
-from jaxheat._inference.gauss_newton import Evaluated, Linearised
+from jaxheat._inference.gauss_newton import LeastSquaresTerms, Linearised
 from jaxheat._inference.sampling.target import Target, calls_lapack, in_batches
-from jaxheat._model.likelihood import MODEL_ERROR, Scored
-from jaxheat._model.posterior import SCORES, Model, in_form, prior_alone, without_prior
+from jaxheat._model.likelihood import MODEL_ERROR, LikelihoodTerms
+from jaxheat._model.numpyro_model import SCORES, Model, in_form, prior_alone, without_prior
 from jaxheat._runtime.arrays import Draws, PyTree
-from jaxheat._runtime.model_form import SEARCHED, Form
+from jaxheat._runtime.model_form import MODE_SEARCH_FORM, Parameterisation
 
 _PRIOR_POINTS = 128  # from which the prior's spread is measured, and the search's starts are picked
 
@@ -25,7 +25,7 @@ class _StencilSolves(NamedTuple):
     """The prior and the curves at the points of a `gauss_newton.stencil`."""
 
     free_values: bytes  # the free coordinates of its centre, as a key
-    prior: programs.Prior
+    prior: programs.PriorTerms
     curves: list[np.ndarray]
 
 
@@ -37,11 +37,11 @@ class Posterior(Target):
 
     model: Model
 
-    def __init__(self, description: Description, model: Model, form: Form = SEARCHED) -> None:
+    def __init__(self, description: Description, model: Model, form: Parameterisation = MODE_SEARCH_FORM) -> None:
         self.description, model = description, in_form(model, description, form)
         self.exact = {name: float(value) for name, value in jax.device_get(model.exact).items()}
         self.model_error = self.exact.pop(MODEL_ERROR)
-        threaded = not (description.prior.any_shape and calls_lapack(prior_alone(model)))
+        threaded = not (description.prior.is_user_defined and calls_lapack(prior_alone(model)))
         super().__init__(model, programs.batch_size(model), threaded, prior_alone(model))
         self.work, self._runs = programs.work(model), without_prior(model)
         # The run of each of the readings' residuals.
@@ -72,8 +72,8 @@ class Posterior(Target):
     @cached_property
     def spread(self) -> np.ndarray:
         spread, count = np.ones(self.layout.size), len(self.scalars)
-        if self._form == SEARCHED:
-            spread[count:] = self.cloud(np.random.default_rng(0))[:, count:].std(axis=0)
+        if self._form == MODE_SEARCH_FORM:
+            spread[count:] = self.prior_points(np.random.default_rng(0))[:, count:].std(axis=0)
         return spread
 
     def with_model_error(self, model_error: float) -> Self:
@@ -81,14 +81,14 @@ class Posterior(Target):
         changed.model_error = model_error
         return changed
 
-    def cloud(self, rng: np.random.Generator) -> np.ndarray:
-        """Points about as spread out as the prior, in the `SEARCHED` form."""
+    def prior_points(self, rng: np.random.Generator) -> np.ndarray:
+        """Points about as spread out as the prior, in the `MODE_SEARCH_FORM` form."""
         of_conductivity = self.description.prior.starts(self.description, _PRIOR_POINTS, rng)
         return self.layout.flatten({SCORES: rng.standard_normal((_PRIOR_POINTS, len(self.scalars))), **of_conductivity})
 
     # One batch, on the device.
 
-    def prior_of_batch(self, points: Any) -> programs.Prior:
+    def prior_of_batch(self, points: Any) -> programs.PriorTerms:
         return programs.prior(self.layout, self.prior, points)
 
     def curves_of_batch(self, values: Mapping[str, Any]) -> list[jax.Array]:
@@ -97,14 +97,14 @@ class Posterior(Target):
             self._runs, self._zero_strays | {name: values[name] for name in self._solver_names if name in values}
         )
 
-    def score_of_batch(self, values: Mapping[str, Any], curves: Sequence[Any]) -> Scored:
+    def score_of_batch(self, values: Mapping[str, Any], curves: Sequence[Any]) -> LikelihoodTerms:
         noise = {name: values[name] for name in self.noise} | {MODEL_ERROR: np.full(self.batch, self.model_error)}
         return programs.likelihood(self._runs, noise, curves)
 
     # Any number, on the host.
 
-    def prior_at(self, points: np.ndarray) -> programs.Prior:
-        def of_batch(batch: np.ndarray) -> programs.Prior:
+    def prior_at(self, points: np.ndarray) -> programs.PriorTerms:
+        def of_batch(batch: np.ndarray) -> programs.PriorTerms:
             prior = jax.device_get(self.prior_of_batch(batch))
             return prior._replace(residuals=prior.residuals.T)
 
@@ -117,11 +117,11 @@ class Posterior(Target):
         """Each run's curves [point, row, probe], whose rows are padded."""
         return in_batches(lambda batch: _batch_first(self.curves_of_batch(batch)), dict(values), self.batch)
 
-    def score(self, values: Draws, curves: Sequence[np.ndarray]) -> Scored:
+    def score(self, values: Draws, curves: Sequence[np.ndarray]) -> LikelihoodTerms:
         """The likelihood [point, ...] of these curves. One point's `curves` may stand for those of all."""
         count = max(len(array) for array in (*curves, *(values[name] for name in self.noise)))
 
-        def of_batch(rows: np.ndarray) -> Scored:
+        def of_batch(rows: np.ndarray) -> LikelihoodTerms:
             noise = {name: values[name][rows % len(values[name])] for name in self.noise}
             return _batch_first(
                 self.score_of_batch(noise, [np.moveaxis(run, 0, -1).take(rows, -1, mode="wrap") for run in curves])
@@ -129,7 +129,7 @@ class Posterior(Target):
 
         return in_batches(of_batch, np.arange(count), self.batch)
 
-    def score_values(self, values: Draws) -> Scored:
+    def score_values(self, values: Draws) -> LikelihoodTerms:
         """The likelihood [point, ...] at these values, for which it solves."""
         return in_batches(
             lambda batch: _batch_first(self.score_of_batch(batch, self.curves_of_batch(batch))),
@@ -138,7 +138,7 @@ class Posterior(Target):
         )
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        if self.description.prior.wall_count(self.description):  # solves so quick that one program beats three
+        if self.description.prior.constraint_count(self.description):  # solves so quick that one program beats three
             return super().log_density(points)
 
         def of_batch(batch: np.ndarray) -> np.ndarray:
@@ -150,8 +150,8 @@ class Posterior(Target):
             in_batches(of_batch, points, self.batch, self.threaded), nan=-np.inf, posinf=-np.inf, neginf=-np.inf
         )
 
-    def evaluate(self, points: np.ndarray) -> Evaluated:
-        def of_batch(batch: np.ndarray) -> Evaluated:
+    def evaluate(self, points: np.ndarray) -> LeastSquaresTerms:
+        def of_batch(batch: np.ndarray) -> LeastSquaresTerms:
             prior = self.prior_of_batch(batch)
             scored = _batch_first(self.score_of_batch(prior.values, self.curves_of_batch(prior.values)))
             return evaluated(np.asarray(prior.log_density), np.asarray(prior.residuals).T, scored)
@@ -201,11 +201,13 @@ def _batch_first(arrays: PyTree) -> PyTree:
     return jax.tree.map(lambda array: np.moveaxis(np.asarray(array), -1, 0), arrays)
 
 
-def evaluated(log_prior: np.ndarray, prior_residuals: np.ndarray, scored: Scored) -> Evaluated:
+def evaluated(log_prior: np.ndarray, prior_residuals: np.ndarray, scored: LikelihoodTerms) -> LeastSquaresTerms:
     """The terms of the least-squares problem. The observed sites of a user's own prior count as readings."""
     of_prior_sites = -np.sum(prior_residuals**2, axis=1) / 2
     residuals = np.hstack([prior_residuals, scored.residuals]) if prior_residuals.size else np.asarray(scored.residuals)
-    return Evaluated(log_prior - of_prior_sites, np.sum(scored.log_likelihoods, axis=1) + of_prior_sites, residuals)
+    return LeastSquaresTerms(
+        log_prior - of_prior_sites, np.sum(scored.log_likelihoods, axis=1) + of_prior_sites, residuals
+    )
 
 
 def disjoint_groups(moved: np.ndarray) -> np.ndarray:

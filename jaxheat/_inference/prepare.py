@@ -12,26 +12,26 @@ from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._inference.best_fit import BestFit, refit, with_noise
 from jaxheat._inference.fitted_resolution import fit_resolutions
-from jaxheat._inference.modes import find_modes, heavy_tail_points, mode_of
+from jaxheat._inference.modes import find_modes, heavy_tail_points, laplace_mode
 from jaxheat._inference.posterior import Posterior
 from jaxheat._inference.sampling.problem import Problem
 from jaxheat._model.discretise import Resolution, common_sizes
 from jaxheat._model.forcing import forcing
 from jaxheat._model.likelihood import MODEL_ERROR
-from jaxheat._model.posterior import Model, build_model
+from jaxheat._model.numpyro_model import Model, build_model
 from jaxheat._model.resolution import ResolutionChoice, is_corrected, rough_resolution
 from jaxheat._runtime.arrays import Draws
-from jaxheat._runtime.constraints import Walls
+from jaxheat._runtime.constraints import SupportConstraints
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.log import log
-from jaxheat._runtime.model_form import SEARCHED, Form
-from jaxheat._runtime.traces import Layout
+from jaxheat._runtime.model_form import MODE_SEARCH_FORM, Parameterisation
+from jaxheat._runtime.traces import SiteLayout
 
 _TOLERABLE_SHIFT = 2.0  # in posterior sds: if refining moves the best fit further, it is fitted again
 _MOST_PASSES = 3  # of refining and fitting again
 
 
-class Found(NamedTuple):
+class MapEstimate(NamedTuple):
     """The modes and the resolution, as plain arrays. They are enough to build the same model again."""
 
     resolutions: list[tuple[int, np.ndarray, np.ndarray | None, float | None]]  # per run, each without its `forcing`
@@ -41,27 +41,30 @@ class Found(NamedTuple):
     numerical_error: float  # the solver's, as a share of the span
 
 
-class Prepared(Problem):
+class PreparedPosterior(Problem):
     """An experiment's posterior, ready for any kernel."""
 
     searched: Posterior
 
-    def __init__(self, description: Description, model: Model, found: Found) -> None:
-        self.description, self.model, self.found = description, model, found
+    def __init__(self, description: Description, model: Model, map_estimate: MapEstimate) -> None:
+        self.description, self.model, self.map_estimate = description, model, map_estimate
         self._prior, self.searched = description.prior, Posterior(description, model)
-        self.exchange, self.wall_count = self._prior.exchange(description), self._prior.wall_count(description)
-        self.fits = [with_noise(self.searched, point) for point in found.points]
-        self.modes, self.noise_coordinates = list(map(mode_of, self.fits)), list(self.searched.noise.values())
+        self.exchange, self.constraint_count = (
+            self._prior.exchange(description),
+            self._prior.constraint_count(description),
+        )
+        self.fits = [with_noise(self.searched, point) for point in map_estimate.points]
+        self.modes, self.noise_coordinates = list(map(laplace_mode, self.fits)), list(self.searched.noise.values())
 
     @cached_property
     def prior_draws(self) -> Draws:
         return self._prior.draws(self.description)
 
-    def target(self, form: Form) -> Posterior:
-        return self.searched if form == SEARCHED else Posterior(self.description, self.model, form)
+    def target(self, form: Parameterisation) -> Posterior:
+        return self.searched if form == MODE_SEARCH_FORM else Posterior(self.description, self.model, form)
 
-    def walls(self, layout: Layout) -> Walls:
-        return self._prior.walls(self.description, layout)
+    def support_constraints(self, layout: SiteLayout) -> SupportConstraints:
+        return self._prior.support_constraints(self.description, layout)
 
     def complete(self, values: Draws, rng: np.random.Generator) -> Draws:
         return self._prior.complete(self.description, values, rng)
@@ -89,20 +92,20 @@ class Prepared(Problem):
         return [*inferred, *self._prior.parameters()]
 
 
-def prepare(description: Description, found: Found | None = None) -> Prepared:
+def prepare(description: Description, map_estimate: MapEstimate | None = None) -> PreparedPosterior:
     """Find the modes and the resolution, unless they are given.
 
     The result is the same for every seed and kernel, so that they all sample one posterior.
     """
     rough = [rough_resolution(description, run) for run in description.runs]
-    found = found or _find_map_estimate(description, rough)
+    map_estimate = map_estimate or _find_map_estimate(description, rough)
     resolutions = [
-        Resolution(size, nodes, forcing(description, run.with_clocks(found.best)), correction, k)
-        for run, (size, nodes, correction, k) in zip(description.runs, found.resolutions, strict=True)
+        Resolution(size, nodes, forcing(description, run.with_clocks(map_estimate.best)), correction, k)
+        for run, (size, nodes, correction, k) in zip(description.runs, map_estimate.resolutions, strict=True)
     ]
     model = _padded_model(description, resolutions, rough)
-    model = replace(model, exact=model.exact | {MODEL_ERROR: jax.device_put(float(found.model_error))})
-    return Prepared(description, model, found)
+    model = replace(model, exact=model.exact | {MODEL_ERROR: jax.device_put(float(map_estimate.model_error))})
+    return PreparedPosterior(description, model, map_estimate)
 
 
 def _padded_model(description: Description, resolutions: Sequence[Resolution], rough: Sequence[Resolution]) -> Model:
@@ -116,7 +119,7 @@ def _padded_model(description: Description, resolutions: Sequence[Resolution], r
     return build_model(description, resolutions, () if simplest else common_sizes(description, rough))
 
 
-def _find_map_estimate(description: Description, rough: list[Resolution]) -> Found:
+def _find_map_estimate(description: Description, rough: list[Resolution]) -> MapEstimate:
     """Find the modes at the `rough` resolutions, refine those, and fit again if that moves the best fit."""
     log.info("Finding the best fit")
     searched, choices = rough, list[ResolutionChoice]()
@@ -136,4 +139,4 @@ def _find_map_estimate(description: Description, rough: list[Resolution]) -> Fou
     resolutions = [(chosen.size, chosen.nodes, chosen.correction, chosen.conductivity) for chosen, *_ in choices]
     error = max(choice.error for choice in choices)
     points = [*(fit.at.point for fit in fits), *heavy_tail_points(fits[0])]
-    return Found(resolutions, best, points, fits[0].posterior.model_error, error)
+    return MapEstimate(resolutions, best, points, fits[0].posterior.model_error, error)

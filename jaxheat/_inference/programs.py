@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._inference.sampling.devices import accelerator_memory, batch_for, current_device
-from jaxheat._model.likelihood import Scored, score
-from jaxheat._model.posterior import Model, predict
+from jaxheat._model.likelihood import LikelihoodTerms, score
+from jaxheat._model.numpyro_model import Model, predict
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import TracedValues
 from jaxheat._runtime.cache.decorators import compiled
@@ -23,7 +23,7 @@ from jaxheat._runtime.cache.decorators import compiled
 _FILTERED_BATCH = 32  # on a CPU, a wider one is hardly quicker per point, and a search would waste most of it
 
 
-class Prior(NamedTuple):
+class PriorTerms(NamedTuple):
     """The prior at a batch of points, and the quantities' values there."""
 
     log_density: jax.Array
@@ -53,14 +53,14 @@ def work(model: Model) -> float:
 
 
 @compiled(static_argnums=0)
-def prior(layout: traces.Layout, model: Model, points: jax.Array) -> Prior:
+def prior(layout: traces.SiteLayout, model: Model, points: jax.Array) -> PriorTerms:
     """The first stage, for a `model` that is the `prior_alone`."""
 
-    def of_point(point: jax.Array) -> Prior:
+    def of_point(point: jax.Array) -> PriorTerms:
         terms, residuals, values = traces.with_residuals(model, layout.unflatten(point))
-        return Prior(sum(terms, jnp.zeros(())), residuals, values)
+        return PriorTerms(sum(terms, jnp.zeros(())), residuals, values)
 
-    return jax.vmap(of_point, out_axes=Prior(0, -1, 0))(points)  # type: ignore[arg-type]
+    return jax.vmap(of_point, out_axes=PriorTerms(0, -1, 0))(points)  # type: ignore[arg-type]
 
 
 def zero_strays(model: Model, batch: int) -> dict[str, np.ndarray]:
@@ -84,11 +84,11 @@ def solve(model: Model, values: TracedValues) -> list[jax.Array]:
 
 
 @compiled
-def likelihood(model: Model, noise: Mapping[str, jax.Array], curves: Sequence[jax.Array]) -> Scored:
+def likelihood(model: Model, noise: Mapping[str, jax.Array], curves: Sequence[jax.Array]) -> LikelihoodTerms:
     """The last stage. `noise` has each inferred level and correlation, and the model's error."""
     probes = [probe for run in model.runs for probe in run.probes]
 
-    def of_point(point_noise: TracedValues, runs: Sequence[jax.Array]) -> Scored:
+    def of_point(point_noise: TracedValues, runs: Sequence[jax.Array]) -> LikelihoodTerms:
         return score(
             probes, {**model.exact, **point_noise}, [run[:, column] for run in runs for column in range(run.shape[1])]
         )

@@ -1,7 +1,7 @@
 """Hamiltonian Monte Carlo that reflects off the linear constraints of the prior's support.
 
 Under many constraints a posterior is far from any Gaussian, so independent proposals fail. Here paths follow the prior
-and a quadratic approximation of the log likelihood (the `Guide`), and need no solve. A leapfrog path keeps volume and
+and a quadratic approximation of the log likelihood (the `QuadraticLikelihood`), and need no solve. A leapfrog path keeps volume and
 is reversible whatever its forces, so one solve at its end makes the Metropolis test, and the chains, exact.
 """
 
@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 from scipy.stats import multivariate_t
 
-from jaxheat._inference.leapfrog import Guide, Walls, follow
-from jaxheat._inference.sampling.kernel import Chains, Kernel, Start, StuckError
+from jaxheat._inference.leapfrog import QuadraticLikelihood, SupportConstraints, leapfrog_paths
+from jaxheat._inference.sampling.kernel import Chains, Kernel, StartOptions, StuckError
 from jaxheat._inference.sampling.problem import Problem
 from jaxheat._inference.sampling.target import Target, in_batches
 from jaxheat._runtime.arrays import PyTree
-from jaxheat._runtime.model_form import SEARCHED
+from jaxheat._runtime.model_form import MODE_SEARCH_FORM
 
 CHAINS = 16
 _BATCH = 8  # paths per compiled call
@@ -31,25 +31,27 @@ _DEGREES = 6.0  # of freedom, of the Student's t proposal for held coordinates
 _DIFFERENCE = 1e-3  # in standard deviations
 
 
-class Bouncing(Kernel):
+class ReflectiveHMC(Kernel):
     """What the default kernel turns to when the prior has too many constraints for independent proposals."""
 
     name = "auto"
     steps_per_ess, first_draws, unit_draws, poor_mixing = 400, 384, 128, 0.003
 
-    def start(self, problem: Problem, start: Start) -> Chains:
-        target = problem.target(SEARCHED._replace(masked=True))
+    def start(self, problem: Problem, start: StartOptions) -> Chains:
+        target = problem.target(MODE_SEARCH_FORM._replace(masked=True))
         held = np.isin(np.arange(target.layout.size), problem.noise_coordinates)
         factor = problem.whitened(target, start.rng).factor
         # A chain that began far out, where the guide is poor, would stay there.
         points = problem.starts(target, start.rng, (start.chains or CHAINS, 1), scale=0.05)[:, 0]
-        return BouncingChains(target, problem.walls(target.layout), held, points, factor, start.stream)
+        return ReflectiveHMCChains(
+            target, problem.support_constraints(target.layout), held, points, factor, start.sampling_rng
+        )
 
     def most_growth(self, efficiency: float) -> float:
         return 32 if efficiency > 0.1 else 3
 
 
-class BouncingChains(Chains):
+class ReflectiveHMCChains(Chains):
     """Chains that tune themselves during their first `WARMUP` draws, and are then frozen."""
 
     warmup = WARMUP
@@ -57,7 +59,7 @@ class BouncingChains(Chains):
     def __init__(
         self,
         target: Target,
-        constraints: Walls,
+        constraints: SupportConstraints,
         held: np.ndarray,
         starts: np.ndarray,
         factor: np.ndarray,
@@ -79,7 +81,7 @@ class BouncingChains(Chains):
 
     def restore(self, snapshot: PyTree) -> None:
         self._points, self._log_densities, self._factor, self._step_size, self._history, guide = snapshot
-        self._guide = Guide(*guide)
+        self._guide = QuadraticLikelihood(*guide)
 
     def advance(self, draws: int) -> tuple[np.ndarray, np.ndarray]:
         points, log_densities = zip(*(self._step() for _ in range(draws)), strict=True)
@@ -91,7 +93,13 @@ class BouncingChains(Chains):
         trust = min(self._rng.random() / _TEMPERED_SHARE, 1.0)
         guide = self._guide._replace(slope=trust * self._guide.slope, curvatures=trust * self._guide.curvatures)
         run = partial(
-            follow, self.target.layout, self.target.prior, self._constraints, guide, trust * self._step_size, steps
+            leapfrog_paths,
+            self.target.layout,
+            self.target.prior,
+            self._constraints,
+            guide,
+            trust * self._step_size,
+            steps,
         )
         momenta = self._rng.standard_normal((self.count, len(self._guide.slope)))
         ends, kinetic_gains, errors = in_batches(lambda batch: run(*batch), (self._points, momenta), _BATCH)
@@ -128,7 +136,7 @@ class BouncingChains(Chains):
         """A triangular factor of the covariance of these coordinates."""
         return np.transpose(np.linalg.qr(self._factor[coordinates].T, mode="r"))
 
-    def _fit_guide(self, centre: np.ndarray) -> Guide:
+    def _fit_guide(self, centre: np.ndarray) -> QuadraticLikelihood:
         """The log likelihood's slope and its Gauss–Newton curvature J Jᵀ at `centre`, from central differences."""
         factor = np.eye(len(centre))[:, ~self._held] @ self._marginal_factor(~self._held)
         _, log_likelihoods, residuals = self.target.evaluate(centre + _DIFFERENCE * np.vstack([factor.T, -factor.T]))
@@ -140,7 +148,9 @@ class BouncingChains(Chains):
         # Chains that have not settled overstate the spread, which the readings alone bound.
         curvatures, axes = np.linalg.eigh(jacobian @ jacobian.T)
         axes /= np.sqrt(curvatures.clip(1))
-        return Guide(centre, factor @ axes, np.linalg.pinv(factor @ axes), slope @ axes, curvatures.clip(0, 1))
+        return QuadraticLikelihood(
+            centre, factor @ axes, np.linalg.pinv(factor @ axes), slope @ axes, curvatures.clip(0, 1)
+        )
 
 
 def _moments(points: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

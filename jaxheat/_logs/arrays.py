@@ -8,17 +8,17 @@ import numpy as np
 from jaxheat._logs.cells import MISSING, NUMBER, STAMP, cell_kind
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.limits import HEAD
-from jaxheat._logs.table import TEXT_CELLS, Column, Options, Table
+from jaxheat._logs.table import TEXT_CELLS, Column, ReadOptions, Table
 from jaxheat._runtime.errors import InputError
 
 
-def from_arrays(log: Any, source: str, options: Options | None = None) -> Table:
+def from_arrays(log: Any, source: str, options: ReadOptions | None = None) -> Table:
     """A table from headings such as `"centre [K]"` and their arrays, or from an array [row, column]."""
     columns = tuple(_column(heading, values, source) for heading, values in _named_arrays(log, source))
     shapes = {column.cells.shape for column in columns}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
         raise InputError(f"{source}: the columns differ in shape. Give one-dimensional arrays of one length.")
-    return Table(source, columns, np.arange(1, len(columns[0].cells) + 1), options or Options())
+    return Table(source, columns, np.arange(1, len(columns[0].cells) + 1), options or ReadOptions())
 
 
 def _named_arrays(log: Any, source: str) -> list[tuple[Any, Any]]:

@@ -12,12 +12,12 @@ from typing import TextIO
 import numpy as np
 
 from jaxheat._logs import limits
-from jaxheat._logs.body import gather
 from jaxheat._logs.cells import TEXT, cell_kind
 from jaxheat._logs.headings import FORMULA_STARTS, unit_of
 from jaxheat._logs.layout import Row, best_block, patterns_of
+from jaxheat._logs.rows import gather
 from jaxheat._logs.split_decimals import rejoin_decimals
-from jaxheat._logs.table import Options, Table
+from jaxheat._logs.table import ReadOptions, Table
 from jaxheat._runtime.errors import InputError
 
 # A comma comes late, since between semicolons or tabs it is a decimal mark.
@@ -31,7 +31,7 @@ _MAX_LINE_LENGTH = 100_000
 _MAX_LINES_IN_A_CELL = 10
 
 
-def from_text(text: str, source: str, options: Options) -> Table:
+def from_text(text: str, source: str, options: ReadOptions) -> Table:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     _check_size(text, source)
     if has_monitor_stamps := bool(_MONITOR_STAMP.search(text[:10_000])):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxheat._logs.dates import DATED, DAY, RowTimes, day_numbers
-from jaxheat._logs.packed import unpack_clock
+from jaxheat._logs.packed_clocks import unpack_clock
 from jaxheat._logs.table import DATE_ORDERS, Table
 
 _CLOCK_DIGITS = {10: (4,), 12: (4, 6), 14: (6,), 17: (9,)}  # by the count of all digits, how many the clock may have

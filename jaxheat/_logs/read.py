@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jaxheat._logs.delimited import from_text
 from jaxheat._logs.encoding import decode
-from jaxheat._logs.table import Options, Table
+from jaxheat._logs.table import ReadOptions, Table
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.files import read_bytes
 from jaxheat._runtime.log import log
@@ -13,8 +13,8 @@ from jaxheat._runtime.log import log
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip (xlsx, ods) and OLE (xls)
 
 
-def read_log(path: Path, options: Options | None = None) -> Table:
-    raw, options = read_bytes(path), options or Options()
+def read_log(path: Path, options: ReadOptions | None = None) -> Table:
+    raw, options = read_bytes(path), options or ReadOptions()
     if raw.startswith(_WORKBOOK_SIGNATURES):
         from jaxheat._logs.workbook import from_workbook
 

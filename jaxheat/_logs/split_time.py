@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.dates import CLOCK, DATED, DAY, RowTimes, day_numbers, unwrapped
-from jaxheat._logs.packed import unpack_clock
+from jaxheat._logs.packed_clocks import unpack_clock
 from jaxheat._logs.table import Table
 from jaxheat._runtime.errors import InputError
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from jaxheat._logs.cells import NUMBER, STAMP
-from jaxheat._logs.faults import fault_values
+from jaxheat._logs.fault_codes import fault_values
 from jaxheat._logs.headings import split_heading
 from jaxheat._logs.numbers import to_numbers
 from jaxheat._runtime.errors import InputError, printable
@@ -19,7 +19,7 @@ TIME_JUMPS = ("clock", "pause")
 TEXT_CELLS = np.dtypes.StringDType()  # 16 bytes a cell, where a Python string takes 60
 
 
-class Options(NamedTuple):
+class ReadOptions(NamedTuple):
     """What a user may say to settle an ambiguous file."""
 
     sheet: str | int | None = None
@@ -58,7 +58,7 @@ class Table:
     source: str  # for messages; it may name a sheet too
     columns: tuple[Column, ...]
     lines: np.ndarray  # each row's line in the file, or its number in the arrays
-    options: Options = field(default_factory=Options)
+    options: ReadOptions = field(default_factory=ReadOptions)
     usual_mark: str = ""  # the decimal mark on which the file's numbers agree, if any
     form: str = "arrays"  # the kind of source, in words
     header_lines: Sequence[int] = ()

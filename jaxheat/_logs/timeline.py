@@ -11,7 +11,7 @@ from jaxheat._logs.cells import STAMP
 from jaxheat._logs.channels import pivot_channels, refuse_cycling_column
 from jaxheat._logs.dates import DATED, DAY, ELAPSED, RowTimes, read_stamps, serial_dates
 from jaxheat._logs.milliseconds import unpadded_correction
-from jaxheat._logs.packed import read_packed_clock
+from jaxheat._logs.packed_clocks import read_packed_clock
 from jaxheat._logs.packed_dates import read_packed_date
 from jaxheat._logs.split_time import read_split_time
 from jaxheat._logs.table import Table
@@ -236,7 +236,7 @@ def _without_repeats(table: Table, axis: RowTimes) -> Timeline:
     return Timeline(table, stamps, axis, firsts, (f"rows that share a stamp are averaged ({repeats} fewer)",))
 
 
-def lead(second: Timeline, main: Timeline) -> float | None:
+def start_offset(second: Timeline, main: Timeline) -> float | None:
     """How long after `main` the `second` log starts, as written. None if only one of them tells the time of day."""
     second_axis, main_axis = second.axis, main.axis
     if (second_axis.style == ELAPSED) != (main_axis.style == ELAPSED):

@@ -9,11 +9,11 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from jaxheat._logs.body import NoReadings, gather
 from jaxheat._logs.cells import NUMBER
 from jaxheat._logs.delimited import from_text
 from jaxheat._logs.layout import Row
-from jaxheat._logs.table import Options, Table
+from jaxheat._logs.rows import NoReadings, gather
+from jaxheat._logs.table import ReadOptions, Table
 from jaxheat._logs.time_column import time_candidates
 from jaxheat._logs.workbook_size import check_unpacked
 from jaxheat._runtime.errors import InputError, printable
@@ -21,7 +21,7 @@ from jaxheat._runtime.errors import InputError, printable
 _DURATION = re.compile(r"P(?:([0-9]{1,4})D)?T(?=.)(?:([0-9]{1,5})H)?(?:([0-9]{1,5})M)?(?:([0-9]{1,7}(?:\.[0-9]+)?)S)?")
 
 
-def from_workbook(raw: bytes, source: str, options: Options) -> Table:
+def from_workbook(raw: bytes, source: str, options: ReadOptions) -> Table:
     with _reporting_read_errors(source):
         if raw.startswith(b"PK"):
             check_unpacked(raw, source)
@@ -74,7 +74,7 @@ def _reporting_read_errors(source: str) -> Iterator[None]:
         ) from None
 
 
-def _read_sheet(book: CalamineWorkbook, name: str, source: str, options: Options) -> Table:
+def _read_sheet(book: CalamineWorkbook, name: str, source: str, options: ReadOptions) -> Table:
     with _reporting_read_errors(source):
         sheet = book.get_sheet_by_name(name)
     place = f'{source}, sheet "{printable(name)}"'

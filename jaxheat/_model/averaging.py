@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxheat._experiment.description import long_logs
-from jaxheat._experiment.description.description import Blocks, Description, Run
+from jaxheat._experiment.description.description import BlockMeans, Description, Run
 from jaxheat._heat.stencil import Stencil, lagrange
 from jaxheat._heat.steps import graded_nodes
 from jaxheat._model.forcing import forcing
@@ -24,7 +24,7 @@ def averaged(description: Description) -> Description:
     if not long_logs.has_long_log(description):
         return description
     runs = tuple(_in_blocks(description, run) for run in description.runs)
-    return replace(long_logs.with_sampled_priors(description), runs=runs)
+    return replace(long_logs.with_long_log_priors(description), runs=runs)
 
 
 def to_every_row(thinned: Run, times: np.ndarray) -> Stencil:
@@ -56,7 +56,7 @@ def _in_blocks(description: Description, run: Run) -> Run:
             np.add.reduceat(series[rows], firsts) / counts for series in (run.readings[:, column], *weights)
         )
         first, last = run.times[rows[firsts]], run.times[rows[firsts + counts - 1]]
-        blocks[column] = Blocks(indices[:, rows[firsts]], np.array(mean_weights), means, counts, first, last)
+        blocks[column] = BlockMeans(indices[:, rows[firsts]], np.array(mean_weights), means, counts, first, last)
     return replace(thinned, blocks=blocks)
 
 

@@ -15,17 +15,17 @@ from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.drive import Drive
 from jaxheat._experiment.description.geometry import HEATER, Depth, Span, profile_terms
 from jaxheat._experiment.description.wall import HEATING_PRESSURE
-from jaxheat._heat.conditions import Conditions, Driving, FaceValues, WallValues
+from jaxheat._heat.conditions import Conditions, DriveValues, FaceValues, WallValues
 from jaxheat._heat.medium import LayerHeating
-from jaxheat._heat.plan import Knots, Plan, Sizes, make_plan, observed_moments
+from jaxheat._heat.plan import DriveKnots, Plan, PlanSizes, make_plan, observed_moments
 from jaxheat._heat.stencil import Stencil
-from jaxheat._heat.steps import Forcing, Steps, damped
+from jaxheat._heat.steps import Forcing, Steps, rannacher_steps
 from jaxheat._model.delay import Delay, make_delay, moments_within
 from jaxheat._model.inputs import TableValues, entries, static
 from jaxheat._model.material import Material, constant_medium, material
 from jaxheat._model.tables import FineTable
 from jaxheat._runtime.arrays import TracedValues, Values
-from jaxheat._runtime.padding import bucket
+from jaxheat._runtime.padding import padded_size
 from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.units import ATMOSPHERE
 
@@ -58,14 +58,14 @@ class DriveInputs:
     to_fine_knots: np.ndarray | None = None  # [entry, knot]: interpolation onto the knots of a `FineTable`
     stray: str | None = field(default=None, metadata={"static": True})  # the name of what a rival adds at those knots
 
-    def resolve(self, values: TracedValues, zero: float = 0.0) -> Driving:
+    def resolve(self, values: TracedValues, zero: float = 0.0) -> DriveValues:
         """Its values at the knots, less `zero`: logged − offset + lag · slope."""
         knots = self.entries.resolve(values) - (values[self.offset] + zero if self.offset else zero)
         if self.lag and self.slopes is not None:
             knots += values[self.lag] * self.slopes
         if self.to_fine_knots is not None and self.stray:
             knots = knots @ self.to_fine_knots + values.get(self.stray, 0.0)
-        return Driving(knots, jnp.asarray(sum(values[name] for name in self.shifts)) if self.shifts else None)
+        return DriveValues(knots, jnp.asarray(sum(values[name] for name in self.shifts)) if self.shifts else None)
 
 
 NamesByKey = tuple[tuple[str, str], ...]  # quantities' names, by their keys
@@ -203,15 +203,17 @@ def _around_heater(face: FaceValues, heater: TracedValues) -> FaceValues:
     return replace(face, layers=layers, rod=medium.heat_capacity * heater["radius"] / 2)
 
 
-def needed_sizes(description: Description, run: Run, resolution: Resolution) -> Sizes:
+def needed_sizes(description: Description, run: Run, resolution: Resolution) -> PlanSizes:
     """The array sizes that one run needs, rounded up so that similar runs have the same."""
-    steps = damped(resolution.nodes, resolution.forcing)
+    steps = rannacher_steps(resolution.nodes, resolution.forcing)
     lagging = any(_name_unless_zero(description.sensors[column].lag) for column in run.positions)
     times = _observed_times(run, steps)
     moments = observed_moments(steps, times, lagging)
     taps = 1 if np.isin(moments, steps.nodes).all() else 4  # between nodes, a moment is interpolated by a cubic
-    readings = bucket(max(len(times), len(run.times)))
-    return Sizes(resolution.size, bucket(len(steps.nodes)), readings, max(bucket(len(moments)), readings), taps)
+    readings = padded_size(max(len(times), len(run.times)))
+    return PlanSizes(
+        resolution.size, padded_size(len(steps.nodes)), readings, max(padded_size(len(moments)), readings), taps
+    )
 
 
 def _observed_times(run: Run, steps: Steps) -> np.ndarray:
@@ -219,8 +221,8 @@ def _observed_times(run: Run, steps: Steps) -> np.ndarray:
 
 
 def common_sizes(
-    description: Description, resolutions: Sequence[Resolution], room: Sequence[Sizes] = ()
-) -> list[Sizes]:
+    description: Description, resolutions: Sequence[Resolution], room: Sequence[PlanSizes] = ()
+) -> list[PlanSizes]:
     """Each run's sizes. Runs that are alike are padded to the same ones, so the solver compiles once for them.
 
     They are those of `room` if they fit there.
@@ -236,18 +238,18 @@ def common_sizes(
         largest = needs[np.argmax(ungrouped * needs[:, 1:4].sum(axis=1))]
         alike = ungrouped & (np.abs(np.log(needs / largest))[:, :4] < np.log(_MOST_PADDING)).all(axis=1)
         padded[alike], ungrouped[alike] = needs[alike].max(axis=0), False
-    return [Sizes(*map(int, row)) for row in padded]
+    return [PlanSizes(*map(int, row)) for row in padded]
 
 
 def discretise(
     description: Description,
     run: Run,
     resolution: Resolution,
-    sizes: Sizes,
+    sizes: PlanSizes,
     tables: Mapping[str, FineTable] = MappingProxyType({}),
 ) -> tuple[RunInputs, Steps]:
     """One run's inputs, padded to `sizes`, and its time steps."""
-    sample, steps = description.sample, damped(resolution.nodes, resolution.forcing)
+    sample, steps = description.sample, rannacher_steps(resolution.nodes, resolution.forcing)
     sensors = [description.sensors[column] for column in run.positions]
     names = QuantityNames(
         tuple((size.name, axis.half) for size, axis in zip(run.sizes, sample.axes, strict=True)),
@@ -271,7 +273,7 @@ def discretise(
         tuple(quantity.name for quantity in run.specimen.ratios),
         run.specimen.lead.name if run.specimen.lead else None,
     )
-    conductivity = resolution.conductivity or description.conductivity.likely
+    conductivity = resolution.conductivity or description.conductivity.nominal_k
     drives = {key: _drive_inputs(drive, tables.get(key)) for key, drive in run.drives.items()}
     space = description.solver.space(description, run, resolution.size, sizes.modes, conductivity)
     inputs = {key: drive_inputs for key, (drive_inputs, _) in drives.items()}
@@ -316,10 +318,10 @@ def _name_unless_zero(quantity: Quantity | None) -> str | None:
     return quantity.name if quantity and (quantity.inferred or quantity.value) else None
 
 
-def _drive_inputs(drive: Drive, table: FineTable | None) -> tuple[DriveInputs, Knots]:
+def _drive_inputs(drive: Drive, table: FineTable | None) -> tuple[DriveInputs, DriveKnots]:
     logged, count = drive.logged, len(drive.values)
     # The corners of a logged path differ in number from run to run, and cost nothing.
-    padding = (0, (max(1 << count.bit_length(), 256) if logged else bucket(count)) - count)
+    padding = (0, (max(1 << count.bit_length(), 256) if logged else padded_size(count)) - count)
     clocks = logged.clocks if logged else []
     shifts = tuple(clock.name for clock in clocks) if any(clock.inferred for clock in clocks) else ()
     inputs = DriveInputs(
@@ -331,7 +333,7 @@ def _drive_inputs(drive: Drive, table: FineTable | None) -> tuple[DriveInputs, K
     )
     if table:
         to_fine_knots = np.pad(table.weights, (padding, (0, table.size - len(table.times))))
-        return replace(inputs, to_fine_knots=to_fine_knots, stray=table.stray), Knots(table.times, False)
+        return replace(inputs, to_fine_knots=to_fine_knots, stray=table.stray), DriveKnots(table.times, False)
     if shifts:
-        return inputs, Knots(np.append(drive.times, drive.times[-1] + np.arange(1, padding[1] + 1)), True)
-    return inputs, Knots(drive.knots[0], False)
+        return inputs, DriveKnots(np.append(drive.times, drive.times[-1] + np.arange(1, padding[1] + 1)), True)
+    return inputs, DriveKnots(drive.knots[0], False)

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.drive import Drive
-from jaxheat._experiment.description.ranges import flux_rises
+from jaxheat._experiment.description.temperature_ranges import flux_rises
 from jaxheat._heat.steps import Forcing
 
 _WALL_SHARE = 0.5  # a surface settles about halfway to the temperature of a wall that heats differently

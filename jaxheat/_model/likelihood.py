@@ -17,7 +17,7 @@ from jaxheat._model.inputs import static
 from jaxheat._model.noise import Noise, Readings, Timing, timing, timing_of_rows
 from jaxheat._runtime.arrays import TracedValues, Values
 from jaxheat._runtime.cache.decorators import compiled
-from jaxheat._runtime.padding import bucket
+from jaxheat._runtime.padding import padded_size
 
 MODEL_ERROR = "model_error"  # the key, among the values, of the slow error's sd as a share of a curve's span
 _LEAST_NOISE = 1e-4  # K; below it an unknown noise level would only measure the solver's own error
@@ -61,7 +61,7 @@ class ObservedProbe:
 
 
 def observed_probes(
-    description: Description, run: Run, number: int, size: Callable[[int], int] = bucket
+    description: Description, run: Run, number: int, size: Callable[[int], int] = padded_size
 ) -> tuple[ObservedProbe, ...]:
     """The probes of run `number`. One that has n blocks is padded to `size(n)`."""
     probes, fitted = [], description.fitted_rows(run)
@@ -116,12 +116,12 @@ def curve_span(description: Description, run: Run, readings: np.ndarray | None) 
     return forcing(description, run).span if readings is None else float(np.ptp(readings))
 
 
-class Scored(NamedTuple):
+class LikelihoodTerms(NamedTuple):
     log_likelihoods: jax.Array  # [probe], by run and then by sensor
     residuals: jax.Array  # as independent standard normals, in that order and then by time. Padding is 0
 
 
-def score(probes: Sequence[ObservedProbe], values: TracedValues, curves: Sequence[jax.Array]) -> Scored:
+def score(probes: Sequence[ObservedProbe], values: TracedValues, curves: Sequence[jax.Array]) -> LikelihoodTerms:
     """Each probe's log likelihood and standardised residuals, given its curve.
 
     Probes of like shapes are filtered together, so that the Kalman filter is compiled once.
@@ -140,7 +140,7 @@ def score(probes: Sequence[ObservedProbe], values: TracedValues, curves: Sequenc
         stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays, axis=-1), *(pairs[number] for number in numbers))
         by_probe |= dict(zip(numbers, zip(*jax.vmap(Readings.standardise, -1)(*stacked), strict=True), strict=True))
     residuals, log_likelihoods = zip(*(by_probe[number] for number in range(len(pairs))), strict=True)
-    return Scored(jnp.stack(log_likelihoods), jnp.concatenate(residuals))
+    return LikelihoodTerms(jnp.stack(log_likelihoods), jnp.concatenate(residuals))
 
 
 def whitened(probe: ObservedProbe, values: Values, changes: np.ndarray) -> np.ndarray:

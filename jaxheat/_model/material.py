@@ -12,14 +12,14 @@ from numpy.polynomial.chebyshev import chebpts2
 
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS
-from jaxheat._experiment.description.ranges import potential_range
 from jaxheat._experiment.description.temperature_law import SLOPE_PRESSURE, Curve
+from jaxheat._experiment.description.temperature_ranges import potential_range
 from jaxheat._heat import stencil, variation
 from jaxheat._heat.conditions import CapacityFactor
-from jaxheat._heat.medium import ConstantMedium, Medium, Tabulated
+from jaxheat._heat.medium import ConstantMedium, Medium, TabulatedMedium
 from jaxheat._heat.stencil import Stencil
 from jaxheat._model.inputs import TableValues, entries, property_entries, static
-from jaxheat._model.watery import Water, WaterLike, watery
+from jaxheat._model.water_like import Water, WaterLike, watery
 from jaxheat._runtime.arrays import TracedValues
 from jaxheat._runtime.heating import heating_terms
 from jaxheat._runtime.units import ATMOSPHERE
@@ -48,9 +48,9 @@ class _PolynomialLaw(NamedTuple):
     middle: float
     half_width: float
 
-    def resolve(self, values: TracedValues) -> variation.Curves:
+    def resolve(self, values: TracedValues) -> variation.CurveFactor:
         ratios = jnp.broadcast_to(values.get(RATIOS, 1.0), (len(self.pressures), len(self.to_coefficients)))
-        return variation.Curves(*map(jnp.asarray, (self.pressures, ratios @ self.to_coefficients, *self[2:])))
+        return variation.CurveFactor(*map(jnp.asarray, (self.pressures, ratios @ self.to_coefficients, *self[2:])))
 
 
 class _CurveLaw(NamedTuple):
@@ -61,7 +61,7 @@ class _CurveLaw(NamedTuple):
     basis: np.ndarray  # [term, temperature]
     per_change: np.ndarray  # [pressure, temperature]
 
-    def resolve(self, values: TracedValues) -> variation.Curves:
+    def resolve(self, values: TracedValues) -> variation.CurveFactor:
         change = values.get("temperature_slope.change", 0.0)
         logs = (self.terms.resolve(values) @ self.basis)[None] + change * self.per_change
         return self.polynomial.resolve({RATIOS: jnp.exp(logs)})
@@ -154,7 +154,7 @@ class _PressureTables:
         constant, proportional = (zeros + term for term in heating_terms(on_grid, capacity))
         temperature = jnp.stack([integral(constant), jnp.exp(integral(proportional))], axis=1)
         compaction = jnp.cbrt(on_grid["density"] / on_grid["density"][0]) if self.shrinks else zeros + 1
-        return Tabulated(temperature, 1 / capacity[::2, None], compaction[::2, None])
+        return TabulatedMedium(temperature, 1 / capacity[::2, None], compaction[::2, None])
 
 
 @lru_cache(maxsize=2)

@@ -90,7 +90,7 @@ class Noise(NamedTuple):
         """L z, for standard normals z: the inverse of `standardise`."""
         return self._filter(normals, are_residuals=False)[0]
 
-    def given_the_rest(self, residuals: Array) -> jax.Array:
+    def leave_one_out(self, residuals: Array) -> jax.Array:
         """The log density of each residual given all the others, by de Jong's (1988) backward pass."""
         innovations, variances, gains = self._filter(residuals, are_residuals=True)
         table = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, self.when.counts.shape), self._block_models())

@@ -11,7 +11,7 @@ _MOST_REFINEMENTS = 30  # a backstop: `next_level` stops at the most steps that 
 _HALVING_FACTOR = 4 / 3  # from the change that halving the steps makes, to the error of a second-order method
 
 
-class Verdict(NamedTuple):
+class ErrorEstimate(NamedTuple):
     excess: float  # the error over its tolerance
     error: float
     errors: np.ndarray  # in whatever detail the caller wants back
@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
 class ErrorEstimator(Protocol):
     """Solves of one run. A *level* says how fine the time steps are."""
 
-    def judge(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> Verdict:
+    def estimate_error(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> ErrorEstimate:
         """The error as `factor` times the change in a solve with `finer_size`, and with halved steps if `halve`."""
 
     def next_level(self, level: float, excess: float) -> float | None:
@@ -30,8 +30,8 @@ class ErrorEstimator(Protocol):
 class RefinedResolution(NamedTuple):
     size: int
     level: float
-    in_space: Verdict
-    in_time: Verdict
+    in_space: ErrorEstimate
+    in_time: ErrorEstimate
 
 
 def refine(trials: ErrorEstimator, solver: Solver, sizes: Sequence[int], level: float) -> RefinedResolution:
@@ -40,15 +40,15 @@ def refine(trials: ErrorEstimator, solver: Solver, sizes: Sequence[int], level: 
     Errors are Richardson's estimates, from a finer solve. A size or a number of steps that `[numerics]` states is kept.
     """
 
-    def choose_size(level: float) -> tuple[int, Verdict]:
+    def choose_size(level: float) -> tuple[int, ErrorEstimate]:
         for size in [solver.size] if solver.size else sizes:
             finer, factor = solver.finer(size)
-            if (estimate := trials.judge(size, level, finer, False, factor)).excess <= 1:
+            if (estimate := trials.estimate_error(size, level, finer, False, factor)).excess <= 1:
                 break
         return size, estimate
 
-    def error_in_time(size: int, level: float) -> Verdict:
-        return trials.judge(size, level, size, True, _HALVING_FACTOR)
+    def error_in_time(size: int, level: float) -> ErrorEstimate:
+        return trials.estimate_error(size, level, size, True, _HALVING_FACTOR)
 
     # A split step errs differently on each mesh, so no size would pass until the steps are fine.
     size, in_space = (solver.size or sizes[0], None) if solver.splits else choose_size(level)

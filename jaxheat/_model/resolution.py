@@ -28,7 +28,7 @@ class ResolutionChoice(NamedTuple):
     start: tuple[int, float] | None = None  # the size and level from which to start, for a nearby fit or a like run
 
 
-def as_fine_as_affordable(description: Description) -> Callable[[np.ndarray], float] | None:
+def synthetic_data_bias(description: Description) -> Callable[[np.ndarray], float] | None:
     """A `Scenario.bias` for synthetic data, which should be as fine as any fit to them."""
     if (kelvin := description.solver.affordable_error(len(description.sample.axes))) is None:
         return None

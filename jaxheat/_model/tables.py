@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.drive import Drive
-from jaxheat._runtime.padding import bucket
+from jaxheat._runtime.padding import padded_size
 
 # The added times, as shares of the run: closer together at first, when the temperatures change fastest.
 _EARLY = np.geomspace(1 / 256, 1 / 8, 11)
@@ -34,7 +34,7 @@ class FineTable(NamedTuple):
 
     @property
     def size(self) -> int:
-        return bucket(len(self.times))
+        return padded_size(len(self.times))
 
     @property
     def shares(self) -> np.ndarray:

@@ -10,12 +10,12 @@ import numpy as np
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.solver import ACCURACY
 from jaxheat._heat.conditions import Conditions
-from jaxheat._heat.plan import Sizes
+from jaxheat._heat.plan import PlanSizes
 from jaxheat._heat.solver import temperatures
-from jaxheat._heat.steps import Forcing, damped, graded_nodes, halved
+from jaxheat._heat.steps import Forcing, graded_nodes, halved, rannacher_steps
 from jaxheat._model.discretise import Resolution, RunInputs, discretise, needed_sizes, step_middles
 from jaxheat._model.material import material
-from jaxheat._model.refinement import Verdict
+from jaxheat._model.refinement import ErrorEstimate
 from jaxheat._runtime.cache.decorators import compiled
 
 BIAS = 0.03  # how far the solver's error may move a fit, in posterior standard deviations, for space and again for time
@@ -76,7 +76,7 @@ class Trials:
         modes, steps = description.solver.padded_trial(len(self.run.sizes), resolution.size, needed.steps)
         readings = 1 << (needed.readings - 1).bit_length()
         moments = readings if needed.moments == needed.readings else readings + 2 * steps
-        inputs, placed = discretise(description, self.run, resolution, Sizes(modes, steps, readings, moments, 4))
+        inputs, placed = discretise(description, self.run, resolution, PlanSizes(modes, steps, readings, moments, 4))
         middles, plan = step_middles(inputs, placed), jax.device_put(inputs.plan)
         if not self._conditions:
             names, aliases = inputs.names.with_aliases()
@@ -99,12 +99,12 @@ class Trials:
         self.nodes[level] = graded_nodes(self.forcing, self.run.elapsed, level)
         return level if len(self.nodes[level]) <= max(_MOST_STEPS, 4 * len(self.forcing.breaks)) else None
 
-    def judge(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> Verdict:
+    def estimate_error(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> ErrorEstimate:
         """The worst error over the scenarios. Its `errors` [reading, sensor] are those of the first scenario."""
         coarse = self.resolution_at(size, self.nodes[level])
         fine = self.resolution_at(finer_size, halved(coarse.nodes) if halve else coarse.nodes)
         times = self.run.times
-        first = np.searchsorted(self.run.elapsed, damped(coarse.nodes, self.forcing).jumps, "right")
+        first = np.searchsorted(self.run.elapsed, rannacher_steps(coarse.nodes, self.forcing).jumps, "right")
         early = np.isin(np.arange(len(times)), first[:, None] + np.arange(_EARLY_READINGS))[:, None]
         errors = factor * (self.solve(coarse) - self.solve(fine)) * (times >= self.run.ignore_before)[:, None]
         spans = (max(np.ptp(exact, axis=0).max(), 0.1 * self.forcing.span, 1e-3) for exact in self.solve(fine))
@@ -112,7 +112,7 @@ class Trials:
             self._excess_and_error(*case, errors[0], early) for case in zip(self.scenarios, errors, spans, strict=True)
         ]
         excess, largest = np.max(by_scenario, axis=0)
-        return Verdict(float(excess), float(largest), errors[0])
+        return ErrorEstimate(float(excess), float(largest), errors[0])
 
     def _excess_and_error(
         self, scenario: Scenario, error: np.ndarray, span: float, first: np.ndarray, early: np.ndarray

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxheat._results.rivals import TIE, Alternative, Rivals, leading
+from jaxheat._results.rivals import TIE, Alternative, Rivals, leading_rivals
 from jaxheat._runtime.documents import Summary
 
 _Z_95 = 1.959964  # the half-width of a normal 95 % interval, in sds
@@ -59,9 +59,9 @@ def finding(rival: Alternative, fitted_k: np.ndarray, pressures: np.ndarray) -> 
     return f"{subject} would explain {share}, and {effect}."
 
 
-def ties(rivals: Rivals, pressures: np.ndarray) -> str:
+def tie_sentences(rivals: Rivals, pressures: np.ndarray) -> str:
     """Sentences on the range of k over the rivals that tie, and on the measurement that would decide."""
-    if len(tied := leading(rivals.weighed or ())) < 2:
+    if len(tied := leading_rivals(rivals.weighed or ())) < 2:
         return ""
     first, *others = tied
     ends = [
@@ -70,7 +70,7 @@ def ties(rivals: Rivals, pressures: np.ndarray) -> str:
     return (
         f"The readings cannot tell this from {', or from '.join(rival.subject for rival in others)}. Over these, "
         f"k{_pressure_words(pressures)} is {_three_figures(min(ends))} to {_three_figures(max(ends))} W/(m K). "
-        f"To part them, {first.parting}."
+        f"To part them, {first.deciding_measurement}."
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from jaxheat._experiment.description.replicates import BETWEEN_RUNS
 from jaxheat._experiment.schema import sections as schema
-from jaxheat._runtime.display import PLAIN, DisplayUnit, DisplayUnits
+from jaxheat._runtime.display import DEFAULT_DISPLAY_UNITS, DisplayUnit, DisplayUnits
 from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.units import TEMPERATURE
 
@@ -48,7 +48,7 @@ _NUMBERED = {
 }
 
 
-def display_unit(si: str, quantity: Quantity | None = None, units: DisplayUnits = PLAIN) -> DisplayUnit:
+def display_unit(si: str, quantity: Quantity | None = None, units: DisplayUnits = DEFAULT_DISPLAY_UNITS) -> DisplayUnit:
     """The unit in which to show a value in `si`. Kelvin stays kelvin unless `quantity` is a temperature."""
     if quantity is not None and quantity.kind == TEMPERATURE:
         return units.temperature
@@ -92,7 +92,7 @@ def in_sentence(name: str, runs: int) -> str:
     return f"the {words[0].lower()}{words[1:]}" + (f" of run {match[1]}" if match and runs > 1 else "")
 
 
-def as_stated(quantity: Quantity, units: DisplayUnits = PLAIN) -> str:
+def as_stated(quantity: Quantity, units: DisplayUnits = DEFAULT_DISPLAY_UNITS) -> str:
     """A quantity's value and tolerance before the fit, such as "20 ± 0.5 mm"."""
     if quantity.unknown:
         return "unknown (a wide prior)"

@@ -17,7 +17,7 @@ def measured_temperatures(fit: View) -> tuple[float, float]:
     return float(temperatures.min()), float(temperatures.max())
 
 
-def error_of_held_k(fit: View, reached: np.ndarray) -> float:
+def extrapolation_sd(fit: View, reached: np.ndarray) -> float:
     """The sd of the error in ln k from holding k constant, beyond the fit's temperatures, up to those `reached`.
 
     The cold side counts half, since little is killed there.

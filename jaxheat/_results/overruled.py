@@ -34,7 +34,7 @@ def cause_of(name: str) -> str | None:
     return next((cause for cause, pattern in _CAUSES.items() if re.fullmatch(pattern, name, re.S)), None)
 
 
-def claims(description: Description) -> Iterator[Quantity]:
+def typed_quantities(description: Description) -> Iterator[Quantity]:
     """The inferred quantities whose value was typed, or is taken to be an ordinary one."""
     noise_names = description.noise_names
     for name, quantity in description.scalars().items():
@@ -48,7 +48,7 @@ def overruled(description: Description, draws: Mapping[str, np.ndarray]) -> list
     """The quantities whose posterior median is far out in their prior, the furthest first."""
     medians = {name: float(np.median(values)) for name, values in draws.items()}
     moved = []
-    for quantity in claims(description):
+    for quantity in typed_quantities(description):
         if quantity.name not in medians:
             continue
         assert quantity.prior is not None
@@ -61,7 +61,7 @@ def overruled(description: Description, draws: Mapping[str, np.ndarray]) -> list
     return sorted((value for value in moved if value.sds > _FAR), key=lambda value: -value.sds)
 
 
-def both_numbers(description: Description, quantity: Quantity, found: float) -> str:
+def inferred_and_typed(description: Description, quantity: Quantity, found: float) -> str:
     """The inferred value beside the typed one, as in "the position of Mid at about 8.1 mm (6 mm was typed)"."""
     unit = display_unit(quantity.kind.si, quantity)
     is_close = abs(found - quantity.value) < 0.05 * abs(unit.show(found) / unit.factor)

@@ -58,7 +58,7 @@ class Predicted(NamedTuple):
     cook: np.ndarray  # [draw, point of the grid and then sensor], in seconds
     hold_table: tuple[Summary, ...]
     bound: Bound | None  # None without kinetics, or from an unusable fit
-    error_of_held_k: float  # the sd of ln k that was added for temperatures beyond the fit's
+    extrapolation_sd: float  # the sd of ln k that was added for temperatures beyond the fit's
 
 
 def bounded_exp(logs: np.ndarray) -> np.ndarray:
@@ -85,7 +85,7 @@ def summarise_prediction(
         "reference": _reference(description.inactivation) if description.inactivation else None,
         "cook_value": _cook_value(process, predicted),
         "group": run.specimen.group,
-        "between_runs": bool(run.specimen.own_ratio),
+        "between_runs": bool(run.specimen.specimen_ratio),
         "least_treated": _least_treated(process, predicted) if has_kinetics else None,
         "hold": predicted.hold,
         "hold_table": list(predicted.hold_table),

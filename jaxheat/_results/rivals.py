@@ -19,7 +19,7 @@ class Alternative(NamedTuple):
     log_k_sd: np.ndarray
     subject: str  # such as "a wall of about 2.4 mm"
     change: str  # TOML
-    parting: str  # the measurement that would settle it
+    deciding_measurement: str  # the measurement that would settle it
     explained: float | None = None  # the share of the slow misfit that it removes, if there is any
     misfit: float = 0.0  # the rms that it removes, over the readings' scatter. 0 if that may be the solver's error
     curves: tuple[np.ndarray, ...] = ()  # per run, as [row, sensor]
@@ -39,12 +39,12 @@ class Rivals(NamedTuple):
 
     weighed: tuple[Alternative, ...] | None = None  # the best of each cause, best first. None if they were skipped
     implausible: Implausible | None = None
-    in_logs: tuple[str, ...] = ()  # slips that the logs alone show, as messages
+    log_slips: tuple[str, ...] = ()  # slips that the logs alone show, as messages
     failed: bool = False  # they were asked for, and could not be weighed
     not_weighed: tuple[tuple[str, str], ...] = ()  # causes that might be true here, each with the reason
 
 
-def leading(weighed: Sequence[Alternative]) -> list[Alternative]:
+def leading_rivals(weighed: Sequence[Alternative]) -> list[Alternative]:
     """The best rival and those that tie with it, or none unless it stands out and explains most of any misfit."""
     fitted = [rival for rival in weighed if not rival.what_if]
     if not fitted:
@@ -55,8 +55,13 @@ def leading(weighed: Sequence[Alternative]) -> list[Alternative]:
     return [rival for rival in fitted if rival.log_bayes_factor > max(best.log_bayes_factor - TIE, 1)]
 
 
-def plainly_better(weighed: Sequence[Alternative]) -> Alternative | None:
+def clearly_better_rival(weighed: Sequence[Alternative]) -> Alternative | None:
     """The best rival, if it leaves no doubt that the description is wrong."""
     return next(
-        (rival for rival in leading(weighed)[:1] if rival.misfit > _GROSS_MISFIT and rival.log_bayes_factor > TIE), None
+        (
+            rival
+            for rival in leading_rivals(weighed)[:1]
+            if rival.misfit > _GROSS_MISFIT and rival.log_bayes_factor > TIE
+        ),
+        None,
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.ranges import seen_temperatures
+from jaxheat._experiment.description.temperature_ranges import seen_temperatures
 from jaxheat._results.alternatives import summarise_alternatives
 from jaxheat._results.caution import Caution
 from jaxheat._results.sampled import Sampled

@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.long_logs import with_sampled_priors
+from jaxheat._experiment.description.long_logs import with_long_log_priors
 from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._experiment.description.record import Record
-from jaxheat._experiment.experiment import Experiment, describe, describe_as_typed, holding
-from jaxheat._experiment.stored import from_stored, logs, to_document, to_priors
+from jaxheat._experiment.experiment import Experiment, describe, describe_as_typed, experiment_of
+from jaxheat._experiment.stored import from_stored, log_columns_of, to_document, to_priors
 from jaxheat._results.prior_draws import draw_scalars
 from jaxheat._results.sampled import Sampled
 from jaxheat._runtime.arrays import Draws
@@ -62,7 +62,7 @@ def build_tree(description: Description, sampled: Sampled, summary: Summary) -> 
                 sampled.rival_curves[number - 1], coords, dims, attrs={"units": "K"}
             )
         replicated[f"run.{number}.readings"] = _one_chain(sampled.replicates[number - 1], dims, coords, "K")
-        for key, columns in logs(run).items():
+        for key, columns in log_columns_of(run).items():
             prefix = f"run.{number}" if key == "log" else f"run.{number}.{key}"
             axes = {f"{prefix}.time": columns["time [s]"], f"{prefix}.column": list(columns)}
             stored_logs[f"run.{number}.{key}"] = xr.DataArray(np.column_stack(list(columns.values())), axes, list(axes))
@@ -100,7 +100,7 @@ def build_tree(description: Description, sampled: Sampled, summary: Summary) -> 
 
 def prior_group(description: Description, k_prior_draws: Draws, summary: Summary, seed: int) -> xr.Dataset:
     """ArviZ's `prior` group: the given draws of k's prior, and new draws of every other parameter."""
-    conductivity, quantities = k_prior_draws["conductivity"], with_sampled_priors(description).quantities()
+    conductivity, quantities = k_prior_draws["conductivity"], with_long_log_priors(description).quantities()
     units, by_entry, rng = summary["units"], {"entry": np.arange(conductivity.shape[1])}, np.random.default_rng(seed)
     drawn = {**draw_scalars(description, quantities, lambda: rng.standard_normal(len(conductivity))), **k_prior_draws}
     scalars = {name: drawn[name] for name in summary["parameters"] if name in drawn}
@@ -129,7 +129,7 @@ def stored_experiment(tree: xr.DataTree) -> Experiment:
     typed, fitted = json.loads(tree.attrs.get("as_typed", "{}")), describe(experiment)
     units = DisplayUnits(*(DisplayUnit(*fields) for fields in typed.get("units", ())))
     record = Record(fitted.record.about, tuple(summary.get("inputs", ())), typed.get("text", ""), units)
-    return holding(replace(describe_as_typed(experiment), record=record), replace(fitted, record=record))
+    return experiment_of(replace(describe_as_typed(experiment), record=record), replace(fitted, record=record))
 
 
 def _left_out(tree: xr.DataTree, number: int) -> np.ndarray | None:

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 
-class Walls(NamedTuple):
+class SupportConstraints(NamedTuple):
     """Inequality constraints: the prior is 0 unless `normals @ point + offsets >= 0` and `curved(point) >= 0`."""
 
     normals: np.ndarray

@@ -28,7 +28,7 @@ MINUTES = DisplayUnit("min", 1 / 60)
 CELSIUS = DisplayUnit("°C", 1.0, -273.15)
 MILLIMETRES = DisplayUnit("mm", 1e3)
 # The display units of each kind of quantity. The first is the default.
-OFFERED = {
+DISPLAY_UNITS = {
     units.TIME: (SECONDS, MINUTES, DisplayUnit("h", 1 / 3600)),
     units.TEMPERATURE: (CELSIUS, DisplayUnit("°F", 1.8, -459.67)),
     units.LENGTH: (MILLIMETRES, DisplayUnit("cm", 1e2), DisplayUnit("in", 1 / 0.0254)),
@@ -41,13 +41,13 @@ class DisplayUnits(NamedTuple):
     length: DisplayUnit = MILLIMETRES
 
 
-PLAIN = DisplayUnits()
+DEFAULT_DISPLAY_UNITS = DisplayUnits()
 
 
-def shown_as(unit: units.Unit, kind: units.Kind) -> DisplayUnit:
+def display_unit_for(unit: units.Unit, kind: units.Kind) -> DisplayUnit:
     """The display unit that equals `unit`, or else the default for its kind."""
-    matches = (offered for offered in OFFERED[kind] if abs(offered.factor * unit.factor - 1) < 1e-9)
-    return next(matches, OFFERED[kind][0])
+    matches = (offered for offered in DISPLAY_UNITS[kind] if abs(offered.factor * unit.factor - 1) < 1e-9)
+    return next(matches, DISPLAY_UNITS[kind][0])
 
 
 def for_console(text: str) -> str:

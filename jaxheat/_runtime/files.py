@@ -42,7 +42,7 @@ def prepare_folder(folder: Path, blame: Path | None = None) -> None:
         tempfile.TemporaryFile(dir=folder).close()
 
 
-def spare(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
+def refuse_overwriting_inputs(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
     """Refuse to go on if an output would overwrite an input."""
     for output in outputs:
         if output.is_file() and any(output.samefile(path) for path in inputs):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Form(NamedTuple):
+class Parameterisation(NamedTuple):
     """A parameterisation. All give the same posterior, and a model may ignore the request. Users get the default."""
 
     integrated: bool = False  # a hyperparameter is integrated out, and drawn afterwards
@@ -11,4 +11,6 @@ class Form(NamedTuple):
     standardised: bool = False  # scalars are sampled as z-scores, whose prior is a standard normal
 
 
-SEARCHED = Form(integrated=True, standardised=True)  # the one in which the posterior's modes are searched for
+MODE_SEARCH_FORM = Parameterisation(
+    integrated=True, standardised=True
+)  # the one in which the posterior's modes are searched for

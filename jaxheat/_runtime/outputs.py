@@ -17,17 +17,17 @@ from jaxheat._runtime.log import log
 def is_unchanged(path: Path, job: str) -> bool:
     """Whether the file is exactly as `job` wrote it."""
     try:
-        return f"{job} {_file_checksum(path)}" in record_of(path).read_text("ascii").splitlines()
+        return f"{job} {_file_checksum(path)}" in checksum_file_of(path).read_text("ascii").splitlines()
     except (OSError, ValueError):
         return False
 
 
-def record_of(path: Path) -> Path:
+def checksum_file_of(path: Path) -> Path:
     """The file that lists the checksums with which `path` was written."""
     return path.parent / OWN_FOLDER / f"{path.name}.sha256"
 
 
-def refuse_others(paths: Iterable[Path], job: str) -> None:
+def refuse_foreign_files(paths: Iterable[Path], job: str) -> None:
     """Refuse to overwrite files that `job` did not write. Call it before the work too, so that none is wasted."""
     for path in paths:
         if path.is_file() and path.stat().st_size and not is_unchanged(path, job):
@@ -53,7 +53,7 @@ def write_outputs(
     outputs = {**contents, **marked}
     kept: dict[Path, Path] = {}
     if may_replace is None:
-        refuse_others(outputs, job)
+        refuse_foreign_files(outputs, job)
     else:
         foreign = (path for path in outputs if path.is_file() and not may_replace(path))
         kept = {path: _free_name(path) for path in foreign if _file_checksum(path) != _content_checksum(outputs[path])}
@@ -63,7 +63,7 @@ def write_outputs(
         checksums = [_content_checksum(content)]
         if path.is_file() and path not in kept:
             checksums.append(_file_checksum(path))
-        records[record_of(path)] = "".join(f"{job} {checksum}\n" for checksum in checksums).encode()
+        records[checksum_file_of(path)] = "".join(f"{job} {checksum}\n" for checksum in checksums).encode()
     outputs = records | outputs
     moves = dict.fromkeys(outdated) | kept
     with replacing(list(outputs), in_the_way=moves) as drafts:

@@ -23,7 +23,7 @@ Point = Mapping[str, Any]
 Site = dict[str, Any]
 
 
-class Layout(NamedTuple):
+class SiteLayout(NamedTuple):
     """Where each latent site lies in a flat vector. It is hashable, so it can be static under `jit`."""
 
     shapes: tuple[tuple[str, tuple[int, ...]], ...]
@@ -61,9 +61,9 @@ def is_latent(site: Site) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
-def layout(model: AnyModel) -> Layout:
+def layout(model: AnyModel) -> SiteLayout:
     """The layout of a model's latent sites. The model must be a pytree."""
-    return Layout(tuple((name, zeros.shape) for name, zeros in _origin(model).items()))
+    return SiteLayout(tuple((name, zeros.shape) for name, zeros in _origin(model).items()))
 
 
 @compiled

@@ -15,8 +15,8 @@ import numpy as np
 from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors.paper_requirements import paper_setting
 from jaxheat._gmrf.admissible_set import energy, region, slacks
-from jaxheat._gmrf.field import field
 from jaxheat._gmrf.marginal import marginal
+from jaxheat._gmrf.tables import field
 
 WALKERS, POINTS, WARMUP = 32, 102, 500
 

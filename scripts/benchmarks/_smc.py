@@ -18,9 +18,9 @@ from jaxheat._experiment.priors.paper import K_SITE
 from jaxheat._gmrf.distributions import IntegratedGMRF
 from jaxheat._inference.prepare import prepare
 from jaxheat._inference.sampling.threads import map_in_threads
-from jaxheat._model.posterior import Model
+from jaxheat._model.numpyro_model import Model
 from jaxheat._runtime import traces
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 
 PARTICLES, MOVES, MEMORY, KEPT_SHARE, BATCH = 512, 5, 0.5, 0.5, 256
 
@@ -70,7 +70,7 @@ def _temper(model: Model, particles: jax.Array, key: jax.Array) -> jax.Array:
 @jax.enable_x64(True)
 def run(experiment: Experiment, populations: int) -> tuple[np.ndarray, float]:
     """Each population's mean of k at knots 1 to n, and the seconds that they took together."""
-    model = prepare(describe(experiment)).target(Form(integrated=True, masked=True)).model
+    model = prepare(describe(experiment)).target(Parameterisation(integrated=True, masked=True)).model
     knots = model.conductivity
     first, *keys = jax.random.split(jax.random.key(0), populations + 1)
     starts = jnp.exp(IntegratedGMRF(knots.gmrf, knots.integrated_density).sample(first, (populations, PARTICLES)))

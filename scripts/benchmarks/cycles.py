@@ -10,7 +10,7 @@ from benchmarks._shared import EXAMPLES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
 from jaxheat._inference.nuts import Nuts
 from jaxheat._inference.prepare import prepare
-from jaxheat._inference.sampling.kernel import Start
+from jaxheat._inference.sampling.kernel import StartOptions
 
 GEL = EXAMPLES / "gel-cycles" / "experiment.toml"
 ESS, NUTS_WARMUP, NUTS_SECONDS = 10_000, 80, 60
@@ -35,7 +35,7 @@ def compare_with_nuts(experiment: jaxheat.Experiment, repeats: int) -> float:
     with jax.enable_x64(True):
         nuts, rng = Nuts(), np.random.default_rng(0)
         nuts.warmup = NUTS_WARMUP
-        chains = nuts.start(prepare(describe(experiment)), Start(rng, rng))
+        chains = nuts.start(prepare(describe(experiment)), StartOptions(rng, rng))
         chains.advance(NUTS_WARMUP)
         began, parts = time.perf_counter(), []
         while (seconds := time.perf_counter() - began) < NUTS_SECONDS:

@@ -13,7 +13,7 @@ from benchmarks._shared import CASES, fits_in_memory, worst_ess
 from jaxheat._experiment.experiment import describe
 from jaxheat._inference.kernels import kernel_named
 from jaxheat._inference.prepare import prepare
-from jaxheat._inference.sampling.kernel import Start
+from jaxheat._inference.sampling.kernel import StartOptions
 from jaxheat._inference.sampling.threads import one_blas_thread
 
 ESS, EMCEE_STEPS, NUTS_SECONDS, POPULATIONS, TWALK_DRAWS = 20_000, 3000, 15, 32, 64
@@ -75,7 +75,7 @@ def compare(file: Path, repeats: int) -> bool:
 def solves_per_step(experiment: jaxheat.Experiment, repeats: int) -> float:
     """One chain's step of the t-walk with exchange, over one point of a full batch. Both use every core."""
     rng = np.random.default_rng(0)
-    chains = kernel_named("twalk").start(prepare(describe(experiment)), Start(rng, rng, TWALK_CHAINS))
+    chains = kernel_named("twalk").start(prepare(describe(experiment)), StartOptions(rng, rng, TWALK_CHAINS))
     target, points, costs = chains.target, np.concatenate(chains.advance(chains.warmup)[0]), []
     points = np.resize(points, (128 * target.batch, points.shape[1]))
     target.log_density(points[:1])

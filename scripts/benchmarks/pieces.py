@@ -16,7 +16,7 @@ from benchmarks import _emcee
 from benchmarks._shared import CASES, changed
 from jaxheat._experiment.experiment import describe
 from jaxheat._experiment.priors.paper_requirements import paper_setting
-from jaxheat._gmrf.field import field
+from jaxheat._gmrf.tables import field
 from jaxheat._inference.ridge.kernel import RidgeKernel
 from jaxheat._inference.sampling.kernel import StuckError
 

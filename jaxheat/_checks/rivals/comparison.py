@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._checks.rivals.doubt import OtherBodyFamily, RivalFamily
+from jaxheat._checks.rivals.family import OtherBodyFamily, RivalFamily
 from jaxheat._checks.rivals.other_body import OtherBodySolver
 from jaxheat._checks.rivals.posterior import RivalPosterior, WorkCounter, with_exact_values
 from jaxheat._experiment.description.description import LEAST_MODEL_ERROR
-from jaxheat._experiment.description.material_kind import plausible
+from jaxheat._experiment.description.material_kind import plausible_range
 from jaxheat._inference import gauss_newton
 from jaxheat._inference.best_fit import refit
-from jaxheat._inference.gauss_newton import Linearised, descend
-from jaxheat._inference.misfit import Misfit, slow_misfit
+from jaxheat._inference.gauss_newton import Linearised, levenberg_marquardt
+from jaxheat._inference.misfit import SlowMisfit, slow_misfit
 from jaxheat._inference.posterior import Posterior
-from jaxheat._inference.prepare import Prepared
+from jaxheat._inference.prepare import PreparedPosterior
 from jaxheat._inference.sampling.threads import map_in_threads
-from jaxheat._results.overruled import claims
+from jaxheat._results.overruled import typed_quantities
 from jaxheat._results.rivals import STANDS_OUT, TIE, Alternative
 
 _PROMISING = 1.0  # the first-order log Bayes factor above which a rival is fitted
@@ -58,19 +58,19 @@ class Candidate(NamedTuple):
         return log_k[0] + slopes @ laplace.step, np.linalg.norm(slopes @ laplace.factor, axis=1)
 
 
-class Contest:
+class ModelComparison:
     """Compares families of rivals with the baseline, which is the user's description at its best fit."""
 
-    def __init__(self, prepared: Prepared) -> None:
+    def __init__(self, prepared: PreparedPosterior) -> None:
         self._prepared, self._spent = prepared, WorkCounter()
         fit = prepared.fits[0]
-        if prepared.found.model_error:  # a rival may explain a misfit that the model error absorbs
+        if prepared.map_estimate.model_error:  # a rival may explain a misfit that the model error absorbs
             fit = refit(fit.posterior.with_model_error(_SOLVER_ERROR), fit.at.point) or fit
         self.baseline = Candidate.of(fit.posterior, fit.at)
         self._curves = fit.posterior.curves_at(fit.at.point)
         self._misfit = slow_misfit(fit.posterior.model, self._curves)
         self._has_misfit = self._misfit.over_scatter > _SLIGHT_MISFIT and self._misfit.share > _SOLVER_ERROR
-        self._is_poor = self._has_misfit and prepared.found.model_error != LEAST_MODEL_ERROR
+        self._is_poor = self._has_misfit and prepared.map_estimate.model_error != LEAST_MODEL_ERROR
         self._is_suspect = self._has_misfit or _tolerance_strain(self.baseline) > _SUSPECT_STRAIN
 
     def alternatives(self, families: Sequence[RivalFamily]) -> Iterator[tuple[RivalFamily, Alternative]]:
@@ -125,9 +125,11 @@ class Contest:
         promising = starts[0].log_evidence > to_beat + _PROMISING
         if not (self._is_suspect or promising or (first.body and first.body.work < _CHEAP_WORK)):
             return []
-        nearest = descend(first, first.linearise(starts[0].at.point), 0 if self._is_poor else _TRIAL_STEPS, affordable)
+        nearest = levenberg_marquardt(
+            first, first.linearise(starts[0].at.point), 0 if self._is_poor else _TRIAL_STEPS, affordable
+        )
         if not self._is_poor and (self._is_suspect or Candidate.of(first, nearest).log_evidence > to_beat):
-            nearest = descend(first, nearest, _MOST_STEPS, affordable)
+            nearest = levenberg_marquardt(first, nearest, _MOST_STEPS, affordable)
         candidates = [Candidate.of(first, nearest)]
 
         # A poor fit's noise has absorbed its misfit, and a rival's best fit may be far from where it starts.
@@ -148,7 +150,7 @@ class Contest:
     def _needs_impossible_k(self, rival: Candidate) -> bool:
         """Whether the rival needs a k that the material cannot have, while the user's description does not."""
         description = self._prepared.description
-        allowed, k_is_stated = plausible(description), not description.conductivity.atmospheric.unknown
+        allowed, k_is_stated = plausible_range(description), not description.conductivity.atmospheric.unknown
         log_k, sd = rival.log_k()  # on a long ridge, its best fit may be just outside the range and much of it inside
         baseline_is_possible = not allowed.excludes(self.baseline.log_k()[0], 0.0).any()
         return bool(allowed.excludes(log_k, sd / 2).any() and baseline_is_possible and not k_is_stated)
@@ -180,7 +182,7 @@ class Contest:
             what_if,
         )
 
-    def _share_explained(self, remaining: Misfit) -> float | None:
+    def _share_explained(self, remaining: SlowMisfit) -> float | None:
         """The share of the baseline's squared misfit that a rival removes, or None if it need not remove any.
 
         A tolerance may hide a slip from the residuals. Without tolerances, a rival must have a misfit to explain.
@@ -198,6 +200,6 @@ def _finite(candidates: Sequence[Candidate]) -> list[Candidate]:
 def _tolerance_strain(fit: Candidate) -> float:
     """Σ (z² + var z − 1) over the scores z of the values with tolerances. Its mean is 0 if the tolerances are right."""
     posterior, factor = fit.posterior, fit.at.laplace().factor
-    coordinates = [posterior.scalars[quantity.name] for quantity in claims(posterior.description)]
+    coordinates = [posterior.scalars[quantity.name] for quantity in typed_quantities(posterior.description)]
     has_tolerance = np.isin(posterior.free, coordinates)
     return float(np.sum((fit.at.point[posterior.free] ** 2 - 1 + np.sum(factor**2, axis=1))[has_tolerance]))

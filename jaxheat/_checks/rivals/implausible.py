@@ -8,7 +8,7 @@ import numpy as np
 from jaxheat._checks.rivals import changes
 from jaxheat._checks.rivals.scaling import conductivity_factor, follows_diffusivity
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.material_kind import plausible
+from jaxheat._experiment.description.material_kind import plausible_range
 from jaxheat._results.rivals import Alternative, Implausible
 
 _DECIDING_MEASUREMENT = "check the size, the unit of the log's time, the density and the specific heat"
@@ -27,9 +27,9 @@ class _Slip(NamedTuple):
     change: str
 
 
-def out_of_range(description: Description, log_k: np.ndarray, log_k_sd: np.ndarray | float) -> str:
+def implausible_k_message(description: Description, log_k: np.ndarray, log_k_sd: np.ndarray | float) -> str:
     """A sentence if the material cannot have this k, or else "". A k that the user stated is believed."""
-    allowed = plausible(description)
+    allowed = plausible_range(description)
     if not description.conductivity.atmospheric.unknown or not (outside := allowed.excludes(log_k, log_k_sd)).any():
         return ""
     entry = int(outside.argmax())
@@ -38,15 +38,19 @@ def out_of_range(description: Description, log_k: np.ndarray, log_k_sd: np.ndarr
 
 
 def implausible(
-    description: Description, log_k: np.ndarray, log_k_sd: np.ndarray, leading: Sequence[Alternative]
+    description: Description, log_k: np.ndarray, log_k_sd: np.ndarray, leading_rivals: Sequence[Alternative]
 ) -> Implausible | None:
-    """The likeliest slip behind an impossible k. None if k is possible, or is so under one of the `leading` rivals."""
-    why, allowed = out_of_range(description, log_k, log_k_sd), plausible(description)
-    if not (why and all(out_of_range(description, rival.log_k, 0.0) for rival in leading)):
+    """The likeliest slip behind an impossible k. None if k is possible, or is so under one of the `leading_rivals` rivals."""
+    why, allowed = implausible_k_message(description, log_k, log_k_sd), plausible_range(description)
+    if not (why and all(implausible_k_message(description, rival.log_k, 0.0) for rival in leading_rivals)):
         return None
     rival_gain = 0.0
-    if leading:  # a wrong size also puts a probe in the wrong place
-        log_k, log_k_sd, rival_gain = leading[0].log_k, leading[0].log_k_sd, leading[0].log_bayes_factor
+    if leading_rivals:  # a wrong size also puts a probe in the wrong place
+        log_k, log_k_sd, rival_gain = (
+            leading_rivals[0].log_k,
+            leading_rivals[0].log_k_sd,
+            leading_rivals[0].log_bayes_factor,
+        )
     slips = [
         slip
         for slip in (_slips(description) if follows_diffusivity(description) else ())

@@ -13,7 +13,7 @@ _FEWEST_READINGS = 10  # of a probe, for it to be judged
 _SLOWING = 0.75  # a change over the one before it, below which a curve is extrapolated
 
 
-def refuse_hopeless(description: Description) -> None:
+def refuse_uninformative_readings(description: Description) -> None:
     """Raise an InputError if the readings cannot determine k, however long they are sampled."""
     faults = Faults(description.source)
     series = [readings for run in description.runs for _, readings in _probes(description, run)]

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._checks.rivals.doubt import BatchValues, OtherBodyFamily
+from jaxheat._checks.rivals.family import BatchValues, OtherBodyFamily
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._experiment.solvers import fastest_solver
 from jaxheat._heat.steps import graded_nodes
 from jaxheat._inference import programs
-from jaxheat._inference.prepare import Prepared
+from jaxheat._inference.prepare import PreparedPosterior
 from jaxheat._inference.sampling.target import in_batches
 from jaxheat._model.discretise import Resolution
 from jaxheat._model.forcing import forcing
-from jaxheat._model.posterior import build_model
+from jaxheat._model.numpyro_model import build_model
 
 _BATCH = 8  # points in one solve
 _COSTLY_FACTOR = 3  # on the work of a solver that is marked `costly`
@@ -24,10 +24,10 @@ _STEP_LEVEL = 16.0  # see `graded_nodes`
 class OtherBodySolver:
     """T = T_fit + (T_other(values) − T_other(null values)), so that most of this coarse solver's error cancels."""
 
-    def __init__(self, family: OtherBodyFamily, prepared: Prepared, values: BatchValues) -> None:
+    def __init__(self, family: OtherBodyFamily, prepared: PreparedPosterior, values: BatchValues) -> None:
         """`values` are those of the user's best fit, as a batch of one point."""
         body = replace(family.body(), solver=fastest_solver(family.body())())
-        resolutions = [_resolution(body, index, k) for index, (*_, k) in enumerate(prepared.found.resolutions)]
+        resolutions = [_resolution(body, index, k) for index, (*_, k) in enumerate(prepared.map_estimate.resolutions)]
         self._model = build_model(body, resolutions)
         inferred = {name for name, quantity in body.quantities().items() if quantity.inferred} - body.noise_names
         self._names = ("conductivity", RATIOS, *inferred)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxheat._checks.rivals.doubt import BatchValues, Rival
+from jaxheat._checks.rivals.family import BatchValues, Rival
 from jaxheat._checks.rivals.other_body import OtherBodySolver
-from jaxheat._inference.gauss_newton import Evaluated
+from jaxheat._inference.gauss_newton import LeastSquaresTerms
 from jaxheat._inference.posterior import Posterior, evaluated
-from jaxheat._inference.programs import Prior
-from jaxheat._model.likelihood import Scored
+from jaxheat._inference.programs import PriorTerms
+from jaxheat._model.likelihood import LikelihoodTerms
 from jaxheat._runtime.arrays import Draws
 
 
@@ -32,25 +32,25 @@ class RivalPosterior(Posterior):
         self.free = np.append(baseline.free, self._baseline_size + np.arange(added))
         self._tangent, self._moved_runs = [], None
 
-    def prior_at(self, points: np.ndarray) -> Prior:
+    def prior_at(self, points: np.ndarray) -> PriorTerms:
         prior = self._baseline.prior_at(points[:, : self._baseline_size])
         scores = points[:, self._baseline_size :]
         values = with_exact_values(self._baseline, prior.values)  # type: ignore[arg-type]
         moved = values | dict(self.rival.move(values, scores.T))
         log_density = prior.log_density - np.sum(scores**2, axis=1) / 2
-        return Prior(log_density, prior.residuals, moved)  # type: ignore[arg-type]
+        return PriorTerms(log_density, prior.residuals, moved)  # type: ignore[arg-type]
 
     def curves(self, values: Draws) -> list[np.ndarray]:
         solver = self.body or self._baseline
         self._spent.work += len(values["conductivity"]) * solver.work
         return solver.curves(values)
 
-    def score(self, values: Draws, curves: Sequence[np.ndarray]) -> Scored:
+    def score(self, values: Draws, curves: Sequence[np.ndarray]) -> LikelihoodTerms:
         scored = super().score(values, curves)
         self._spent.work += max(len(scored.residuals), self.batch) * self.work
         return scored
 
-    def evaluate(self, points: np.ndarray) -> Evaluated:
+    def evaluate(self, points: np.ndarray) -> LeastSquaresTerms:
         log_prior, prior_residuals, values = self.prior_at(points)
         curves: Sequence[np.ndarray] = self.curves(values)  # type: ignore[arg-type]
         return evaluated(log_prior, prior_residuals, self.score(values, curves))  # type: ignore[arg-type]

@@ -6,23 +6,23 @@ import numpy as np
 
 from jaxheat._checks.rivals.causes import FAMILIES
 from jaxheat._checks.rivals.causes.tolerance import SLIPS, BeyondTolerance
-from jaxheat._checks.rivals.comparison import Contest
+from jaxheat._checks.rivals.comparison import ModelComparison
 from jaxheat._checks.rivals.implausible import implausible
 from jaxheat._checks.rivals.logs import slips_in_logs
 from jaxheat._checks.rivals.shrinking import shrinking
 from jaxheat._experiment.description.description import Description
-from jaxheat._inference.prepare import Prepared
-from jaxheat._results.rivals import STANDS_OUT, Alternative, Rivals, leading
+from jaxheat._inference.prepare import PreparedPosterior
+from jaxheat._results.rivals import STANDS_OUT, Alternative, Rivals, leading_rivals
 from jaxheat._runtime.log import log
 
 
-class Standings(NamedTuple):
+class Ranking(NamedTuple):
     alternatives: list[Alternative]  # the best of each cause, the best first
     baseline_log_k: tuple[np.ndarray, np.ndarray]  # its mean and sd under the user's description, by Laplace
     not_weighed: dict[str, str]  # the reason, by cause
 
 
-def weigh(prepared: Prepared) -> Standings | None:
+def rank_rivals(prepared: PreparedPosterior) -> Ranking | None:
     """Rank the rivals by their evidence. None if that fails numerically, which must not cost the user the fit."""
     log.info("Weighing other descriptions")
     description = prepared.description
@@ -31,7 +31,7 @@ def weigh(prepared: Prepared) -> Standings | None:
         *(BeyondTolerance(description, cause) for cause in SLIPS),
     ]
     try:
-        comparison = Contest(prepared)
+        comparison = ModelComparison(prepared)
         best_rivals = list(comparison.alternatives([family for family in families if any(family.rivals())]))
     except np.linalg.LinAlgError:
         log.debug("The rivals could not be weighed", exc_info=True)
@@ -40,10 +40,10 @@ def weigh(prepared: Prepared) -> Standings | None:
     best_by_cause = {rival.cause: rival for rival in sorted(shown, key=lambda rival: rival.log_bayes_factor)}
     obstacles = {family.cause: f"{family.about}, since {why}." for family in families if (why := family.obstacle())}
     ranked = sorted(best_by_cause.values(), key=lambda rival: -rival.log_bayes_factor)
-    return Standings(ranked, comparison.baseline.log_k(), obstacles)
+    return Ranking(ranked, comparison.baseline.log_k(), obstacles)
 
 
-def doubt(description: Description, conductivity: np.ndarray, ranking: Standings | None, asked: bool) -> Rivals:
+def assess_rivals(description: Description, conductivity: np.ndarray, ranking: Ranking | None, asked: bool) -> Rivals:
     """Set the ranked rivals against the draws of k, [chain, draw, entry].
 
     The logs and the plausibility of k are checked even if no rivals were `asked` for.
@@ -62,6 +62,6 @@ def doubt(description: Description, conductivity: np.ndarray, ranking: Standings
         ]
         rivals += shrinking(description, log_k, log_k_sd)
         weighed = tuple(sorted(rivals, key=lambda rival: -rival.log_bayes_factor))
-    impossible_k = implausible(description, log_k, log_k_sd, leading(weighed or ()))
+    impossible_k = implausible(description, log_k, log_k_sd, leading_rivals(weighed or ()))
     not_weighed = tuple(ranking.not_weighed.items()) if ranking else ()
     return Rivals(weighed, impossible_k, tuple(slips_in_logs(description)), asked and not ranking, not_weighed)

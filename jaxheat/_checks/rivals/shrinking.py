@@ -10,7 +10,7 @@ from jaxheat._checks.rivals.scaling import conductivity_factor, follows_diffusiv
 from jaxheat._experiment.description import water
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.material_kind import is_moist
-from jaxheat._experiment.description.ranges import beyond_water_table
+from jaxheat._experiment.description.temperature_ranges import beyond_water_table
 from jaxheat._results.rivals import Alternative
 from jaxheat._runtime.units import ATMOSPHERE
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxheat._checks.warnings.check import Check
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.ranges import beyond_water_table, seen_temperatures, visited
 from jaxheat._experiment.description.temperature_law import Curve
+from jaxheat._experiment.description.temperature_ranges import beyond_water_table, seen_temperatures, visited_states
 from jaxheat._experiment.process.read import Process
 from jaxheat._results.measured_range import BEYOND_KELVIN, measured_temperatures
 from jaxheat._results.predicted import Predicted
@@ -45,7 +45,7 @@ class Extrapolation(Check):
                 f"No run goes below {lowest / 1e6:.0f} MPa, so k there rests on the prior and on any stated "
                 "`atmospheric`. Use k from that pressure up, or add a run at atmospheric pressure."
             )
-        reached = np.concatenate([visited(description, run).temperatures for run in description.runs]) - 273.15
+        reached = np.concatenate([visited_states(description, run).temperatures for run in description.runs]) - 273.15
         yield from _beyond_temperature_tables(description, np.array(seen_temperatures(description)), "runs go")
         reference = description.conductivity.at_temperature - 273.15
         if not reached.min() - BEYOND_KELVIN <= reference <= reached.max() + BEYOND_KELVIN:
@@ -120,8 +120,8 @@ def _beyond_temperatures(fit: View, description: Description, predicted: Predict
             how = f"k follows its curve from {ends}, and is held beyond that"
         elif slope and not slope.gamma.inferred:
             how += ", and the intervals take that slope as exact"
-        if predicted.error_of_held_k:
-            how += f". The intervals allow {100 * predicted.error_of_held_k:.1f} % in k for that, as one sd"
+        if predicted.extrapolation_sd:
+            how += f". The intervals allow {100 * predicted.extrapolation_sd:.1f} % in k for that, as one sd"
         yield (
             f"The fit covers {measured.min():.0f} to {measured.max():.0f} °C, and the food goes from "
             f"{reached.min():.0f} to {reached.max():.0f} °C in this process{holds}. {how}. "

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from jaxheat._checks.warnings.check import Check
 from jaxheat._experiment.description.description import Description
 from jaxheat._results.caution import UNUSABLE
-from jaxheat._results.rivals import plainly_better
+from jaxheat._results.rivals import clearly_better_rival
 from jaxheat._results.sampled import Sampled
 
 _UNMIXED_RHAT = 1.05  # too high whatever --r-hat allows. Its default is stricter
@@ -26,7 +26,7 @@ class NotConverged(Check):
                     f"the largest R-hat is {state.max_rhat:.3f} where {state.wanted_rhat} is allowed"
                 )
             remedy = "Raise --max-steps, or try another --kernel."
-            if plainly_better(sampled.rivals.weighed or ()):
+            if clearly_better_rival(sampled.rivals.weighed or ()):
                 remedy = "Another description fits far better, so correct this one first."
             yield (
                 f"Sampling stopped after {state.steps} steps without converging: {cause}. "

@@ -35,9 +35,9 @@ class NotIdentified(Check):
             if rival.log_bayes_factor > STANDS_OUT
             for sign in (-1, 1)
         ]
-        is_default = description.conductivity.atmospheric.unknown and not description.prior.any_shape
+        is_default = description.conductivity.atmospheric.unknown and not description.prior.is_user_defined
         prior_matters = is_default and ratio > _PRIOR_MATTERS
-        if prior_matters and (bound := _only_bound(log_k[:, entry], prior[:, entry], rival_ends)):
+        if prior_matters and (bound := _one_sided_bound(log_k[:, entry], prior[:, entry], rival_ends)):
             yield f"The readings do not measure k. {bound} {_NEEDS} {remedy}"
         elif ratio > _IDENTIFIED:
             spread_left = _remaining_spread_text(ratio, description)
@@ -63,7 +63,7 @@ def _remaining_spread_text(ratio: float, description: Description) -> str:
     return f"{100 * min(ratio, 1):.0f} % of the prior's{everywhere}. {_NEEDS}"
 
 
-def _only_bound(log_k: np.ndarray, prior: np.ndarray, rival_ends: Sequence[float]) -> str:
+def _one_sided_bound(log_k: np.ndarray, prior: np.ndarray, rival_ends: Sequence[float]) -> str:
     """A sentence if the readings bound ln k on one side only, or else "".
 
     The likelihood is a histogram of the draws `log_k`, weighted by one over the density of a normal fit to `prior`.

@@ -6,7 +6,7 @@ from itertools import islice
 from jaxheat._checks.warnings.check import Check
 from jaxheat._experiment.description import water
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.ranges import visited
+from jaxheat._experiment.description.temperature_ranges import visited_states
 from jaxheat._experiment.process.read import Process
 from jaxheat._results.caution import DOUBTFUL
 from jaxheat._results.predicted import Predicted
@@ -23,7 +23,7 @@ class PhaseChange(Check):
         if not description.prior.warns_of_ice:
             return
         for number, run in enumerate(description.runs, 1):
-            temperatures, pressures = visited(description, run)
+            temperatures, pressures = visited_states(description, run)
             excess = temperatures - water.melting_point(pressures)  # K above the melting line
             # A sample that is not said to be water may be frozen throughout, and that is no change.
             is_watery = description.sample.material or description.sample.composition

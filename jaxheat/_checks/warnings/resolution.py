@@ -19,7 +19,7 @@ class TooCoarse(Check):
     verdict = DOUBTFUL
 
     def of_fit(self, description: Description, sampled: Sampled) -> Iterator[str]:
-        return too_coarse(sampled.numerical_error)
+        return resolution_messages(sampled.numerical_error)
 
     def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
         if (error := max(history.numerical_error for history in predicted.histories)) > _MAX_PREDICTION_ERROR:
@@ -30,7 +30,7 @@ class TooCoarse(Check):
             )
 
 
-def too_coarse(error: float) -> Iterator[str]:
+def resolution_messages(error: float) -> Iterator[str]:
     if error > ACCURACY:
         yield (
             f"The solver's own error is about {error:.1e} of the temperature span, where 1e-4 is the aim. "

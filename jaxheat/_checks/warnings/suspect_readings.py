@@ -85,7 +85,7 @@ def _frozen(place: str, times: np.ndarray) -> Iterator[str]:
 def _dropout(place: str, run: Run, drive: Drive) -> Iterator[str]:
     """Warn of the longest doubtful gap in a logged drive. Unlike a probe's gaps, these must be interpolated."""
     assert drive.logged is not None
-    row_times = drive.logged.times - drive.logged.ahead
+    row_times = drive.logged.times - drive.logged.clock_offset
     times = run.elapsed
     read_times = row_times[~np.isnan(drive.logged.readings)].clip(times[0], times[-1])
     edges = np.concatenate([times[:1], read_times, times[-1:]])

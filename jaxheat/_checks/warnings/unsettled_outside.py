@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from jaxheat._checks.warnings.check import Check
-from jaxheat._experiment.description.hold import repaced
+from jaxheat._experiment.description.hold import largest_rescaled_change
 from jaxheat._experiment.process.read import Process
 from jaxheat._results.predicted import Predicted
 from jaxheat._results.view import View
@@ -13,7 +13,9 @@ class UnsettledOutside(Check):
     code, heading = "unsettled_outside", "The needed hold distorts the outside temperature"
 
     def of_prediction(self, fit: View, process: Process, predicted: Predicted) -> Iterator[str]:
-        if (hold := predicted.hold) and (kelvin := repaced(predicted.histories[0].run, predicted.histories[-1].run)):
+        if (hold := predicted.hold) and (
+            kelvin := largest_rescaled_change(predicted.histories[0].run, predicted.histories[-1].run)
+        ):
             yield (
                 f"To change the hold, a change of {kelvin:.2g} K in `outside` had to change its pace too. Type "
                 f"`outside` as it would be in a hold of {hold['needed_s']:g} s, and predict again."

@@ -52,7 +52,7 @@ class Conductivity:
         return bool(sloped) or self.temperatures is not None
 
     @property
-    def likely(self) -> float:
+    def nominal_k(self) -> float:
         """A nominal k to lay out grids and tables for, before there is a fit."""
         return self.atmospheric.value if self.assumed is None else float(self.assumed[1].min())
 
@@ -70,7 +70,7 @@ class Sensor:
     gain: Quantity | None = None
 
 
-class Blocks(NamedTuple):
+class BlockMeans(NamedTuple):
     """One probe's readings as means over blocks of a long log. The run keeps only three rows of each block."""
 
     rows: np.ndarray  # [3, block]
@@ -104,7 +104,7 @@ class Run:
     time_unit_assumed: bool = False
     log_units: Mapping[str, Unit] = field(default_factory=dict)  # the log's units, by the name of their kind
     block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
-    blocks: Mapping[int, Blocks] | None = None  # by the sensor's index
+    blocks: Mapping[int, BlockMeans] | None = None  # by the sensor's index
     planned_end: float | None = None  # the stated `duration`, of which the last reading may fall short
     start: Quantity | None = None  # when it begins, by the log's clock. Every drive's time counts from then
     start_is_exact: bool = False  # its start is stated as the log's first row, with ± 0
@@ -162,7 +162,7 @@ class Run:
         start = self.start and replace(self.start, value=values[self.start.name])
         return replace(self, start=start).with_drives(lambda drive: drive.with_clock(values))
 
-    def starting(self, start: Quantity) -> "Run":
+    def with_start(self, start: Quantity) -> "Run":
         """A copy that begins at `start` by the log's clock, with its logged drives timed from then."""
         return replace(self, start=start).with_drives(
             lambda drive: replace(drive, logged=replace(drive.logged, start=start)) if drive.logged else drive

@@ -12,7 +12,7 @@ TRANSDUCER_NOISE = 2e6  # Pa; a logged pressure that stays within this range cou
 
 
 @dataclass(frozen=True)
-class Logged:
+class LoggedColumn:
     """A driving column as its logger wrote it. Each correction is the reading less the truth."""
 
     name: str
@@ -30,7 +30,7 @@ class Logged:
         return [offset for offset in (self.shift, self.start) if offset]
 
     @property
-    def ahead(self) -> float:
+    def clock_offset(self) -> float:
         """How far its clock is ahead of one that counts from the run's start, at central values."""
         return sum((offset.value for offset in self.clocks), 0.0)
 
@@ -45,7 +45,7 @@ class Drive:
     times: np.ndarray
     values: np.ndarray
     entries: tuple[Quantity, ...] = ()
-    logged: Logged | None = None
+    logged: LoggedColumn | None = None
     slopes: np.ndarray | None = None  # per second, to undo a lag
     error: Quantity | None = None  # common to all its values: relative if it is a pure number, and else added
 
@@ -65,7 +65,7 @@ class Drive:
         if (logged := self.logged) is None:
             return self.times, self.values
         lead = 0.0 if logged.lag is None or self.slopes is None else logged.lag.value * self.slopes
-        return self.times - logged.ahead, self.values + lead - logged.offset.value
+        return self.times - logged.clock_offset, self.values + lead - logged.offset.value
 
     def at(self, times: np.ndarray | float) -> np.ndarray:
         """The central values at `times`. At a jump, the value after it."""

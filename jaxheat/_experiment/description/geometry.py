@@ -52,9 +52,9 @@ class Axis(NamedTuple):
         return (self.low, self.high) if self.low else (self.high,)
 
 
-def axes_of(shape: str, has_length: bool, unlike_ends: bool = False, inner: str = "") -> tuple[Axis, ...]:
-    """A shape's axes. With `unlike_ends` the bottom differs from the top. `inner` names the face around any bore."""
-    ends = ("top", "bottom" if unlike_ends else "")
+def axes_of(shape: str, has_length: bool, ends_differ: bool = False, inner: str = "") -> tuple[Axis, ...]:
+    """A shape's axes. With `ends_differ` the bottom differs from the top. `inner` names the face around any bore."""
+    ends = ("top", "bottom" if ends_differ else "")
     if shape == "brick":
         return tuple(Axis(f"size.{n}", f"position.{n}", 0, *(ends if n == 3 else ("side",))) for n in (1, 2, 3))
     if shape == "slab":

@@ -113,15 +113,19 @@ def with_hold(run: Run, hold: Hold, length: float) -> Run:
     )
 
 
-def repaced(original: Run, changed: Run) -> float:
+def largest_rescaled_change(original: Run, changed: Run) -> float:
     """The largest change of an outside, in kelvin, that `with_hold` has made slower or quicker, or 0 if none."""
     return max(
-        (_repaced(drive, changed.drives[key]) for key, drive in original.outsides.items() if not drive.logged),
+        (
+            _largest_rescaled_change(drive, changed.drives[key])
+            for key, drive in original.outsides.items()
+            if not drive.logged
+        ),
         default=0.0,
     )
 
 
-def _repaced(original: Drive, changed: Drive) -> float:
+def _largest_rescaled_change(original: Drive, changed: Drive) -> float:
     old, new, rises = np.diff(original.times), np.diff(changed.times), np.diff(original.values)
     # The fall and the rise of a dip that is cut out whole cancel.
     cut_out = np.flatnonzero(new < 2 * _REMNANT_SHARE * old)

@@ -19,7 +19,7 @@ def has_long_log(description: Description) -> bool:
     return any(len(run.times) > MOST_ROWS for run in description.runs)
 
 
-def with_sampled_priors(description: Description) -> Description:
+def with_long_log_priors(description: Description) -> Description:
     """The description with each unknown noise bounded below by the white noise in a long log's rows.
 
     Block means alone cannot tell the noise's level from its correlation time.

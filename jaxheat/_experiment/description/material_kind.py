@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxheat._experiment.description import composition, water
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.ranges import seen_temperatures
 from jaxheat._experiment.description.sample import Sample
+from jaxheat._experiment.description.temperature_ranges import seen_temperatures
 from jaxheat._runtime.units import ATMOSPHERE
 
 _MOIST_CP, _ORGANIC_CP, _PLASTIC_CP = 2600.0, 1500.0, 1100.0  # the least specific heat of each, in J/(kg K)
@@ -49,7 +49,7 @@ class PlausibleRange(NamedTuple):
         return float(-np.mean(((log_k - (low + high) / 2) / ((high - low) / 4)) ** 2) / 2)
 
 
-def plausible(description: Description) -> PlausibleRange:
+def plausible_range(description: Description) -> PlausibleRange:
     kind, rise = material_kind(description), 1 + (description.entries.pressures - ATMOSPHERE) / _DOUBLING_PRESSURE
     return PlausibleRange(kind.what, np.full(len(rise), kind.lowest), kind.highest * rise)
 

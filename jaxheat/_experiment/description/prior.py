@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxheat._runtime.arrays import Array, Draws, Values
 from jaxheat._runtime.errors import Faults
-from jaxheat._runtime.model_form import SEARCHED, Form
+from jaxheat._runtime.model_form import MODE_SEARCH_FORM, Parameterisation
 from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.scalar_priors import ANYWHERE
 from jaxheat._runtime.units import ATMOSPHERE
@@ -21,8 +21,8 @@ from jaxheat._runtime.units import ATMOSPHERE
 if TYPE_CHECKING:
     from jaxheat._experiment.description.description import Description
     from jaxheat._inference.sampling.problem import Exchange
-    from jaxheat._runtime.constraints import Walls
-    from jaxheat._runtime.traces import Layout
+    from jaxheat._runtime.constraints import SupportConstraints
+    from jaxheat._runtime.traces import SiteLayout
 
 DRAWS = 1024  # of a prior, to summarise it
 RATIOS = "conductivity_ratio"  # k over its value at the reference temperature, as [entry, temperature]
@@ -45,7 +45,7 @@ class Parameter(NamedTuple):
     label: str
 
 
-class Gaussians(NamedTuple):
+class GaussianMixture(NamedTuple):
     """ln k at the entries as centre + z @ shapes, where z is a mixture of zero-mean Gaussians of unit variance."""
 
     centre: np.ndarray
@@ -60,13 +60,13 @@ class Prior(ABC):
     default_pieces: ClassVar[int | None] = None  # None if a file may not state `pieces`
     follows_pressure: ClassVar[bool] = True  # if so, time steps must end at the pressure's corners
     depends_on_geometry: ClassVar[bool] = False  # if so, `design` may not change the ramp, size or inner probe
-    any_shape: ClassVar[bool] = False  # if so, it has no `scalars`, and may not suit independent proposals
+    is_user_defined: ClassVar[bool] = False  # if so, it has no `scalars`, and may not suit independent proposals
     warns_of_ice: ClassVar[bool] = True
     needs_exact: ClassVar[bool] = False  # it implies `exact = true`
     caveat: ClassVar[str] = ""  # shown with every table of k
 
     @abstractmethod
-    def sites(self, description: "Description", form: Form) -> Sites:
+    def sites(self, description: "Description", form: Parameterisation) -> Sites:
         """A function that samples its NumPyro sites, and returns k at the entries as {"conductivity": k}.
 
         It is given the values of `scalars`. As a `jax.tree_util.Partial` of a module's function, it compiles only once.
@@ -132,23 +132,23 @@ class Prior(ABC):
         """The auxiliary draws that cancel the prior's normalising constant in the exchange algorithm, if any."""
         return None
 
-    def wall_count(self, description: "Description") -> int:
+    def constraint_count(self, description: "Description") -> int:
         """The number of linear constraints that bound the prior's support."""
         return 0
 
-    def walls(self, description: "Description", layout: "Layout") -> "Walls":
+    def support_constraints(self, description: "Description", layout: "SiteLayout") -> "SupportConstraints":
         """The constraints that bound the prior's support in the masked form. Called only if it has any."""
         raise NotImplementedError
 
     # For `design`.
 
-    def gaussians(self, description: "Description") -> Gaussians:
+    def gaussians(self, description: "Description") -> GaussianMixture:
         """The prior as a mixture of Gaussians in ln k. By default it is one, with the covariance of the draws."""
         draws = np.log(self.draws(description)["conductivity"])
         free, centre = np.ptp(draws, axis=0) > 0, draws.mean(axis=0)
         shapes = np.linalg.qr((draws - centre)[:, free], "r") @ np.eye(len(free))[free] / np.sqrt(len(draws))
         caveat = "The prior on k is taken as a Gaussian with the covariance of its draws, so the band is approximate."
-        return Gaussians(centre, shapes, np.ones((1, len(shapes))), np.zeros(1), caveat)
+        return GaussianMixture(centre, shapes, np.ones((1, len(shapes))), np.zeros(1), caveat)
 
     # Warnings, as sentences.
 
@@ -177,7 +177,7 @@ class Prior(ABC):
         from jaxheat._runtime.traces import draw_prior
 
         drawn = draw_prior(
-            partial(_prior_model, self.scalars(description), self.sites(description, SEARCHED)), 2 * count
+            partial(_prior_model, self.scalars(description), self.sites(description, MODE_SEARCH_FORM)), 2 * count
         )
         kept = np.resize(np.flatnonzero(np.isfinite(drawn[0]["conductivity"]).all(axis=1)), count)
         values, unconstrained = ({name: draws[kept] for name, draws in sites.items()} for sites in drawn)

@@ -14,12 +14,12 @@ class Specimen:
 
     group: str | None = None
     group_ratio: Quantity | None = None  # None in the first group
-    own_ratio: Quantity | None = None  # None without `between_runs`
+    specimen_ratio: Quantity | None = None  # None without `between_runs`
     lead: Quantity | None = None  # how far ahead of the model every specimen's readings are, in seconds
 
     @property
     def ratios(self) -> list[Quantity]:
-        return [ratio for ratio in (self.group_ratio, self.own_ratio) if ratio]
+        return [ratio for ratio in (self.group_ratio, self.specimen_ratio) if ratio]
 
 
 def groups_of(specimens: Sequence[Specimen]) -> dict[str, Quantity | None]:

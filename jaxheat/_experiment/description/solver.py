@@ -29,7 +29,7 @@ class Solver(ABC):
     costly: ClassVar[bool] = False  # if so, a fit samples a coarse solution, corrected by a fine one at the best fit
 
     @abstractmethod
-    def lacks(self, description: "Description") -> str:
+    def unsupported_feature(self, description: "Description") -> str:
         """The feature of the experiment that this solver cannot solve, in words, or ""."""
 
     @abstractmethod

@@ -3,9 +3,9 @@
 import numpy as np
 
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.prior import DRAWS, Entries, Gaussians, Prior, Sites, one_entry
+from jaxheat._experiment.description.prior import DRAWS, Entries, GaussianMixture, Prior, Sites, one_entry
 from jaxheat._runtime.arrays import Array, Draws, Values
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 
 
 class Constant(Prior):
@@ -15,7 +15,7 @@ class Constant(Prior):
     def entries(self, description: Description) -> Entries:
         return one_entry(description)
 
-    def sites(self, description: Description, form: Form) -> Sites:
+    def sites(self, description: Description, form: Parameterisation) -> Sites:
         from jax.tree_util import Partial
 
         return Partial(_constant_k)
@@ -27,11 +27,11 @@ class Constant(Prior):
     def starts(self, description: Description, count: int, rng: np.random.Generator) -> Draws:
         return {}
 
-    def gaussians(self, description: Description) -> Gaussians:
+    def gaussians(self, description: Description) -> GaussianMixture:
         k, entry_count = description.conductivity.atmospheric, len(description.entries.pressures)
         median = k.value if k.prior is None else k.prior.quantile(np.zeros(()))
         shapes = np.full((int(k.inferred), entry_count), k.scale)
-        return Gaussians(np.full(entry_count, np.log(median)), shapes, np.ones((1, len(shapes))), np.zeros(1))
+        return GaussianMixture(np.full(entry_count, np.log(median)), shapes, np.ones((1, len(shapes))), np.zeros(1))
 
 
 def _constant_k(values: Values) -> dict[str, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import Entries, Prior, Sites
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 
 
 @dataclass(frozen=True)
@@ -18,5 +18,5 @@ class FittedCurve(Prior):
     def entries(self, description: Description) -> Entries:
         return Entries(self.pressures)
 
-    def sites(self, description: Description, form: Form) -> Sites:
+    def sites(self, description: Description, form: Parameterisation) -> Sites:
         raise TypeError("A prediction takes k from the fit's draws, and samples none.")

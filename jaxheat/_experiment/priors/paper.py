@@ -14,12 +14,12 @@ from jaxheat._experiment.priors.paper_requirements import check_paper_prior, pap
 from jaxheat._gmrf.setting import K_SITE, LOG_K_SITE, SIGMA2_RATE
 from jaxheat._runtime.arrays import Draws
 from jaxheat._runtime.errors import Faults
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 
 if TYPE_CHECKING:
     from jaxheat._inference.sampling.problem import Exchange
-    from jaxheat._runtime.constraints import Walls
-    from jaxheat._runtime.traces import Layout
+    from jaxheat._runtime.constraints import SupportConstraints
+    from jaxheat._runtime.traces import SiteLayout
 
 _H1_TOLERANCE = 0.5  # K; the paper's hypothesis H1 is that the outside stays at the initial temperature
 _H2_TOLERANCE = 0.02  # of the pressure's rise; H2 is that the pressure is a linear ramp
@@ -40,10 +40,10 @@ class Paper(Prior):
     def check(self, description: Description, faults: Faults) -> None:
         check_paper_prior(description, faults)
 
-    def sites(self, description: Description, form: Form) -> Sites:
-        from jaxheat._gmrf.sites import knots
+    def sites(self, description: Description, form: Parameterisation) -> Sites:
+        from jaxheat._gmrf.sites import gmrf_sites
 
-        return knots(paper_setting(description), form)
+        return gmrf_sites(paper_setting(description), form)
 
     def parameters(self) -> dict[str, Parameter]:
         # A is in 1/s², so σ₂ is a scale per second.
@@ -77,14 +77,14 @@ class Paper(Prior):
 
     def exchange(self, description: Description) -> "Exchange":
         from jaxheat._gmrf.auxiliary_draws import StockedExchange
-        from jaxheat._gmrf.field import field
+        from jaxheat._gmrf.tables import field
 
         return StockedExchange(field(paper_setting(description)))
 
-    def wall_count(self, description: Description) -> int:
+    def constraint_count(self, description: Description) -> int:
         return 2 * (description.conductivity.pieces or 0)
 
-    def walls(self, description: Description, layout: "Layout") -> "Walls":
+    def support_constraints(self, description: Description, layout: "SiteLayout") -> "SupportConstraints":
         from jaxheat._gmrf.sites import walls
 
         return walls(paper_setting(description), layout)
@@ -108,7 +108,7 @@ class Paper(Prior):
         return binding_bounds(description, posterior, residuals)
 
     def approximations(self, description: Description, posterior: Draws, exchanged: bool) -> Iterator[str]:
-        from jaxheat._gmrf.field import field
+        from jaxheat._gmrf.tables import field
 
         gmrf, sigma2 = field(paper_setting(description)), posterior["sigma2"].ravel()
         sigma2 = sigma2[:: max(sigma2.size // 2000, 1)]

@@ -10,10 +10,10 @@ from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import Entries, Parameter, Prior, Sites
 from jaxheat._runtime.arrays import Array, Values
 from jaxheat._runtime.documents import Document
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 from jaxheat._runtime.quantity import Quantity
 
-OwnPrior = Callable[[], Callable[[Array, Array], Any]]
+PriorFunction = Callable[[], Callable[[Array, Array], Any]]
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,13 @@ class RecordedPrior(Prior):
     def record(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in RecordedPrior.__dataclass_fields__}
 
-    def sites(self, description: Description, form: Form) -> Sites:
+    def sites(self, description: Description, form: Parameterisation) -> Sites:
         """A placeholder that raises if it is called. Solving stored draws again samples no site."""
         from jax.tree_util import Partial
 
         return Partial(_missing_function)
 
-    def applied(self, description: Description) -> Description:
+    def apply_to(self, description: Description) -> Description:
         """The description with this prior in place of the file's, and of the slope if its k follows the temperature."""
         conductivity = replace(description.conductivity, prior=self)
         if self.temperatures is not None:
@@ -63,7 +63,7 @@ class RecordedPrior(Prior):
 
 
 def with_recorded_prior(description: Description, record: Document | None) -> Description:
-    return description if record is None else RecordedPrior(**record).applied(description)
+    return description if record is None else RecordedPrior(**record).apply_to(description)
 
 
 def _missing_function(values: Values) -> NoReturn:

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.prior import DRAWS, Entries, Gaussians, Prior, Sites, one_entry
+from jaxheat._experiment.description.prior import DRAWS, Entries, GaussianMixture, Prior, Sites, one_entry
 from jaxheat._experiment.priors.constant import Constant
 from jaxheat._runtime.arrays import Array, Draws, Values
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 
 _RISE_SITE, _BENDS_SITE, _BEND_SCORES_SITE = "k_rise", "k_bends", "k_bend_scores"  # all in units of their scale
 _RISE = 0.5  # sd of ln k(P_max)/k(0); water's is 0.25 at 600 MPa
@@ -38,7 +38,7 @@ class Smooth(Constant):
         needs_curve = description.pressure_varies or not description.conductivity.atmospheric.unknown
         return Prior.entries(self, description) if needs_curve else one_entry(description)
 
-    def sites(self, description: Description, form: Form) -> Sites:
+    def sites(self, description: Description, form: Parameterisation) -> Sites:
         from jax.tree_util import Partial
 
         terms = _terms(description)
@@ -55,13 +55,13 @@ class Smooth(Constant):
         bends = (description.conductivity.pieces or 1) - 1
         return {_RISE_SITE: rng.standard_normal(count), _BEND_SCORES_SITE: rng.standard_normal((count, bends))}
 
-    def gaussians(self, description: Description) -> Gaussians:
+    def gaussians(self, description: Description) -> GaussianMixture:
         level, terms = super().gaussians(description), _terms(description)
         if terms is None:
             return level
         shapes, widths, log_weights = as_gaussians(terms)
         widths = np.column_stack([np.ones((len(widths), len(level.shapes))), widths])
-        return Gaussians(level.centre, np.vstack([level.shapes, shapes]), widths, log_weights)
+        return GaussianMixture(level.centre, np.vstack([level.shapes, shapes]), widths, log_weights)
 
 
 def _terms(description: Description) -> np.ndarray | None:

@@ -18,13 +18,13 @@ from numpyro import handlers
 from jaxheat._experiment.description import water
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import DRAWS, RATIOS, Prior, Sites
-from jaxheat._experiment.description.ranges import potential_range
-from jaxheat._experiment.priors.recorded import OwnPrior, RecordedPrior
+from jaxheat._experiment.description.temperature_ranges import potential_range
+from jaxheat._experiment.priors.recorded import PriorFunction, RecordedPrior
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import Array, Draws, Values
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.log import log
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 from jaxheat._runtime.units import ATMOSPHERE
 
 _TEMPERATURE_NODES = 7  # for a polynomial of degree 6
@@ -45,10 +45,10 @@ class UserDefinedPrior(RecordedPrior):
     whitening: "_OnGrid"  # the same prior, in coordinates that suit a kernel
     prior_draws: Draws
 
-    any_shape = True
+    is_user_defined = True
 
-    def sites(self, description: Description, form: Form) -> Sites:
-        return jax.tree_util.Partial(self.evaluate if form == Form() else self.whitening)
+    def sites(self, description: Description, form: Parameterisation) -> Sites:
+        return jax.tree_util.Partial(self.evaluate if form == Parameterisation() else self.whitening)
 
     def draws(self, description: Description) -> Draws:
         return self.prior_draws
@@ -92,7 +92,7 @@ class UserDefinedPrior(RecordedPrior):
 class _OnGrid:
     """The prior's `Sites`: it samples the user's function, and evaluates k on a grid of pressures and temperatures."""
 
-    function: OwnPrior
+    function: PriorFunction
     pressures: np.ndarray
     temperatures: np.ndarray  # the reference, and then those of the `RATIOS` if there are any
 
@@ -104,7 +104,7 @@ class _OnGrid:
         return {"conductivity": table[:, 0], RATIOS: numpyro.deterministic(RATIOS, table[:, 1:] / table[:, :1])}
 
 
-def with_own_prior(description: Description, function: OwnPrior | None) -> Description:
+def with_user_prior(description: Description, function: PriorFunction | None) -> Description:
     """The description with the user's function as its prior on k. Raises `InputError` if that is no usable prior."""
     if function is None:
         return description
@@ -137,7 +137,7 @@ def with_own_prior(description: Description, function: OwnPrior | None) -> Descr
         whitening=replace(on_grid, function=partial(_whitened, function)),
         prior_draws=draws,
     )
-    described = prior.applied(description)
+    described = prior.apply_to(description)
     for name in (*scalars, *arrays):
         if name in described.quantities() or name.startswith("run."):
             raise InputError(f'prior: the experiment has a quantity called "{name}". Give your site another name.')
@@ -145,7 +145,7 @@ def with_own_prior(description: Description, function: OwnPrior | None) -> Descr
     return described
 
 
-def _table(function: OwnPrior, pressures: np.ndarray, temperatures: np.ndarray) -> jax.Array:
+def _table(function: PriorFunction, pressures: np.ndarray, temperatures: np.ndarray) -> jax.Array:
     """k as [pressure, temperature]. The user's k gets two flat NumPy arrays."""
     law = function()
     if not callable(law):
@@ -218,7 +218,7 @@ def _log_what_is_replaced(description: Description, follows_temperature: bool) -
         )
 
 
-def _whitened(function: OwnPrior) -> Callable[[Array, Array], Any]:
+def _whitened(function: PriorFunction) -> Callable[[Array, Array], Any]:
     """Call the user's function with each multivariate normal sampled as mean + L z, where z is standard normal."""
     with handlers.reparam(config=_reparameteriser):
         return function()

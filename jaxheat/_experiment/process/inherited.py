@@ -12,7 +12,7 @@ from jaxheat._experiment.description.geometry import FACES
 from jaxheat._experiment.description.logged_hold import any_hold
 from jaxheat._experiment.description.plateaus import LAST_SHARE, hottest_plateau
 from jaxheat._experiment.description.replicates import BETWEEN_RUNS, Specimen
-from jaxheat._experiment.schema.section import written
+from jaxheat._experiment.schema.section import as_plain_data
 from jaxheat._runtime.arrays import Draws
 from jaxheat._runtime.documents import Document
 from jaxheat._runtime.errors import InputError, did_you_mean
@@ -98,4 +98,4 @@ def _at_posterior(quantity: Quantity, draws: Draws) -> str:
     """The quantity as it would be typed. If it was inferred, that is its posterior median ± 10 %."""
     if (values := draws.get(quantity.name)) is not None:
         quantity = replace(quantity, value=float(np.median(values)), sd=float(0.1 * np.median(values)), unknown=False)
-    return str(written(quantity))
+    return str(as_plain_data(quantity))

@@ -27,9 +27,9 @@ from jaxheat._experiment.process.inherited import (
     with_change_at_cooling,
 )
 from jaxheat._experiment.process.same_body import same_tables, with_same_body
-from jaxheat._experiment.readings.cautious import LogDoubt, read_for_least_kill
+from jaxheat._experiment.readings.least_kill import LogDoubt, read_for_least_kill
 from jaxheat._experiment.schema import rules
-from jaxheat._experiment.schema.section import written
+from jaxheat._experiment.schema.section import as_plain_data
 from jaxheat._experiment.schema.sections import CAPACITY, HEATING
 from jaxheat._experiment.schema.syntax import is_list
 from jaxheat._experiment.schema.toml_text import read_document
@@ -247,7 +247,7 @@ def _inherited_sample_keys(typed: Document, fitted: Sample) -> dict[str, Any]:
     keys: dict[str, Any] = {"material": fitted.material} if fitted.material else {}
     for table in fitted.properties:
         knots, unit = (table.temperatures, "K") if isinstance(table, OverTemperature) else (table.pressures, "Pa")
-        rows = [[f"{knot} {unit}", written(entry)] for knot, entry in zip(knots, table.entries, strict=True)]
+        rows = [[f"{knot} {unit}", as_plain_data(entry)] for knot, entry in zip(knots, table.entries, strict=True)]
         keys[table.name] = rows if len(rows) > 1 else rows[0][1]
     if fitted.material == "water" and stated_keys & (_CAPACITY | _HEATING | {"material"}):
         keys = {

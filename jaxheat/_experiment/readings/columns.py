@@ -14,8 +14,8 @@ from jaxheat._experiment.schema.sections import WithLog
 from jaxheat._logs.arrays import from_arrays
 from jaxheat._logs.dates import ELAPSED
 from jaxheat._logs.read import read_log
-from jaxheat._logs.table import Options, Table
-from jaxheat._logs.timeline import lead, read_timeline, warn_of_own_time
+from jaxheat._logs.table import ReadOptions, Table
+from jaxheat._logs.timeline import read_timeline, start_offset, warn_of_own_time
 from jaxheat._runtime.errors import Faults, InputError
 from jaxheat._runtime.units import HEAT_FLUX, POWER, PRESSURE, TEMPERATURE, TIME, Kind, Unit, find_unit
 
@@ -29,13 +29,13 @@ def open_log(keys: WithLog, folder: Path, faults: Faults, fallback: Mapping[str,
         return keys.log
     units = {name: unit for name, unit in keys.units or () if unit}
     with faults.at(keys.path("log")):
-        table = _read_table(keys.log, folder, Options(*(getattr(keys, key) for key in Options._fields)))
+        table = _read_table(keys.log, folder, ReadOptions(*(getattr(keys, key) for key in ReadOptions._fields)))
         with faults.at(keys.path("time" if "time" in keys else "log")):
             return Columns(table, keys.time, units, fallback)
     return None
 
 
-def _read_table(raw: object, folder: Path, options: Options) -> Table:
+def _read_table(raw: object, folder: Path, options: ReadOptions) -> Table:
     if not isinstance(raw, str | PathLike):
         return from_arrays(raw, "the log", options)
     path = folder / raw  # an experiment that was written on Windows works anywhere
@@ -66,7 +66,7 @@ class Columns(Log):
 
     def lead_over(self, main: Log, shifted: bool) -> float:
         assert isinstance(main, Columns)
-        seconds = lead(self.timeline, main.timeline)
+        seconds = start_offset(self.timeline, main.timeline)
         if seconds is not None:
             return seconds
         if not shifted:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.drive import Drive, Logged
+from jaxheat._experiment.description.drive import Drive, LoggedColumn
 from jaxheat._experiment.readings import spikes
 from jaxheat._experiment.readings.columns import open_log
 from jaxheat._experiment.readings.denoise import underlying_path
@@ -57,7 +57,9 @@ def read_drives(
     if any(drive is None for drive in read.values()):
         return None
     drives = {key: drive for key, drive in read.items() if isinstance(drive, Drive)}
-    logged = _sharing_clocks(run, {key: column for key, column in read.items() if isinstance(column, Logged)}, faults)
+    logged = _sharing_clocks(
+        run, {key: column for key, column in read.items() if isinstance(column, LoggedColumn)}, faults
+    )
     if pressure := logged.pop("pressure", None):
         if log is None or readings is None:
             return None
@@ -86,7 +88,7 @@ def typed(given: Quantity | QuantityTable, name: str) -> Drive:
     if isinstance(given, Quantity):
         return Drive(np.zeros(1), np.array([given.value]), (replace(given, name=name),))
     entries = tuple(replace(entry, name=f"{name}.{number}") for number, entry in enumerate(given.entries, 1))
-    return Drive(given.places, np.array([entry.value for entry in entries]), entries)
+    return Drive(given.knot_values, np.array([entry.value for entry in entries]), entries)
 
 
 def held(given: Quantity | QuantityTable, name: str) -> Drive:
@@ -107,7 +109,7 @@ def _with_shared_levels(given: Quantity | QuantityTable, name: str) -> Drive:
     return replace(rows, entries=tuple(first.setdefault(replace(entry, name=""), entry) for entry in rows.entries))
 
 
-def _read(run: schema.Run, key: str, log: Log | None, folder: Path, faults: Faults) -> Drive | Logged | None:
+def _read(run: schema.Run, key: str, log: Log | None, folder: Path, faults: Faults) -> Drive | LoggedColumn | None:
     given, name = run.drives[key], run.path(key)
     if not isinstance(given, schema.LoggedDrive):
         if given is None:
@@ -133,7 +135,7 @@ def _column_name(run: schema.Run, keys: schema.LoggedDrive, source: Log) -> str:
     return "+".join(names).replace("/", "_")
 
 
-def _logged(keys: schema.LoggedDrive, key: str, name: str, source: Log, main_log: Log, faults: Faults) -> Logged:
+def _logged(keys: schema.LoggedDrive, key: str, name: str, source: Log, main_log: Log, faults: Faults) -> LoggedColumn:
     """A drive's column from `source`, which is `main_log` or a second logger's, timed from the main log's first row."""
     kind, rule, text = _COLUMNS[key]
     # Unless a run states its own, one probe serves every run that reads this column.
@@ -141,7 +143,9 @@ def _logged(keys: schema.LoggedDrive, key: str, name: str, source: Log, main_log
     scale = (given_scale := getattr(keys, "scale", None)) and units.Unit(given_scale.value, given_scale.zero)
     # A row that lacks one of several columns is missing, or their mean would jump.
     readings = np.mean([source.readings(column, kind, f"`{key}`", scale) for column in keys.column], axis=0)
-    logged = Logged(name, source.times, readings, np.zeros(len(readings), bool), offset, keys.optional("lag"), None)
+    logged = LoggedColumn(
+        name, source.times, readings, np.zeros(len(readings), bool), offset, keys.optional("lag"), None
+    )
     if source is main_log:
         return logged
     main_log.time_unit_assumed |= source.time_unit_assumed
@@ -160,7 +164,7 @@ def _logged(keys: schema.LoggedDrive, key: str, name: str, source: Log, main_log
     return replace(logged, times=times, shift=shift)
 
 
-def _sharing_clocks(run: schema.Run, logged: dict[str, Logged], faults: Faults) -> dict[str, Logged]:
+def _sharing_clocks(run: schema.Run, logged: dict[str, LoggedColumn], faults: Faults) -> dict[str, LoggedColumn]:
     """The columns with one shift for each second logger, which any of that logger's columns may state."""
     by_log: dict[object, dict[str, Quantity]] = {}
     for key, column in logged.items():
@@ -176,11 +180,11 @@ def _sharing_clocks(run: schema.Run, logged: dict[str, Logged], faults: Faults) 
     return logged
 
 
-def _with_spikes(logged: Logged, find: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Logged:
-    return replace(logged, spikes=find(logged.times - logged.ahead, logged.readings))
+def _with_spikes(logged: LoggedColumn, find: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> LoggedColumn:
+    return replace(logged, spikes=find(logged.times - logged.clock_offset, logged.readings))
 
 
-def logged_path(key: str, logged: Logged) -> Drive:
+def logged_path(key: str, logged: LoggedColumn) -> Drive:
     """The drive that is a broken line fitted to a column's readings, without its spikes."""
     span = np.nanmax(logged.readings) - np.nanmin(logged.readings)
     most_noise = _MOST_NOISE.get(key.rpartition(".")[2], _SWITCHED_NOISE * span)

@@ -26,9 +26,9 @@ def has_unlike_ends(tables: Iterable[Container[str]]) -> bool:
 
 
 def axes(spec: schema.Spec) -> tuple[Axis, ...]:
-    unlike_ends = has_unlike_ends([spec.surface, *spec.run])
+    ends_differ = has_unlike_ends([spec.surface, *spec.run])
     inner = HEATER if spec.heater else "inner" if "inner_radius" in spec.sample else ""
-    return axes_of(spec.sample.shape, any("length" in table for table in (spec.sample, *spec.run)), unlike_ends, inner)
+    return axes_of(spec.sample.shape, any("length" in table for table in (spec.sample, *spec.run)), ends_differ, inner)
 
 
 def bore(spec: schema.Spec) -> Quantity | None:

@@ -179,7 +179,7 @@ def missing(name: str, example: str) -> str:
     return f"this key is missing. Add it, like {name} = {example}."
 
 
-def written(value: Any) -> Any:
+def as_plain_data(value: Any) -> Any:
     """`value` as plain data in SI units, which the schema reads back to the same value."""
     if hasattr(value, "as_plain_data"):
         return value.as_plain_data()
@@ -188,7 +188,7 @@ def written(value: Any) -> Any:
         return "unknown" if value.unknown else f"{value.value}{spread} {value.kind.si}"
     if isinstance(value, Section):
         stored = (name for name in type(value).model_fields if (key := value.key(name)) is None or key.stored)
-        return {name: written(entry) for name in stored if (entry := getattr(value, name)) is not None}
+        return {name: as_plain_data(entry) for name in stored if (entry := getattr(value, name)) is not None}
     if isinstance(value, Mapping):
-        return {name: written(entry) for name, entry in value.items()}
-    return [written(entry) for entry in value] if isinstance(value, list | tuple) else value
+        return {name: as_plain_data(entry) for name, entry in value.items()}
+    return [as_plain_data(entry) for entry in value] if isinstance(value, list | tuple) else value

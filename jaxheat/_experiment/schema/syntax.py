@@ -16,7 +16,7 @@ from jaxheat._experiment.description.geometry import HEATER, Axis
 from jaxheat._experiment.schema import rules
 from jaxheat._experiment.schema.quantity_text import is_bare, parse_quantity
 from jaxheat._experiment.schema.rules import Rule
-from jaxheat._experiment.schema.section import Context, Section, Syntax, written
+from jaxheat._experiment.schema.section import Context, Section, Syntax, as_plain_data
 from jaxheat._logs.encoding import known_encoding
 from jaxheat._runtime import units
 from jaxheat._runtime.errors import InputError, did_you_mean, whole_number
@@ -43,7 +43,7 @@ class QuantityTable(NamedTuple):
     entries: tuple[Quantity, ...]
 
     @property
-    def places(self) -> np.ndarray:
+    def knot_values(self) -> np.ndarray:
         """The knots' values, in SI units."""
         return np.array([knot.value for knot in self.knots])
 
@@ -52,7 +52,7 @@ class QuantityTable(NamedTuple):
         return self.knots[0].kind == units.TEMPERATURE
 
     def as_plain_data(self) -> list[list[str]]:
-        return written(list(zip(*self, strict=True)))
+        return as_plain_data(list(zip(*self, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def over_pressure(rule: Rule) -> Syntax:
         if not is_list(raw):
             return rule.read(raw, limits=context.limits)
         table = _table(raw, context, rules.PRESSURE, rule, "0.1 MPa", "600 MPa")
-        context.require((np.diff(table.places) > 0).all(), "the table's pressures must rise. Put them in order.")
+        context.require((np.diff(table.knot_values) > 0).all(), "the table's pressures must rise. Put them in order.")
         return table
 
     return Syntax(read, f'"{rule.kind.example}"', _JSON_SCALAR | _JSON_TABLE)
@@ -132,7 +132,9 @@ def over_pressure_or_temperature(rule: Rule) -> Syntax:
         except (InputError, LookupError, TypeError):
             return plain.read(raw, context)
         table = _table(raw, context, rules.TEMPERATURE, rule, "20 °C", "90 °C")
-        context.require((np.diff(table.places) > 0).all(), "the table's temperatures must rise. Put them in order.")
+        context.require(
+            (np.diff(table.knot_values) > 0).all(), "the table's temperatures must rise. Put them in order."
+        )
         return table
 
     return plain._replace(read=read)
@@ -153,7 +155,7 @@ def held_over_time(rule: Rule, words: Collection[str], zero: str) -> Syntax:
         rows = [[*row[:1], *map(entry, row[1:])] if is_list(row) else row for row in raw]
         table = _table(rows, context, rules.TIME, rule, "0 s", "90 s")
         remedy = "Each value holds until the next row, so give each time once, in order."
-        context.require((np.diff(table.places) > 0).all(), f"the table's times must rise. {remedy}")
+        context.require((np.diff(table.knot_values) > 0).all(), f"the table's times must rise. {remedy}")
         return table
 
     return Syntax(read, single.example, _JSON_SCALAR | _JSON_TABLE)
@@ -168,7 +170,7 @@ def drive(rule: Rule, column: type[Section]) -> Syntax:
         if not is_list(raw):
             return rule.read(raw, limits=context.limits)
         table = _table(raw, context, rules.TIME, rule, "0 s", "90 s")
-        times = table.places
+        times = table.knot_values
         context.require(
             all(a <= b for a, b in pairwise(times)) and (times[2:] != times[:-2]).all(),
             "the table's times must rise. Put them in order, and give a time twice for a jump.",

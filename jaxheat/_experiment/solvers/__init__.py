@@ -17,4 +17,4 @@ SOLVERS: dict[str, type[Solver]] = {solver.name: solver for solver in (Modal, Sp
 
 
 def fastest_solver(description: Description) -> type[Solver]:
-    return next(solver for solver in SOLVERS.values() if not solver().lacks(description))
+    return next(solver for solver in SOLVERS.values() if not solver().unsupported_feature(description))

@@ -43,7 +43,7 @@ class SpectralElements(Solver):
     name, words, size_key = "elements", "the element method", "elements"
     splits = costly = True
 
-    def lacks(self, description: Description) -> str:
+    def unsupported_feature(self, description: Description) -> str:
         return ""
 
     def space(self, description: Description, run: Run, size: int, padded: int, conductivity: float) -> "Space":

@@ -17,8 +17,10 @@ class FiniteDifference(Solver):
 
     name, words, size_key = "finite-difference", "finite differences", "points"
 
-    def lacks(self, description: Description) -> str:
-        return f"a {description.sample.body}" if description.sample.is_finite else Modal().lacks(description)
+    def unsupported_feature(self, description: Description) -> str:
+        return (
+            f"a {description.sample.body}" if description.sample.is_finite else Modal().unsupported_feature(description)
+        )
 
     def space(self, description: Description, run: Run, size: int, padded: int, conductivity: float) -> "Space":
         from jaxheat._heat.finite_difference import points

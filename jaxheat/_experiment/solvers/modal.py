@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.solver import Solver
-from jaxheat._runtime.padding import bucket
+from jaxheat._runtime.padding import padded_size
 
 if TYPE_CHECKING:
-    from jaxheat._heat.layer import WallBasis
     from jaxheat._heat.space import Space
+    from jaxheat._heat.wall_modes import WallBasis
 
 _SIZES = (6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128)
 # By the number of axes, since the cost goes as the size to that power.
@@ -37,7 +37,7 @@ class Modal(Solver):
 
     name, words, size_key = "modal", "the modal method", "modes"
 
-    def lacks(self, description: Description) -> str:
+    def unsupported_feature(self, description: Description) -> str:
         sample, walls = description.sample, description.walls
         faces_by_run = [run.faces.values() for run in description.runs]
         thick = sample.axes[0].curved and any(
@@ -88,7 +88,7 @@ class Modal(Solver):
         if self.size or description.sample.is_finite:
             return size
         cheap = description.sample.is_constant and description.conductivity.atmospheric.inferred
-        return max(bucket(size), _PADDED_IF_CHEAP if cheap else _LEAST_PADDED)
+        return max(padded_size(size), _PADDED_IF_CHEAP if cheap else _LEAST_PADDED)
 
     def padded_trial(self, axes: int, size: int, steps: int) -> tuple[int, int]:
         padded_steps = _LEAST_TRIAL_STEPS
@@ -101,7 +101,7 @@ class Modal(Solver):
 
 
 def wall_modes(description: Description, size: int, padded: int) -> "WallBasis | None":
-    from jaxheat._heat.layer import layer
+    from jaxheat._heat.wall_modes import layer
 
     if not description.walls:
         return None

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.material_kind import is_moist, material_kind
-from jaxheat._experiment.description.ranges import seen_temperatures
 from jaxheat._experiment.description.temperature_law import Curve, Slope
+from jaxheat._experiment.description.temperature_ranges import seen_temperatures
 from jaxheat._experiment.materials import at_reference
 from jaxheat._experiment.schema import rules
 from jaxheat._experiment.tolerances.ordinary import default_normal, with_relative_sd, with_sd

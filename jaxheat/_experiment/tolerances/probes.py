@@ -78,7 +78,7 @@ def with_probe_tolerances(description: Description) -> Description:
     return replace(description, sensors=tuple(sensors), runs=tuple(runs))
 
 
-def place_error(span: Span) -> float:
+def ordinary_position_sd(span: Span) -> float:
     """The sd of a probe's coordinate, along one direction."""
     depth = _depth(span)
     return float(
@@ -99,7 +99,7 @@ def _with_place_tolerance(coordinate: Quantity, span: Span) -> Quantity:
     if isinstance(coordinate, OnHeater) or span.face_of(coordinate):
         return coordinate
     centred = not (coordinate.value or isinstance(coordinate, Depth))
-    return with_sd(coordinate, place_error(span) * math.sqrt(1 + span.axis.curved * centred), TruncatedNormal)
+    return with_sd(coordinate, ordinary_position_sd(span) * math.sqrt(1 + span.axis.curved * centred), TruncatedNormal)
 
 
 def _with_sensor_tolerances(sensor: Sensor, typical_lag: float, interval: float) -> Sensor:
@@ -158,8 +158,8 @@ def _with_shift(drive: Drive, sd: float) -> Drive:
 
 def _with_start(run: Run, name: str, sd: float) -> Run:
     if run.start:
-        return run.starting(with_sd(run.start, sd))
-    return run if run.start_is_exact or _logs_show_start(run) else run.starting(default_normal(name, TIME, 0.0, sd))
+        return run.with_start(with_sd(run.start, sd))
+    return run if run.start_is_exact or _logs_show_start(run) else run.with_start(default_normal(name, TIME, 0.0, sd))
 
 
 def _logs_show_start(run: Run) -> bool:

@@ -20,10 +20,10 @@ import jax.numpy as jnp
 
 from jaxheat._heat.batching import divide_once
 from jaxheat._heat.conditions import Conditions, FaceValues
-from jaxheat._heat.elements.contents import ThermalNetwork, capacity_factor, thermal_network
+from jaxheat._heat.elements.assembly import ThermalNetwork, capacity_factor, thermal_network
 from jaxheat._heat.elements.geometry import AxisGeometry, broadcast_along, lay_out
+from jaxheat._heat.elements.line_solve import Links, conducted, solve_lines
 from jaxheat._heat.elements.mesh import Mesh
-from jaxheat._heat.elements.network import Links, conducted, solve_lines
 from jaxheat._heat.medium import LocalMedium, evaluate
 from jaxheat._heat.space import ChunkConditions, Integrator, per_step, read_probes
 
@@ -76,13 +76,13 @@ class Elements:
     shrinking: tuple[int, ...] = field(metadata={"static": True})  # per axis, the power of the medium's compaction
     compresses: bool = field(metadata={"static": True})  # whether the pressure changes
     expands: bool = field(metadata={"static": True})  # whether compression heats in inverse proportion to ρCp
-    grid: int = field(default=0, metadata={"static": True})  # see `gridded`
+    grid: int = field(default=0, metadata={"static": True})  # see `with_probe_grid`
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(mesh.nodes for mesh in self.meshes)
 
-    def gridded(self, points: int) -> "Elements":
+    def with_probe_grid(self, points: int) -> "Elements":
         return replace(self, grid=points)
 
     def integrator(self, conditions: Conditions, medium_pressures: Any, pressure: jax.Array, batch: int) -> Integrator:

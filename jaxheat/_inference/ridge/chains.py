@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._inference.ridge.adapt import effective_count
-from jaxheat._inference.ridge.sampler import Weighted
+from jaxheat._inference.ridge.sampler import WeightedDraws
 from jaxheat._inference.sampling.kernel import StuckError
 
 _MAX_LOG_REPEATS = 30.0  # it prevents overflow; no budget has so many steps
@@ -49,7 +49,7 @@ class ImportanceChains(NamedTuple):
         return float(np.log(weights.mean()) + self.log_weights.max()), float(error)
 
 
-def start_visits(log_weights: np.ndarray, chains: int, size: int) -> ImportanceChains:
+def start_chains(log_weights: np.ndarray, chains: int, size: int) -> ImportanceChains:
     """Empty chains. A trial's `log_weights` set the scale, so that a proposal is repeated about once on average."""
     finite = np.sort(log_weights[np.isfinite(log_weights)])
     if not len(finite):
@@ -63,7 +63,7 @@ def start_visits(log_weights: np.ndarray, chains: int, size: int) -> ImportanceC
 
 
 def advance(
-    visits: ImportanceChains, draws: int, propose: Callable[[int], Weighted], rng: np.random.Generator
+    visits: ImportanceChains, draws: int, propose: Callable[[int], WeightedDraws], rng: np.random.Generator
 ) -> tuple[ImportanceChains, np.ndarray, np.ndarray]:
     """The new state, the next `draws` points of each chain as [chain, draw, coordinate], and their log densities."""
     proposed = 0
@@ -84,7 +84,7 @@ def advance(
 
 
 def _enqueued(
-    visits: ImportanceChains, new: Weighted, shares: np.ndarray, rng: np.random.Generator
+    visits: ImportanceChains, new: WeightedDraws, shares: np.ndarray, rng: np.random.Generator
 ) -> ImportanceChains:
     """Repeat each new proposal ⌊w + U⌋ times, with U uniform, and deal them to the chains in proportion to `shares`.
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from jaxheat._inference.ridge.frame import LOOSE, LaplaceFrame
 from jaxheat._inference.ridge.local_model import LocalModel, logarithms
-from jaxheat._model.posterior import Model
+from jaxheat._model.numpyro_model import Model
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.cache.decorators import compiled
@@ -53,7 +53,7 @@ class RidgeDraws(NamedTuple):
 
 @compiled(static_argnums=(0, 1))
 def follow(
-    layout: traces.Layout,
+    layout: traces.SiteLayout,
     derived: tuple[str, ...],
     prior: Model,
     frame: LaplaceFrame,

@@ -11,21 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._inference.best_fit import with_noise
-from jaxheat._inference.modes import mode_of
+from jaxheat._inference.modes import laplace_mode
 from jaxheat._inference.posterior import Posterior
-from jaxheat._inference.prepare import Prepared
-from jaxheat._inference.reflective_hmc import Bouncing
+from jaxheat._inference.prepare import PreparedPosterior
+from jaxheat._inference.reflective_hmc import ReflectiveHMC
 from jaxheat._inference.ridge import chains
 from jaxheat._inference.ridge.adapt import effective_count, fit_proposal, tempered
 from jaxheat._inference.ridge.proposal import Proposal, standard_proposal
-from jaxheat._inference.ridge.sampler import Following, Sampler, Weighted
-from jaxheat._inference.sampling.kernel import Chains, Kernel, Start, StuckError
+from jaxheat._inference.ridge.sampler import RidgeSampler, RidgeSettings, WeightedDraws
+from jaxheat._inference.sampling.kernel import Chains, Kernel, StartOptions, StuckError
 from jaxheat._inference.sampling.problem import Problem
 from jaxheat._runtime.arrays import PyTree
-from jaxheat._runtime.model_form import SEARCHED
+from jaxheat._runtime.model_form import MODE_SEARCH_FORM
 
 _CHAINS = 4
-_MANY_WALLS = 32  # constraints. From here on, too few independent proposals meet them all
+_MANY_CONSTRAINTS = 32  # constraints. From here on, too few independent proposals meet them all
 _ROUND_DRAWS = (1024, 4096)  # the fewest and the most in a round of adaptation
 _ROUND_WORK = 2e7  # of a round, in units of `Posterior.work`
 _MOST_ROUNDS = 14
@@ -52,20 +52,20 @@ class RidgeKernel(Kernel):
 
         Under a prior with constraints, reflective HMC comes second instead, or alone if there are many.
         """
-        if not problem.wall_count:
+        if not problem.constraint_count:
             return self, RidgeKernel(thorough=True)
-        if problem.wall_count >= _MANY_WALLS:
-            return (Bouncing(),)
-        return self, Bouncing()
+        if problem.constraint_count >= _MANY_CONSTRAINTS:
+            return (ReflectiveHMC(),)
+        return self, ReflectiveHMC()
 
     def budget(self, problem: Problem, ess: int) -> int:
         """A costly solver gets fewer steps, so that a hopeless fit ends in minutes."""
-        assert isinstance(problem, Prepared)
+        assert isinstance(problem, PreparedPosterior)
         affordable = max(int(_MOST_WORK / problem.searched.work), _FEWEST_STEPS) * max(ess, 1000) // 1000
         return min(super().budget(problem, ess), affordable)
 
-    def start(self, problem: Problem, start: Start) -> Chains:
-        assert isinstance(problem, Prepared)
+    def start(self, problem: Problem, start: StartOptions) -> Chains:
+        assert isinstance(problem, PreparedPosterior)
         return RidgeChains(problem, start, self._thorough)
 
     def most_growth(self, efficiency: float) -> float:
@@ -77,7 +77,7 @@ class Region(NamedTuple):
     """A part of the posterior around one centre, with its own proposal."""
 
     centre: np.ndarray  # a mode, or a draw to which the earlier regions gave a huge weight
-    following: Following
+    following: RidgeSettings
     proposal: Proposal
     share: float  # of the draws
     pooled: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # the latest rounds' u, and their log weights
@@ -101,13 +101,13 @@ class Adaptation(NamedTuple):
 class RidgeChains(Chains):
     target: Posterior
 
-    def __init__(self, problem: Prepared, start: Start, thorough: bool = False) -> None:
+    def __init__(self, problem: PreparedPosterior, start: StartOptions, thorough: bool = False) -> None:
         # Under constraints, the posterior is most nearly Gaussian in the masked form's coordinates.
-        self.target = problem.target(SEARCHED._replace(masked=bool(problem.wall_count)))
+        self.target = problem.target(MODE_SEARCH_FORM._replace(masked=bool(problem.constraint_count)))
         self.count = start.chains or _CHAINS
         self._start, self._problem, self._thorough = start, problem, thorough
         self._rounds = _THOROUGH_ROUNDS if thorough else _USUAL_ROUNDS
-        self._samplers: dict[bytes, Sampler] = {}
+        self._samplers: dict[bytes, RidgeSampler] = {}
         self._round_draws = int(np.clip(_ROUND_WORK / self.target.work, *_ROUND_DRAWS))
         self._adaptation: Adaptation | None = None
         self._visits: chains.ImportanceChains | None = None
@@ -143,11 +143,11 @@ class RidgeChains(Chains):
         best, log_weights = self._adaptation.best, self._adaptation.log_weights
         solved_share = max(np.isfinite(log_weights).mean(), 0.01)
 
-        def propose(count: int) -> Weighted:
-            return Weighted(*map(np.concatenate, zip(*self._draw(best, int(count / solved_share)), strict=True)))
+        def propose(count: int) -> WeightedDraws:
+            return WeightedDraws(*map(np.concatenate, zip(*self._draw(best, int(count / solved_share)), strict=True)))
 
-        visits = self._visits or chains.start_visits(log_weights, self.count, self.target.layout.size)
-        self._visits, points, log_densities = chains.advance(visits, draws, propose, self._start.stream)
+        visits = self._visits or chains.start_chains(log_weights, self.count, self.target.layout.size)
+        self._visits, points, log_densities = chains.advance(visits, draws, propose, self._start.sampling_rng)
         return points, log_densities
 
     def trusted_ess(self, ess: float) -> float:
@@ -157,29 +157,32 @@ class RidgeChains(Chains):
     def log_evidence(self) -> tuple[float, float] | None:
         return self._visits.log_evidence() if self._visits else None
 
-    def _sampler(self, centre: np.ndarray) -> Sampler:
+    def _sampler(self, centre: np.ndarray) -> RidgeSampler:
         """The sampler around `centre`. It depends on nothing else, so a resumed fit builds the same one."""
         if (key := centre.tobytes()) not in self._samplers:
             problem = self._problem
             fit = next((fit for fit in problem.fits if np.array_equal(fit.at.point, centre)), None)
             fit = fit or with_noise(problem.searched, centre)
-            laplace = problem.laplace(self.target, mode_of(fit), np.random.default_rng(0))
-            self._samplers[key] = Sampler(self.target, fit, *laplace)
+            laplace = problem.laplace(self.target, laplace_mode(fit), np.random.default_rng(0))
+            self._samplers[key] = RidgeSampler(self.target, fit, *laplace)
         return self._samplers[key]
 
     def _new_region(self, centre: np.ndarray, share: float) -> Region:
-        following = self._sampler(centre).choose(self._start.stream, self._thorough)
+        following = self._sampler(centre).choose(self._start.sampling_rng, self._thorough)
         if self._thorough:
             following = following._replace(corrections=following.corrections + 1)
         return Region(centre, following, standard_proposal(self.target.layout.size), share)
 
-    def _draw(self, regions: list[Region], count: int) -> list[Weighted]:
+    def _draw(self, regions: list[Region], count: int) -> list[WeightedDraws]:
         """Weighted draws from each region. One that falls outside its own gets weight 0, so densities need no sum."""
         samplers = [self._sampler(region.centre) for region in regions]
         total_share = sum(region.share for region in regions)
         by_region = [
             sampler.draw(
-                region.following, region.proposal, math.ceil(count * region.share / total_share), self._start.stream
+                region.following,
+                region.proposal,
+                math.ceil(count * region.share / total_share),
+                self._start.sampling_rng,
             )
             for sampler, region in zip(samplers, regions, strict=True)
         ]
@@ -190,12 +193,12 @@ class RidgeChains(Chains):
             by_region[number] = draws._replace(log_weights=log_weights, defects=draws.defects[:, :0])
         return by_region
 
-    def _adapted(self, state: Adaptation, drawn: list[Weighted]) -> Adaptation:
+    def _adapted(self, state: Adaptation, drawn: list[WeightedDraws]) -> Adaptation:
         """The state after the round `drawn`. It is `done` if another would gain little, or cost more than it saves."""
         log_weights, rounds = np.concatenate([draws.log_weights for draws in drawn]), state.rounds + 1
         if not np.isfinite(log_weights).any():
             raise StuckError
-        efficiency, bounded = _efficiency(log_weights), bool(self._problem.wall_count)
+        efficiency, bounded = _efficiency(log_weights), bool(self._problem.constraint_count)
         has_improved = efficiency > _LEAST_GAIN * state.efficiency and efficiency > _POOR_EFFICIENCY / 4
         stalls = 0 if has_improved else state.stalls + 1
         # Prefer the latest proposal unless it is far worse, since an earlier round may have missed its tails by luck.
@@ -226,9 +229,9 @@ class RidgeChains(Chains):
         return state._replace(candidates=candidates, rounds=rounds, stalls=stalls)
 
 
-def log_evidence(problem: Prepared, rng: np.random.Generator) -> tuple[float, float] | None:
+def log_evidence(problem: PreparedPosterior, rng: np.random.Generator) -> tuple[float, float] | None:
     """The log evidence and its standard error, for a fit by another kernel. None if no good proposal is found soon."""
-    ridge_chains = RidgeChains(problem, Start(rng, rng))
+    ridge_chains = RidgeChains(problem, StartOptions(rng, rng))
     try:
         while ridge_chains.tuning_left():
             ridge_chains.tune(0)
@@ -238,7 +241,7 @@ def log_evidence(problem: Prepared, rng: np.random.Generator) -> tuple[float, fl
     return ridge_chains.log_evidence()
 
 
-def _region_indices(samplers: Sequence[Sampler], points: np.ndarray) -> np.ndarray:
+def _region_indices(samplers: Sequence[RidgeSampler], points: np.ndarray) -> np.ndarray:
     """The region that holds each point. Each region splits the one that held its centre, as in a k-d tree."""
     points = np.vstack([[sampler.centre for sampler in samplers], points])
     owners = np.zeros(len(points), int)
@@ -248,7 +251,7 @@ def _region_indices(samplers: Sequence[Sampler], points: np.ndarray) -> np.ndarr
     return owners[len(samplers) :]
 
 
-def _refitted(region: Region, drawn: Weighted, share: float, bounded: bool, most_pooled: int) -> Region:
+def _refitted(region: Region, drawn: WeightedDraws, share: float, bounded: bool, most_pooled: int) -> Region:
     """The region with its proposal refitted to the latest rounds, each weighted by its effective count.
 
     A round with too few effective draws is tempered, and is used only while it is the latest.

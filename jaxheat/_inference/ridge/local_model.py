@@ -145,7 +145,7 @@ class _Features:
         indirect = {"k", *self._names, *dict(posterior.model.spreads).values(), *posterior.noise}
         self.plain = np.array([index for name, index in posterior.scalars.items() if name not in indirect], int)
         near = point + np.vstack([0 * point, _TANGENT_STEP * factor.T])
-        values = posterior.constrain(np.vstack([near, posterior.cloud(np.random.default_rng(0))]))
+        values = posterior.constrain(np.vstack([near, posterior.prior_points(np.random.default_rng(0))]))
         logs = np.asarray(logarithms(values, self._names, (len(values["conductivity"]),)))
         self._logs, prior_logs = logs[0], logs[len(near) :] - logs[0]
         k_count = len(self._logs) - len(posterior.model.spreads)

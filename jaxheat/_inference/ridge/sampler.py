@@ -16,7 +16,7 @@ from jaxheat._inference.ridge.frame import LOOSE, LaplaceFrame, least_mixing, ma
 from jaxheat._inference.ridge.local_model import LocalModel, derived_names, fit_local_model
 from jaxheat._inference.ridge.proposal import Proposal, draw, standard_proposal
 from jaxheat._inference.sampling.threads import map_in_threads
-from jaxheat._model.posterior import SCORES
+from jaxheat._model.numpyro_model import SCORES
 from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.cache.decorators import compiled
 
@@ -33,14 +33,14 @@ _FEWER_TIERS_BONUS = 1.7  # a factor on that option's overlap, in a thorough att
 _PADDING = 8  # sizes are padded to a multiple of it, so that similar experiments share compiled programs
 
 
-class Following(NamedTuple):
+class RidgeSettings(NamedTuple):
     """How closely proposals follow the ridge."""
 
     thresholds: tuple[float, ...] = ()  # of the tiers. With none, the ridge is taken as straight
     corrections: int = 0  # solves on the ridge, each of which corrects the local model there
 
 
-class Weighted(NamedTuple):
+class WeightedDraws(NamedTuple):
     """Proposals with their importance weights. Each field is [draw, ...]."""
 
     u: np.ndarray
@@ -50,16 +50,16 @@ class Weighted(NamedTuple):
     defects: np.ndarray  # [draw, correction]: the squared length of each
 
 
-class Sampler:
+class RidgeSampler:
     def __init__(self, posterior: Posterior, fit: BestFit, centre: np.ndarray, factor: np.ndarray) -> None:
         """`centre` and `factor` are the fit's Laplace approximation, in the coordinates of `posterior`."""
         self.posterior, self._fit, self._factor, free = posterior, fit, factor, posterior.free
         self.centre = centre
         self._straight = jax.device_put(make_frame(centre, free, least_mixing(factor[np.ix_(free, free)]), fit.noise))
         self._curved: dict[tuple[float, ...], tuple[LaplaceFrame, Ridge]] = {}
-        self._is_bounded = bool(posterior.description.prior.wall_count(posterior.description))
+        self._is_bounded = bool(posterior.description.prior.constraint_count(posterior.description))
 
-    def fraction_towards(self, other: "Sampler", points: np.ndarray) -> np.ndarray:
+    def fraction_towards(self, other: "RidgeSampler", points: np.ndarray) -> np.ndarray:
         """Each point's position on the way from this centre (0) to that of `other` (1).
 
         It is measured along the coordinate in which the centres are most sds apart. On a long ridge, that is the
@@ -70,13 +70,13 @@ class Sampler:
         along = int(np.argmax(np.abs(gap) / np.linalg.norm(self._factor[free], axis=1)))
         return np.nan_to_num((points - self.centre)[:, free[along]] / gap[along])
 
-    def choose(self, rng: np.random.Generator, thorough: bool = False) -> Following:
+    def choose(self, rng: np.random.Generator, thorough: bool = False) -> RidgeSettings:
         """Choose the tiers and corrections by a pilot run of each option. A prior with constraints gets none."""
         proposal = standard_proposal(self.posterior.layout.size)
         count = int(np.clip(_PILOT_WORK / self.posterior.work, *_PILOT_DRAWS))
-        if self._is_bounded or _overlaps([self.draw(Following(), proposal, count, rng)])[0] > _STRAIGHT_OVERLAP:
-            return Following()
-        options = [Following(thresholds, _PILOT_CORRECTIONS) for thresholds in _TIERS]
+        if self._is_bounded or _overlaps([self.draw(RidgeSettings(), proposal, count, rng)])[0] > _STRAIGHT_OVERLAP:
+            return RidgeSettings()
+        options = [RidgeSettings(thresholds, _PILOT_CORRECTIONS) for thresholds in _TIERS]
         if self._is_scale.any():
             options.append(options[0]._replace(thresholds=(0.0, *_TIERS[0][1:])))
         pilots = [self.draw(option, proposal, count, rng) for option in options]
@@ -88,7 +88,7 @@ class Sampler:
         needed = weights @ (pilots[best].defects > _LARGE_DEFECT) > _DEFECT_SHARES * weights.sum()
         return options[best]._replace(corrections=int(needed.sum() + needed.all()))
 
-    def draw(self, following: Following, proposal: Proposal, count: int, rng: np.random.Generator) -> Weighted:
+    def draw(self, following: RidgeSettings, proposal: Proposal, count: int, rng: np.random.Generator) -> WeightedDraws:
         """At least `count` proposals, in whole batches, each with ln w = ln posterior − ln proposal."""
         posterior, proposal = self.posterior, jax.device_put(proposal)
         frame, ridge = self._with_ridge(following.thresholds) if following.thresholds else (self._straight, None)
@@ -117,7 +117,7 @@ class Sampler:
         elif (inside := np.isfinite(log_densities)).any():
             log_densities[inside] = posterior.log_density(points[inside])
         log_densities = np.where(np.isfinite(log_densities + log_proposal), log_densities, -np.inf)
-        return Weighted(u, points, log_densities, log_densities - np.nan_to_num(log_proposal), defects)
+        return WeightedDraws(u, points, log_densities, log_densities - np.nan_to_num(log_proposal), defects)
 
     def _follow(
         self,
@@ -151,7 +151,7 @@ class Sampler:
         user_sites = [
             indices
             for name, indices in site_indices.items()
-            if name != SCORES and posterior.description.prior.any_shape
+            if name != SCORES and posterior.description.prior.is_user_defined
         ]
         has_field = any(indices.size > 1 for indices in user_sites)
         scales = [int(indices) for indices in user_sites if not indices.ndim] if has_field else []
@@ -192,13 +192,13 @@ def _padded(array: np.ndarray, widths: tuple[int, int]) -> np.ndarray:
     return np.pad(array, [(0, 0)] * (array.ndim - 1) + [widths])
 
 
-def _log_mean_weight(pilot: Weighted) -> float:
+def _log_mean_weight(pilot: WeightedDraws) -> float:
     """ln mean(w), with the largest 1/64 of the weights capped."""
     ordered = np.sort(pilot.log_weights)
     return float(logsumexp(np.minimum(ordered, ordered[-1 - len(ordered) // 64])) - np.log(len(ordered)))
 
 
-def _overlaps(pilots: Sequence[Weighted]) -> np.ndarray:
+def _overlaps(pilots: Sequence[WeightedDraws]) -> np.ndarray:
     """∫ min(posterior, proposal) ≈ mean(min(w / Z, 1)) for each pilot.
 
     Z is the largest of the pilots' estimates, since a pilot that misses part of the posterior underestimates it.

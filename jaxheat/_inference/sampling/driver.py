@@ -12,7 +12,7 @@ import numpy as np
 from jaxheat._inference.kernels import kernel_named
 from jaxheat._inference.sampling.clock import Clock
 from jaxheat._inference.sampling.diagnostics import diagnose
-from jaxheat._inference.sampling.kernel import Chains, Kernel, Start, StuckError
+from jaxheat._inference.sampling.kernel import Chains, Kernel, StartOptions, StuckError
 from jaxheat._inference.sampling.problem import Problem
 from jaxheat._inference.sampling.request import Convergence, Request
 from jaxheat._runtime.log import log
@@ -35,7 +35,7 @@ class Progress(NamedTuple):
     parts: tuple[tuple[dict[str, np.ndarray], np.ndarray], ...] = ()  # each unit's values and log densities
 
 
-class Outcome(NamedTuple):
+class SamplingOutcome(NamedTuple):
     values: dict[str, np.ndarray]  # [chain, draw, ...]
     log_density: np.ndarray
     convergence: Convergence
@@ -48,7 +48,7 @@ class Listener(NamedTuple):
     on_round: Callable[[Mapping[str, float]], object] = lambda _: None  # after each check of convergence
 
 
-def sample(problem: Problem, request: Request, progress: Progress | None, listener: Listener) -> Outcome:
+def sample(problem: Problem, request: Request, progress: Progress | None, listener: Listener) -> SamplingOutcome:
     """Draws from the requested kernel, or from the first of its attempts that converges."""
     requested = kernel_named(request.kernel)
     kernels = requested.attempts(problem)
@@ -88,7 +88,7 @@ class _Attempt:
         self._listener, self._clock, self.rng = listener, Clock(), np.random.default_rng()
         self.rng.bit_generator.state = progress.rng
 
-    def run(self, budget: int, is_last: bool) -> Outcome:
+    def run(self, budget: int, is_last: bool) -> SamplingOutcome:
         """Sample until the chains converge, prove to mix badly, or have taken `budget` steps."""
         chains, request = self._tuned_chains(), self.request
         steps_per_draw, expected_steps = chains.count * chains.thinning, chains.steps_for(request.ess)
@@ -134,7 +134,7 @@ class _Attempt:
         request, progress = self.request, self.progress
         start_rng = np.random.default_rng([request.seed, progress.attempt + 1, 2])
         chains = self.kernel.start(
-            self.problem, Start(start_rng, self.rng, request.chains, progress.first_budget, request.ess)
+            self.problem, StartOptions(start_rng, self.rng, request.chains, progress.first_budget, request.ess)
         )
         chains.restore(chains.snapshot() if progress.chains is None else progress.chains)
         chains.warmed = progress.warmed
@@ -152,7 +152,7 @@ class _Attempt:
         values = self.problem.values(chains.target, points, self.rng)
         self._note(chains=chains.snapshot(), parts=(*self.progress.parts, (values, densities)))
 
-    def _check_convergence(self, chains: Chains, steps: int) -> Outcome:
+    def _check_convergence(self, chains: Chains, steps: int) -> SamplingOutcome:
         parts, densities = zip(*self.progress.parts, strict=True)
         values = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
         log_density, wanted_ess, wanted_rhat = np.hstack(densities), self.request.ess, self.request.r_hat
@@ -163,7 +163,7 @@ class _Attempt:
         slowest = min(diagnostics, key=lambda name: np.nan_to_num(diagnostics[name].ess))
         converged = chains.trusted_ess(min_ess) >= wanted_ess and rhat <= wanted_rhat
         convergence = Convergence(self.kernel.name, converged, min_ess, rhat, slowest, wanted_ess, steps, wanted_rhat)
-        return Outcome(values, log_density, convergence, self.kernel.exchanges)
+        return SamplingOutcome(values, log_density, convergence, self.kernel.exchanges)
 
     def _note(self, **changes: Any) -> None:
         """Update `progress`, and pass it to the listener."""

@@ -15,9 +15,9 @@ class StuckError(RuntimeError):
     """Too few proposals have any posterior density. The next attempt takes over."""
 
 
-class Start(NamedTuple):
+class StartOptions(NamedTuple):
     rng: np.random.Generator  # for starting points. A resumed fit draws the same numbers from it again
-    stream: np.random.Generator  # for all that follows. A checkpoint keeps its state
+    sampling_rng: np.random.Generator  # for all that follows. A checkpoint keeps its state
     chains: int | None = None
     budget: int = 10**12  # steps
     ess: int = 1000
@@ -83,7 +83,7 @@ class Kernel(ABC):
     exchanges = False  # whether it cancels a prior's normaliser with auxiliary draws
 
     @abstractmethod
-    def start(self, problem: Problem, start: Start) -> Chains: ...
+    def start(self, problem: Problem, start: StartOptions) -> Chains: ...
 
     def budget(self, problem: Problem, ess: int) -> int:
         """The default limit on the steps of all chains together."""

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.mcmc import MCMCKernel
 
-from jaxheat._inference.sampling.kernel import Chains, Kernel, Start
+from jaxheat._inference.sampling.kernel import Chains, Kernel, StartOptions
 from jaxheat._inference.sampling.problem import Problem
 from jaxheat._inference.sampling.stepped import SteppedChains, collect, in_groups
 from jaxheat._inference.sampling.target import Target, Whitened
 from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.cache.decorators import compiled
-from jaxheat._runtime.model_form import SEARCHED
+from jaxheat._runtime.model_form import MODE_SEARCH_FORM
 
 MakeKernel = Callable[[Callable[[jax.Array], jax.Array]], MCMCKernel]
 
@@ -26,7 +26,7 @@ _LEAST_WARMUP = 20  # draws, however small the budget
 class NumPyroKernel(Kernel):
     """A NumPyro kernel in whitened coordinates. Its state needs `i`, `z`, `potential_energy` and `rng_key`."""
 
-    form = SEARCHED
+    form = MODE_SEARCH_FORM
     chains, most_groups = 4, 256  # each group has a thread, and its chains are batched
     warmup = 400  # draws
 
@@ -37,7 +37,7 @@ class NumPyroKernel(Kernel):
     def thinning(self, size: int) -> int:
         return 1
 
-    def start(self, problem: Problem, start: Start) -> Chains:
+    def start(self, problem: Problem, start: StartOptions) -> Chains:
         target, shape = problem.target(self.form), in_groups(start.chains or self.chains, self.most_groups)
         thinning, points = self.thinning(target.layout.size), problem.starts(target, start.rng, shape)
         warmup = min(self.warmup, max(start.budget // (math.prod(shape) * thinning), _LEAST_WARMUP))

@@ -7,11 +7,11 @@ from typing import NamedTuple, Protocol
 import jax
 import numpy as np
 
-from jaxheat._inference.leapfrog import Walls
+from jaxheat._inference.leapfrog import SupportConstraints
 from jaxheat._inference.sampling.target import Target, Whitened
 from jaxheat._runtime.arrays import Draws, PyTree, TracedValues
-from jaxheat._runtime.model_form import Form
-from jaxheat._runtime.traces import Layout
+from jaxheat._runtime.model_form import Parameterisation
+from jaxheat._runtime.traces import SiteLayout
 
 _LEAST_MODE_SHARE = 0.05  # of the heaviest mode's proposals
 _NEGLIGIBLE_LOG_MASS = 5  # below the heaviest mode's
@@ -50,14 +50,14 @@ class Problem(ABC):
     searched: Target  # the form in whose coordinates the modes lie
     modes: list[Mode]  # the heaviest first
     exchange: Exchange | None
-    wall_count: int  # the number of constraints on the support, in the masked form
+    constraint_count: int  # the number of constraints on the support, in the masked form
     noise_coordinates: list[int]  # the same in every form. The log likelihood is far from quadratic in them
 
     @abstractmethod
-    def target(self, form: Form) -> Target: ...
+    def target(self, form: Parameterisation) -> Target: ...
 
     @abstractmethod
-    def walls(self, layout: Layout) -> Walls:
+    def support_constraints(self, layout: SiteLayout) -> SupportConstraints:
         """The constraints that bound the prior's support."""
 
     @abstractmethod
@@ -82,7 +82,7 @@ class Problem(ABC):
         flat = self.kept(self.complete(target.constrain(points.reshape(-1, points.shape[-1])), rng))
         return {name: array.reshape(*points.shape[:2], *array.shape[1:]) for name, array in flat.items()}
 
-    def carry(self, target: Target, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def to_coordinates(self, target: Target, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Convert points from the coordinates of `searched` to those of `target`."""
         if target.layout == self.searched.layout:
             return points
@@ -94,12 +94,12 @@ class Problem(ABC):
         """Starting points [group, chain, ..., coordinate]. Modes of real mass take turns, so that R-hat sees them."""
         modes = [mode for mode in self.modes if mode.log_mass > self.modes[0].log_mass - _NEGLIGIBLE_LOG_MASS]
         near = [modes[i % len(modes)].draw(rng, math.prod(shape[2:]), scale) for i in range(math.prod(shape[:2]))]
-        return self.carry(target, np.vstack(near), rng).reshape(*shape, -1)
+        return self.to_coordinates(target, np.vstack(near), rng).reshape(*shape, -1)
 
     def laplace(self, target: Target, mode: Mode, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """A mode's centre and covariance factor in the coordinates of `target`, by linearising the conversion."""
         nearby = mode.point + np.vstack([np.zeros(len(mode.point)), _TANGENT_STEP * mode.factor.T])
-        centre, *moved = self.carry(target, nearby, rng)
+        centre, *moved = self.to_coordinates(target, nearby, rng)
         return centre, (np.array(moved) - centre).T / _TANGENT_STEP
 
     def whitened(self, target: Target, rng: np.random.Generator) -> Whitened:

@@ -8,12 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._inference.gauss_newton import Evaluated
+from jaxheat._inference.gauss_newton import LeastSquaresTerms
 from jaxheat._inference.sampling.threads import map_in_threads
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import Draws, PyTree
 from jaxheat._runtime.cache.decorators import compiled
-from jaxheat._runtime.traces import AnyModel, Layout
+from jaxheat._runtime.traces import AnyModel, SiteLayout
 
 _PRIOR_BATCH = 2048  # points per call, where no solve is needed
 
@@ -30,7 +30,7 @@ class Target:
         self.solves = 0  # of the model, at one point each
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> SiteLayout:
         """Where each site lies in a point. It is traced on demand, since stored draws may have lost their prior."""
         return traces.layout(self.prior)
 
@@ -38,7 +38,7 @@ class Target:
         self.solves += len(points)
         return self._map(traces.log_density, self.model, points, self.batch)
 
-    def evaluate(self, points: np.ndarray) -> Evaluated:
+    def evaluate(self, points: np.ndarray) -> LeastSquaresTerms:
         """The log prior, log likelihood and residuals. The likelihood is computed outside a prior's mask too."""
         return self._map(_evaluated, self.model, points, self.batch)
 
@@ -61,7 +61,7 @@ class Whitened:
     model: AnyModel
     centre: np.ndarray
     factor: np.ndarray
-    layout: Layout = field(metadata={"static": True})
+    layout: SiteLayout = field(metadata={"static": True})
 
     def whiten(self, points: np.ndarray) -> np.ndarray:
         return (points - self.centre) @ np.linalg.inv(self.factor).T
@@ -103,13 +103,13 @@ def calls_lapack(model: AnyModel) -> bool:
     return "lapack" in everything.lower(origin).as_text()
 
 
-def _evaluated(model: AnyModel, point: traces.Point) -> Evaluated:
+def _evaluated(model: AnyModel, point: traces.Point) -> LeastSquaresTerms:
     (log_prior, log_likelihood), residuals, _ = traces.with_residuals(model, point)
-    return Evaluated(log_prior, log_likelihood, residuals)  # type: ignore[arg-type]
+    return LeastSquaresTerms(log_prior, log_likelihood, residuals)  # type: ignore[arg-type]
 
 
 @compiled(static_argnums=(0, 1))
-def _vectorised(function: Callable, layout: Layout, model: AnyModel, points: jax.Array) -> PyTree:
+def _vectorised(function: Callable, layout: SiteLayout, model: AnyModel, points: jax.Array) -> PyTree:
     return jax.vmap(lambda flat: function(model, layout.unflatten(flat)))(points)
 
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._inference.sampling.kernel import Chains, Kernel, Start
+from jaxheat._inference.sampling.kernel import Chains, Kernel, StartOptions
 from jaxheat._inference.sampling.problem import Exchange, Problem
 from jaxheat._inference.sampling.stepped import SteppedChains, collect, in_groups
 from jaxheat._inference.sampling.target import Target, Whitened
@@ -16,7 +16,7 @@ from jaxheat._inference.twalk.moves import WEIGHTS
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.cache.decorators import compiled
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 
 _THINNING = 5  # steps per draw, for each coordinate
 _WARMUP = 60  # draws
@@ -30,9 +30,9 @@ class TWalkKernel(Kernel):
     exchanges = True
 
     def target(self, problem: Problem) -> Target:
-        return problem.target(Form(masked=True, standardised=True))
+        return problem.target(Parameterisation(masked=True, standardised=True))
 
-    def start(self, problem: Problem, start: Start) -> Chains:
+    def start(self, problem: Problem, start: StartOptions) -> Chains:
         target, rng = self.target(problem), start.rng
         exchange = problem.exchange if self.exchanges else None
         if exchange is not None:

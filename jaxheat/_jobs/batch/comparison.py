@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxheat._results import text
 from jaxheat._results.round_pressures import at_round_pressures
-from jaxheat._results.spreadsheet import inert
+from jaxheat._results.spreadsheet import spreadsheet_safe
 from jaxheat._results.view import View
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import printable
@@ -71,7 +71,7 @@ def as_csv(outcomes: Sequence[BatchRow]) -> str:
                 outcome.max_rhat,
             ]
             words = [" ".join(outcome.warnings), outcome.device, outcome.file, outcome.error, outcome.verdict]
-            writer.writerow([outcome.name, outcome.status, *numbers, *map(inert, words)])
+            writer.writerow([outcome.name, outcome.status, *numbers, *map(spreadsheet_safe, words)])
     return file.getvalue()
 
 

@@ -16,9 +16,9 @@ from jaxheat._jobs.batch import comparison
 from jaxheat._jobs.batch.comparison import BatchRow
 from jaxheat._jobs.batch.parallel import map_jobs
 from jaxheat._jobs.fit.fittable import check_fittable
-from jaxheat._jobs.fit.run import fit_in
+from jaxheat._jobs.fit.run import fit_with_checkpoint
 from jaxheat._runtime.errors import PLEASE_REPORT, InputError, printable
-from jaxheat._runtime.files import locked, spare
+from jaxheat._runtime.files import locked, refuse_overwriting_inputs
 from jaxheat._runtime.log import log
 
 _MOST_MEMORY_MAPS = 40_000  # Linux allows a process 65,530
@@ -68,9 +68,11 @@ def _fit(name: str, file: Path, settings: Settings) -> BatchRow:
     folder = settings.out / name
     description = describe(load(file))
     check_fittable(description)
-    spare([file, *description.log_files], [folder / "conductivity.csv"])
+    refuse_overwriting_inputs([file, *description.log_files], [folder / "conductivity.csv"])
     with locked(folder):
-        result = fit_in(folder, description, settings.options, settings.resume, alternatives=settings.alternatives)
+        result = fit_with_checkpoint(
+            folder, description, settings.options, settings.resume, alternatives=settings.alternatives
+        )
         result.save(folder, report=settings.report)
     return comparison.row_of(name, str(file), result._view, description.pressure_range)
 

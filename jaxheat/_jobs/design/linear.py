@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.geometry import depth_of
-from jaxheat._heat.plan import Sizes
+from jaxheat._heat.plan import PlanSizes
 from jaxheat._inference import programs
 from jaxheat._jobs.design.band import CurvePrior
 from jaxheat._jobs.design.traces import BlockedRun, ProbeTrace
 from jaxheat._model.discretise import Resolution, needed_sizes
 from jaxheat._model.material import material
-from jaxheat._model.posterior import Model, observe
+from jaxheat._model.numpyro_model import Model, observe
 from jaxheat._model.resolution import rough_resolution
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.quantity import Quantity
@@ -46,13 +46,13 @@ def with_resolution(description: Description, runs: Iterable[BlockedRun], modes:
     return [(rows, rough_resolution(description, rows.run)._replace(size=modes)) for rows in runs]
 
 
-def sizes_for_all(description: Description, variants: Iterable[ResolvedRuns]) -> Sizes:
+def sizes_for_all(description: Description, variants: Iterable[ResolvedRuns]) -> PlanSizes:
     """Array sizes that fit every run of every variant, with cubic interpolation between steps."""
     needs = [needed_sizes(description, rows.run, resolution) for variant in variants for rows, resolution in variant]
-    return Sizes(*map(int, np.max(needs, axis=0)))._replace(taps=4)
+    return PlanSizes(*map(int, np.max(needs, axis=0)))._replace(taps=4)
 
 
-def linearise(plan: Description, prior: CurvePrior, runs: ResolvedRuns, sizes: Sizes) -> LinearisedPlan:
+def linearise(plan: Description, prior: CurvePrior, runs: ResolvedRuns, sizes: PlanSizes) -> LinearisedPlan:
     """∂T/∂z ≈ (T(z + h) − T(z)) / h, at the assumed k and the central values of all else.
 
     The material and k's entries are those of `plan`.

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from jaxheat._results.report.names import probe_name
-from jaxheat._results.report.style import BLUE, GREY, VERMILION, colour, dashes, label_axes, plain
+from jaxheat._results.report.style import BLUE, GREY, VERMILION, colour, dashes, label_axes, safe_label
 from jaxheat._runtime.display import CELSIUS
 from jaxheat._runtime.documents import Summary
 
@@ -46,7 +46,7 @@ def plot_sensitivity(summary: Summary, run: int, ax: Axes) -> None:
     for trace in summary["sensitivity"]:
         if trace["run"] == run:
             index = names.index(trace["sensor"])
-            name = plain(probe_name(trace["sensor"], index))
+            name = safe_label(probe_name(trace["sensor"], index))
             ax.plot(trace["time_s"], trace["K_per_percent"], color=colour(index), linestyle=dashes(index), label=name)
     label_axes(ax, "Time [s]", "Change per 1 % of k [K]", f"Run {run}")
 

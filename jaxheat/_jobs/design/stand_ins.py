@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from jaxheat._experiment.description.description import Description, Sensor
-from jaxheat._inference.modes import find_modes, mode_of
+from jaxheat._inference.modes import find_modes, laplace_mode
 from jaxheat._inference.posterior import Posterior
 from jaxheat._model.averaging import averaged
-from jaxheat._model.posterior import build_model
+from jaxheat._model.numpyro_model import build_model
 from jaxheat._model.resolution import rough_resolution
 
 _FEWEST_READINGS = 20  # for an estimate of the noise
@@ -63,6 +63,6 @@ def heat_transfer_in_logs(description: Description) -> dict[str, float]:
     posterior = Posterior(logged, build_model(logged, [rough_resolution(logged, run) for run in logged.runs]))
     if not (fits := find_modes(posterior)):
         return {}
-    mode = mode_of(fits[0])
+    mode = laplace_mode(fits[0])
     values, sds = posterior.constrain(mode.point[None]), np.linalg.norm(mode.factor, axis=1)
     return {name: float(values[name][0]) for name in sorted(names) if sds[posterior.scalars[name]] < _INFORMED}

@@ -10,7 +10,7 @@ from jaxheat._heat.steps import graded_nodes
 from jaxheat._model.forcing import forcing
 from jaxheat._model.likelihood import SOLVER_ERROR, standardised
 from jaxheat._model.noise import Noise, timing
-from jaxheat._runtime.padding import bucket
+from jaxheat._runtime.padding import padded_size
 
 _MOST_ROWS = 256  # a run with more is reduced to blocks
 _EVEN_BLOCKS = 128  # of equal length. They are cut further where the forcing bends
@@ -68,7 +68,7 @@ class ProbeTrace(NamedTuple):
         spacings = (np.diff(self.rows.run.times, prepend=0) / np.diff(self.rows.ends, prepend=-1))[self.used]
         block_timing = timing(end_times - (counts - 1) * spacings, end_times, counts, self.rows.run.duration)
         temperature_range = np.ptp(self.curve)
-        size = max(bucket(len(counts)), _PADDED_BLOCKS)
+        size = max(padded_size(len(counts)), _PADDED_BLOCKS)
         noise = Noise(
             sensor.noise.value,
             sensor.correlation.value or None,

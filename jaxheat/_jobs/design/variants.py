@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from jaxheat._experiment.description.description import Description, Run
-from jaxheat._experiment.description.drive import TRANSDUCER_NOISE, Drive, Logged
+from jaxheat._experiment.description.drive import TRANSDUCER_NOISE, Drive, LoggedColumn
 from jaxheat._experiment.description.geometry import Span
 from jaxheat._experiment.description.hold import Hold, pressure_hold
 from jaxheat._experiment.schema import rules
-from jaxheat._experiment.tolerances.probes import place_error
+from jaxheat._experiment.tolerances.probes import ordinary_position_sd
 from jaxheat._runtime.quantity import Quantity, stated
 from jaxheat._runtime.scalar_priors import TruncatedNormal
 from jaxheat._runtime.units import ATMOSPHERE, LENGTH
@@ -56,7 +56,7 @@ def with_spares(description: Description) -> Description:
     given_sds = [
         0.0 if place[axis].ordinary else place[axis].sd for run in description.runs for place in run.positions.values()
     ]
-    default_sd = min(_POSITION_SD, (half_width - inner) / 10) if description.exact else place_error(span)
+    default_sd = min(_POSITION_SD, (half_width - inner) / 10) if description.exact else ordinary_position_sd(span)
     position_sd = float(f"{max(given_sds) or default_sd:.2g}")
     spares, places = {}, {}
     for column, share in enumerate(shares, count):
@@ -81,7 +81,7 @@ def with_spares(description: Description) -> Description:
         for key, outside in run.outsides.items():
             if not outside.logged and not any(entry.inferred for entry in outside.entries):
                 offset = rules.OFFSET.default(rules.DEFAULT_OFFSET, key + _SPARE_OFFSET)
-                drives[key] = replace(outside, logged=Logged("", empty, empty, empty, offset, None, None))
+                drives[key] = replace(outside, logged=LoggedColumn("", empty, empty, empty, offset, None, None))
         left_out = np.pad(~description.fitted_rows(run), ((0, 0), (0, len(spares))))
         return replace(run, readings=None, spikes=left_out, positions={**run.positions, **places}, drives=drives)
 

@@ -3,9 +3,14 @@
 from collections.abc import Callable
 
 from jaxheat._jobs.export.comsol import comsol
-from jaxheat._jobs.export.content import Content
+from jaxheat._jobs.export.content import ExportContent
 from jaxheat._jobs.export.latex import latex
 from jaxheat._jobs.export.methods import methods
 from jaxheat._jobs.export.table import table
 
-FORMATS: dict[str, Callable[[Content], str]] = {"csv": table, "comsol": comsol, "latex": latex, "methods": methods}
+FORMATS: dict[str, Callable[[ExportContent], str]] = {
+    "csv": table,
+    "comsol": comsol,
+    "latex": latex,
+    "methods": methods,
+}

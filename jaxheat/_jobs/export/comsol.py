@@ -3,14 +3,14 @@
 A material's absolute pressure is `pA`. The `p` of a flow interface may be a gauge pressure.
 """
 
-from jaxheat._jobs.export.content import Content
+from jaxheat._jobs.export.content import ExportContent
 from jaxheat._jobs.export.formula import Formula
 from jaxheat._results.text import cells
 from jaxheat._runtime.display import for_console
 from jaxheat._runtime.errors import printable
 
 
-def comsol(content: Content) -> str:
+def comsol(content: ExportContent) -> str:
     about = content.view.description.record.about
     lines = [_comment(line) for line in (*(f"{key}: {text}" for key, text in about.items()), *content.caveats)]
     for group in content.groups:

@@ -25,7 +25,7 @@ class GroupConductivity(NamedTuple):
     formulas: list[Formula]  # k(P) at the reference temperature and k(T) at the first pressure, where k varies so
 
 
-class Content(NamedTuple):
+class ExportContent(NamedTuple):
     view: View
     groups: list[GroupConductivity]
 
@@ -51,7 +51,7 @@ class Content(NamedTuple):
         return temperature if formula.variable == "P" else pressure
 
 
-def gather(view: View, at: Sequence[str]) -> Content:
+def gather_content(view: View, at: Sequence[str]) -> ExportContent:
     """Tabulate each group's k at the pressures `at`, or else at round ones, and fit its formulas.
 
     Each text in `at` lists pressures between commas, in MPa unless they have a unit.
@@ -81,7 +81,7 @@ def gather(view: View, at: Sequence[str]) -> Content:
             kelvins = np.array([row["temperature_K"] for row in by_temperature])
             formulas.append(fit_formula("T", kelvins, stats, float(kelvins[0])))
         groups.append(GroupConductivity(name, table, formulas))
-    return Content(view, groups)
+    return ExportContent(view, groups)
 
 
 def _megapascals(words: str, lowest: float, highest: float) -> float:

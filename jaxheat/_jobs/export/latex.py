@@ -2,7 +2,7 @@
 
 import re
 
-from jaxheat._jobs.export.content import Content
+from jaxheat._jobs.export.content import ExportContent
 from jaxheat._jobs.export.formula import Formula
 from jaxheat._jobs.export.tex_text import escaped
 from jaxheat._results.text import cells
@@ -12,7 +12,7 @@ _TERMS_PER_LINE = 2  # so that an equation fits one column of a page
 _WIDEST_NAME = 12  # characters; a group's name that is longer is wrapped
 
 
-def latex(content: Content) -> str:
+def latex(content: ExportContent) -> str:
     lines = _table(content)
     for group in content.groups:
         for formula in group.formulas:
@@ -22,7 +22,7 @@ def latex(content: Content) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _table(content: Content) -> list[str]:
+def _table(content: ExportContent) -> list[str]:
     view = content.view
     about = view.description.record.about
     subject = about.get("product") or about.get("title")

@@ -8,7 +8,7 @@ from jaxheat._experiment.description.boundary import Face
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.geometry import HEATER
 from jaxheat._experiment.description.plateaus import held_pressures
-from jaxheat._jobs.export.content import Content
+from jaxheat._jobs.export.content import ExportContent
 from jaxheat._results.caution import SOUND
 from jaxheat._results.labels import display_unit, label
 from jaxheat._results.view import View
@@ -44,7 +44,7 @@ _PRIORS = {
 _PROSE_NAMES = {"Size": "edge", "Conductivity": "thermal conductivity"}  # by label
 
 
-def methods(content: Content) -> str:
+def methods(content: ExportContent) -> str:
     view = content.view
     sampler, *reference = _KERNELS.get(view.summary["kernel"], (f"the {view.summary['kernel']} kernel",))
     sentences = [*_experiment(view), *_model(view.description), *_inference(view, sampler), *_caveats(content)]
@@ -147,7 +147,7 @@ def _inference(view: View, sampler: str) -> Iterator[str]:
     yield f"Values of k are reported at {view.at_temperature}, with central 95 % intervals."
 
 
-def _caveats(content: Content) -> Iterator[str]:
+def _caveats(content: ExportContent) -> Iterator[str]:
     if content.verdict != SOUND:
         yield f"The program's checks rated this fit {content.verdict}."
     if codes := dict.fromkeys(warning["code"] for warning in content.view.summary["warnings"]):

@@ -1,11 +1,11 @@
 """k as CSV."""
 
-from jaxheat._jobs.export.content import Content
+from jaxheat._jobs.export.content import ExportContent
 from jaxheat._results.spreadsheet import as_csv
 from jaxheat._results.text import STAT
 
 
-def table(content: Content) -> str:
+def table(content: ExportContent) -> str:
     heading = ["pressure [MPa]", *(f"{key} [W/(m K)]" for key in STAT), "at_temperature [K]", "group", "verdict"]
     rows = (
         [*map(stat.get, ("pressure_MPa", *STAT)), content.view.summary["at_temperature_K"], group.name, content.verdict]

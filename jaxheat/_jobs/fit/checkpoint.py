@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.stored import logs, to_document
-from jaxheat._inference.prepare import Found
+from jaxheat._experiment.stored import log_columns_of, to_document
+from jaxheat._inference.prepare import MapEstimate
 from jaxheat._inference.sampling.driver import Progress
 from jaxheat._inference.sampling.request import Request
 from jaxheat._jobs.fit.archive import read_archive, write_archive
@@ -30,7 +30,7 @@ class FitState(NamedTuple):
     """All that is needed to go on with a fit."""
 
     request: Request
-    found: Found | None = None
+    map_estimate: MapEstimate | None = None
     progress: Progress | None = None
     running: bool = False  # false once the sampling has ended
     alternatives: bool = True  # whether rival descriptions are weighed
@@ -150,7 +150,7 @@ def _identity(description: Description) -> dict[str, Any]:
     document["conductivity"].pop("assumed", None)
     document.pop("about", None)
     for run in description.runs:
-        for columns in logs(run).values():
+        for columns in log_columns_of(run).values():
             for column in columns.values():
                 readings.update(column.tobytes())
     return {

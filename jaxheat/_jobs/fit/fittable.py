@@ -1,6 +1,6 @@
 """The reasons why a valid experiment cannot be fitted, checked before anything compiles."""
 
-from jaxheat._checks.rivals.logs import refuse_hopeless
+from jaxheat._checks.rivals.logs import refuse_uninformative_readings
 from jaxheat._experiment.description.description import Description
 from jaxheat._runtime.errors import InputError
 
@@ -18,4 +18,4 @@ def check_fittable(description: Description) -> None:
             f"{description.source}: conductivity.atmospheric: every quantity is exact, so there is nothing to "
             "infer. Remove this key, or give it a ±."
         )
-    refuse_hopeless(description)
+    refuse_uninformative_readings(description)

@@ -11,7 +11,7 @@ from jaxheat._inference.prepare import prepare
 from jaxheat._jobs.fit.fittable import check_fittable
 from jaxheat._model.averaging import averaged
 from jaxheat._runtime.documents import Summary
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.model_form import Parameterisation
 
 TOLERANCE = 1e-5  # on the relative error of each derivative
 _POINTS = 512  # draws about the mode, from which the posterior's widths are estimated
@@ -27,9 +27,9 @@ def gradcheck(experiment: Experiment) -> Summary:
     description = describe(experiment)
     check_fittable(description)
     prepared, rng = prepare(averaged(description)), np.random.default_rng(0)
-    target = prepared.target(Form())
+    target = prepared.target(Parameterisation())
     # Near the mode but off it, since every derivative is zero at the mode itself.
-    points = prepared.carry(target, prepared.modes[0].draw(rng, _POINTS), rng)
+    points = prepared.to_coordinates(target, prepared.modes[0].draw(rng, _POINTS), rng)
     # The sd of each coordinate given the others, which sets the step of its difference.
     widths = points.std(axis=0) / np.sqrt(np.diag(np.linalg.inv(np.atleast_2d(np.corrcoef(points.T)))))
     gradients = compare_gradients(target, points[0], widths)

@@ -13,7 +13,7 @@ from jaxheat._model.noise import Noise, timing_of_rows
 from jaxheat._results.sampled import FittedRun
 from jaxheat._runtime.arrays import Draws, TracedValues
 from jaxheat._runtime.cache.decorators import compiled
-from jaxheat._runtime.padding import bucket
+from jaxheat._runtime.padding import padded_size
 
 # Long logs get fewer draws, so that the arrays stay within these counts of values.
 _CURVE_DRAWS, _MOST_CURVE_VALUES = (16, 256), 20_000_000  # the fewest and the most draws that are solved
@@ -66,7 +66,7 @@ def _fresh_noise(
     probe: ObservedProbe, noises: Draws, times: np.ndarray, duration: float, averaged: bool, rng: np.random.Generator
 ) -> np.ndarray:
     """New draws of a probe's noise and of the model's slow error, as [draw, time]."""
-    timing, size = timing_of_rows(times, duration), bucket(len(times))
+    timing, size = timing_of_rows(times, duration), padded_size(len(times))
     shared, by_draw = _noise_of(probe, noises)
     shared = shared._replace(when=timing.padded(size, len(timing.counts)), white=0.0 if averaged else probe.white)
     normals = rng.standard_normal((len(noises[MODEL_ERROR]), size))
@@ -110,7 +110,7 @@ def _coloured(noise: tuple[Noise, TracedValues], normals: jax.Array) -> jax.Arra
 
 @compiled
 def _leave_one_out_log_density(noise: tuple[Noise, TracedValues], residuals: jax.Array) -> jax.Array:
-    return jax.vmap(lambda fields, residual: noise[0]._replace(**fields).given_the_rest(residual))(noise[1], residuals)
+    return jax.vmap(lambda fields, residual: noise[0]._replace(**fields).leave_one_out(residual))(noise[1], residuals)
 
 
 def _evenly_thinned(values: Draws, count: int) -> dict[str, np.ndarray]:

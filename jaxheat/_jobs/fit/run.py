@@ -8,18 +8,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxheat._checks.rivals.implausible import out_of_range
+from jaxheat._checks.rivals.implausible import implausible_k_message
 from jaxheat._checks.rivals.logs import slips_in_logs
-from jaxheat._checks.rivals.run import doubt, weigh
+from jaxheat._checks.rivals.run import assess_rivals, rank_rivals
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._experiment.priors.recorded import OwnPrior
-from jaxheat._experiment.priors.user_defined import with_own_prior
-from jaxheat._inference.prepare import Prepared, prepare
+from jaxheat._experiment.priors.recorded import PriorFunction
+from jaxheat._experiment.priors.user_defined import with_user_prior
+from jaxheat._inference.prepare import PreparedPosterior, prepare
 from jaxheat._inference.ridge.kernel import log_evidence
 from jaxheat._inference.sampling.devices import current_device
-from jaxheat._inference.sampling.driver import Listener, Outcome, sample
+from jaxheat._inference.sampling.driver import Listener, SamplingOutcome, sample
 from jaxheat._inference.sampling.request import MAX_RHAT, Request
 from jaxheat._inference.sampling.threads import one_blas_thread
 from jaxheat._jobs.fit.checkpoint import Checkpoint, FitState
@@ -28,10 +28,10 @@ from jaxheat._jobs.fit.predictive import as_logged, fitted_runs
 from jaxheat._jobs.fit.result import Result, make_result
 from jaxheat._model.averaging import averaged
 from jaxheat._results.report import folder as report_folder
-from jaxheat._results.rivals import plainly_better
+from jaxheat._results.rivals import clearly_better_rival
 from jaxheat._results.sampled import Sampled
 from jaxheat._runtime.errors import InputError
-from jaxheat._runtime.files import locked, spare
+from jaxheat._runtime.files import locked, refuse_overwriting_inputs
 from jaxheat._runtime.log import log, log_warnings
 from jaxheat._runtime.memory import release_freed_memory
 
@@ -48,7 +48,7 @@ def fit(
     max_steps: int | None = None,
     chains: int | None = None,
     r_hat: float = MAX_RHAT,
-    prior: OwnPrior | None = None,
+    prior: PriorFunction | None = None,
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     callback: Callback | None = None,
@@ -74,18 +74,18 @@ def fit(
     if callback is not None and not callable(callback):
         raise InputError(f"callback: {callback!r} cannot be called. Give a function of one argument, like print.")
     with jax.enable_x64(True):
-        description = with_own_prior(description, prior)
+        description = with_user_prior(description, prior)
     check_fittable(description)
     if out is None:
         return run_fit(description, FitState(request, alternatives=alternatives is not False), lambda _: None, callback)
-    spare(description.log_files, [Path(out, "conductivity.csv")])
+    refuse_overwriting_inputs(description.log_files, [Path(out, "conductivity.csv")])
     with locked(Path(out)):
-        result = fit_in(Path(out), description, request._asdict(), resume, callback, alternatives)
+        result = fit_with_checkpoint(Path(out), description, request._asdict(), resume, callback, alternatives)
         result.save(out)
     return result
 
 
-def fit_in(
+def fit_with_checkpoint(
     folder: Path,
     description: Description,
     options: dict[str, Any],
@@ -115,22 +115,22 @@ def run_fit(
     alternatives = state.alternatives
     for slip in slips_in_logs(description):
         log.warning(f"before sampling: {slip}")
-    prepared = prepare(averaged(description), state.found)
+    prepared = prepare(averaged(description), state.map_estimate)
     best = prepared.searched.constrain(prepared.modes[0].point[None])
     log_k = np.log(best["conductivity"][0])
-    if reason := out_of_range(description, log_k, _ROUGH_LOG_K):
+    if reason := implausible_k_message(description, log_k, _ROUGH_LOG_K):
         log.warning(f"before sampling: the best fit is implausible. {reason}")
-    state = state._replace(found=prepared.found)
+    state = state._replace(map_estimate=prepared.map_estimate)
     save_state(state)
     release_freed_memory()
-    ranking = weigh(prepared) if alternatives else None
+    ranking = rank_rivals(prepared) if alternatives else None
     release_freed_memory()
-    if better := plainly_better(ranking.alternatives if ranking else ()):
+    if better := clearly_better_rival(ranking.alternatives if ranking else ()):
         log.warning(f"before sampling: {better.subject} fits far better than the description as given.")
     listener = Listener(lambda progress: save_state(state._replace(progress=progress)), callback or (lambda _: None))
     outcome = sample(prepared, state.request, state.progress, listener)
     sampled = _sampled(description, prepared, outcome, state.request.seed)
-    rivals = doubt(description, sampled.conductivity, ranking, alternatives)
+    rivals = assess_rivals(description, sampled.conductivity, ranking, alternatives)
     best_rival_curves = next((rival.curves for rival in rivals.weighed or () if not rival.what_if), ())
     curves = tuple(
         as_logged([curve[: len(fitted_run.times)]], fitted_run, run, len(description.sensors))[0]
@@ -143,14 +143,14 @@ def run_fit(
     return result
 
 
-def _evidence(prepared: Prepared, outcome: Outcome, seed: int) -> tuple[float, float] | None:
+def _evidence(prepared: PreparedPosterior, outcome: SamplingOutcome, seed: int) -> tuple[float, float] | None:
     """The log evidence and its standard error: the sampler's own, or else a new estimate if it converged."""
     if outcome.log_evidence or not outcome.convergence.converged:
         return outcome.log_evidence
     return log_evidence(prepared, np.random.default_rng([seed, 0]))
 
 
-def _sampled(description: Description, prepared: Prepared, outcome: Outcome, seed: int) -> Sampled:
+def _sampled(description: Description, prepared: PreparedPosterior, outcome: SamplingOutcome, seed: int) -> Sampled:
     values, prior = outcome.values, description.prior
     fitted, replicates = zip(
         *fitted_runs(description, prepared.searched, values, np.random.default_rng(seed)), strict=True
@@ -172,9 +172,9 @@ def _sampled(description: Description, prepared: Prepared, outcome: Outcome, see
         device=current_device().device_kind,
         others=others,
         prior_parameters={name: prepared.prior_draws[name] for name in prior.parameters()},
-        numerical_error=prepared.found.numerical_error,
+        numerical_error=prepared.map_estimate.numerical_error,
         binding_bounds=tuple(bounds),
         approximations=tuple(prior.approximations(prepared.description, values, outcome.exchanged)),
-        model_error=prepared.found.model_error,
+        model_error=prepared.map_estimate.model_error,
         log_evidence=_evidence(prepared, outcome, seed),
     )

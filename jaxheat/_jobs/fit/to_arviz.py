@@ -10,7 +10,7 @@ from jaxheat._experiment.description.description import Description
 from jaxheat._inference.posterior import Posterior
 from jaxheat._jobs.fit.predictive import likelihood_and_replicates
 from jaxheat._jobs.fit.result import Result, as_result
-from jaxheat._model.posterior import Model, build_model
+from jaxheat._model.numpyro_model import Model, build_model
 from jaxheat._model.resolution import choose_resolution, fitted_scenarios
 from jaxheat._results.tree import prior_group
 from jaxheat._results.view import View

@@ -6,7 +6,7 @@ from jaxheat._experiment.experiment import Experiment, describe
 from jaxheat._experiment.priors.paper import Paper
 from jaxheat._experiment.priors.paper_requirements import paper_setting
 from jaxheat._gmrf.distributions import GivenSigma2
-from jaxheat._gmrf.field import field
+from jaxheat._gmrf.tables import field
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.precision import require_float64
 

@@ -10,7 +10,7 @@ from jaxheat._jobs.penetration.curve import ProbeCurve, probe_curve
 from jaxheat._results.report import folder as report_folder
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import InputError
-from jaxheat._runtime.files import spare
+from jaxheat._runtime.files import refuse_overwriting_inputs
 
 
 class PenetrationStudy(NamedTuple):
@@ -23,7 +23,7 @@ class PenetrationStudy(NamedTuple):
         return json.dumps(self.entries, indent=1, allow_nan=False) + "\n"
 
     @property
-    def is_whole(self) -> bool:
+    def has_every_f(self) -> bool:
         """Whether every probe has an f: of its heating, or of its cooling if that is all there was."""
         return all((phase := curve.heating or curve.cooling) and phase.lines for curve in self.curves)
 
@@ -33,7 +33,7 @@ class PenetrationStudy(NamedTuple):
 
             return study_report(self.description, self.curves, self.entries, vector, subject)
 
-        spare(self.description.log_files, [folder / "penetration.csv"])
+        refuse_overwriting_inputs(self.description.log_files, [folder / "penetration.csv"])
         table = text.study_csv(self.entries, self.description.record.units)
         report_folder.write_json(folder, report_folder.PENETRATION, self.json, draw if report else None, table)
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxheat._experiment.description.description import Description, Run
-from jaxheat._heat.plan import Sizes
+from jaxheat._heat.plan import PlanSizes
 from jaxheat._inference.sampling.devices import accelerator_memory, batch_for, current_device
 from jaxheat._inference.sampling.target import in_batches
 from jaxheat._jobs.predict.ensemble import Ensemble
@@ -20,7 +20,7 @@ from jaxheat._jobs.predict.treatment import (
     discretise_process,
     treat,
 )
-from jaxheat._model.refinement import Verdict, refine
+from jaxheat._model.refinement import ErrorEstimate, refine
 from jaxheat._runtime.errors import InputError
 
 _TOLERANCE = 1.5e-3  # of ln F, for space and again for time
@@ -36,7 +36,7 @@ _NO_CHANGE = 1e-3  # in their ln F
 class SolverSetting(NamedTuple):
     refinement: RefinementLevel
     error: float  # the estimated relative error of F, or of the temperatures over their span
-    sizes: Sizes | None = None  # the padded sizes for which the solver is already compiled
+    sizes: PlanSizes | None = None  # the padded sizes for which the solver is already compiled
 
 
 class LeastTreated(NamedTuple):
@@ -78,13 +78,13 @@ class _PredictionTrials:
         self._picked = np.array([by_k[0], by_k[-1], 0, ensemble.size // 2])
         self._solved: dict[RefinementLevel, Treatment] = {}
 
-    def judge(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> Verdict:
+    def estimate_error(self, size: int, level: float, finer_size: int, halve: bool, factor: float) -> ErrorEstimate:
         log_f, curves, *_ = self._solve(size, int(level))
         finer_f, finer, *_ = self._solve(finer_size, int(level) + 1 if halve else int(level))
         in_f = np.abs(log_f.min(axis=1) - finer_f.min(axis=1)).max() if self.ensemble.description.inactivation else 0.0
         in_bands = np.quantile(np.abs(curves - finer)[..., 1:], _BAND_SHARES[self.ensemble.axes], axis=1).max()
         errors = factor * np.array([in_f, in_bands / max(np.ptp(finer), 1.0)])
-        return Verdict((errors / [_TOLERANCE, _BAND_TOLERANCE]).max(), errors.max(), errors)
+        return ErrorEstimate((errors / [_TOLERANCE, _BAND_TOLERANCE]).max(), errors.max(), errors)
 
     def next_level(self, level: float, excess: float) -> float | None:
         steps = discretise_process(
@@ -98,7 +98,7 @@ class _PredictionTrials:
             unpadded = discretise_process(ensemble.description, self.run, refinement, self.output_times)
             modes, steps = ensemble.description.solver.padded_trial(ensemble.axes, size, unpadded.needs.steps)
             readings = max(2 * steps + len(self.output_times), unpadded.needs.readings)
-            process = unpadded.padded_to(Sizes(modes, steps, readings, readings, 4), ensemble.pressures)
+            process = unpadded.padded_to(PlanSizes(modes, steps, readings, readings, 4), ensemble.pressures)
             grid = coarse_grid(ensemble.description)
             self._solved[refinement] = _solve(ensemble, process, self._picked, grid, len(self._picked))
         return self._solved[refinement]
@@ -112,7 +112,7 @@ def least_treated(
     needs, sizes = unpadded.needs, setting.sizes
     if sizes is None or any(need > size for need, size in zip(needs, sizes, strict=True)):
         steps, readings = (128 * math.ceil(headroom * count / 128) for count in (needs.steps, needs.readings))
-        sizes = Sizes(needs.modes, steps, readings, readings, 4)
+        sizes = PlanSizes(needs.modes, steps, readings, readings, 4)
     process, grid = jax.device_put(unpadded.padded_to(sizes, ensemble.pressures)), coarse_grid(ensemble.description)
     values, state = sizes.readings * grid.shape[1] ** ensemble.axes, math.prod(process.inputs.plan.space.shape)
     solve = partial(_solve, ensemble, process, batch=batch_for(values, state, accelerator_memory(current_device())))

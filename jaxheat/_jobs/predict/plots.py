@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFor
 from jaxheat._experiment.description.description import Description
 from jaxheat._jobs.predict.text import PLACES, bands
 from jaxheat._results.predicted import Predicted, bounded_exp
-from jaxheat._results.report.style import BLUE, GREY, VERMILION, colour, dashes, drawable, label_axes, plain
+from jaxheat._results.report.style import BLUE, GREY, VERMILION, colour, dashes, drawable, label_axes, safe_label
 from jaxheat._runtime.display import DisplayUnit, DisplayUnits
 from jaxheat._runtime.documents import Summary
 
@@ -45,7 +45,7 @@ def plot_bands(summary: Summary, units: DisplayUnits, ax: Axes) -> None:
             linestyle=style,
             linewidth=1.1,
             zorder=3 if is_least else 2,
-            label=plain(drawable(name, 24)),
+            label=safe_label(drawable(name, 24)),
         )
     label_axes(
         ax,

@@ -17,7 +17,7 @@ from jaxheat._results.report import folder as report_folder
 from jaxheat._results.view import View
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import InputError
-from jaxheat._runtime.files import spare
+from jaxheat._runtime.files import refuse_overwriting_inputs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,7 @@ class Prediction:
             origin = record(self._fit, self._process, self._options)
             return prediction_report(self._summary, self._process, self._predicted, origin, subject, vector)
 
-        spare(self._process.description.log_files, [folder / "prediction.csv"])
+        refuse_overwriting_inputs(self._process.description.log_files, [folder / "prediction.csv"])
         history = history_csv(self._summary, self._predicted, self._units)
         report_folder.write_json(
             folder, FILE, self._json, draw if report else None, history, schedules.outdated_by(folder, JOB)

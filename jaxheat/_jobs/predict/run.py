@@ -23,7 +23,7 @@ from jaxheat._jobs.predict.result import Prediction
 from jaxheat._jobs.predict.target import MOST_DRAWS, KillTarget, log_log_reduction, read_target
 from jaxheat._jobs.predict.treatment import just_after_jumps
 from jaxheat._results.caution import UNUSABLE
-from jaxheat._results.measured_range import error_of_held_k
+from jaxheat._results.measured_range import extrapolation_sd
 from jaxheat._results.predicted import Bound, History, Predicted, bounded_exp, lower_bound
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import check_seed, whole_number
@@ -80,7 +80,7 @@ def predict(
     headroom = 1.0 if kill_target is None else _HEADROOM_FOR_HOLDS
     least = least_treated(ensemble, run, choose_setting(ensemble, run, times), times, headroom)
     is_exact = planned.description.exact and fit.description.exact
-    held_k_error = 0.0 if is_exact else error_of_held_k(fit, least.curves.mean(axis=0))
+    held_k_error = 0.0 if is_exact else extrapolation_sd(fit, least.curves.mean(axis=0))
     if held_k_error:  # the process goes beyond the temperatures at which k was measured
         ensemble = ensemble.with_error_in_k(0.0, held_k_error, rng)
         least = least_treated(ensemble, run, least.setting, times)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from jaxheat._results.hold_text import duration
-from jaxheat._results.spreadsheet import as_csv, inert
+from jaxheat._results.spreadsheet import as_csv, spreadsheet_safe
 from jaxheat._results.tables import TextTable
 from jaxheat._runtime.display import DisplayUnit
 from jaxheat._runtime.documents import Summary
@@ -31,7 +31,7 @@ def outdated_by(folder: Path, job: str) -> list[Path]:
     outdated = [inside] if is_unchanged(inside, job) else []
     if is_unchanged(above, job):
         names = (row[0] for row in csv.reader(above.read_text("utf-8").splitlines()))
-        if inert(folder.resolve().name) in names:
+        if spreadsheet_safe(folder.resolve().name) in names:
             outdated.append(above)
     return outdated
 

@@ -38,12 +38,12 @@ def prediction_text(summary: Summary, units: DisplayUnits) -> str:
 def opening_lines(summary: Summary, units: DisplayUnits) -> list[str]:
     """The hold, if there is a target, then the fit's verdict. A verdict that is not sound is on the first line."""
     if not summary["hold"]:
-        return [fit_verdict(summary)]
-    lines = [hold_answer(summary["hold"], units), fit_verdict(summary)]
+        return [fit_verdict_sentence(summary)]
+    lines = [hold_answer(summary["hold"], units), fit_verdict_sentence(summary)]
     return lines if summary["verdict"] == SOUND else [" ".join(lines)]
 
 
-def fit_verdict(summary: Summary) -> str:
+def fit_verdict_sentence(summary: Summary) -> str:
     return f"The fit's verdict is {summary['verdict']}{_CONSEQUENCES[summary['verdict']]}."
 
 

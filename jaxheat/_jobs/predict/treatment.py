@@ -12,10 +12,10 @@ import numpy as np
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.inactivation import COOK_REFERENCE, COOK_Z
 from jaxheat._heat.batching import batch_last
-from jaxheat._heat.plan import Sizes
+from jaxheat._heat.plan import PlanSizes
 from jaxheat._heat.solver import temperatures
 from jaxheat._heat.stencil import Stencil, linear
-from jaxheat._heat.steps import damped, even_nodes, graded_nodes, halved
+from jaxheat._heat.steps import even_nodes, graded_nodes, halved, rannacher_steps
 from jaxheat._model.discretise import Resolution, RunInputs, discretise, needed_sizes
 from jaxheat._model.forcing import forcing
 from jaxheat._model.material import Material, material
@@ -76,14 +76,14 @@ class UnpaddedProcess(NamedTuple):
     output_times: np.ndarray
 
     @property
-    def needs(self) -> Sizes:
+    def needs(self) -> PlanSizes:
         return needed_sizes(self.description, self.run, self.resolution)
 
-    def padded_to(self, sizes: Sizes, pressures: np.ndarray) -> DiscreteProcess:
+    def padded_to(self, sizes: PlanSizes, pressures: np.ndarray) -> DiscreteProcess:
         """`pressures` are those of k's entries, beyond which k is held."""
         inputs, _ = discretise(self.description, self.run, self.resolution, sizes)
         axes, times = self.description.sample.axes, self.run.times
-        plan = inputs.plan._replace(space=inputs.plan.space.gridded(GRID_POINTS[len(axes)]))
+        plan = inputs.plan._replace(space=inputs.plan.space.with_probe_grid(GRID_POINTS[len(axes)]))
         if len(pressures) > 1:
             plan = plan._replace(
                 conductivity_pressures=np.array([-_FAR_PRESSURE, *(pressures - ATMOSPHERE), _FAR_PRESSURE])
@@ -121,7 +121,9 @@ def discretise_process(
         nodes = graded_nodes(run_forcing, mesh.ravel(), _STEP_LEVEL)
     for _ in range(refinement.halvings):
         nodes = halved(nodes)
-    moments = np.unique(np.concatenate([halved(damped(nodes, run_forcing).nodes), just_after_jumps(run), output_times]))
+    moments = np.unique(
+        np.concatenate([halved(rannacher_steps(nodes, run_forcing).nodes), just_after_jumps(run), output_times])
+    )
     return UnpaddedProcess(
         description, replace(run, times=moments), Resolution(refinement.size, nodes, run_forcing), output_times
     )

@@ -14,7 +14,7 @@ from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.outputs import write_outputs
 
 # Each example's true k in W/(m K), as a function of the time in seconds.
-TRUTH: dict[int, Callable[[np.ndarray], np.ndarray]] = {
+TRUE_CONDUCTIVITY: dict[int, Callable[[np.ndarray], np.ndarray]] = {
     1: lambda t: np.arctan(t / 30) + 0.45,
     2: lambda t: (np.arctan((t - 450) / 150) + 3.5) / 2,
 }
@@ -71,10 +71,10 @@ def write_example(number: int, folder: Path) -> Path:
 
 
 def _text(number: int) -> str:
-    if number not in TRUTH:
+    if number not in TRUE_CONDUCTIVITY:
         raise InputError(f"There is no example {number!r}. Choose 1 or 2.")
     sensors = _SENSOR.format("centre", 0) + _SENSOR.format("surface", 45)
-    atmospheric = TRUTH[number](np.zeros(()))
+    atmospheric = TRUE_CONDUCTIVITY[number](np.zeros(()))
     return _EXPERIMENT.format(number=number, formula=_FORMULA[number], atmospheric=atmospheric, sensors=sensors)
 
 
@@ -89,4 +89,4 @@ def _with_run(number: int, keys: dict[str, object]) -> Experiment:
 @jax.enable_x64(True)
 def _log(number: int) -> dict[str, np.ndarray]:
     planned = describe(_with_run(number, {"duration": f"{_DURATION} s", "interval": f"{_DURATION / _INTERVALS} s"}))
-    return simulate_log(planned, planned.runs[0], TRUTH[number], seed=number)
+    return simulate_log(planned, planned.runs[0], TRUE_CONDUCTIVITY[number], seed=number)

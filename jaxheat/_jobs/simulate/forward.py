@@ -12,7 +12,7 @@ from jaxheat._experiment.experiment import Experiment, describe, describe_as_typ
 from jaxheat._jobs.simulate.simulate import require_values, run_numbered
 from jaxheat._model.discretise import needed_sizes
 from jaxheat._model.material import material
-from jaxheat._model.posterior import observe, predict
+from jaxheat._model.numpyro_model import observe, predict
 from jaxheat._model.resolution import choose_resolution, resolved_range, typical_scenarios
 from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.errors import InputError, did_you_mean

@@ -7,14 +7,14 @@ from numbers import Integral
 import jax
 import numpy as np
 
-from jaxheat._checks.warnings.resolution import too_coarse
+from jaxheat._checks.warnings.resolution import resolution_messages
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.experiment import Experiment, describe_as_typed
 from jaxheat._model.noise import Noise, Readings, timing_of_rows
 from jaxheat._model.resolution import (
-    as_fine_as_affordable,
     choose_resolution,
     solve_scenario,
+    synthetic_data_bias,
 )
 from jaxheat._model.trials import Scenario
 from jaxheat._runtime.cache.decorators import compiled
@@ -49,9 +49,9 @@ def simulate_log(
     noise_names = [sensor.noise.name for sensor in sensors]
     noise_names += [sensor.correlation.name for sensor in sensors if not sensor.correlation.defaulted]
     require_values(description, run, () if seed is None else noise_names)
-    scenario = Scenario(description.central_values(), conductivity, as_fine_as_affordable(description))
+    scenario = Scenario(description.central_values(), conductivity, synthetic_data_bias(description))
     choice = choose_resolution(description, run, [scenario])
-    for message in too_coarse(choice.error):
+    for message in resolution_messages(choice.error):
         log.warning(message)
     columns = {"time [s]": run.times.copy()}
     curves = solve_scenario(description, run, choice.resolution, scenario).T

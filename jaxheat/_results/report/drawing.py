@@ -13,7 +13,7 @@ from jaxheat._experiment.description.geometry import HEATER, Span
 from jaxheat._experiment.description.wall import Wall
 from jaxheat._results.report.names import probe_name
 from jaxheat._results.report.panels import Panel
-from jaxheat._results.report.style import GREY, VERMILION, colour, label_axes, plain
+from jaxheat._results.report.style import GREY, VERMILION, colour, label_axes, safe_label
 from jaxheat._runtime.display import DisplayUnit
 from jaxheat._runtime.quantity import Quantity
 
@@ -270,5 +270,5 @@ def _draw_probes(scene: _Scene, vertical: int, top: float, ax: Axes) -> None:
                 band = (middle if span.axis.low else abs(middle)) + two_sds * np.array([-1, 1])
                 ends[:, axis] = limits if coordinate.unknown else band.clip(*limits)
                 ax.plot(*drawn(ends), color=colour(column), linewidth=4, alpha=0.35, solid_capstyle="butt")
-        name, marker = plain(probe_name(sensors[column].name, column)), _MARKERS[column % len(_MARKERS)]
+        name, marker = safe_label(probe_name(sensors[column].name, column)), _MARKERS[column % len(_MARKERS)]
         ax.plot(*drawn(at[None]), marker, color=colour(column), fillstyle="none", mew=1.3, ms=6, label=name, zorder=3)

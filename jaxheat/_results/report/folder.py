@@ -12,7 +12,7 @@ from pathlib import Path
 
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.files import locked
-from jaxheat._runtime.outputs import is_unchanged, record_of, write_outputs
+from jaxheat._runtime.outputs import checksum_file_of, is_unchanged, write_outputs
 
 PAGE, FIGURES = "report.html", "figures"
 VECTOR_FORMATS = ("pdf", "svg")
@@ -72,7 +72,7 @@ def write(
     def may_replace(path: Path) -> bool:
         if path in drawn:
             return _subject(path) is not None
-        return is_unchanged(path, job) if record_of(path).exists() else _has_signature(path)
+        return is_unchanged(path, job) if checksum_file_of(path).exists() else _has_signature(path)
 
     with locked(folder):
         check(folder, kind)  # again, now that no other writer can come between

@@ -29,7 +29,7 @@ def drawable(text: str, longest: int) -> str:
     return shown
 
 
-def plain(text: str, width: int = 40) -> str:
+def safe_label(text: str, width: int = 40) -> str:
     """A label of at most two lines, in which `$` starts no formula and `_` hides no legend entry."""
     lines = textwrap.wrap(drawable(text, 2 * width - 8), width, max_lines=2, placeholder="…")
     shown = "\n".join(lines).replace("$", r"\$")
@@ -37,10 +37,10 @@ def plain(text: str, width: int = 40) -> str:
 
 
 def label_axes(ax: Axes, x: str, y: str, title: str = "") -> None:
-    ax.set_xlabel(plain(x))
-    ax.set_ylabel(plain(y, 28))
+    ax.set_xlabel(safe_label(x))
+    ax.set_ylabel(safe_label(y, 28))
     if title:
-        ax.set_title(plain(title))
+        ax.set_title(safe_label(title))
 
 
 @cache

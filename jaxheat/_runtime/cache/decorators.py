@@ -1,4 +1,4 @@
-"""Two caches on disk: `compiled` is a `jax.jit` that outlasts the process, and `remembered` memoises a function.
+"""Two caches on disk: `compiled` is a `jax.jit` that outlasts the process, and `memoised_on_disk` memoises a function.
 
 JAX's own persistent cache finds a program by its lowered text, so each process would still trace and lower it.
 """
@@ -100,12 +100,12 @@ class _Signature(NamedTuple):
     traced: bool
 
 
-class Fixed:
+class ImmutablePytree:
     """Base class of immutable pytrees that hash by identity, so that their many leaves are examined only once."""
 
 
 def _signature_of(argument: Any) -> _Signature:
-    if isinstance(argument, Fixed) and (known := _SIGNATURES.get(argument)):
+    if isinstance(argument, ImmutablePytree) and (known := _SIGNATURES.get(argument)):
         return known
     leaves, structure = jax.tree.flatten(argument)
     if any(issubclass(leaf_type, jax.core.Tracer) for leaf_type in set(map(type, leaves))):
@@ -116,7 +116,7 @@ def _signature_of(argument: Any) -> _Signature:
         shardings,
         False,
     )
-    if isinstance(argument, Fixed):
+    if isinstance(argument, ImmutablePytree):
         _SIGNATURES[argument] = signature
     return signature
 
@@ -148,7 +148,7 @@ def _deserialise_and_run(
     return program, jax.block_until_ready(program(*positional, **named))
 
 
-def remembered(function: F) -> F:
+def memoised_on_disk(function: F) -> F:
     """Memoise on disk a module-level pure function of plain values, such as one that builds a slow table."""
 
     @wraps(function)

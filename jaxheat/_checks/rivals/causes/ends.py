@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxheat._checks.rivals import changes
-from jaxheat._checks.rivals.doubt import (
+from jaxheat._checks.rivals.family import (
     BatchValues,
     OtherBodyFamily,
     PointValues,

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from jaxheat._checks.rivals import changes
-from jaxheat._checks.rivals.doubt import (
+from jaxheat._checks.rivals.deviations import padded, stated_values, tables_by_key
+from jaxheat._checks.rivals.family import (
     BatchValues,
     OtherBodyFamily,
     PointValues,
@@ -17,7 +18,6 @@ from jaxheat._checks.rivals.doubt import (
     RivalText,
     solver_input,
 )
-from jaxheat._checks.rivals.strays import padded, stated_values, tables_by_key
 from jaxheat._experiment.description.boundary import Convective
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._experiment.description.drive import Drive
@@ -127,7 +127,7 @@ class ImperfectContact(OtherBodyFamily):
             yield Rival(self._move, self._describe, [(-1.5,), (0.0,), (1.5,)])
 
     def body(self) -> Description:
-        h = solver_input(_CONTACT, HEAT_TRANSFER, _TYPICAL_BIOT * self.description.conductivity.likely / self._width)
+        h = solver_input(_CONTACT, HEAT_TRANSFER, _TYPICAL_BIOT * self.description.conductivity.nominal_k / self._width)
 
         def with_film(run: Run) -> Run:
             bare = [name for name, face in run.faces.items() if face.outside and not face.transfer]

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from jaxheat._checks.rivals import changes
-from jaxheat._checks.rivals.doubt import BatchValues, PointValues, Rival, RivalFamily, RivalText, heavy_tailed
-from jaxheat._checks.rivals.strays import padded, stated_values, tables_by_key
+from jaxheat._checks.rivals.deviations import padded, stated_values, tables_by_key
+from jaxheat._checks.rivals.family import BatchValues, PointValues, Rival, RivalFamily, RivalText, heavy_tailed
 from jaxheat._model.tables import FineTable
 
 _TYPICAL_DEVIATION = 0.05  # over the run's temperature span

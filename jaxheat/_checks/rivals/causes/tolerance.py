@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from jaxheat._checks.rivals import changes
-from jaxheat._checks.rivals.doubt import BatchValues, PointValues, Rival, RivalFamily, RivalText, heavy_tailed
+from jaxheat._checks.rivals.family import BatchValues, PointValues, Rival, RivalFamily, RivalText, heavy_tailed
 from jaxheat._experiment.description.description import Description
-from jaxheat._results.overruled import both_numbers, cause_of, claims
+from jaxheat._results.overruled import cause_of, inferred_and_typed, typed_quantities
 from jaxheat._runtime.quantity import Quantity
 
 # By cause: a typical slip in the tolerance's own sds, and the measurement that would settle it.
@@ -39,7 +39,9 @@ class BeyondTolerance(RivalFamily):
 
     def rivals(self) -> Iterator[Rival]:
         """A rival for each quantity alone, and one for each key, such as a sensor's lag, that moves all of its own."""
-        quantities = [quantity for quantity in claims(self.description) if cause_of(quantity.name) == self.cause]
+        quantities = [
+            quantity for quantity in typed_quantities(self.description) if cause_of(quantity.name) == self.cause
+        ]
         by_key: dict[tuple[str, str], list[Quantity]] = {}
         for quantity in quantities:
             parts = quantity.name.split(".")
@@ -60,7 +62,8 @@ class BeyondTolerance(RivalFamily):
 
     def _describe(self, group: Sequence[Quantity], moved: PointValues) -> RivalText:
         named = [
-            both_numbers(self.description, quantity, float(moved[quantity.name])) for quantity in group[:_MOST_NAMED]
+            inferred_and_typed(self.description, quantity, float(moved[quantity.name]))
+            for quantity in group[:_MOST_NAMED]
         ]
         if len(group) > _MOST_NAMED:
             named.append("the others likewise")

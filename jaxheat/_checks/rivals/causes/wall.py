@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxheat._checks.rivals import changes
-from jaxheat._checks.rivals.doubt import (
+from jaxheat._checks.rivals.family import (
     BatchValues,
     OtherBodyFamily,
     PointValues,

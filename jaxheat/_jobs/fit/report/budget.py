@@ -10,7 +10,7 @@ from jaxheat._results.budget import Budget, advice
 from jaxheat._results.report.names import unknown_name
 from jaxheat._results.report.page import Gallery, PageSection
 from jaxheat._results.report.panels import Panel
-from jaxheat._results.report.style import BLUE, GREY, drawable, label_axes, plain
+from jaxheat._results.report.style import BLUE, GREY, drawable, label_axes, safe_label
 from jaxheat._results.tables import TextTable
 from jaxheat._results.view import View
 
@@ -59,6 +59,6 @@ def _plot(title: str, names: Sequence[str], shares: np.ndarray, ax: Axes) -> Non
     rows = np.arange(len(names))
     ax.barh(rows, 100 * shares, 0.35, color=[*[BLUE] * (len(names) - 1), GREY])
     for row, name in zip(rows, names, strict=True):
-        ax.text(1, row - 0.2, plain(drawable(name, 48), 56), fontsize=8, va="bottom")
+        ax.text(1, row - 0.2, safe_label(drawable(name, 48), 56), fontsize=8, va="bottom")
     ax.set(xlim=(0, 100), ylim=(len(names) - 0.6, -0.8), yticks=[])
     label_axes(ax, "Share of the variance [%]", "", title)

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from jaxheat._results.report.binning import binned, is_long
 from jaxheat._results.report.names import unknown_name, with_unit
-from jaxheat._results.report.style import BLUE, colour, label_axes, plain
+from jaxheat._results.report.style import BLUE, colour, label_axes, safe_label
 from jaxheat._results.view import Unknown, View
 
 MOST_CHAINS = 6  # in one plot
@@ -53,7 +53,7 @@ def plot_autocorrelation(view: View, unknowns: Sequence[Unknown], ax: Axes) -> N
     longest = max(20, *(2 * int(np.argmax(np.append(curve < 0.05, True))) for curve in curves))
     ax.axhline(0, color="black", linewidth=0.7)
     for index, (unknown, curve) in enumerate(zip(unknowns, curves, strict=True)):
-        ax.plot(curve[: longest + 1], color=colour(index), label=plain(unknown_name(view, unknown)))
+        ax.plot(curve[: longest + 1], color=colour(index), label=safe_label(unknown_name(view, unknown)))
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     label_axes(ax, "Lag [draws]", "Autocorrelation", "Autocorrelation, mean of the chains")
 
@@ -61,7 +61,9 @@ def plot_autocorrelation(view: View, unknowns: Sequence[Unknown], ax: Axes) -> N
 def plot_ess(view: View, growth: Sequence[tuple[Unknown, np.ndarray, np.ndarray]], ax: Axes) -> None:
     """The growth of ESS. `growth` holds, per unknown, counts of draws and the ESS that was reached at each."""
     for index, (unknown, counts, ess) in enumerate(growth):
-        ax.plot(counts, ess, color=colour(index), marker="o", markersize=3, label=plain(unknown_name(view, unknown)))
+        ax.plot(
+            counts, ess, color=colour(index), marker="o", markersize=3, label=safe_label(unknown_name(view, unknown))
+        )
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))

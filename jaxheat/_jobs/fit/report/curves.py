@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from jaxheat._results.report.binning import binned, is_long
 from jaxheat._results.report.names import probe_name
-from jaxheat._results.report.style import GREY, colour, dashes, label_axes, plain
+from jaxheat._results.report.style import GREY, colour, dashes, label_axes, safe_label
 from jaxheat._results.view import Probe
 from jaxheat._runtime.display import DisplayUnits
 
@@ -62,4 +62,4 @@ def _readings(ax: Axes, times: np.ndarray, values: np.ndarray, shade: str) -> No
 
 
 def _name(probe: Probe) -> str:
-    return plain(probe_name(probe.name, probe.column))
+    return safe_label(probe_name(probe.name, probe.column))

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jaxheat._results.report.names import probe_name
-from jaxheat._results.report.style import BLUE, GREY, VERMILION, label_axes, plain
+from jaxheat._results.report.style import BLUE, GREY, VERMILION, label_axes, safe_label
 from jaxheat._results.residuals import STATISTICS, ResidualCheck
 
 
@@ -27,7 +27,8 @@ def plot_check(checked: Sequence[ResidualCheck], statistic: int, ax: Axes) -> No
         if selected.any():
             ax.plot(observed[selected], rows[selected], marker, color=shade, markersize=5, label=name)
     ax.set_yticks(
-        rows, [plain(f"{check.probe.run}: {probe_name(check.probe.name, check.probe.column)}") for check in checked]
+        rows,
+        [safe_label(f"{check.probe.run}: {probe_name(check.probe.name, check.probe.column)}") for check in checked],
     )
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.set_xlim(0, 1.1 * max(ranges.max(), observed.max()))

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from jaxheat._results import text
 from jaxheat._results.report.page import Block, Gallery, PageSection
 from jaxheat._results.report.panels import Panel
-from jaxheat._results.report.style import colour, drawable, label_axes, plain
+from jaxheat._results.report.style import colour, drawable, label_axes, safe_label
 from jaxheat._results.tables import specimen_table
 from jaxheat._results.view import View
 
@@ -35,6 +35,6 @@ def _plot(view: View, ax: Axes) -> None:
         k = specimen["conductivity"][0]
         ax.hlines(place, k["q025"], k["q975"], color=colour(number), linewidth=1.5)
         ax.plot(k["mean"], place, marker, color=colour(number), markersize=4)
-    ax.set_yticks(range(len(rows)), [plain(drawable(name, 16)) for name, *_ in rows])
+    ax.set_yticks(range(len(rows)), [safe_label(drawable(name, 16)) for name, *_ in rows])
     ax.set_ylim(len(rows) - 0.4, -0.6)
     label_axes(ax, "k [W/(m K)]", "", f"k at {view.at_temperature}")

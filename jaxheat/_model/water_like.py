@@ -15,9 +15,9 @@ from numpy.polynomial.chebyshev import chebpts1
 
 from jaxheat._experiment.description import water
 from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.ranges import potential_range
 from jaxheat._experiment.description.sample import Sample
-from jaxheat._heat.medium import Tabulated, evaluate
+from jaxheat._experiment.description.temperature_ranges import potential_range
+from jaxheat._heat.medium import TabulatedMedium, evaluate
 from jaxheat._model.inputs import TableValues, entries, property_entries, static
 from jaxheat._runtime.arrays import PyTree, TracedValues
 from jaxheat._runtime.units import ATMOSPHERE
@@ -34,10 +34,10 @@ _FATTIEST = 4.0  # times the central heating: the most that the curves cover
 
 
 class Water(NamedTuple):
-    medium: Tabulated
+    medium: TabulatedMedium
     extremes: np.ndarray
 
-    def resolve(self, values: TracedValues) -> tuple[Tabulated, PyTree]:
+    def resolve(self, values: TracedValues) -> tuple[TabulatedMedium, PyTree]:
         return self.medium, self.extremes
 
 
@@ -73,7 +73,7 @@ class WaterLike:
     degree: int = static()
     key: str = static()  # how `heating` is given
 
-    def resolve(self, values: TracedValues) -> tuple[Tabulated, PyTree]:
+    def resolve(self, values: TracedValues) -> tuple[TabulatedMedium, PyTree]:
         capacity = self.density.resolve(values)[0] * self.specific_heat.resolve(values)[0]
         strength = self.heating.resolve(values) @ self.onto_cells
         if self.key != "compression_heating":
@@ -95,7 +95,7 @@ class WaterLike:
         if self.curves.compaction is not None:
             compaction = fit_polynomial(self.curves.at("compaction", temperatures), _COMPACTION_DEGREE)
         inverse_capacity = fit_polynomial(self.curves.at("inverse_capacity", temperatures) / capacity, self.degree)
-        return Tabulated(fit_polynomial(temperatures, self.degree), inverse_capacity, compaction), jnp.stack(
+        return TabulatedMedium(fit_polynomial(temperatures, self.degree), inverse_capacity, compaction), jnp.stack(
             [-half, half]
         )
 
@@ -201,7 +201,7 @@ def _food_curves(
 
 
 @lru_cache(maxsize=32)
-def _water_medium(top: float, count: int, lowest: float, highest: float, density: float | None) -> Tabulated:
+def _water_medium(top: float, count: int, lowest: float, highest: float, density: float | None) -> TabulatedMedium:
     """Pure water's polynomials, of the least degree that follows its table."""
     pressures, half = np.linspace(0, top, count)[:, None] + ATMOSPHERE, (highest - lowest) / 2
     temperatures = water.adiabat(lowest + half + half * _SAMPLES, ATMOSPHERE, pressures)
@@ -215,7 +215,7 @@ def _water_medium(top: float, count: int, lowest: float, highest: float, density
         _fit_polynomials(1 / capacities, _CAPACITY_TOLERANCE / capacities.mean(), _DEGREES),
         compaction,
     )
-    return Tabulated(*(coefficients / half ** np.arange(coefficients.shape[1]) for coefficients in polynomials))  # type: ignore
+    return TabulatedMedium(*(coefficients / half ** np.arange(coefficients.shape[1]) for coefficients in polynomials))  # type: ignore
 
 
 def _fit_polynomials(values: np.ndarray, tolerance: float, degrees: tuple[int, ...]) -> np.ndarray:

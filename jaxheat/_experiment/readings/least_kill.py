@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._experiment.description.description import Run
-from jaxheat._experiment.description.drive import Drive, Logged
+from jaxheat._experiment.description.drive import Drive, LoggedColumn
 from jaxheat._experiment.readings import frozen
 from jaxheat._experiment.readings.denoise import robust_sd
 from jaxheat._experiment.readings.drives import logged_path
@@ -53,7 +53,7 @@ def read_for_least_kill(run: Run) -> tuple[Run, list[LogDoubt]]:
         filled = replace(logged, times=times, readings=readings, spikes=np.zeros(len(times), bool))
         drives[key] = replace(logged_path(key, filled), error=drive.error)
         if high.any() or len(gaps):
-            doubts.append(LogDoubt(key, logged.times[high] - logged.ahead, gaps - logged.ahead, floor))
+            doubts.append(LogDoubt(key, logged.times[high] - logged.clock_offset, gaps - logged.clock_offset, floor))
     return replace(run, drives=drives), doubts
 
 
@@ -130,7 +130,7 @@ def _floor(run: Run, key: str, readings: np.ndarray) -> float:
 
 
 def _with_gaps_filled(
-    logged: Logged, good: np.ndarray, floor: float, duration: float
+    logged: LoggedColumn, good: np.ndarray, floor: float, duration: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times and readings as if the missing rows had read `floor`, and the gaps that this changes noticeably."""
     times, readings = logged.times[good], logged.readings[good]
@@ -139,12 +139,14 @@ def _with_gaps_filled(
     paces = local_paces(steps) if len(steps) >= _FEWEST_ROWS else steps / np.diff(np.flatnonzero(good))
     first, last = (paces[[0, -1]] if len(paces) else np.full(2, duration)).tolist()
     # Readings that are cold, two rows outside the run, make a late start or an early end a gap like any other.
-    edges = np.r_[min(logged.ahead - first, times[0] - first), times, max(logged.ahead + duration, times[-1]) + last]
+    edges = np.r_[
+        min(logged.clock_offset - first, times[0] - first), times, max(logged.clock_offset + duration, times[-1]) + last
+    ]
     paces, ends = np.r_[first, paces, last], np.r_[floor, readings, floor]
     gaps = np.flatnonzero(np.diff(edges) > _GAP_STEPS * paces)
     insets = np.minimum(paces, np.diff(edges) / 2)[gaps]
     added = np.unique([edges[gaps] + insets, edges[gaps + 1] - insets])
     order = np.argsort(np.append(times, added))
     matters = np.maximum(ends[gaps], ends[gaps + 1]) > floor + 0.05 * np.ptp(ends)
-    spans = np.c_[edges[gaps], edges[gaps + 1]][matters].clip(logged.ahead, logged.ahead + duration)
+    spans = np.c_[edges[gaps], edges[gaps + 1]][matters].clip(logged.clock_offset, logged.clock_offset + duration)
     return np.append(times, added)[order], np.append(readings, np.full(len(added), floor))[order], spans

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 
 from jaxheat._heat.conditions import CapacityFactor, Conditions, WallValues
 from jaxheat._heat.elements.geometry import AxisGeometry, Measures, broadcast_along, outer_product
+from jaxheat._heat.elements.line_solve import Links
 from jaxheat._heat.elements.mesh import split
-from jaxheat._heat.elements.network import Links
 
 
 class Conduction(NamedTuple):

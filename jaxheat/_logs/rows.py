@@ -16,7 +16,7 @@ from jaxheat._logs.headings import split_heading, tidy
 from jaxheat._logs.layout import Row, TableLayout, find_layout, is_comment, patterns_of
 from jaxheat._logs.numbers import usual_mark
 from jaxheat._logs.shifted_columns import refuse_shifted_columns
-from jaxheat._logs.table import TEXT_CELLS, Column, Options, Skipped, Table
+from jaxheat._logs.table import TEXT_CELLS, Column, ReadOptions, Skipped, Table
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.log import log
 
@@ -29,7 +29,7 @@ class NoReadings(InputError):
 
 
 def gather(
-    rows: Iterator[Row], source: str, options: Options, form: str, *, open_line: int = 0, positional: bool = True
+    rows: Iterator[Row], source: str, options: ReadOptions, form: str, *, open_line: int = 0, positional: bool = True
 ) -> Table:
     """Find the header and the readings among `rows`, and build their table.
 

@@ -7,10 +7,10 @@ from scipy.special import ndtr, softmax
 
 from jaxheat._checks.warnings.check import Check
 from jaxheat._experiment.description.description import Description
-from jaxheat._results.alternatives import finding, ties
+from jaxheat._results.alternatives import finding, tie_sentences
 from jaxheat._results.caution import DOUBTFUL, UNUSABLE, Caution
-from jaxheat._results.overruled import both_numbers, cause_of, overruled
-from jaxheat._results.rivals import Alternative, leading
+from jaxheat._results.overruled import cause_of, inferred_and_typed, overruled
+from jaxheat._results.rivals import Alternative, leading_rivals
 from jaxheat._results.sampled import Sampled
 
 _PRIOR_ODDS = 0.1  # of each cause, against the description as given
@@ -28,8 +28,8 @@ class Misdescribed(Check):
     def cautions_of_fit(self, description: Description, sampled: Sampled) -> Iterator[Caution]:
         rivals, pressures = sampled.rivals, description.entries.pressures / 1e6
         mean_k, log_k = sampled.conductivity.mean(axis=(0, 1)), np.log(sampled.conductivity)
-        tied = leading(rivals.weighed or ())
-        yield from (Caution(self.code, message, "implausible") for message in rivals.in_logs)
+        tied = leading_rivals(rivals.weighed or ())
+        yield from (Caution(self.code, message, "implausible") for message in rivals.log_slips)
         if rivals.implausible:
             why, slip, others = rivals.implausible
             also = f" So would {', or '.join(others)}." if others else ""
@@ -40,13 +40,13 @@ class Misdescribed(Check):
             yield Caution(self.code, f"{why} {finding(slip, mean_k, pressures)}{also} {remedy}", slip.cause)
             return
         if tied and _chance_outside(tied, log_k) > _MAX_CHANCE_OUTSIDE:
-            how_to_decide = ties(rivals, pressures) or f"To make sure, {tied[0].parting}."
+            how_to_decide = tie_sentences(rivals, pressures) or f"To make sure, {tied[0].deciding_measurement}."
             remedy = "Then correct the experiment file, and fit again."
             yield Caution(self.code, f"{finding(tied[0], mean_k, pressures)} {how_to_decide} {remedy}", tied[0].cause)
         overruled_values = overruled(description, {"k": sampled.conductivity[..., 0], **sampled.parameters})
         for quantity, fitted_value, sds in overruled_values[:_MOST_NAMED]:
             message = (
-                f"The readings put {both_numbers(description, quantity, fitted_value)}. That is {sds:.1f} times its "
+                f"The readings put {inferred_and_typed(description, quantity, fitted_value)}. That is {sds:.1f} times its "
                 f"{'ordinary' if quantity.ordinary else 'stated'} tolerance away. Check it, and type what you find. If "
                 "it was right, the description leaves something out, and k may be wrong."
             )

@@ -14,7 +14,7 @@ from scipy import stats
 import jaxheat
 from jaxheat._cli import main
 from jaxheat._inference import reflective_hmc as bouncing
-from jaxheat._inference.leapfrog import Walls
+from jaxheat._inference.leapfrog import SupportConstraints
 from jaxheat._inference.sampling import driver
 from jaxheat._inference.sampling.target import Target
 
@@ -60,9 +60,9 @@ def test_a_wrong_guess_at_the_likelihood_costs_no_exactness(float64):
     mean = weights @ features(prior)
     error = np.sqrt(weights**2 @ (features(prior) - mean) ** 2)
 
-    walls = Walls(np.pad(RISING, ((0, 0), (1, 0))), np.zeros(4), Partial(room_in_ball))
+    walls = SupportConstraints(np.pad(RISING, ((0, 0), (1, 0))), np.zeros(4), Partial(room_in_ball))
     starts = prior[room_in_ball(x) > 0][: bouncing.CHAINS]
-    chains = bouncing.BouncingChains(Target(Partial(toy)), walls, np.arange(5) == 0, starts, np.eye(5), rng)
+    chains = bouncing.ReflectiveHMCChains(Target(Partial(toy)), walls, np.arange(5) == 0, starts, np.eye(5), rng)
     chains.advance(bouncing.WARMUP)
     points = chains.advance(800)[0]
     assert worst_score(features(points), mean, error) < LIMIT

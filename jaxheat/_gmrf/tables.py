@@ -15,10 +15,10 @@ import numpy as np
 import scipy  # which imports `interpolate` on first use
 
 from jaxheat._gmrf.admissible_set import region
-from jaxheat._gmrf.rejection import MOST_PROPOSALS, RejectionSampler, log_masses, sampler, weigh
+from jaxheat._gmrf.hermite import HermiteTable
+from jaxheat._gmrf.rejection import MOST_PROPOSALS, RejectionSampler, importance_sample, log_masses, sampler
 from jaxheat._gmrf.setting import PaperSetting
-from jaxheat._gmrf.tabulated import HermiteTable
-from jaxheat._runtime.cache.decorators import compiled, remembered
+from jaxheat._runtime.cache.decorators import compiled, memoised_on_disk
 from jaxheat._runtime.errors import InputError
 
 _LOG_S = np.linspace(np.log(1e-4), np.log(60.0), 28)  # the table's nodes
@@ -31,7 +31,7 @@ _CHECKED_POINTS = 136  # in s, five to each of the table's intervals
 _MOST_INEXACT_CHANCE = 1e-4  # that an auxiliary draw runs out of proposals
 
 
-class Field(NamedTuple):
+class GMRFTables(NamedTuple):
     sampler: RejectionSampler
     log_integral: HermiteTable  # ln I, as a function of ln s
     errors: np.ndarray  # the standard error of ln I at each node
@@ -84,8 +84,8 @@ class Field(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-@remembered
-def field(setting: PaperSetting) -> Field:
+@memoised_on_disk
+def field(setting: PaperSetting) -> GMRFTables:
     with jax.core.eval_context():  # a user's model may ask for it while it is being traced
         rejection = jax.device_put(sampler(region(setting)))
 
@@ -100,7 +100,7 @@ def field(setting: PaperSetting) -> Field:
     if 1 < (usable := errors < _UNUSABLE_ERROR).sum() < len(usable):
         spline = scipy.interpolate.CubicHermiteSpline(_LOG_S[usable], values[usable], slopes[usable])
         values, slopes = spline(_LOG_S), spline(_LOG_S, 1)
-    return Field(rejection, HermiteTable(_LOG_S[0], _LOG_S[1] - _LOG_S[0], values, slopes), errors)
+    return GMRFTables(rejection, HermiteTable(_LOG_S[0], _LOG_S[1] - _LOG_S[0], values, slopes), errors)
 
 
 def _table_node(
@@ -148,5 +148,5 @@ def _weighted_proposals(
     rejection: RejectionSampler, s: jax.Array, uniforms: jax.Array, over_cells: bool
 ) -> tuple[jax.Array, ...]:
     """Proposals of v, their log weights, and their excess energies (0 outside Q)."""
-    v, log_weights = weigh(rejection, s, uniforms, over_cells)
+    v, log_weights = importance_sample(rejection, s, uniforms, over_cells)
     return v, log_weights, jnp.where(jnp.isfinite(log_weights), rejection.excess_energy(v), 0.0)

@@ -14,7 +14,7 @@ import numpyro.distributions as dist
 from jaxheat._experiment.description.description import Description, Limits, Run, bounds_within
 from jaxheat._experiment.description.prior import Sites
 from jaxheat._heat.conditions import Conditions
-from jaxheat._heat.plan import Plan, Sizes
+from jaxheat._heat.plan import Plan, PlanSizes
 from jaxheat._heat.solver import temperatures_of_runs
 from jaxheat._heat.stencil import linear
 from jaxheat._model.discretise import Resolution, RunInputs, common_sizes, discretise, step_middles
@@ -24,8 +24,8 @@ from jaxheat._model.likelihood import MODEL_ERROR, ObservedProbe, observed_probe
 from jaxheat._model.material import Material, material
 from jaxheat._model.tables import FineTable, fine_tables
 from jaxheat._runtime.arrays import TracedValues, Values
-from jaxheat._runtime.cache.decorators import Fixed
-from jaxheat._runtime.model_form import Form
+from jaxheat._runtime.cache.decorators import ImmutablePytree
+from jaxheat._runtime.model_form import Parameterisation
 from jaxheat._runtime.scalar_priors import ScalarPrior
 from jaxheat._runtime.units import ATMOSPHERE
 
@@ -56,7 +56,7 @@ def predict(
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)  # NumPyro hashes its models
-class Model(Fixed):
+class Model(ImmutablePytree):
     """The NumPyro model: calling it samples the priors, solves each run and observes its readings.
 
     Its arrays are traced, and the rest is structure.
@@ -110,7 +110,7 @@ class Model(Fixed):
         return prior._replace(scale=values[spread]) if (spread := dict(self.spreads).get(name)) else prior
 
 
-def build_model(description: Description, resolutions: Sequence[Resolution], room: Sequence[Sizes] = ()) -> Model:
+def build_model(description: Description, resolutions: Sequence[Resolution], room: Sequence[PlanSizes] = ()) -> Model:
     """The model at these resolutions. It is padded to the sizes of `room`, if it fits there."""
     quantities = description.scalars()
     priors = {name: quantity.prior for name, quantity in quantities.items() if quantity.prior is not None}
@@ -120,7 +120,7 @@ def build_model(description: Description, resolutions: Sequence[Resolution], roo
         {name: quantity.value for name, quantity in quantities.items() if not quantity.inferred}
         | {MODEL_ERROR: description.model_error},
         priors,
-        description.prior.sites(description, Form()),
+        description.prior.sites(description, Parameterisation()),
         material(description),
         tuple(
             observe(description, run, resolution, size, number, fine_tables(run, number))
@@ -138,11 +138,11 @@ def prior_alone(model: Model) -> Model:
 
 
 def without_prior(model: Model) -> Model:
-    """The model without its priors. It is the same in every `Form`, so one compiled program serves them all."""
+    """The model without its priors. It is the same in every `Parameterisation`, so one compiled program serves them all."""
     return Model(model.exact, {}, None, model.material, model.runs, (), ())  # type: ignore[arg-type]
 
 
-def in_form(model: Model, description: Description, form: Form) -> Model:
+def in_form(model: Model, description: Description, form: Parameterisation) -> Model:
     """The same posterior, in the parameterisation `form`."""
     sites = jax.device_put(description.prior.sites(description, form))
     return replace(model, conductivity=sites, standardised=form.standardised and bool(model.order))
@@ -152,7 +152,7 @@ def observe(
     description: Description,
     run: Run,
     resolution: Resolution,
-    sizes: Sizes,
+    sizes: PlanSizes,
     number: int,
     tables: Mapping[str, FineTable] = MappingProxyType({}),
 ) -> ObservedRun:

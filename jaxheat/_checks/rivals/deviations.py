@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from jaxheat._checks.rivals.doubt import BatchValues
+from jaxheat._checks.rivals.family import BatchValues
 from jaxheat._experiment.description.description import Description, Run
 from jaxheat._model.tables import FineTable, fine_tables
 

@@ -23,7 +23,7 @@ class VisitedStates(NamedTuple):
     pressures: np.ndarray
 
 
-def visited(description: Description, run: Run) -> VisitedStates:
+def visited_states(description: Description, run: Run) -> VisitedStates:
     corners = np.concatenate([drive.knots[0] for drive in run.drives.values()])
     thinned = corners[:: len(corners) // _MOMENTS + 1]
     moments = np.union1d(thinned, np.linspace(0, run.duration, 32)).clip(0, run.duration)
@@ -43,7 +43,7 @@ def visited(description: Description, run: Run) -> VisitedStates:
 
 def flux_rises(description: Description, run: Run) -> dict[str, float]:
     """By a flux's key, roughly the most kelvin by which one unit of it warms the surface within the run."""
-    k, reference = description.conductivity.likely, description.conductivity.at_temperature
+    k, reference = description.conductivity.nominal_k, description.conductivity.at_temperature
     rises = {}
     capacity = float(description.sample.heat_capacity(ATMOSPHERE, reference))
     faces = [(span, face) for span in description.spans(run) for face in span.axis.faces]
@@ -77,7 +77,7 @@ def possible_temperatures(description: Description) -> tuple[float, float]:
     """
     extremes = [description.conductivity.at_temperature, *seen_temperatures(description)]
     for run in description.runs:
-        known, heated = visited(description, run).temperatures, heated_range(description, run)
+        known, heated = visited_states(description, run).temperatures, heated_range(description, run)
         heated = heated if run.readings is None else heated.clip(-np.ptp(known), np.ptp(known))
         extremes += [known.min() + heated[0], known.max() + heated[1]]
     return float(min(extremes)), float(max(extremes))
@@ -94,7 +94,7 @@ def seen_temperatures(description: Description) -> tuple[float, float]:
         if run.readings is not None:
             in_sample.append(run.readings[description.fitted_rows(run)])
         in_sample += [outside.during(run.duration) for outside in description.imposed_outsides(run).values()]
-        known, certain = visited(description, run).temperatures, np.concatenate(in_sample)
+        known, certain = visited_states(description, run).temperatures, np.concatenate(in_sample)
         margin = np.inf if run.readings is None else _BEYOND_PROBES * np.ptp(certain)
         temperatures += [certain, known.clip(certain.min() - margin, certain.max() + margin)]
     lowest, highest = float(min(map(np.min, temperatures))), float(max(map(np.max, temperatures)))
@@ -113,7 +113,7 @@ def potential_range(description: Description, factor: float = 1.0) -> np.ndarray
         return factor * sample.heating(pressures, temperatures)
 
     for run in description.runs:
-        temperatures, pressures = visited(description, run)
+        temperatures, pressures = visited_states(description, run)
         theta, initial = water.adiabat(temperatures, pressures, ATMOSPHERE, heating), run.initial_temperature
         for wall in description.walls:  # it heats by its own amount, and cools by it on release
             sample_heating = heating(np.linspace(ATMOSPHERE, pressures.max(), 16), initial.value).mean()
@@ -130,7 +130,7 @@ def potential_range(description: Description, factor: float = 1.0) -> np.ndarray
 
 def beyond_water_table(description: Description, run: Run, kelvin: float = 0.0, pascals: float = 0.0) -> str:
     """In words, how the run leaves water's table by more than these margins, or "" if it does not."""
-    temperatures, highest = visited(description, run).temperatures, run.pressure.during(run.duration).max()
+    temperatures, highest = visited_states(description, run).temperatures, run.pressure.during(run.duration).max()
     table = (
         f"water's table covers {water.COLDEST - 273.15:g} to {water.HOTTEST - 273.15:g} °C, "
         f"up to {water.HIGHEST_PRESSURE / 1e6:g} MPa"
