@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxheat._experiment.consistency import check_body, check_material
-from jaxheat._experiment.description.description import Conductivity, Description, Run, Sensor
+from jaxheat._experiment.description.description import Conductivity, Description, Solver
 from jaxheat._experiment.description.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.description.geometry import faces_of
 from jaxheat._experiment.description.heater import Heater
 from jaxheat._experiment.description.inactivation import Inactivation
 from jaxheat._experiment.description.record import Record
-from jaxheat._experiment.description.solver import Solver
+from jaxheat._experiment.description.run import Run, Sensor
 from jaxheat._experiment.description.temperature_law import Curve, Slope
 from jaxheat._experiment.description.temperature_ranges import possible_temperatures
 from jaxheat._experiment.description.wall import Wall

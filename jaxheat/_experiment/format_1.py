@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.long_logs import with_long_log_priors
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.materials import from_composition
 from jaxheat._runtime.quantity import Quantity, map_quantities
 from jaxheat._runtime.scalar_priors import LogNormal, Normal, Uniform

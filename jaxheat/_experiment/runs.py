@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run, Sensor
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.geometry import Place, Span, depth_of, profile_terms
+from jaxheat._experiment.description.run import Run, Sensor
 from jaxheat._experiment.readings import frozen, spikes
 from jaxheat._experiment.readings.columns import open_log
 from jaxheat._experiment.readings.drives import held, read_drives

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.replicates import BETWEEN_RUNS, Specimen
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.schema import rules
 from jaxheat._experiment.schema import sections as schema
 from jaxheat._runtime.quantity import Quantity, stated

@@ -13,10 +13,11 @@ import numpy as np
 
 from jaxheat._experiment import format_1
 from jaxheat._experiment.build import build
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import LoggedColumn
 from jaxheat._experiment.description.geometry import FACES
 from jaxheat._experiment.description.long_logs import with_long_log_priors
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.description.temperature_law import Curve
 from jaxheat._experiment.experiment import Experiment, experiment_of
 from jaxheat._experiment.readings.log import StoredLog

@@ -45,7 +45,7 @@ def importance_sample(
 ) -> tuple[jax.Array, jax.Array]:
     """Proposals of v, and their log importance weights: w = 1_Q(v) exp(−excess energy / s²) / proposal density.
 
-    w never exceeds the envelope's mass, and its mean is the normaliser that `field` tabulates.
+    w never exceeds the envelope's mass, and its mean is the normaliser that `tables` tabulates.
     """
     uniforms = jnp.maximum(uniforms, jnp.finfo(uniforms.dtype).tiny)
     if over_cells:

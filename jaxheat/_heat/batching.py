@@ -78,3 +78,8 @@ def divide_once(top: jax.Array, bottom: Number = 1.0) -> jax.Array:
 
 def _rows(array: Array, count: int, axis: int) -> list[jax.Array]:
     return [jax.lax.slice_in_dim(array, row, row + 1, axis=axis) for row in range(count)]
+
+
+def broadcast_along(column: jax.typing.ArrayLike, axis: int, axes: int) -> jax.Array:
+    """Reshape `column` [node, batch] to broadcast along `axis` of a state that has so many `axes`."""
+    return jnp.expand_dims(column, [other for other in range(axes) if other != axis])

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxheat._heat.batching import broadcast_along
 from jaxheat._heat.finite_difference import FiniteDifferenceAxis
 from jaxheat._heat.modal import Modes
 
@@ -67,7 +68,10 @@ class Body:
 
     def squared_coordinates(self) -> list[jax.Array]:
         """(r/R)² of each axis's nodes, shaped to broadcast against a state."""
-        return [self._broadcast_along(number, axis.squared_radii[:, None]) for number, axis in enumerate(self.axes)]
+        return [
+            broadcast_along(axis.squared_radii[:, None], number, len(self.axes))
+            for number, axis in enumerate(self.axes)
+        ]
 
     def mean(self, state: jax.Array) -> jax.Array:
         for axis in self.axes:
@@ -96,12 +100,14 @@ class Body:
                 heated, step.fourier[0][None], step.coupling[0], step.flux_weight, step.outside
             )
         for number, face_excess in enumerate(excess):
-            on_face = self._broadcast_along(number, self.axes[number].surface[:, None] * step.coupling[number][None])
+            on_face = broadcast_along(
+                self.axes[number].surface[:, None] * step.coupling[number][None], number, len(self.axes)
+            )
             for other in set(range(len(self.axes))) - {number}:
                 face_excess = apply_along(other, self.axes[other].from_nodes, face_excess)
             heating += on_face * face_excess
 
-        units = [self._broadcast_along(number, axis.unit[:, None]) for number, axis in enumerate(self.axes)]
+        units = [broadcast_along(axis.unit[:, None], number, len(self.axes)) for number, axis in enumerate(self.axes)]
         uniform = math.prod(units[1:], start=units[0])
         outside_before = step.outside - step.implicitness * step.rise
         after = state - uniform * outside_before.reshape(*[1] * len(units), -1)
@@ -120,9 +126,6 @@ class Body:
         return self.axes[number].implicit_step(
             state, step.fourier[number], step.coupling[number], step.flux_weight, 0.0, number
         )
-
-    def _broadcast_along(self, number: int, column: jax.Array) -> jax.Array:
-        return jnp.expand_dims(column, [other for other in range(len(self.axes)) if other != number])
 
 
 def apply_along(number: int, function: Callable[[jax.Array], jax.Array], state: jax.Array) -> jax.Array:

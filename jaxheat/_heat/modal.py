@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.special import roots_jacobi
 
-from jaxheat._heat.batching import contract, divide_once
+from jaxheat._heat.batching import broadcast_along, contract, divide_once
 
 
 class Modes(NamedTuple):
@@ -51,7 +51,7 @@ class Modes(NamedTuple):
 
     def modal_stiffness(self, state: jax.Array) -> jax.Array:
         """Minus the Laplacian with an insulated surface, from modes to modes."""
-        return _broadcast_along(self.eigenvalues[:, None], state) * state
+        return broadcast_along(self.eigenvalues[:, None], 0, state.ndim - 1) * state
 
     def mean(self, state: jax.Array) -> jax.Array:
         return self.surface[0] * state[0]  # the first mode is uniform
@@ -71,7 +71,7 @@ class Modes(NamedTuple):
         Sherman–Morrison formula solves it.
         """
         surface, eigenvalues = (
-            _broadcast_along(vector[:, None], state, axis) for vector in (self.surface, self.eigenvalues)
+            broadcast_along(vector[:, None], axis, state.ndim - 1) for vector in (self.surface, self.eigenvalues)
         )
         batch_shape = (*[1] * (state.ndim - 1), -1)
         fourier, coupling, outside = (jnp.reshape(value, batch_shape) for value in (fourier, coupling, outside))
@@ -120,8 +120,3 @@ def chebyshev_terms(x: jax.Array, count: int) -> jax.Array:
         return (pair[1], 2 * x * pair[1] - pair[0]), pair[0]
 
     return jax.lax.scan(recur, (jnp.ones_like(x), x), length=count)[1]
-
-
-def _broadcast_along(columns: Any, state: jax.Array, axis: int = 0) -> jax.Array:
-    """Reshape `columns` [mode, batch] to broadcast along `axis` of the state."""
-    return jnp.expand_dims(columns, [other for other in range(state.ndim - 1) if other != axis])

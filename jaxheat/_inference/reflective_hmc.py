@@ -1,7 +1,7 @@
 """Hamiltonian Monte Carlo that reflects off the linear constraints of the prior's support.
 
 Under many constraints a posterior is far from any Gaussian, so independent proposals fail. Here paths follow the prior
-and a quadratic approximation of the log likelihood (the `QuadraticLikelihood`), and need no solve. A leapfrog path keeps volume and
+and a quadratic approximation of the log likelihood, and need no solve. A leapfrog path keeps volume and
 is reversible whatever its forces, so one solve at its end makes the Metropolis test, and the chains, exact.
 """
 

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from jaxheat._experiment.description import long_logs
-from jaxheat._experiment.description.description import BlockMeans, Description, Run
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import BlockMeans, Run
 from jaxheat._heat.stencil import Stencil, lagrange
 from jaxheat._heat.steps import graded_nodes
 from jaxheat._model.forcing import forcing

@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._experiment.description.boundary import Face
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import Drive
 from jaxheat._experiment.description.geometry import HEATER, Depth, Span, profile_terms
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.description.wall import HEATING_PRESSURE
 from jaxheat._heat.conditions import Conditions, DriveValues, FaceValues, WallValues
 from jaxheat._heat.medium import LayerHeating

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.description.temperature_ranges import flux_rises
 from jaxheat._heat.steps import Forcing
 

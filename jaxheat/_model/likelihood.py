@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._experiment.description.description import LEAST_MODEL_ERROR, Description, Run
+from jaxheat._experiment.description.description import LEAST_MODEL_ERROR, Description
+from jaxheat._experiment.description.run import Run
 from jaxheat._heat.stencil import Stencil
 from jaxheat._model.forcing import forcing
 from jaxheat._model.inputs import static

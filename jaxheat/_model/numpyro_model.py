@@ -11,8 +11,9 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from jaxheat._experiment.description.description import Description, Limits, Run, bounds_within
+from jaxheat._experiment.description.description import Description, Limits, bounds_within
 from jaxheat._experiment.description.prior import Sites
+from jaxheat._experiment.description.run import Run
 from jaxheat._heat.conditions import Conditions
 from jaxheat._heat.plan import Plan, PlanSizes
 from jaxheat._heat.solver import temperatures_of_runs
@@ -138,7 +139,7 @@ def prior_alone(model: Model) -> Model:
 
 
 def without_prior(model: Model) -> Model:
-    """The model without its priors. It is the same in every `Parameterisation`, so one compiled program serves them all."""
+    """The model without its priors. It is the same in every parameterisation, so one compiled program serves all."""
     return Model(model.exact, {}, None, model.material, model.runs, (), ())  # type: ignore[arg-type]
 
 

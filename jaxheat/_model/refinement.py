@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jaxheat._experiment.description.solver import Solver
+from jaxheat._experiment.description.description import Solver
 
 _MOST_REFINEMENTS = 30  # a backstop: `next_level` stops at the most steps that it can afford
 _HALVING_FACTOR = 4 / 3  # from the change that halving the steps makes, to the error of a second-order method

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS, Entries
+from jaxheat._experiment.description.run import Run
 from jaxheat._heat.steps import even_nodes, graded_nodes, halved
 from jaxheat._model.discretise import Resolution
 from jaxheat._model.forcing import forcing

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.run import Run
 from jaxheat._runtime.padding import padded_size
 
 # The added times, as shares of the run: closer together at first, when the temperatures change fastest.

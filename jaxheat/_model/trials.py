@@ -7,8 +7,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
-from jaxheat._experiment.description.solver import ACCURACY
+from jaxheat._experiment.description.description import ACCURACY, Description
+from jaxheat._experiment.description.run import Run
 from jaxheat._heat.conditions import Conditions
 from jaxheat._heat.plan import PlanSizes
 from jaxheat._heat.solver import temperatures

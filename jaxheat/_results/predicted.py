@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.inactivation import Inactivation
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.process.read import BUILT_IN_SENSORS, Process
 from jaxheat._results.caution import Caution
 from jaxheat._results.summary import stat_of

@@ -6,7 +6,7 @@ A function that returns a list of sentences returns an empty one where there is 
 import math
 from collections.abc import Sequence
 
-from jaxheat._experiment.description.prior import Prior
+from jaxheat._experiment.description.description import Prior
 from jaxheat._results.caution import DOUBTFUL, SOUND, UNUSABLE
 from jaxheat._results.rivals import STANDS_OUT, TIE
 from jaxheat._results.view import View

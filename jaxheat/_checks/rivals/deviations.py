@@ -5,7 +5,8 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from jaxheat._checks.rivals.family import BatchValues
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Run
 from jaxheat._model.tables import FineTable, fine_tables
 
 

@@ -40,7 +40,7 @@ def implausible_k_message(description: Description, log_k: np.ndarray, log_k_sd:
 def implausible(
     description: Description, log_k: np.ndarray, log_k_sd: np.ndarray, leading_rivals: Sequence[Alternative]
 ) -> Implausible | None:
-    """The likeliest slip behind an impossible k. None if k is possible, or is so under one of the `leading_rivals` rivals."""
+    """The likeliest slip behind an impossible k. None if k is possible, or is so under a leading rival."""
     why, allowed = implausible_k_message(description, log_k, log_k_sd), plausible_range(description)
     if not (why and all(implausible_k_message(description, rival.log_k, 0.0) for rival in leading_rivals)):
         return None

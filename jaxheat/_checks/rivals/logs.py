@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Run
 from jaxheat._runtime.errors import Faults
 
 _MARGIN = 3.0  # K: more than any offset or noise

@@ -46,9 +46,9 @@ class Misdescribed(Check):
         overruled_values = overruled(description, {"k": sampled.conductivity[..., 0], **sampled.parameters})
         for quantity, fitted_value, sds in overruled_values[:_MOST_NAMED]:
             message = (
-                f"The readings put {inferred_and_typed(description, quantity, fitted_value)}. That is {sds:.1f} times its "
-                f"{'ordinary' if quantity.ordinary else 'stated'} tolerance away. Check it, and type what you find. If "
-                "it was right, the description leaves something out, and k may be wrong."
+                f"The readings put {inferred_and_typed(description, quantity, fitted_value)}. That is {sds:.1f} "
+                f"times its {'ordinary' if quantity.ordinary else 'stated'} tolerance away. Check it, and type what "
+                "you find. If it was right, the description leaves something out, and k may be wrong."
             )
             yield Caution(self.code, message, cause_of(quantity.name))
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxheat._checks.warnings.check import Check
-from jaxheat._experiment.description.description import Description, Run, Sensor
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Run, Sensor
 from jaxheat._results.caution import DOUBTFUL
 from jaxheat._results.residuals import smooth_wave
 from jaxheat._results.sampled import Sampled

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from jaxheat._checks.warnings.check import Check
-from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.solver import ACCURACY
+from jaxheat._experiment.description.description import ACCURACY, Description
 from jaxheat._experiment.process.read import Process
 from jaxheat._results.caution import DOUBTFUL
 from jaxheat._results.predicted import Predicted

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxheat._checks.warnings.check import Check
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.process.read import Process
 from jaxheat._experiment.readings import frozen
 from jaxheat._results.predicted import Predicted

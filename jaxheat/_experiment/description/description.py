@@ -1,42 +1,54 @@
-"""The checked description of an experiment, in SI units with every default resolved."""
+"""The checked description of an experiment, in SI units with every default resolved.
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+It holds a prior on k and a solver, whose methods take the description in turn, so their interfaces are here too.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial, reduce
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from jaxheat._experiment.description.boundary import Face
 from jaxheat._experiment.description.drive import TRANSDUCER_NOISE, Drive
 from jaxheat._experiment.description.geometry import Limit, Place, Span, spans_of
 from jaxheat._experiment.description.heater import Heater
 from jaxheat._experiment.description.inactivation import Inactivation
-from jaxheat._experiment.description.prior import Entries, Prior
+from jaxheat._experiment.description.prior import DRAWS, Entries, GaussianMixture, Parameter, Sites
 from jaxheat._experiment.description.record import Record
-from jaxheat._experiment.description.replicates import BETWEEN_RUNS, Specimen, groups_of
+from jaxheat._experiment.description.replicates import BETWEEN_RUNS, groups_of
+from jaxheat._experiment.description.run import Run, Sensor
 from jaxheat._experiment.description.sample import Sample
-from jaxheat._experiment.description.solver import Solver
 from jaxheat._experiment.description.temperature_law import Curve, Slope
 from jaxheat._experiment.description.wall import Wall, WallHeating
+from jaxheat._runtime.arrays import Draws
 from jaxheat._runtime.documents import Document
+from jaxheat._runtime.errors import Faults
+from jaxheat._runtime.model_form import MODE_SEARCH_FORM, Parameterisation
 from jaxheat._runtime.quantity import Quantity
-from jaxheat._runtime.scalar_priors import Bounds
-from jaxheat._runtime.units import ATMOSPHERE, Unit
+from jaxheat._runtime.scalar_priors import ANYWHERE, Bounds
+from jaxheat._runtime.units import ATMOSPHERE
+
+if TYPE_CHECKING:
+    from jaxheat._heat.space import Space
+    from jaxheat._runtime.constraints import SupportConstraints
+    from jaxheat._runtime.exchange import Exchange
+    from jaxheat._runtime.traces import SiteLayout
 
 Limits = tuple[tuple[Limit, ...], tuple[Limit, ...]]  # the lower limits, and the upper ones
 LEAST_MODEL_ERROR = 1e-3  # of a curve's span, unless the description is exact
-_START_SDS = 3.0  # how much earlier than stated a run may have started
-_START_SHARE = 0.05  # of the run; the readings may overrule an ordinary tolerance by far more than three sds
+ACCURACY = 1e-4  # the error to aim for at every reading, as a share of the run's temperature span
+_INTERVALS = 24  # between the entries, or the least multiple of it that is no fewer than the pieces
 
 
 @dataclass(frozen=True)
 class Conductivity:
     """`[conductivity]`: the prior on k, and how k depends on the temperature and the specimen."""
 
-    prior: Prior
+    prior: "Prior"
     atmospheric: Quantity
     pieces: int | None
     at_temperature: float
@@ -57,121 +69,6 @@ class Conductivity:
         return self.atmospheric.value if self.assumed is None else float(self.assumed[1].min())
 
 
-@dataclass(frozen=True)
-class Sensor:
-    """A probe: its column in the logs, and its errors of measurement."""
-
-    name: str
-    column: str | int
-    noise: Quantity
-    offset: Quantity
-    correlation: Quantity  # the noise's correlation time
-    lag: Quantity | None
-    gain: Quantity | None = None
-
-
-class BlockMeans(NamedTuple):
-    """One probe's readings as means over blocks of a long log. The run keeps only three rows of each block."""
-
-    rows: np.ndarray  # [3, block]
-    weights: np.ndarray  # of those rows' temperatures, in the block's mean
-    means: np.ndarray
-    counts: np.ndarray
-    first: np.ndarray  # the times of a block's first and last readings
-    last: np.ndarray
-
-
-@dataclass(frozen=True)
-class Run:
-    """One run of the experiment.
-
-    Its size, heat transfer and positions are the same quantities as the other runs', unless it states its own.
-    """
-
-    times: np.ndarray  # from 0
-    readings: np.ndarray | None  # [time, sensor], NaN where missing; None for a run without a log
-    sizes: tuple[Quantity, ...]  # per axis: a radius, or the whole distance between two faces
-    faces: Mapping[str, Face]
-    positions: Mapping[int, Place]  # of the sensors that it uses, by their index
-    initial_temperature: Quantity
-    drives: Mapping[str, Drive]  # `pressure`, and those that the faces name
-    initial_profile: tuple[Quantity, ...] = ()  # the coefficients of `profile_terms`
-    ignore_before: float = 0.0
-    spikes: np.ndarray | None = None  # [time, sensor]
-    skips_first_row: tuple[int, ...] = ()  # the sensors whose reading at t = 0 could be of either side of a jump
-    log: str | None = None  # the file's name for warnings, without its folder, since warnings get shared
-    files: tuple[Path, ...] = ()  # of its own log and of any second logger's
-    time_unit_assumed: bool = False
-    log_units: Mapping[str, Unit] = field(default_factory=dict)  # the log's units, by the name of their kind
-    block_ends: np.ndarray | None = None  # each block's last row, in a run that is fitted as `blocks`
-    blocks: Mapping[int, BlockMeans] | None = None  # by the sensor's index
-    planned_end: float | None = None  # the stated `duration`, of which the last reading may fall short
-    start: Quantity | None = None  # when it begins, by the log's clock. Every drive's time counts from then
-    start_is_exact: bool = False  # its start is stated as the log's first row, with ± 0
-    specimen: Specimen = field(default_factory=Specimen)
-    drifts: Mapping[int, Quantity] = field(default_factory=dict)  # of the sensors' baselines, by their index
-
-    @property
-    def duration(self) -> float:
-        return float(self.times[-1])
-
-    @property
-    def elapsed(self) -> np.ndarray:
-        """The rows' times since the run's start, with the start at its central value."""
-        return np.maximum(self.times - self.start.value, 0.0) if self.start else self.times
-
-    @property
-    def horizon(self) -> float:
-        """The longest time after the run's start at which its last reading may have been taken."""
-        if self.start is None:
-            return self.duration
-        least_margin = _START_SHARE * self.duration if self.start.ordinary else 0.0
-        margin = max(_START_SDS * self.start.scale, least_margin)
-        return self.duration - min(self.start.value - margin, 0.0)
-
-    @property
-    def pressure(self) -> Drive:
-        return self.drives["pressure"]
-
-    @property
-    def outsides(self) -> dict[str, Drive]:
-        """The drives that are outside temperatures, by key."""
-        return {face.outside: self.drives[face.outside] for face in self.faces.values() if face.outside}
-
-    @property
-    def fluxes(self) -> dict[str, Drive]:
-        """The drives that are heat fluxes or a heater's power, by key."""
-        return {face.flux: self.drives[face.flux] for face in self.faces.values() if face.flux}
-
-    @property
-    def transfers(self) -> dict[str, Drive]:
-        """The drives that are heat transfer coefficients, by key."""
-        return {face.transfer: self.drives[face.transfer] for face in self.faces.values() if face.transfer}
-
-    @property
-    def coefficients(self) -> dict[str, Quantity]:
-        """Every heat transfer coefficient of its faces, by name."""
-        return {h.name: h for drive in self.transfers.values() for h in drive.entries}
-
-    @property
-    def pressure_changes(self) -> bool:
-        return bool(np.ptp(self.pressure.during(self.duration)) > (0 if self.pressure.entries else TRANSDUCER_NOISE))
-
-    def with_clocks(self, values: Mapping[str, float]) -> "Run":
-        """A copy whose start, and each second logger's shift, has its value in `values`."""
-        start = self.start and replace(self.start, value=values[self.start.name])
-        return replace(self, start=start).with_drives(lambda drive: drive.with_clock(values))
-
-    def with_start(self, start: Quantity) -> "Run":
-        """A copy that begins at `start` by the log's clock, with its logged drives timed from then."""
-        return replace(self, start=start).with_drives(
-            lambda drive: replace(drive, logged=replace(drive.logged, start=start)) if drive.logged else drive
-        )
-
-    def with_drives(self, change: Callable[[Drive], Drive]) -> "Run":
-        return replace(self, drives={key: change(drive) for key, drive in self.drives.items()})
-
-
 @dataclass(frozen=True, eq=False)  # hashed by identity, so that what is built from it can be cached
 class Description:
     """An experiment: its sample, sensors and runs, the prior on k, and the solver."""
@@ -181,7 +78,7 @@ class Description:
     conductivity: Conductivity
     sensors: tuple[Sensor, ...]
     runs: tuple[Run, ...]
-    solver: Solver
+    solver: "Solver"
     document: Document  # the file's keys in SI units, without those that only say how to read a log
     layers: Mapping[str, tuple[Wall, ...]] = field(default_factory=dict)  # by face, from the sample outwards
     heater: Heater | None = None
@@ -192,7 +89,7 @@ class Description:
     model_error: float = 0.0  # the sd of each curve's slow error, as a share of its span
 
     @property
-    def prior(self) -> Prior:
+    def prior(self) -> "Prior":
         return self.conductivity.prior
 
     @cached_property
@@ -332,3 +229,209 @@ def bounds_within(limits: Limits, values: Mapping[str, Any], xp: ModuleType = np
     """The tightest bounds that `limits` give, with the sizes at `values`. Without limits they are 0 and infinity."""
     lows, highs = ([values[size] * factor for size, factor in side] for side in limits)
     return Bounds(reduce(xp.maximum, lows) if lows else 0.0, reduce(xp.minimum, highs) if highs else np.inf)
+
+
+class Prior(ABC):
+    """A prior on k. It needs only a `name` and `sites`, from which the rest is worked out by default.
+
+    JAX is imported inside the methods that need it, since reading an experiment or a result must not wait for it.
+    """
+
+    name: str  # the value of `prior` in a file
+    default_pieces: ClassVar[int | None] = None  # None if a file may not state `pieces`
+    follows_pressure: ClassVar[bool] = True  # if so, time steps must end at the pressure's corners
+    depends_on_geometry: ClassVar[bool] = False  # if so, `design` may not change the ramp, size or inner probe
+    is_user_defined: ClassVar[bool] = False  # if so, it has no `scalars`, and may not suit independent proposals
+    warns_of_ice: ClassVar[bool] = True
+    needs_exact: ClassVar[bool] = False  # it implies `exact = true`
+    caveat: ClassVar[str] = ""  # shown with every table of k
+
+    @abstractmethod
+    def sites(self, description: Description, form: Parameterisation) -> Sites:
+        """A function that samples its NumPyro sites, and returns k at the entries as {"conductivity": k}.
+
+        It is given the values of `scalars`. As a `jax.tree_util.Partial` of a module's function, it compiles only once.
+        """
+
+    def entries(self, description: Description) -> Entries:
+        """Pressures evenly spaced from atmospheric to the highest, or just one if no run is under pressure."""
+        if not description.pressurised:
+            return one_entry(description)
+        count = _INTERVALS * -(-(description.conductivity.pieces or 1) // _INTERVALS) + 1
+        return Entries(np.linspace(ATMOSPHERE, description.pressure_range[1], count))
+
+    def scalars(self, description: Description) -> dict[str, Quantity]:
+        """The file's quantities that the model samples for this prior. `k` is k at atmospheric pressure."""
+        return {"k": description.conductivity.atmospheric}
+
+    def is_fixed(self, description: Description) -> bool:
+        """Whether this prior leaves nothing about k to infer."""
+        return len(description.entries.pressures) == 1 and not description.conductivity.atmospheric.inferred
+
+    def check(self, description: Description, faults: Faults) -> None:  # noqa: B027
+        """Add a fault for each way in which it cannot describe the experiment."""
+
+    # What a result stores.
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {}
+
+    def other_sites(self) -> tuple[str, ...]:
+        """The names of the sites that are stored in the posterior, and left out of the summary."""
+        return ()
+
+    def record(self) -> dict[str, Any] | None:
+        """What a result needs to describe this prior, if the experiment file does not say it."""
+        return None
+
+    def draws(self, description: Description) -> Draws:
+        """`DRAWS` prior draws of `conductivity` and of the `parameters`, which are the same every time."""
+        return self._draw_sites(description, DRAWS)[0]
+
+    # For the solver.
+
+    def corners(self, description: Description) -> np.ndarray:
+        """Times at which k has corners, other than the pressure's."""
+        times = description.entries.times
+        return np.zeros(0) if times is None else times
+
+    def rough_curves(self, description: Description) -> list[np.ndarray]:
+        """Likely k at the entries that need a finer solver than a constant k does."""
+        return []
+
+    # For the kernels.
+
+    def starts(self, description: Description, count: int, rng: np.random.Generator) -> Draws:
+        """Starting points for the search for modes: its sites, unconstrained and about as spread out as the prior."""
+        return self._draw_sites(description, count)[1]
+
+    def complete(self, description: Description, values: Draws, rng: np.random.Generator) -> Draws:
+        """`values`, with the sites added that only the model's other forms have."""
+        return values
+
+    def exchange(self, description: Description) -> "Exchange | None":
+        """The auxiliary draws that cancel the prior's normalising constant in the exchange algorithm, if any."""
+        return None
+
+    def constraint_count(self, description: Description) -> int:
+        """The number of linear constraints that bound the prior's support."""
+        return 0
+
+    def support_constraints(self, description: Description, layout: "SiteLayout") -> "SupportConstraints":
+        """The constraints that bound the prior's support in the masked form. Called only if it has any."""
+        raise NotImplementedError
+
+    # For `design`.
+
+    def gaussians(self, description: Description) -> GaussianMixture:
+        """The prior as a mixture of Gaussians in ln k. By default it is one, with the covariance of the draws."""
+        draws = np.log(self.draws(description)["conductivity"])
+        free, centre = np.ptp(draws, axis=0) > 0, draws.mean(axis=0)
+        shapes = np.linalg.qr((draws - centre)[:, free], "r") @ np.eye(len(free))[free] / np.sqrt(len(draws))
+        caveat = "The prior on k is taken as a Gaussian with the covariance of its draws, so the band is approximate."
+        return GaussianMixture(centre, shapes, np.ones((1, len(shapes))), np.zeros(1), caveat)
+
+    # Warnings, as sentences.
+
+    def broken_hypotheses(self, description: Description) -> Iterator[str]:
+        """A warning for each of the prior's hypotheses that the experiment breaks."""
+        return iter(())
+
+    def binding_bounds(
+        self, description: Description, posterior: Draws, residuals: Callable[[Draws], np.ndarray]
+    ) -> Iterator[str]:
+        """A warning for each bound of the prior that holds k back.
+
+        `residuals` gives the readings' residuals as standard normals, [draw, reading].
+        """
+        return iter(())
+
+    def approximations(self, description: Description, posterior: Draws, exchanged: bool) -> Iterator[str]:
+        """A warning for each way in which the fit fell short of the prior as stated.
+
+        `exchanged` says whether the kernel used `exchange`.
+        """
+        return iter(())
+
+    def _draw_sites(self, description: Description, count: int) -> tuple[Draws, Draws]:
+        """Draws of the sites, constrained and unconstrained. Those whose k is not finite are left out."""
+        from jaxheat._runtime.traces import draw_prior
+
+        drawn = draw_prior(
+            partial(_prior_model, self.scalars(description), self.sites(description, MODE_SEARCH_FORM)), 2 * count
+        )
+        kept = np.resize(np.flatnonzero(np.isfinite(drawn[0]["conductivity"]).all(axis=1)), count)
+        values, unconstrained = ({name: draws[kept] for name, draws in sites.items()} for sites in drawn)
+        return values, unconstrained
+
+
+def one_entry(description: Description) -> Entries:
+    """A single entry, at the runs' mean pressure."""
+    return Entries(np.array([np.mean([run.pressure.before(run.elapsed).mean() for run in description.runs])]))
+
+
+def _prior_model(scalars: dict[str, Quantity], sites: Sites) -> None:
+    """A NumPyro model of the prior on k, without any readings."""
+    import numpyro
+
+    values = {
+        name: quantity.value if quantity.prior is None else numpyro.sample(name, quantity.prior.distribution(ANYWHERE))
+        for name, quantity in scalars.items()
+    }
+    numpyro.deterministic("conductivity", sites(values)["conductivity"])
+
+
+@dataclass(frozen=True)
+class Solver(ABC):
+    """A discretisation in space, whose resolution is set by one *size*, such as the number of modes.
+
+    In its methods, `axes` is the number of the body's axes.
+    """
+
+    size: int | None = None  # as `[numerics]` states them
+    steps: int | None = None
+
+    name: ClassVar[str]  # the value of `method` in a file
+    words: ClassVar[str]  # its name in messages
+    size_key: ClassVar[str]  # the key in `[numerics]` that states its size
+    splits: ClassVar[bool] = False  # whether a time step is split into axes that do not commute
+    costly: ClassVar[bool] = False  # if so, a fit samples a coarse solution, corrected by a fine one at the best fit
+
+    @abstractmethod
+    def unsupported_feature(self, description: Description) -> str:
+        """The feature of the experiment that this solver cannot solve, in words, or ""."""
+
+    @abstractmethod
+    def space(self, description: Description, run: Run, size: int, padded: int, conductivity: float) -> "Space":
+        """The discretised body, with room for the size `padded`. `conductivity` is about what k will be."""
+
+    @abstractmethod
+    def sizes(self, axes: int, many_probes: bool = False) -> Sequence[int]:
+        """The sizes to try, in rising order. A solve with `many_probes` costs more."""
+
+    @abstractmethod
+    def rough_size(self, axes: int) -> int:
+        """A size that is good enough to find where the posterior lies."""
+
+    def planning_size(self, axes: int, thinness: float) -> int:
+        """A size that is good enough for sensitivities.
+
+        `thinness` is the half-width over the thickness of the thermal boundary layer at the first reading.
+        """
+        return self.rough_size(axes)
+
+    @abstractmethod
+    def finer(self, size: int) -> tuple[int, float]:
+        """A size to compare with, and the factor from the difference between the two to the error."""
+
+    def padded(self, description: Description, size: int) -> int:
+        """The size to pad to in a fit, so that similar experiments reuse its compiled code."""
+        return size
+
+    def padded_trial(self, axes: int, size: int, steps: int) -> tuple[int, int]:
+        """The size and the number of steps to pad a trial solve to, so that trials share compiled code."""
+        return size, 1 << steps.bit_length()
+
+    def affordable_error(self, axes: int) -> float | None:
+        """The error in kelvin to aim for in synthetic data, or None if only the usual accuracy is affordable."""
+        return None

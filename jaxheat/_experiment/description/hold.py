@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.drive import TRANSDUCER_NOISE, Drive
 from jaxheat._experiment.description.plateaus import LEVEL_KELVIN, LEVEL_PRESSURE_SHARE, NEAR_PEAK_KELVIN
+from jaxheat._experiment.description.run import Run
 
 _NEAR_PEAK_SHARE = 0.1  # of the peak pressure: a plateau may lie this far below it
 _RELEASED_SHARE = 0.1  # of the peak pressure: a fall below it ends a pulse, and a lesser one is a dip

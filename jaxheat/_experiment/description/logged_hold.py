@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.drive import TRANSDUCER_NOISE, Drive
 from jaxheat._experiment.description.hold import Hold, find_hold, with_hold
 from jaxheat._experiment.description.plateaus import LAST_SHARE, hottest_plateau
+from jaxheat._experiment.description.run import Run
 
 
 def is_logged(run: Run) -> bool:

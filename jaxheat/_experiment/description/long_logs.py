@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Sensor
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Sensor
 from jaxheat._runtime.scalar_priors import LogNormal
 
 MOST_ROWS = 10_000  # a longer log is fitted as block averages

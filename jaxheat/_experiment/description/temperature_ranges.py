@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxheat._experiment.description import water
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.geometry import HEATER
+from jaxheat._experiment.description.run import Run
 from jaxheat._runtime.arrays import Number
 from jaxheat._runtime.units import ATMOSPHERE
 

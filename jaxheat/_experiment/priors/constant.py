@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.prior import DRAWS, Entries, GaussianMixture, Prior, Sites, one_entry
+from jaxheat._experiment.description.description import Description, Prior, one_entry
+from jaxheat._experiment.description.prior import DRAWS, Entries, GaussianMixture, Sites
 from jaxheat._runtime.arrays import Array, Draws, Values
 from jaxheat._runtime.model_form import Parameterisation
 

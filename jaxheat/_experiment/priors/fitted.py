@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.prior import Entries, Prior, Sites
+from jaxheat._experiment.description.description import Description, Prior
+from jaxheat._experiment.description.prior import Entries, Sites
 from jaxheat._runtime.model_form import Parameterisation
 
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.prior import DRAWS, Entries, Parameter, Prior, Sites
+from jaxheat._experiment.description.description import Description, Prior
+from jaxheat._experiment.description.prior import DRAWS, Entries, Parameter, Sites
 from jaxheat._experiment.priors.paper_requirements import check_paper_prior, paper_setting
 from jaxheat._gmrf.setting import K_SITE, LOG_K_SITE, SIGMA2_RATE
 from jaxheat._runtime.arrays import Draws
@@ -17,8 +17,8 @@ from jaxheat._runtime.errors import Faults
 from jaxheat._runtime.model_form import Parameterisation
 
 if TYPE_CHECKING:
-    from jaxheat._inference.sampling.problem import Exchange
     from jaxheat._runtime.constraints import SupportConstraints
+    from jaxheat._runtime.exchange import Exchange
     from jaxheat._runtime.traces import SiteLayout
 
 _H1_TOLERANCE = 0.5  # K; the paper's hypothesis H1 is that the outside stays at the initial temperature

@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.prior import Entries, Parameter, Prior, Sites
+from jaxheat._experiment.description.description import Description, Prior
+from jaxheat._experiment.description.prior import Entries, Parameter, Sites
 from jaxheat._runtime.arrays import Array, Values
 from jaxheat._runtime.documents import Document
 from jaxheat._runtime.model_form import Parameterisation

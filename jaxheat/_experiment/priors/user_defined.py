@@ -16,8 +16,8 @@ from numpy.polynomial.chebyshev import chebpts2
 from numpyro import handlers
 
 from jaxheat._experiment.description import water
-from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.prior import DRAWS, RATIOS, Prior, Sites
+from jaxheat._experiment.description.description import Description, Prior
+from jaxheat._experiment.description.prior import DRAWS, RATIOS, Sites
 from jaxheat._experiment.description.temperature_ranges import potential_range
 from jaxheat._experiment.priors.recorded import PriorFunction, RecordedPrior
 from jaxheat._runtime import traces

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.description.geometry import FACES
 from jaxheat._experiment.description.logged_hold import any_hold
 from jaxheat._experiment.description.plateaus import LAST_SHARE, hottest_plateau
 from jaxheat._experiment.description.replicates import BETWEEN_RUNS, Specimen
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.schema.section import as_plain_data
 from jaxheat._runtime.arrays import Draws
 from jaxheat._runtime.documents import Document

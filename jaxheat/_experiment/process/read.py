@@ -13,9 +13,10 @@ import numpy as np
 from jaxheat._experiment.build import parse
 from jaxheat._experiment.consistency import check_body, check_material
 from jaxheat._experiment.description import water
-from jaxheat._experiment.description.description import Description, Run, Sensor
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.description.replicates import BETWEEN_RUNS
+from jaxheat._experiment.description.run import Run, Sensor
 from jaxheat._experiment.description.sample import OverTemperature, Sample
 from jaxheat._experiment.experiment import Experiment, describe_as_typed
 from jaxheat._experiment.priors.fitted import FittedCurve

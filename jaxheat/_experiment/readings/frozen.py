@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Run
+from jaxheat._experiment.description.run import Run
 
 _FEWEST_ROWS = 4  # of one value, to count as a flat stretch
 _SLOWER = 6  # a long stretch lasts this many times as long as the three digits before it took

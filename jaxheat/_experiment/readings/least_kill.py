@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.drive import Drive, LoggedColumn
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.readings import frozen
 from jaxheat._experiment.readings.denoise import robust_sd
 from jaxheat._experiment.readings.drives import logged_path

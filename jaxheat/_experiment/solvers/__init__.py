@@ -7,8 +7,7 @@ Each says which experiments it can solve, which resolutions to try, and how to b
     finite_difference   the paper's evenly spaced points, along one axis
 """
 
-from jaxheat._experiment.description.description import Description
-from jaxheat._experiment.description.solver import Solver
+from jaxheat._experiment.description.description import Description, Solver
 from jaxheat._experiment.solvers.elements import SpectralElements
 from jaxheat._experiment.solvers.finite_difference import FiniteDifference
 from jaxheat._experiment.solvers.modal import Modal

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description, Solver
 from jaxheat._experiment.description.geometry import HEATER, Span
-from jaxheat._experiment.description.solver import Solver
+from jaxheat._experiment.description.run import Run
 from jaxheat._runtime.units import ATMOSPHERE
 
 if TYPE_CHECKING:

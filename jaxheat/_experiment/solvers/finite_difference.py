@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from jaxheat._experiment.description.description import Description, Run
-from jaxheat._experiment.description.solver import Solver
+from jaxheat._experiment.description.description import Description, Solver
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.solvers.modal import Modal, wall_modes
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
-from jaxheat._experiment.description.solver import Solver
+from jaxheat._experiment.description.description import Description, Solver
+from jaxheat._experiment.description.run import Run
 from jaxheat._runtime.padding import padded_size
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """The ordinary tolerances: the uncertainties of a rig in which nothing is grossly wrong and nothing is exact.
 
 They apply to values that are typed without a ±, and to effects that a file leaves out, such as a probe's lag.
-Each is one standard deviation. The table in docs/tolerances.md gives their reasons.
+Each is one standard deviation. The table in docs/trust.md gives their reasons.
 """
 
 from dataclasses import replace

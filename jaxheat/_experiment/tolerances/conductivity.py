@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.material_kind import is_moist, material_kind
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.description.temperature_law import Curve, Slope
 from jaxheat._experiment.description.temperature_ranges import seen_temperatures
 from jaxheat._experiment.materials import at_reference

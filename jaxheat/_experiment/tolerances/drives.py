@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.tolerances.ordinary import default_normal, relative_error, with_relative_sd, with_sd
 from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.units import TEMPERATURE_DIFFERENCE

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run, Sensor
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import Drive
 from jaxheat._experiment.description.geometry import Depth, OnHeater, Span
+from jaxheat._experiment.description.run import Run, Sensor
 from jaxheat._experiment.readings.drives import with_lag
 from jaxheat._experiment.tolerances.ordinary import default_lognormal, default_normal, with_relative_sd, with_sd
 from jaxheat._runtime.quantity import Quantity

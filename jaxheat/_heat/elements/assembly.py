@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxheat._heat.batching import broadcast_along
 from jaxheat._heat.conditions import CapacityFactor, Conditions, WallValues
-from jaxheat._heat.elements.geometry import AxisGeometry, Measures, broadcast_along, outer_product
+from jaxheat._heat.elements.geometry import AxisGeometry, Measures, outer_product
 from jaxheat._heat.elements.line_solve import Links
 from jaxheat._heat.elements.mesh import split
 

@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxheat._heat.batching import divide_once
+from jaxheat._heat.batching import broadcast_along, divide_once
 from jaxheat._heat.conditions import Conditions, FaceValues
 from jaxheat._heat.elements.assembly import ThermalNetwork, capacity_factor, thermal_network
-from jaxheat._heat.elements.geometry import AxisGeometry, broadcast_along, lay_out
+from jaxheat._heat.elements.geometry import AxisGeometry, lay_out
 from jaxheat._heat.elements.line_solve import Links, conducted, solve_lines
 from jaxheat._heat.elements.mesh import Mesh
 from jaxheat._heat.medium import LocalMedium, evaluate

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxheat._heat.batching import broadcast_along
 from jaxheat._heat.conditions import Conditions, WallValues
 from jaxheat._heat.elements.mesh import PAIRS, Mesh, assemble
 
@@ -148,8 +149,3 @@ def outer_product(by_axis: Sequence[Measures]) -> Measures:
     sample = math.prod((factor.sample for factor in factors[1:]), start=factors[0].sample)
     total = math.prod((factor.total for factor in factors[1:]), start=factors[0].total)
     return Measures(sample, total, sum(layers[1:], layers[0]) if layers else None)
-
-
-def broadcast_along(column: jax.Array, axis: int, axes: int) -> jax.Array:
-    """Reshape `column` [node, batch] to broadcast along `axis` of a state that has so many `axes`."""
-    return jnp.expand_dims(column, [other for other in range(axes) if other != axis])

@@ -2,39 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxheat._inference.leapfrog import SupportConstraints
 from jaxheat._inference.sampling.target import Target, Whitened
-from jaxheat._runtime.arrays import Draws, PyTree, TracedValues
+from jaxheat._runtime.arrays import Draws
+from jaxheat._runtime.constraints import SupportConstraints
+from jaxheat._runtime.exchange import Exchange
 from jaxheat._runtime.model_form import Parameterisation
 from jaxheat._runtime.traces import SiteLayout
 
 _LEAST_MODE_SHARE = 0.05  # of the heaviest mode's proposals
 _NEGLIGIBLE_LOG_MASS = 5  # below the heaviest mode's
 _TANGENT_STEP = 1e-4  # in posterior sds
-
-
-class Exchange(Protocol):
-    """A pytree that computes exchange factors for a group of chains, from a stock of auxiliary draws in their state."""
-
-    @property
-    def site(self) -> str:
-        """The name of the site whose moves need an auxiliary draw."""
-
-    def check(self) -> None:
-        """Raise an `InputError` if the auxiliary draws cannot be exact."""
-
-    def empty(self, chains: int) -> PyTree:
-        """A stock with no draws in it yet."""
-
-    def log_factors(
-        self, stock: PyTree, key: jax.Array, current: TracedValues, proposed: TracedValues, viable: jax.Array
-    ) -> tuple[jax.Array, PyTree]:
-        """Each chain's log exchange factor, and the stock that is left."""
 
 
 class Mode(NamedTuple):

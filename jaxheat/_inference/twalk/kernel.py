@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxheat._inference.sampling.kernel import Chains, Kernel, StartOptions
-from jaxheat._inference.sampling.problem import Exchange, Problem
+from jaxheat._inference.sampling.problem import Problem
 from jaxheat._inference.sampling.stepped import SteppedChains, collect, in_groups
 from jaxheat._inference.sampling.target import Target, Whitened
 from jaxheat._inference.twalk import step as twalk_step
@@ -16,6 +16,7 @@ from jaxheat._inference.twalk.moves import WEIGHTS
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import PyTree
 from jaxheat._runtime.cache.decorators import compiled
+from jaxheat._runtime.exchange import Exchange
 from jaxheat._runtime.model_form import Parameterisation
 
 _THINNING = 5  # steps per draw, for each coordinate

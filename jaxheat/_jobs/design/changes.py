@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import TRANSDUCER_NOISE
 from jaxheat._experiment.description.geometry import Place, Span
+from jaxheat._experiment.description.run import Run
 from jaxheat._jobs.design import variants
 from jaxheat._jobs.design.band import integrated_out
 from jaxheat._jobs.design.linear import LinearisedPlan

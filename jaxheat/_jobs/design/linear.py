@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.geometry import depth_of
+from jaxheat._experiment.description.run import Run
 from jaxheat._heat.plan import PlanSizes
 from jaxheat._inference import programs
 from jaxheat._jobs.design.band import CurvePrior

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Sensor
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Sensor
 from jaxheat._inference.modes import find_modes, laplace_mode
 from jaxheat._inference.posterior import Posterior
 from jaxheat._model.averaging import averaged

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run, Sensor
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Run, Sensor
 from jaxheat._experiment.solvers import fastest_solver
 from jaxheat._jobs.design import stand_ins, variants
 from jaxheat._jobs.design.band import LinearPosterior, curve_prior, posterior_of, qr_reduced

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run, Sensor
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Run, Sensor
 from jaxheat._heat.steps import graded_nodes
 from jaxheat._model.forcing import forcing
 from jaxheat._model.likelihood import SOLVER_ERROR, standardised

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import TRANSDUCER_NOISE, Drive, LoggedColumn
 from jaxheat._experiment.description.geometry import Span
 from jaxheat._experiment.description.hold import Hold, pressure_hold
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.schema import rules
 from jaxheat._experiment.tolerances.probes import ordinary_position_sd
 from jaxheat._runtime.quantity import Quantity, stated

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 
 from jaxheat._checks import verdict as checks
 from jaxheat._experiment.description.boundary import Face
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.geometry import HEATER
 from jaxheat._experiment.description.plateaus import held_pressures
+from jaxheat._experiment.description.run import Run
 from jaxheat._jobs.export.content import ExportContent
 from jaxheat._results.caution import SOUND
 from jaxheat._results.labels import display_unit, label

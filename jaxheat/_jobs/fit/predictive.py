@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Run
 from jaxheat._inference.posterior import Posterior
 from jaxheat._model.averaging import to_every_row
 from jaxheat._model.likelihood import MODEL_ERROR, ObservedProbe

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import Drive
 from jaxheat._experiment.description.inactivation import F0
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.readings.least_kill import local_paces, read_for_least_kill, without_high_rows
 from jaxheat._jobs.penetration.faulty import faulty_rows, follows_the_fluid
 from jaxheat._jobs.penetration.stages import HeatingStage, cooling_stage, heating_stage

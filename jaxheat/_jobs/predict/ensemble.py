@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.prior import RATIOS
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.process.read import Process
 from jaxheat._results.prior_draws import draw_scalars
 from jaxheat._results.specimens import scaled

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.logged_hold import any_hold, end_level, is_logged, with_any_hold
+from jaxheat._experiment.description.run import Run
 from jaxheat._jobs.predict.ensemble import Ensemble
 from jaxheat._jobs.predict.least_treated import LeastTreated, choose_setting, least_treated
 from jaxheat._jobs.predict.target import KillTarget

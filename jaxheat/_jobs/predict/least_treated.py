@@ -7,7 +7,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Run
 from jaxheat._heat.plan import PlanSizes
 from jaxheat._inference.sampling.devices import accelerator_memory, batch_for, current_device
 from jaxheat._inference.sampling.target import in_batches

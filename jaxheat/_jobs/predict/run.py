@@ -8,8 +8,8 @@ import jax
 import numpy as np
 
 from jaxheat._checks.verdict import verdict_of
-from jaxheat._experiment.description.description import Run
 from jaxheat._experiment.description.inactivation import F0
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.process.read import Process, Source, read_process
 from jaxheat._experiment.record import typed_unit
 from jaxheat._inference.sampling.threads import one_blas_thread

@@ -9,8 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.inactivation import COOK_REFERENCE, COOK_Z
+from jaxheat._experiment.description.run import Run
 from jaxheat._heat.batching import batch_last
 from jaxheat._heat.plan import PlanSizes
 from jaxheat._heat.solver import temperatures

@@ -8,7 +8,8 @@ import jax
 import numpy as np
 
 from jaxheat._checks.warnings.resolution import resolution_messages
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.experiment import Experiment, describe_as_typed
 from jaxheat._model.noise import Noise, Readings, timing_of_rows
 from jaxheat._model.resolution import (

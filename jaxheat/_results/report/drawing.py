@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Annulus, Circle, Patch, Rectangle
 
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.geometry import HEATER, Span
+from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.description.wall import Wall
 from jaxheat._results.report.names import probe_name
 from jaxheat._results.report.panels import Panel

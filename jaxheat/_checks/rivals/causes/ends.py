@@ -16,8 +16,9 @@ from jaxheat._checks.rivals.family import (
     bounded_lognormal,
     solver_input,
 )
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.geometry import axes_of
+from jaxheat._experiment.description.run import Run
 from jaxheat._runtime.quantity import Quantity
 from jaxheat._runtime.units import LENGTH
 

@@ -19,8 +19,9 @@ from jaxheat._checks.rivals.family import (
     solver_input,
 )
 from jaxheat._experiment.description.boundary import Convective
-from jaxheat._experiment.description.description import Description, Run
+from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.description.drive import Drive
+from jaxheat._experiment.description.run import Run
 from jaxheat._model.tables import FineTable, turning_time
 from jaxheat._runtime.units import HEAT_TRANSFER
 
