@@ -142,7 +142,7 @@ def test_a_users_text_is_no_formula(words):
     [
         (["batch", "a.toml", "--ess", "0"], "ess: 0 is not allowed"),
         (["batch", "a.toml", "--out", "."], "did not write this file"),
-        (["fit", "a.toml", "b.toml"], "Use `jaxheat batch`"),
+        (["fit", "a.toml", "b.toml"], "Use jaxheat batch"),
     ],
 )
 def test_bad_options_stop_everything_at_once(arguments, message, tmp_path, monkeypatch, capsys):

@@ -39,7 +39,7 @@ def test_demo(tmp_path, capsys):
     )
     header, *rows = csv.reader((tmp_path / "conductivity.csv").read_text().splitlines())
     assert header[:3] == ["pressure [MPa]", "time [s]", "mean [W/(m K)]"]
-    assert [[float(cell) for cell in row] for row in rows] == [list(entry.values()) for entry in entries]
+    assert [[*map(float, row[:-1]), row[-1]] for row in rows] == [[*entry.values(), "sound"] for entry in entries]
     assert jaxheat.fit(jaxheat.example(1)).summary["conductivity"] == entries
 
 

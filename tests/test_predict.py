@@ -270,7 +270,7 @@ def test_a_retort_with_a_dip_is_not_told_to_hold_for_less():
     inside = 40 + signal.fftconvolve(np.diff(outside)[:, None], response)[: len(times) - 1]
     assert f_value(times[1:], inside, 121.1, 10).min() / 60 == pytest.approx(6, rel=0.01)
     sentence = hold_sentence(summary["hold"], DEFAULT_DISPLAY_UNITS)
-    assert f"A hold of {needed:g} s, from 600 s to {600 + needed:g} s," in sentence
+    assert f"Hold for {needed:g} s" in sentence and f"ends at {600 + needed:g} s" in sentence
     assert "stated hold of 4800 s, from 600 s to 5400 s" in sentence and "dip to 117.1 °C" in sentence
     typed = _inputs(summary, prediction._process).blocks[2].rows
     assert (len(typed), typed[3]) == (8, ["3630", "60.5", "117.1 °C, exact"])

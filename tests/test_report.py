@@ -314,6 +314,7 @@ def test_only_a_stale_report_of_ours_is_removed(tmp_path, blank_panels):
     (tmp_path / "figures/rank.png").write_text("mine")
     result_of(synthetic(seed=1)).save(tmp_path)
     data = {"result.nc", "summary.json", "conductivity.csv"}
+    data |= {f".jaxheat/{name}.sha256" for name in data}
     assert contents(tmp_path).keys() == data | {"figures/for-my-paper.png", "figures/rank.png"}
 
     assert main(["report", str(tmp_path)]) == 0
@@ -407,7 +408,7 @@ def pressed(seconds, megapascals):
 @pytest.mark.parametrize(
     ("seconds", "megapascals", "expected"),
     [
-        ([0, 50, 250, 300, 600], [0.1, 260, 260, 600, 600], [260, 600]),
+        ([0, 50, 250, 300, 600], [0.1, 260, 260, 600, 600], [0.1, 260, 600]),
         ([0, 600], [0.1, 350], [0.1, 100, 200, 300, 350]),
         ([0, 100, 600], [0.1, 0.1, 1000], [0.1, 200, 400, 600, 800, 1000]),  # a rest before a ramp is no hold
     ],

@@ -155,7 +155,7 @@ def test_damage_inside_valid_netcdf_exits_2_and_is_named(tmp_path, capsys, damag
     tree.to_netcdf(tmp_path / "result.nc", engine="h5netcdf")
     assert main(["report", str(tmp_path)]) == 2
     message = capsys.readouterr().err
-    assert "result.nc: this file is damaged" in message and cause in message
+    assert "result.nc: this file is damaged" in message and cause.replace("`", "") in message
     assert [path.name for path in tmp_path.iterdir()] == ["result.nc"]
 
 

@@ -157,7 +157,8 @@ def test_schedules_are_compared_in_one_call(result, tmp_path, capsys):
     result.save(tmp_path / "fit")
     files = [tmp_path / "plain.toml", tmp_path / "dipped.toml", tmp_path / "cold.toml"]
     for file, schedule in zip(files, (PLAIN, DIPPED, (PLAIN[0], [40, 60, 60, 20, 20])), strict=True):
-        file.write_text(to_toml(typed(schedule)), "utf-8")
+        own = {"surface.heat_transfer": "500 W/(m2 K)"} if file.stem == "cold" else {}  # a bath is not the fit's steam
+        file.write_text(to_toml(typed(schedule, own)), "utf-8")
     options = ["--f-value", "6 min", "--probability", "0.8", "--draws", str(DRAWS), "--no-report"]
     assert main(["predict", str(tmp_path / "fit"), *map(str, files), "--out", str(tmp_path / "all"), *options]) == 1
     plain, dipped, cold = csv.DictReader((tmp_path / "all" / "schedules.csv").read_text("utf-8").splitlines())

@@ -14,6 +14,7 @@ _LEAST_TREND = 0.3  # K: a column that changed by less before a stretch was not 
 _LEAST_JUMP = 0.1  # K: a smaller step at the end of a stretch is no jump
 _NOISE_ROWS = 40  # before a stretch, which show how often noise repeats a value
 _UNLIKELY = 1e-9  # repeats with a lower probability than this are not chance
+_LEAST_DROP = 10.0  # times the usual change between rows
 _PRESSURE_STEP = 10e6  # Pa, which moves any probe
 
 
@@ -25,6 +26,7 @@ class _FlatStretch(NamedTuple):
     stops_abruptly: bool  # the column was moving, and did not slow down first
     was_noisy: bool  # the column scattered by more than its last digit, so the repeats are not chance
     ends_in_jump: bool
+    starts_with_drop: bool
 
 
 def in_probe(run: Run, readings: np.ndarray) -> np.ndarray:
@@ -53,10 +55,13 @@ def in_probe(run: Run, readings: np.ndarray) -> np.ndarray:
 
 
 def in_drive(readings: np.ndarray) -> np.ndarray:
-    """A mask of the repeats of a drive's frozen reading. A drive may be level, so only the end of its noise tells."""
+    """A mask of the repeats of a drive's frozen reading. A drive may be level, so only the end of its noise tells.
+
+    A flat stretch that it drops to is a dip, and is believed.
+    """
     frozen, rows = np.zeros(len(readings), bool), np.flatnonzero(~np.isnan(readings))
     for stretch in _flat_stretches(readings[rows]):
-        frozen[rows[stretch.first + 1 : stretch.end]] = stretch.was_noisy
+        frozen[rows[stretch.first + 1 : stretch.end]] = stretch.was_noisy and not stretch.starts_with_drop
     return frozen
 
 
@@ -94,4 +99,6 @@ def _flat_stretches(values: np.ndarray) -> Iterator[_FlatStretch]:
         steps = np.abs(np.diff(levels[number : number + 5]))
         usual = np.concatenate([np.abs(recent[-3:]), steps[1:]]).max()
         ends_in_jump = len(steps) > 0 and steps[0] > max(2.5 * usual, _LEAST_JUMP)
-        yield _FlatStretch(first, end, bool(is_long and steady and moving), bool(was_noisy), bool(ends_in_jump))
+        drops = -recent[-1] > max(_LEAST_DROP * np.median(np.abs(recent)), _SETTLED_KELVIN)
+        stops = is_long and steady and moving
+        yield _FlatStretch(first, end, bool(stops), bool(was_noisy), bool(ends_in_jump), bool(drops))
