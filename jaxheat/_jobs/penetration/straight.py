@@ -60,6 +60,7 @@ def _candidates(times: np.ndarray, gaps: np.ndarray, noise: float, tolerance: fl
         """By least squares on each range of rows: the slope, its variance, and the value at time 0."""
         n, st, stt, sy, sty, variances = sums[:, last] - sums[:, first]
         spread = stt - st**2 / n
+        spread[spread <= 0] = np.nan  # lost to rounding, as after a long pause
         slope = (sty - st * sy / n) / spread
         return slope, variances / n / spread, sy / n - slope * (st / n + times.mean())
 
