@@ -14,7 +14,7 @@ from jaxheat._gmrf.admissible_set import energy
 from jaxheat._gmrf.hermite import HermiteTable
 from jaxheat._gmrf.setting import SIGMA2_RATE, PaperSetting
 from jaxheat._gmrf.tables import field
-from jaxheat._runtime.cache.decorators import memoised_on_disk
+from jaxheat._runtime.blas import one_blas_thread
 
 # The density is infinite at the mode. The excess energy is held above this, or a chain could stick there.
 LEAST_ENERGY = 1e-13
@@ -32,7 +32,6 @@ class Marginal(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-@memoised_on_disk
 def marginal(setting: PaperSetting) -> Marginal:
     """p(u) = Σ_j p(u | s_j) p(ln s_j) Δ ln s, on the grid of excess energies."""
     gmrf = field(setting)
@@ -51,7 +50,7 @@ def marginal(setting: PaperSetting) -> Marginal:
 
 
 @lru_cache(maxsize=4)
-@memoised_on_disk
+@one_blas_thread()
 def prior_curves(setting: PaperSetting, count: int) -> np.ndarray:
     """Draws of k from the prior as [draw, knot], with σ2 at evenly spaced quantiles of its hyperprior."""
     rng, quantiles = np.random.default_rng(0), (np.arange(_STRATA) + 0.5) / _STRATA

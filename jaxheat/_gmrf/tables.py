@@ -18,7 +18,7 @@ from jaxheat._gmrf.admissible_set import region
 from jaxheat._gmrf.hermite import HermiteTable
 from jaxheat._gmrf.rejection import MOST_PROPOSALS, RejectionSampler, importance_sample, log_masses, sampler
 from jaxheat._gmrf.setting import PaperSetting
-from jaxheat._runtime.cache.decorators import compiled, memoised_on_disk
+from jaxheat._runtime.blas import one_blas_thread
 from jaxheat._runtime.errors import InputError
 
 _LOG_S = np.linspace(np.log(1e-4), np.log(60.0), 28)  # the table's nodes
@@ -84,7 +84,7 @@ class GMRFTables(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-@memoised_on_disk
+@one_blas_thread()
 def field(setting: PaperSetting) -> GMRFTables:
     with jax.core.eval_context():  # a user's model may ask for it while it is being traced
         rejection = jax.device_put(sampler(region(setting)))
@@ -140,10 +140,10 @@ def _estimate(
     return log_sums[0] - np.log(count), 2 * np.exp(log_sums[2] - log_sums[0]) / s**2, error
 
 
-_log_masses = compiled(log_masses)
+_log_masses = jax.jit(log_masses)
 
 
-@compiled(static_argnames="over_cells")
+@jax.jit(static_argnames="over_cells")
 def _weighted_proposals(
     rejection: RejectionSampler, s: jax.Array, uniforms: jax.Array, over_cells: bool
 ) -> tuple[jax.Array, ...]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxheat._inference.sampling.target import Target
 from jaxheat._runtime import traces
-from jaxheat._runtime.cache.store import uncached
 from jaxheat._runtime.traces import AnyModel, SiteLayout
 
 _STEPS = 2.0 ** -np.arange(1, 13)  # in units of each coordinate's width
@@ -19,7 +18,6 @@ class GradientComparison(NamedTuple):
     errors: np.ndarray  # relative
 
 
-@uncached()  # a check must run the code as it stands
 def compare_gradients(target: Target, point: np.ndarray, widths: np.ndarray) -> GradientComparison:
     """The log density's gradient by autodiff, and by Richardson's (4 D(h/2) − D(h))/3 on central differences D.
 

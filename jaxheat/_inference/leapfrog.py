@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import PyTree
-from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.constraints import SupportConstraints
 from jaxheat._runtime.traces import AnyModel, SiteLayout
 
@@ -25,7 +24,7 @@ class QuadraticLikelihood(NamedTuple):
     curvatures: np.ndarray
 
 
-@compiled(static_argnums=0)
+@jax.jit(static_argnums=0)
 def leapfrog_paths(
     layout: SiteLayout,
     model: AnyModel,

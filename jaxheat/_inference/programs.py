@@ -18,7 +18,6 @@ from jaxheat._model.likelihood import LikelihoodTerms, score
 from jaxheat._model.numpyro_model import Model, predict
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import TracedValues
-from jaxheat._runtime.cache.decorators import compiled
 
 _FILTERED_BATCH = 32  # on a CPU, a wider one is hardly quicker per point, and a search would waste most of it
 
@@ -52,7 +51,7 @@ def work(model: Model) -> float:
     )
 
 
-@compiled(static_argnums=0)
+@jax.jit(static_argnums=0)
 def prior(layout: traces.SiteLayout, model: Model, points: jax.Array) -> PriorTerms:
     """The first stage, for a `model` that is the `prior_alone`."""
 
@@ -73,7 +72,7 @@ def zero_strays(model: Model, batch: int) -> dict[str, np.ndarray]:
     }
 
 
-@compiled
+@jax.jit
 def solve(model: Model, values: TracedValues) -> list[jax.Array]:
     """Each run's curves, as [row, probe, point]."""
 
@@ -83,7 +82,7 @@ def solve(model: Model, values: TracedValues) -> list[jax.Array]:
     return jax.vmap(of_point, out_axes=-1)(values)
 
 
-@compiled
+@jax.jit
 def likelihood(model: Model, noise: Mapping[str, jax.Array], curves: Sequence[jax.Array]) -> LikelihoodTerms:
     """The last stage. `noise` has each inferred level and correlation, and the model's error."""
     probes = [probe for run in model.runs for probe in run.probes]

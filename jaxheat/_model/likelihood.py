@@ -17,7 +17,6 @@ from jaxheat._model.forcing import forcing
 from jaxheat._model.inputs import static
 from jaxheat._model.noise import Noise, Readings, Timing, timing, timing_of_rows
 from jaxheat._runtime.arrays import TracedValues, Values
-from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.padding import padded_size
 
 MODEL_ERROR = "model_error"  # the key, among the values, of the slow error's sd as a share of a curve's span
@@ -150,7 +149,7 @@ def whitened(probe: ObservedProbe, values: Values, changes: np.ndarray) -> np.nd
     return np.asarray(standardised(probe.noise(values, np), np.sum(changes[:, rows] * taps, axis=1)))
 
 
-@compiled
+@jax.jit
 def standardised(noise: Noise, changes: jax.Array) -> jax.Array:
     """`Noise.standardise` for each of `changes` [change, block]. It is linear, so it also whitens a Jacobian."""
     return jax.vmap(lambda change: noise.standardise(change)[0])(changes)

@@ -25,7 +25,6 @@ from jaxheat._model.likelihood import MODEL_ERROR, ObservedProbe, observed_probe
 from jaxheat._model.material import Material, material
 from jaxheat._model.tables import FineTable, fine_tables
 from jaxheat._runtime.arrays import TracedValues, Values
-from jaxheat._runtime.cache.decorators import ImmutablePytree
 from jaxheat._runtime.model_form import Parameterisation
 from jaxheat._runtime.scalar_priors import ScalarPrior
 from jaxheat._runtime.units import ATMOSPHERE
@@ -57,7 +56,7 @@ def predict(
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)  # NumPyro hashes its models
-class Model(ImmutablePytree):
+class Model:
     """The NumPyro model: calling it samples the priors, solves each run and observes its readings.
 
     Its arrays are traced, and the rest is structure.

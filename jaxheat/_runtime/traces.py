@@ -16,8 +16,6 @@ from numpyro import handlers
 from numpyro.distributions import ExpandedDistribution, MaskedDistribution
 from numpyro.distributions.transforms import biject_to
 
-from jaxheat._runtime.cache.decorators import compiled
-
 AnyModel = Callable[[], Any]
 Point = Mapping[str, Any]
 Site = dict[str, Any]
@@ -66,7 +64,7 @@ def layout(model: AnyModel) -> SiteLayout:
     return SiteLayout(tuple((name, zeros.shape) for name, zeros in _origin(model).items()))
 
 
-@compiled
+@jax.jit
 def _origin(model: AnyModel) -> OrderedDict[str, jax.Array]:
     """The point z = 0, with the sites in the order in which the model samples them."""
     origin = OrderedDict()

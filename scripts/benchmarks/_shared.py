@@ -52,10 +52,10 @@ def whole_process(arguments: list[str]) -> Cost:
     return cost
 
 
-def process_cost(arguments: list[str], cache: str, settings: dict[str, str] | None = None) -> Cost:
+def process_cost(arguments: list[str], cache: str) -> Cost:
     """Of Python with these arguments and this `JAXHEAT_CACHE`."""
     environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    environment |= {"JAXHEAT_CACHE": cache, **(settings or {})}
+    environment |= {"JAXHEAT_CACHE": cache}
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
     wall, peak = map(float, subprocess.check_output(command, env=environment).split())
     return Cost(wall, peak * (1 if sys.platform == "darwin" else 1024))

@@ -14,7 +14,7 @@ from jaxheat._experiment.experiment import describe
 from jaxheat._inference.kernels import kernel_named
 from jaxheat._inference.prepare import prepare
 from jaxheat._inference.sampling.kernel import StartOptions
-from jaxheat._inference.sampling.threads import one_blas_thread
+from jaxheat._runtime.blas import one_blas_thread
 
 ESS, EMCEE_STEPS, NUTS_SECONDS, POPULATIONS, TWALK_DRAWS = 20_000, 3000, 15, 32, 64
 TWALK_CHAINS = 32  # enough to fill a batch

@@ -19,7 +19,6 @@ from jaxheat._inference.ridge.local_model import LocalModel, logarithms
 from jaxheat._model.numpyro_model import Model
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import PyTree
-from jaxheat._runtime.cache.decorators import compiled
 
 MOST_TIERS = 3
 # Gauss–Newton steps: for the first tier, for each later one, and after a correction.
@@ -51,7 +50,7 @@ class RidgeDraws(NamedTuple):
     log_jacobians: jax.Array  # [draw, tier], relative to the Laplace approximation's
 
 
-@compiled(static_argnums=(0, 1))
+@jax.jit(static_argnums=(0, 1))
 def follow(
     layout: traces.SiteLayout,
     derived: tuple[str, ...],

@@ -15,7 +15,6 @@ from jaxheat._inference.sampling.problem import Problem
 from jaxheat._inference.sampling.stepped import SteppedChains, collect, in_groups
 from jaxheat._inference.sampling.target import Target, Whitened
 from jaxheat._runtime.arrays import PyTree
-from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.model_form import MODE_SEARCH_FORM
 
 MakeKernel = Callable[[Callable[[jax.Array], jax.Array]], MCMCKernel]
@@ -75,12 +74,12 @@ def _over_chains(function: Callable, *batched: PyTree) -> PyTree:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], unbatched)  # a first state may hold plain numbers
 
 
-@compiled(static_argnums=(0, 1))
+@jax.jit(static_argnums=(0, 1))
 def _start_kernel(make: MakeKernel, warmup: int, frame: Whitened, ws: jax.Array, seeds: jax.Array) -> PyTree:
     return _over_chains(lambda w, seed: make(frame.potential).init(seed, warmup, w, (), {}), ws, seeds)
 
 
-@compiled(static_argnums=(0, 1))
+@jax.jit(static_argnums=(0, 1))
 def _run_kernel(
     make: MakeKernel, warmup: int, frame: Whitened, thinning: int, state: PyTree, draws: jax.Array
 ) -> PyTree:

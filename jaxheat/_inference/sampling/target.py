@@ -12,7 +12,6 @@ from jaxheat._inference.gauss_newton import LeastSquaresTerms
 from jaxheat._inference.sampling.threads import map_in_threads
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import Draws, PyTree
-from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.traces import AnyModel, SiteLayout
 
 _PRIOR_BATCH = 2048  # points per call, where no solve is needed
@@ -108,11 +107,11 @@ def _evaluated(model: AnyModel, point: traces.Point) -> LeastSquaresTerms:
     return LeastSquaresTerms(log_prior, log_likelihood, residuals)  # type: ignore[arg-type]
 
 
-@compiled(static_argnums=(0, 1))
+@jax.jit(static_argnums=(0, 1))
 def _vectorised(function: Callable, layout: SiteLayout, model: AnyModel, points: jax.Array) -> PyTree:
     return jax.vmap(lambda flat: function(model, layout.unflatten(flat)))(points)
 
 
-@compiled
+@jax.jit
 def _unconstrain(model: AnyModel, values: dict[str, jax.Array]) -> dict[str, jax.Array]:
     return jax.vmap(lambda draw: traces.unconstrain(model, lambda site: draw[site["name"]]))(values)

@@ -1,13 +1,11 @@
 """Spreading compiled calls over cores. Results never depend on how many there are."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import TypeVar
 
 import jax
-from threadpoolctl import threadpool_limits
 
 from jaxheat._inference.sampling.devices import current_device
 from jaxheat._inference.sampling.turns import giving_way, takes_turns
@@ -16,13 +14,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _MOST_THREADS = 8
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread. Our matrices are small, and its idle threads would spin on the solver's cores."""
-    with threadpool_limits(1, "blas"):
-        yield
 
 
 def map_in_threads(function: Callable[[T], R], items: Sequence[T], threaded: bool = True) -> list[R]:

@@ -15,7 +15,6 @@ from jaxheat._inference.twalk import step as twalk_step
 from jaxheat._inference.twalk.moves import WEIGHTS
 from jaxheat._runtime import traces
 from jaxheat._runtime.arrays import PyTree
-from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.exchange import Exchange
 from jaxheat._runtime.model_form import Parameterisation
 
@@ -48,12 +47,12 @@ class TWalkKernel(Kernel):
         return SteppedChains(target, run, states, math.prod(shape), thinning, _WARMUP)
 
 
-@compiled
+@jax.jit
 def _start_twalk(frame: Whitened, pairs: jax.Array, seeds: jax.Array) -> PyTree:
     return jax.vmap(lambda pair, seed: twalk_step.start(frame.potential, pair[0], pair[1], seed, 0))(pairs, seeds)
 
 
-@compiled(static_argnums=2)
+@jax.jit(static_argnums=2)
 def _run_twalk(exchange: Exchange | None, frame: Whitened, thinning: int, state: PyTree, draws: jax.Array) -> PyTree:
     constrain = jax.vmap(lambda w: traces.constrain(frame.model, frame.sites(w)))
 

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import jax
 
-from jaxheat._inference.sampling.threads import one_blas_thread
 from jaxheat._inference.sampling.turns import map_on_devices
+from jaxheat._runtime.blas import one_blas_thread
 from jaxheat._runtime.errors import InputError, printable
 from jaxheat._runtime.log import log
 

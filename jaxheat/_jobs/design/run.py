@@ -8,13 +8,14 @@ import numpy as np
 from jaxheat._checks import verdict as checks
 from jaxheat._experiment.description.description import Description
 from jaxheat._experiment.experiment import Experiment, describe
-from jaxheat._inference.sampling.threads import one_blas_thread
 from jaxheat._jobs.design.assumptions import assumptions
 from jaxheat._jobs.design.band import LinearPosterior
 from jaxheat._jobs.design.changes import best_changes, start_study
 from jaxheat._jobs.design.linear import LinearisedPlan
 from jaxheat._jobs.design.result import FORMAT, Design
 from jaxheat._jobs.design.study import DesignStudy
+from jaxheat._runtime.blas import one_blas_thread
+from jaxheat._runtime.cache import persistent_cache
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.log import log_warnings
@@ -25,6 +26,7 @@ _Z975 = 1.959964  # the standard normal's 97.5 % quantile
 
 
 @jax.enable_x64(True)
+@persistent_cache()
 @one_blas_thread()
 def design(experiment: Experiment) -> Design:
     """The band that `fit` would put on the `assumed` k, and the changes to the plan that would narrow it most.

@@ -5,7 +5,6 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +15,6 @@ from jaxheat._inference.prepare import MapEstimate
 from jaxheat._inference.sampling.driver import Progress
 from jaxheat._inference.sampling.request import Request
 from jaxheat._jobs.fit.archive import read_archive, write_archive
-from jaxheat._runtime.cache.software import SOURCE
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.files import OWN_FOLDER, replacing
 from jaxheat._runtime.log import log
@@ -157,11 +155,17 @@ def _identity(description: Description) -> dict[str, Any]:
         "the experiment": json.dumps(document, sort_keys=True),
         "the prior": json.dumps(description.prior.record(), sort_keys=True),
         "a log's readings": readings.hexdigest(),
-        "the software": _software(),
+        "the software": _SOFTWARE,
     }
 
 
-@cache
-def _software() -> str:
+def _software_digest() -> str:
     """A hash of the code, since draws of two versions of the model must not be pooled."""
-    return hashlib.sha256((version("jax") + version("numpyro") + SOURCE).encode()).hexdigest()
+    package, digest = Path(__file__).parents[2], hashlib.sha256((version("jax") + version("numpyro")).encode())
+    for file in sorted(path for path in package.rglob("*") if path.suffix in (".py", ".csv")):
+        with suppress(OSError):
+            digest.update(file.relative_to(package).as_posix().encode() + file.read_bytes())
+    return digest.hexdigest()
+
+
+_SOFTWARE = _software_digest()  # as imported, which an upgrade under a running notebook does not change

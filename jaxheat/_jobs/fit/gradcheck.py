@@ -10,6 +10,7 @@ from jaxheat._inference.gradient_check import compare_gradients
 from jaxheat._inference.prepare import prepare
 from jaxheat._jobs.fit.fittable import check_fittable
 from jaxheat._model.averaging import averaged
+from jaxheat._runtime.cache import persistent_cache
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.model_form import Parameterisation
 
@@ -18,6 +19,7 @@ _POINTS = 512  # draws about the mode, from which the posterior's widths are est
 
 
 @jax.enable_x64(True)
+@persistent_cache()
 def gradcheck(experiment: Experiment) -> Summary:
     """Compare autodiff with central differences for the log density of `numpyro_model(experiment)`.
 

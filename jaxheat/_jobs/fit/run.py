@@ -21,7 +21,6 @@ from jaxheat._inference.ridge.kernel import log_evidence
 from jaxheat._inference.sampling.devices import current_device
 from jaxheat._inference.sampling.driver import Listener, SamplingOutcome, sample
 from jaxheat._inference.sampling.request import MAX_RHAT, Request
-from jaxheat._inference.sampling.threads import one_blas_thread
 from jaxheat._jobs.fit.checkpoint import Checkpoint, FitState
 from jaxheat._jobs.fit.fittable import check_fittable
 from jaxheat._jobs.fit.predictive import as_logged, fitted_runs
@@ -30,6 +29,8 @@ from jaxheat._model.averaging import averaged
 from jaxheat._results.report import folder as report_folder
 from jaxheat._results.rivals import clearly_better_rival
 from jaxheat._results.sampled import Sampled
+from jaxheat._runtime.blas import one_blas_thread
+from jaxheat._runtime.cache import persistent_cache
 from jaxheat._runtime.errors import InputError
 from jaxheat._runtime.files import locked, refuse_overwriting_inputs
 from jaxheat._runtime.log import log, log_warnings
@@ -101,6 +102,7 @@ def fit_with_checkpoint(
 
 
 @jax.enable_x64(True)
+@persistent_cache()
 @one_blas_thread()
 def run_fit(
     description: Description,

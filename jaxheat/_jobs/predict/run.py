@@ -12,7 +12,6 @@ from jaxheat._experiment.description.inactivation import F0
 from jaxheat._experiment.description.run import Run
 from jaxheat._experiment.process.read import Process, Source, read_process
 from jaxheat._experiment.record import typed_unit
-from jaxheat._inference.sampling.threads import one_blas_thread
 from jaxheat._jobs.fit.result import Result, as_result, open_result
 from jaxheat._jobs.predict.bounds import ConductivityCase, conductivity_cases
 from jaxheat._jobs.predict.ensemble import draw_ensemble
@@ -25,6 +24,8 @@ from jaxheat._jobs.predict.treatment import just_after_jumps
 from jaxheat._results.caution import UNUSABLE
 from jaxheat._results.measured_range import extrapolation_sd
 from jaxheat._results.predicted import Bound, History, Predicted, bounded_exp, lower_bound
+from jaxheat._runtime.blas import one_blas_thread
+from jaxheat._runtime.cache import persistent_cache
 from jaxheat._runtime.documents import Summary
 from jaxheat._runtime.errors import check_seed, whole_number
 from jaxheat._runtime.log import log, log_warnings
@@ -39,6 +40,7 @@ _HEADROOM_FOR_HOLDS = 1.3  # on the number of steps, so that the search for a ho
 
 
 @jax.enable_x64(True)
+@persistent_cache()
 @one_blas_thread()
 def predict(
     result: Result | str | PathLike[str],

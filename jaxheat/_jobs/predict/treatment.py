@@ -21,7 +21,6 @@ from jaxheat._model.discretise import Resolution, RunInputs, discretise, needed_
 from jaxheat._model.forcing import forcing
 from jaxheat._model.material import Material, material
 from jaxheat._runtime.arrays import PyTree, TracedValues
-from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.units import ATMOSPHERE
 
 GRID_POINTS = {1: 13, 2: 9, 3: 7}  # along each axis, by the number of axes
@@ -130,7 +129,7 @@ def discretise_process(
     )
 
 
-@compiled
+@jax.jit
 def treat(process: DiscreteProcess, exact: TracedValues, draws: TracedValues) -> Treatment:
     """F = ∫ 10^((T − T_ref) / z + (P − P_ref) / z_P) dt at each point of each draw's grid, with the temperatures.
 

@@ -14,11 +14,10 @@ from jaxheat._model.discretise import needed_sizes
 from jaxheat._model.material import material
 from jaxheat._model.numpyro_model import observe, predict
 from jaxheat._model.resolution import choose_resolution, resolved_range, typical_scenarios
-from jaxheat._runtime.cache.decorators import compiled
 from jaxheat._runtime.errors import InputError, did_you_mean
 from jaxheat._runtime.precision import require_float64
 
-_predict = compiled(predict)
+_predict = jax.jit(predict)
 _ALMOST_ZERO = 1e-30  # switches off an effect whose size must be positive, such as a lag
 
 

@@ -18,12 +18,13 @@ from jaxheat._model.resolution import (
     synthetic_data_bias,
 )
 from jaxheat._model.trials import Scenario
-from jaxheat._runtime.cache.decorators import compiled
+from jaxheat._runtime.cache import persistent_cache
 from jaxheat._runtime.errors import InputError, check_seed
 from jaxheat._runtime.log import log
 
 
 @jax.enable_x64(True)
+@persistent_cache()
 def simulate(experiment: Experiment, *, run: int = 1, noise: bool = False, seed: int = 0) -> dict[str, np.ndarray]:
     """A synthetic log for the `assumed` k, as columns `time [s]` and `<sensor> [K]`.
 
@@ -71,7 +72,7 @@ def simulate_log(
     return columns
 
 
-@compiled
+@jax.jit
 def _noisy(curve: jax.Array, noise: Noise, seed: int, sensor: int) -> jax.Array:
     return Readings(curve, noise).sample(jax.random.fold_in(jax.random.key(seed), sensor))
 
