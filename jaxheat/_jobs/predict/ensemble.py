@@ -44,6 +44,10 @@ class Ensemble(NamedTuple):
     def draws_of(self, name: str) -> np.ndarray:
         return self.draws[name] if name in self.draws else np.full(self.size, self.exact[name])
 
+    def thinned(self, most: int) -> "Ensemble":
+        """At most so many of the draws, evenly spaced."""
+        return self._replace(draws={name: values[:: -(-self.size // most)] for name, values in self.draws.items()})
+
     def shifted(self, shifts: Mapping[str, float]) -> "Ensemble":
         """Add `shifts` to the quantities that it names. Each keeps its ±."""
         return self._replace(

@@ -16,7 +16,8 @@ from jaxheat._runtime.documents import Summary
 _SHORTEST = 1.0  # s
 _LONGEST = 86_400.0  # s, or `_MOST_TIMES_STATED` times the stated hold if that is longer
 _MOST_TIMES_STATED = 10
-_GROWTH = 3.0  # of the hold from one try to the next, until the root is bracketed
+_GROWTH = (1.1, 3.0)  # of the hold until the root is bracketed: the least at the first try, and that at later ones
+_MOST_MARGIN = 200.0  # so that its exponential is finite
 _RTOL = 1e-3  # of the root
 _MOST_SEARCHES = 6  # the search is repeated if the hold that it finds needs a finer resolution
 
@@ -82,14 +83,18 @@ def hold_time(ensemble: Ensemble, as_stated: LeastTreated, target: KillTarget) -
     def search(length: float) -> float:
         """Starting at `length`, find the shortest tried hold that is enough, or else stop at a limit."""
         enough, trial = margin(length) >= 0, length
+        # A kill that is proportional to the hold needs this factor, and most grow faster.
+        growth = math.exp(np.clip(abs(margin(length)), *np.log(_GROWTH)))
         while (margin(trial) >= 0) == enough:
             if trial == (shortest if enough else longest):
                 return trial
-            further = math.floor(trial / _GROWTH) if enough else math.ceil(trial * _GROWTH)
-            length, trial = trial, min(max(float(further), shortest), longest)
+            further = math.floor(trial / growth) if enough else math.ceil(trial * growth)
+            length, trial, growth = trial, min(max(float(further), shortest), longest), _GROWTH[1]
         low, high = sorted((length, trial))
-        brentq(
-            lambda seconds: margin(seconds if seconds == low else min(_rounded_up(seconds), high)),
+        brentq(  # on the kill itself, which is more nearly linear in the hold than its logarithm is
+            lambda seconds: math.expm1(
+                min(margin(seconds if seconds == low else min(_rounded_up(seconds), high)), _MOST_MARGIN)
+            ),
             low,
             high,
             rtol=_RTOL,
@@ -124,7 +129,7 @@ def hold_time(ensemble: Ensemble, as_stated: LeastTreated, target: KillTarget) -
         "cooled": hold.end < run.duration,
         "probability_reached": float((tried[needed] >= 0).mean()),
         "tried": [
-            {"hold_s": length, target.key: target.value * math.exp(min(sorted_margins[rank], 200))}
+            {"hold_s": length, target.key: target.value * math.exp(min(sorted_margins[rank], _MOST_MARGIN))}
             for length, sorted_margins in sorted(tried.items())
         ],
     }

@@ -30,6 +30,7 @@ from jaxheat._runtime.log import log, log_warnings
 from jaxheat._runtime.units import TIME
 
 _FEWEST_DRAWS = 40
+_PILOT_DRAWS = 32  # whose mean temperatures tell how far the process goes beyond the fit's
 _FEWEST_TIMES = 120  # at which temperatures are reported
 _MOST_TIMES = 1000
 _MOST_CORNERS = 64  # a typed schedule with more rows adds none of its own times
@@ -76,12 +77,13 @@ def predict(
     (run,), kinetics = planned.description.runs, planned.description.inactivation
     times = _band_times(run, min(_MOST_TIMES, _BAND_VALUES // (draws * (len(run.positions) + 1))))
     headroom = 1.0 if kill_target is None else _HEADROOM_FOR_HOLDS
-    least = least_treated(ensemble, run, choose_setting(ensemble, run, times), times, headroom)
-    is_exact = planned.description.exact and fit.description.exact
-    held_k_error = 0.0 if is_exact else extrapolation_sd(fit, least.curves.mean(axis=0))
+    setting, held_k_error = choose_setting(ensemble, run, times), 0.0
+    if not (planned.description.exact and fit.description.exact):
+        pilot = least_treated(ensemble.thinned(_PILOT_DRAWS), run, setting, times, headroom)
+        held_k_error = extrapolation_sd(fit, pilot.curves.mean(axis=0))
     if held_k_error:  # the process goes beyond the temperatures at which k was measured
         ensemble = ensemble.with_error_in_k(0.0, held_k_error, rng)
-        least = least_treated(ensemble, run, least.setting, times)
+    least = least_treated(ensemble, run, setting, times, headroom)
 
     bound, hold, needed_history, table = None, None, None, []
     if verdict_of(fit) == UNUSABLE:
