@@ -13,6 +13,7 @@ from jaxheat._experiment.experiment import describe
 from jaxheat._inference import programs
 from jaxheat._inference.prepare import prepare
 from jaxheat._inference.ridge import sampler
+from jaxheat._inference.ridge.noise_map import noise_map
 
 TIMES, SHARES, ESS = np.arange(0, 1201, 8.0), np.linspace(0, 0.75, 6), 4000
 KS, NOISES = np.linspace(0.494, 0.506, 121), np.geomspace(0.05, 0.25, 161)
@@ -78,6 +79,29 @@ def test_it_matches_quadrature_at_three_steps_per_draw(exact):
     assert_exact(result, exact)
     assert result.summary["converged"] and result._tree.attrs["steps"] < 3 * ESS
     assert_evidence(jaxheat.fit(experiment(numerics=FINE), ess=ESS), exact)
+
+
+@pytest.mark.slow
+def test_white_noise_is_proposed_about_its_unbiased_variance_and_weighs_by_its_inverse(float64):
+    """The best fit has RSS/n, and the marginal posterior peaks at RSS/(n − p). The six probes share seven unknowns."""
+    (fit,) = prepare(describe(experiment())).fits
+    size = len(fit.at.point)
+    drawn = noise_map(fit, size)(jax.numpy.outer(np.array([0.0, -2.0, 2.0]), np.ones(size)))
+    values = fit.posterior.constrain(np.vstack([fit.at.point, drawn.coordinates]))
+    best, *levels = np.transpose([values[f"sensor.p{n}.noise"] for n in range(6)])
+    assert len(TIMES) * np.sum(1 - (best / levels[0]) ** 2) == pytest.approx(7, rel=0.05)
+    assert np.asarray(drawn.weights) == pytest.approx((best / np.array(levels)) ** 2, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_many_probes_of_unknown_correlation_take_three_steps_per_draw():
+    """Each correlation's posterior is a plateau that ends in a cliff, and a proposal's errors there multiply."""
+    shares = np.linspace(0, 0.75, 16)
+    clean = 350 - 60 * remaining("cylinder", 200 * RADIUS / K, K * TIMES / (HEAT_CAPACITY * RADIUS**2), shares)
+    readings = np.random.default_rng(0).normal(clean, 0.1)
+    log = {"time [s]": TIMES} | {f"p{n} [K]": each for n, each in enumerate(readings.T)}
+    result = jaxheat.fit(build(plunge(probes(*shares) | with_log(log))), ess=ESS)
+    assert result.summary["converged"] and result._tree.attrs["steps"] < 3 * ESS
 
 
 @pytest.mark.slow

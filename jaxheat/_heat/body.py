@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxheat._heat.batching import broadcast_along
+from jaxheat._heat.batching import broadcast_along, divide_once
 from jaxheat._heat.finite_difference import FiniteDifferenceAxis
 from jaxheat._heat.modal import Modes
 
@@ -116,7 +116,7 @@ class Body:
             if heating is not None:
                 heating = self._implicit(step, number, heating)
         # The outside's rise is uniform, so S₁ S₂ S₃ acts on it as a product of one solve per axis.
-        responses = [self._implicit(step, number, unit) for number, unit in enumerate(units)]
+        responses = [divide_once(self._implicit(step, number, unit)) for number, unit in enumerate(units)]
         after += uniform * (outside_before + step.rise).reshape(*[1] * len(units), -1)
         after -= math.prod(responses, start=step.rise.reshape(*[1] * len(units), -1))
         return state + step.implicitness * (after - state) + (0.0 if heating is None else heating)

@@ -13,6 +13,7 @@ from jaxheat._experiment.readings.denoise import noise_level, resolution
 from jaxheat._inference.posterior import Posterior
 
 _NODES = 21  # of the table, along the correlation
+_EVEN_NODES = 256  # to which the last table is interpolated
 _REACH = 5.0  # of the first table, in prior sds
 _ZOOMS = 3  # tables, each over the part of the last that matters
 _NEWTON_STEPS = 4  # in the level, per table
@@ -22,7 +23,7 @@ _WHITE = 0.1  # a correlation time that counts as none, over the time between re
 
 
 class NoiseTable(NamedTuple):
-    """The posterior of each sensor's noise, in prior scores. Arrays are [sensor, node]."""
+    """The posterior of each sensor's noise, in prior scores. Arrays are [sensor, node], with evenly spaced nodes."""
 
     coordinates: np.ndarray  # [sensor, level or correlation], or −1 where that is not inferred
     correlations: np.ndarray
@@ -123,15 +124,26 @@ def fit_noise(posterior: Posterior, point: np.ndarray, curves: Sequence[np.ndarr
             if np.abs(step / sds)[heights > heights.max(axis=1, keepdims=True) - 10 * _NEGLIGIBLE].max() < 0.5:
                 break
         table = NoiseTable(coordinates, correlations, heights + np.log(sds), levels, sds)
-        correlations, levels, sds = _zoomed(table)
-    return table
+        correlations = np.array(list(map(_zoomed, correlations, table.log_densities)))
+        *_, levels, sds = _interpolated(table, correlations)
+    return _interpolated(table, np.linspace(table.correlations[:, 0], table.correlations[:, -1], _EVEN_NODES, axis=1))
 
 
-def _zoomed(table: NoiseTable) -> tuple[np.ndarray, ...]:
-    """New nodes over the correlations that matter, with the levels and their sds interpolated."""
-    rows = []
-    for nodes, heights, levels, sds in zip(*table[1:], strict=True):
-        likely = np.flatnonzero(heights > heights.max() - _NEGLIGIBLE)
-        finer = np.linspace(nodes[max(likely[0] - 1, 0)], nodes[min(likely[-1] + 1, _NODES - 1)], _NODES)
-        rows.append([finer, np.interp(finer, nodes, levels), np.interp(finer, nodes, sds)])
-    return tuple(np.swapaxes(rows, 0, 1))
+def _zoomed(nodes: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """New nodes over the correlations that matter. They crowd at a cliff, such as that above a white noise's plateau.
+
+    They are even in the arc length of √(2 · depth below the peak), which would be a normal density's score.
+    """
+    likely = np.flatnonzero(heights > heights.max() - _NEGLIGIBLE)
+    kept = slice(max(likely[0] - 1, 0), likely[-1] + 2)
+    nodes, scores = nodes[kept], np.sqrt(2 * np.minimum(heights.max() - heights[kept], 1.5 * _NEGLIGIBLE))
+    lengths = np.append(0, np.cumsum(np.hypot(np.diff(nodes), np.diff(scores))))
+    return np.interp(np.linspace(0, lengths[-1], _NODES), lengths, nodes)
+
+
+def _interpolated(table: NoiseTable, correlations: np.ndarray) -> NoiseTable:
+    columns = (
+        np.reshape(list(map(np.interp, correlations, table.correlations, column)), correlations.shape)
+        for column in table[2:]
+    )
+    return NoiseTable(table.coordinates, correlations, *columns)

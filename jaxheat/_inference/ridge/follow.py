@@ -1,8 +1,9 @@
 """Moving the tight directions onto the ridge, tier by tier, on the device.
 
-With y the tight coordinates, J the local model's slopes in them and P the prior's precision, a step solves
+With y the tight coordinates, J the local model's slopes in them, W the sensors' weights at the drawn noise and P the
+prior's precision, a step solves
 
-    (J Jᵀ + P) Δy = the log density's gradient,        J Jᵀ + P = L Lᵀ,
+    (J W Jᵀ + P) Δy = the log density's gradient,        J W Jᵀ + P = L Lᵀ,
 
 and a tier is then drawn by adding L⁻ᵀ u. The tightest come first in L, so the last block of it is that tier's
 marginal precision. A step depends only on earlier tiers' u, so the map is triangular however far it has converged.
@@ -39,6 +40,7 @@ class Ridge(NamedTuple):
     lengths: np.ndarray  # of a unit of each y, in the prior's sds
     prior_slopes: np.ndarray  # in y, at the frame's centre
     prior_precision: np.ndarray  # [y, coordinate]
+    sensor_parts: np.ndarray  # [sensor, direction, direction]: each one's part of W, which is I at the best noise
 
 
 class RidgeDraws(NamedTuple):
@@ -59,11 +61,12 @@ def follow(
     frame: LaplaceFrame,
     ridge: Ridge,
     u: jax.Array,
+    weights: jax.Array,
     y: jax.Array,
     defect: jax.Array,
     corrected: jax.Array,
 ) -> RidgeDraws:
-    """y ← y + (J Jᵀ + P)⁻¹ gradient for a few steps, then y ← y + L⁻ᵀ u, for each tier in turn.
+    """y ← y + (J W Jᵀ + P)⁻¹ gradient for a few steps, then y ← y + L⁻ᵀ u, for each tier in turn.
 
     A first call draws every tier, from y = 0. A `corrected` call redraws only the last tier, from `y`, and adds
     `defect` (a solve's residuals less the local model's) to the local model.
@@ -74,8 +77,9 @@ def follow(
         logs = logarithms(traces.constrain(prior, layout.unflatten(point)), derived)
         return jnp.append(prior.own_scores(point)[ridge.local.plain], logs @ ridge.local.shapes)
 
-    def follow_one(u: jax.Array, y: jax.Array, defect: jax.Array) -> RidgeDraws:
+    def follow_one(u: jax.Array, weights: jax.Array, y: jax.Array, defect: jax.Array) -> RidgeDraws:
         tight_u = u[ridge.indices]
+        weighting = jnp.eye(len(defect)) + jnp.tensordot(weights - 1, ridge.sensor_parts, 1)
         start = frame.centre + frame.factor @ u - axes @ jnp.where(ridge.tiers == LOOSE, 0.0, tight_u)
 
         def step(tier: jax.Array, state: PyTree) -> PyTree:
@@ -83,10 +87,11 @@ def follow(
             feature_values, tangent = jax.linearize(features, point := start + axes @ y)
             residuals, slopes = ridge.local.at(feature_values)
             jacobian = jax.vmap(tangent)(axes.T) @ slopes
+            weighted = jacobian @ weighting
             gradient = (
-                ridge.prior_slopes - ridge.prior_precision @ (point - frame.centre) - jacobian @ (residuals + defect)
+                ridge.prior_slopes - ridge.prior_precision @ (point - frame.centre) - weighted @ (residuals + defect)
             )
-            precision = jacobian @ jacobian.T + ridge.prior_precision @ axes
+            precision = weighted @ jacobian.T + ridge.prior_precision @ axes
             precision = jnp.where(moving[:, None] & moving[None], precision, jnp.eye(len(y)))
             (move, offset), log_diagonal = _cholesky_solve(
                 precision, gradient * moving, tight_u * (ridge.tiers == tier)
@@ -106,7 +111,7 @@ def follow(
         )
         return RidgeDraws(y, last_iterate, local_residuals, start + axes @ (y + offset), log_jacobians)
 
-    return jax.vmap(follow_one)(u, y, defect)
+    return jax.vmap(follow_one)(u, weights, y, defect)
 
 
 def _cholesky_solve(precision: jax.Array, gradient: jax.Array, normals: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -116,14 +121,17 @@ def _cholesky_solve(precision: jax.Array, gradient: jax.Array, normals: jax.Arra
     """
     size = len(gradient)
 
-    def eliminate(rest: jax.Array, k: jax.Array) -> tuple[jax.Array, jax.Array]:
-        row = jnp.where(jnp.arange(size + 1) >= k, rest[k] * jax.lax.rsqrt(rest[k, k]), 0.0)
-        return rest - jnp.outer(row[:size], row), row
+    def add_row(rows: jax.Array, inputs: PyTree) -> tuple[jax.Array, jax.Array]:
+        k, row = inputs
+        row -= rows[:, k] @ rows
+        row = jnp.where(jnp.arange(size + 1) >= k, row * jax.lax.rsqrt(row[k]), 0.0)
+        return jax.lax.dynamic_update_index_in_dim(rows, row, k, 0), row
 
     def substitute(solutions: jax.Array, inputs: PyTree) -> tuple[jax.Array, None]:
         k, row, normal = inputs
         return solutions.at[:, k].set((jnp.stack([row[size], normal]) - solutions @ row[:size]) / row[k]), None
 
-    _, rows = jax.lax.scan(eliminate, jnp.column_stack([precision, gradient]), jnp.arange(size))
+    augmented = jnp.column_stack([precision, gradient])
+    _, rows = jax.lax.scan(add_row, jnp.zeros_like(augmented), (jnp.arange(size), augmented))
     solutions, _ = jax.lax.scan(substitute, jnp.zeros((2, size)), (jnp.arange(size), rows, normals), reverse=True)
     return solutions, jnp.log(jnp.diagonal(rows))

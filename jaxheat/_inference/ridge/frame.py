@@ -15,36 +15,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import qr
-from scipy.special import ndtr
 
-from jaxheat._inference.noise_fit import NoiseTable
-from jaxheat._inference.ridge.proposal import KNOT_SCORES, piecewise_linear
+from jaxheat._inference.ridge.noise_map import NoiseMap
 
 LOOSE = -1  # in place of a tier
-
-
-class NoiseMap(NamedTuple):
-    """The map from u to each sensor's noise: the correlation by its quantiles, then the level as a normal given it.
-
-    Arrays are [sensor, ...].
-    """
-
-    selector: np.ndarray  # [level or correlation, sensor, coordinate]: 1 where it is that coordinate
-    quantiles: np.ndarray  # of the correlation, at the `KNOT_SCORES`
-    levels: np.ndarray  # the level's mean, at those quantiles
-    log_sds: np.ndarray  # the log of the level's sd, at those quantiles
-
-    def __call__(self, u: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The noise's coordinates, with 0 at all others; and the log of the map's Jacobian."""
-        level_u, correlation_u = u @ self.selector.transpose(0, 2, 1)
-        inferred = self.selector.sum(axis=2)
-        knots = np.broadcast_to(KNOT_SCORES, self.quantiles.shape)
-        clipped_u = jnp.clip(correlation_u, KNOT_SCORES[0], KNOT_SCORES[-1])
-        correlations, slopes = piecewise_linear(correlation_u, knots, self.quantiles)
-        means = piecewise_linear(correlation_u, knots, self.levels)[0]
-        log_sds = piecewise_linear(clipped_u, knots, self.log_sds)[0]
-        placed = (means + jnp.exp(log_sds) * level_u) @ self.selector[0] + correlations @ self.selector[1]
-        return placed, log_sds @ inferred[0] + jnp.log(slopes) @ inferred[1]
 
 
 class LaplaceFrame(NamedTuple):
@@ -60,25 +34,11 @@ class LaplaceFrame(NamedTuple):
         return jnp.where(self.noise.selector.sum(axis=(0, 1))[None] > 0, noise, points)
 
 
-def make_frame(centre: np.ndarray, free: np.ndarray, factor: np.ndarray, noise: NoiseTable) -> LaplaceFrame:
+def make_frame(centre: np.ndarray, free: np.ndarray, factor: np.ndarray, noise: NoiseMap) -> LaplaceFrame:
     """Embed a `factor` over the `free` coordinates among all of them, so that u is indexed like a point."""
     embedded = np.zeros((len(centre), len(centre)))
     embedded[np.ix_(free, free)] = factor
-    return LaplaceFrame(centre, embedded, np.asarray(np.linalg.slogdet(factor)[1]), _noise_map(noise, len(centre)))
-
-
-def _noise_map(table: NoiseTable, size: int) -> NoiseMap:
-    by_sensor = []
-    for weights, nodes, levels, sds in zip(
-        table.weights, table.correlations, table.levels, table.level_sds, strict=True
-    ):
-        cumulative = np.append(0, np.cumsum(weights[1:] + weights[:-1] + 1e-12))
-        quantiles = np.interp(ndtr(KNOT_SCORES), cumulative / cumulative[-1], nodes)
-        by_sensor.append(
-            [quantiles, np.interp(quantiles, nodes, levels), np.log(1.05 * np.interp(quantiles, nodes, sds))]
-        )
-    selector = (table.coordinates.T[..., None] == np.arange(size)).astype(float)
-    return NoiseMap(selector, *np.reshape(by_sensor, (-1, 3, len(KNOT_SCORES))).swapaxes(0, 1))
+    return LaplaceFrame(centre, embedded, np.asarray(np.linalg.slogdet(factor)[1]), noise)
 
 
 def least_mixing(factor: np.ndarray) -> np.ndarray:

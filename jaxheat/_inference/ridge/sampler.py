@@ -14,6 +14,7 @@ from jaxheat._inference.posterior import Posterior
 from jaxheat._inference.ridge.follow import Ridge, RidgeDraws, follow
 from jaxheat._inference.ridge.frame import LOOSE, LaplaceFrame, least_mixing, make_frame, split
 from jaxheat._inference.ridge.local_model import LocalModel, derived_names, fit_local_model
+from jaxheat._inference.ridge.noise_map import DrawnNoise, noise_map, sensor_rows
 from jaxheat._inference.ridge.proposal import Proposal, draw, standard_proposal
 from jaxheat._inference.sampling.threads import map_in_threads
 from jaxheat._model.numpyro_model import SCORES
@@ -56,7 +57,7 @@ class RidgeSampler:
         """`centre` and `factor` are the fit's Laplace approximation, in the coordinates of `posterior`."""
         self.posterior, self._fit, self._factor, free = posterior, fit, factor, posterior.free
         self.centre = centre
-        self._straight = make_frame(centre, free, least_mixing(factor[np.ix_(free, free)]), fit.noise)
+        self._straight = make_frame(centre, free, least_mixing(factor[np.ix_(free, free)]), noise_map(fit, len(centre)))
         self._curved: dict[tuple[float, ...], tuple[LaplaceFrame, Ridge]] = {}
         self._is_bounded = bool(posterior.description.prior.constraint_count(posterior.description))
 
@@ -181,8 +182,10 @@ class RidgeSampler:
             axes, precision = directions.factor[:, :count].T, np.zeros((count, len(at.point)))
             precision[:, free] = (axes + axes @ prior_jacobian @ prior_jacobian.T) / spread
             slopes = axes @ (at.prior_slopes - prior_jacobian @ at.residuals[: prior_jacobian.shape[1]])
-            ridge = Ridge(self._local, free[:count], tiers, np.linalg.norm(axes, axis=1), slopes, precision)
-            frame = make_frame(at.point, free, spread[:, None] * directions.factor, self._fit.noise)
+            by_sensor = (self._local.directions[:, own] for own in sensor_rows(self._fit))
+            parts = np.reshape([part @ part.T for part in by_sensor], (-1, *[len(self._local.origin)] * 2))
+            ridge = Ridge(self._local, free[:count], tiers, np.linalg.norm(axes, axis=1), slopes, precision, parts)
+            frame = make_frame(at.point, free, spread[:, None] * directions.factor, self._straight.noise)
             self._curved[thresholds] = frame, ridge
         return self._curved[thresholds]
 
@@ -193,21 +196,21 @@ def _follow(
     ridge: Ridge,
     corrections: int,
     u: jax.Array,
-    noise: jax.Array,
+    noise: DrawnNoise,
     log_proposal: jax.Array,
 ) -> tuple[jax.Array, jax.Array, list[jax.Array]]:
     """The points on the ridge, their log proposal densities, and their squared defects at each correction."""
     fixed = (posterior.layout, derived_names(posterior), posterior.prior)
     y, defect = np.zeros((len(u), len(ridge.tiers))), np.zeros((len(u), len(ridge.local.origin)))
-    first = last = follow(*fixed, frame, ridge, u, y, defect, np.array(False))
+    first = last = follow(*fixed, frame, ridge, u, noise.weights, y, defect, np.array(False))
     sizes = []
     for _ in range(corrections):
         values = posterior.prior_of_batch(last.last_iterate).values
         residuals = posterior.score_of_batch(values, posterior.curves_of_batch(values)).residuals
         defect, size = _defect(ridge.local.directions, residuals, last.local_residuals, defect)
-        last = follow(*fixed, frame, ridge, u, last.y, defect, np.array(True))
+        last = follow(*fixed, frame, ridge, u, noise.weights, last.y, defect, np.array(True))
         sizes.append(size)
-    points, log_proposal = _finish(frame, ridge, first.log_jacobians, last, noise, log_proposal)
+    points, log_proposal = _finish(frame, ridge, first.log_jacobians, last, noise.coordinates, log_proposal)
     return points, log_proposal, sizes
 
 
@@ -233,12 +236,12 @@ def _overlaps(pilots: Sequence[WeightedDraws]) -> np.ndarray:
 
 
 @program(static=3)
-def _propose(proposal: Proposal, frame: LaplaceFrame, seed: jax.Array, count: int) -> tuple[jax.Array, ...]:
-    """u, its point if the ridge is straight, that point's log density, and the noise's coordinates."""
+def _propose(proposal: Proposal, frame: LaplaceFrame, seed: jax.Array, count: int) -> PyTree:
+    """u, its point if the ridge is straight, that point's log density, and the noise."""
     u, log_density = draw(proposal, jax.random.wrap_key_data(seed, impl="threefry2x32"), count)
-    noise, log_jacobians = frame.noise(u)
-    points = frame.with_noise(frame.centre[None] + u @ frame.factor.T, noise)
-    return u, points, log_density - log_jacobians - frame.log_determinant, noise
+    noise = frame.noise(u)
+    points = frame.with_noise(frame.centre[None] + u @ frame.factor.T, noise.coordinates)
+    return u, points, log_density - noise.log_jacobians - frame.log_determinant, noise
 
 
 @program(is_light=True)
