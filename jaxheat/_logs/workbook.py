@@ -76,7 +76,7 @@ def _reporting_read_errors(source: str) -> Iterator[None]:
 
 def _read_sheet(book: CalamineWorkbook, name: str, source: str, options: ReadOptions) -> Table:
     with _reporting_read_errors(source):
-        sheet = book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     place = f'{source}, sheet "{printable(name)}"'
     if sheet.start is None or sheet.end is None:
         raise NoReadings(f"{place}: the sheet holds no readings. Export the log again.")
