@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from builders import PUBLIC, build, needs_public_data, plunge, probes, with_log
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import jaxheat
@@ -56,6 +56,7 @@ def test_a_noisy_column_becomes_a_few_corners_nearer_the_truth_than_its_readings
 
 
 @given(st.integers(0, 2**32 - 1), st.sampled_from([0.0, 0.02, 0.2]), st.floats(2, 200))
+@example(1328, 0.2, 2.0)  # a line through 87 corners is half as far again from this wave as its readings are
 def test_a_path_never_strays_from_a_wave_by_more_than_the_noise_allows(seed, noise, period):
     rng = np.random.default_rng(seed)
     times = np.cumsum(rng.uniform(0.5, 1.5, 200))

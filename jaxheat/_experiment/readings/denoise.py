@@ -8,6 +8,7 @@ import numpy as np
 
 _FEWEST_ROWS = 64  # from which to tell noise from signal
 _MOST_CORNERS = 2000  # each costs the solver a step
+_MANY_CORNERS = 0.25  # of the rows. With fewer, a line saves enough steps to be kept
 _BEND_SCORE = 3.2  # standard errors: a change of slope this large earns a stretch another corner
 _WINDOW_SCORE = 4.2  # standard errors: so does a sum of residuals this large over a short window
 _CUSUM_LIMIT = 2.2  # for the CUSUM test of a constant; a Brownian bridge goes further once in 8000
@@ -28,7 +29,11 @@ def underlying_path(times: np.ndarray, values: np.ndarray, most_noise: float) ->
         if len(times) <= 2 * _MOST_CORNERS or noise > _COARSEST_DIGIT * np.ptp(values):
             return times, values
         noise *= 4
-    return times[corners], values[0] + _least_squares(times, values - values[0], times[corners])
+    path = times[corners], values[0] + _least_squares(times, values - values[0], times[corners])
+    # A line cuts across a quick wave. By Mallows' Cp, it may then be further from the truth than the readings are.
+    share, misfit = len(corners) / len(times), np.mean((np.interp(times, *path) - values) ** 2) / noise**2
+    is_worse = share > _MANY_CORNERS and misfit + 4 * share > 2  # a corner's place and its value are both fitted
+    return (times, values) if is_worse and len(times) <= 2 * _MOST_CORNERS else path
 
 
 def _corners(times: np.ndarray, values: np.ndarray, noise: float) -> np.ndarray | None:
