@@ -93,7 +93,7 @@ def test_white_noise_is_proposed_about_its_unbiased_variance_and_weighs_by_its_i
     assert np.asarray(drawn.weights) == pytest.approx((best / np.array(levels)) ** 2, rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_many_probes_of_unknown_correlation_take_three_steps_per_draw():
     """Each correlation's posterior is a plateau that ends in a cliff, and a proposal's errors there multiply."""
     shares = np.linspace(0, 0.75, 16)
