@@ -21,8 +21,8 @@ OFFSET_SD, LIMIT, SOLVER_ERROR = 0.5, 4.5, 0.06  # K; Monte Carlo errors; in sds
 FINE = {"modes": 20, "steps": 2048}  # an error of 4 mK in one reading leaves k alone, but moves the evidence by 0.1
 
 
-def series(k):
-    return 350 - 60 * remaining("cylinder", 200 * RADIUS / k, k * TIMES / (HEAT_CAPACITY * RADIUS**2), SHARES)
+def series(k, shares=SHARES):
+    return 350 - 60 * remaining("cylinder", 200 * RADIUS / k, k * TIMES / (HEAT_CAPACITY * RADIUS**2), shares)
 
 
 RNG = np.random.default_rng(0)
@@ -97,8 +97,7 @@ def test_white_noise_is_proposed_about_its_unbiased_variance_and_weighs_by_its_i
 def test_many_probes_of_unknown_correlation_take_three_steps_per_draw():
     """Each correlation's posterior is a plateau that ends in a cliff, and a proposal's errors there multiply."""
     shares = np.linspace(0, 0.75, 16)
-    clean = 350 - 60 * remaining("cylinder", 200 * RADIUS / K, K * TIMES / (HEAT_CAPACITY * RADIUS**2), shares)
-    readings = np.random.default_rng(0).normal(clean, 0.1)
+    readings = np.random.default_rng(0).normal(series(K, shares), 0.1)
     log = {"time [s]": TIMES} | {f"p{n} [K]": each for n, each in enumerate(readings.T)}
     result = jaxheat.fit(build(plunge(probes(*shares) | with_log(log))), ess=ESS)
     assert result.summary["converged"] and result._tree.attrs["steps"] < 3 * ESS

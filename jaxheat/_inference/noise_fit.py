@@ -34,11 +34,17 @@ class NoiseTable(NamedTuple):
     def best(self, point: np.ndarray) -> np.ndarray:
         """`point`, with each sensor's noise at its median."""
         shares = np.cumsum(weights := self.weights, axis=1) - weights / 2
-        padded = np.append(point, 0.0)  # the spare entry takes what is written to index −1
-        for row, (level, correlation) in enumerate(self.coordinates):
-            padded[correlation] = np.interp(0.5, shares[row], self.correlations[row])
-            padded[level] = np.interp(0.5, shares[row], self.levels[row])
-        return padded[:-1]
+        levels, correlations = (
+            np.reshape([np.interp(0.5, *row) for row in zip(shares, nodes, strict=True)], (-1, 1))
+            for nodes in (self.levels, self.correlations)
+        )
+        return self.placed(point, levels, correlations)[0]
+
+    def placed(self, point: np.ndarray, levels: np.ndarray, correlations: np.ndarray) -> np.ndarray:
+        """Copies of `point` [copy, coordinate], with the noise at these scores [sensor, copy]."""
+        padded = np.tile(np.append(point, 0.0), (levels.shape[1], 1))  # the spare entry takes what goes to index −1
+        padded[:, self.coordinates[:, 0]], padded[:, self.coordinates[:, 1]] = levels.T, correlations.T
+        return padded[:, :-1]
 
     def sds(self, size: int) -> np.ndarray:
         """The posterior sd of each of `size` coordinates. It is 0 for those that are not the noise's."""

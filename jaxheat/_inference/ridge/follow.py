@@ -121,17 +121,17 @@ def _cholesky_solve(precision: jax.Array, gradient: jax.Array, normals: jax.Arra
     """
     size = len(gradient)
 
-    def add_row(rows: jax.Array, inputs: PyTree) -> tuple[jax.Array, jax.Array]:
+    def add_row(rows: jax.Array, inputs: PyTree) -> tuple[jax.Array, None]:
         k, row = inputs
         row -= rows[:, k] @ rows
         row = jnp.where(jnp.arange(size + 1) >= k, row * jax.lax.rsqrt(row[k]), 0.0)
-        return jax.lax.dynamic_update_index_in_dim(rows, row, k, 0), row
+        return jax.lax.dynamic_update_index_in_dim(rows, row, k, 0), None
 
     def substitute(solutions: jax.Array, inputs: PyTree) -> tuple[jax.Array, None]:
         k, row, normal = inputs
         return solutions.at[:, k].set((jnp.stack([row[size], normal]) - solutions @ row[:size]) / row[k]), None
 
     augmented = jnp.column_stack([precision, gradient])
-    _, rows = jax.lax.scan(add_row, jnp.zeros_like(augmented), (jnp.arange(size), augmented))
+    rows, _ = jax.lax.scan(add_row, jnp.zeros_like(augmented), (jnp.arange(size), augmented))
     solutions, _ = jax.lax.scan(substitute, jnp.zeros((2, size)), (jnp.arange(size), rows, normals), reverse=True)
     return solutions, jnp.log(jnp.diagonal(rows))

@@ -107,10 +107,8 @@ def _log_weights(fit: BestFit, rows: np.ndarray) -> np.ndarray:
     curves = posterior.curves(posterior.constrain(point + _CHANGE_SIZE * np.vstack([0 * point, moves])))
     nodes = np.linspace(0, table.levels.shape[1] - 1, _WEIGHT_NODES).round().astype(int)
     levels = np.hstack([table.levels[:, nodes], (table.levels + table.level_sds)[:, nodes]])
-    points = np.tile(np.append(point, 0.0), (1 + levels.shape[1], 1))  # the spare entry takes what goes to index −1
-    points[1:, table.coordinates[:, 0]] = levels.T
-    points[1:, table.coordinates[:, 1]] = np.tile(table.correlations[:, nodes], 2).T
-    values = posterior.constrain(points[:, :-1])
+    tried = table.placed(point, levels, np.tile(table.correlations[:, nodes], 2))
+    values = posterior.constrain(np.vstack([point, tried]))
 
     def residuals(change: int) -> np.ndarray:
         return np.asarray(posterior.score(values, [run[[change]] for run in curves]).residuals)
