@@ -106,6 +106,16 @@ class IntegratedGMRF(_MaskedGMRF):
     def _log_density_inside(self, excess_energy: jax.Array) -> jax.Array:
         return jnp.asarray(self._log_density(jnp.log(excess_energy)))
 
+    def gauss_newton_residuals(self, value: jax.Array) -> jax.Array:
+        """u's standardised increments about the field's mode, whose Jacobian gives the prior's curvature.
+
+        Their precision is E[1/s² | u] = −d ln p(u) / d energy.
+        """
+        sampler = self._field.sampler
+        v = value - sampler.region.u0
+        precision = -jax.grad(self._log_density_inside)(jnp.maximum(sampler.excess_energy(v), LEAST_ENERGY))
+        return jnp.sqrt(jnp.maximum(precision, 0)) * jnp.diff(jnp.pad(v - sampler.near_mode.mode, 1))
+
 
 class Exponentiated(Distribution):
     """k = exp(u) with u ~ `base`. Its support is every real vector, so a kernel moves in k, under the mask."""

@@ -1,6 +1,7 @@
 """The one search for a best fit: Gauss–Newton on batched differences, so that no gradient is compiled.
 
-It maximises log_prior(x) − |residuals(x)|²/2, taking the prior's curvature as 1/spread² along each coordinate.
+It maximises log_prior(x) − |residuals(x)|²/2, taking log_prior's curvature as 1/spread² along each coordinate.
+A prior that ties its coordinates must therefore be whitened, or give residuals.
 Every Levenberg–Marquardt damping is tried at once. Each step is then bent back into the valley, as in Transtrum and
 Sethna's (2012) geodesic acceleration. Without that, k and h would crawl along their ridge for hundreds of steps.
 """

@@ -204,7 +204,7 @@ def _batch_first(arrays: PyTree) -> PyTree:
 
 
 def evaluated(log_prior: np.ndarray, prior_residuals: np.ndarray, scored: LikelihoodTerms) -> LeastSquaresTerms:
-    """The terms of the least-squares problem. The observed sites of a user's own prior count as readings."""
+    """The terms of the least-squares problem. The prior's residuals count as readings, and come first."""
     of_prior_sites = -np.sum(prior_residuals**2, axis=1) / 2
     residuals = np.hstack([prior_residuals, scored.residuals]) if prior_residuals.size else np.asarray(scored.residuals)
     return LeastSquaresTerms(

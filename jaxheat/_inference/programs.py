@@ -29,7 +29,7 @@ class PriorTerms(NamedTuple):
     """The prior at a batch of points, and the quantities' values there."""
 
     log_density: jax.Array
-    residuals: jax.Array  # of any observed sites in a user's own prior
+    residuals: jax.Array  # of k's prior: a field's increments, or the observed sites of a user's own
     values: dict[str, jax.Array]
 
 

@@ -109,7 +109,10 @@ def log_density(model: AnyModel, z: Point) -> jax.Array:
 
 
 def with_residuals(model: AnyModel, z: Point) -> tuple[LogDensityTerms, jax.Array, dict[str, jax.Array]]:
-    """The log prior and likelihood, the standardised residuals (y - loc) / scale, and the unobserved sites' values."""
+    """The log prior and likelihood, the standardised residuals (y - loc) / scale, and the unobserved sites' values.
+
+    A latent site whose elements are tied may add residuals of its own.
+    """
     sites, log_jacobian = trace_at(model, z)
     observed = (
         (site["fn"], site["value"]) for site in sites.values() if site["type"] == "sample" and site["is_observed"]
@@ -117,6 +120,8 @@ def with_residuals(model: AnyModel, z: Point) -> tuple[LogDensityTerms, jax.Arra
     residuals = [
         ((value - fn.loc) / fn.scale).ravel() for fn, value in observed if hasattr(fn, "loc") and hasattr(fn, "scale")
     ]
+    latent = ((site["fn"], site["value"]) for site in sites.values() if is_latent(site))
+    residuals += [fn.gauss_newton_residuals(value) for fn, value in latent if hasattr(fn, "gauss_newton_residuals")]
     return _terms(sites, log_jacobian), jnp.concatenate([jnp.zeros(0), *residuals]), _values(sites)
 
 

@@ -177,7 +177,7 @@ class RidgeSampler:
             tiers = np.pad(
                 directions.tiers(thresholds), (0, count - len(directions.singular_values)), constant_values=LOOSE
             )
-            # The Jacobian of the prior's own observed sites, whose residuals come first.
+            # The Jacobian of the prior's own residuals, which come first.
             prior_jacobian = at.jacobian[:, : len(at.residuals) - len(posterior.residual_runs)]
             axes, precision = directions.factor[:, :count].T, np.zeros((count, len(at.point)))
             precision[:, free] = (axes + axes @ prior_jacobian @ prior_jacobian.T) / spread
