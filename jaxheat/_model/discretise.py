@@ -1,7 +1,7 @@
 """From a described run and the values of its quantities to the solver's inputs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType, ModuleType
 from typing import Any, NamedTuple
@@ -208,17 +208,17 @@ def _around_heater(face: FaceValues, heater: TracedValues) -> FaceValues:
     return replace(face, layers=layers, rod=medium.heat_capacity * heater["radius"] / 2)
 
 
-def needed_sizes(description: Description, run: Run, resolution: Resolution) -> PlanSizes:
-    """The array sizes that one run needs, rounded up so that similar runs have the same."""
+def needed_sizes(
+    description: Description, run: Run, resolution: Resolution, rounded: Callable[[int], int] = padded_size
+) -> PlanSizes:
+    """The array sizes that one run needs, `rounded` up so that similar runs have the same."""
     steps = rannacher_steps(resolution.nodes, resolution.forcing)
     lagging = any(_name_unless_zero(description.sensors[column].lag) for column in run.positions)
     times = _observed_times(run, steps)
     moments = observed_moments(steps, times, lagging)
     taps = 1 if np.isin(moments, steps.nodes).all() else 4  # between nodes, a moment is interpolated by a cubic
-    readings = padded_size(max(len(times), len(run.times)))
-    return PlanSizes(
-        resolution.size, padded_size(len(steps.nodes)), readings, max(padded_size(len(moments)), readings), taps
-    )
+    readings = rounded(max(len(times), len(run.times)))
+    return PlanSizes(resolution.size, rounded(len(steps.nodes)), readings, max(rounded(len(moments)), readings), taps)
 
 
 def _observed_times(run: Run, steps: Steps) -> np.ndarray:

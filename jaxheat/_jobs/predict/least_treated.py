@@ -101,7 +101,7 @@ class _PredictionTrials:
         if refinement not in self._solved:  # generous padding lets most trials share one compiled solver
             unpadded = discretise_process(ensemble.description, self.run, refinement, self.output_times)
             modes, steps = ensemble.description.solver.padded_trial(ensemble.axes, size, unpadded.needs.steps)
-            readings = max(2 * steps + len(self.output_times), unpadded.needs.readings)
+            readings = max(2 * steps + len(self.output_times), unpadded.needs.moments)
             process = unpadded.padded_to(PlanSizes(modes, steps, readings, readings, 4), ensemble.pressures)
             grid = coarse_grid(ensemble.description)
             self._solved[refinement] = _solve(ensemble, process, self._picked, grid, len(self._picked))
@@ -115,7 +115,7 @@ def least_treated(
     unpadded = discretise_process(ensemble.description, run, setting.refinement, output_times)
     needs, sizes = unpadded.needs, setting.sizes
     if sizes is None or any(need > size for need, size in zip(needs, sizes, strict=True)):
-        steps, readings = (128 * math.ceil(headroom * count / 128) for count in (needs.steps, needs.readings))
+        steps, readings = (128 * math.ceil(headroom * count / 128) for count in (needs.steps, needs.moments))
         sizes = PlanSizes(needs.modes, steps, readings, readings, 4)
     is_much = ensemble.size * sizes.steps * sizes.modes**ensemble.axes > _MUCH_WORK
     with computing_on(device_for_wide_work(is_much)):

@@ -78,7 +78,8 @@ class UnpaddedProcess(NamedTuple):
 
     @property
     def needs(self) -> PlanSizes:
-        return needed_sizes(self.description, self.run, self.resolution)
+        """The least sizes, which are not rounded."""
+        return needed_sizes(self.description, self.run, self.resolution, int)
 
     def padded_to(self, sizes: PlanSizes, pressures: np.ndarray) -> DiscreteProcess:
         """`pressures` are those of k's entries, beyond which k is held."""
