@@ -16,6 +16,9 @@ from jaxheat._checks.verdict import CHECKS
 from jaxheat._checks.warnings.not_identified import _one_sided_bound
 from jaxheat._experiment.description import water
 from jaxheat._experiment.experiment import describe, experiment_of
+from jaxheat._inference.posterior import Posterior
+from jaxheat._model.numpyro_model import build_model
+from jaxheat._model.resolution import rough_resolution
 from jaxheat._results.overruled import cause_of, inferred_and_typed, overruled
 
 VESSEL = DATA.parents[1] / "examples" / "vessel"
@@ -129,6 +132,18 @@ def test_a_wall_that_heats_less_under_pressure_matches_a_separate_solver():
     expected = solve(body, pumped, 290.0, times, np.array([0.9]))[:, 0]
     assert np.abs(found - expected).max() < 1e-3 * np.ptp(expected)
     assert np.abs(curves(document, {})[0] - expected).max() > 0.02 * np.ptp(expected)
+
+
+@pytest.mark.usefixtures("float64")
+def test_a_fit_solves_a_single_cycle_in_a_holder_as_forward_does():
+    """Like runs are stacked, which makes arrays of their plain numbers. A single run is not."""
+    document = ordinary(IN_VESSEL | {"wall": WALL | {"expansion": "3e-4 1/K"}, "sample.expansion": "4e-4 1/K"})
+    description = describe(build(changed(document, with_log(jaxheat.simulate(build(document))))))
+    posterior = Posterior(description, build_model(description, [rough_resolution(description, *description.runs)]))
+    values = posterior.constrain(np.zeros((1, posterior.layout.size)))
+    expected, _ = curves(document, {name: values[name][0] for name in inferred(document) if name != "k"})
+    (found,) = posterior.curves(values | {"conductivity": np.full_like(values["conductivity"], K)})
+    assert np.abs(found[0, : len(expected), 0] - expected).max() < 1e-3 * np.ptp(expected)
 
 
 @pytest.mark.usefixtures("float64")

@@ -53,7 +53,7 @@ def batch_last_if_mapped(solver: _Function, unmapped: _Function) -> _Function:
             solved = jax.vmap(partial(_single, solver), axes)(shared, inputs)
             return solved, jax.tree.map(lambda _: True, solved)
         axis_last = jax.tree.map(
-            lambda array, is_mapped: jnp.moveaxis(array, 0, -1) if is_mapped else array[..., None],
+            lambda array, is_mapped: jnp.moveaxis(array, 0, -1) if is_mapped else jnp.expand_dims(array, -1),
             inputs,
             mapped[1],
         )
