@@ -67,7 +67,8 @@ def try_one(kind: str, seed: int, number: int) -> Outcome:
     scores = " ".join(f"{each:+.1f}" for each in found.scores)
     print(
         f"{kind} {number:3}  {found.probes} probes  sd {found.spread:5.1%}  off by {scores} sd  "
-        f"{found.seconds:3.0f} s  {result.summary['verdict']} {codes}" + _of_reference(reference),
+        f"covered {found.covered:4.0%}  {found.seconds:3.0f} s  {result.summary['verdict']} {codes}"
+        + _of_reference(reference),
         flush=True,
     )
     return found
