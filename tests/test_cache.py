@@ -146,7 +146,7 @@ def test_the_least_recently_used_go_first_and_other_files_stay(folder, monkeypat
     assert [path.name for path in folder.iterdir()] == names[:1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_new_process_fits_without_compiling_and_draws_the_same(run_python, tmp_path, monkeypatch):
     """Finite differences call LAPACK, which a loaded program must find."""
     code = """

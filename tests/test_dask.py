@@ -36,7 +36,7 @@ def cluster(folder, **options):
         yield started.scheduler_address
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_killed_workers_cost_only_the_file_that_kills_them(laboratory, tmp_path, capsys):  # noqa: F811
     Path("poison.toml").write_text("")
     Path("sabotage.py").write_text(SABOTAGE)

@@ -72,8 +72,13 @@ def clone(tmp_path, monkeypatch):
     return tmp_path
 
 
-@each(pages_with("python"))
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.name, marks=pytest.mark.long if path.name == "python.md" else pytest.mark.slow)
+        for path in pages_with("python")
+    ],
+)
 def test_a_pages_python_runs_from_top_to_bottom(path, run_python, clone):
     converged = 'assert "result" not in dir() or result.summary["converged"]'
     run_python("\n".join([*blocks(path, "python"), converged]))

@@ -138,8 +138,8 @@ def test_a_slip_is_named_with_its_k(cause):
         build(with_change(described, each["change"]))
 
 
-@pytest.mark.parametrize("cause", [pytest.param(each, marks=[pytest.mark.long] * (each != "lag")) for each in SLIPS])
-@pytest.mark.slow
+@pytest.mark.parametrize("cause", SLIPS)
+@pytest.mark.long
 def test_under_ordinary_tolerances_a_slip_is_covered_or_named(cause):
     plunge = SLIPS[cause]
     summary = jaxheat.fit(build(described := document(plunge, exact=False))).summary
@@ -169,7 +169,7 @@ def test_the_change_mends_the_fit(walled):
     assert [each["result"] for each in jaxheat.compare([walled, mended])] == [1, 0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_rivals_that_tie_give_a_range_and_a_measurement():
     """With one probe, a film of water and a wall look alike. The truth is 0.48."""
     summary = jaxheat.fit(jaxheat.load(DATA.parents[1] / "examples/water-bath/first-try.toml")).summary

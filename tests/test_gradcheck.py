@@ -38,13 +38,14 @@ def test_the_papers_problem(capsys):
     ("changes", "count"),
     [
         (shaped("sphere") | {"sample.radius": "20 ± 0.3 mm", "surface.heat_transfer": "perfect"}, 14),
-        (
+        pytest.param(
             shaped("slab")
             | {
                 "surface.heat_transfer": "200 ± 50 W/(m2 K)",
                 "numerics": {"method": "finite-difference", "points": 21, "steps": 60},
             },
             14,
+            marks=pytest.mark.long,
         ),
     ],
 )

@@ -176,7 +176,10 @@ def fluid_of(rows, seconds):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("with_fluid", [False, True])
-@pytest.mark.parametrize("name", ["level", "leak of 5 %", "top-ups", "leaking pulses"])
+@pytest.mark.parametrize(
+    "name",
+    ["top-ups", *(pytest.param(name, marks=pytest.mark.long) for name in ("level", "leak of 5 %", "leaking pulses"))],
+)
 def test_predict_gives_a_logged_cycle_the_typed_ones_hold(name, with_fluid):
     rows = CYCLES[name]
     fluid = fluid_of(rows, 25) if with_fluid else None

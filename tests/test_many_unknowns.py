@@ -169,7 +169,7 @@ def test_a_log_without_noise_is_fitted_too():
     assert float(result.posterior["conductivity"].mean()) == pytest.approx(K, rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_like_runs_share_their_programs(float64):
     counts, scans = [], []
     for runs in (2, 3, 7):

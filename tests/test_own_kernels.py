@@ -39,7 +39,7 @@ def assert_agrees(k, ess, reference):
     ("kernel", "name"),
     [
         pytest.param(AIES, "AIES", marks=pytest.mark.slow),
-        pytest.param(BarkerMH, "BarkerMH", marks=pytest.mark.slow),
+        pytest.param(BarkerMH, "BarkerMH", marks=pytest.mark.long),
         pytest.param(ESS, "ESS", marks=pytest.mark.long),
         pytest.param(RandomWalk, "RandomWalk", marks=pytest.mark.long),
         pytest.param(lambda model: NUTS(model, max_tree_depth=5), "NUTS", marks=pytest.mark.long),

@@ -62,7 +62,7 @@ def hierarchical():
     return lambda *_: jnp.exp(terms.sum())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_hierarchical_prior_matches_quadrature_and_resumes(tmp_path):
     def stop(_):
         raise KeyboardInterrupt

@@ -243,7 +243,7 @@ def plunged(k, seed, **keys):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_food_on_a_calibrated_rig_is_narrower_and_opens_without_the_rigs_folder(tmp_path):
     water = jaxheat.fit(plunged(WATER, 0).replace(conductivity={"reference": "water"}), out=tmp_path / "water")
     assert water.summary["reference"]["agrees"] and str(water).startswith("The rig agrees with water")

@@ -108,7 +108,7 @@ def time_series():
 
 
 @pytest.mark.parametrize("model", [partly_observed, time_series])
-@pytest.mark.slow
+@pytest.mark.long
 def test_numpyros_masks_and_control_flow(model):
     mcmc = MCMC(
         TWalk(model),
