@@ -92,10 +92,12 @@ class GivenSigma2(_MaskedGMRF):
 class IntegratedGMRF(_MaskedGMRF):
     """p(u) = ∫ p(u | σ2) p(σ2) dσ2. `log_density` tabulates it against the log of the excess energy."""
 
-    pytree_data_fields = ("_log_density", "_hyperprior")
+    pytree_data_fields = ("_log_density", "_hyperprior", "_small_sigma2")
 
-    def __init__(self, gmrf: GMRFTables, log_density: HermiteTable, hyperprior: Hyperprior, masked: bool) -> None:
-        self._log_density, self._hyperprior = log_density, hyperprior
+    def __init__(
+        self, gmrf: GMRFTables, log_density: HermiteTable, hyperprior: Hyperprior, small_sigma2: float, masked: bool
+    ) -> None:
+        self._log_density, self._hyperprior, self._small_sigma2 = log_density, hyperprior, small_sigma2
         super().__init__(gmrf, masked)
 
     def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
@@ -106,15 +108,18 @@ class IntegratedGMRF(_MaskedGMRF):
     def _log_density_inside(self, excess_energy: jax.Array) -> jax.Array:
         return jnp.asarray(self._log_density(jnp.log(excess_energy)))
 
-    def gauss_newton_residuals(self, value: jax.Array) -> jax.Array:
-        """u's standardised increments about the field's mode, whose Jacobian gives the prior's curvature.
+    def search_terms(self, value: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """What the search for a best fit adds to the log density, and u's standardised increments as its residuals.
 
-        Their precision is E[1/s² | u] = −d ln p(u) / d energy.
+        The density is infinite at the field's mode, which holds no mass. So the search adds the energy that draws
+        have at a small σ2. The increments' precision is E[1/s² | u] = −d ln p(u) / d energy.
         """
-        sampler = self._field.sampler
-        v = value - sampler.region.u0
-        precision = -jax.grad(self._log_density_inside)(jnp.maximum(sampler.excess_energy(v), LEAST_ENERGY))
-        return jnp.sqrt(jnp.maximum(precision, 0)) * jnp.diff(jnp.pad(v - sampler.near_mode.mode, 1))
+        sampler, q = self._field.sampler, self._field.sampler.region
+        excess = jnp.maximum(sampler.excess_energy(value - q.u0), LEAST_ENERGY)
+        raised = excess + q.pieces * (self._small_sigma2 * q.tau) ** 2 / 2
+        log_density, slope = jax.value_and_grad(self._log_density_inside)(raised)
+        increments = jnp.diff(jnp.pad(value - q.u0 - sampler.near_mode.mode, 1))
+        return log_density - self._log_density_inside(excess), jnp.sqrt(jnp.maximum(-slope, 0)) * increments
 
 
 class Exponentiated(Distribution):

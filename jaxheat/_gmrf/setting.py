@@ -20,6 +20,11 @@ class Hyperprior(NamedTuple):
         """The σ2 above which each of these shares of its mass lies."""
         return self.scale * special.gammainccinv(self.shape, shares)
 
+    @property
+    def small(self) -> float:
+        """A σ2 at the low end: the 0.1 % quantile, or a thousandth of the mean if that is more."""
+        return max(float(self.exceeded_by(np.array(0.999))), self.shape * self.scale / 1000)
+
     def share_below(self, sigma2: float) -> float:
         return float(special.gammainc(self.shape, sigma2 / self.scale))
 

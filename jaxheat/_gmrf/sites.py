@@ -28,12 +28,15 @@ class GMRFSites:
     gmrf: fields.GMRFTables
     integrated_density: HermiteTable
     hyperprior: Hyperprior
+    small_sigma2: float
     form: Parameterisation = field(metadata={"static": True})
 
     def __call__(self, values: Values) -> dict[str, Array]:
         prior: dist.Distribution
         if self.form.integrated:
-            prior = IntegratedGMRF(self.gmrf, self.integrated_density, self.hyperprior, self.form.masked)
+            prior = IntegratedGMRF(
+                self.gmrf, self.integrated_density, self.hyperprior, self.small_sigma2, self.form.masked
+            )
         else:
             sigma2 = numpyro.sample("sigma2", dist.Gamma(self.hyperprior.shape, 1 / self.hyperprior.scale))
             prior = GivenSigma2(sigma2, self.gmrf, self.form.masked)
@@ -45,7 +48,8 @@ class GMRFSites:
 
 
 def gmrf_sites(setting: PaperSetting, form: Parameterisation) -> GMRFSites:
-    return GMRFSites(fields.field(setting), marginal(setting).log_density, setting.hyperprior, form)
+    hyperprior = setting.hyperprior
+    return GMRFSites(fields.field(setting), marginal(setting).log_density, hyperprior, hyperprior.small, form)
 
 
 def walls(setting: PaperSetting, layout: SiteLayout) -> SupportConstraints:

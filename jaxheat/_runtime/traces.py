@@ -111,7 +111,8 @@ def log_density(model: AnyModel, z: Point) -> jax.Array:
 def with_residuals(model: AnyModel, z: Point) -> tuple[LogDensityTerms, jax.Array, dict[str, jax.Array]]:
     """The log prior and likelihood, the standardised residuals (y - loc) / scale, and the unobserved sites' values.
 
-    A latent site whose elements are tied may add residuals of its own.
+    A latent site may have `search_terms`: a change of its log density, and residuals. The result is then no target
+    for a sampler.
     """
     sites, log_jacobian = trace_at(model, z)
     observed = (
@@ -121,8 +122,10 @@ def with_residuals(model: AnyModel, z: Point) -> tuple[LogDensityTerms, jax.Arra
         ((value - fn.loc) / fn.scale).ravel() for fn, value in observed if hasattr(fn, "loc") and hasattr(fn, "scale")
     ]
     latent = ((site["fn"], site["value"]) for site in sites.values() if is_latent(site))
-    residuals += [fn.gauss_newton_residuals(value) for fn, value in latent if hasattr(fn, "gauss_newton_residuals")]
-    return _terms(sites, log_jacobian), jnp.concatenate([jnp.zeros(0), *residuals]), _values(sites)
+    terms = _terms(sites, log_jacobian)
+    for change, own in (fn.search_terms(value) for fn, value in latent if hasattr(fn, "search_terms")):
+        terms, residuals = terms._replace(log_prior=terms.log_prior + change), [*residuals, own]
+    return terms, jnp.concatenate([jnp.zeros(0), *residuals]), _values(sites)
 
 
 def constrain(model: AnyModel, z: Point) -> dict[str, jax.Array]:

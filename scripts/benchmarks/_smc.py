@@ -73,7 +73,7 @@ def run(experiment: Experiment, populations: int, particles: int = 512) -> tuple
     if problem.constraint_count:
         target = problem.target(LINEARLY_BOUNDED_FORM)
         knots = target.model.conductivity
-        prior = IntegratedGMRF(knots.gmrf, knots.integrated_density, knots.hyperprior, masked=True)
+        prior = IntegratedGMRF(knots.gmrf, knots.integrated_density, knots.hyperprior, knots.small_sigma2, masked=True)
         starts = jnp.exp(prior.sample(first, (populations, particles)))
     else:
         target = problem.searched
