@@ -103,11 +103,12 @@ def test_init_to_mode_draws_all_sites_together(experiment, reference, float64):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("kernel", "steps"), [(NUTS, 500), (BarkerMH, 8000)])
-def test_init_to_mode_starts_numpyros_kernels(float64, kernel, steps):
+@pytest.mark.parametrize(("kernel", "warmup", "draws"), [(NUTS, 500, 500), (BarkerMH, 8000, 100_000)])
+def test_init_to_mode_starts_numpyros_kernels(float64, kernel, warmup, draws):
+    """Barker's chains stay long in the first knot's tail, and can take 1500 steps for an effective draw."""
     experiment = build(paper(1))
     made = kernel(jaxheat.numpyro_model(experiment), dense_mass=True, init_strategy=jaxheat.init_to_mode(experiment))
-    mcmc = MCMC(made, num_warmup=steps, num_samples=steps, num_chains=2, chain_method="sequential", progress_bar=False)
+    mcmc = MCMC(made, num_warmup=warmup, num_samples=draws, num_chains=2, chain_method="sequential", progress_bar=False)
     mcmc.run(jax.random.key(0))
     k = np.asarray(mcmc.get_samples(group_by_chain=True)["conductivity"])[..., 1:]
     fitted = jaxheat.fit(experiment, ess=8000).posterior["conductivity"].values[..., 1:]
